@@ -1,0 +1,56 @@
+"""Array types, and the few operations that dense and sparse matrices spell differently."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector: TypeAlias = NDArray[np.float64]
+Matrix: TypeAlias = Any  # a 2-D ndarray or a scipy.sparse.csr_array
+
+# Relative allowance for the rounding of one inner product: eight units of float64 round-off.
+ROUNDING = 4 * float(np.finfo(float).eps)
+
+
+def norm(v: Vector) -> float:
+    return math.sqrt(v.dot(v))
+
+
+def is_dense(A: Matrix) -> bool:
+    return isinstance(A, np.ndarray)
+
+
+def dense(A: Matrix) -> Vector:
+    return A if is_dense(A) else A.toarray()
+
+
+def row_norms(A: Matrix) -> Vector:
+    return np.sqrt(np.einsum("ij,ij->i", A, A) if is_dense(A) else A.multiply(A).sum(axis=1))
+
+
+def scale_rows(A: Matrix, factors: Vector) -> Matrix:
+    return A * factors[:, None] if is_dense(A) else A.multiply(factors[:, None]).tocsr()
+
+
+def stack(blocks: list[Matrix]) -> Matrix:
+    if all(is_dense(block) for block in blocks):
+        return np.vstack(blocks)
+    from scipy import sparse
+
+    return sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
+
+
+def squared_norm(A: Matrix) -> float:
+    """|A|₂²: exact when A is small in one direction, else estimated by power iteration."""
+    m, p = A.shape
+    if m == 0:
+        return 0.0
+    if min(m, p) <= 300:
+        return float(np.linalg.eigvalsh(dense(A @ A.T if m < p else A.T @ A))[-1])
+    v, size = np.cos(np.arange(p, dtype=float)) + 1, 0.0
+    for _ in range(50):
+        v = A.T @ (A @ (v / norm(v)))
+        if (size := norm(v)) == 0:
+            break
+    return size

@@ -1,0 +1,125 @@
+"""config.toml: all that one agent is told."""
+
+import math
+import tomllib
+from dataclasses import MISSING, dataclass, field, fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+from agent.errors import InputError
+from agent.methods import METHODS
+from agent.solvers import SOLVERS
+from agent.spec import MAX_AGENTS, MAX_FEATURES, Spec
+from agent.walks import WALKS
+
+FORMAT = 1
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    id: int
+    address: str
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Config:
+    id: int
+    listen: str
+    spec: Spec
+    neighbours: list[Neighbour] = field(default_factory=list)
+    name: str = ""
+    coordinator: str = ""  # its address, if there is one
+    events: str = "events.jsonl"  # relative to the agent's folder
+    latency_s: float = 0.0  # added to each message from a neighbour
+    patience_s: float = (
+        30.0  # with no launcher: how long to stay alone, or to wait for a neighbour to hear the result
+    )
+
+    def table(self) -> dict[str, Any]:
+        neighbours = [vars(neighbour) for neighbour in self.neighbours]
+        return {"format": FORMAT, **vars(self), "spec": self.spec.table(), "neighbours": neighbours}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > 100_000_000:
+            raise InputError(f"{path} is over 100 MB, which is too large for a settings file")
+        raw = path.read_bytes()
+        return tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+    except (UnicodeDecodeError, tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML in UTF-8: {error}") from None
+
+
+def check_format(table: dict[str, Any], path: Path, known: int) -> None:
+    if (found := table.pop("format", known)) != known:
+        raise InputError(
+            f"{path} has format {found!r}, and this release reads format {known}; upgrade stochalm"
+        )
+
+
+def load_config(path: Path) -> Config:
+    table = read_toml(path)
+    check_format(table, path, FORMAT)
+    spec = read_spec(table.pop("spec", None), path)
+    listed = table.pop("neighbours", [])
+    neighbours = [_build(Neighbour, item, f"{path}, [[neighbours]]") for item in _listed(listed)]
+    config = _build(Config, table, str(path), spec=spec, neighbours=neighbours)
+    ids = [config.id, *(neighbour.id for neighbour in neighbours)]
+    if len(set(ids)) < len(ids) or max(ids) >= spec.agents:
+        raise InputError(f"{path}: the agent and its neighbours need distinct ids below {spec.agents}")
+    return config
+
+
+def read_spec(table: Any, path: Path) -> Spec:
+    spec = _build(Spec, table, f"{path}, [spec]")
+    needs = {
+        f"agents must be from 1 to {MAX_AGENTS:,}": 1 <= spec.agents <= MAX_AGENTS,
+        f"features must be from 0 to {MAX_FEATURES:,}": spec.features <= MAX_FEATURES,
+        "l2, tol, beta, step and huber_delta must be above 0": all(
+            (spec.l2, spec.tol, spec.beta, spec.step, spec.huber_delta)
+        ),
+        "epsilon must be below 1": spec.epsilon < 1,
+        f"method must be one of {', '.join(METHODS)}": spec.method in METHODS,
+        f"walk must be one of {', '.join(WALKS)}": spec.walk in WALKS,
+        f"solver must be auto or one of {', '.join(SOLVERS)}": spec.solver in ("auto", *SOLVERS),
+    }
+    for need, met in needs.items():
+        if not met:
+            raise InputError(f"{path}, [spec]: {need}")
+    return spec
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _build(kind: type[T], table: Any, where: str, **built: Any) -> T:
+    if not isinstance(table, dict):
+        raise InputError(f"{where} is missing, or is not a table")
+    known = {item.name: item for item in fields(kind)}  # type: ignore[arg-type]
+    for name, value in table.items():
+        if name not in known:
+            raise InputError(f'{where}: unknown setting "{name}"; the settings are {", ".join(known)}')
+        built[name] = _typed(value, known[name].type, f"{where}: {name}")
+    for name, item in known.items():
+        if name not in built and item.default is item.default_factory is MISSING:
+            raise InputError(f"{where}: {name} is missing")
+    return kind(**built)
+
+
+def _typed(value: Any, hint: Any, what: str) -> Any:
+    if hint is str:
+        if isinstance(value, str):
+            return value
+        raise InputError(f"{what} must be text in quotes, not {value!r}")
+    if hint == list[float]:
+        if all(type(v) in (int, float) and not math.isnan(v) for v in _listed(value)):
+            return [float(v) for v in _listed(value)]
+        raise InputError(f"{what} must be a list of numbers")
+    if type(value) in ((int,) if hint is int else (int, float)) and 0 <= value < math.inf:
+        return value if hint is int else float(value)
+    raise InputError(f"{what} must be a {'whole ' * (hint is int)}number, 0 or more, not {value!r}")

@@ -1,0 +1,146 @@
+"""What every engine does round the protocol: decode, count, log, save, and obey commands."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+
+from agent.journal import Journal
+from agent.messages import Command, Message, Pass, Reply, Snapshot
+from agent.protocol import Note, Protocol, Save, Send, Visited
+from agent.shard import Shard
+from agent.spec import Spec
+from agent.state import Codec, Counters, Unusable, fingerprint
+from agent.token import X, members
+from agent.wire import BadMessage, Wire
+
+
+class Driver(ABC):
+    def __init__(self, protocol: Protocol, shard: Shard, wire: Wire, journal: Journal | None) -> None:
+        self.protocol, self.wire, self.journal = protocol, wire, journal
+        self.spec: Spec = protocol.spec
+        self.me, self.counters = protocol.me, Counters()
+        self.cut: set[int] = set()  # neighbours whose messages are dropped, both ways
+        self.caught = False  # whether to keep the token without visiting, so that its holder can be found
+        self.solve_s = 0.0
+        self._codec, self._data = Codec(wire), fingerprint(shard)
+        self._row_logged = False
+
+    @abstractmethod
+    def transmit(self, to: int, data: bytes) -> bool:
+        """Return False if the neighbour is known not to be connected."""
+
+    @abstractmethod
+    def observe(self, snapshot: Snapshot) -> None: ...
+
+    @abstractmethod
+    def save(self, sent: bytes | None) -> None:
+        """Store `packed(sent)`."""
+
+    def packed(self, sent: bytes | None = None) -> bytes:
+        return self._codec.pack(self.protocol.memory(), self.counters, self._data, sent)
+
+    def begin(self, saved: bytes | None, damage: list[str], now: float) -> None:
+        out, spec = self.protocol.out, self.spec
+        if self.journal:
+            around = ", ".join(map(self.journal.label, self.protocol.links.all)) or "none"
+            out.append(
+                Note(f"{spec.method} on the {spec.walk} walk, {spec.agents} agents; neighbours: {around}")
+            )
+        out.extend(Note(f"saved state: {fault}", "bad-state") for fault in damage)
+        try:
+            if saved is None:
+                out.append(Note("cold start: no saved state"))
+            else:
+                memory, self.counters = self._codec.unpack(saved, self._data)
+                out.append(Note(f"warm start from hop {memory.token.hop if memory.token else 0}"))
+                self.protocol.restore(memory, now)
+        except Unusable as error:
+            out.append(Note(f"cold start: the saved state is of no use, as {error}", "bad-state"))
+
+    def decode(self, data: bytes, proven: int | None, now: float) -> tuple[int, Message] | None:
+        """`proven` is the sender according to its key, which overrules what the message says."""
+        try:
+            sender, message = self.wire.decode(data)
+            if proven is not None and proven != sender:
+                raise BadMessage("it names a sender other than its key's owner")
+            if sender < 0 if isinstance(message, Command) else sender in self.protocol.links.all:
+                return sender, message
+            raise BadMessage("its sender is not a neighbour, or may not send that")
+        except BadMessage as error:
+            self.counters.dropped += 1
+            if self.journal:
+                self.journal.trouble(f"dropped a bad message: {error}", "bad-message", now)
+            return None
+
+    @property
+    def visit_due(self) -> float:
+        return math.inf if self.caught else self.protocol.visit_due
+
+    def visit(self) -> None:
+        start = time.perf_counter()
+        self.protocol.visit()
+        self.solve_s = time.perf_counter() - start
+        self.counters.visits += 1
+        self.counters.solve_s += self.solve_s
+
+    def act(self, now: float) -> None:
+        """Tick, and carry out what the protocol asks."""
+        protocol, out, sent = self.protocol, self.protocol.out, None
+        protocol.tick(now)
+        for action in out:  # `undelivered` may add to it
+            if type(action) is Send:
+                data = self.wire.encode(self.me, action.message)
+                if not self.send(action.to, data):
+                    protocol.undelivered(action.to, action.message, now)
+                elif type(action.message) is Pass:
+                    sent = data
+            elif type(action) is Visited:
+                self._after_visit(action, sent, now)
+            elif type(action) is Save:
+                self.save(None)
+            elif type(action) is Note:
+                self.note(action, now)
+        out.clear()
+
+    def send(self, to: int, data: bytes) -> bool:
+        if to in self.cut or self.transmit(to, data):
+            self.counters.messages += 1
+            self.counters.bytes += len(data)
+            return True
+        return False
+
+    def note(self, note: Note, now: float) -> None:
+        if self.journal:
+            self.journal.note(note, now)
+
+    def log_end(self, now: float) -> None:
+        c = self.counters
+        tally = f"{c.visits} visits, {c.solve_s:.3f} s solving, {c.messages} messages sent, {c.dropped} bad ones dropped"
+        self.note(Note(f"ended{'' if self.protocol.outcome else ' with no result'}: {tally}"), now)
+
+    def obey(self, command: Command, now: float) -> Reply:
+        if command.name == "remove":
+            self.protocol.remove(command.agents, now)
+        elif command.name == "links":  # all is to be as normal, but for these cuts
+            self.cut, self.caught = set(members(command.agents)), False
+        elif command.name in ("catch", "release"):
+            self.caught = command.name == "catch"
+        return self.protocol.reply()
+
+    def _after_visit(self, visit: Visited, sent: bytes | None, now: float) -> None:
+        token, every = visit.token, self.spec.snapshot_every
+        self.save(sent)
+        outcome = self.protocol.outcome
+        if every and (token.hop % every == 0 or token.hop == 1 or outcome):
+            x, certified = (outcome.x, outcome.certified) if outcome else (token.vectors[X], token.certified)
+            seconds = max(0.0, now - token.started_s)
+            self.observe(Snapshot(token.hop, token.generation, seconds, certified, token.removed, x))
+        if journal := self.journal:
+            if not self._row_logged:
+                self._row_logged, row = True, self.protocol.route.row(token)
+                parts = [f"{journal.label(j)} {p:.3g}" for j, p in row]
+                journal.write(
+                    f"transition row: {', '.join([*parts, f'stay {abs(1 - sum(p for _, p in row)):.3f}'])}",
+                    now,
+                )
+            journal.visit(visit, self.counters.visits, self.solve_s, now)

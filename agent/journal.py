@@ -1,0 +1,89 @@
+"""An agent's log for people, and the run's events for programs. Neither grows without bound, or stops a run."""
+
+import contextlib
+import json
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+from agent.protocol import Note, Visited
+
+LOG_BYTES = 1_000_000  # then agent.log becomes agent.log.1
+EVERY_VISIT_UP_TO = 5
+VISIT_INTERVAL_S = 1.0
+
+
+class Journal:
+    def __init__(self, me: int | str, names: dict[int, str], log: Path, events: Path) -> None:
+        self._me, self._names, self._log, self._events = me, names, log, events
+        self._visit_logged_at = 0.0
+        self._repeats: dict[str, int] = {}
+
+    def label(self, agent: int) -> str:
+        return label(agent, self._names.get(agent, ""))
+
+    def write(self, text: str, now: float) -> None:
+        if append(self._log, f"{timestamp(now)} {printable(text)}\n") > LOG_BYTES:
+            with contextlib.suppress(OSError):
+                os.replace(self._log, f"{self._log}.1")
+
+    def note(self, note: Note, now: float) -> None:
+        text = note.text if note.peer is None else note.text.replace("{peer}", self.label(note.peer))
+        self.write(text, now)
+        if note.event:
+            record_event(self._events, now, note.event, self._me, text, peer=note.peer, seconds=note.seconds)
+
+    def trouble(self, text: str, event: str, now: float) -> None:
+        """For what may come in floods: logged the 1st, 2nd, 4th, 8th... time."""
+        kind = text if len(self._repeats) < 100 or text in self._repeats else event
+        self._repeats[kind] = count = self._repeats.get(kind, 0) + 1
+        if not count & count - 1:
+            self.note(Note(text if count == 1 else f"{text} ({count} times so far)", event), now)
+
+    def visit(self, visit: Visited, count: int, solve_s: float, now: float) -> None:
+        if count <= EVERY_VISIT_UP_TO or now >= self._visit_logged_at + VISIT_INTERVAL_S:
+            self._visit_logged_at = now
+            whence = "kept" if visit.whence is None else f"from {self.label(visit.whence)}"
+            whither = "stays" if visit.whither is None else f"to {self.label(visit.whither)}"
+            self.write(
+                f"visit {count}, hop {visit.token.hop}: {whence}, solved in {solve_s * 1e6:.0f} us, {whither}",
+                now,
+            )
+
+
+def label(agent: int, name: str) -> str:
+    return f"agent {agent}" if name in ("", str(agent)) else f"agent {agent} ({name})"
+
+
+def printable(text: str) -> str:
+    """Users' names cannot start a new line or steer a terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def timestamp(now: float) -> str:
+    """UTC, so that lines from any host sort by time."""
+    return f"{time.strftime('%Y-%m-%dT%H:%M:%S', time.gmtime(now))}.{int(now % 1 * 1e6):06d}Z"
+
+
+def record_event(
+    path: Path, now: float, event: str, agent: int | str | None, text: str, **facts: Any
+) -> None:
+    known = {name: value for name, value in facts.items() if value is not None}
+    append(
+        path,
+        json.dumps({"time": round(now, 6), "event": event, "agent": agent, "text": text, **known}) + "\n",
+    )
+
+
+def append(path: Path, text: str) -> int:
+    """One write in append mode, so processes can share a file. Returns the file's size, or 0 on failure."""
+    try:
+        file = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o644)
+        try:
+            os.write(file, text.encode(errors="replace"))
+            return os.lseek(file, 0, os.SEEK_CUR)
+        finally:
+            os.close(file)
+    except OSError:
+        return 0

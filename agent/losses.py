@@ -1,0 +1,157 @@
+"""Losses ℓ(u, y) of a prediction u = <a, x> and a target y. Every method works on whole arrays.
+
+To add one, subclass `SmoothLoss` or `PiecewiseLoss`. A class in `LOSSES` is known by its short
+name, and any other as "module:Class".
+"""
+
+import importlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from agent.arrays import Vector
+from agent.errors import InputError
+
+__all__ = ["Loss", "PiecewiseLoss", "SmoothLoss"]
+
+
+class Loss(ABC):
+    """A convex function of u."""
+
+    classifies = False  # whether y holds two classes, which arrive as −1 and +1
+    max_curvature = 1.0  # a bound on ℓ'', or else its usual size; it only sets starting step sizes
+
+    @abstractmethod
+    def value(self, u: Vector, y: Vector) -> Vector:
+        """ℓ(u, y)."""
+
+    @abstractmethod
+    def derivative(self, u: Vector, y: Vector) -> Vector:
+        """∂ℓ/∂u, or a subgradient."""
+
+
+class SmoothLoss(Loss):
+    """A differentiable loss. `value` and `derivative` are all that a certified run needs."""
+
+    def curvature(self, u: Vector, y: Vector) -> Vector:
+        """∂²ℓ/∂u², by central differences unless overridden. It affects speed, never the answer."""
+        h = 1e-6 * (1 + np.abs(u))
+        return (self.derivative(u + h, y) - self.derivative(u - h, y)) / (2 * h)
+
+    def divergence(self, u: Vector, anchor: Vector, y: Vector) -> Vector:
+        """An upper bound on ℓ(u) − ℓ(anchor) − ℓ'(anchor)·(u − anchor) that does not cancel."""
+        return np.abs((self.derivative(u, y) - self.derivative(anchor, y)) * (u - anchor))
+
+
+class PiecewiseLoss(Loss):
+    """ℓ(u, y) = max of a·(u − y) − softness·a²/2 over the slopes a in [low, high]."""
+
+    softness = 0.0  # 0 leaves a kink at u = y
+
+    @abstractmethod
+    def slopes(self, y: Vector) -> tuple[Vector | float, Vector | float]:
+        """(low, high), with low ≤ 0 ≤ high."""
+
+    def derivative(self, u: Vector, y: Vector) -> Vector:
+        low, high = self.slopes(y)
+        if self.softness:
+            return np.minimum(np.maximum((u - y) / self.softness, low), high)
+        return np.where(u > y, high, np.where(u < y, low, 0.0))
+
+    def value(self, u: Vector, y: Vector) -> Vector:
+        a = self.derivative(u, y)
+        return a * (u - y - self.softness * a / 2)
+
+
+class Squared(PiecewiseLoss):
+    """(u − y)²/2."""
+
+    softness = 1.0
+
+    def slopes(self, y: Vector) -> tuple[float, float]:
+        return -np.inf, np.inf
+
+    def derivative(self, u: Vector, y: Vector) -> Vector:
+        return u - y
+
+
+class Huber(PiecewiseLoss):
+    """r²/2 where |r| ≤ δ, else δ·(|r| − δ/2), with r = u − y."""
+
+    softness = 1.0
+
+    def __init__(self, delta: float = 1.0) -> None:
+        self.delta = delta
+
+    def slopes(self, y: Vector) -> tuple[float, float]:
+        return -self.delta, self.delta
+
+
+class Absolute(PiecewiseLoss):
+    """|u − y|."""
+
+    def slopes(self, y: Vector) -> tuple[float, float]:
+        return -1.0, 1.0
+
+
+class Hinge(PiecewiseLoss):
+    """max(0, 1 − y·u)."""
+
+    classifies = True
+
+    def slopes(self, y: Vector) -> tuple[Vector, Vector]:
+        return np.minimum(-y, 0), np.maximum(-y, 0)
+
+
+class Logistic(SmoothLoss):
+    """log(1 + exp(−y·u))."""
+
+    classifies = True
+    max_curvature = 0.25
+
+    def value(self, u: Vector, y: Vector) -> Vector:
+        return np.logaddexp(0, -y * u)
+
+    def derivative(self, u: Vector, y: Vector) -> Vector:
+        return -y / (1 + np.exp(np.minimum(y * u, 700)))
+
+    def curvature(self, u: Vector, y: Vector) -> Vector:
+        e = np.exp(-np.abs(u))
+        return e / (1 + e) ** 2
+
+    def divergence(self, u: Vector, anchor: Vector, y: Vector) -> Vector:
+        # Taylor's theorem, with ℓ'' at its largest: the point of the segment nearest to zero.
+        nearest = np.clip(0, np.minimum(u, anchor), np.maximum(u, anchor))
+        return np.minimum(self.curvature(nearest, y) * (u - anchor) ** 2 / 2, np.abs(u - anchor))
+
+
+LOSSES: dict[str, Callable[[], Loss]] = {
+    "squared": Squared,
+    "logistic": Logistic,
+    "hinge": Hinge,
+    "huber": Huber,
+    "absolute": Absolute,
+}
+
+
+def load_loss(name: str, huber_delta: float = 1.0) -> Loss:
+    if name in LOSSES:
+        return Huber(huber_delta) if name == "huber" else LOSSES[name]()
+    module, _, attribute = name.partition(":")
+    if not attribute:
+        raise InputError(f'unknown loss "{name}"; use {", ".join(LOSSES)}, or module:Class for your own')
+    try:
+        loss = getattr(importlib.import_module(module), attribute)()
+    except Exception as error:  # the user's code may raise anything
+        raise InputError(
+            f'cannot load the loss "{name}": {error}; the module must be importable, '
+            "and the class must take no arguments"
+        ) from None
+    if not isinstance(loss, SmoothLoss | PiecewiseLoss):
+        raise InputError(f'the loss "{name}" must subclass SmoothLoss or PiecewiseLoss from agent.losses')
+    return loss
+
+
+def has_kink(loss: Loss) -> bool:
+    return isinstance(loss, PiecewiseLoss) and not loss.softness

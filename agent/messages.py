@@ -1,0 +1,105 @@
+"""Everything that agents say to each other, and to those who watch or control them."""
+
+from typing import NamedTuple, TypeAlias
+
+from agent.arrays import Vector
+from agent.token import Key, Token
+
+Agents: TypeAlias = int  # a set, one bit per agent
+
+CONTROL = -1  # the sender of a `Command`
+
+
+class Pass(NamedTuple):
+    boot: int  # the receiver's, so that a restarted agent never takes a token meant for its former self
+    token: Token
+
+
+class Hello(NamedTuple):
+    boot: int  # random, and new at each start
+    echo: int  # the receiver's boot as the sender knows it; a match shows that both directions work
+    asks: bool  # whether the sender needs a Hello back
+    degree: int
+    last: Key
+    removed: Agents
+    agreed: list[str]
+
+
+class Probe(NamedTuple):
+    """Asks the agent that was sent the token for its `Status`."""
+
+
+class Status(NamedTuple):
+    boot: int
+    last: Key  # the newest token that it has accepted or passed on
+    holding: bool
+
+
+class Beacon(NamedTuple):
+    """Flooded by the holder: a token is alive."""
+
+    key: Key
+    serial: int
+    holder: int
+
+
+class Query(NamedTuple):
+    """Flooded by an agent that will reissue its copy, unless a beacon or a fresher copy answers."""
+
+    key: Key
+    origin: int
+    sent_s: float
+    overdue: bool  # whether beacons have stopped, and not just one receiver
+
+
+class Outcome(NamedTuple):
+    """How the run ended. Flooded until each neighbour has acknowledged it."""
+
+    status: str  # converged, partial or stopped
+    reason: str
+    x: Vector
+    certified: float
+    absolute: bool  # x* may be zero, so `certified` bounds a distance and not a ratio
+    violation: float
+    hops: int
+    generation: int
+    seconds: float
+    removed: Agents
+    part: Agents  # the agents that it ends, when they are cut off from the rest; else 0
+
+
+class Ack(NamedTuple):
+    """The sender has an outcome."""
+
+
+class Snapshot(NamedTuple):
+    """For the coordinator."""
+
+    hop: int
+    generation: int
+    seconds: float
+    certified: float
+    removed: Agents
+    x: Vector
+
+
+class Command(NamedTuple):
+    """From the launcher, which gets a `Reply`."""
+
+    name: str
+    agents: Agents = 0
+    text: str = ""
+
+
+class Reply(NamedTuple):
+    last: Key
+    holding: bool
+    certified: float
+    awaited: Agents
+    removed: Agents
+    outcome: Outcome | None
+
+
+Message: TypeAlias = (
+    Pass | Hello | Probe | Status | Beacon | Query | Outcome | Ack | Snapshot | Command | Reply
+)

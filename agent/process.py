@@ -1,0 +1,234 @@
+"""An agent as an OS process: the protocol on real sockets, a real clock and a real disk."""
+
+import contextlib
+import math
+import os
+import signal
+import sys
+import threading
+import time
+from collections import deque
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from agent import lock, results
+from agent.config import Config, load_config
+from agent.driver import Driver
+from agent.errors import InputError
+from agent.journal import Journal, printable
+from agent.messages import Command, Message, Snapshot
+from agent.protocol import Note, Protocol, Send
+from agent.shard import Shard, load_shard
+from agent.fit import fitted
+from agent.state import Store
+from agent.token import members
+from agent.transport import Transport
+from agent.wire import Wire
+
+SLOW_SOLVE_S = 0.02  # after one this long, the next gets a stand-in
+STAND_IN_S = 0.1
+LONGEST_WAIT_MS = 1000
+
+
+class Stop(BaseException):
+    """A signal has asked the agent to end."""
+
+
+class Process(Driver):
+    """A `supervised` agent keeps the result until its launcher collects it, and never tires of waiting."""
+
+    def __init__(self, config: Config, folder: Path, shard: Shard, supervised: bool) -> None:
+        self._config, self._folder, self._supervised = config, folder, supervised
+        self._epoch = time.time() - time.monotonic()  # wall time that never steps
+        names = {config.id: config.name} | {j.id: j.name for j in config.neighbours}
+        journal = Journal(config.id, names, folder / "agent.log", folder / config.events)
+        boot = int.from_bytes(os.urandom(6)) + 1
+        protocol = Protocol(
+            config.spec, config.id, [j.id for j in config.neighbours], shard, boot, self.now()
+        )
+        super().__init__(protocol, shard, Wire(config.spec), journal)
+        self._store, self._log = Store(folder), journal
+        self._transport = Transport(config, folder, self.wire.limit, self._refused)
+        self._delayed: deque[tuple[float, int, Message]] = deque()
+        self._slowest_s = math.inf  # of recent solves
+        self._waiting = self._stopping = False
+        self._chores_at = 0.0
+        self._ended_at = self._settled_at = math.inf
+        rows, features = shard.A.shape
+        journal.write(
+            f"{journal.label(config.id)} started as process {os.getpid()}: {rows} rows, {features} features",
+            self.now(),
+        )
+
+    def now(self) -> float:
+        return self._epoch + time.monotonic()
+
+    def run(self) -> int:
+        """Return the exit status."""
+        signal.signal(signal.SIGTERM, self._on_signal)
+        signal.signal(signal.SIGINT, self._on_signal)
+        self.begin(self._store.read(), self._store.damage, self.now())
+        try:
+            with contextlib.suppress(Stop):
+                self._serve()
+        finally:
+            self._transport.close()
+        self.save(None)
+        self.log_end(self.now())
+        outcome = self.protocol.outcome
+        return (
+            0 if outcome and outcome.status == "converged" else 130 if self._stopping and not outcome else 3
+        )
+
+    def _serve(self) -> None:
+        protocol, delayed = self.protocol, self._delayed
+        while not self._stopping:
+            now = self.now()
+            while delayed and delayed[0][0] <= now:
+                protocol.receive(*delayed.popleft()[1:], now)
+            if now >= self.visit_due:
+                self._visit_in_time()
+                now = self.now()
+            self.act(now)
+            if (now >= self._chores_at or protocol.ending) and self._chores(now):
+                return
+            due = min(protocol.due, self.visit_due, delayed[0][0] if delayed else math.inf)
+            self._listen(math.ceil(min(max(1000 * (due - now), 0), LONGEST_WAIT_MS)))
+
+    def _listen(self, timeout_ms: int) -> None:
+        self._waiting = True
+        received = self._transport.inbox.receive(timeout_ms)
+        self._waiting = False
+        now = self.now()
+        if received and (decoded := self.decode(received[2], received[1], now)):
+            sender, message = decoded
+            if isinstance(message, Command):
+                self._readdress(message)
+                reply = self.wire.encode(self.me, self.obey(message, now))
+                self._transport.inbox.socket.send_multipart([received[0], reply])
+            elif sender not in self.cut:
+                self._delayed.append((now + self._config.latency_s, sender, message))
+
+    def _readdress(self, command: Command) -> None:
+        if command.name == "coordinator-moved":
+            self._transport.dial_coordinator(command.text)
+        elif command.name == "moved":
+            for j in set(members(command.agents)) & set(self.protocol.links.all):
+                self._transport.redial(j, command.text)
+
+    def _visit_in_time(self) -> None:
+        """Visit; if that may take long, a thread has the sockets meanwhile and tells the neighbours so."""
+        if self._slowest_s < SLOW_SOLVE_S:
+            self.visit()
+        else:
+            done = threading.Event()
+            thread = threading.Thread(target=self._stand_in, args=(done,), daemon=True)
+            thread.start()
+            try:
+                self.visit()
+            finally:
+                done.set()
+                thread.join()
+        self._slowest_s = max(self.solve_s, 0.7 * self._slowest_s if self._slowest_s < math.inf else 0.0)
+
+    def _stand_in(self, done: threading.Event) -> None:
+        out = self.protocol.out
+        while not done.wait(STAND_IN_S):
+            first = len(out)
+            self.protocol.stand_in(self.now())
+            for action in out[first:]:
+                if isinstance(action, Send):
+                    self.send(action.to, self.wire.encode(self.me, action.message))
+            del out[first:]
+
+    def _chores(self, now: float) -> bool:
+        """Return whether it is time to exit."""
+        self._chores_at = now + 0.5
+        links, ending, patience_s = self.protocol.links, self.protocol.ending, self._config.patience_s
+        self._transport.nurse(sorted(ending.untold) if ending else links.down, self.spec.link_delay_s, now)
+        if ending:
+            if self._ended_at == math.inf:
+                self._ended_at = now
+                self._write_result()
+            if not ending.untold:
+                self._settled_at = min(self._settled_at, now)
+            if ending.outcome.part:
+                patience_s = min(patience_s, 3.0)
+            elif self._supervised:
+                return False
+            return now > min(self._settled_at + 0.2 + 4 * self.spec.link_delay_s, self._ended_at + patience_s)
+        if links.all and all(link.difference for link in links.all.values()):
+            if now > self._settled_at + 1.5:  # time for them to hear our side
+                found = next(iter(links.all.values())).difference
+                raise InputError(
+                    f"every neighbour solves another problem ({found}); correct config.toml or the data"
+                )
+            self._settled_at = min(self._settled_at, now)
+        elif not self._supervised and now > links.isolated_at + patience_s:
+            self.note(
+                Note(f"no neighbour for {patience_s:g} s: the run is over, or out of reach", "alone"), now
+            )
+            return True
+        return False
+
+    def _write_result(self) -> None:
+        outcome = self.protocol.outcome
+        assert outcome
+        if not self._supervised or outcome.part:
+            table = {
+                "format": results.FORMAT,
+                **results.describe(outcome, self.spec.agents),
+                "x": outcome.x.tolist(),
+            }
+            try:
+                results.write_json(self._folder / "result.json", table)
+            except OSError as error:
+                self.note(
+                    Note(f"cannot write result.json ({error.strerror}); x is {table['x']}", "disk"),
+                    self.now(),
+                )
+
+    def transmit(self, to: int, data: bytes) -> bool:
+        return self._transport.send(to, data)
+
+    def observe(self, snapshot: Snapshot) -> None:
+        self._transport.snapshot(self.wire.encode(self.me, snapshot))
+
+    def save(self, sent: bytes | None) -> None:
+        try:
+            self._store.write(self.packed(sent))
+        except OSError as error:
+            self._log.trouble(
+                f"cannot save state, and going on without: {error.strerror or error}", "disk", self.now()
+            )
+
+    def note(self, note: Note, now: float) -> None:
+        self._log.note(note, now)
+        if not self._supervised:
+            peer = "" if note.peer is None else self._log.label(note.peer)
+            print(printable(note.text.replace("{peer}", peer)), file=sys.stderr, flush=True)
+
+    def _refused(self, text: str) -> None:
+        self._log.trouble(text, "refused", self.now())
+
+    def _on_signal(self, *_: object) -> None:
+        self._stopping = True
+        if self._waiting:  # anywhere else, the state may be half updated
+            self._waiting = False
+            raise Stop
+
+
+def run_agent(path: Path, supervised: bool = False) -> int:
+    config, folder = load_config(path), path.parent
+    lock.claim(folder / "lock", f"agent {config.id}")
+    np.seterr(all="ignore")  # rounds notice a divergence, and say so
+    shard = load_shard(folder / "data.npz")
+    process = Process(replace(config, spec=fitted(config.spec, shard, folder)), folder, shard, supervised)
+    del shard
+    return process.run()
+
+
+def supervised(path: Path) -> int:
+    return run_agent(path, supervised=True)

@@ -1,0 +1,35 @@
+"""What the protocol asks of its engine, to be done in the order given."""
+
+from typing import NamedTuple, TypeAlias
+
+from agent.messages import Message
+from agent.token import Token
+
+
+class Send(NamedTuple):
+    to: int
+    message: Message
+
+
+class Save(NamedTuple):
+    """Write the protocol's `memory()`. It is a warm start, and nothing waits for it."""
+
+
+class Visited(NamedTuple):
+    """Save, and perhaps log the visit and send a snapshot. It follows the `Send`, to keep the token moving."""
+
+    token: Token
+    whence: int | None
+    whither: int | None  # None for a stay
+
+
+class Note(NamedTuple):
+    """A line for the log, in which "{peer}" stands for that agent's name. With `event`, an event too."""
+
+    text: str
+    event: str = ""
+    peer: int | None = None
+    seconds: float | None = None
+
+
+Action: TypeAlias = Send | Save | Visited | Note

@@ -1,0 +1,103 @@
+"""Which neighbours an agent can reach. A link is up once a Hello has made the round trip."""
+
+import math
+from dataclasses import dataclass
+
+from agent.messages import Hello, Message
+from agent.protocol.actions import Action, Note, Send
+from agent.spec import AGREED, Spec
+from agent.token import NO_KEY, Key
+
+FIRST_RETRY_S, LAST_RETRY_S = 0.01, 0.5
+
+
+@dataclass(slots=True)
+class Link:
+    up: bool = False
+    boot: int = 0
+    degree: int = 1
+    last: Key = NO_KEY  # as of its latest Hello
+    hello_at: float = 0.0
+    retry_s: float = FIRST_RETRY_S
+    lost_at: float | None = None
+    patience: float = 1.0  # stretches the wait for its answers
+    silent: bool = False  # whether it was given up for not answering
+    difference: str = ""  # how its settings differ from ours
+
+
+class Links:
+    def __init__(self, spec: Spec, neighbours: list[int], boot: int, out: list[Action], now: float) -> None:
+        self.all = {j: Link(hello_at=now) for j in sorted(neighbours)}
+        self.boot, self.removed = boot, 0
+        self.live: dict[int, int] = {}  # each reachable member's degree
+        self.down = list(self.all)  # the other members
+        self.isolated_at = now if self.down else math.inf  # when the last live link went
+        self.due = now
+        self._agreed, self._round_trip_s, self._out = spec.agreed(), 2 * spec.link_delay_s, out
+
+    def tick(self, last: Key, now: float) -> None:
+        self.due = math.inf
+        for j in self.down:
+            link = self.all[j]
+            if now >= link.hello_at:
+                self.greet(j, last)
+                link.hello_at = now + link.retry_s + self._round_trip_s
+                link.retry_s = min(2 * link.retry_s, LAST_RETRY_S)
+            self.due = min(self.due, link.hello_at)
+
+    def greet(self, j: int, last: Key) -> None:
+        link = self.all[j]
+        asks = not (link.up or link.difference or self.removed >> j & 1)
+        self._out.append(
+            Send(j, Hello(self.boot, link.boot, asks, len(self.all), last, self.removed, self._agreed))
+        )
+
+    def on_hello(self, j: int, hello: Hello, last: Key, now: float) -> None:
+        link = self.all[j]
+        if hello.boot != link.boot:
+            self.lose(j, "it has restarted", now)
+            link.boot, link.silent, link.difference = hello.boot, False, ""
+            self._hurry(link, now + FIRST_RETRY_S + self._round_trip_s)
+        link.degree, link.last = hello.degree, hello.last
+        if hello.agreed != self._agreed:
+            self._refuse(j, hello.agreed)
+        elif hello.echo == self.boot and not link.up and not self.removed >> j & 1:
+            link.up = True
+            self._sort(now)
+            if link.lost_at is not None:
+                away = now - link.lost_at
+                self._out.append(Note(f"the link to {{peer}} is back after {away:.2f} s", "link-up", j, away))
+        if hello.asks:
+            self.greet(j, last)
+
+    def lose(self, j: int, why: str, now: float) -> None:
+        link = self.all[j]
+        if link.up:
+            link.up, link.lost_at = False, now
+            self._hurry(link, now)
+            self._sort(now)
+            self._out.append(Note(f"lost the link to {{peer}}: {why}", "link-down", j))
+
+    def remove(self, agents: int, now: float) -> None:
+        self.removed |= agents
+        for j, link in self.all.items():
+            link.up = link.up and not self.removed >> j & 1
+        self._sort(now)
+
+    def flood(self, message: Message, but: int | None = None) -> None:
+        self._out.extend(Send(j, message) for j in self.live if j != but)
+
+    def _refuse(self, j: int, theirs: list[str]) -> None:
+        if not self.all[j].difference:
+            pairs = zip(AGREED, self._agreed, theirs, strict=False)
+            found = "; ".join(f"{name} is {a} here and {b} there" for name, a, b in pairs if a != b)
+            self.all[j].difference = found = found or "it has another list of settings"
+            self._out.append(Note(f"refused {{peer}}, which solves another problem: {found}", "refused", j))
+
+    def _hurry(self, link: Link, when: float) -> None:
+        link.hello_at, link.retry_s, self.due = when, FIRST_RETRY_S, min(self.due, when)
+
+    def _sort(self, now: float) -> None:
+        self.live = {j: link.degree for j, link in self.all.items() if link.up}
+        self.down = [j for j, link in self.all.items() if not link.up and not self.removed >> j & 1]
+        self.isolated_at = min(self.isolated_at, now) if self.down and not self.live else math.inf

@@ -1,0 +1,18 @@
+"""What an agent keeps across a restart."""
+
+from typing import NamedTuple
+
+from agent.arrays import Vector
+from agent.messages import Outcome
+from agent.token import Key, Token
+
+
+class Memory(NamedTuple):
+    token: Token | None  # as this agent last had it
+    holding: bool
+    sent_to: int | None  # who was sent the token, if that is not yet confirmed
+    contributed: Key  # the latest round that this agent has added to
+    removed: int
+    weight: float
+    variables: list[Vector]  # the method's; empty before the first visit
+    outcome: Outcome | None  # only a certified one

@@ -1,0 +1,126 @@
+"""Rounds: each agent's first visit adds its share as the round opened, and the last one closes the round.
+
+A round's sums are true whatever has happened to the token, so closing one both certifies x̂ and repairs ḡ.
+"""
+
+import math
+
+import numpy as np
+
+from agent.arrays import Vector
+from agent.losses import load_loss
+from agent.methods import METHODS, Method
+from agent.protocol.certificate import Verdict, judge
+from agent.shard import Shard
+from agent.solvers import make_local
+from agent.spec import Spec
+from agent.token import CANDIDATE, GATHERED, NO_KEY, OPENING, TOTAL, Token, X
+from agent.walks import RECENT_LIMIT
+
+
+class Rounds:
+    def __init__(self, spec: Spec, me: int, shard: Shard) -> None:
+        self._spec, self._me, self._rows = spec, me, len(shard.y)
+        self._loss = load_loss(spec.loss, spec.huber_delta)
+        self._shard: Shard | None = shard
+        self.method: Method | None = None
+        self.weight = 0.0
+        self.contributed = NO_KEY
+        self.blank = True  # whether the method's variables are as they start
+        self._weigh(spec.weight)
+
+    def restore(self, weight: float, variables: list[Vector]) -> None:
+        if weight != self.weight:
+            self._weigh(weight)
+        if self.method and variables:
+            self.method.restore(variables)
+            self.blank = False
+
+    def new_token(self, now: float) -> Token:
+        spec, kind = self._spec, METHODS[self._spec.method]
+        recent = spec.agents if spec.walk == "sweep" and spec.agents <= RECENT_LIMIT else 0
+        token = Token(np.zeros((kind.rows, spec.features)), [0.0] * kind.notes, np.zeros(recent, "<u4"))
+        token.weight, token.started_s = self.weight, now
+        token.vectors[X] = spec.penalty().project(token.vectors[X])
+        self.open(token)
+        return token
+
+    def visit(self, token: Token) -> Verdict | None:
+        token.hop += 1
+        if token.weight != self.weight:
+            self._weigh(token.weight)
+        method, first = self.method, not token.visited >> self._me & 1
+        if method and self.blank:
+            self.blank = False
+            if token.closed or not first:  # the token holds a share that this agent has forgotten
+                method.rejoin(token)
+                token.best = math.inf
+        if first:
+            self._contribute(token)  # before the update, so that the share is the one in OPENING
+        if method:
+            method.visit(token)
+            x = token.vectors[X]
+            if not x.dot(x) < 1e200:
+                token.vectors[X] = token.vectors[CANDIDATE]
+                fix = (
+                    f"choose another --{method.parameter}"
+                    if method.parameter
+                    else "check the loss and the data"
+                )
+                return Verdict(False, f"the method diverged; {fix}")
+        return self._close(token) if first and token.visited.bit_count() == self._spec.agents else None
+
+    def open(self, token: Token) -> None:
+        vectors = token.vectors
+        vectors[CANDIDATE], vectors[GATHERED], vectors[OPENING] = vectors[X], 0.0, vectors[TOTAL]
+        token.opened_generation, token.opened_issuer, token.opened_hop = token.key
+        token.visited, token.overtaken, token.rows = token.removed, 0, 0
+        token.gap = token.noise = token.mass = token.shift = token.violation = 0.0
+
+    def _contribute(self, token: Token) -> None:
+        token.visited |= 1 << self._me
+        token.rows += self._rows
+        # Two rounds that both cover this agent are ordered here, which keeps the result unique.
+        if self.contributed > token.opened:
+            token.overtaken = 1
+        else:
+            self.contributed = token.opened
+        if self.method:
+            gap, noise, mass, shift, violation = self.method.terms(token)
+            if gap + noise + mass + shift >= 0:
+                token.gap, token.noise, token.mass = token.gap + gap, token.noise + noise, token.mass + mass
+                token.shift, token.violation = token.shift + shift, max(token.violation, violation)
+            else:  # NaN
+                token.gap = math.inf
+            token.vectors[GATHERED] += self.method.share
+
+    def _close(self, token: Token) -> Verdict | None:
+        if not self._spec.weight and not (token.weight and token.removed):
+            if not token.rows:
+                return Verdict(False, "no agent has any rows of data")
+            if token.weight != 1 / token.rows:  # the rows are counted, or have changed: start on that problem
+                token.weight, token.closed, token.notes = 1 / token.rows, 0, [0.0] * len(token.notes)
+                token.vectors[TOTAL] = 0.0
+                self.open(token)
+                return None
+        assert self.method
+        gap = self.method.close(token)
+        token.closed += 1
+        if self.method.certifies and (verdict := judge(token, gap, self._spec)):
+            return verdict
+        repair(token)
+        self.open(token)
+        return None
+
+    def _weigh(self, weight: float) -> None:
+        self.weight, self.method, self.blank = weight, None, True
+        if weight and self._shard:
+            local = make_local(self._shard, self._loss, weight, self._spec.solver)
+            self.method = METHODS[self._spec.method](self._spec, local)
+        if self._spec.weight:
+            self._shard = None  # the solver has what it needs
+
+
+def repair(token: Token) -> None:
+    """ḡ += S − ḡ_open: whatever error ḡ had as the round opened is gone."""
+    token.vectors[TOTAL] += token.vectors[GATHERED] - token.vectors[OPENING]

@@ -1,0 +1,68 @@
+"""Is a token alive anywhere? Beacons say so; a search asks, and elects the freshest copy if none answers.
+
+A needless reissue is safe, but puts a stale token in place of a good one. So nobody reissues without a search.
+"""
+
+import math
+
+from agent.messages import Beacon, Query
+from agent.protocol.links import Links
+from agent.protocol.timing import Timing
+from agent.token import NO_KEY, Key
+
+
+class Search:
+    def __init__(self, me: int, links: Links, timing: Timing, jitter: float, now: float) -> None:
+        self._me, self._links, self._timing = me, links, timing
+        self._silence_s = timing.silence_s + jitter * timing.beacon_s
+        self.newest = Beacon(NO_KEY, 0, 0)
+        self.heard_at = now  # the last sign of a token
+        self.beacon_at = now + timing.beacon_s  # when a holder owes the next beacon
+        self.watchdog_at = now + self._silence_s + timing.grace_s
+        self.ends_at = math.inf  # of this agent's own search
+        self.overdue = False  # whether that search is the watchdog's
+        self._leader, self._leads_until = (NO_KEY, 0), now
+        self._queries: dict[int, float] = {}
+
+    def alive(self, now: float) -> None:
+        self.heard_at, self.watchdog_at, self.ends_at = now, now + self._silence_s, math.inf
+
+    def announce(self, key: Key, now: float) -> None:
+        """As the holder."""
+        beacon = Beacon(key, self.newest.serial + 1, self._me)
+        self.newest, self.beacon_at = max(self.newest, beacon), now + self._timing.beacon_s
+        self._links.flood(beacon)
+
+    def on_beacon(self, sender: int, beacon: Beacon, last: Key, now: float) -> bool:
+        """Return whether it is news."""
+        if beacon <= self.newest:
+            return False
+        self.newest, self.beacon_at = beacon, now + self._timing.beacon_s
+        self._links.flood(beacon, but=sender)
+        if beacon.key >= last:
+            self.alive(now)
+        return True
+
+    def begin(self, last: Key, overdue: bool, now: float) -> None:
+        self.overdue, self.ends_at = overdue, now + self._timing.search_s
+        self.watchdog_at = self.ends_at + self._silence_s
+        self._queries[self._me] = now
+        self._relay(None, Query(last, self._me, now, overdue), now)
+
+    def on_query(self, sender: int, query: Query, last: Key, holding: bool, now: float) -> None:
+        if query.sent_s <= self._queries.get(query.origin, -math.inf):
+            return
+        self._queries[query.origin] = query.sent_s
+        self.beacon_at = now  # answer as soon as the token is here
+        rank = query.key, query.origin
+        if holding or (rank < self._leader and now < self._leads_until):
+            return
+        if query.key > last or (query.key == last and query.origin > self._me):
+            self.ends_at, self.watchdog_at = math.inf, now + self._timing.search_s + self._silence_s
+        elif query.overdue and self.ends_at == math.inf:
+            return self.begin(last, True, now)
+        self._relay(sender, query, now)
+
+    def _relay(self, sender: int | None, query: Query, now: float) -> None:
+        self._leader, self._leads_until = (query.key, query.origin), now + self._timing.search_s / 2
+        self._links.flood(query, but=sender)

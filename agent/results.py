@@ -1,0 +1,44 @@
+"""An outcome as JSON."""
+
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+from agent.messages import Outcome
+from agent.token import members
+
+FORMAT = 1
+
+
+def finite(number: float | None) -> float | None:
+    return float(number) if number is not None and math.isfinite(number) else None
+
+
+def describe(outcome: Outcome, agents: int) -> dict[str, Any]:
+    return {
+        "status": outcome.status,
+        "reason": outcome.reason,
+        "certified_error": finite(outcome.certified),
+        "absolute": outcome.absolute,
+        "violation": finite(outcome.violation),
+        "hops": outcome.hops,
+        "seconds": outcome.seconds,
+        "agents": agents - outcome.removed.bit_count(),
+        "left_out": members(outcome.removed),
+    }
+
+
+def write_json(path: Path, table: dict[str, Any]) -> None:
+    write_whole(path, json.dumps(table, indent=1, allow_nan=False) + "\n")
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Readers see the old file or the new one, never a part."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        draft.write_text(text, encoding="utf-8", errors="replace")
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,101 @@
+"""One agent's private data, and its file."""
+
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agent.arrays import Matrix, Vector, is_dense
+from agent.errors import InputError
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """C x ≤ d, or C x = d in the rows where `equal` is set."""
+
+    C: Vector
+    d: Vector
+    equal: np.ndarray
+
+
+@dataclass(frozen=True)
+class Shard:
+    A: Matrix  # (m, p); m may be 0
+    y: Vector  # (m,)
+    constraints: Constraints | None = None
+
+
+def save_shard(path: Path, shard: Shard) -> None:
+    A = shard.A
+    arrays: dict[str, Any] = {"y": shard.y}
+    if is_dense(A):
+        arrays["A"] = A
+    else:
+        arrays |= {"A_data": A.data, "A_indices": A.indices, "A_indptr": A.indptr, "A_shape": A.shape}
+    if shard.constraints:
+        arrays |= vars(shard.constraints)
+    np.savez(path, **arrays)
+
+
+def load_shard(path: Path) -> Shard:
+    arrays = read_arrays(path)
+    try:
+        A, y = matrix_in(arrays), np.asarray(arrays["y"], dtype=float)
+        constraints = None
+        if "C" in arrays:
+            d = np.asarray(arrays["d"], dtype=float)
+            equal = arrays.get("equal", np.zeros(len(d))).astype(bool)
+            constraints = Constraints(np.asarray(arrays["C"], dtype=float), d, equal)
+    except KeyError as error:
+        raise InputError(f"{path} has no array {error}; save it as numpy.savez(file, A=A, y=y)") from None
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{path} does not hold real numbers: {error}") from None
+    return checked(Shard(A, y, constraints), str(path))
+
+
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
+    try:
+        with np.load(path, allow_pickle=False) as file:
+            return dict(file)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+    except (ValueError, EOFError, TypeError, zipfile.BadZipFile):
+        raise InputError(
+            f"{path} is not an .npz file of plain arrays; save it as numpy.savez(file, A=A, y=y)"
+        ) from None
+
+
+def matrix_in(arrays: Mapping[str, np.ndarray]) -> Matrix:
+    """The matrix A of an .npz file, dense or in compressed sparse rows."""
+    if "A_data" not in arrays:
+        return arrays["A"].astype(float, casting="same_kind", copy=False)
+    from scipy import sparse
+
+    parts = (arrays["A_data"].astype(float, casting="same_kind"), arrays["A_indices"], arrays["A_indptr"])
+    A = sparse.csr_array(parts, shape=tuple(arrays["A_shape"]))
+    A.check_format()
+    return A
+
+
+def checked(shard: Shard, where: str) -> Shard:
+    """Refuse arrays that do not fit together, or that hold what no solver can work with."""
+    A, y, limits = shard.A, shard.y, shard.constraints
+    if A.ndim != 2 or y.shape != (A.shape[0],) or A.shape[1] == 0:
+        raise InputError(f"{where}: A must be (rows, features) and y (rows,), not {A.shape} and {y.shape}")
+    numbers = {"A": A if is_dense(A) else A.data, "y": y}
+    if limits:
+        if limits.d.ndim != 1 or limits.C.shape != (len(limits.d), A.shape[1]):
+            raise InputError(
+                f"{where}: C must be (constraints, {A.shape[1]}) and d (constraints,), "
+                f"not {limits.C.shape} and {limits.d.shape}"
+            )
+        numbers |= {"C": limits.C, "d": limits.d}
+    for name, values in numbers.items():
+        if values.size and not -1e50 < values.min() <= values.max() < 1e50:
+            raise InputError(
+                f"{where}: {name} holds NaN, infinity or a number beyond 1e50; drop or rescale it"
+            )
+    return shard

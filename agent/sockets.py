@@ -1,0 +1,131 @@
+"""ZeroMQ sockets as this project needs them. Over tcp they are always encrypted, and the inbox admits listed keys only."""
+
+import os
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import zmq
+from zmq.utils import z85
+
+from agent.errors import InputError
+
+Keys = tuple[bytes, bytes]  # (public, secret)
+
+_HANDSHAKE_FAILURES = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+
+
+def new_context(sockets: int) -> zmq.Context[Any]:
+    context: zmq.Context[Any] = zmq.Context()
+    context.set(zmq.MAX_SOCKETS, sockets + 16)
+    context.setsockopt(zmq.LINGER, 0)
+    return context
+
+
+def dial(
+    context: zmq.Context[Any], address: str, own: Keys | None, theirs: bytes | None, *, queue: bool
+) -> Any:
+    """A DEALER. Without `queue`, a send fails at once while the peer is not connected."""
+    socket = context.socket(zmq.DEALER)
+    socket.setsockopt(zmq.IMMEDIATE, not queue)
+    socket.setsockopt(zmq.RECONNECT_IVL, 10)
+    socket.setsockopt(zmq.RECONNECT_IVL_MAX, 250)
+    if address.startswith("tcp://"):
+        assert own and theirs
+        socket.setsockopt(zmq.IPV6, "[" in address)
+        socket.curve_publickey, socket.curve_secretkey, socket.curve_serverkey = *own, theirs
+    try:
+        socket.connect(address)
+    except zmq.ZMQError as error:
+        socket.close()
+        raise InputError(f'cannot connect to "{address}": {error.strerror}; use tcp://HOST:PORT') from None
+    return socket
+
+
+class Inbox:
+    """A ROUTER. `admitted` maps public keys to agents' numbers, and matters over tcp only."""
+
+    def __init__(
+        self,
+        context: zmq.Context[Any],
+        address: str,
+        limit: int,
+        own: Keys | None,
+        admitted: dict[bytes, int],
+        refused: Callable[[str], None],
+    ) -> None:
+        self.socket = socket = context.socket(zmq.ROUTER)
+        # A frame past MAXMSGSIZE drops the connection unseen, so leave room to see and count most of them.
+        socket.setsockopt(zmq.MAXMSGSIZE, 4 * limit + (1 << 24))
+        socket.setsockopt(zmq.BACKLOG, 4096)
+        socket.setsockopt(zmq.RCVHWM, max(8, min(1000, 10_000_000 // limit)))
+        self._secure, self._timeout_ms = address.startswith("tcp://"), -1
+        if self._secure:
+            assert own
+            socket.setsockopt(zmq.IPV6, "[" in address)
+            socket.curve_server, socket.curve_secretkey = True, own[1]
+            requests = context.socket(zmq.REP)
+            requests.bind("inproc://zeromq.zap.01")
+            failures = socket.get_monitor_socket(_HANDSHAKE_FAILURES)
+            threading.Thread(target=_guard, args=(requests, failures, admitted, refused), daemon=True).start()
+        elif address.startswith("ipc://"):
+            private_folder(Path(address.removeprefix("ipc://")).parent)
+        else:
+            raise InputError(f'cannot listen on "{address}"; use tcp://ADDRESS:PORT or ipc://PATH')
+        try:
+            socket.bind(address)
+        except zmq.ZMQError as error:
+            raise InputError(
+                f"cannot listen on {address}: {error.strerror}; free it, or choose another"
+            ) from None
+
+    def receive(self, timeout_ms: int) -> tuple[bytes, int | None, bytes] | None:
+        """(route for a reply, the sender that the key proves, payload), or None after the time-out."""
+        socket = self.socket
+        if timeout_ms != self._timeout_ms:
+            socket.setsockopt(zmq.RCVTIMEO, timeout_ms)
+            self._timeout_ms = timeout_ms
+        try:
+            route = socket.recv()
+        except zmq.Again:
+            return None
+        frame = socket.recv(copy=False)
+        sender = int(frame.get("User-Id")) if self._secure else None
+        if not frame.more:
+            return route, sender, frame.bytes
+        while socket.recv(copy=False).more:
+            pass
+        return route, sender, b""  # no message of ours has several parts
+
+
+def private_folder(folder: Path) -> None:
+    """ipc has no keys: the folder's permissions are what keeps others out."""
+    try:
+        folder.mkdir(mode=0o700, exist_ok=True)
+        facts = folder.lstat()
+    except OSError as error:
+        raise InputError(f"cannot make the socket folder {folder}: {error.strerror}") from None
+    if facts.st_uid != os.getuid() or facts.st_mode & 0o077:
+        raise InputError(f"the socket folder {folder} must be yours alone (mode 700)")
+
+
+def _guard(requests: Any, failures: Any, admitted: dict[bytes, int], refused: Callable[[str], None]) -> None:
+    """Answer ZAP requests (ZeroMQ RFC 27), and report the clients that never got as far as one."""
+    try:
+        while True:
+            ready = zmq.select([requests, failures], [], [])[0]
+            if failures in ready:
+                failures.recv_multipart()
+                refused("refused a connection that did not complete the CURVE handshake")
+            if requests in ready:
+                version, request, _, origin, _, mechanism, *credentials = requests.recv_multipart()
+                key = z85.encode(credentials[0]) if mechanism == b"CURVE" else b""
+                if key in admitted:
+                    requests.send_multipart([version, request, b"200", b"", b"%d" % admitted[key], b""])
+                else:
+                    requests.send_multipart([version, request, b"400", b"unknown key", b"", b""])
+                    refused(f"refused the key {key.decode()} from {origin.decode()}: it is not on the list")
+    except zmq.ZMQError:  # the context has ended
+        requests.close()
+        failures.close()

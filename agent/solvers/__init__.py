@@ -1,0 +1,25 @@
+"""Local solvers: x = argmin penalty(x) + f_j(x) − <v, x>, and the subgradient d of f_j that makes x optimal."""
+
+from agent.losses import Loss, Squared
+from agent.shard import Shard
+from agent.solvers import lbfgs, newton, proxgrad
+from agent.solvers.base import Local
+from agent.solvers.composite import Composite, Minimiser
+from agent.solvers.least_squares import LeastSquares
+
+SOLVERS: dict[str, Minimiser] = {
+    "newton": newton.minimise,
+    "proxgrad": proxgrad.minimise,
+    "scipy": lbfgs.minimise,
+}
+
+
+def make_local(shard: Shard, loss: Loss, weight: float, solver: str = "auto") -> Local:
+    """f_j = weight·Σ loss, within the shard's constraints.
+
+    `auto` is Newton's method in the form that suits the loss and the shape of the data.
+    """
+    solver = "newton" if solver == "auto" else solver
+    if solver == "newton" and type(loss) is Squared and not shard.constraints:
+        return LeastSquares(shard, weight)
+    return Composite(shard, loss, weight, SOLVERS[solver])

@@ -1,0 +1,78 @@
+"""Any loss, with or without private constraints, under any of the minimisers."""
+
+import math
+
+import numpy as np
+
+from agent.arrays import ROUNDING, Vector, norm, squared_norm
+from agent.losses import Loss
+from agent.penalty import Penalty
+from agent.shard import Shard
+from agent.solvers.base import Local, Terms
+from agent.solvers.multipliers import Minimiser, solve_kinked
+from agent.solvers.rows import Rows
+
+
+class Composite(Local):
+    """d = Aᵀα. On the rows of a smooth loss, α is the slope at the point `_x`."""
+
+    def __init__(self, shard: Shard, loss: Loss, weight: float, minimise: Minimiser) -> None:
+        self._rows, self._minimise = Rows(shard, loss, weight), minimise
+        self.kinked = bool(self._rows.kinks.any())
+        m, p = self._rows.A.shape
+        self.restore([np.zeros(p), np.zeros(m), np.zeros(1)])
+
+    def solve(self, penalty: Penalty, v: Vector) -> Vector:
+        rows, start = self._rows, penalty.project(self._x)
+        if self.kinked:
+            x, alpha = solve_kinked(self._minimise, rows, penalty, v, start, self._alpha)
+        else:
+            x = self._minimise(rows, penalty, v, start)
+            alpha = rows.slope(rows.A @ x)
+        self.restore([x, alpha, np.ones(1)])
+        return x
+
+    def linearise(self, x: Vector) -> None:
+        rows = self._rows
+        alpha = np.zeros(len(self._alpha))
+        alpha[: rows.count] = rows.weight * rows.loss.derivative((rows.A @ x)[: rows.count], rows.y)
+        self.restore([x.copy(), alpha, np.ones(1)])
+
+    def terms(self, candidate: Vector) -> Terms:
+        rows, m = self._rows, self._rows.count
+        u, mass = rows.A @ candidate, float(rows.norms.dot(np.abs(self._alpha)))
+        blur = ROUNDING * (rows.norms[:m] * norm(candidate) + np.abs(u[:m]))
+        gaps = self._gaps(u[:m] + np.outer([0, -1, 1], blur))
+        gap = float(gaps[0].sum())
+        noise = float(gaps.max(axis=0).sum()) - gap if math.isfinite(gap) else 0.0
+        if len(u) == m:
+            return Terms(gap, noise, mass)
+        # Move each limit to C x̂ where x̂ breaks it or its multiplier is in use: its gap is then zero.
+        own = slice(m - rows.split, None)
+        excess = u[m:] - rows.target[own]
+        broken = np.where(rows.low[own] < 0, np.abs(excess), np.maximum(excess, 0))
+        moved = np.where(self._alpha[m:] != 0, np.abs(excess), broken)
+        shift = moved / np.where(rows.norms[m:] > 0, rows.norms[m:], 1.0)
+        return Terms(gap, noise, mass, float(shift.sum()), float(broken.max()))
+
+    def _gaps(self, predictions: Vector) -> Vector:
+        """φ(u) + φ*(α) − α·u on each of the loss's rows, for each line u of `predictions`."""
+        rows, m = self._rows, self._rows.count
+        if rows.smooth:
+            if m and not self._anchored[0]:  # α = 0 need not be a slope of the loss
+                return np.full(predictions.shape, math.inf)
+            anchor = (rows.A @ self._x)[:m]
+            return rows.weight * np.array([rows.smooth.divergence(u, anchor, rows.y) for u in predictions])
+        best, alpha = rows.weight * rows.loss.derivative(predictions, rows.y), self._alpha[:m]
+        return np.abs((best - alpha) * (predictions - rows.y - rows.softness[:m] * (best + alpha) / 2))
+
+    def lipschitz(self) -> float:
+        rows = self._rows
+        return rows.weight * rows.loss.max_curvature * squared_norm(rows.A[: rows.count])
+
+    def state(self) -> list[Vector]:
+        return [self._x, self._alpha, self._anchored]
+
+    def restore(self, state: list[Vector]) -> None:
+        self._x, self._alpha, self._anchored = state
+        self.d = self._rows.A.T @ self._alpha

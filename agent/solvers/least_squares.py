@@ -1,0 +1,88 @@
+"""Squared loss, the paper's case: f_j(x) = |Bx − b|²/2 with B = √c·A and b = √c·y."""
+
+import math
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from agent.arrays import ROUNDING, Vector, dense, is_dense, norm, row_norms, squared_norm
+from agent.penalty import Penalty
+from agent.shard import Shard
+from agent.solvers.base import Local, Terms
+from agent.solvers.ridge import SPARSE_LIMIT, solve_ridge
+
+SMALL = 100_000  # entries of B up to which a second copy of it is worth keeping for speed
+BLOCK = 20_000  # rows made dense at a time
+
+
+def compress(shard: Shard) -> tuple[Shard, float]:
+    """p rows with the same |Ax − y|² as a tall shard's, up to the square of the number returned."""
+    m, p = shard.A.shape
+    if m <= p or not (is_dense(shard.A) or p <= SPARSE_LIMIT):
+        return shard, 0.0
+    R = np.empty((0, p + 1))
+    for start in range(0, m, BLOCK):
+        rows = slice(start, start + BLOCK)
+        R = np.linalg.qr(np.vstack([R, np.column_stack([dense(shard.A[rows]), shard.y[rows]])]), mode="r")
+    return Shard(R[:p, :p].copy(), R[:p, p].copy()), abs(R[p, p])
+
+
+class LeastSquares(Local):
+    def __init__(self, shard: Shard, weight: float) -> None:
+        shard, rest = compress(shard)
+        root = math.sqrt(weight)
+        self._B, self._b, self._rest = root * shard.A, root * shard.y, root * rest
+        self._B_size, self._b_size = norm(row_norms(self._B)), norm(self._b)
+        m, p = self._B.shape
+        self._small = is_dense(self._B) and 0 < m * p <= SMALL
+        self._beta, self.d = np.zeros(m), np.zeros(p)
+        self._penalty: Penalty | None = None
+        self._signs = np.ones(p)
+
+    def solve(self, penalty: Penalty, v: Vector) -> Vector:
+        if self._small and penalty.box is None:
+            # Undamped Newton steps from the last solve's signs; the first is nearly always exact.
+            for _ in range(4):
+                if penalty is not self._penalty:
+                    self._prepare(penalty)
+                _, beta, failed = dposv(self._system, self._active.dot(v) - self._offset)
+                if failed:
+                    break
+                d = beta.dot(self._B)
+                x = penalty.minimiser(v - d)
+                if not penalty.l1 or (signs := np.sign(x)).tobytes() == self._key:
+                    self._beta, self.d = beta, d
+                    return x
+                self._signs, self._penalty = signs, None
+        x, self._beta = solve_ridge(self._B, self._b, penalty, v, self._beta)
+        self.d = self._B.T @ self._beta
+        self._signs, self._penalty = penalty.piece(x), None
+        return x
+
+    def _prepare(self, penalty: Penalty) -> None:
+        """While x keeps its signs σ, on the set J: (l2·I + B_J B_Jᵀ) β = B_J (v − l1·σ) − l2·b."""
+        self._penalty, self._key = penalty, self._signs.tobytes()
+        self._active = self._B * np.abs(self._signs)
+        self._system = self._active.dot(self._B.T)
+        self._system.ravel()[:: len(self._b) + 1] += penalty.l2
+        self._offset = penalty.l1 * self._B.dot(self._signs) + penalty.l2 * self._b
+
+    def linearise(self, x: Vector) -> None:
+        self.restore([self._B @ x - self._b])
+
+    def terms(self, candidate: Vector) -> Terms:
+        miss = norm(self._B.dot(candidate) - self._b - self._beta)
+        blur = ROUNDING * (self._B_size * norm(candidate) + self._b_size)
+        return Terms(
+            miss * miss / 2, blur * (miss + blur / 2), self._B_size * (norm(self._beta) + self._rest)
+        )
+
+    def lipschitz(self) -> float:
+        return squared_norm(self._B)
+
+    def state(self) -> list[Vector]:
+        return [self._beta]
+
+    def restore(self, state: list[Vector]) -> None:
+        (self._beta,) = state
+        self.d = self._B.T @ self._beta

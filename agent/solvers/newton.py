@@ -1,0 +1,60 @@
+"""Proximal Newton: minimise a quadratic model of the loss exactly, by semismooth Newton, and repeat."""
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf
+
+from agent.arrays import Matrix, Vector, is_dense, norm, scale_rows
+from agent.penalty import Penalty
+from agent.solvers.line import line_minimum
+from agent.solvers.ridge import solve_ridge
+from agent.solvers.rows import Rows
+
+MAX_STEPS = 100
+
+
+def minimise(rows: Rows, penalty: Penalty, v: Vector, x: Vector) -> Vector:
+    A = rows.A
+    u = A @ x
+    alpha, first = rows.slope(u), 0.0
+    for _ in range(MAX_STEPS):
+        bend = rows.curvature(u)
+        B = _root(A, bend)
+        new, _ = solve_ridge(B, B @ x, penalty, v - A.T @ alpha, np.zeros(B.shape[0]))
+        dx = new - x
+        du = A @ dx
+        first = first or norm(dx)
+        after = rows.slope(u + du)
+        # Where the model's slope is the true one, the step has solved the problem.
+        surprise = norm(A.T @ (after - alpha - bend * du)) / penalty.l2
+        if min(surprise, norm(dx)) <= max(1e-10 * first, 1e-14 * norm(new)):
+            return new
+        if surprise > norm(dx) / 2:
+            t = _damping(rows, penalty, v, x, dx, u, du)
+            if t * norm(dx) <= 1e-15 * norm(x):
+                break
+            if t < 1:
+                new, du = penalty.project(x + t * dx), t * du
+                after = rows.slope(u + du)
+        x, u, alpha = new, u + du, after
+    return x
+
+
+def _damping(rows: Rows, penalty: Penalty, v: Vector, x: Vector, dx: Vector, u: Vector, du: Vector) -> float:
+    def slope(t: float) -> float:
+        at = x + t * dx
+        # At a zero of x, take the side that lies within the segment.
+        sign = np.where(at == 0, np.sign(dx if t == 0 else -dx), np.sign(at))
+        return float(rows.slope(u + t * du).dot(du) + (penalty.l1 * sign + penalty.l2 * at - v).dot(dx))
+
+    return line_minimum(slope)
+
+
+def _root(A: Matrix, bend: Vector) -> Matrix:
+    """B with BᵀB = Aᵀ·diag(bend)·A, and no more rows than it needs."""
+    bent = np.flatnonzero(bend > 0)
+    B = scale_rows(A if len(bent) == len(bend) else A[bent], np.sqrt(bend[bent]))
+    if is_dense(B) and B.shape[0] > B.shape[1]:
+        gram = B.T @ B
+        R, failed = dpotrf(gram)
+        return np.linalg.qr(B, mode="r") if failed else R
+    return B

@@ -1,0 +1,68 @@
+"""Semismooth Newton for min penalty(x) + |Bx − b|²/2 − <v, x>, on its dual variable β = Bx − b.
+
+x(β) = penalty.minimiser(v − Bᵀβ) is piecewise linear, so a Newton step that stays on its piece is exact.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from agent.arrays import Matrix, Vector, dense, is_dense, norm
+from agent.penalty import Penalty
+from agent.solvers.line import line_minimum
+
+MAX_STEPS = 200
+DENSE_LIMIT, SPARSE_LIMIT = 1500, 200  # the largest systems to factorise; conjugate gradients beyond
+
+
+def solve_ridge(B: Matrix, b: Vector, penalty: Penalty, v: Vector, beta: Vector) -> tuple[Vector, Vector]:
+    """Return (x, β), starting from the given β."""
+    pull = v - B.T @ beta
+    x = penalty.minimiser(pull)
+    piece, gradient, least = penalty.piece(x), beta + b - B @ x, math.inf
+    for _ in range(MAX_STEPS):
+        least = min(least, norm(gradient))
+        if least == 0:
+            break
+        step = -solve_shifted(B[:, np.flatnonzero(np.abs(piece) == 1)], penalty.l2, gradient)
+        push = B.T @ step
+        x = penalty.minimiser(pull - push)
+        if (penalty.piece(x) == piece).all():
+            return x, beta + step
+        t, gradient = 1.0, beta + step + b - B @ x
+        if norm(gradient) > least / 2:
+            t = _damping(penalty, pull, push, step.dot(beta + b), step.dot(step))
+            x = penalty.minimiser(pull - t * push)
+            gradient = beta + t * step + b - B @ x
+        beta, pull, piece = beta + t * step, pull - t * push, penalty.piece(x)
+        if t * norm(step) <= 1e-15 * norm(beta):
+            break
+    return x, beta
+
+
+def _damping(penalty: Penalty, pull: Vector, push: Vector, base: float, bend: float) -> float:
+    return line_minimum(lambda t: base + t * bend - push.dot(penalty.minimiser(pull - t * push)))
+
+
+def solve_shifted(B: Matrix, q: float, r: Vector) -> Vector:
+    """(I + BBᵀ/q)⁻¹ r, worked in the smaller of B's two dimensions."""
+    m, p = B.shape
+    if min(m, p) == 0:
+        return r
+    if min(m, p) > (DENSE_LIMIT if is_dense(B) else SPARSE_LIMIT):
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        Bt = B.T
+        operator = LinearOperator((m, m), lambda z: z + B @ (Bt @ z) / q, dtype=float)
+        return cg(operator, r, rtol=1e-6, maxiter=1000)[0]
+    if m <= p:
+        return q * solve_definite(dense(B @ B.T), q, r)
+    return r - B @ solve_definite(dense(B.T @ B), q, B.T @ r)
+
+
+def solve_definite(gram: Vector, shift: Vector | float, r: Vector) -> Vector:
+    """(gram + diag(shift))⁻¹ r. Overwrites the diagonal of `gram`."""
+    gram.flat[:: len(r) + 1] += shift
+    _, solution, failed = dposv(gram, r)
+    return np.linalg.lstsq(gram, r)[0] if failed else solution

@@ -1,0 +1,65 @@
+"""f_j(x) = φ(Ax), with φ a sum over rows: the loss's rows first, then the constraints'."""
+
+import numpy as np
+
+from agent.arrays import Vector, row_norms, stack
+from agent.losses import Loss, PiecewiseLoss, SmoothLoss
+from agent.shard import Shard
+
+
+class Rows:
+    """The first `split` rows have a `SmoothLoss`. Each of the others is piecewise:
+
+        φ(u) = max of α·(u − target) − softness·α²/2 over α in [low, high]
+
+    which covers a constraint too (no softness, α ≥ 0). `value`, `slope` and `curvature` see a kink
+    smoothed by the term −(α − centre)²/(2σ) of the method of multipliers.
+    """
+
+    def __init__(self, shard: Shard, loss: Loss, weight: float) -> None:
+        self.A, self.y, self.loss, self.weight = shard.A, shard.y, loss, weight
+        self.count = m = len(shard.y)
+        parts = [np.empty((4, 0))]
+        if isinstance(loss, PiecewiseLoss):
+            low, high = (np.broadcast_to(weight * side, m) for side in loss.slopes(shard.y))
+            parts.append(np.array([shard.y, np.full(m, loss.softness / weight), low, high]))
+        if limits := shard.constraints:
+            self.A = stack([shard.A, limits.C])
+            k = len(limits.d)
+            parts.append(
+                np.array([limits.d, np.zeros(k), np.where(limits.equal, -np.inf, 0), np.full(k, np.inf)])
+            )
+        self.target, self.softness, self.low, self.high = np.hstack(parts)
+        self.smooth = loss if isinstance(loss, SmoothLoss) else None
+        self.split = m if self.smooth else 0
+        self.norms = row_norms(self.A)
+        self.kinks = self.softness == 0
+        self._target, self._softness = self.target, self.softness
+
+    def soften(self, centre: Vector, sigma: Vector) -> None:
+        extra = self.kinks / sigma
+        self._target, self._softness = self.target - extra * centre, self.softness + extra
+
+    def clip(self, alpha: Vector) -> Vector:
+        return np.minimum(np.maximum(alpha, self.low), self.high)
+
+    def value(self, u: Vector) -> float:
+        r = u[self.split :] - self._target
+        alpha = self.clip(r / self._softness)
+        total = alpha.dot(r - self._softness * alpha / 2)
+        if self.smooth:
+            total += self.weight * self.smooth.value(u[: self.split], self.y).sum()
+        return float(total)
+
+    def slope(self, u: Vector) -> Vector:
+        alpha = self.clip((u[self.split :] - self._target) / self._softness)
+        if self.smooth:
+            return np.concatenate([self.weight * self.smooth.derivative(u[: self.split], self.y), alpha])
+        return alpha
+
+    def curvature(self, u: Vector) -> Vector:
+        alpha = (u[self.split :] - self._target) / self._softness
+        bend = ((self.low < alpha) & (alpha < self.high)) / self._softness
+        if self.smooth:
+            return np.concatenate([self.weight * self.smooth.curvature(u[: self.split], self.y), bend])
+        return bend

@@ -1,0 +1,75 @@
+"""The token: the paper's (x0, ḡ), and what rounds, walks and recovery add to it.
+
+Sets of agents are integers with one bit per agent.
+"""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from agent.arrays import Vector
+
+Key: TypeAlias = tuple[int, int, int]  # (generation, issuer, hop): the greater token is the newer
+NO_KEY: Key = (0, 0, -1)
+
+# Rows of `Token.vectors`. A method may add its own after these.
+X = 0  # x0
+TOTAL = 1  # ḡ, the sum of the agents' shares
+CANDIDATE = 2  # x̂, which is x0 as the round opened
+GATHERED = 3  # S, the shares as the round opened, summed over the agents visited so far
+OPENING = 4  # ḡ as the round opened
+COMMON_ROWS = 5
+
+
+@dataclass(slots=True)
+class Token:
+    vectors: Vector  # (rows, p)
+    notes: list[float]  # the method's own numbers
+    recent: np.ndarray  # uint32: the hop of each agent's last visit; empty unless the walk needs it
+
+    visited: int = 0  # agents that have added to this round, or need not
+    removed: int = 0  # agents that the run goes on without
+    trail: int = 0  # agents that this patrol has reached
+    awaited: int = 0  # members that the last patrol could not reach
+    lost: int = 0  # members that no patrol has reached for `waited_s`
+
+    generation: int = 0
+    issuer: int = 0
+    hop: int = 0  # visits made
+    opened_generation: int = 0  # this and the next two are the key as the round opened
+    opened_issuer: int = 0
+    opened_hop: int = 0
+    overtaken: int = 0  # 1 if a visited agent had already added to a later round, on another token
+    closed: int = 0  # rounds closed
+    improved: int = 0  # the value of `closed` when `best` last fell
+    patrol: int = 0  # the hop at which the patrol began; 0 when there is none
+    rows: int = 0  # rows of data at the visited agents
+
+    weight: float = 0.0  # f_i = weight·Σ loss; 0 until the rows have been counted
+    started_s: float = 0.0  # the time of hop 1
+    waited_s: float = 0.0
+    gap: float = 0.0  # this and the next four gather the round's `Terms`
+    noise: float = 0.0
+    mass: float = 0.0
+    shift: float = 0.0
+    violation: float = 0.0
+    certified: float = np.inf  # the bound on the last closed round's relative error
+    best: float = np.inf  # the least bound on a distance so far
+
+    @property
+    def opened(self) -> Key:
+        return self.opened_generation, self.opened_issuer, self.opened_hop
+
+    @property
+    def key(self) -> Key:
+        return self.generation, self.issuer, self.hop
+
+
+def members(agents: int) -> list[int]:
+    """The agents in a set, in order."""
+    return [i for i, bit in enumerate(reversed(f"{agents:b}")) if bit == "1"]
+
+
+def set_of(agents: list[int]) -> int:
+    return sum(1 << i for i in set(agents))
