@@ -1,0 +1,7 @@
+"""Names, files and networkx graphs → a checked network."""
+
+from topologies.errors import TopologyError
+from topologies.families import FAMILIES, is_family
+from topologies.network import load
+
+__all__ = ["FAMILIES", "TopologyError", "is_family", "load"]

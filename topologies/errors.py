@@ -1,0 +1,20 @@
+"""What a network may not be."""
+
+MAX_NODES = 100_000
+MAX_LINKS = 2_000_000
+MAX_FILE_BYTES = 200_000_000
+
+
+class TopologyError(ValueError):
+    """Bad input. The message names the cause and the fix."""
+
+
+def check_size(what: str, nodes: int, links: int = 0) -> None:
+    if nodes > MAX_NODES:
+        raise TopologyError(
+            f"{what} has {nodes:,} agents, and the limit is {MAX_NODES:,}; choose a smaller network"
+        )
+    if links > MAX_LINKS:
+        raise TopologyError(
+            f"{what} has {links:,} links, and the limit is {MAX_LINKS:,}; choose a sparser network"
+        )

@@ -1,0 +1,89 @@
+"""Any graph → a simple, undirected, connected one on the nodes 0 to n − 1."""
+
+import math
+import os
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+
+from topologies import files
+from topologies.errors import TopologyError, check_size
+from topologies.families import FAMILIES, generate
+
+
+def load(
+    topology: str | os.PathLike[str] | nx.Graph,
+    *,
+    seed: int = 0,
+    radius: float | None = None,
+    largest_component: bool = False,
+    form: str | None = None,
+) -> nx.Graph:
+    """Each node has a unique `name`, and `pos` where known. `graph["notes"]` says what was changed."""
+    if isinstance(topology, nx.Graph):
+        return _checked(topology, "the graph", largest_component)
+    name = os.fspath(topology)
+    if (graph := generate(name, seed)) is None:
+        if not os.path.exists(name):
+            names = ", ".join(key + family.sizes for key, family in FAMILIES.items())
+            raise TopologyError(f'unknown topology "{name}", and no such file; use a file or one of {names}')
+        graph = files.read(Path(name), radius, form)
+    return _checked(graph, name, largest_component)
+
+
+def _checked(given: nx.Graph, what: str, largest_component: bool) -> nx.Graph:
+    if not len(given):
+        raise TopologyError(f"{what} has no nodes; a network needs at least one agent")
+    check_size(what, len(given), given.number_of_edges())
+    simple = nx.Graph()
+    simple.add_nodes_from(given)
+    simple.add_edges_from((a, b) for a, b in given.edges() if a != b)
+    notes, loops = given.graph.get("notes"), nx.number_of_selfloops(given)
+    notes = list(notes) if isinstance(notes, list) else []
+    repeats = given.number_of_edges() - loops - simple.number_of_edges()
+    if given.is_directed():
+        notes.append("directions are ignored: every link works both ways")
+    elif repeats:
+        notes.append(f"merged {repeats} repeated link{'s' * (repeats > 1)}")
+    if loops:
+        notes.append(f"dropped {loops} self-loop{'s' * (loops > 1)}")
+
+    parts = sorted(nx.connected_components(simple), key=len, reverse=True)
+    if len(parts) > 1:
+        sizes = ", ".join(str(len(part)) for part in parts[:10]) + ", ..." * (len(parts) > 10)
+        if not largest_component:
+            raise TopologyError(
+                f"{what} is not connected: it has {len(parts)} components, of sizes {sizes}; "
+                "link them, or use --largest-component"
+            )
+        notes.append(f"kept the largest of {len(parts)} components (sizes {sizes})")
+    number = {node: i for i, node in enumerate(node for node in simple if node in parts[0])}
+    graph = nx.Graph(notes=notes)
+    for (node, i), name in zip(number.items(), _names(given, list(number)), strict=True):
+        graph.add_node(i, name=name)
+        if place := _place(given.nodes[node]):
+            graph.nodes[i]["pos"] = place
+    graph.add_edges_from(sorted(sorted((number[a], number[b])) for a, b in simple.edges() if a in number))
+    return graph
+
+
+def _names(graph: nx.Graph, nodes: list[Any]) -> list[str]:
+    facts = graph.nodes
+    names = [str(facts[node].get("label") or facts[node].get("name") or node).strip()[:200] for node in nodes]
+    counts = Counter(names)
+    return [name if counts[name] == 1 else f"{name}#{i}" for i, name in enumerate(names)]
+
+
+def _place(facts: dict[Any, Any]) -> tuple[float, float] | None:
+    lower = {str(key).lower(): value for key, value in facts.items()}
+    for x, y in (("longitude", "latitude"), ("lon", "lat"), ("x", "y"), ("pos", "pos")):
+        try:
+            first, second = lower[x][:2] if x == "pos" else (lower[x], lower[y])
+            place = float(first), float(second)
+        except (KeyError, TypeError, ValueError, IndexError, OverflowError):
+            continue
+        if all(abs(value) < 1e100 for value in place) and not math.isnan(sum(place)):
+            return place
+    return None
