@@ -1,0 +1,16 @@
+"""python -m coordinator CONFIG: record a deployment's trace, until Ctrl-C."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from agent.errors import InputError
+from coordinator.process import supervised
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m coordinator", description="Record a deployment's trace.")
+    parser.add_argument("config", type=Path, help="coordinator/config.toml")
+    try:
+        sys.exit(supervised(parser.parse_args().config.absolute()))
+    except InputError as error:
+        parser.exit(2, f"error: {error}\n")

@@ -1,0 +1,59 @@
+"""The coordinator as an OS process. Its folder is coordinator/, and it writes trace.csv beside that."""
+
+import os
+import signal
+import threading
+import time
+from pathlib import Path
+
+from agent import keys, lock
+from agent.config import FORMAT, check_format, read_spec, read_toml
+from agent.errors import InputError
+from agent.journal import Journal
+from agent.messages import Snapshot
+from agent.sockets import Inbox, new_context
+from agent.wire import BadMessage, Wire
+from coordinator.trace import Recorder
+
+BATCH_S = 0.05  # it sleeps between batches, to leave the cores to the agents
+
+
+def supervised(path: Path) -> int:
+    table, folder = read_toml(path), path.parent
+    check_format(table, path, FORMAT)
+    spec, listen = read_spec(table.get("spec"), path), table.get("listen")
+    if not isinstance(listen, str):
+        raise InputError(f"{path}: listen must be an address, such as tcp://HOST:PORT")
+    lock.claim(folder / "lock", "the coordinator")
+    stop = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
+    journal = Journal("coordinator", {}, folder / "coordinator.log", folder.parent / "events.jsonl")
+    secure = listen.startswith("tcp://")
+    own = keys.own_keys(folder) if secure else None
+    admitted = {keys.peer_key(folder, i): i for i in range(spec.agents)} if secure else {}
+    wire = Wire(spec)
+    context = new_context(4)
+    inbox = Inbox(
+        context, listen, wire.limit, own, admitted, lambda text: journal.trouble(text, "refused", time.time())
+    )
+    journal.write(f"listening as process {os.getpid()}", time.time())
+    recorder = Recorder(folder.parent, spec)
+    known = recorder.solution(0) is not None
+    journal.write(f"the centralised solution is {'ready' if known else 'not at hand'}", time.time())
+    last_batch = False
+    while not last_batch:
+        last_batch = stop.wait(BATCH_S)
+        deadline = time.monotonic() + (10 if last_batch else 1)
+        while time.monotonic() < deadline and (received := inbox.receive(0)):
+            try:
+                sender, message = wire.decode(received[2])
+                if not isinstance(message, Snapshot) or received[1] not in (None, sender):
+                    raise BadMessage("not a snapshot of its sender's")
+                recorder.record(sender, message)
+            except BadMessage as error:
+                journal.trouble(f"dropped a bad message: {error}", "bad-message", time.time())
+        recorder.flush()
+    inbox.socket.close()
+    context.term()
+    return 0

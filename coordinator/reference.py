@@ -1,0 +1,68 @@
+"""The centralised solution, from everyone's data pooled. It is for measuring only: no agent sees it."""
+
+import contextlib
+import math
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from agent.arrays import Vector, is_dense, norm, stack
+from agent.errors import InputError
+from agent.losses import has_kink, load_loss
+from agent.shard import Constraints, Shard, load_shard
+from agent.solvers import make_local
+from agent.solvers.least_squares import compress
+from agent.spec import Spec, digest
+
+# Pooled data beyond this many numbers has no reference: it would cost more than the run.
+SMOOTH_LIMIT, KINKED_LIMIT = 10_000_000, 300_000
+
+
+def solve_pooled(shards: Iterable[Shard], spec: Spec) -> Vector | None:
+    """None if the problem is too large, or if the solution's own duality gap does not vouch for it."""
+    loss, kept, size, rows = load_loss(spec.loss, spec.huber_delta), [], 0, 0
+    for shard in shards:
+        rows += len(shard.y)
+        kept.append(compress(shard)[0] if spec.loss == "squared" and not shard.constraints else shard)
+        size += kept[-1].A.size * (1 if is_dense(kept[-1].A) else 5)
+        if size > (KINKED_LIMIT if has_kink(loss) else SMOOTH_LIMIT):
+            return None
+    limits = [vars(shard.constraints).values() for shard in kept if shard.constraints]
+    constraints = Constraints(*map(np.concatenate, zip(*limits, strict=True))) if limits else None
+    pooled = Shard(
+        stack([shard.A for shard in kept]), np.concatenate([shard.y for shard in kept]), constraints
+    )
+    local, f0 = make_local(pooled, loss, spec.weight or 1 / rows), spec.penalty()
+    with np.errstate(all="ignore"):
+        for attempt in range(4):
+            x = local.solve(f0, np.zeros(spec.features))
+            terms = local.terms(x)
+            bound = math.sqrt(2 * (terms.gap + f0.gap(x, -local.d)) / f0.l2) + terms.shift
+            if attempt and bound <= (1e-5 if local.kinked else 1e-8) * (norm(x) or 1):
+                return x
+    return None
+
+
+def reference(run: Path, spec: Spec, removed: int = 0) -> Vector | None:
+    """The solution without the `removed` agents, kept in the run's folder once it is known."""
+    path = run / "coordinator" / (f"reference-{digest(f'{removed:x}')}.npy" if removed else "reference.npy")
+    with contextlib.suppress(OSError, ValueError, EOFError):
+        known = np.load(path, allow_pickle=False)
+        return known if known.shape == (spec.features,) else None
+    files = (run / "agents" / str(i) / "data.npz" for i in range(spec.agents) if not removed >> i & 1)
+    try:
+        x = solve_pooled(map(load_shard, files), spec)
+    except InputError:  # the data is at other sites
+        return None
+    with contextlib.suppress(OSError):
+        draft = path.with_name(f".{os.getpid()}.npy")
+        np.save(draft, np.empty(0) if x is None else x)
+        os.replace(draft, path)
+    return x
+
+
+def relative_error(x: Vector, solution: Vector | None) -> float | None:
+    """Absolute, where the solution is zero."""
+    return None if solution is None else norm(x - solution) / (norm(solution) or 1.0)
