@@ -33,9 +33,9 @@ class Config:
     coordinator: str = ""  # its address, if there is one
     events: str = "events.jsonl"  # relative to the agent's folder
     latency_s: float = 0.0  # added to each message from a neighbour
-    patience_s: float = (
-        30.0  # with no launcher: how long to stay alone, or to wait for a neighbour to hear the result
-    )
+    patience_s: float = 30.0  # with no launcher: how long to stay alone, or to wait for a neighbour to hear the result
+
+    features: list[str] = field(default_factory=list)  # their names, for result.json
 
     def table(self) -> dict[str, Any]:
         neighbours = [vars(neighbour) for neighbour in self.neighbours]
@@ -56,9 +56,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def check_format(table: dict[str, Any], path: Path, known: int) -> None:
     if (found := table.pop("format", known)) != known:
-        raise InputError(
-            f"{path} has format {found!r}, and this release reads format {known}; upgrade stochalm"
-        )
+        raise InputError(f"{path} has format {found!r}, and this release reads format {known}; upgrade stochalm")
 
 
 def load_config(path: Path) -> Config:
@@ -116,6 +114,8 @@ def _typed(value: Any, hint: Any, what: str) -> Any:
         if isinstance(value, str):
             return value
         raise InputError(f"{what} must be text in quotes, not {value!r}")
+    if hint == list[str]:
+        return [_typed(item, str, what) for item in _listed(value)]
     if hint == list[float]:
         if all(type(v) in (int, float) and not math.isnan(v) for v in _listed(value)):
             return [float(v) for v in _listed(value)]

@@ -43,9 +43,7 @@ class Driver(ABC):
         out, spec = self.protocol.out, self.spec
         if self.journal:
             around = ", ".join(map(self.journal.label, self.protocol.links.all)) or "none"
-            out.append(
-                Note(f"{spec.method} on the {spec.walk} walk, {spec.agents} agents; neighbours: {around}")
-            )
+            out.append(Note(f"{spec.method} on the {spec.walk} walk, {spec.agents} agents; neighbours: {around}"))
         out.extend(Note(f"saved state: {fault}", "bad-state") for fault in damage)
         try:
             if saved is None:
@@ -115,7 +113,7 @@ class Driver(ABC):
 
     def log_end(self, now: float) -> None:
         c = self.counters
-        tally = f"{c.visits} visits, {c.solve_s:.3f} s solving, {c.messages} messages sent, {c.dropped} bad ones dropped"
+        tally = f"{c.visits} visits, {c.solve_s:.3f} s solving, {c.messages} messages sent, {c.dropped} dropped as bad"
         self.note(Note(f"ended{'' if self.protocol.outcome else ' with no result'}: {tally}"), now)
 
     def obey(self, command: Command, now: float) -> Reply:

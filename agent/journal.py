@@ -66,9 +66,7 @@ def timestamp(now: float) -> str:
     return f"{time.strftime('%Y-%m-%dT%H:%M:%S', time.gmtime(now))}.{int(now % 1 * 1e6):06d}Z"
 
 
-def record_event(
-    path: Path, now: float, event: str, agent: int | str | None, text: str, **facts: Any
-) -> None:
+def record_event(path: Path, now: float, event: str, agent: int | str | None, text: str, **facts: Any) -> None:
     known = {name: value for name, value in facts.items() if value is not None}
     append(
         path,

@@ -100,6 +100,4 @@ class Reply(NamedTuple):
     outcome: Outcome | None
 
 
-Message: TypeAlias = (
-    Pass | Hello | Probe | Status | Beacon | Query | Outcome | Ack | Snapshot | Command | Reply
-)
+Message: TypeAlias = Pass | Hello | Probe | Status | Beacon | Query | Outcome | Ack | Snapshot | Command | Reply

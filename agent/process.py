@@ -17,11 +17,11 @@ from agent import lock, results
 from agent.config import Config, load_config
 from agent.driver import Driver
 from agent.errors import InputError
+from agent.fit import fitted
 from agent.journal import Journal, printable
 from agent.messages import Command, Message, Snapshot
 from agent.protocol import Note, Protocol, Send
 from agent.shard import Shard, load_shard
-from agent.fit import fitted
 from agent.state import Store
 from agent.token import members
 from agent.transport import Transport
@@ -45,9 +45,7 @@ class Process(Driver):
         names = {config.id: config.name} | {j.id: j.name for j in config.neighbours}
         journal = Journal(config.id, names, folder / "agent.log", folder / config.events)
         boot = int.from_bytes(os.urandom(6)) + 1
-        protocol = Protocol(
-            config.spec, config.id, [j.id for j in config.neighbours], shard, boot, self.now()
-        )
+        protocol = Protocol(config.spec, config.id, [j.id for j in config.neighbours], shard, boot, self.now())
         super().__init__(protocol, shard, Wire(config.spec), journal)
         self._store, self._log = Store(folder), journal
         self._transport = Transport(config, folder, self.wire.limit, self._refused)
@@ -78,9 +76,7 @@ class Process(Driver):
         self.save(None)
         self.log_end(self.now())
         outcome = self.protocol.outcome
-        return (
-            0 if outcome and outcome.status == "converged" else 130 if self._stopping and not outcome else 3
-        )
+        return 0 if outcome and outcome.status == "converged" else 130 if self._stopping and not outcome else 3
 
     def _serve(self) -> None:
         protocol, delayed = self.protocol, self._delayed
@@ -162,14 +158,10 @@ class Process(Driver):
         if links.all and all(link.difference for link in links.all.values()):
             if now > self._settled_at + 1.5:  # time for them to hear our side
                 found = next(iter(links.all.values())).difference
-                raise InputError(
-                    f"every neighbour solves another problem ({found}); correct config.toml or the data"
-                )
+                raise InputError(f"every neighbour solves another problem ({found}); correct config.toml or the data")
             self._settled_at = min(self._settled_at, now)
         elif not self._supervised and now > links.isolated_at + patience_s:
-            self.note(
-                Note(f"no neighbour for {patience_s:g} s: the run is over, or out of reach", "alone"), now
-            )
+            self.note(Note(f"no neighbour for {patience_s:g} s: the run is over, or out of reach", "alone"), now)
             return True
         return False
 
@@ -182,6 +174,8 @@ class Process(Driver):
                 **results.describe(outcome, self.spec.agents),
                 "x": outcome.x.tolist(),
             }
+            if self._config.features:
+                table["features"] = self._config.features
             try:
                 results.write_json(self._folder / "result.json", table)
             except OSError as error:
@@ -200,9 +194,7 @@ class Process(Driver):
         try:
             self._store.write(self.packed(sent))
         except OSError as error:
-            self._log.trouble(
-                f"cannot save state, and going on without: {error.strerror or error}", "disk", self.now()
-            )
+            self._log.trouble(f"cannot save state, and going on without: {error.strerror or error}", "disk", self.now())
 
     def note(self, note: Note, now: float) -> None:
         self._log.note(note, now)
@@ -225,7 +217,7 @@ def run_agent(path: Path, supervised: bool = False) -> int:
     lock.claim(folder / "lock", f"agent {config.id}")
     np.seterr(all="ignore")  # rounds notice a divergence, and say so
     shard = load_shard(folder / "data.npz")
-    process = Process(replace(config, spec=fitted(config.spec, shard, folder)), folder, shard, supervised)
+    process = Process(replace(config, spec=fitted(config.spec, shard, folder / "data.npz")), folder, shard, supervised)
     del shard
     return process.run()
 

@@ -95,7 +95,5 @@ def checked(shard: Shard, where: str) -> Shard:
         numbers |= {"C": limits.C, "d": limits.d}
     for name, values in numbers.items():
         if values.size and not -1e50 < values.min() <= values.max() < 1e50:
-            raise InputError(
-                f"{where}: {name} holds NaN, infinity or a number beyond 1e50; drop or rescale it"
-            )
+            raise InputError(f"{where}: {name} holds NaN, infinity or a number beyond 1e50; drop or rescale it")
     return shard

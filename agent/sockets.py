@@ -1,4 +1,4 @@
-"""ZeroMQ sockets as this project needs them. Over tcp they are always encrypted, and the inbox admits listed keys only."""
+"""ZeroMQ sockets. Over tcp they are always encrypted, and the inbox admits listed keys only."""
 
 import os
 import threading
@@ -23,9 +23,7 @@ def new_context(sockets: int) -> zmq.Context[Any]:
     return context
 
 
-def dial(
-    context: zmq.Context[Any], address: str, own: Keys | None, theirs: bytes | None, *, queue: bool
-) -> Any:
+def dial(context: zmq.Context[Any], address: str, own: Keys | None, theirs: bytes | None, *, queue: bool) -> Any:
     """A DEALER. Without `queue`, a send fails at once while the peer is not connected."""
     socket = context.socket(zmq.DEALER)
     socket.setsockopt(zmq.IMMEDIATE, not queue)
@@ -76,9 +74,7 @@ class Inbox:
         try:
             socket.bind(address)
         except zmq.ZMQError as error:
-            raise InputError(
-                f"cannot listen on {address}: {error.strerror}; free it, or choose another"
-            ) from None
+            raise InputError(f"cannot listen on {address}: {error.strerror}; free it, or choose another") from None
 
     def receive(self, timeout_ms: int) -> tuple[bytes, int | None, bytes] | None:
         """(route for a reply, the sender that the key proves, payload), or None after the time-out."""

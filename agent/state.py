@@ -42,7 +42,7 @@ def fingerprint(shard: Shard) -> int:
     arrays = [shard.A] if is_dense(shard.A) else [shard.A.data, shard.A.indices.astype("<i8")]
     crc = 0
     for array in (*arrays, shard.y, *(vars(shard.constraints).values() if shard.constraints else ())):
-        crc = zlib.crc32(np.ascontiguousarray(array), crc)
+        crc = zlib.crc32(np.ascontiguousarray(array).reshape(-1).data, crc)
     return crc
 
 
@@ -58,22 +58,16 @@ class Codec:
         tally = counters.visits, counters.solve_s, counters.messages, counters.bytes, counters.dropped
         ended = outcome and self._wire.encode(0, outcome)
         arrays = [v.tobytes() for v in variables]
-        return self._pack(
-            (tally, data, sent, holding, sent_to, contributed, f"{removed:x}", weight, arrays, ended)
-        )
+        return self._pack((tally, data, sent, holding, sent_to, contributed, f"{removed:x}", weight, arrays, ended))
 
     def unpack(self, body: bytes, data: int | None = None) -> tuple[Memory, Counters]:
         try:
-            tally, theirs, sent, holding, to, contributed, removed, weight, arrays, ended = msgpack.unpackb(
-                body
-            )
+            tally, theirs, sent, holding, to, contributed, removed, weight, arrays, ended = msgpack.unpackb(body)
             passed, outcome = (part and self._wire.decode(part)[1] for part in (sent, ended))
             variables = [np.frombuffer(array, "<f8").copy() for array in arrays]
             token = passed.token if isinstance(passed, Pass) else None
             known = outcome if isinstance(outcome, Outcome) else None
-            memory = Memory(
-                token, holding, to, tuple(contributed), int(removed, 16), weight, variables, known
-            )
+            memory = Memory(token, holding, to, tuple(contributed), int(removed, 16), weight, variables, known)
             counters = Counters(*tally)
         except BadMessage as error:
             raise Unusable(f"it is {error}") from None

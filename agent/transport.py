@@ -19,17 +19,13 @@ class Transport:
     def __init__(self, config: Config, folder: Path, limit: int, refused: Callable[[str], None]) -> None:
         self._addresses = {neighbour.id: neighbour.address for neighbour in config.neighbours}
         self._context = new_context(2 * len(self._addresses))
-        secure = any(
-            a.startswith("tcp://") for a in (config.listen, config.coordinator, *self._addresses.values())
-        )
+        secure = any(a.startswith("tcp://") for a in (config.listen, config.coordinator, *self._addresses.values()))
         self._own = keys.own_keys(folder) if secure else None
         self._keys = {j: keys.peer_key(folder, j) for j in self._addresses} if secure else {}
         admitted = {key: j for j, key in self._keys.items()}
         if secure and (folder / "keys" / "control.pub").exists():
             admitted[keys.peer_key(folder, "control")] = CONTROL
-        self._coordinator_key = (
-            keys.peer_key(folder, "coordinator") if secure and config.coordinator else None
-        )
+        self._coordinator_key = keys.peer_key(folder, "coordinator") if secure and config.coordinator else None
         self.inbox = Inbox(self._context, config.listen, limit, self._own, admitted, refused)
         self._lines: dict[int, Any] = {}
         self._down_since: dict[int, float] = {}

@@ -85,9 +85,7 @@ class Wire:
             token.vectors.data,
         )
 
-    def _token(
-        self, counts: bytes, numbers: bytes, sets: list[bytes], recent: bytes, vectors: bytes
-    ) -> Token:
+    def _token(self, counts: bytes, numbers: bytes, sets: list[bytes], recent: bytes, vectors: bytes) -> Token:
         whole, real = self._counts.unpack(counts), self._numbers.unpack(numbers)
         a, b, c, d, e = [int.from_bytes(agents, "little") for agents in sets]
         flat, visits = np.frombuffer(vectors, "<f8").copy(), np.frombuffer(recent, "<u4").copy()

@@ -38,17 +38,11 @@ def judge(token: Token, gap: float, spec: Spec) -> Verdict | None:
         at_floor = True
     if at_floor and nearly_zero:
         token.certified = bound
-        return Verdict(
-            True, "x is zero to within rounding, so the certified error is absolute", absolute=True
-        )
+        return Verdict(True, "x is zero to within rounding, so the certified error is absolute", absolute=True)
     if at_floor:
-        return Verdict(
-            False, f"float64 cannot certify --tol {spec.tol:g} on this problem; choose a larger one"
-        )
+        return Verdict(False, f"float64 cannot certify --tol {spec.tol:g} on this problem; choose a larger one")
     if idle > 1000 + token.improved:
         if token.violation > spec.tol * size:
-            return Verdict(
-                False, f"the constraints look infeasible: one stays broken by {token.violation:.3g}"
-            )
+            return Verdict(False, f"the constraints look infeasible: one stays broken by {token.violation:.3g}")
         return Verdict(False, f"no progress in {idle} rounds; try --standardize, or a larger --l2 or --tol")
     return None

@@ -48,9 +48,7 @@ class Links:
     def greet(self, j: int, last: Key) -> None:
         link = self.all[j]
         asks = not (link.up or link.difference or self.removed >> j & 1)
-        self._out.append(
-            Send(j, Hello(self.boot, link.boot, asks, len(self.all), last, self.removed, self._agreed))
-        )
+        self._out.append(Send(j, Hello(self.boot, link.boot, asks, len(self.all), last, self.removed, self._agreed)))
 
     def on_hello(self, j: int, hello: Hello, last: Key, now: float) -> None:
         link = self.all[j]

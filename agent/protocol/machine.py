@@ -33,9 +33,7 @@ REST_AFTER_S = 2.0  # of waiting for an agent; by then the others have all but s
 
 
 class Protocol:
-    def __init__(
-        self, spec: Spec, me: int, neighbours: list[int], shard: Shard, boot: int, now: float
-    ) -> None:
+    def __init__(self, spec: Spec, me: int, neighbours: list[int], shard: Shard, boot: int, now: float) -> None:
         self.spec, self.me, self.out = spec, me, list[Action]()
         self._timing = timing = Timing(spec)
         self.links = Links(spec, neighbours, boot, self.out, now)
@@ -74,9 +72,7 @@ class Protocol:
         holding = self.holding or bool(outcome)
         certified = outcome if outcome and outcome.status != "stopped" else None
         sent_to, removed = self._custody.to, self.links.removed
-        return Memory(
-            self.token, holding, sent_to, rounds.contributed, removed, rounds.weight, variables, certified
-        )
+        return Memory(self.token, holding, sent_to, rounds.contributed, removed, rounds.weight, variables, certified)
 
     @property
     def outcome(self) -> Outcome | None:
@@ -93,11 +89,7 @@ class Protocol:
         if self.links.down:
             if not self.links.live:
                 return math.inf
-            if (
-                self.rounds.contributed == NO_KEY
-                and self.token
-                and not (self.token.generation or self.token.closed)
-            ):
+            if self.rounds.contributed == NO_KEY and self.token and not (self.token.generation or self.token.closed):
                 return self._grace_ends  # wait for the whole row, so that a seed gives one walk
         return self._rest_until
 
@@ -211,18 +203,14 @@ class Protocol:
             if token.removed:
                 self.remove(token.removed, now)
         elif token.key[:2] != self.last[:2]:
-            self.out.append(
-                Note(f"dropped a token of generation {token.generation} from {{peer}}", "drop", sender)
-            )
+            self.out.append(Note(f"dropped a token of generation {token.generation} from {{peer}}", "drop", sender))
 
     def _hold(self, whence: int | None, now: float) -> None:
         assert self.token
         self.last, self.holding, self._whence = self.token.key, True, whence
         self._custody.release()
         self._search.alive(now)
-        resting = (
-            self.token.waited_s > REST_AFTER_S and self.token.lost and not self.token.lost >> self.me & 1
-        )
+        resting = self.token.waited_s > REST_AFTER_S and self.token.lost and not self.token.lost >> self.me & 1
         self._rest_until = now + self._timing.rest_s if resting else now
 
     def _pass_on(self, now: float) -> None:

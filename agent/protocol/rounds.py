@@ -62,11 +62,7 @@ class Rounds:
             x = token.vectors[X]
             if not x.dot(x) < 1e200:
                 token.vectors[X] = token.vectors[CANDIDATE]
-                fix = (
-                    f"choose another --{method.parameter}"
-                    if method.parameter
-                    else "check the loss and the data"
-                )
+                fix = f"choose another --{method.parameter}" if method.parameter else "check the loss and the data"
                 return Verdict(False, f"the method diverged; {fix}")
         return self._close(token) if first and token.visited.bit_count() == self._spec.agents else None
 

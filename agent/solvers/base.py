@@ -21,7 +21,7 @@ class Local(ABC):
     """f_j, with a dual point that is always valid: an inexact solve costs speed, never correctness."""
 
     d: Vector  # (p,) the current subgradient of f_j
-    kinked = False  # whether f_j is not differentiable
+    kinked = False  # whether the loss is not differentiable
 
     @abstractmethod
     def solve(self, penalty: Penalty, v: Vector) -> Vector:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from agent.arrays import ROUNDING, Vector, norm, squared_norm
-from agent.losses import Loss
+from agent.losses import Loss, has_kink
 from agent.penalty import Penalty
 from agent.shard import Shard
 from agent.solvers.base import Local, Terms
@@ -18,13 +18,13 @@ class Composite(Local):
 
     def __init__(self, shard: Shard, loss: Loss, weight: float, minimise: Minimiser) -> None:
         self._rows, self._minimise = Rows(shard, loss, weight), minimise
-        self.kinked = bool(self._rows.kinks.any())
+        self.kinked, self._multipliers = has_kink(loss), bool(self._rows.kinks.any())
         m, p = self._rows.A.shape
         self.restore([np.zeros(p), np.zeros(m), np.zeros(1)])
 
     def solve(self, penalty: Penalty, v: Vector) -> Vector:
         rows, start = self._rows, penalty.project(self._x)
-        if self.kinked:
+        if self._multipliers:
             x, alpha = solve_kinked(self._minimise, rows, penalty, v, start, self._alpha)
         else:
             x = self._minimise(rows, penalty, v, start)

@@ -39,9 +39,7 @@ def _improve(rows: Rows, penalty: Penalty, v: Vector, x: Vector) -> Vector:
         return total / scale, np.concatenate([penalty.l1 + gradient, penalty.l1 - gradient]) * (unit / scale)
 
     lower, upper = penalty.box or (np.full(p, -np.inf), np.full(p, np.inf))
-    start, low, high = (
-        np.maximum(np.concatenate(pair), 0) for pair in ((x, -x), (lower, -upper), (upper, -lower))
-    )
+    start, low, high = (np.maximum(np.concatenate(pair), 0) for pair in ((x, -x), (lower, -upper), (upper, -lower)))
     bounds = Bounds((low - start) / unit, (high - start) / unit)
     options = {"ftol": 0.0, "gtol": 1e-7, "maxiter": 2000}
     z = minimize(change, np.zeros(2 * p), jac=True, method="L-BFGS-B", bounds=bounds, options=options).x

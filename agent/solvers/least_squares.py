@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from agent.arrays import ROUNDING, Vector, dense, is_dense, norm, row_norms, squared_norm
+from agent.arrays import ROUNDING, Matrix, Vector, dense, is_dense, norm, row_norms, squared_norm
 from agent.penalty import Penalty
 from agent.shard import Shard
 from agent.solvers.base import Local, Terms
@@ -20,7 +20,7 @@ def compress(shard: Shard) -> tuple[Shard, float]:
     m, p = shard.A.shape
     if m <= p or not (is_dense(shard.A) or p <= SPARSE_LIMIT):
         return shard, 0.0
-    R = np.empty((0, p + 1))
+    R: Matrix = np.empty((0, p + 1))
     for start in range(0, m, BLOCK):
         rows = slice(start, start + BLOCK)
         R = np.linalg.qr(np.vstack([R, np.column_stack([dense(shard.A[rows]), shard.y[rows]])]), mode="r")
@@ -73,9 +73,7 @@ class LeastSquares(Local):
     def terms(self, candidate: Vector) -> Terms:
         miss = norm(self._B.dot(candidate) - self._b - self._beta)
         blur = ROUNDING * (self._B_size * norm(candidate) + self._b_size)
-        return Terms(
-            miss * miss / 2, blur * (miss + blur / 2), self._B_size * (norm(self._beta) + self._rest)
-        )
+        return Terms(miss * miss / 2, blur * (miss + blur / 2), self._B_size * (norm(self._beta) + self._rest))
 
     def lipschitz(self) -> float:
         return squared_norm(self._B)

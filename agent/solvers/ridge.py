@@ -65,4 +65,4 @@ def solve_definite(gram: Vector, shift: Vector | float, r: Vector) -> Vector:
     """(gram + diag(shift))⁻¹ r. Overwrites the diagonal of `gram`."""
     gram.flat[:: len(r) + 1] += shift
     _, solution, failed = dposv(gram, r)
-    return np.linalg.lstsq(gram, r)[0] if failed else solution
+    return np.linalg.lstsq(gram, r)[0].astype(float) if failed else solution

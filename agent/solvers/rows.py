@@ -26,9 +26,7 @@ class Rows:
         if limits := shard.constraints:
             self.A = stack([shard.A, limits.C])
             k = len(limits.d)
-            parts.append(
-                np.array([limits.d, np.zeros(k), np.where(limits.equal, -np.inf, 0), np.full(k, np.inf)])
-            )
+            parts.append(np.array([limits.d, np.zeros(k), np.where(limits.equal, -np.inf, 0), np.full(k, np.inf)]))
         self.target, self.softness, self.low, self.high = np.hstack(parts)
         self.smooth = loss if isinstance(loss, SmoothLoss) else None
         self.split = m if self.smooth else 0
