@@ -1,0 +1,1 @@
+"""Users' tables and the paper's generated problem → one shard for each agent."""

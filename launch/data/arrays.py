@@ -1,0 +1,66 @@
+"""Tables from arrays: .npz files, and what the Python API is handed."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from agent.errors import InputError
+from agent.shard import Constraints, Shard, checked, matrix_in, read_arrays
+from launch.data.table import Table, positions
+
+
+def read_npz(path: Path, classifies: bool) -> Table:
+    arrays = read_arrays(path)
+    if "X" in arrays:
+        arrays.setdefault("A", arrays["X"])
+    if "y" not in arrays or not {"A", "A_data"} & set(arrays):
+        raise InputError(f"{path} holds {', '.join(arrays) or 'nothing'}; save it as numpy.savez(file, A=A, y=y)")
+    try:
+        A = matrix_in(arrays)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: A is not a matrix of real numbers ({error})") from None
+    table = from_arrays(A, arrays["y"], str(path), classifies)
+    if "C" in arrays:
+        table.constraints = constraints_of(arrays["C"], arrays.get("d"), arrays.get("equal", False), str(path))
+    return table
+
+
+def from_arrays(A: Any, y: Any, source: str, classifies: bool) -> Table:
+    """Never copies a float64 matrix, so later steps must not write to it."""
+    names = [str(name) for name in A.columns] if hasattr(A, "columns") else None
+    if names and hasattr(y, "iloc") and len(A) == len(y) and not A.index.equals(y.index):
+        raise InputError(f"{source}: A and y have different indexes; align them, or pass y.to_numpy()")
+    if names and len(set(names)) < len(names):
+        raise InputError(f"{source}: two columns have the same name; rename one")
+    A = sparse.csr_array(A) if sparse.issparse(A) else _real(A, f"{source}: A")
+    if sparse.issparse(A):
+        A = sparse.csr_array((_real(A.data, f"{source}: A"), A.indices, A.indptr), shape=A.shape)
+    labels = np.asarray(y) if classifies else _real(y, f"{source}: y")
+    labels = labels[:, 0] if labels.ndim == 2 and labels.shape[1] == 1 else labels
+    if labels.dtype.kind in "fiub":
+        labels = labels.astype(float)
+    elif labels.ndim == 1:
+        if any(str(label) in ("None", "nan", "<NA>", "") for label in labels):
+            raise InputError(f"{source}: y has a missing label; drop those rows")
+        labels = labels.astype(str)
+    checked(Shard(A, labels if labels.dtype.kind == "f" else np.zeros(labels.shape)), source)
+    return Table(source, A, labels, names or positions(A.shape[1]), named=bool(names))
+
+
+def constraints_of(C: Any, d: Any, equal: Any, source: str) -> Constraints:
+    C = np.atleast_2d(_real(C.toarray() if sparse.issparse(C) else C, f"{source}: C"))
+    d = np.atleast_1d(_real(d, f"{source}: d"))
+    if np.shape(equal) not in ((), d.shape):
+        raise InputError(f"{source}: equal must be one flag, or one for each constraint")
+    return Constraints(C, d, np.broadcast_to(equal, d.shape).astype(bool))
+
+
+def _real(values: Any, what: str) -> np.ndarray:
+    try:
+        if np.ma.is_masked(values) or np.asarray(values).dtype.kind in "cmM":
+            raise TypeError("they are masked, complex or dates")
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must hold real numbers only: {error}") from None

@@ -1,0 +1,26 @@
+"""The paper's problem: x_true and each A_i uniform on (−1, 1), and y_i = A_i x_true + noise."""
+
+import numpy as np
+
+from agent.errors import InputError
+from launch.data.table import Table, positions
+from launch.settings import Settings
+
+MAX_ENTRIES = 500_000_000
+
+
+def generate(agents: int, settings: Settings, classifies: bool) -> list[Table]:
+    """For a classifying loss, the labels are the signs of y."""
+    m, p = settings.rows, settings.features
+    if agents * m * p > MAX_ENTRIES:
+        raise InputError(
+            f"{agents:,} agents with {m:,} rows of {p:,} features are over the limit of {MAX_ENTRIES:,} "
+            "generated numbers; lower --rows or --features"
+        )
+    rng, names = np.random.default_rng(settings.seed), positions(p)
+    truth, tables = rng.uniform(-1, 1, p), []
+    for _ in range(agents):
+        A = rng.uniform(-1, 1, (m, p))
+        y = A @ truth + settings.noise * rng.standard_normal(m)
+        tables.append(Table("the generated problem", A, np.where(y > 0, 1.0, -1.0) if classifies else y, names, False))
+    return tables

@@ -1,0 +1,41 @@
+"""Any two labels → −1 and +1."""
+
+import numpy as np
+
+from agent.errors import InputError
+from launch.data.table import Table, listing
+
+
+def encode_labels(tables: list[Table], positive: str | None) -> dict[str, str]:
+    """Set each table's y, and return which label is which."""
+    distinct = [
+        np.unique(table.y.astype(str) if table.y.dtype == object else table.y, return_inverse=True) for table in tables
+    ]
+    found = sorted({_canonical(label) for values, _ in distinct for label in values}, key=_rank)
+    if len(found) > 2 or (len(found) < 2 and not (positive or set(found) <= {"-1", "1"})):
+        raise InputError(
+            f"this loss needs a target with two classes, and it has {len(found):,}: {listing(found)}; "
+            "check --target, or choose a regression loss"
+        )
+    chosen = _canonical(positive) if positive else found[-1] if len(found) == 2 else "1"
+    chosen = next((label for label in found if chosen not in found and label.casefold() == chosen.casefold()), chosen)
+    if len(found) == 2 and chosen not in found:
+        raise InputError(f'--positive "{positive}" is not one of the labels; use one of {listing(found)}')
+    for table, (values, which) in zip(tables, distinct, strict=True):
+        table.y = np.array([1.0 if _canonical(label) == chosen else -1.0 for label in values])[which]
+    return {"positive": chosen, "negative": next((label for label in found if label != chosen), "")}
+
+
+def _canonical(label: object) -> str:
+    text = str(label).strip()
+    try:
+        return f"{float({'true': '1', 'false': '0'}.get(text.lower(), text)) + 0.0:.15g}"
+    except ValueError:
+        return text
+
+
+def _rank(label: str) -> tuple[float, str]:
+    try:
+        return float(label), ""
+    except ValueError:
+        return np.inf, label.casefold()

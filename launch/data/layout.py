@@ -1,0 +1,164 @@
+"""How a delimited file is laid out, from its first lines: the delimiter, the decimal mark and the header."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from agent.errors import InputError
+from launch.data.table import folded, positions
+from launch.settings import Settings
+
+SPACE = " "  # any run of blanks
+_NUMBER = re.compile(r"[-+−]?(\d[\d.,'’   ]*|[.,]\d+)([eE][-+−]?\d+)?")
+_COMMA_DECIMAL = re.compile(r"[-+−]?[\d.'’   ]*,\d+([eE][-+−]?\d+)?")
+_MAY_BE_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
+
+
+class Record(NamedTuple):
+    line: int  # where it ends
+    cells: list[str]
+
+
+class Layout(NamedTuple):
+    delimiter: str
+    decimal: str
+    skip: int  # lines before the data
+    names: list[str]
+    headed: bool
+
+
+def records(lines: Iterable[str], delimiter: str) -> Iterator[Record]:
+    """Cells are stripped, and empty ones at the end of a row are dropped."""
+    if delimiter == SPACE:
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            yield Record(reader.line_num, cells)
+    except csv.Error:
+        return
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def sniff(lines: list[str], settings: Settings, source: str) -> Layout:
+    delimiter = _delimiter(lines, settings)
+    rows = [row for row in records(lines, delimiter) if row.cells]
+    if not rows:
+        raise InputError(f"{source} is empty; it needs a row of numbers on each line")
+    width = _usual_width(rows)
+    header, skip = _header(rows, width, settings, source)
+    body = [row for row in rows if row.line > skip]
+    if not body:
+        raise InputError(f"{source} has no rows of data; check the file, --header and --delimiter")
+    names = positions(max(len(row.cells) for row in body[:2]) if len(body) < 3 else width)
+    if header:
+        names = [header[0].lstrip("#% ") if len(header[0]) > 1 else header[0], *header[1:]]
+        names = names[1:] if delimiter == SPACE and names[0] in ("#", "%") and len(names) > width else names
+        if len(names) == width - 1 and _row_names(body):  # R writes no name above them
+            names = ["", *names]
+    for line, cells in body:
+        if len(cells) > len(names):
+            raise too_many_cells(source, line, len(cells), len(names))
+    return Layout(delimiter, _decimal(body, names, settings, source), skip, names, bool(header))
+
+
+def too_many_cells(source: str, line: int, found: int, expected: int) -> InputError:
+    return InputError(
+        f"{source}, line {line}: {found} cells where the table has {expected} columns; "
+        "quote cells that hold the delimiter, or check --delimiter and --header"
+    )
+
+
+def _usual_width(rows: list[Record]) -> int:
+    counts = Counter(len(row.cells) for row in rows if any(map(is_number, row.cells)))
+    return max(counts, key=lambda width: (counts[width], width)) if counts else len(rows[-1].cells)
+
+
+def _row_names(body: list[Record]) -> bool:
+    first = [row.cells[0] for row in body]
+    return len(set(first)) == len(first) and (first == positions(len(first)) or not any(map(is_number, first)))
+
+
+def _delimiter(lines: list[str], settings: Settings) -> str:
+    if settings.delimiter:
+        given = {"tab": "\t", "\\t": "\t", "space": SPACE}.get(settings.delimiter, settings.delimiter)
+        if len(given) != 1 or given in '"\r\n' or not given.isascii():
+            raise InputError(f'--delimiter cannot be "{settings.delimiter}"; give one character, tab or space')
+        return given
+    if lines and (declared := re.fullmatch(r'"?sep=([ -~\t])"?\s*', lines[0])):
+        return declared[1]
+
+    def fit(delimiter: str) -> float:
+        """The share of cells that are plain numbers, in rows that this delimiter splits alike."""
+        rows = [row for row in records(lines[:60], delimiter) if row.cells]
+        width = _usual_width(rows) if rows else 0
+        split = [row.cells for row in rows if len(row.cells) == width > 1]
+        cells = [cell for row in split for cell in row[:200]]
+        plain = sum(is_number(cell) and cell[-1] != "," and " " not in cell for cell in cells)
+        return len(split) / len(rows) * (1 + plain / len(cells)) if cells else 0.0
+
+    scores = {delimiter: fit(delimiter) for delimiter in ("\t", ";", "|", ",", SPACE)}
+    best = max(scores.values())
+    # A tab or a semicolon is seldom there by chance; a comma may be a decimal mark.
+    return next(d for d, score in scores.items() if score >= best * (0.6 if d in "\t;|" else 1))
+
+
+def _header(rows: list[Record], width: int, settings: Settings, source: str) -> tuple[list[str], int]:
+    """The header's cells (none if there is none), and the number of lines before the data."""
+    if settings.header == 0:
+        return [], 0
+    if settings.header:
+        found = next((row for row in rows if row.line == settings.header), None)
+        if not found:
+            raise InputError(f"{source}, line {settings.header}: there is no header there; check --header")
+        return found.cells, found.line
+    full = [row.cells for row in rows if len(row.cells) == width]
+    later = full[len(full) // 2 :][:50]
+    numeric = [i for i in range(width) if 2 * sum(is_number(cells[i]) for cells in later) >= len(later)]
+    target = folded(settings.target or "")
+    above: list[Record] = []
+    for row in rows:
+        cells = row.cells
+        if len(cells) > 1 and not is_number(target) and target in (folded(c.lstrip("#% ")) for c in cells if c):
+            if len(cells) >= width - 1:
+                return cells, row.line
+        count = sum(i < len(cells) and is_number(cells[i]) for i in numeric)
+        if count and (2 * count >= len(numeric) or not numeric):
+            break
+        above.append(row)
+    else:
+        raise InputError(f"{source} has no rows of numbers; check the file, --delimiter and --encoding")
+    if titles := [title for title in above if len(title.cells) >= max(2, width - 1) and all(title.cells[1:])]:
+        return titles[-1].cells, titles[-1].line
+    if cells == ["", *positions(width - 1, 0)]:  # as pandas saves an unnamed frame
+        return cells, row.line
+    if count < len(numeric) or (width > 2 and cells == positions(width, 0)):
+        raise InputError(
+            f"{source}, line {row.line}: cannot tell whether this is a header or a row of data; "
+            f"use --header {row.line} or --header 0"
+        )
+    return [], above[-1].line if above else 0
+
+
+def _decimal(body: list[Record], names: list[str], settings: Settings, source: str) -> str:
+    if settings.decimal:
+        return "," if settings.decimal == "comma" else "."
+    cells = [(row.line, i, cell) for row in body for i, cell in enumerate(row.cells) if "," in cell or "." in cell]
+    commas = [found for found in cells if _COMMA_DECIMAL.fullmatch(found[2])]
+    if any(not _MAY_BE_GROUPED.fullmatch(cell) for *_, cell in commas):
+        return ","
+    if commas and not any(re.fullmatch(r"[-+−]?[\d,]*\.(\d{1,2}|\d{4,})", cell) for *_, cell in cells):
+        line, i, cell = commas[0]
+        raise InputError(
+            f'{source}, line {line}, column "{names[i]}": the comma in "{cell}" could mark decimals or thousands; '
+            "use --decimal comma or --decimal point"
+        )
+    return "."

@@ -1,0 +1,74 @@
+"""LIBSVM files: on each line a label, then index:value for the features that are not zero."""
+
+import math
+import re
+from array import array
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from agent.errors import InputError
+from agent.spec import MAX_FEATURES
+from launch.data.table import Table, positions
+
+
+def looks_like_libsvm(lines: list[str]) -> bool:
+    rows = [words for line in lines[:50] if len(words := line.partition("#")[0].split()) > 1]
+    paired = sum(bool(re.fullmatch(r"(qid|\d+):[^:;]+", words[1])) and ":" in words[-1] for words in rows)
+    return paired > len(rows) / 2
+
+
+def read_libsvm(path: Path, encoding: str, classifies: bool, drop_missing: bool) -> Table:
+    """Column k of the table is the file's index k, so that files with different highest indices line up."""
+    labels: list[str] = []
+    indices, values, ends, skipped = array("i"), array("d"), [0], 0
+    with open(path, encoding=encoding) as file:
+        for number, line in enumerate(file, 1):
+            if words := line.partition("#")[0].rstrip("\x1a").split():
+                try:
+                    row = _row(words, classifies)
+                except InputError as error:
+                    raise InputError(f"{path}, line {number}: {error}") from None
+                except ValueError as error:
+                    if not drop_missing:
+                        raise InputError(
+                            f"{path}, line {number}: {error}; use --drop-missing to skip such rows"
+                        ) from None
+                    skipped += 1
+                    continue
+                labels.append(words[0])
+                indices.extend(row)
+                values.extend(row.values())
+                ends.append(len(values))
+    width = max(indices, default=0) + 1
+    A = sparse.csr_array((np.array(values), np.array(indices), ends), shape=(len(labels), width))
+    A.sort_indices()
+    y = np.array([float(label) for label in labels] if all(map(_finite, set(labels))) else labels)
+    notes = [f"{path.name}: skipped {skipped:,} rows with a missing or non-numeric cell"] if skipped else []
+    return Table(str(path), A, y, positions(width, 0), named=False, notes=notes)
+
+
+def _row(words: list[str], classifies: bool) -> dict[int, float]:
+    if ":" in words[0] or not (classifies or _finite(words[0])):
+        raise ValueError(f'the target "{words[0][:40]}" is not a number')
+    row: dict[int, float] = {}
+    for word in words[1:]:
+        index, _, value = word.partition(":")
+        if index == "qid":
+            continue
+        if not (index.isascii() and index.isdigit() and _finite(value)):
+            raise ValueError(f'"{word[:40]}" is not index:number')
+        if len(index) > 9 or int(index) > MAX_FEATURES:
+            raise InputError(f"feature {index[:40]} is beyond the limit of {MAX_FEATURES:,} features")
+        if int(index) in row:
+            raise InputError(f"feature {index} appears twice; keep one")
+        row[int(index)] = float(value)
+    return row
+
+
+def _finite(text: str) -> bool:
+    try:
+        return math.isfinite(float(text))
+    except ValueError:
+        return False

@@ -1,0 +1,68 @@
+"""Rows of data as read, and how a user names their columns."""
+
+import unicodedata
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from agent.arrays import Matrix
+from agent.errors import InputError
+from agent.shard import Constraints
+from launch.settings import Settings
+
+
+@dataclass
+class Table:
+    source: str
+    A: Matrix
+    y: np.ndarray  # numbers, or labels as text
+    names: list[str]
+    named: bool = True  # False where the names are only positions
+    groups: np.ndarray | None = None  # the column of --split-by
+    constraints: Constraints | None = None
+    notes: list[str] = field(default_factory=list)
+    selected: bool = False  # whether the reader has applied --columns and --drop
+
+    def take(self, rows: slice | np.ndarray) -> "Table":
+        return replace(self, A=self.A[rows], y=self.y[rows], groups=None, constraints=None, notes=[])
+
+
+def positions(count: int, first: int = 1) -> list[str]:
+    return [str(i) for i in range(first, first + count)]
+
+
+def folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def listing(names: list[str]) -> str:
+    return ", ".join(f'"{name[:40]}"' for name in names[:15]) + f" and {len(names) - 15:,} more" * (len(names) > 15)
+
+
+def find_column(wanted: str, names: list[str], option: str, source: str) -> int:
+    """By exact name, then in any letter case, then by number from 1."""
+    found = [i for i, name in enumerate(names) if name == wanted]
+    found = found or [i for i, name in enumerate(names) if folded(name) == folded(wanted)]
+    if len(found) > 1:
+        raise InputError(
+            f'{source} has "{wanted}" in columns {found[0] + 1} and {found[1] + 1}; give {option} a number'
+        )
+    if found:
+        return found[0]
+    if wanted.isascii() and wanted.isdigit() and len(wanted) < 10 and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    if names == positions(len(names)):
+        raise InputError(
+            f'{source} has no header, so no column "{wanted}"; give {option} a number from 1 to {len(names)}'
+        )
+    raise InputError(f'{source} has no column "{wanted}"; give {option} one of {listing(names)}')
+
+
+def chosen_features(names: list[str], taken: set[int], settings: Settings, source: str) -> list[int]:
+    """The columns that --columns and --drop leave, without those `taken` for something else."""
+    dropped = taken | {find_column(name, names, "--drop", source) for name in settings.drop or ()}
+    wanted = [find_column(name, names, "--columns", source) for name in settings.columns or ()]
+    kept = [i for i in dict.fromkeys(wanted or range(len(names))) if i not in dropped]
+    if not kept:
+        raise InputError(f"{source} has no column left to use as a feature; check --columns, --drop and --delimiter")
+    return kept
