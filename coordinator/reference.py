@@ -31,16 +31,14 @@ def solve_pooled(shards: Iterable[Shard], spec: Spec) -> Vector | None:
             return None
     limits = [vars(shard.constraints).values() for shard in kept if shard.constraints]
     constraints = Constraints(*map(np.concatenate, zip(*limits, strict=True))) if limits else None
-    pooled = Shard(
-        stack([shard.A for shard in kept]), np.concatenate([shard.y for shard in kept]), constraints
-    )
+    pooled = Shard(stack([shard.A for shard in kept]), np.concatenate([shard.y for shard in kept]), constraints)
     local, f0 = make_local(pooled, loss, spec.weight or 1 / rows), spec.penalty()
     with np.errstate(all="ignore"):
         for attempt in range(4):
             x = local.solve(f0, np.zeros(spec.features))
             terms = local.terms(x)
             bound = math.sqrt(2 * (terms.gap + f0.gap(x, -local.d)) / f0.l2) + terms.shift
-            if attempt and bound <= (1e-5 if local.kinked else 1e-8) * (norm(x) or 1):
+            if attempt and bound <= (1e-5 if local.kinked or limits else 1e-8) * (norm(x) or 1):
                 return x
     return None
 

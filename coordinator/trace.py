@@ -37,9 +37,7 @@ class Recorder:
 
     def record(self, agent: int, snapshot: Snapshot) -> None:
         error = relative_error(snapshot.x, self.solution(snapshot.removed))
-        self._rows.append(
-            Row(snapshot.hop, snapshot.seconds, agent, error, snapshot.certified, snapshot.generation)
-        )
+        self._rows.append(Row(snapshot.hop, snapshot.seconds, agent, error, snapshot.certified, snapshot.generation))
 
     def flush(self) -> None:
         """Snapshots come by many sockets, so put them in order."""

@@ -11,10 +11,6 @@ class TopologyError(ValueError):
 
 def check_size(what: str, nodes: int, links: int = 0) -> None:
     if nodes > MAX_NODES:
-        raise TopologyError(
-            f"{what} has {nodes:,} agents, and the limit is {MAX_NODES:,}; choose a smaller network"
-        )
+        raise TopologyError(f"{what} has {nodes:,} agents, and the limit is {MAX_NODES:,}; choose a smaller network")
     if links > MAX_LINKS:
-        raise TopologyError(
-            f"{what} has {links:,} links, and the limit is {MAX_LINKS:,}; choose a sparser network"
-        )
+        raise TopologyError(f"{what} has {links:,} links, and the limit is {MAX_LINKS:,}; choose a sparser network")

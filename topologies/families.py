@@ -62,9 +62,7 @@ def _erdos(n: int, seed: int) -> nx.Graph:
 
 
 def _small_world(n: int, seed: int) -> nx.Graph:
-    return (
-        _complete(n, seed) if n < 6 else _on_circle(nx.connected_watts_strogatz_graph(n, 4, 0.2, 1000, seed))
-    )
+    return _complete(n, seed) if n < 6 else _on_circle(nx.connected_watts_strogatz_graph(n, 4, 0.2, 1000, seed))
 
 
 FAMILIES = {
@@ -94,8 +92,6 @@ def generate(name: str, seed: int) -> nx.Graph | None:
         return None
     family, sizes = FAMILIES[match[1]], [int(size) for size in match[2].split("x")]
     if len(sizes) != len(family.sizes.split("x")) or 0 in sizes:
-        raise TopologyError(
-            f'"{name}" is not a network; write {match[1]}{family.sizes}, with sizes of 1 or more'
-        )
+        raise TopologyError(f'"{name}" is not a network; write {match[1]}{family.sizes}, with sizes of 1 or more')
     check_size(name, math.prod(sizes))
     return family.build(*sizes, seed)

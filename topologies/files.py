@@ -19,16 +19,12 @@ def read(path: Path, radius: float | None, form: str | None) -> nx.Graph:
         if not path.is_file():
             raise TopologyError(f"{path} is not a file; give a network file, or a name such as ring30")
         if path.stat().st_size > MAX_FILE_BYTES:
-            raise TopologyError(
-                f"{path} is over the limit of {MAX_FILE_BYTES // 10**6} MB for a network file"
-            )
+            raise TopologyError(f"{path} is over the limit of {MAX_FILE_BYTES // 10**6} MB for a network file")
         text = read_text(path)
     except OSError as error:
         raise TopologyError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeError:
-        raise TopologyError(
-            f"{path} is not text; unpack it, or export it as GraphML or an edge list"
-        ) from None
+        raise TopologyError(f"{path} is not text; unpack it, or export it as GraphML or an edge list") from None
     start = text.lstrip()
     if start.startswith("<") and re.match(r"<(\?xml|graphml|!)", start):
         kind, reader = "GraphML", _graphml
@@ -71,7 +67,5 @@ def _node_link(text: str) -> nx.Graph:
     edges = "links" if "links" in data else "edges"
     graph = nx.node_link_graph({**data, "multigraph": True, "graph": {}}, edges=edges)
     if len(graph) > len(data["nodes"]):
-        raise ValueError(
-            f'a link names the node {list(graph)[len(data["nodes"])]!r}, which "nodes" does not list'
-        )
+        raise ValueError(f'a link names the node {list(graph)[len(data["nodes"])]!r}, which "nodes" does not list')
     return graph

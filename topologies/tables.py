@@ -12,9 +12,7 @@ from topologies.errors import TopologyError, check_size
 
 FORMS = ("edges", "matrix")
 EARTH_KM = 6371.0
-_END_NAMES = re.compile(
-    r"(source|src|from|target|dst|dest|destination|to|start|end|node|u|v)([ _]?([12ab]|id|node))?"
-)
+_END_NAMES = re.compile(r"(source|src|from|target|dst|dest|destination|to|start|end|node|u|v)([ _]?([12ab]|id|node))?")
 _AXES = (r"x|lon|lng|long|longitude", r"y|lat|latitude")
 
 
@@ -34,9 +32,7 @@ def read_table(text: str, where: str, radius: float | None, form: str | None) ->
 
 
 def _split(text: str, where: str) -> list[Row]:
-    lines = [
-        (n, re.sub(r"(^\s*(#|%|//|sep=.$)|\s#).*", "", line)) for n, line in enumerate(text.split("\n"), 1)
-    ]
+    lines = [(n, re.sub(r"(^\s*(#|%|//|sep=.$)|\s#).*", "", line)) for n, line in enumerate(text.split("\n"), 1)]
     lines = [(n, re.sub(r"\{.*\}\s*$", "", line)) for n, line in lines if line.strip(" \t,;\r")]
     sample = [re.sub(r'"[^"]*"', "", line) for _, line in lines[-50:]]
     delimiter = next((d for d in "\t;,|" if sum(d in line.strip() for line in sample) > len(sample) / 2), " ")
@@ -44,9 +40,7 @@ def _split(text: str, where: str) -> list[Row]:
     for n, line in lines:
         line = " ".join(line.split()) if delimiter == " " else line
         try:
-            cells = [
-                cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            ]
+            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
         except (csv.Error, StopIteration):
             raise TopologyError(f"{where}, line {n}: cannot split it into cells; check its quotes") from None
         while cells and not cells[-1]:
@@ -87,9 +81,7 @@ def _matrix(rows: list[Row], where: str, certain: bool) -> nx.Graph | None:
         if len(body) <= 3:
             return None
         if weights.diagonal().any():
-            raise TopologyError(
-                f"{where} could be a matrix or a list of links; say which with --topology-format"
-            )
+            raise TopologyError(f"{where} could be a matrix or a list of links; say which with --topology-format")
     check_size(where, len(weights), int(np.count_nonzero(weights)) // 2)
     linked = weights != 0
     graph = nx.from_numpy_array(linked, create_using=nx.Graph if (linked == linked.T).all() else nx.DiGraph)
@@ -104,17 +96,13 @@ def _edges(rows: list[Row], where: str) -> nx.Graph:
     ends, headed = [i for i, cell in enumerate(head) if _END_NAMES.fullmatch(cell)][:2], False
     if len(rows) > 1:
         later = {cell for row in rows[1:] for cell in row.cells[:2]}
-        numeric = all(_number(cell) is not None for cell in later) and all(
-            _number(c) is None for c in head[:2]
-        )
+        numeric = all(_number(cell) is not None for cell in later) and all(_number(c) is None for c in head[:2])
         headed = numeric or (len(ends) == 2 and not later & set(rows[0].cells))
     first, second = ends if headed and len(ends) == 2 else (0, 1)
     graph = nx.MultiGraph()
     for line, cells in rows[headed:]:
         if len(cells) <= second or not (cells[first] and cells[second]):
-            raise TopologyError(
-                f'{where}, line {line}: "{" ".join(cells)[:60]}" is not a link; write two names'
-            )
+            raise TopologyError(f'{where}, line {line}: "{" ".join(cells)[:60]}" is not a link; write two names')
         if not headed and any(_number(cell) is None for cell in cells[2:]):
             raise TopologyError(
                 f"{where}, line {line}: expected two names and perhaps a weight; "
@@ -124,9 +112,7 @@ def _edges(rows: list[Row], where: str) -> nx.Graph:
     if all(isinstance(node, str) and _number(node) is not None for node in graph) or (
         not nx.is_connected(graph) and any(isinstance(node, str) and _number(node) for node in graph)
     ):
-        raise TopologyError(
-            f"{where} seems to hold coordinates; give --radius to link the agents that are that near"
-        )
+        raise TopologyError(f"{where} seems to hold coordinates; give --radius to link the agents that are that near")
     if any(len(row.cells) > 2 for row in rows):
         graph.graph["notes"] = ["link weights and other columns are ignored"]
     if not all(isinstance(node, int) for node in graph):
@@ -156,17 +142,13 @@ def _coordinates(rows: list[Row], where: str, radius: float) -> nx.Graph:
     ):
         axes = [width - 2, width - 1]
     else:
-        raise TopologyError(
-            f"{where}: cannot tell which columns are coordinates; add a header such as name,x,y"
-        )
+        raise TopologyError(f"{where}: cannot tell which columns are coordinates; add a header such as name,x,y")
     label = next((i for i in reversed(range(min(axes))) if head[i]), None)
     graph, points = nx.Graph(), []
     for i, (line, cells) in enumerate(rows):
         point = [_number(cells[axis]) if axis < len(cells) else None for axis in axes]
         if None in point:
-            raise TopologyError(
-                f"{where}, line {line}: expected coordinates, under a header such as name,x,y"
-            )
+            raise TopologyError(f"{where}, line {line}: expected coordinates, under a header such as name,x,y")
         points.append(point)
         place = dict(zip(("Longitude", "Latitude"), point, strict=True)) if geographic else {"pos": point[:2]}
         graph.add_node(i, label=str(i) if label is None else cells[label], **place)
@@ -179,8 +161,6 @@ def _coordinates(rows: list[Row], where: str, radius: float) -> nx.Graph:
         radius = 2 * math.sin(min(radius / EARTH_KM, math.pi) / 2)
     check_size(where, len(space))
     tree, reach = KDTree(space), radius * (1 + 1e-12)
-    check_size(
-        f"{where} at this --radius", len(space), (int(tree.count_neighbors(tree, reach)) - len(space)) // 2
-    )
+    check_size(f"{where} at this --radius", len(space), (int(tree.count_neighbors(tree, reach)) - len(space)) // 2)
     graph.add_edges_from(sorted(tree.query_pairs(reach)))
     return graph

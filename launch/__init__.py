@@ -1,0 +1,18 @@
+"""StochaLM from Python: `solve` runs to the end, and `Cluster` lets you disturb a run on the way."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from launch.api import Cluster, solve
+    from launch.result import Result
+
+__all__ = ["Cluster", "Result", "solve"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that the command line can limit BLAS to one thread before numpy loads.
+    if name in __all__:
+        from launch import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'launch' has no attribute {name!r}")

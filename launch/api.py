@@ -1,0 +1,200 @@
+"""The Python API. Keywords are the command line's options, with underscores for dashes."""
+
+import atexit
+import os
+import shutil
+import tempfile
+import threading
+import warnings
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Future
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+import networkx as nx
+
+from agent.errors import InputError
+from agent.losses import Loss, load_loss
+from agent.shard import Constraints
+from launch import channel, offline
+from launch.data.arrays import constraints_of, from_arrays
+from launch.data.sources import match_columns, select
+from launch.data.table import Table
+from launch.display import Display
+from launch.folder import check_unused
+from launch.problem import Problem, build
+from launch.result import Result
+from launch.run import Run
+from launch.settings import Settings, make_settings, read_settings
+
+Shards = Iterable[tuple[Any, Any]]
+Agent = int | str  # a number from 0, or a node's name
+
+
+def solve(shards: Shards | None = None, **options: Any) -> Result:
+    """Minimise l1·|x|₁ + (l2/2)·|x|² + the mean loss over all rows, with one agent for each shard.
+
+    shards: a pair (A_i, y_i) for each agent. A_i is an array, a scipy sparse matrix or a data frame.
+        Omit it to use `data=`, or the paper's generated problem.
+    topology: a name such as "ring30", a file, or a networkx graph (whose nodes take the shards in
+        order). The default is a ring.
+    loss: a name, or a class of your own in an importable module (see `agent.losses`).
+    lower, upper: bounds on x, as one number or one for each feature.
+    constraints: {agent: (C, d)} for C x ≤ d, or {agent: (C, d, equal)} where rows flagged `equal` are C x = d.
+    out: a folder to keep the run in. By default nothing is left behind.
+    verbose: print progress.
+
+    Raises ValueError on bad input, before anything starts. Check the result's `status`.
+    """
+    with Cluster(shards, **options) as cluster:
+        return cluster.wait()
+
+
+class Cluster:
+    """A run in the background, which starts at once. It takes what `solve` takes; use it in a `with` block."""
+
+    def __init__(self, shards: Shards | None = None, **options: Any) -> None:
+        out, verbose = options.pop("out", None), options.pop("verbose", False)
+        if out is not None:
+            check_unused(Path(out))
+        problem = _problem(shards, options)
+        for note in problem.notes:
+            if note.startswith("warning: "):
+                warnings.warn(note.removeprefix("warning: "), stacklevel=3)
+        self._scratch = None if out is not None else tempfile.mkdtemp(prefix="stochalm-run-")
+        path = Path(self._scratch or out).absolute()
+        if shards is not None:  # so that run.toml repeats the run
+            stored: dict[str, Any] = {"standardize": False, "intercept": False, "columns": None, "drop": None}
+            problem.settings = replace(problem.settings, data=str(path / "agents"), positive=None, **stored)
+        if isinstance(options.get("topology"), nx.Graph):
+            problem.settings = replace(problem.settings, topology=str(path / "network.json"))
+        try:
+            self._run = Run.new(problem, path)
+        except BaseException:
+            self._tidy()
+            raise
+        if verbose:
+            self._run.show = Display(self._run.folder).progress
+        self._ended: Future[dict[str, Any]] = Future()
+        self._thread = threading.Thread(target=self._drive, daemon=True)
+        atexit.register(self.close)
+        self._thread.start()
+
+    @property
+    def folder(self) -> Path:
+        """The run's folder. Unless `out` was given, it goes when the cluster is closed."""
+        return self._run.folder.path
+
+    def wait(self, timeout: float | None = None) -> Result:
+        """Raises TimeoutError if the run is still going after `timeout` seconds; it then goes on."""
+        return Result.from_table(self._ended.result(timeout), None if self._scratch else self.folder)
+
+    def status(self) -> dict[str, Any]:
+        """As `status --json` prints it."""
+        return offline.status(self._run.folder)
+
+    def kill(self, agent: Agent) -> str:
+        """SIGKILL an agent, "holder" or "coordinator". Like the methods below, it returns what was done."""
+        return self._order("kill", agent)
+
+    def restart(self, agent: Agent, wipe: bool = False) -> str:
+        return self._order("restart", agent, *["--wipe"] * wipe)
+
+    def pause(self, agent: Agent) -> str:
+        return self._order("pause", agent)
+
+    def unpause(self, agent: Agent) -> str:
+        return self._order("unpause", agent)
+
+    def cut(self, a: Agent, b: Agent) -> str:
+        return self._order("cut", a, b)
+
+    def heal(self, a: Agent, b: Agent) -> str:
+        return self._order("heal", a, b)
+
+    def remove(self, *agents: Agent) -> str:
+        """Go on without these agents for good; the result is then partial."""
+        return self._order("remove", *agents)
+
+    def stop(self) -> Result:
+        """End the run, with the result so far."""
+        self._run.stopping = self._run.stopping or "stopped on request"
+        return self.wait()
+
+    def close(self) -> None:
+        """End every process. Leaving a `with` block does this."""
+        self._run.stopping = self._run.stopping or "stopped on request"
+        self._thread.join()
+        self._tidy()
+        atexit.unregister(self.close)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _order(self, *words: Agent) -> str:
+        return channel.call(self._run.folder, *map(str, words))
+
+    def _drive(self) -> None:
+        try:
+            self._ended.set_result(self._run.drive())
+        except BaseException as error:
+            self._ended.set_exception(error)
+
+    def _tidy(self) -> None:
+        if self._scratch:
+            shutil.rmtree(self._scratch, ignore_errors=True)
+
+
+def _problem(shards: Shards | None, given: dict[str, Any]) -> Problem:
+    options = dict(given)
+    if config := options.pop("config", None):
+        options = read_settings(Path(config)) | options
+    graph = options.pop("topology") if isinstance(options.get("topology"), nx.Graph) else None
+    limits = _constraints(options.pop("constraints")) if isinstance(options.get("constraints"), Mapping) else None
+    if isinstance(options.get("loss"), Loss | type):
+        options["loss"] = _loss_name(options["loss"])
+    settings = make_settings(options)
+    return build(settings, None if shards is None else _tables(shards, settings), graph, limits)
+
+
+def _tables(shards: Shards, settings: Settings) -> list[Table]:
+    if settings.data or settings.target:
+        raise InputError("give either shards, or data= with target=; not both")
+    classifies, tables = load_loss(settings.loss).classifies, []
+    for i, pair in enumerate(
+        shards if isinstance(shards, Iterable) and not isinstance(shards, os.PathLike) else [None]
+    ):
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise InputError("shards must be a list with a pair (A, y) for each agent")
+        tables.append(from_arrays(pair[0], pair[1], f"shard {i}", classifies))
+        select(tables[-1], settings)
+    if not tables:
+        raise InputError("shards is empty; give a pair (A, y) for each agent")
+    match_columns(tables)
+    return tables
+
+
+def _constraints(given: Mapping[Agent, Any]) -> dict[Agent, Constraints]:
+    if any(not isinstance(parts, tuple | list) or len(parts) not in (2, 3) for parts in given.values()):
+        raise InputError("constraints must map an agent to (C, d), or to (C, d, equal)")
+    return {
+        who: constraints_of(
+            parts[0], parts[1], parts[2] if len(parts) > 2 else False, f"the constraints of agent {who}"
+        )
+        for who, parts in given.items()
+    }
+
+
+def _loss_name(loss: Loss | type) -> str:
+    """Agents import the class themselves: nothing is pickled."""
+    kind = loss if isinstance(loss, type) else type(loss)
+    if kind.__module__ == "__main__" or "." in kind.__qualname__:
+        raise InputError(f"the agents must be able to import {kind.__name__}; define it at the top of its own module")
+    name = f"{kind.__module__}:{kind.__name__}"
+    if not isinstance(loss, type) and repr(vars(loss)) != repr(vars(load_loss(name))):
+        raise InputError(f"the agents build {kind.__name__}() with no arguments; put its parameters in a subclass")
+    return name

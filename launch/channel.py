@@ -1,0 +1,81 @@
+"""How commands from other shells, the Python API and the live page reach a running launcher.
+
+It is an ipc socket in a folder that only the run's owner can enter, and it carries JSON.
+"""
+
+import json
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from agent.errors import InputError
+from agent.results import write_whole
+from agent.sockets import dial, new_context
+from launch.folder import RunFolder
+
+ADDRESS_FILE = "control"
+
+
+class NotRunning(InputError):
+    """The run has no launcher."""
+
+
+class Listener:
+    def __init__(self, folder: RunFolder, sockets: Path) -> None:
+        self._context, self._file = new_context(1), folder.path / ADDRESS_FILE
+        self._socket = self._context.socket(zmq.ROUTER)
+        self._socket.bind(f"ipc://{sockets}/launcher")
+        write_whole(self._file, f"ipc://{sockets}/launcher")
+
+    def serve(self, obey: Callable[[list[str]], Any], timeout_s: float) -> None:
+        """Answer one request, if one comes in time."""
+        if self._socket.poll(1000 * timeout_s):
+            route, request = self._socket.recv_multipart()
+            try:
+                reply = {"answer": obey(json.loads(request))}
+            except InputError as error:
+                reply = {"error": str(error)}
+            self._socket.send_multipart([route, json.dumps(reply).encode()])
+
+    def close(self) -> None:
+        self._file.unlink(missing_ok=True)
+        self._socket.close(linger=200)
+        self._context.term()
+
+
+def call(folder: RunFolder, *words: str, timeout_s: float = 120.0) -> Any:
+    """Waits for a launcher that is still starting."""
+    deadline, path = time.monotonic() + timeout_s, folder.path / ADDRESS_FILE
+    with new_context(1) as context:
+        line = None
+        try:
+            while folder.is_running() or (line and line.poll(0)):
+                if time.monotonic() > deadline:
+                    raise InputError(f"the launcher of {folder.shown} does not answer; is it suspended?")
+                if line and line.poll(100):
+                    reply = json.loads(line.recv())
+                    if "error" in reply:
+                        raise InputError(reply["error"])
+                    return reply["answer"]
+                if not line:
+                    try:
+                        line = dial(context, _ipc_only(path.read_text()), None, None, queue=True)
+                        line.send(json.dumps(words).encode())
+                    except FileNotFoundError:
+                        time.sleep(0.02)
+        finally:
+            if line:
+                line.close()
+    result = folder.read_result()
+    if result and result["status"] != "stopped":
+        raise NotRunning(f"the run in {folder.shown} has finished ({result['status']}); its answer is in result.json")
+    raise NotRunning(f"the run in {folder.shown} is not running; carry it on with: resume")
+
+
+def _ipc_only(address: str) -> str:
+    if not address.startswith("ipc://"):
+        raise InputError(f'the run\'s file "{ADDRESS_FILE}" is damaged')
+    return address

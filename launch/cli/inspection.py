@@ -1,0 +1,99 @@
+"""Commands that look at a run or a network, or pass an order to a running launcher."""
+
+import contextlib
+import json
+import time
+from argparse import Namespace
+
+import networkx as nx
+
+from agent.journal import printable
+from launch import channel, offline
+from launch.cli.running import given_settings
+from launch.display import progress_line, waiting_line
+from launch.folder import RunFolder
+from launch.names import COORDINATOR, find_agent
+from launch.problem import load_network, names_of
+from launch.settings import make_settings
+from topologies import FAMILIES
+
+
+def order(given: Namespace) -> int:
+    wipe = ["--wipe"] * getattr(given, "wipe", False)
+    for line in channel.call(RunFolder.find(given.run), given.name, *given.agents, *wipe).split("\n"):
+        print(printable(line))
+    return 0
+
+
+def stop(given: Namespace) -> int:
+    folder = RunFolder.find(given.run)
+    channel.call(folder, "stop")
+    while folder.is_running():
+        time.sleep(0.05)
+    result = folder.read_result()
+    print(f"{result['status']} at hop {result['hops']:,}; see {folder.shown / 'result.json'}" if result else "stopped")
+    return 0
+
+
+def status(given: Namespace) -> int:
+    folder = RunFolder.find(given.run)
+    found = offline.status(folder)
+    if given.json:
+        print(json.dumps(found))
+        return 0
+    print(f"{folder.shown}: {found['status']}\n{progress_line(found)}  {waiting_line(found)}".strip())
+    print(f"coordinator: {'process ' + str(found['coordinator']['pid']) if found['coordinator']['pid'] else 'down'}")
+    print(f"{'agent':>6}  {'state':<8} {'pid':<8} name")
+    for agent in found["agents"]:
+        print(f"{agent['id']:>6}  {agent['state']:<8} {agent['pid'] or '-':<8} {printable(agent['name'])}")
+    return 0
+
+
+def logs(given: Namespace) -> int:
+    folder, agent = RunFolder.find(given.run), None
+    if given.agent is not None:
+        agent = COORDINATOR if given.agent == "coordinator" else find_agent(given.agent, folder.names)
+    for line in offline.log_lines(folder, agent, given.follow):
+        print(line, flush=given.follow)
+    return 0
+
+
+def report(given: Namespace) -> int:
+    from launch.pages.report import write_report
+
+    print(write_report(RunFolder.find(given.run)))
+    return 0
+
+
+def watch(given: Namespace) -> int:
+    from launch.pages.server import Server
+
+    server = Server(RunFolder.find(given.run), given.port)
+    print(server.address, flush=True)
+    with contextlib.suppress(KeyboardInterrupt):
+        server.wait(None)
+    return 0
+
+
+def topologies(given: Namespace) -> int:
+    if given.network is None:
+        for name, family in FAMILIES.items():
+            print(f"{name + family.sizes:<13} {family.about}")
+        print(
+            "or a file: GML, GraphML, node-link JSON, an edge list, an adjacency matrix, or coordinates with --radius"
+        )
+        return 0
+    graph = load_network(make_settings(given_settings(given) | {"topology": given.network}))
+    degrees, names = [degree for _, degree in graph.degree], names_of(graph)
+    exact = len(graph) <= 1000 and graph.number_of_edges() <= 10_000
+    diameter = nx.diameter(graph) if exact else f"at least {nx.approximation.diameter(graph, seed=0)}"
+    print(f"{len(graph):,} agents, {graph.number_of_edges():,} links")
+    print(f"degree {min(degrees)} to {max(degrees)}, mean {sum(degrees) / len(degrees):.2f}; diameter {diameter}")
+    for note in graph.graph["notes"]:
+        print(f"note: {note}")
+    for i in range(min(len(graph), 50)):
+        around = " ".join(map(str, sorted(graph[i])[:20])) + " ..." * (degrees[i] > 20)
+        print(printable(f"{i:>4}{'' if names[i] == str(i) else ' ' + names[i]}: {around}"))
+    if len(graph) > 50:
+        print(f"     and {len(graph) - 50:,} more")
+    return 0

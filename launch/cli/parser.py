@@ -1,0 +1,201 @@
+"""The commands and their options."""
+
+import argparse
+import difflib
+import re
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any, NoReturn
+
+from agent.errors import InputError
+from launch import settings as declared
+from launch.cli import deploying, inspection, running, studies
+from launch.orders import USAGE
+from launch.settings import OPTIONS, flag
+
+EXAMPLES = """examples:
+  stochalm --topology ring30
+  stochalm --topology grid5x6 --method accelerated --watch
+  stochalm --topology network.graphml --data wine.csv --target quality --standardize
+  stochalm --latency 0.002 --chaos 2
+
+exit status: 0 converged, 2 bad input, 3 no certificate for the whole network, 130 interrupted"""
+
+PROBLEM_GROUPS = (declared.NETWORK, declared.GENERATED, declared.DATA, declared.READING, declared.PROBLEM)
+PROBLEM_OPTIONS = [name for name, item in OPTIONS.items() if item.metadata["group"] in PROBLEM_GROUPS]
+READING_OPTIONS = [name for name, item in OPTIONS.items() if item.metadata["group"] == declared.READING]
+
+ABOUT = {
+    "status": "hops, errors, and each agent's state",
+    "logs": "one agent's log, or all merged by time",
+    "kill": "SIGKILL an agent, the token's holder, or the coordinator",
+    "restart": "start a dead agent again",
+    "pause": "freeze an agent",
+    "unpause": "let a frozen agent go on",
+    "cut": "break a link",
+    "heal": "mend a link",
+    "remove": "go on without an agent, for good",
+    "stop": "end the run cleanly",
+    "resume": "carry on a stopped or crashed run",
+    "report": "write report.html",
+    "watch": "serve the live page",
+    "compare": "compare the methods over many walks",
+    "storm": "test the protocol on simulated faults",
+    "deploy": "write a folder for each agent of a deployment",
+    "site": "add a site's data or own key to its agent's folder",
+    "topologies": "list the families, or describe one network",
+}
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, name: str, command: Callable[[argparse.Namespace], int], **texts: Any) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(f"stochalm {name}".strip(), formatter_class=formatter, allow_abbrev=False, **texts)
+        self.set_defaults(command=command, name=name)
+        self._negative_number_matcher = re.compile(r"-([\d.]|inf)")  # --lower -1,-inf is a value
+
+    def error(self, message: str) -> NoReturn:
+        unknown = re.match(r"unrecognized arguments: (--[\w-]+)", message)
+        near = unknown and difflib.get_close_matches(unknown[1], self._option_string_actions, 1)
+        raise InputError(f"{message}; " + (f"did you mean {near[0]}?" if near else f"see {self.prog} --help"))
+
+    def add_settings(self, names: Collection[str]) -> None:
+        groups: dict[str, Any] = {}
+        for name, item in OPTIONS.items():
+            if name in names:
+                facts = item.metadata
+                if facts["group"] not in groups:
+                    groups[facts["group"]] = self.add_argument_group(facts["group"])
+                about, how = facts["about"], {"action": "store_true"}
+                if facts["kind"] != "flag":
+                    how = {"metavar": facts["value"] or "|".join(facts["choices"])}
+                    about += f" (default: {item.default})" if item.default else ""
+                groups[facts["group"]].add_argument(flag(name), default=argparse.SUPPRESS, help=about, **how)
+
+    def add_files(self, out: str) -> Any:
+        group = self.add_argument_group("files and output")
+        group.add_argument("--config", type=Path, metavar="FILE", help="settings as in run.toml; options overrule it")
+        group.add_argument("--out", type=Path, metavar="DIR", help=out)
+        return group
+
+
+def parse(arguments: list[str]) -> argparse.Namespace:
+    if not arguments or arguments[0].startswith("-"):
+        return _run_parser().parse_args(arguments)
+    name, *rest = arguments
+    if name not in ABOUT:
+        near = difflib.get_close_matches(name, ABOUT, 1)
+        raise InputError(
+            f'unknown command "{name}"; ' + (f"did you mean {near[0]}?" if near else "see stochalm --help")
+        )
+    tools = {
+        "compare": _compare,
+        "storm": _storm,
+        "deploy": _deploy,
+        "site": _site,
+        "topologies": _topologies,
+    }
+    return tools.get(name, _on_a_run)(name).parse_intermixed_args(rest)
+
+
+def _run_parser() -> Parser:
+    commands = "\n".join(f"  {name:<11} {about}" for name, about in ABOUT.items())
+    description = (
+        "Agents on a network solve one convex problem by passing a token, and certify the answer.\n\n"
+        f"With no command, this starts a run. The commands (each has --help):\n{commands}"
+    )
+    parser = Parser("", running.start, usage="stochalm [COMMAND] [options]", description=description, epilog=EXAMPLES)
+    parser.add_settings(OPTIONS)
+    _add_output(parser.add_files("the run's folder (default: a new one in runs/)"))
+    return parser
+
+
+def _add_output(group: Any) -> None:
+    group.add_argument("--json", action="store_true", help="print result.json, alone, on standard output")
+    group.add_argument("--watch", action="store_true", help="serve the live page too, and run slowly enough to follow")
+
+
+def _on_a_run(name: str) -> Parser:
+    commands = {"resume": running.resume, "stop": inspection.stop, "status": inspection.status}
+    commands |= {"logs": inspection.logs, "report": inspection.report, "watch": inspection.watch}
+    parser = Parser(name, commands.get(name, inspection.order), description=ABOUT[name])
+    parser.add_argument("--run", type=Path, metavar="DIR", help="the run's folder (default: the newest in runs/)")
+    if USAGE.get(name):
+        metavar = "AGENT" if name in ("cut", "heal") else USAGE[name].split()[0]
+        parser.add_argument("agents", nargs="+", metavar=metavar, help="a number from 0, or a node's name")
+    if name == "restart":
+        parser.add_argument("--wipe", action="store_true", help="without its saved state")
+    elif name == "status":
+        parser.add_argument("--json", action="store_true", help="as JSON")
+    elif name == "logs":
+        parser.add_argument("agent", nargs="?", metavar="AGENT", help="a number, a node's name, or coordinator")
+        parser.add_argument("-f", "--follow", action="store_true", help="keep printing until the run ends")
+    elif name == "watch":
+        parser.add_argument("--port", type=int, default=0, metavar="N", help="on loopback (default: any free one)")
+    elif name == "resume":
+        _add_output(parser)
+    return parser
+
+
+def _compare(name: str) -> Parser:
+    parser = Parser(name, studies.compare, description=ABOUT[name], epilog="example:\n  stochalm compare --paper")
+    parser.add_argument("--paper", action="store_true", help="the paper's Figure 1: 3 and 6 rows, on geometric30")
+    parser.add_argument("--trials", type=int, default=20, metavar="N", help="walks to average over (default: 20)")
+    parser.add_argument("--hops", type=int, default=6000, metavar="N", help="in each trial (default: 6000)")
+    parser.add_argument("--methods", metavar="A,B,...", help="as in --method, or walkman-tuned (default: all)")
+    parser.add_settings([*PROBLEM_OPTIONS, "walk", "epsilon", "solver", "seed", "engine", "scheduler"])
+    parser.add_files("where to write (default: a new folder in runs/)")
+    return parser
+
+
+def _storm(name: str) -> Parser:
+    parser = Parser(name, studies.storm, description=ABOUT[name])
+    parser.add_argument("--schedules", type=int, default=100, metavar="N", help="seeds to try (default: 100)")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="the first of them (default: 0)")
+    parser.add_argument("--replay", type=int, metavar="SEED", help="run this one, and print its story")
+    return parser
+
+
+def _deploy(name: str) -> Parser:
+    example = "example:\n  stochalm deploy --topology ring6 --hosts 10.0.0.1,10.0.0.2,10.0.0.3 --out sites"
+    parser = Parser(name, deploying.deploy, description=ABOUT[name], epilog=example)
+    parser.add_argument("--hosts", required=True, metavar="H,...|FILE", help="each HOST, or HOST:FIRST_PORT")
+    parser.add_argument("--coordinator", metavar="HOST[:PORT]", help="add one; it needs --features")
+    parser.add_argument(
+        "--link-delay", type=float, default=0.05, metavar="SECONDS", help="to allow for (default: 0.05)"
+    )
+    objective = [
+        name for name, item in OPTIONS.items() if item.metadata["group"] in (declared.NETWORK, declared.METHOD)
+    ]
+    problem = [
+        "features",
+        "loss",
+        "huber_delta",
+        "l1",
+        "l2",
+        "lower",
+        "upper",
+        "tol",
+        "max_hops",
+        "give_up",
+        "seed",
+    ]
+    parser.add_settings([*objective, *problem])
+    parser.add_files("where to write (default: a new folder in runs/)")
+    return parser
+
+
+def _site(name: str) -> Parser:
+    example = "example:\n  stochalm site sites/10.0.0.1/0 --data ours.csv --target quality --new-key"
+    parser = Parser(name, deploying.site, description=ABOUT[name], epilog=example)
+    parser.add_argument("folder", type=Path, metavar="FOLDER", help="the agent's folder")
+    parser.add_argument("--new-key", action="store_true", help="make a key pair here, so the secret never travels")
+    parser.add_settings(["data", "target", "columns", "drop", "positive", *READING_OPTIONS])
+    return parser
+
+
+def _topologies(name: str) -> Parser:
+    parser = Parser(name, inspection.topologies, description=ABOUT[name])
+    parser.add_argument("network", nargs="?", metavar="NAME|FILE")
+    parser.add_settings(["radius", "largest_component", "topology_format", "seed"])
+    return parser

@@ -1,0 +1,80 @@
+"""Starting and resuming a run from the shell."""
+
+import contextlib
+import json
+import signal
+import sys
+from argparse import Namespace
+from typing import Any
+
+from agent.errors import InputError
+from launch.display import Display
+from launch.folder import RunFolder, check_unused
+from launch.problem import build
+from launch.run import Run
+from launch.settings import OPTIONS, make_settings, read_settings
+
+WATCH_LATENCY_S = 0.02
+
+
+def given_settings(given: Namespace) -> dict[str, Any]:
+    """Those of --config, overruled by those typed."""
+    stored = read_settings(given.config) if getattr(given, "config", None) else {}
+    return stored | {name: value for name, value in vars(given).items() if name in OPTIONS}
+
+
+def start(given: Namespace) -> int:
+    options = given_settings(given)
+    if given.watch and "latency" not in given:
+        options["latency"] = options.get("latency") or WATCH_LATENCY_S
+    settings = make_settings(options)
+    if given.out:
+        check_unused(given.out)
+    return _drive(Run.new(build(settings), given.out), given)
+
+
+def resume(given: Namespace) -> int:
+    folder = RunFolder.find(given.run)
+    if (result := folder.read_result()) and result["status"] != "stopped":
+        raise InputError(f"the run in {folder.shown} has finished ({result['status']}); its answer is in result.json")
+    return _drive(Run.resumed(folder), given)
+
+
+def _drive(run: Run, given: Namespace) -> int:
+    def interrupt(*_: object) -> None:
+        run.stopping = "interrupted"
+
+    hangs_up = signal.getsignal(signal.SIGHUP) != signal.SIG_IGN  # nohup ignores it
+    for number in (signal.SIGINT, signal.SIGTERM, *[signal.SIGHUP] * hangs_up):
+        signal.signal(number, interrupt)
+    display = Display(run.folder, sys.stderr if given.json else sys.stdout)
+    display.heading()
+    run.show, run.paced = display.progress, given.watch
+    if given.watch:
+        from launch.pages.server import Server
+
+        server = Server(run.folder, 0)
+        display.say(f"watch    {server.address}")
+    result = run.drive()
+    display.summary(result)
+    _write_report(run.folder, display)
+    if given.json:
+        print(json.dumps(result, indent=1), flush=True)
+    interrupted = run.stopping == "interrupted"
+    if given.watch and not interrupted:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        if sys.stdin.isatty():
+            display.say("the page stays up until Ctrl-C")
+        with contextlib.suppress(KeyboardInterrupt):
+            server.wait(None if sys.stdin.isatty() else 3.0)
+    return 0 if result["status"] == "converged" else 130 if interrupted else 1 if run.crashed else 3
+
+
+def _write_report(folder: RunFolder, display: Display) -> None:
+    from launch.pages.report import write_report
+
+    try:
+        display.say(f"  report           {write_report(folder)}")
+    except InputError as error:
+        display.say(f"  report           {error}")

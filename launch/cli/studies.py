@@ -1,0 +1,84 @@
+"""The commands that run many simulations: compare and storm."""
+
+from argparse import Namespace
+from dataclasses import replace
+
+from agent.errors import InputError
+from agent.methods import METHODS
+from launch.cli.running import given_settings
+from launch.folder import check_unused, new_folder
+from launch.problem import build
+from launch.settings import make_settings
+from launch.spreading import spreading
+
+MAX_POINTS = 200_000_000  # errors held in memory
+
+
+def compare(given: Namespace) -> int:
+    from tqdm import tqdm
+
+    from launch.compare.output import write_comparison
+    from launch.compare.trials import CURVES, Panel, simulations
+
+    options = given_settings(given)
+    curves = list(dict.fromkeys(name.strip() for name in given.methods.split(","))) if given.methods else list(CURVES)
+    if unknown := set(curves) - set(CURVES):
+        raise InputError(f'--methods cannot hold "{unknown.pop()}"; use {", ".join(CURVES)}')
+    if not (given.trials > 0 < given.hops and given.trials * given.hops * len(curves) <= MAX_POINTS):
+        raise InputError(
+            f"--trials and --hops must be above 0, and with the methods make at most {MAX_POINTS:,} points"
+        )
+    if given.paper and (fixed := {"rows", "data"} & set(options)):
+        raise InputError(f"--paper fixes the problem, so it cannot take --{fixed.pop()}; drop one of them")
+    settings = make_settings({"topology": "geometric30"} | options if given.paper else options)
+    if given.out:
+        check_unused(given.out)
+    engine, walk = settings.engine, settings.walk
+    settings = replace(settings, engine="dask" if engine == "dask" else "sim", method="stochalm", latency=0.0)
+    problems = [build(replace(settings, rows=rows)) for rows in ((3, 6) if given.paper else (settings.rows,))]
+    if any(shard.constraints for shard in problems[0].shards):
+        able = [curve for curve in curves if curve in METHODS and METHODS[curve].certifies]
+        if able != curves:
+            raise InputError("the baselines cannot keep private constraints; use --methods stochalm,accelerated")
+    panels = [Panel(problem, given.hops, walk) for problem in problems]
+    total = len(panels) * simulations(curves, given.trials)
+    with spreading(engine, settings.scheduler) as spread:
+        out = new_folder(given.out, "compare")
+        steps = (step for panel in panels for step in panel.measure(curves, given.trials, spread))
+        for _ in tqdm(steps, total=total, unit="run", leave=False, disable=None):
+            pass
+    write_comparison(panels, out)
+    for panel in panels:
+        print(f"{panel.problem.title}: mean error at hop {given.hops:,}, over {given.trials} walks")
+        for curve, errors in panel.errors.items():
+            tuned = "{parameter} = {choice:.3g}".format(**panel.tuning[curve]) if curve in panel.tuning else ""
+            print(f"  {curve:<14} {errors[:, -1].mean():.1e}  {tuned}".rstrip())
+    print(f"wrote compare.csv, compare.png, compare.pdf and tuning.json in {out}")
+    return 0
+
+
+def storm(given: Namespace) -> int:
+    from tqdm import tqdm
+
+    from launch.storm import Storm, Violation, weather
+
+    if min(given.seed, given.replay or 0) < 0 or not 0 < given.schedules <= 1_000_000:
+        raise InputError("seeds must be 0 or more, and --schedules from 1 to 1,000,000")
+    if given.replay is not None:
+        try:
+            Storm(given.replay, print).play()
+        except Violation as violation:
+            print(f"FAILED: {violation}")
+            return 1
+        print("passed")
+        return 0
+    seeds = list(range(given.seed, given.seed + given.schedules))
+    with spreading() as spread:
+        found = list(tqdm(spread(weather, seeds), total=len(seeds), unit="schedule", leave=False, disable=None))
+    visits, certificates, faults, problems = zip(*found, strict=True)
+    failures = [problem for problem in problems if problem]
+    for failure in failures:
+        print(f"FAILED: {failure}")
+    counted = f"{sum(faults):,} faults, {sum(visits):,} visits, {sum(certificates):,} certificates checked"
+    print(f"{len(seeds) - len(failures):,} of {len(seeds):,} schedules passed: {counted}")
+    return 1 if failures else 0

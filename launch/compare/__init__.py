@@ -1,0 +1,1 @@
+"""Monte Carlo comparison of the methods, on the simulation engine."""

@@ -1,0 +1,133 @@
+"""A run with no launcher: a folder for each agent, and what each site then adds to its own."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import tomli_w
+
+from agent import keys
+from agent.config import FORMAT, Config, Neighbour, load_config
+from agent.errors import InputError
+from agent.fit import fitted
+from agent.losses import load_loss
+from agent.methods import METHODS
+from agent.results import write_whole
+from agent.shard import Shard, checked, save_shard
+from agent.spec import digest
+from launch import wiring
+from launch.data.labels import encode_labels
+from launch.data.sources import read_data, reorder
+from launch.data.table import folded, listing
+from launch.folder import new_folder
+from launch.names import COORDINATOR
+from launch.problem import load_network, make_spec, names_of, neighbours_of, with_defaults
+from launch.settings import Settings
+from topologies.text import read_text
+
+FIRST_PORT, COORDINATOR_PORT = 24000, 23999
+PATIENCE_S = 3600.0
+_HOST = re.compile(r"(?:\[([0-9a-fA-F:.]*:[0-9a-fA-F:.]*)\]|([A-Za-z0-9][A-Za-z0-9._-]{0,252}))(?::([0-9]{1,5}))?")
+
+
+def deploy(
+    settings: Settings,
+    features: int,
+    hosts: str,
+    coordinator: str | None,
+    link_delay_s: float,
+    out: Path | None,
+) -> dict[int, Path]:
+    """Each agent's folder. With `features` 0, each site's data says how many there are."""
+    settings = with_defaults(settings, own=True)
+    load_loss(settings.loss)
+    graph = load_network(settings)
+    names, neighbours, n = names_of(graph), neighbours_of(graph), len(graph)
+    parameter = METHODS[str(settings.method)].parameter
+    if parameter and getattr(settings, parameter) is None:
+        raise InputError(f"--method {settings.method} needs --{parameter} here, since its default comes from the data")
+    if coordinator and not features:
+        raise InputError("a coordinator must know the size of x; give --features")
+    places = _places(hosts, wiring.depth_first(neighbours))
+    if coordinator:
+        places[COORDINATOR] = _host(coordinator, COORDINATOR_PORT)
+    if len(set(places.values())) < len(places) or max(port for _, port in places.values()) > 65535:
+        raise InputError("the ports clash or pass 65535; each host's agents take the ports from its first one up")
+    spec = replace(make_spec(settings, n, features), link_delay_s=link_delay_s, snapshot_every=10 * bool(coordinator))
+    address = {who: wiring.tcp_address(*place) for who, place in places.items()}
+
+    out = new_folder(out, "deployment")
+    homes = {who: out / host / ("coordinator" if who == COORDINATOR else str(who)) for who, (host, _) in places.items()}
+    for who, home in homes.items():
+        home.mkdir(parents=True)
+        listen = _listen(*places[who])
+        table = {"format": FORMAT, "listen": listen, "spec": spec.table()}
+        if who != COORDINATOR:
+            around = [Neighbour(j, address[j], names[j]) for j in neighbours[who]]
+            table = Config(
+                who, listen, spec, around, names[who], address.get(COORDINATOR, ""), patience_s=PATIENCE_S
+            ).table()
+        write_whole(home / "config.toml", tomli_w.dumps(table))
+    wiring.issue_keys(homes, neighbours, None)
+    return dict(sorted(homes.items()))
+
+
+def add_data(home: Path, settings: Settings) -> list[str]:
+    """Write the site's table as data.npz, and return what the user should know."""
+    config, path = load_config(home / "config.toml"), Path(str(settings.data))
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; give this agent's own file")
+    classifies = load_loss(config.spec.loss).classifies
+    (table,) = read_data(path, settings, classifies).values()
+    said, columns = list(table.notes), ""
+    if classifies:
+        positive = encode_labels([table], settings.positive)["positive"]
+        said.append(f'the positive class is "{positive}"; it must be so at every site')
+    if table.named:  # an order that every site arrives at by itself
+        order = sorted(range(len(table.names)), key=lambda i: folded(table.names[i]))
+        reorder(table, order)
+        columns = digest(repr([folded(name) for name in table.names]))
+        said.append(f"x will be in the order of the columns' names: {listing(table.names)}")
+    shard = checked(Shard(table.A, table.y, table.constraints), str(path))
+    fitted(config.spec, shard, path)
+    save_shard(home / "data.npz", shard)
+    config = replace(config, spec=replace(config.spec, columns=columns), features=table.names if table.named else [])
+    write_whole(home / "config.toml", tomli_w.dumps(config.table()))
+    return [*said, f"wrote {home / 'data.npz'}: {len(table.y):,} rows, {len(table.names):,} features"]
+
+
+def renew_key(home: Path) -> str:
+    config = load_config(home / "config.toml")
+    keys.admit(home, config.id, keys.new_key(home))
+    peers = [f"agent {j.id}" for j in config.neighbours] + ["the coordinator"] * bool(config.coordinator)
+    return f"made a new key; copy {home / 'keys' / f'{config.id}.pub'} into keys/ of {', '.join(peers) or 'nobody'}"
+
+
+def _places(hosts: str, order: list[int]) -> dict[int, tuple[str, int]]:
+    """One host for each agent takes them in order; fewer hosts take runs of neighbours."""
+    try:
+        text = re.sub(r"#.*", "", read_text(Path(hosts))) if len(hosts) < 250 and Path(hosts).is_file() else hosts
+    except (OSError, UnicodeError):
+        raise InputError(f"cannot read {hosts} as text; check --hosts") from None
+    listed = [_host(word, FIRST_PORT) for word in text.replace(",", " ").split()]
+    if not 0 < len(listed) <= len(order):
+        raise InputError(f"--hosts lists {len(listed)} hosts for {len(order)} agents; give from 1 to {len(order)}")
+    places, used = {}, dict.fromkeys(listed, 0)
+    for k, agent in enumerate(sorted(order) if len(listed) == len(order) else order):
+        host, first = entry = listed[k * len(listed) // len(order)]
+        places[agent] = host, first + used[entry]
+        used[entry] += 1
+    return places
+
+
+def _host(word: str, port: int) -> tuple[str, int]:
+    match = _HOST.fullmatch(word)
+    if not match or not int(match[3] or port):
+        raise InputError(f'"{word[:80]}" is not a host or a file of hosts; write HOST, HOST:PORT or [IPv6]:PORT')
+    return match[1] or match[2], int(match[3] or port)
+
+
+def _listen(host: str, port: int) -> str:
+    """An address listens on itself. ZeroMQ cannot bind a name, so a name listens on every interface."""
+    numeric = ":" in host or re.fullmatch(r"[0-9.]+", host)
+    return wiring.tcp_address(host if numeric else "127.0.0.1" if host == "localhost" else "*", port)

@@ -1,0 +1,98 @@
+"""What the launcher prints: a heading, progress, and a summary."""
+
+import shutil
+import sys
+import time
+from typing import Any, TextIO
+
+from agent.journal import printable
+from agent.methods import METHODS
+from launch.folder import RunFolder
+
+PIPE_INTERVAL_S = 2.0
+
+
+def number(value: float | None) -> str:
+    return "unknown" if value is None else f"{value:.2e}"
+
+
+def progress_line(status: dict[str, Any]) -> str:
+    agents = status["agents"]
+    certified = "not yet" if status["certified_error"] is None else number(status["certified_error"])
+    up = sum(agent["state"] == "up" for agent in agents)
+    error = number(status["relative_error"])
+    return f"hop {status['hops']:,}  error {error}  certified {certified}  {up}/{len(agents)} up"
+
+
+def waiting_line(status: dict[str, Any]) -> str:
+    """Who is awaited, and what the user can do."""
+    if not (awaited := status["awaited"]):
+        return ""
+    absent = [status["agents"][i] for i in awaited if status["agents"][i]["state"] != "up"]
+    who = ", ".join(map(str, awaited[:6])) + f" and {len(awaited) - 6} more" * (len(awaited) > 6)
+    if absent:
+        first = absent[0]["id"]
+        advice = f"{'unpause' if absent[0]['state'] == 'paused' else 'restart'} {first}, or remove {first}"
+    else:
+        advice = "heal {} {}".format(*status["cuts"][0]) if status["cuts"] else "the token cannot reach them"
+    return f"waiting for agent{'s' * (len(awaited) > 1)} {who} (try: {advice})"
+
+
+class Display:
+    def __init__(self, folder: RunFolder, stream: TextIO | None = None) -> None:
+        self._folder, self._stream = folder, stream or sys.stdout
+        self._live, self._drawn = self._stream.isatty(), False
+        self._printed_at, self._waiting, self._interval_s = time.monotonic(), "", PIPE_INTERVAL_S
+
+    def heading(self) -> None:
+        folder, settings = self._folder, self._folder.settings
+        network = f"{len(folder.names):,} agents, {len(folder.network['edges']):,} links"
+        self.say(f"problem  {folder.facts['title']}")
+        topology = str(settings.topology).rpartition("/")[2]
+        self.say(f"method   {settings.method}, {settings.walk} walk, on {topology} ({network})")
+        self.say(f"folder   {folder.shown}")
+        if labels := folder.facts["labels"]:
+            self.say(f'note     the positive class is "{labels["positive"]}"')
+        if parameter := METHODS[str(settings.method)].parameter:
+            chosen = f"--{parameter} {getattr(settings, parameter):.4g}"
+            self.say(
+                f"note     {settings.method} ({chosen}) has no certificate, so it ends after {settings.max_hops:,} hops"
+            )
+        for note in folder.facts["notes"]:
+            self.say(f"warning  {note[9:]}" if note.startswith("warning: ") else f"note     {note}")
+
+    def progress(self, status: dict[str, Any]) -> None:
+        waiting, now = waiting_line(status), time.monotonic()
+        if self._live:
+            width = shutil.get_terminal_size().columns - 1
+            self._write(f"\r\x1b[J{progress_line(status)[:width]}\n{waiting[:width]}\x1b[A\r")
+            self._drawn = True
+        elif now > self._printed_at + (0.5 if waiting != self._waiting else self._interval_s):
+            self._printed_at, self._waiting = now, waiting
+            self._interval_s = min(1.1 * self._interval_s, 60.0)
+            self.say(f"{progress_line(status)}  {waiting}".strip())
+
+    def summary(self, result: dict[str, Any]) -> None:
+        self.say(f"{result['status']}: {result['reason']}")
+        if left_out := result["left_out"]:
+            names = ", ".join(map(self._folder.label, left_out[:10])) + ", ..." * (len(left_out) > 10)
+            self.say(f"  left out         {names}")
+        certified = "none" if result["certified_error"] is None else number(result["certified_error"])
+        self.say(f"  certified error  {certified}{' (absolute)' * result['absolute']}")
+        self.say(f"  true error       {number(result['relative_error'])}")
+        if result["violation"]:
+            self.say(f"  violation        {number(result['violation'])}")
+        traffic = f"{result['messages']:,} messages, {result['bytes'] / 1e6:,.1f} MB"
+        self.say(f"  cost             {result['hops']:,} hops in {result['seconds']:.2f} s; {traffic}")
+        self.say(f"  result           {self._folder.shown / 'result.json'}")
+
+    def say(self, text: str) -> None:
+        self._write("\r\x1b[J" * self._drawn + printable(text) + "\n")
+        self._drawn = False
+
+    def _write(self, text: str) -> None:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except OSError:  # a closed pipe must not end the run
+            return

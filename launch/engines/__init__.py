@@ -1,0 +1,1 @@
+"""Engines: where the agents run. All drive the same protocol code."""

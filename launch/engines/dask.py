@@ -1,0 +1,205 @@
+"""--engine dask: Dask's workers place and supervise the agents, which talk to each other directly, over tcp."""
+
+import contextlib
+import os
+import secrets
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from agent.errors import InputError
+from agent.journal import LOG_BYTES, append
+from agent.messages import Command, Reply
+from agent.state import Store
+from coordinator.reference import reference
+from coordinator.trace import HEADER
+from launch import wiring
+from launch.engines import dask_worker
+from launch.engines.base import Engine, Life
+from launch.engines.dask_client import connect
+from launch.engines.host import descriptors_needed
+from launch.folder import RunFolder
+from launch.names import COORDINATOR
+
+CHANGES_S, HARVEST_S, STATES_S = 0.1, 0.5, 2.0
+
+
+class Dask(Engine):
+    def __init__(self, folder: RunFolder, sockets: Path) -> None:
+        self._folder, self._control = folder, zmq.curve_keypair()
+        self._stack, self._session = contextlib.ExitStack(), secrets.token_hex(8)
+        self._workers: set[str] = set()  # those with an outpost
+        self._home: dict[int, str] = {}  # each agent's worker
+        self._addresses: dict[int, str] = {}
+        self._wanted: set[int] = set()  # agents that are meant to be running
+        self._unheard: dict[int, set[int]] = {}  # for each agent, who has moved without its knowing
+        self._changes: list[tuple[int, Life]] = []
+        self._changes_at = self._harvest_at = self._states_at = 0.0
+        self._closing = threading.Event()
+
+    def open(self) -> None:
+        folder, everyone = self._folder, list(range(COORDINATOR, len(self._folder.names)))
+        # The agents are processes anyway, so local workers need not be; nor need a script a __main__ guard.
+        self._client = self._stack.enter_context(connect(folder.settings.scheduler, local_processes=False))
+        threading.Thread(target=self._renew, daemon=True).start()
+        reference(folder.path, folder.spec)  # no worker has all the data
+        if not folder.trace.exists():
+            append(folder.trace, HEADER)
+        wiring.issue_keys({agent: folder.of(agent) for agent in everyone}, folder.neighbours, self._control[0])
+        if not self._place(everyone):
+            raise InputError("no Dask worker can host agents; each needs this same release of stochalm installed")
+        self.start([COORDINATOR])
+
+    def start(self, agents: list[int], wipe: bool = False) -> None:
+        self._wanted.update(agents)
+        for agent in agents * wipe:
+            Store(self._folder.of(agent)).wipe()
+        for worker, own in self._by_worker(agents).items():
+            self._call(worker, "start", own, wipe)
+        self._changes_at = 0.0
+
+    def signal(self, agent: int, action: str) -> None:
+        for worker in self._by_worker([agent]):
+            self._call(worker, "signal", agent, action)
+        self._changes_at = 0.0
+
+    def ask(self, agents: list[int], command: Command, timeout_s: float) -> dict[int, Reply]:
+        replies: dict[int, Reply] = {}
+        for worker, own in self._by_worker(agents).items():
+            replies |= self._call(worker, "ask", own, command, timeout_s) or {}
+        return replies
+
+    def changes(self) -> list[tuple[int, Life]]:
+        if (now := time.monotonic()) >= self._changes_at:
+            self._changes_at = now + CHANGES_S
+            for worker in sorted(self._workers):
+                for agent, life in self._call(worker, "changes") or ():
+                    self._changes.append((agent, life))
+                    self._wanted.discard(agent) if life.state == "down" else self._wanted.add(agent)
+            if now >= self._harvest_at:
+                self._harvest(states=now >= self._states_at)
+            self._rehome()
+        changes, self._changes = self._changes, []
+        return changes
+
+    def close(self) -> None:
+        with self._stack:
+            for coordinator in (False, True):
+                for worker in sorted(self._workers):
+                    self._call(worker, "finish", coordinator)
+            self._harvest(states=True)
+            self._closing.set()
+            for worker in sorted(self._workers):
+                self._call(worker, "close")
+
+    def _place(self, agents: list[int]) -> bool:
+        """Give these agents workers, with neighbours together, and send them their folders."""
+        folder, fault = self._folder, None
+        facts = folder.spec, self._control, folder.facts["sparse"], descriptors_needed(folder.neighbours)
+        for worker in self._alive() - self._workers:
+            try:
+                self._remote(worker, "open", *facts)
+                self._workers.add(worker)
+            except Exception as error:  # whatever the worker raised
+                fault = error
+        if not (workers := sorted(self._workers)):
+            if isinstance(fault, InputError):
+                raise fault
+            return False
+        order = [COORDINATOR, *wiring.depth_first(folder.neighbours)]
+        order = [agent for agent in order if agent not in self._home]
+        self._home |= {agent: workers[k * len(workers) // len(order)] for k, agent in enumerate(order)}
+        for worker, own in self._by_worker(agents).items():
+            self._addresses |= self._call(worker, "reserve", own) or {}
+        if len(self._addresses) <= len(folder.names):
+            return False
+        wiring.write_configs(folder, self._addresses)
+        moved = set(agents)
+        for worker, own in self._by_worker(list(self._home)).items():
+            self._call(worker, "store", self._files([folder.of(i) / "config.toml" for i in own if i not in moved]))
+            for agent in moved.intersection(own):  # one at a time, since the data may be large
+                paths = [p for p in folder.of(agent).rglob("*") if p.is_file() and ".log" not in p.suffixes]
+                self._call(worker, "store", self._files(paths))
+        return True
+
+    def _rehome(self) -> None:
+        """Start a dead worker's agents on the others, and tell their neighbours where they now are."""
+        folder = self._folder
+        homeless = [agent for agent in range(COORDINATOR, len(folder.names)) if agent not in self._home]
+        if homeless and self._place(homeless):
+            for agent in homeless:
+                for peer in range(len(folder.names)) if agent == COORDINATOR else folder.neighbours[agent]:
+                    if peer not in homeless:
+                        self._unheard.setdefault(peer, set()).add(agent)
+            self.start([agent for agent in homeless if agent in self._wanted])
+        for peer, moved in list(self._unheard.items()):
+            for agent in sorted(moved):
+                name, who = ("coordinator-moved", 0) if agent == COORDINATOR else ("moved", 1 << agent)
+                if peer not in self._wanted or self.ask([peer], Command(name, who, self._addresses[agent]), 0.2):
+                    moved.discard(agent)
+            if not moved:
+                del self._unheard[peer]
+
+    def _harvest(self, states: bool) -> None:
+        """Bring the run's folder up to date. Saved states come too, so that a moved agent starts warm."""
+        for worker in sorted(self._workers):
+            gained, whole = self._call(worker, "harvest", states) or ({}, {})
+            for name, data in gained.items():
+                path = self._inside(name)
+                if (
+                    append(path, data.decode(errors="replace").removeprefix(HEADER)) > LOG_BYTES
+                    and path.suffix == ".log"
+                ):
+                    os.replace(path, f"{path}.1")
+            for name, data in whole.items():
+                with contextlib.suppress(OSError):
+                    self._inside(name).write_bytes(data)
+        self._harvest_at = time.monotonic() + HARVEST_S
+        if states:
+            self._states_at = time.monotonic() + STATES_S + 0.01 * len(self._home)
+
+    def _inside(self, name: str) -> Path:
+        return self._folder.path / os.path.normpath(f"/{name}").lstrip("/")
+
+    def _files(self, paths: list[Path]) -> dict[str, bytes]:
+        return {str(path.relative_to(self._folder.path)): path.read_bytes() for path in paths}
+
+    def _by_worker(self, agents: list[int]) -> dict[str, list[int]]:
+        groups: dict[str, list[int]] = {}
+        for agent in agents:
+            if agent in self._home:
+                groups.setdefault(self._home[agent], []).append(agent)
+        return groups
+
+    def _alive(self) -> set[str]:
+        try:
+            return set(self._client.nthreads())
+        except Exception as error:  # Dask does not confine what it raises
+            raise InputError(f"lost the Dask scheduler ({error}); when it is back, use: resume") from None
+
+    def _remote(self, worker: str, name: str, *arguments: Any) -> Any:
+        return self._client.run(dask_worker.call, self._session, name, arguments, workers=[worker])[worker]
+
+    def _call(self, worker: str, name: str, *arguments: Any) -> Any:
+        """None if the worker is lost, which leaves its agents without a home."""
+        try:
+            return self._remote(worker, name, *arguments) if worker in self._workers else None
+        except InputError:
+            raise
+        except Exception as error:  # Dask does not confine what it raises
+            self._workers.discard(worker)
+            self._folder.record(self.now(), "worker-lost", None, f"lost the Dask worker {worker}: {error!r:.200}")
+            for agent in [agent for agent, home in self._home.items() if home == worker]:
+                del self._home[agent]
+                if agent in self._wanted:
+                    self._changes.append((agent, Life(reason="its Dask worker was lost")))
+            return None
+
+    def _renew(self) -> None:
+        while not self._closing.wait(1.0):
+            for worker in list(self._workers):
+                with contextlib.suppress(Exception):  # `_call` deals with lost workers
+                    self._remote(worker, "renew")

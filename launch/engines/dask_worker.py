@@ -1,0 +1,114 @@
+"""What runs inside a Dask worker: one supervisor for the agents placed there, on a scratch copy of their folders."""
+
+import asyncio
+import contextlib
+import shutil
+import tempfile
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from agent.messages import Command, Reply
+from agent.sockets import Keys
+from agent.spec import Spec
+from agent.state import SLOTS
+from launch.engines.base import Life
+from launch.engines.host import Host, raise_descriptor_limit
+from launch.wiring import Ports
+
+LEASE_S = 5.0  # with no call from the launcher for this long, the agents end
+SHARED = ("events.jsonl", "trace.csv")
+
+_outposts: dict[tuple[str, str], "Outpost"] = {}  # by (session, worker)
+
+
+class Outpost:
+    def __init__(self, ip: str, scratch: str, spec: Spec, control: Keys, sparse: bool, descriptors: int) -> None:
+        raise_descriptor_limit(descriptors)
+        self._ip, self._ports = ip, Ports()
+        self._run = Path(tempfile.mkdtemp(prefix="stochalm-", dir=scratch))
+        self._host = Host(self._run, self._run, spec, control, sparse)
+        self._read: dict[str, tuple[int, int]] = {}  # each growing file's inode, and how much of it has been sent
+        self.lock, self.called_at, self.closed = threading.Lock(), time.monotonic(), False
+        threading.Thread(target=self._guard_lease, daemon=True).start()
+
+    def reserve(self, agents: list[int]) -> dict[int, str]:
+        addresses = {agent: self._ports.reserve(self._ip) for agent in agents}
+        self._host.addresses |= addresses
+        return addresses
+
+    def store(self, files: dict[str, bytes]) -> None:
+        for name, content in files.items():
+            path = self._run / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.touch(mode=0o600)
+            path.write_bytes(content)
+
+    def start(self, agents: list[int], wipe: bool) -> None:
+        self._host.start(agents, wipe)
+
+    def signal(self, agent: int, action: str) -> None:
+        self._host.supervisor.signal(agent, action)
+
+    def ask(self, agents: list[int], command: Command, timeout_s: float) -> dict[int, Reply]:
+        return self._host.ask(agents, command, timeout_s)
+
+    def changes(self) -> list[tuple[int, Life]]:
+        return self._host.supervisor.changes()
+
+    def harvest(self, states: bool) -> tuple[dict[str, bytes], dict[str, bytes]]:
+        """(what the logs, the events and the trace have gained; whole files that replace the launcher's)."""
+        gained = {}
+        for path in (*(self._run / name for name in SHARED), *self._run.glob("**/*.log")):
+            name = str(path.relative_to(self._run))
+            with contextlib.suppress(FileNotFoundError), open(path, "rb") as file:
+                inode, offset = self._read.get(name, (0, 0))
+                offset = file.seek(offset if inode == path.stat().st_ino else 0)
+                data = file.read()
+                if data := data[: data.rfind(b"\n") + 1]:
+                    gained[name], self._read[name] = data, (path.stat().st_ino, offset + len(data))
+        kept = [path for name in (*SLOTS, "result.json") for path in self._run.glob(f"agents/*/{name}")] * states
+        return gained, {str(path.relative_to(self._run)): path.read_bytes() for path in kept}
+
+    def finish(self, coordinator: bool) -> None:
+        self._host.supervisor.end(coordinator)
+
+    def close(self) -> None:
+        if not self.closed:
+            self.closed = True
+            self._host.close()
+            self._ports.close()
+            shutil.rmtree(self._run, ignore_errors=True)
+
+    def _guard_lease(self) -> None:
+        while not self.closed:
+            time.sleep(0.5)
+            with self.lock:
+                if time.monotonic() > self.called_at + LEASE_S:
+                    self.close()
+
+
+async def call(session: str, name: str, arguments: tuple[Any, ...], dask_worker: Any) -> Any:
+    """Run one of the outpost's methods, off the worker's event loop."""
+    key = session, dask_worker.address
+    if name == "renew":
+        if key in _outposts:
+            _outposts[key].called_at = time.monotonic()
+        return None
+    if name == "open":
+        for old in [old for old, outpost in _outposts.items() if outpost.closed]:
+            del _outposts[old]
+        _outposts[key] = await asyncio.to_thread(Outpost, dask_worker.ip, dask_worker.local_directory, *arguments)
+        return None
+    return await asyncio.to_thread(_locked, _outposts[key], name, arguments)
+
+
+def _locked(outpost: Outpost, name: str, arguments: tuple[Any, ...]) -> Any:
+    with outpost.lock:
+        if outpost.closed:
+            raise ConnectionError("the launcher was silent for too long, so its agents were ended")
+        try:
+            return getattr(outpost, name)(*arguments)
+        finally:
+            outpost.called_at = time.monotonic()

@@ -1,0 +1,85 @@
+"""Some of a run's agents as processes on this machine, with a control line to each."""
+
+import resource
+import time
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from agent import keys
+from agent.errors import InputError
+from agent.messages import CONTROL, Command, Reply
+from agent.sockets import Keys, dial, new_context
+from agent.spec import Spec
+from agent.state import Store
+from agent.wire import BadMessage, Wire
+from launch.engines.supervisor import Supervisor
+
+BATCH = 64  # control lines open at once
+
+
+def raise_descriptor_limit(needed: int) -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < needed:
+        try:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
+        except (OSError, ValueError):
+            raise InputError(
+                f"this network needs {needed:,} open files in one process, and the limit is {hard:,}; "
+                "raise it (ulimit -n, or nofile in /etc/security/limits.conf), or use --engine sim"
+            ) from None
+
+
+def descriptors_needed(neighbours: list[list[int]]) -> int:
+    """A hub has three for each link. The coordinator has one for each agent, as does a launcher that holds ports."""
+    return max(3 * max(map(len, neighbours)), len(neighbours)) + 3 * BATCH + 50
+
+
+class Host:
+    def __init__(self, run: Path, scratch: Path, spec: Spec, control: Keys | None, sparse: bool) -> None:
+        preload = ["scipy.sparse.linalg"] * sparse
+        self.supervisor, self._control, self._wire = Supervisor(run, scratch, preload), control, Wire(spec)
+        self.addresses: dict[int, str] = {}
+        self._context = new_context(4 * BATCH)
+
+    def start(self, agents: list[int], wipe: bool) -> None:
+        if wipe:
+            for agent in agents:
+                Store(self.supervisor.home(agent)).wipe()
+        self.supervisor.start(agents)
+
+    def ask(self, agents: list[int], command: Command, timeout_s: float) -> dict[int, Reply]:
+        replies: dict[int, Reply] = {}
+        for first in range(0, len(agents), BATCH):
+            lines = {self._dial(agent): agent for agent in agents[first : first + BATCH]}
+            try:
+                self._exchange(lines, self._wire.encode(CONTROL, command), time.monotonic() + timeout_s, replies)
+            finally:
+                for line in lines:
+                    line.close()
+        return replies
+
+    def close(self) -> None:
+        self.supervisor.close()
+        self._context.term()
+
+    def _dial(self, agent: int) -> Any:
+        key = keys.peer_key(self.supervisor.home(agent), agent) if self._control else None
+        return dial(self._context, self.addresses[agent], self._control, key, queue=True)
+
+    def _exchange(self, lines: dict[Any, int], request: bytes, deadline: float, replies: dict[int, Reply]) -> None:
+        poller, waiting = zmq.Poller(), len(lines)
+        for line in lines:
+            line.send(request)
+            poller.register(line, zmq.POLLIN)
+        while waiting and (left_s := deadline - time.monotonic()) > 0:
+            for line, _ in poller.poll(int(1000 * left_s) + 1):
+                poller.unregister(line)
+                waiting -= 1
+                try:
+                    reply = self._wire.decode(line.recv())[1]
+                except BadMessage:
+                    continue
+                if isinstance(reply, Reply):
+                    replies[lines[line]] = reply

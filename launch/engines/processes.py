@@ -1,0 +1,46 @@
+"""--engine processes: every agent is an OS process on this machine."""
+
+from pathlib import Path
+
+import zmq
+
+from agent.messages import Command, Reply
+from launch import wiring
+from launch.engines.base import Engine, Life
+from launch.engines.host import Host, descriptors_needed, raise_descriptor_limit
+from launch.folder import RunFolder
+from launch.names import COORDINATOR
+
+
+class Processes(Engine):
+    def __init__(self, folder: RunFolder, sockets: Path) -> None:
+        self._folder, self._sockets, self._ports = folder, sockets, wiring.Ports()
+        self._control = zmq.curve_keypair() if folder.settings.transport == "tcp" else None
+        raise_descriptor_limit(descriptors_needed(folder.neighbours))
+        self._host = Host(folder.path, sockets, folder.spec, self._control, folder.facts["sparse"])
+
+    def open(self) -> None:
+        folder = self._folder
+        addresses = wiring.ipc_addresses(len(folder.names), self._sockets)
+        if self._control:
+            addresses = {agent: self._ports.reserve("127.0.0.1") for agent in addresses}
+            wiring.issue_keys({agent: folder.of(agent) for agent in addresses}, folder.neighbours, self._control[0])
+        wiring.write_configs(folder, addresses)
+        self._host.addresses = addresses
+        self.start([COORDINATOR])
+
+    def start(self, agents: list[int], wipe: bool = False) -> None:
+        self._host.start(agents, wipe)
+
+    def signal(self, agent: int, action: str) -> None:
+        self._host.supervisor.signal(agent, action)
+
+    def ask(self, agents: list[int], command: Command, timeout_s: float) -> dict[int, Reply]:
+        return self._host.ask(agents, command, timeout_s)
+
+    def changes(self) -> list[tuple[int, Life]]:
+        return self._host.supervisor.changes()
+
+    def close(self) -> None:
+        self._host.close()
+        self._ports.close()

@@ -1,0 +1,118 @@
+"""--engine sim: a simulation behind the engine's interface, writing a run's folder as real agents would."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+from agent.journal import Journal
+from agent.messages import Command, Reply, Snapshot
+from agent.shard import load_shard
+from agent.state import Store
+from coordinator.trace import Recorder, last_row
+from launch import wiring
+from launch.engines.base import Engine, Life
+from launch.engines.simulation import Simulation
+from launch.folder import RunFolder
+from launch.names import COORDINATOR
+
+SLICE_S = 0.05  # of real time, between looks at the controls
+
+
+class _Recorded(Simulation):
+    def __init__(self, folder: RunFolder) -> None:
+        # The clock starts at zero, and goes on from there after a resume.
+        began = max([event["time"] for event in folder.read_events()], default=0.0)
+        now = max(began, row.seconds + 1 if (row := last_row(folder.trace)) else 0.0)
+        super().__init__(folder.spec, folder.neighbours, lambda i: load_shard(folder.of(i) / "data.npz"), now)
+        self._folder = folder
+        self.recorder: Recorder | None = None
+
+    def observe(self, agent: int, snapshot: Snapshot) -> None:
+        if self.recorder:
+            self.recorder.record(agent, snapshot)
+
+    def journal_of(self, agent: int) -> Journal:
+        names = {i: self._folder.names[i] for i in (agent, *self.neighbours[agent])}
+        return Journal(agent, names, self._folder.log_of(agent), self._folder.events)
+
+
+class Sim(Engine):
+    virtual = True
+
+    def __init__(self, folder: RunFolder, sockets: Path) -> None:
+        self._folder, self._sockets, self._world = folder, sockets, _Recorded(folder)
+        self._changes: list[tuple[int, Life]] = []
+
+    def open(self) -> None:
+        wiring.write_configs(self._folder, wiring.ipc_addresses(len(self._folder.names), self._sockets))
+        self.start([COORDINATOR])
+
+    def start(self, agents: list[int], wipe: bool = False) -> None:
+        world = self._world
+        for agent in agents:
+            if agent == COORDINATOR:
+                world.recorder = Recorder(self._folder.path, world.spec)
+            else:
+                store = Store(self._folder.of(agent))
+                if wipe:
+                    store.wipe()
+                    world.disk.pop(agent, None)
+                elif agent not in world.disk and (saved := store.read()):
+                    world.disk[agent] = saved
+                world.start(agent, store.damage)
+            self._changes.append((agent, Life(os.getpid(), "up")))
+
+    def signal(self, agent: int, action: str) -> None:
+        if agent == COORDINATOR:
+            self._flush()
+            self._world.recorder = None
+        else:
+            getattr(self._world, action)(agent)
+        life = Life(os.getpid(), "paused" if action == "pause" else "up")
+        self._changes.append((agent, Life(code=-signal.SIGKILL) if action == "kill" else life))
+
+    def ask(self, agents: list[int], command: Command, timeout_s: float) -> dict[int, Reply]:
+        world, replies = self._world, {}
+        for i in agents:
+            if (agent := world.agents.get(i)) and agent.backlog is None:
+                replies[i] = agent.obey(command, world.now)
+                if command.name != "status":
+                    world.wake(agent, world.now)
+        return replies
+
+    def changes(self) -> list[tuple[int, Life]]:
+        changes, self._changes = self._changes, []
+        return changes
+
+    def now(self) -> float:
+        return self._world.now
+
+    def advance(self, until: float) -> float:
+        world, deadline = self._world, time.monotonic() + SLICE_S
+        while not world.run(until, steps=20) and time.monotonic() < deadline:
+            pass
+        if world.now >= until:
+            for agent, outcome in list(world.outcomes.items()):
+                ending = world.agents[agent].protocol.ending
+                if outcome.part and ending and (not ending.untold or ending.due > world.now + 1):
+                    world.kill(agent)
+                    self._changes.append((agent, Life(None, "down", 3, outcome.reason)))
+        self._flush()
+        return 0.0
+
+    def close(self) -> None:
+        world = self._world
+        self._flush()
+        for agent in list(world.agents):
+            world.agents[agent].log_end(world.now)
+            world.kill(agent)
+        for agent, body in world.disk.items():
+            store = Store(self._folder.of(agent))
+            store.read()
+            store.write(body)
+            store.close()
+
+    def _flush(self) -> None:
+        if self._world.recorder:
+            self._world.recorder.flush()

@@ -1,0 +1,135 @@
+"""Agents in one process, on a virtual clock, network and disk. The same seed gives the same run."""
+
+import heapq
+import itertools
+import math
+import random
+from collections.abc import Callable
+
+import numpy as np
+
+from agent.driver import Driver
+from agent.journal import Journal
+from agent.messages import Outcome, Snapshot
+from agent.protocol import Protocol
+from agent.shard import Shard
+from agent.spec import Spec
+from agent.wire import Wire
+
+HOP_S = 1e-4  # what a stay takes, or a message on a link with no delay
+
+
+class SimulatedAgent(Driver):
+    def __init__(self, world: "Simulation", me: int, boot: int) -> None:
+        shard = world.shard_of(me)
+        protocol = Protocol(world.spec, me, world.neighbours[me], shard, boot, world.now)
+        super().__init__(protocol, shard, world.wire, world.journal_of(me))
+        self.world = world
+        self.wakes_at = math.inf
+        self.backlog: list[bytes] | None = None  # what arrives while it is paused
+
+    def transmit(self, to: int, data: bytes) -> bool:
+        return self.world.carry(self.me, to, data)
+
+    def observe(self, snapshot: Snapshot) -> None:
+        self.world.observe(self.me, snapshot)
+
+    def save(self, sent: bytes | None) -> None:
+        """Nothing dies in mid-step here, so writing the state as the agent dies is the same, and faster."""
+
+
+class Simulation:
+    """Override `observe`, `journal_of` and `carry` to watch or disturb it."""
+
+    def __init__(self, spec: Spec, neighbours: list[list[int]], shard_of: Callable[[int], Shard], now: float = 0.0):
+        self.spec, self.neighbours, self.shard_of, self.now = spec, neighbours, shard_of, now
+        self.wire = Wire(spec)
+        self.agents: dict[int, SimulatedAgent] = {}  # those that are up or paused
+        self.disk: dict[int, bytes] = {}
+        self.outcomes: dict[int, Outcome] = {}
+        self.ended = False  # whether some agent has an outcome for the whole network
+        self._boots, self._order = random.Random(spec.seed), itertools.count()
+        self._queue: list[tuple[float, int, SimulatedAgent, bytes | None]] = []
+
+    def observe(self, agent: int, snapshot: Snapshot) -> None:
+        """Stands in for the coordinator. The snapshot's x is the token's own array."""
+
+    def journal_of(self, agent: int) -> Journal | None:
+        return None
+
+    def make_agent(self, me: int, boot: int) -> SimulatedAgent:
+        return SimulatedAgent(self, me, boot)
+
+    def carry(self, sender: int, to: int, data: bytes) -> bool:
+        return self.deliver(to, data, self.spec.link_delay_s + HOP_S)
+
+    def deliver(self, to: int, data: bytes, delay_s: float) -> bool:
+        """As over a socket: it fails if the receiver is down, and dies with the receiver."""
+        if agent := self.agents.get(to):
+            heapq.heappush(self._queue, (self.now + delay_s, next(self._order), agent, data))
+        return bool(agent)
+
+    def start(self, me: int, damage: list[str] | None = None) -> None:
+        self.agents[me] = agent = self.make_agent(me, self._boots.getrandbits(48) + 1)
+        agent.begin(self.disk.get(me), damage or [], self.now)
+        self.wake(agent, self.now)
+
+    def kill(self, me: int) -> None:
+        self.disk[me] = self.agents.pop(me).packed()
+        self.outcomes.pop(me, None)
+
+    def pause(self, me: int) -> None:
+        agent = self.agents[me]
+        agent.backlog = agent.backlog or []
+
+    def unpause(self, me: int) -> None:
+        agent = self.agents[me]
+        for data in agent.backlog or ():
+            self.deliver(me, data, 0.0)
+        agent.backlog, agent.wakes_at = None, math.inf
+        self.wake(agent, self.now)
+
+    def wake(self, agent: SimulatedAgent, when: float) -> None:
+        if when < agent.wakes_at:
+            agent.wakes_at = when
+            heapq.heappush(self._queue, (when, next(self._order), agent, None))
+
+    def run(self, until: float = math.inf, steps: float = math.inf) -> bool:
+        """Stop at that time, after that many events, or as the first outcome appears. Return whether time is up."""
+        queue, ended = self._queue, self.ended
+        with np.errstate(all="ignore"):
+            while queue and queue[0][0] <= until:
+                if (steps := steps - 1) < 0 or self.ended != ended:
+                    return False
+                when, _, agent, data = heapq.heappop(queue)
+                if self.agents.get(agent.me) is not agent or (data is None and when != agent.wakes_at):
+                    continue
+                self.now = when
+                if agent.backlog is None:
+                    self._step(agent, data)
+                elif data is not None:
+                    agent.backlog.append(data)
+        if until < math.inf and self.ended == ended:
+            self.now = max(self.now, until)
+        return self.ended == ended
+
+    def solve(self) -> Outcome:
+        """Start everyone, and run to the first outcome."""
+        for me in range(self.spec.agents):
+            self.start(me)
+        self.run()
+        return next(iter(self.outcomes.values()))
+
+    def _step(self, agent: SimulatedAgent, data: bytes | None) -> None:
+        protocol, now = agent.protocol, self.now
+        if data is None:
+            agent.wakes_at = math.inf
+        elif (decoded := agent.decode(data, None, now)) and decoded[0] not in agent.cut:
+            protocol.receive(*decoded, now)
+        if now >= agent.visit_due:
+            agent.visit()
+        agent.act(now)
+        if protocol.ending:
+            self.outcomes[agent.me] = protocol.ending.outcome
+            self.ended = self.ended or not protocol.ending.outcome.part
+        self.wake(agent, max(min(protocol.due, agent.visit_due), now + HOP_S))

@@ -1,0 +1,148 @@
+"""The launcher's side of the fork server: start and signal processes on this machine, and hear what becomes of them."""
+
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+from typing import IO, Any
+
+from agent import lock
+from agent.threads import ONE_THREAD
+from launch.engines.base import Life
+from launch.names import COORDINATOR
+
+SIGNALS = {"kill": signal.SIGKILL, "pause": signal.SIGSTOP, "unpause": signal.SIGCONT, "end": signal.SIGTERM}
+_AFTER = {"kill": "down", "pause": "paused", "unpause": "up", "end": "down"}
+
+
+class Supervisor:
+    def __init__(self, run: Path, scratch: Path, preload: list[str]) -> None:
+        """`scratch` is removed at the end, even if this process is killed."""
+        self._run, self._arguments = (
+            run,
+            [str(scratch), "--", "agent.process", "coordinator.process", *preload],
+        )
+        self.lives: dict[int, Life] = {}
+        self._foreign: set[int] = set()  # agents that someone has started by hand
+        self._changes: list[tuple[int, Life]] = []
+        self._news = threading.Condition()
+        self._nursery = self._spawn()
+
+    def home(self, agent: int) -> Path:
+        return self._run / "coordinator" if agent == COORDINATOR else self._run / "agents" / str(agent)
+
+    def start(self, agents: list[int]) -> None:
+        if self._nursery.poll() is not None:
+            self._reader.join()
+            self._nursery = self._spawn()
+        with self._news:
+            for agent in agents:
+                self.lives.pop(agent, None)
+        for agent in agents:
+            kind, home = "coordinator" if agent == COORDINATOR else "agent", self.home(agent)
+            paths = {"config": str(home / "config.toml"), "log": str(home / f"{kind}.log")}
+            title = kind if agent == COORDINATOR else f"agent-{agent}"
+            self._request({"agent": agent, "entry": f"{kind}.process", "title": title, **paths})
+        with self._news:
+            while agents and agents[-1] not in self.lives and self._nursery.poll() is None:
+                self._news.wait(0.1)
+            for agent in agents:
+                if agent not in self.lives:
+                    self._note(agent, Life(None, "down", 1, "the fork server ended; see the messages above"))
+
+    def signal(self, agent: int, action: str, timeout_s: float = 10.0) -> None:
+        if agent not in self._foreign:
+            self._request({"agent": agent, "signal": SIGNALS[action]})
+            with self._news:
+                self._news.wait_for(lambda: self.lives[agent].state in (_AFTER[action], "down"), timeout_s)
+        elif pid := lock.holder(self.home(agent) / "lock"):
+            with contextlib.suppress(ProcessLookupError), self._news:
+                os.kill(pid, SIGNALS[action])
+                if _AFTER[action] != "down":
+                    return self._note(agent, Life(pid, _AFTER[action]))
+                for _ in range(int(timeout_s * 100)):
+                    if self._news.wait_for(lambda: not lock.holder(self.home(agent) / "lock"), 0.01):
+                        break
+
+    def changes(self) -> list[tuple[int, Life]]:
+        with self._news:
+            for agent, life in list(self.lives.items()):
+                if life.state == "down" or agent in self._foreign:
+                    pid = lock.holder(self.home(agent) / "lock")
+                    if pid != life.pid:
+                        self._foreign.add(agent) if pid else self._foreign.discard(agent)
+                        self._note(agent, Life(pid, "up") if pid else Life(code=-signal.SIGKILL))
+            changes, self._changes = self._changes, []
+        return changes
+
+    def end(self, coordinator: bool) -> None:
+        """Ask the agents, or the coordinator, to end. It goes last, to record all that they sent."""
+        ending = [i for i, life in self.lives.items() if (i == COORDINATOR) == coordinator and life.state != "down"]
+        for agent in ending:
+            if agent in self._foreign:
+                self.signal(agent, "unpause")
+                self.signal(agent, "end", 1.0)
+            self._request({"agent": agent, "signal": signal.SIGTERM})
+            self._request({"agent": agent, "signal": signal.SIGCONT})
+        with self._news:
+            self._news.wait_for(
+                lambda: all(self.lives[i].state == "down" or i in self._foreign for i in ending),
+                30 if coordinator else 2 + 0.01 * len(ending),
+            )
+
+    def close(self) -> None:
+        self.end(coordinator=False)
+        self.end(coordinator=True)
+        assert self._nursery.stdin
+        with contextlib.suppress(OSError):
+            self._nursery.stdin.close()
+        self._nursery.wait()
+        self._reader.join()
+
+    def _spawn(self) -> "subprocess.Popen[bytes]":
+        path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # so a user's own loss is found
+        nursery = subprocess.Popen(
+            [sys.executable, "-P", "-m", "agent.nursery", *self._arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | ONE_THREAD | {"PYTHONPATH": path},
+            start_new_session=True,  # Ctrl-C is for the launcher, which then ends the run in order
+        )
+        self._reader = threading.Thread(target=self._listen, args=(nursery.stdout,), daemon=True)
+        self._reader.start()
+        return nursery
+
+    def _request(self, request: dict[str, Any]) -> None:
+        assert self._nursery.stdin
+        with contextlib.suppress(OSError):
+            self._nursery.stdin.write(json.dumps(request).encode() + b"\n")
+            self._nursery.stdin.flush()
+
+    def _listen(self, reports: IO[bytes]) -> None:
+        with reports:
+            for line in reports:
+                agent, pid, state, code, reason = json.loads(line)
+                with self._news:
+                    self._note(agent, Life(pid, state, code, reason or self._reason(agent, code)))
+        with self._news:  # the children die with their parent
+            for agent, life in list(self.lives.items()):
+                if life.state != "down" and agent not in self._foreign:
+                    self._note(agent, Life(code=-signal.SIGKILL))
+
+    def _note(self, agent: int, life: Life) -> None:
+        self.lives[agent] = life
+        self._changes.append((agent, life))
+        self._news.notify_all()
+
+    def _reason(self, agent: int, code: int | None) -> str:
+        with contextlib.suppress(OSError, ValueError, LookupError):
+            if code == 3:
+                return json.loads((self.home(agent) / "result.json").read_bytes())["reason"]
+            if code in (1, 2):
+                log = self.home(agent) / ("coordinator.log" if agent == COORDINATOR else "agent.log")
+                return log.read_text(errors="replace").splitlines()[-1].removeprefix("error: ")
+        return ""

@@ -1,0 +1,199 @@
+"""A run's folder: making it, finding it, and reading it back. docs/commands.md lists its files."""
+
+import contextlib
+import json
+import os
+import shutil
+import time
+from dataclasses import asdict
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from agent import lock
+from agent.arrays import is_dense
+from agent.config import FORMAT, read_spec, read_toml
+from agent.errors import InputError
+from agent.journal import label, record_event
+from agent.protocol import Memory
+from agent.results import write_json, write_whole
+from agent.shard import save_shard
+from agent.spec import Spec
+from agent.state import Codec, Counters, Store, Unusable
+from agent.wire import Wire
+from launch.names import COORDINATOR
+from launch.problem import Problem, names_of
+from launch.settings import Settings, make_settings, read_settings, to_table
+
+RUNS = Path("runs")
+
+
+def check_unused(out: Path) -> None:
+    try:
+        if (out / "run.toml").exists():
+            raise InputError(f"{out} already holds a run; choose another --out, or carry on with: resume --run {out}")
+        if out.exists() and (not out.is_dir() or any(out.iterdir())):
+            raise InputError(f"{out} exists and is not an empty folder; choose another --out")
+    except OSError as error:
+        raise InputError(f"cannot use {out}: {error.strerror}; choose another --out") from None
+
+
+def new_folder(out: Path | None, kind: str) -> Path:
+    """`out`, or a folder in runs/ that no run side by side can also take."""
+    try:
+        if out:
+            check_unused(out)
+            out.mkdir(parents=True, exist_ok=True)
+            return out
+        RUNS.mkdir(exist_ok=True)
+        stem, attempt = f"{time.strftime('%Y%m%d-%H%M%S')}-{kind}", 1
+        while True:
+            with contextlib.suppress(FileExistsError):
+                (path := RUNS / (stem if attempt == 1 else f"{stem}-{attempt}")).mkdir()
+                return path
+            attempt += 1
+    except OSError as error:
+        raise InputError(f"cannot make {out or RUNS}: {error.strerror}; choose another --out") from None
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.shown, self.path = path, path.absolute()
+        self.trace, self.events = self.path / "trace.csv", self.path / "events.jsonl"
+        self.result, self.lock = self.path / "result.json", self.path / "lock"
+
+    @classmethod
+    def create(cls, problem: Problem, out: Path | None) -> "RunFolder":
+        folder = cls(new_folder(out, str(problem.settings.method)))
+        try:
+            (folder.path / "agents").mkdir()
+        except OSError:
+            raise InputError(f"{folder.shown} is in use, or cannot be written; choose another --out") from None
+        try:
+            folder._fill(problem)
+        except OSError as error:
+            for entry in list(folder.path.iterdir()):
+                shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+            raise InputError(f"cannot write to {folder.shown}: {error.strerror}; choose another --out") from None
+        return folder
+
+    @classmethod
+    def find(cls, path: Path | None) -> "RunFolder":
+        if path is None:
+            runs = [run for run in RUNS.glob("*/problem.json") if run.with_name("run.toml").is_file()]
+            if not runs:
+                raise InputError(f"there is no run under {RUNS}/; start one, or name its folder with --run")
+            path = max(runs, key=lambda run: run.stat().st_mtime_ns).parent
+        if not os.path.isfile(path / "run.toml"):
+            raise InputError(f"{path} is not a run's folder: it has no run.toml; check --run")
+        folder = cls(path)
+        _ = folder.settings  # refuses a newer format
+        return folder
+
+    def _fill(self, problem: Problem) -> None:
+        graph = problem.graph
+        (self.path / "coordinator").mkdir()
+        for i, shard in enumerate(problem.shards):
+            self.of(i).mkdir()
+            save_shard(self.of(i) / "data.npz", shard)
+        nodes = [{"id": i, **facts} for i, facts in graph.nodes(data=True)]
+        network = {"nodes": nodes, "edges": [{"source": a, "target": b} for a, b in graph.edges()]}
+        write_whole(self.path / "network.json", json.dumps(network))
+        facts: dict[str, Any] = {
+            "title": problem.title,
+            "features": problem.features,
+            "labels": problem.labels,
+        }
+        facts |= {"scaling": asdict(problem.scaling), "notes": problem.notes}
+        facts["sparse"] = not all(is_dense(shard.A) for shard in problem.shards)
+        write_json(self.path / "problem.json", facts)
+        self.events.touch()
+        self.set_spec(problem.spec)
+        self.names = names_of(graph)
+        self.set_settings(problem.settings)
+
+    def of(self, agent: int) -> Path:
+        return self.path / "coordinator" if agent == COORDINATOR else self.path / "agents" / str(agent)
+
+    def log_of(self, agent: int) -> Path:
+        return self.of(agent) / ("coordinator.log" if agent == COORDINATOR else "agent.log")
+
+    def label(self, agent: int) -> str:
+        return "the coordinator" if agent == COORDINATOR else label(agent, self.names[agent])
+
+    @cached_property
+    def settings(self) -> Settings:
+        return make_settings(read_settings(self.path / "run.toml"))
+
+    def set_settings(self, settings: Settings) -> None:
+        self.settings = settings
+        write_whole(self.path / "run.toml", tomli_w.dumps(to_table(settings)))
+
+    @cached_property
+    def spec(self) -> Spec:
+        path = self.of(COORDINATOR) / "config.toml"
+        return read_spec(read_toml(path).get("spec"), path)
+
+    def set_spec(self, spec: Spec, listen: str = "") -> None:
+        self.spec = spec
+        table = {"format": FORMAT, "listen": listen, "spec": spec.table()}
+        write_whole(self.of(COORDINATOR) / "config.toml", tomli_w.dumps(table))
+
+    @cached_property
+    def network(self) -> dict[str, Any]:
+        return self._json("network.json", "nodes", "edges")
+
+    @cached_property
+    def facts(self) -> dict[str, Any]:
+        return self._json("problem.json", "title", "features", "labels", "scaling", "notes", "sparse")
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [node["name"] for node in self.network["nodes"]]
+
+    @cached_property
+    def neighbours(self) -> list[list[int]]:
+        around: list[list[int]] = [[] for _ in self.names]
+        for edge in self.network["edges"]:
+            around[edge["source"]].append(edge["target"])
+            around[edge["target"]].append(edge["source"])
+        return [sorted(agents) for agents in around]
+
+    def read_result(self) -> dict[str, Any] | None:
+        return self._json("result.json", "status", "x") if self.result.exists() else None
+
+    def is_running(self) -> bool:
+        return lock.holder(self.lock) is not None
+
+    def saved(self, agent: int) -> tuple[Memory | None, Counters]:
+        body = Store(self.of(agent)).read()
+        with contextlib.suppress(Unusable):
+            if body:
+                return self._codec.unpack(body)
+        return None, Counters()
+
+    def record(self, now: float, event: str, agent: int | None, text: str, **facts: Any) -> None:
+        record_event(self.events, now, event, "coordinator" if agent == COORDINATOR else agent, text, **facts)
+
+    def read_events(self) -> list[dict[str, Any]]:
+        events = []
+        with contextlib.suppress(OSError):
+            for line in self.events.read_bytes().splitlines():
+                with contextlib.suppress(ValueError):
+                    events.append(json.loads(line))
+        return [event for event in events if isinstance(event, dict) and {"time", "event", "text"} <= set(event)]
+
+    @cached_property
+    def _codec(self) -> Codec:
+        return Codec(Wire(self.spec))
+
+    def _json(self, name: str, *needed: str) -> dict[str, Any]:
+        try:
+            table = json.loads((self.path / name).read_bytes())
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot read {self.shown / name}: {getattr(error, 'strerror', None) or error}") from None
+        if not isinstance(table, dict) or not set(needed) <= set(table):
+            raise InputError(f"{self.shown / name} is damaged: it needs {', '.join(needed)}")
+        return table

@@ -1,0 +1,1 @@
+"""report.html and the live page: one page, with and without controls."""

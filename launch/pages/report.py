@@ -1,0 +1,40 @@
+"""The page as one self-contained file."""
+
+import base64
+import hashlib
+import json
+import re
+from importlib import metadata, resources
+from pathlib import Path
+from typing import Any
+
+from agent.errors import InputError
+from agent.results import write_whole
+from launch.folder import RunFolder
+from launch.pages.content import describe
+
+SCRIPTS = ("dom.js", "charts.js", "network.js", "sections.js", "live.js", "main.js")
+
+
+def render(content: dict[str, Any]) -> str:
+    own, plots = resources.files("launch.pages") / "static", metadata.distribution("uplot-python")
+    library, styles = (
+        Path(str(plots.locate_file(f"uplot/static/{name}"))).read_text("utf-8")
+        for name in ("uPlot.iife.js", "uPlot.min.css")
+    )
+    script = "\n".join([library, *((own / name).read_text("utf-8") for name in SCRIPTS)])
+    parts = {
+        "digest": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        "style": styles + (own / "page.css").read_text("utf-8"),
+        "content": json.dumps(content, separators=(",", ":")).replace("<", "\\u003c"),
+        "script": script,
+    }
+    return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], (own / "page.html").read_text("utf-8"))
+
+
+def write_report(folder: RunFolder) -> Path:
+    try:
+        write_whole(folder.path / "report.html", render(describe(folder)))
+    except OSError as error:
+        raise InputError(f"cannot write report.html in {folder.shown}: {error.strerror}") from None
+    return folder.shown / "report.html"

@@ -1,0 +1,226 @@
+"""A run from its folder to its result: start the agents, watch them, obey commands, and end in order."""
+
+import contextlib
+import math
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from agent import lock
+from agent.errors import InputError
+from agent.messages import Command, Outcome
+from agent.results import finite, write_json
+from agent.token import NO_KEY, members
+from coordinator.trace import last_row
+from launch.channel import ADDRESS_FILE, Listener
+from launch.controls import Controls
+from launch.engines.base import Engine, Life
+from launch.engines.dask_client import check_dask
+from launch.engines.host import descriptors_needed, raise_descriptor_limit
+from launch.folder import RunFolder
+from launch.names import COORDINATOR
+from launch.orders import Order, parse_order
+from launch.problem import Problem, names_of, neighbours_of
+from launch.result import summarise
+from launch.schedule import Schedule, read_schedule
+
+POLL_S = 0.05
+SHOW_S = 0.1
+_STATUS = Command("status")
+
+
+class Run:
+    """`show` is given the status a few times a second. Set `stopping` to a reason, from any thread, to end it."""
+
+    def __init__(self, folder: RunFolder, faults: list[tuple[float, Order]]) -> None:
+        self.folder, self._settings = folder, folder.settings
+        self._lock = lock.claim(folder.lock, f"the run in {folder.shown}")
+        (folder.path / ADDRESS_FILE).unlink(missing_ok=True)
+        self.stopping = ""
+        self.show: Callable[[dict[str, Any]], None] | None = None
+        self.paced = False  # whether virtual time must not outrun the real
+        self.crashed = False  # whether an agent ended by a fault of ours
+        self._schedule = Schedule(faults, self._settings.chaos, self._settings.seed)
+        self._outcome: Outcome | None = None
+        self._removed, self._polls = 0, 0
+        self._newest, self._certified, self._awaited = NO_KEY, math.inf, 0
+        self._minority = ""
+
+    @classmethod
+    def new(cls, problem: Problem, out: Path | None) -> "Run":
+        """The last checks, then the folder. The problem's shards are given up, to free their memory."""
+        settings, neighbours = problem.settings, neighbours_of(problem.graph)
+        faults = read_schedule(Path(settings.faults), names_of(problem.graph), neighbours) if settings.faults else []
+        if settings.engine == "processes":
+            raise_descriptor_limit(descriptors_needed(neighbours))
+        if settings.engine == "dask":
+            check_dask(settings.scheduler)
+        folder = RunFolder.create(problem, out)
+        problem.shards.clear()
+        return cls(folder, faults)
+
+    @classmethod
+    def resumed(cls, folder: RunFolder) -> "Run":
+        """Budgets start again, and a written schedule does not."""
+        run = cls(folder, [])
+        deadline = time.monotonic() + 5  # the agents of a killed launcher take a moment to end
+        for agent in range(COORDINATOR, len(folder.names)):
+            while pid := lock.holder(folder.of(agent) / "lock"):
+                if time.monotonic() > deadline:
+                    raise InputError(f"{folder.label(agent)} is still running, as process {pid}; end it first")
+                time.sleep(0.05)
+        hops = 0
+        for memory, _ in map(folder.saved, range(len(folder.names))):
+            if memory:
+                run._removed |= memory.removed
+                hops = max(hops, memory.token.hop if memory.token else 0)
+        budget = folder.settings.max_hops
+        folder.set_spec(replace(folder.spec, max_hops=hops + budget if budget else 0))
+        folder.result.unlink(missing_ok=True)
+        return run
+
+    def drive(self) -> dict[str, Any]:
+        """Returns the content of result.json."""
+        folder = self.folder
+        with contextlib.ExitStack() as outer:
+            outer.callback(os.close, self._lock)
+            with contextlib.ExitStack() as inner:
+                sockets = _socket_folder()
+                inner.callback(shutil.rmtree, sockets, ignore_errors=True)
+                self._engine = engine = _engine_class(self._settings.engine)(folder, sockets)
+                inner.callback(engine.close)
+                self._listener = Listener(folder, sockets)
+                inner.callback(self._listener.close)
+                self._controls = Controls(folder, engine, self._on_death)
+                self._controls.note_removed(self._removed)
+                engine.open()
+                folder.record(engine.now(), "start", None, f"starting {len(folder.names)} agents")
+                self._controls.start_all()
+                self._watch()
+                self._settle()
+            table = summarise(folder, self._outcome, self.stopping)
+            folder.record(engine.now(), "end", None, f"{table['status']}: {table['reason']}")
+            try:
+                write_json(folder.result, table)
+            except OSError as error:
+                table["reason"] += f" (result.json could not be written: {error.strerror})"
+        return table
+
+    def status(self) -> dict[str, Any]:
+        controls, row = self._controls, last_row(self.folder.trace)
+        recorded = row if controls.state(COORDINATOR) == "up" else None
+        agents = [
+            {"id": i, "name": name, "pid": controls.lives[i].pid, "state": controls.state(i)}
+            for i, name in enumerate(self.folder.names)
+        ]
+        absent = {agent["id"] for agent in agents if agent["state"] in ("down", "paused")}
+        return {
+            "status": "running",
+            "hops": max(self._newest[2], recorded.hop if recorded else 0),
+            "relative_error": recorded.relative_error if recorded else None,
+            "certified_error": recorded.certified_error if recorded else finite(self._certified),
+            "coordinator": {"pid": controls.lives[COORDINATOR].pid},
+            "agents": agents,
+            "awaited": sorted(absent | set(members(self._awaited & ~controls.removed))),
+            "cuts": sorted(controls.cuts),
+        }
+
+    def _watch(self) -> None:
+        engine, controls, schedule = self._engine, self._controls, self._schedule
+        began, shown_at, polls_at = time.monotonic(), 0.0, engine.now()
+        while not (self._outcome or self.stopping):
+            before, real = engine.now(), time.monotonic()
+            wait_s = engine.advance(min(polls_at, schedule.due))
+            if engine.virtual and (self.paced or (self._is_waiting() and schedule.due == math.inf)):
+                wait_s = max(0.0, engine.now() - before - (time.monotonic() - real))
+            self._listener.serve(self._obey, wait_s)
+            controls.refresh()
+            if engine.now() >= polls_at:
+                self._poll()
+                polls_at = engine.now() + (POLL_S if schedule.begun else POLL_S / 5)
+            while not self._outcome and (order := schedule.take(controls.up(), engine.now())):
+                try:
+                    self._carry_out(order)
+                except InputError as error:
+                    self.folder.record(engine.now(), "skipped", None, f"a scheduled {order.action}: {error}")
+            if self._minority and all(life.state == "down" for i, life in controls.lives.items() if i >= 0):
+                self.stopping = self._minority
+            if self._settings.timeout and time.monotonic() > began + self._settings.timeout:
+                self.stopping = f"the time budget of {self._settings.timeout:g} s ran out"
+            if self.show and time.monotonic() > shown_at + SHOW_S + 1e-4 * len(controls.lives):
+                self.show(self.status())
+                shown_at = time.monotonic()
+
+    def _is_waiting(self) -> bool:
+        controls = self._controls
+        absent = self._awaited or len(controls.up()) + controls.removed.bit_count() < len(self.folder.names)
+        return bool(absent) and self._settings.give_up is None
+
+    def _poll(self) -> None:
+        """Ask one agent after another, so that the result is found without the coordinator or the disk."""
+        up = self._controls.up()
+        self._polls += 1
+        agent = up[self._polls % len(up) if self._schedule.begun else 0] if up else 0
+        for reply in self._engine.ask([agent] if up else [], _STATUS, 0.1).values():
+            self._controls.note_removed(reply.removed)
+            if reply.last > self._newest:
+                self._newest, self._certified, self._awaited = reply.last, reply.certified, reply.awaited
+            if reply.outcome and not reply.outcome.part:
+                self._outcome = reply.outcome
+        if not self._schedule.begun and (self._newest[2] > 0 or not up or self._polls > 1000):
+            self._schedule.begin(self._engine.now())
+
+    def _settle(self) -> None:
+        """Give the outcome time to reach every agent that is up, so that each log has its ending."""
+        engine, untold = self._engine, self._controls.up() if self._outcome else []
+        deadline = engine.now() + 1 + len(untold) * (0.002 + self._settings.latency)
+        while untold and not self.stopping and engine.now() < deadline:
+            replies = engine.ask(untold, _STATUS, 1.0)
+            if untold := [agent for agent, reply in replies.items() if not reply.outcome]:
+                until = engine.now() + POLL_S
+                while engine.now() < until:
+                    time.sleep(engine.advance(until))
+
+    def _obey(self, words: list[str]) -> Any:
+        self._controls.refresh()
+        if words == ["status"]:
+            return self.status()
+        return self._carry_out(parse_order(words, self.folder.names, self.folder.neighbours))
+
+    def _carry_out(self, order: Order) -> str:
+        if order.action != "stop":
+            return self._controls.carry_out(order)
+        self.stopping = "stopped on request"
+        return "stopping"
+
+    def _on_death(self, agent: int, life: Life) -> None:
+        if self._controls.state(agent) == "removed":
+            return
+        if life.code == 3:
+            self._minority = life.reason or "agents ended without a result"
+        elif self._settings.respawn:
+            self._schedule.respawn(agent, self._engine.now())
+        elif life.code in (1, 2) and agent != COORDINATOR:
+            self.crashed = life.code == 1
+            self.stopping = f"{self.folder.label(agent)} failed: {life.reason}; see {self.folder.log_of(agent)}"
+
+
+def _engine_class(name: str) -> Callable[[RunFolder, Path], Engine]:
+    if name == "dask":
+        from launch.engines.dask import Dask
+
+        return Dask
+    from launch.engines.processes import Processes
+    from launch.engines.sim import Sim
+
+    return Sim if name == "sim" else Processes
+
+
+def _socket_folder() -> Path:
+    """Private, and short: an ipc path holds only about 100 characters."""
+    return Path(tempfile.mkdtemp(prefix="stochalm-", dir=None if len(tempfile.gettempdir()) < 60 else "/tmp"))

@@ -1,0 +1,201 @@
+"""The fault simulator: the real protocol under seeded faults, then a healed phase that must converge.
+
+Throughout, no certificate may be false, no two results may differ, no message may leave an edge, and
+no agent may visit with a token older than one it has seen.
+"""
+
+import math
+import random
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from agent.arrays import Vector, norm
+from agent.messages import Command, Outcome
+from agent.protocol import Note
+from agent.token import CANDIDATE, NO_KEY, members
+from coordinator.reference import solve_pooled
+from launch.engines.simulation import SimulatedAgent, Simulation
+from launch.problem import build, neighbours_of
+from launch.settings import Settings
+from topologies import FAMILIES
+
+HEALED_HOPS = 200_000
+
+
+class Violation(Exception):
+    """A promise was broken."""
+
+
+class _Checked(SimulatedAgent):
+    world: "Storm"
+    newest = NO_KEY
+
+    def visit(self) -> None:
+        token = self.protocol.token
+        assert token
+        if token.key < self.newest:
+            raise Violation(f"agent {self.me} took the token {token.key} after {self.newest}")
+        candidate, closed, removed = token.vectors[CANDIDATE].copy(), token.closed, token.removed
+        super().visit()
+        self.newest = token.key
+        self.world.visits += 1
+        if token.closed > closed and token.removed == removed:
+            self.world.check_certificate(candidate, token.certified, removed)
+
+    def note(self, note: Note, now: float) -> None:
+        self.world.tell(f"agent {self.me}: {note.text.replace('{peer}', f'agent {note.peer}')}")
+
+
+class Storm(Simulation):
+    def __init__(self, seed: int, narrate: Callable[[str], None] | None = None) -> None:
+        self._random = rng = random.Random(seed)
+        family, n = rng.choice(list(FAMILIES)), rng.randint(2, 10)
+        settings = Settings(
+            topology=f"grid{rng.randint(2, 3)}x{rng.randint(2, 3)}" if family == "grid" else f"{family}{n}",
+            rows=rng.randint(1, 3),
+            features=rng.randint(2, 6),
+            method=rng.choice(["stochalm", "accelerated"]),
+            walk=rng.choice([None, None, "sweep"]),
+            epsilon=rng.choice([0.0, 0.01, 0.3]),
+            latency=rng.choice([0.01, 0.03, 0.1]),
+            engine="sim",
+            seed=seed,
+        )
+        problem = build(settings)
+        self._shards, self._narrate = problem.shards, narrate
+        # Half of the runs count their rows on the token, as a deployment does.
+        spec = replace(problem.spec, snapshot_every=0, weight=problem.spec.weight * rng.randint(0, 1))
+        super().__init__(spec, neighbours_of(problem.graph), problem.shards.__getitem__)
+        self._weight = spec.weight or 1 / (spec.agents * settings.rows)
+        self._solutions: dict[int, Vector | None] = {}
+        self._results: dict[int, Outcome] = {}
+        self._loss, self._repeat, self._late = (rng.choice([0, 0, most / 5, most]) for most in (0.3, 0.2, 0.2))
+        self._side: set[int] = set()  # one side of a partition
+        self._removed = 0
+        self.visits = self.certificates = self.faults = 0
+        self.tell(f"{settings.topology}, {spec.method}, {spec.walk}, {self._loss:.0%} of messages lost")
+
+    def play(self) -> None:
+        """Raises `Violation`."""
+        rng, n = self._random, self.spec.agents
+        for me in rng.sample(range(n), n):
+            self.start(me)
+        for _ in range(rng.randint(3, 25)):
+            self._go(self.now + rng.expovariate(1 / rng.choice([0.05, 0.5, 3.0])))
+            self._strike()
+        self.tell("healed")
+        self._loss = self._repeat = self._late = 0.0
+        self._side = set()
+        for me in range(n):
+            if me in self.agents:
+                self.unpause(me)
+            elif not self._removed >> me & 1:
+                self._revive(me)
+        limit, deadline = self.visits + HEALED_HOPS, self.now + 30_000
+        while len(self.outcomes) < len(self.agents):
+            if self.visits > limit or self.now > deadline:
+                raise Violation(f"no convergence in {self.visits:,} visits and {self.now:.0f} s")
+            self._go(self.now + 1)
+
+    def tell(self, text: str) -> None:
+        if self._narrate:
+            self._narrate(f"{self.now:9.3f}  {text}")
+
+    def make_agent(self, me: int, boot: int) -> SimulatedAgent:
+        return _Checked(self, me, boot)
+
+    def carry(self, sender: int, to: int, data: bytes) -> bool:
+        if to not in self.neighbours[sender]:
+            raise Violation(f"agent {sender} sent a message to agent {to}, which is no neighbour")
+        rng, delay = self._random, self.spec.link_delay_s
+        if (sender in self._side) != (to in self._side) or rng.random() < self._loss:
+            return True
+        if rng.random() < self._repeat:
+            self.deliver(to, data, delay + rng.expovariate(1.0))
+        return self.deliver(to, data, delay + (rng.expovariate(2.0) if rng.random() < self._late else 0.0))
+
+    def check_certificate(self, x: Vector, bound: float, removed: int) -> None:
+        if bound < math.inf:
+            self.certificates += 1
+            if removed not in self._solutions:
+                kept = [shard for i, shard in enumerate(self._shards) if not removed >> i & 1]
+                self._solutions[removed] = solve_pooled(kept, replace(self.spec, weight=self._weight))
+            solution = self._solutions[removed]
+            assert solution is not None
+            if (error := norm(x - solution) / norm(solution)) > bound + 1e-13:
+                raise Violation(f"a certificate of {bound:.3e} for an error of {error:.3e}")
+
+    def _go(self, until: float) -> None:
+        while not self.run(until, steps=HEALED_HOPS):
+            if len(self._queue) > 10_000:
+                raise Violation("messages multiply without end")
+        for me, outcome in self.outcomes.items():
+            if outcome.status == "stopped":
+                raise Violation(f"agent {me} stopped: {outcome.reason}")
+            first = self._results.setdefault(outcome.removed, outcome)
+            if not np.array_equal(first.x, outcome.x):
+                raise Violation(f"two results, of hops {first.hops} and {outcome.hops}")
+            if first is outcome and not outcome.absolute:
+                self.check_certificate(outcome.x, min(outcome.certified, self.spec.tol), outcome.removed)
+
+    def _strike(self) -> None:
+        rng, n = self._random, self.spec.agents
+        holders = [me for me, agent in self.agents.items() if agent.protocol.holding]
+        # The token is mostly on a link: then its receiver is the one to lose.
+        newest = max(self.agents.values(), key=lambda agent: agent.protocol.last, default=None)
+        near = holders or ([newest.me, *self.neighbours[newest.me]] if newest else [0])
+        me = rng.choice(near) if rng.random() < 0.5 else rng.randrange(n)
+        fault = rng.choices(["kill", "pause", "split", "mend", "crash", "remove"], [8, 3, 2, 6, 0.5, 0.3])[0]
+        self.faults += 1
+        self.tell(f"{fault} {me}")
+        if fault == "split":
+            self._side = set(rng.sample(range(n), rng.randint(0, n // 2)))
+        elif fault == "pause" and me in self.agents:
+            self.pause(me)
+        elif fault in ("kill", "crash"):
+            for victim in [me] if fault == "kill" else range(n):
+                if victim in self.agents:
+                    self.kill(victim)
+        elif fault == "remove":
+            self._remove(me)
+        elif fault == "mend":
+            for other in range(n):
+                if other in self.agents and rng.random() < 0.5:
+                    self.unpause(other)
+                elif other not in self.agents and not self._removed >> other & 1 and rng.random() < 0.8:
+                    self._revive(other)
+
+    def _revive(self, me: int) -> None:
+        # A result that is wiped before anyone has heard it cannot be defended, so spare those disks.
+        if not self._results and self._random.random() < 0.3:
+            self.tell(f"wipe {me}")
+            self.disk.pop(me, None)
+        self.start(me)
+        self.agents[me].obey(Command("remove", self._removed), self.now)
+
+    def _remove(self, me: int) -> None:
+        """A leaf, so that the rest stay connected; and only once the rows have been counted."""
+        if len(self.neighbours[me]) == 1 and self.spec.agents > 2 and self.spec.weight and not self._results:
+            self._removed |= 1 << me
+            for gone in set(members(self._removed)) & set(self.agents):
+                self.kill(gone)
+            for agent in self.agents.values():
+                agent.obey(Command("remove", self._removed), self.now)
+                self.wake(agent, self.now)
+
+
+def weather(seed: int) -> tuple[int, int, int, str]:
+    """(visits, certificates, faults, what went wrong or nothing)."""
+    storm = Storm(seed)
+    try:
+        storm.play()
+    except Violation as violation:
+        return (
+            storm.visits,
+            storm.certificates,
+            storm.faults,
+            f"{violation}; replay it with: storm --replay {seed}",
+        )
+    return storm.visits, storm.certificates, storm.faults, ""

@@ -1,0 +1,92 @@
+"""Addresses and keys: what ties a run's agents to each other. They are made anew at each start of a run."""
+
+import random
+import socket
+import sys
+from pathlib import Path
+
+import networkx as nx
+import tomli_w
+
+from agent import keys
+from agent.config import Config, Neighbour
+from agent.errors import InputError
+from agent.results import write_whole
+from launch.folder import RunFolder
+from launch.names import COORDINATOR
+
+# Below the ephemeral range, where reconnecting to a closed port can connect a socket to itself.
+PORTS = range(10000, 32768)
+
+
+def write_configs(folder: RunFolder, addresses: dict[int, str]) -> None:
+    spec, names = folder.spec, folder.names
+    folder.set_spec(spec, addresses[COORDINATOR])
+    for i, around in enumerate(folder.neighbours):
+        neighbours = [Neighbour(j, addresses[j], names[j]) for j in around]
+        config = Config(
+            i,
+            addresses[i],
+            spec,
+            neighbours,
+            names[i],
+            addresses[COORDINATOR],
+            "../../events.jsonl",
+            spec.link_delay_s,
+        )
+        write_whole(folder.of(i) / "config.toml", tomli_w.dumps(config.table()))
+
+
+def depth_first(neighbours: list[list[int]]) -> list[int]:
+    """An order of the agents whose runs keep neighbours together."""
+    return list(nx.dfs_preorder_nodes(nx.Graph(dict(enumerate(neighbours))), 0))
+
+
+def ipc_addresses(agents: int, sockets: Path) -> dict[int, str]:
+    return {i: f"ipc://{sockets}/{i}" for i in range(agents)} | {COORDINATOR: f"ipc://{sockets}/coordinator"}
+
+
+def issue_keys(homes: dict[int, Path], neighbours: list[list[int]], control: bytes | None) -> None:
+    """A key pair in each home, and in each the public keys of those that it admits or calls."""
+    public = {who: keys.new_key(home) for who, home in homes.items()}
+    for i, around in enumerate(neighbours):
+        for j in (i, *around):
+            keys.admit(homes[i], j, public[j])
+        if control:
+            keys.admit(homes[i], "control", control)
+        if COORDINATOR in homes:
+            keys.admit(homes[i], "coordinator", public[COORDINATOR])
+            keys.admit(homes[COORDINATOR], i, public[i])
+
+
+class Ports:
+    """Free ports, kept from other runs for as long as this one lasts, even while their agents are down."""
+
+    def __init__(self) -> None:
+        self._held: list[socket.socket] = []
+        self._untried = random.SystemRandom().sample(PORTS, len(PORTS))
+
+    def reserve(self, ip: str) -> str:
+        while self._untried:
+            port, holder = (
+                self._untried.pop(),
+                socket.socket(socket.AF_INET6 if ":" in ip else socket.AF_INET),
+            )
+            try:
+                holder.bind((ip, port))
+            except OSError:
+                holder.close()
+                continue
+            # Set only now: the bind above was exclusive, and yet the agent may share the port.
+            holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            self._held.append(holder) if sys.platform == "linux" else holder.close()
+            return tcp_address(ip, port)
+        raise InputError(f"no port from {PORTS.start} to {PORTS.stop - 1} is free on {ip}")
+
+    def close(self) -> None:
+        for holder in self._held:
+            holder.close()
+
+
+def tcp_address(host: str, port: int) -> str:
+    return f"tcp://[{host}]:{port}" if ":" in host else f"tcp://{host}:{port}"
