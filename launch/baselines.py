@@ -25,5 +25,5 @@ def unit(method: str, L: float, l2: float, agents: int) -> float:
 
 def default_parameter(settings: Settings, shards: list[Shard], loss: Loss, weight: float) -> float:
     method = str(settings.method)
-    factor = {"walkman": 0.1, "walkman-grad": 3.0, "sgd": 0.1, "sgd-decay": 10.0}[method]
+    factor = {"walkman": 0.05, "walkman-grad": 2.5, "sgd": 0.05, "sgd-decay": 3.0}[method]
     return factor * unit(method, smoothness(shards, loss, weight), settings.l2, len(shards))

@@ -26,9 +26,9 @@ TUNING_SEED = 1_000_000  # so that no curve is scored on the walk that tuned it
 # Multiples of `baselines.unit`, three to a decade.
 GRIDS = {
     "walkman-tuned": np.logspace(-7 / 3, 1 / 3, 9),
-    "walkman-grad": np.logspace(-2 / 3, 5 / 3, 8),
-    "sgd": np.logspace(-7 / 3, 1 / 3, 9),
-    "sgd-decay": np.logspace(1 / 3, 9 / 3, 9),
+    "walkman-grad": np.logspace(-1 / 3, 2 / 3, 4),
+    "sgd": np.logspace(-2, 0, 7),
+    "sgd-decay": np.logspace(0, 5 / 3, 6),
 }
 
 

@@ -127,9 +127,9 @@ def _header(rows: list[Record], width: int, settings: Settings, source: str) -> 
     above: list[Record] = []
     for row in rows:
         cells = row.cells
-        if len(cells) > 1 and not is_number(target) and target in (folded(c.lstrip("#% ")) for c in cells if c):
-            if len(cells) >= width - 1:
-                return cells, row.line
+        names_target = not is_number(target) and target in (folded(cell.lstrip("#% ")) for cell in cells)
+        if target and names_target and len(cells) >= max(2, width - 1):
+            return cells, row.line
         count = sum(i < len(cells) and is_number(cells[i]) for i in numeric)
         if count and (2 * count >= len(numeric) or not numeric):
             break

@@ -1,0 +1,89 @@
+"""Driving the product as a user does, and waiting for conditions."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from launch.engines.simulation import Simulation
+from launch.problem import build, neighbours_of
+from launch.settings import make_settings
+
+ROOT = Path(__file__).parent.parent
+LAUNCH = [sys.executable, "-m", "launch"]
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
+
+
+def wait_for(condition, seconds=60.0):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)
+    return value
+
+
+def stochalm(*words, cwd=None, timeout=120):
+    command = [*LAUNCH, *map(str, words)]
+    return subprocess.run(command, cwd=cwd, env=ENVIRONMENT, capture_output=True, text=True, timeout=timeout)
+
+
+@contextlib.contextmanager
+def background(command, **options):
+    """A process that is ended, by its id, when the block is left."""
+    options = {"env": ENVIRONMENT, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True} | options
+    with subprocess.Popen(list(map(str, command)), stdin=subprocess.DEVNULL, **options) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+            try:
+                process.wait(15)
+            except subprocess.TimeoutExpired:
+                process.kill()
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def result_of(run):
+    return json.loads((run / "result.json").read_text())
+
+
+def events_of(run, *kinds):
+    events = map(json.loads, (run / "events.jsonl").read_text().split("\n")[:-1])
+    return [event for event in events if event["event"] in kinds]
+
+
+def random_shards(seed, agents=4, rows=6, features=5, labels=False):
+    rng = np.random.default_rng(seed)
+    truth, shards = rng.normal(size=features), []
+    for _ in range(agents):
+        A = rng.normal(size=(rows, features))
+        y = A @ truth + 0.8 * rng.normal(size=rows)
+        shards.append((A, np.sign(y) if labels else y))
+    return shards
+
+
+class Recording(Simulation):
+    """A simulation of the generated problem that keeps each hop's (agent, x0)."""
+
+    def __init__(self, change=list, spec=None, **options):
+        self.problem = problem = build(make_settings({"engine": "sim", "snapshot_every": 1} | options))
+        self.shards = change(problem.shards)
+        self.pairs = [(shard.A, shard.y) for shard in self.shards]
+        super().__init__(replace(problem.spec, **spec or {}), neighbours_of(problem.graph), self.shards.__getitem__)
+        self.hops = []
+
+    def observe(self, agent, snapshot):
+        self.hops.append((agent, snapshot.x.copy()))
