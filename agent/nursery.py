@@ -138,6 +138,10 @@ def main() -> int:
     try:
         for module in sys.argv[3:]:
             importlib.import_module(module)
+        from agent.rehearsal import rehearse
+
+        for method, walk in (("stochalm", "metropolis"), ("accelerated", "sweep")):
+            rehearse(method, walk, 100)
         gc.freeze()  # a collection would touch, and so copy, every shared page
         nursery.serve()
     finally:

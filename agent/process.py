@@ -21,6 +21,7 @@ from agent.fit import fitted
 from agent.journal import Journal, printable
 from agent.messages import Command, Message, Snapshot
 from agent.protocol import Note, Protocol, Send
+from agent.rehearsal import rehearse
 from agent.shard import Shard, load_shard
 from agent.state import Store
 from agent.token import members
@@ -217,6 +218,7 @@ def run_agent(path: Path, supervised: bool = False) -> int:
     lock.claim(folder / "lock", f"agent {config.id}")
     np.seterr(all="ignore")  # rounds notice a divergence, and say so
     shard = load_shard(folder / "data.npz")
+    rehearse(config.spec.method, config.spec.walk, 3)
     process = Process(replace(config, spec=fitted(config.spec, shard, folder / "data.npz")), folder, shard, supervised)
     del shard
     return process.run()

@@ -79,6 +79,8 @@ class Inbox:
     def receive(self, timeout_ms: int) -> tuple[bytes, int | None, bytes] | None:
         """(route for a reply, the sender that the key proves, payload), or None after the time-out."""
         socket = self.socket
+        if timeout_ms > 64:
+            timeout_ms &= -64  # waking early is harmless, and setting the option on every hop is not free
         if timeout_ms != self._timeout_ms:
             socket.setsockopt(zmq.RCVTIMEO, timeout_ms)
             self._timeout_ms = timeout_ms

@@ -3,6 +3,7 @@
 Sets of agents are integers with one bit per agent.
 """
 
+from array import array
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -26,7 +27,7 @@ COMMON_ROWS = 5
 class Token:
     vectors: Vector  # (rows, p)
     notes: list[float]  # the method's own numbers
-    recent: np.ndarray  # uint32: the hop of each agent's last visit; empty unless the walk needs it
+    recent: "array[int]"  # the hop of each agent's last visit; empty unless the walk needs it
 
     visited: int = 0  # agents that have added to this round, or need not
     removed: int = 0  # agents that the run goes on without

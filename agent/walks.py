@@ -1,9 +1,7 @@
 """Walks: how a holder turns what it knows of its neighbours into a transition row."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
-
-import numpy as np
 
 Row: TypeAlias = list[tuple[int, float]]  # (neighbour, probability); the rest is the chance to stay
 
@@ -12,21 +10,21 @@ Row: TypeAlias = list[tuple[int, float]]  # (neighbour, probability); the rest i
 RECENT_LIMIT = 2048
 
 
-def metropolis(degree: int, live: dict[int, int], recent: np.ndarray) -> Row:
+def metropolis(degree: int, live: dict[int, int], recent: Sequence[int]) -> Row:
     """The paper's walk. `live` maps each reachable neighbour to its degree."""
     return [(j, 1 / max(degree, theirs)) for j, theirs in live.items()]
 
 
-def uniform(degree: int, live: dict[int, int], recent: np.ndarray) -> Row:
+def uniform(degree: int, live: dict[int, int], recent: Sequence[int]) -> Row:
     return [(j, 1 / len(live)) for j in live]
 
 
-def sweep(degree: int, live: dict[int, int], recent: np.ndarray) -> Row:
+def sweep(degree: int, live: dict[int, int], recent: Sequence[int]) -> Row:
     """Everything on the neighbour that the token visited least recently."""
-    return [(min(live, key=recent.item) if len(recent) else min(live), 1.0)] if live else []
+    return [(min(live, key=recent.__getitem__) if len(recent) else min(live), 1.0)] if live else []
 
 
-WALKS: dict[str, Callable[[int, dict[int, int], np.ndarray], Row]] = {
+WALKS: dict[str, Callable[[int, dict[int, int], Sequence[int]], Row]] = {
     "metropolis": metropolis,
     "uniform": uniform,
     "sweep": sweep,

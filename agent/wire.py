@@ -1,10 +1,13 @@
 """Messages as bytes: the msgpack array [version, tag, sender, kind, fields...].
 
-Arrays travel as raw little-endian bytes. `decode` returns a well-formed message or raises `BadMessage`.
+Arrays travel as raw little-endian bytes, and sets of agents as big-endian integers.
+`decode` returns a well-formed message or raises `BadMessage`.
 """
 
 import math
 import struct
+import sys
+from array import array
 from collections.abc import Callable
 from dataclasses import fields
 from operator import attrgetter
@@ -15,6 +18,7 @@ import numpy as np
 
 from agent import messages as m
 from agent.arrays import Vector
+from agent.errors import InputError
 from agent.methods import METHODS
 from agent.spec import MAX_AGENTS, Spec, digest
 from agent.token import Key, Token
@@ -40,6 +44,8 @@ class BadMessage(Exception):
 
 class Wire:
     def __init__(self, spec: Spec) -> None:
+        if sys.byteorder != "little":
+            raise InputError("the wire format needs a little-endian machine")
         method = METHODS[spec.method]
         self._agents, self._features = spec.agents, spec.features
         # Only a Hello crosses between agents with different settings, so that they can name the difference.
@@ -81,17 +87,17 @@ class Wire:
             self._counts.pack(*_counts(token)),
             self._numbers.pack(*_numbers(token), *token.notes),
             [_set_bytes(agents) if agents else b"" for agents in _sets(token)],
-            token.recent.data,
-            token.vectors.data,
+            token.recent.tobytes(),
+            token.vectors.tobytes(),
         )
 
     def _token(self, counts: bytes, numbers: bytes, sets: list[bytes], recent: bytes, vectors: bytes) -> Token:
         whole, real = self._counts.unpack(counts), self._numbers.unpack(numbers)
-        a, b, c, d, e = [int.from_bytes(agents, "little") for agents in sets]
-        flat, visits = np.frombuffer(vectors, "<f8").copy(), np.frombuffer(recent, "<u4").copy()
+        a, b, c, d, e = map(int.from_bytes, sets)
+        flat, visits = np.frombuffer(vectors).copy(), array("I", b"" + recent)
         scalars, notes = real[:10], list(real[10:])
         if not (
-            np.vdot(flat, flat) + abs(sum(notes) + sum(scalars[:3])) < math.inf
+            float(flat.dot(flat)) + abs(sum(notes) + sum(scalars[:3])) < math.inf
             and min(scalars) >= 0 <= sum(scalars)  # a NaN fails the sum
             and max(whole) < LARGEST_COUNT
             and not (a | b | c | d | e) >> self._agents
@@ -134,7 +140,7 @@ def _plain(message: Any) -> list[Any]:
 
 
 def _set_bytes(agents: int) -> bytes:
-    return agents.to_bytes((agents.bit_length() + 7) // 8, "little")
+    return agents.to_bytes((agents.bit_length() + 7) // 8)
 
 
 def _need(condition: Any) -> None:
@@ -144,7 +150,7 @@ def _need(condition: Any) -> None:
 
 def _set(value: Any) -> int:
     _need(type(value) is bytes and len(value) <= MAX_AGENTS // 8)
-    return int.from_bytes(value, "little")
+    return int.from_bytes(value)
 
 
 def _count(value: Any) -> int:

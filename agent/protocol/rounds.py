@@ -4,6 +4,7 @@ A round's sums are true whatever has happened to the token, so closing one both 
 """
 
 import math
+from array import array
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class Rounds:
     def new_token(self, now: float) -> Token:
         spec, kind = self._spec, METHODS[self._spec.method]
         recent = spec.agents if spec.walk == "sweep" and spec.agents <= RECENT_LIMIT else 0
-        token = Token(np.zeros((kind.rows, spec.features)), [0.0] * kind.notes, np.zeros(recent, "<u4"))
+        token = Token(np.zeros((kind.rows, spec.features)), [0.0] * kind.notes, array("I", [0]) * recent)
         token.weight, token.started_s = self.weight, now
         token.vectors[X] = spec.penalty().project(token.vectors[X])
         self.open(token)

@@ -1,0 +1,47 @@
+"""A few hops between two made-up agents, with no socket or disk, before the real token comes.
+
+Python specialises code and numpy fills its tables on first use, and a forked process faults in each
+page that it touches. A fork server that rehearses shares that work among its children, and an agent
+that rehearses does the rest while it waits for its neighbours, not while it holds the token.
+"""
+
+import numpy as np
+
+from agent.driver import Driver
+from agent.messages import Snapshot
+from agent.protocol import Protocol
+from agent.shard import Shard
+from agent.spec import Spec
+from agent.wire import Wire
+
+
+class _Understudy(Driver):
+    mail: list[tuple[int, bytes]]
+
+    def transmit(self, to: int, data: bytes) -> bool:
+        self.mail.append((to, data))
+        return True
+
+    def observe(self, snapshot: Snapshot) -> None:
+        self.wire.encode(self.me, snapshot)
+
+    def save(self, sent: bytes | None) -> None:
+        self.packed(sent)
+
+
+def rehearse(method: str, walk: str, hops: int) -> None:
+    spec = Spec("rehearsal", 2, 120, 0.5, method=method, walk=walk, tol=1e-300, max_hops=hops, snapshot_every=2)
+    wire, mail, cast = Wire(spec), list[tuple[int, bytes]](), []
+    for me in (0, 1):
+        shard = Shard(np.cos(np.arange(360.0).reshape(3, 120) ** 2 + me), np.ones(3))
+        cast.append(_Understudy(Protocol(spec, me, [1 - me], shard, me + 1, 0.0), shard, wire, None))
+        cast[me].mail = mail
+        cast[me].act(0.0)
+    while mail:
+        to, data = mail.pop(0)
+        if decoded := cast[to].decode(data, None, 0.0):
+            cast[to].protocol.receive(*decoded, 0.0)
+        cast[to].act(0.0)
+        while cast[to].visit_due <= 0.0:
+            cast[to].visit()
+            cast[to].act(0.0)
