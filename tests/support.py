@@ -12,7 +12,9 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from launch import offline
 from launch.engines.simulation import Simulation
+from launch.folder import RunFolder
 from launch.problem import build, neighbours_of
 from launch.settings import make_settings
 
@@ -87,3 +89,10 @@ class Recording(Simulation):
 
     def observe(self, agent, snapshot):
         self.hops.append((agent, snapshot.x.copy()))
+
+
+def status_at(run, hop):
+    """The status of a run in another process, once it has made that hop."""
+    wait_for((run / "control").exists)
+    folder = RunFolder.find(run)
+    return wait_for(lambda: (status := offline.status(folder))["hops"] >= hop and status)

@@ -4,7 +4,7 @@ from agent.walks import RECENT_LIMIT
 from tests.benchmarks.harness import Row
 from tests.support import Recording
 
-ROUNDS = 35  # of the accelerated method, on the paper's problem
+ROUNDS = 30  # of the accelerated method, on the paper's problem
 
 
 def run(scratch):

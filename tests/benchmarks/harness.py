@@ -78,7 +78,7 @@ def family(pid):
 
 
 def simulated_seconds(scratch, **options):
-    """(real seconds from the first hop to the last, hops) for a whole run on the sim engine, logs and trace included."""
+    """(real seconds from the first hop to the last, hops) of a run on the sim engine, logs and trace included."""
     from unittest import mock
 
     from coordinator.trace import Recorder

@@ -1,0 +1,99 @@
+"""A certificate is never below the true error, whatever the loss, the constraints or the data."""
+
+import math
+
+import numpy as np
+import pytest
+
+from agent.losses import LOSSES
+from agent.protocol import certificate, rounds
+from agent.shard import Constraints, Shard
+from agent.token import CANDIDATE
+from tests import oracle
+from tests.support import Recording
+from topologies import FAMILIES
+
+
+def random_case(seed):
+    rng = np.random.default_rng(seed)
+    loss, family = list(LOSSES)[seed % 5], rng.choice([name for name in FAMILIES if name != "grid"])
+    n, p = int(rng.integers(1, 7)), int(rng.integers(2, 9))
+    options = {
+        "topology": f"{family}{n}",
+        "rows": int(rng.choice([1, 2, 5, 12])),
+        "features": p,
+        "loss": loss,
+        "l1": rng.choice([0, 0.01, 0.1, 50]),  # the last gives x* = 0
+        "l2": rng.choice([0.1, 1]),
+        "method": str(rng.choice(["stochalm", "accelerated"])),
+        "epsilon": rng.choice([0, 0.01, 0.5]),
+        "noise": 1,
+        "tol": 1e-5,
+        "max_hops": 20_000,
+        "seed": seed,
+    }
+    kind = seed // 5 % 4
+    options |= {1: {"lower": 0}, 2: {"lower": -0.2, "upper": 0.1}}.get(kind, {})
+    limits = Constraints(rng.normal(size=(2, p)), rng.uniform(-0.2, 0.2, 2), np.array([False, rng.random() < 0.5]))
+
+    def change(shards):
+        shards = [Shard(shard.A.copy(), shard.y) for shard in shards]
+        for shard in shards:
+            shard.A[:, 0] *= seed % 3 > 0
+            shard.A[0] *= rng.random() > 0.2
+        if n > 2:
+            shards[1] = Shard(shards[1].A[:0], shards[1].y[:0])
+        shards[-1] = Shard(shards[-1].A, shards[-1].y, limits if kind == 3 else None)
+        return shards
+
+    world = Recording(change, **options)
+    problem = {name: options.get(name) for name in ("loss", "l1", "l2", "lower", "upper")}
+    if options["l1"] == 50 and kind != 3:  # far above every slope at zero
+        return world, np.zeros(p)
+    return world, oracle.minimise(world.pairs, 1 / n, **problem, constraints=[vars(limits).values()] * (kind == 3))
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_no_round_certifies_less_than_the_true_error(seed, monkeypatch):
+    world, solution = random_case(seed)
+    size, judged = np.linalg.norm(solution), []
+
+    def judge(token, gap, spec):
+        verdict = certificate.judge(token, gap, spec)
+        judged.append((np.linalg.norm(token.vectors[CANDIDATE] - solution), token.certified, verdict))
+        return verdict
+
+    monkeypatch.setattr(rounds, "judge", judge)
+    outcome = world.solve()
+    assert outcome.status == "converged" and outcome.certified <= 1e-5, outcome.reason
+    assert outcome.absolute == (size < 1e-7)
+    for distance, bound, verdict in judged:
+        if bound < math.inf:  # 2e-7 allows for CVXPY's own error
+            assert distance <= bound * (1 if verdict and verdict.absolute else size) + 2e-7
+
+
+def test_a_tolerance_beyond_float64_ends_with_a_message():
+    for method in ("stochalm", "accelerated"):
+        outcome = Recording(topology="ring4", features=10, method=method, tol=1e-30, max_hops=50_000).solve()
+        assert outcome.status == "stopped" and "float64 cannot certify" in outcome.reason
+        assert 1e-17 < outcome.certified < 1e-10
+
+
+def test_the_bound_holds_down_to_rounding():
+    world = Recording(topology="ring4", rows=10, features=6, l1=0, method="accelerated", tol=1e-30)
+    outcome = world.solve()
+    A, y = (np.concatenate(parts).astype(np.longdouble) for parts in zip(*world.pairs, strict=True))
+    H, x = A.T @ A / 4 + np.longdouble(0.1) * np.eye(6), np.zeros(6, np.longdouble)
+    for _ in range(4):  # iterative refinement in extended precision
+        x += np.linalg.solve(H.astype(float), (A.T @ y / 4 - H @ x).astype(float))
+    assert oracle.error(outcome.x, x) <= outcome.certified < 1e-11
+
+
+def test_agents_whose_constraints_clash_say_so():
+    def clash(shards):
+        rows = [Constraints(sign * np.eye(3)[:1], np.array([-1.0]), np.array([False])) for sign in (1, -1)]
+        return [Shard(shard.A, shard.y, row) for shard, row in zip(shards, rows, strict=True)]
+
+    for method in ("stochalm", "accelerated"):
+        outcome = Recording(clash, topology="path2", features=3, method=method).solve()
+        assert outcome.status == "stopped" and "infeasible" in outcome.reason and outcome.violation > 0.9

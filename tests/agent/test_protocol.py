@@ -1,0 +1,244 @@
+"""One race to a test, on the real protocol with no socket or clock."""
+
+import pytest
+
+from agent.messages import Beacon, Command, Pass
+from agent.protocol import Note
+from agent.token import TOTAL, members
+from launch.engines.simulation import SimulatedAgent
+from tests import oracle
+from tests.support import Recording
+
+
+class Noting(SimulatedAgent):
+    def note(self, note: Note, now):
+        self.world.notes.append((note.event, self.me, note.peer, now))
+
+
+class Story(Recording):
+    def __init__(self, **options):
+        super().__init__(**{"topology": "ring6", "features": 30, "walk": "sweep", "latency": 0.01} | options)
+        self.notes, self.loses, self.sent = [], lambda sender, to, message: False, []
+        for me in range(self.spec.agents):
+            self.start(me)
+
+    def make_agent(self, me, boot):
+        return Noting(self, me, boot)
+
+    def carry(self, sender, to, data):
+        message = self.wire.decode(data)[1]
+        self.sent.append(message)
+        return self.loses(sender, to, message) or super().carry(sender, to, data)
+
+    def until_hop(self, hop):
+        """Then the token is on its way from the agent returned."""
+        while len(self.hops) < hop:
+            self.run(steps=1)
+        return self.hops[-1][0]
+
+    def wait(self, seconds):
+        until = self.now + seconds
+        while not self.run(until):
+            pass
+
+    def events(self, kind):
+        return [(agent, peer) for event, agent, peer, _ in self.notes if event == kind]
+
+    def finish(self, without=()):
+        self.run(self.now + 3000)
+        self.wait(30)
+        ours = [outcome for me, outcome in self.outcomes.items() if me not in without]
+        assert len(ours) == self.spec.agents - len(without) and len({o.x.tobytes() for o in ours}) == 1
+        assert ours[0].status == ("partial" if without else "converged") and members(ours[0].removed) == list(without)
+        kept = [pair for i, pair in enumerate(self.pairs) if i not in without]
+        assert oracle.error(ours[0].x, oracle.minimise(kept, 1 / self.spec.agents)) <= 1e-6
+        return ours[0]
+
+
+def test_with_no_fault_a_hop_is_one_message():
+    story = Story(latency=0)
+    outcome = story.finish()
+    assert sum(isinstance(message, Pass) for message in story.sent) == outcome.hops - 1
+    assert len(story.sent) < outcome.hops + 100 and outcome.generation == 0
+
+
+def test_a_token_lost_in_flight_is_sent_again_unchanged():
+    story, lost = Story(), []
+    story.loses = lambda _, to, m: isinstance(m, Pass) and m.token.hop == 20 and not lost and not lost.append(to)
+    outcome = story.finish()
+    assert story.events("resend") == [(1, 2)] and not story.events("reissue")
+    assert outcome.x.tobytes() == Story().finish().x.tobytes()
+
+
+def test_when_the_receiver_dies_with_the_token_its_sender_reissues_and_keeps_the_round():
+    story = Story()
+    assert story.until_hop(20) == 1
+    story.kill(2)
+    story.wait(0.8)
+    token = story.agents[1].protocol.token
+    assert story.events("reissue") == [(1, 2)] and token.key[:2] == (1, 1) and token.opened == (0, 0, 18)
+    story.wait(60)
+    assert not story.outcomes and story.agents[1].protocol.token.awaited == 1 << 2
+    story.start(2)
+    story.finish()
+
+
+def test_the_death_of_an_agent_that_has_passed_the_token_on_causes_no_reissue():
+    story = Story()
+    story.kill(story.until_hop(20))
+    story.wait(5)
+    assert not story.events("reissue")
+    story.start(1)
+    assert story.finish().generation == 0
+
+
+def test_when_sender_and_receiver_die_together_the_freshest_copy_is_reissued():
+    story = Story()
+    story.until_hop(20)
+    story.pause(2)
+    story.wait(0.4)  # agent 0 learns that agent 1 passed it on
+    story.kill(1)
+    story.kill(2)
+    story.wait(15)
+    assert story.events("reissue") == [(0, None)]
+    story.start(1)
+    story.start(2)
+    story.finish()
+
+
+def test_a_paused_holders_stale_token_is_dropped():
+    story = Story()
+    story.until_hop(20)
+    story.pause(2)
+    story.wait(10)
+    story.unpause(2)
+    story.finish()
+    assert story.events("reissue") == [(1, 2), (3, 2)]  # each neighbour finds out for itself
+    assert story.events("drop")[0] == (3, 2)
+
+
+def test_of_two_tokens_that_meet_when_a_partition_heals_one_survives():
+    story = Story()
+    story.until_hop(20)
+    story.loses = lambda sender, to, _: (sender < 3) != (to < 3)
+    story.wait(30)
+    assert len({agent.protocol.last[:2] for agent in story.agents.values()}) == 2
+    story.loses = lambda *_: False
+    story.wait(2)
+    assert len({agent.protocol.last[:2] for agent in story.agents.values()}) == 1
+    story.finish()
+
+
+def test_an_error_in_the_sum_is_gone_after_one_full_round():
+    story = Story()
+    story.agents[story.until_hop(20)].protocol.rounds.method.share += 1.0
+    story.until_hop(20 + 4 + 6 + 6)
+    total = story.agents[story.hops[-1][0]].protocol.token.vectors[TOTAL]
+    assert total == pytest.approx(sum(agent.protocol.rounds.method.share for agent in story.agents.values()))
+    story.finish()
+
+
+@pytest.mark.parametrize("wipe", [False, True])
+def test_a_restart_raises_the_error_at_most_tenfold(wipe):
+    story = Story(topology="ring30", features=120, walk="metropolis", latency=0.002, max_hops=11_000)
+    solution = oracle.minimise(story.pairs, 1 / 30)
+    victim = story.until_hop(8000)
+    story.kill(victim)
+    story.wait(1)
+    if wipe:
+        del story.disk[victim]
+    story.start(victim)
+    story.run()
+    errors = [oracle.error(x, solution) for _, x in story.hops[7999:]]
+    assert max(errors) < 10 * errors[0]
+
+
+def test_a_restart_of_everyone_goes_on_from_the_freshest_token():
+    story = Story()
+    story.until_hop(50)
+    for me in range(6):
+        story.kill(me)
+    for me in range(6):
+        story.start(me)
+    story.until_hop(51)
+    assert story.events("reissue") == [(1, 2)] and story.agents[1].protocol.last == (1, 1, 51)
+    story.finish()
+
+
+def test_a_waiting_token_slows_down():
+    story = Story(latency=0)
+    story.until_hop(20)
+    story.kill(4)
+    story.wait(4)
+    before = len(story.hops)
+    story.wait(10)
+    assert 0 < len(story.hops) - before <= 501
+
+
+def test_slow_links_cause_no_reissue():
+    assert Story(latency=0.5).finish().generation == 0
+
+
+@pytest.mark.parametrize("delay", [0.5, 2.0])
+def test_links_slower_than_declared_cause_only_a_few_reissues(delay):
+    class Slow(Story):
+        def carry(self, sender, to, data):
+            return self.deliver(to, data, delay)
+
+    story = Slow(latency=0)
+    story.finish()
+    assert all(when < story.now / 4 for event, *_, when in story.notes if event == "reissue")
+
+
+@pytest.mark.parametrize("dead", [(4,), (3, 4, 5)])
+@pytest.mark.parametrize("method", ["stochalm", "accelerated"])
+def test_a_majority_gives_up_on_the_dead_and_certifies_its_own_problem(dead, method):
+    story = Story(topology="ring9", give_up=5, method=method, epsilon=0.3)
+    story.until_hop(30)
+    for me in dead:
+        story.kill(me)
+    story.wait(4.9)
+    assert not story.events("give-up")
+    story.finish(without=dead)
+
+
+def test_only_a_strict_majority_goes_on():
+    story = Story(topology="ring9", give_up=2)
+    story.until_hop(30)
+    story.kill(0)
+    story.kill(3)
+    story.finish(without=(0, 1, 2, 3))
+    assert all("no strict majority" in story.outcomes[me].reason for me in (1, 2))
+
+    story = Story(give_up=2)
+    story.until_hop(30)
+    story.loses = lambda sender, to, _: (sender < 3) != (to < 3)
+    story.wait(60)
+    assert [story.outcomes[me].status for me in range(6)] == ["stopped"] * 6
+
+
+def test_a_removed_agent_that_comes_back_is_told_so():
+    story = Story()
+    story.until_hop(20)
+    story.kill(4)
+    story.agents[0].obey(Command("remove", 1 << 4), story.now)
+    story.wait(0.5)
+    story.start(4)
+    story.finish(without=(4,))
+    assert "without this agent" in story.outcomes[4].reason
+
+
+def test_an_agent_that_comes_back_after_the_end_learns_the_result():
+    story = Story()
+    story.finish()
+    story.kill(3)
+    del story.disk[3]
+    story.start(3)
+    story.wait(1)
+    assert story.outcomes[3].x.tobytes() == story.outcomes[0].x.tobytes()
+
+
+def test_beacons_are_rare():
+    story = Story(latency=0.05, max_hops=200)
+    story.run()
+    assert 0 < len({m for m in story.sent if isinstance(m, Beacon)}) <= story.now + 1

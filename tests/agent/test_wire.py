@@ -1,0 +1,106 @@
+"""The decoder gives a well-formed message or `BadMessage`, whatever it is fed."""
+
+import contextlib
+from dataclasses import replace
+
+import msgpack
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from agent import messages as m
+from agent.wire import KINDS, BadMessage, Wire
+from tests.support import Recording
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # agents run with numpy's warnings off
+
+
+def running():
+    world = Recording(topology="ring3", features=4, method="accelerated")
+    for me in range(3):
+        world.start(me)
+    while len(world.hops) < 8:
+        world.run(steps=1)
+    return world
+
+
+WORLD = running()
+WIRE, TOKEN, X = WORLD.wire, WORLD.agents[1].protocol.token, np.arange(4.0)
+OUTCOME = m.Outcome("partial", "why", X, 1e-7, False, 0.0, 5, 1, 0.5, 4, 0)
+SAMPLES = [
+    m.Pass(WORLD.agents[2].protocol.links.boot, TOKEN),
+    m.Hello(5, 6, True, 2, (0, 0, -1), 0, WORLD.spec.agreed()),
+    m.Probe(0.5),
+    m.Status(5, (1, 2, 3), True, 0.5),
+    m.Beacon((1, 2, 3), 4, 1),
+    m.Query((1, 2, 3), 1, 0.5, False),
+    OUTCOME,
+    m.Ack(),
+    m.Snapshot(1, 0, 0.1, np.inf, 0, X),
+    m.Command("remove", 5),
+    m.Reply((1, 2, 3), False, np.inf, 2, 4, OUTCOME),
+]
+ENCODED = [WIRE.encode(1, message) for message in SAMPLES]
+ANYTHING = st.recursive(
+    st.none() | st.booleans() | st.integers(-(2**63), 2**64 - 1) | st.floats() | st.text(max_size=5) | st.binary(),
+    lambda inner: st.lists(inner, max_size=5) | st.dictionaries(st.text(max_size=2), inner, max_size=2),
+    max_leaves=6,
+)
+
+
+def test_every_kind_survives_the_round_trip():
+    assert [type(message) for message in SAMPLES] == list(KINDS)
+    for message, data in zip(SAMPLES, ENCODED, strict=True):
+        sender, decoded = WIRE.decode(data)
+        assert sender == 1 and repr(decoded) == repr(message)
+
+
+def test_the_token_is_msgpack_with_a_version_and_raw_float64():
+    fields = msgpack.unpackb(ENCODED[0])
+    assert fields[0] == 1 and fields[-1] == TOKEN.vectors.astype("<f8").tobytes()
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (ENCODED[0][:-3], "not a whole"),
+        (ENCODED[0] + bytes(WIRE.limit), "too large"),
+        (msgpack.packb([2, *msgpack.unpackb(ENCODED[0])[1:]]), "version"),
+        (Wire(replace(WORLD.spec, run="other")).encode(1, SAMPLES[0]), "another run"),
+        (Wire(replace(WORLD.spec, l2=1.0)).encode(1, SAMPLES[0]), "other settings"),
+        (WIRE.encode(1, m.Pass(1, replace(TOKEN, vectors=TOKEN.vectors[:, :3]))), "shape"),
+        (WIRE.encode(1, m.Pass(1, replace(TOKEN, vectors=TOKEN.vectors * np.nan))), "value"),
+        (WIRE.encode(1, m.Pass(1, replace(TOKEN, gap=np.nan))), "value"),
+        (WIRE.encode(1, m.Pass(1, replace(TOKEN, gap=-1.0))), "value"),
+        (WIRE.encode(1, m.Pass(1, replace(TOKEN, visited=8))), "value"),
+    ],
+    ids=range(10),
+)
+def test_a_bad_message_is_named(data, cause):
+    with pytest.raises(BadMessage, match=cause):
+        WIRE.decode(data)
+
+
+def survives(data):
+    """Whatever decodes, an agent can also act on."""
+    with contextlib.suppress(BadMessage):
+        assert isinstance(WIRE.decode(data)[1], KINDS)
+    world = running()
+    world.deliver(2, data, 0.0)
+    world.run(steps=12)
+    assert len(world.hops) > 8 or world.outcomes
+
+
+@settings(max_examples=300)
+@given(st.sampled_from(ENCODED), st.integers(0, 1000), st.binary(max_size=4), st.integers(0, 4))
+def test_damaged_bytes(data, at, patch, cut):
+    survives(data[: at % len(data)] + patch + data[at % len(data) + cut :])
+
+
+@settings(max_examples=300)
+@given(st.sampled_from(ENCODED), st.integers(0, 20), ANYTHING)
+def test_a_field_of_any_type(data, at, value):
+    fields = msgpack.unpackb(data)
+    fields[at % len(fields)] = value
+    survives(msgpack.packb(fields))

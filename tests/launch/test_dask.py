@@ -1,0 +1,50 @@
+"""--engine dask, on a local cluster and on one started with Dask's own commands."""
+
+import contextlib
+import json
+import sys
+
+import psutil
+from distributed import Client
+
+from launch import Cluster
+from tests import oracle
+from tests.support import background, events_of, is_gone, result_of, stochalm, wait_for
+
+DASK = [sys.executable, "-m", "dask"]
+
+
+def test_a_local_cluster_leaves_a_complete_folder(tmp_path):
+    done = stochalm("--topology", "ring6", "--features", 30, "--engine", "dask", "--out", tmp_path)
+    result = result_of(tmp_path)
+    assert (done.returncode, done.stderr) == (0, "") and result["messages"] > result["hops"] / 2
+    assert oracle.error(result["x"], oracle.paper_solution(tmp_path)) <= 1e-6
+    assert all("ended" in (tmp_path / f"agents/{i}/agent.log").read_text() for i in range(6))
+    assert (tmp_path / "trace.csv").read_text().count("hop") == 1
+    assert (tmp_path / "trace.csv").read_text().splitlines()[-1].startswith(f"{result['hops']},")
+
+
+def test_a_workers_death_moves_its_agents_to_the_other(tmp_path):
+    out, file = tmp_path / "run", tmp_path / "scheduler.json"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file]
+    with contextlib.ExitStack() as stack:
+        quiet = {"stdout": stack.enter_context(open(tmp_path / "dask.log", "w"))}
+        stack.enter_context(background([*DASK, "scheduler", *local, "--port", 0], **quiet))
+        command = [*DASK, "worker", *local, "--no-nanny", "--local-directory", tmp_path / "scratch"]
+        workers = [psutil.Process(stack.enter_context(background(command, **quiet)).pid) for _ in range(2)]
+        with Client(scheduler_file=str(file), set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+        options = {"topology": "ring6", "features": 30, "method": "accelerated", "latency": 0.02, "out": out}
+        with Cluster(engine="dask", scheduler=json.loads(file.read_text())["address"], **options) as cluster:
+            wait_for(lambda: cluster.status()["hops"] > 10)
+            cluster.kill(4)
+            families = [{child.pid for child in worker.children(recursive=True)} for worker in workers]
+            pids = [agent["pid"] for agent in cluster.status()["agents"]]
+            (doomed,) = (k for k in (0, 1) if pids[0] in families[k])
+            assert pids[1] in families[doomed] and pids[5] in families[1 - doomed]
+            workers[doomed].kill()
+            wait_for(lambda: events_of(out, "worker-lost"))
+            cluster.restart(4)
+            result = cluster.wait(90)
+        assert result.status == "converged" and oracle.error(result.x, oracle.paper_solution(out)) <= 1e-6
+        assert all(map(is_gone, families[doomed])) and not workers[1 - doomed].children()

@@ -1,0 +1,103 @@
+"""Deployments: no launcher, each site with its own folder, data and key."""
+
+import contextlib
+import shutil
+import struct
+import sys
+from dataclasses import replace
+
+import pandas as pd
+
+from agent.config import load_config
+from agent.state import Codec, Store
+from agent.wire import Wire
+from launch.cli import main
+from launch.wiring import Ports
+from tests import namespaces, oracle
+from tests.support import background, random_shards, result_of, wait_for
+
+AGENT = [sys.executable, "-m", "agent"]
+
+
+def deploy(out, shards, hosts, *options):
+    assert main(["deploy", "--topology", f"ring{len(shards)}", "--hosts", hosts, "--out", str(out), *options]) == 0
+    homes = sorted((path.parent for path in out.glob("*/[0-9]*/config.toml")), key=lambda home: int(home.name))
+    for i, (home, (A, y)) in enumerate(zip(homes, shards, strict=True)):
+        table = pd.DataFrame(A).add_prefix("f").assign(y=y)
+        table.iloc[:, :: 1 if i % 2 else -1].to_csv(home / "ours.csv", index=False)
+        assert main(["site", str(home), "--data", str(home / "ours.csv"), "--target", "y", "--new-key"]) == 0
+    for i, home in enumerate(homes):
+        for peer in out.glob(f"*/*/keys/{i}.pub"):
+            if peer.parent.parent != home:
+                shutil.copy(home / f"keys/{i}.pub", peer)
+    return homes
+
+
+def saved_token(home):
+    body = Store(home).read()
+    return body and Codec(Wire(replace(load_config(home / "config.toml").spec, features=8))).unpack(body)[0].token
+
+
+def test_three_hosts_reach_the_answer_through_a_partition_and_loss_and_show_nothing_in_the_clear(tmp_path):
+    shards = random_shards(0, 6, 10, 8)
+    with namespaces.hosts(3) as hosts, contextlib.ExitStack() as stack:
+        homes = deploy(tmp_path / "sites", shards, ",".join(hosts.addresses))
+        assert [home.parent.name[-1] for home in homes] == list("112233")
+        for home in homes:  # slow enough to be cut in mid-run
+            config = home / "config.toml"
+            config.write_text(config.read_text().replace("latency_s = 0.0", "latency_s = 0.02"))
+        for k in range(3):
+            hosts.drop(k, "numgen random mod 100 < 5")
+        dump = [
+            *hosts.within(0),
+            "tcpdump",
+            "-Z",
+            "root",
+            "-U",
+            "--immediate-mode",
+            "-i",
+            "any",
+            "-w",
+            tmp_path / "capture",
+        ]
+        capture = stack.enter_context(background(dump))
+        wait_for(lambda: "listening" in capture.stdout.readline())
+        agents = [
+            stack.enter_context(background([*hosts.within(i // 2), *AGENT, homes[i]])) for i in (4, 1, 5, 0, 3, 2)
+        ]
+        token = wait_for(lambda: (token := saved_token(homes[0])) and token.hop > 12 and token)
+        hosts.drop(2, "iifname wire")
+        wait_for(lambda: "lost the link" in "".join((home / "agent.log").read_text() for home in homes))
+        assert not any((home / "result.json").exists() for home in homes)
+        hosts.drop(2, "numgen random mod 100 < 5")
+        assert [agent.wait(120) for agent in agents] == [0] * 6
+    results = [result_of(home) for home in homes]
+    assert all(result == results[0] for result in results) and results[0]["features"] == [f"f{k}" for k in range(8)]
+    assert oracle.error(results[0]["x"], oracle.minimise(shards)) <= results[0]["certified_error"] <= 1e-6
+    captured = (tmp_path / "capture").read_bytes()
+    assert b"CURVE" in captured and len(captured) > 20_000
+    numbers = [*token.vectors[token.vectors != 0], *results[0]["x"]]
+    assert not any(struct.pack("<d", number) in captured for number in numbers if number)
+
+
+def test_a_deployment_with_a_coordinator_and_then_one_whose_agents_differ(tmp_path):
+    with contextlib.closing(Ports()) as ports:
+        first, second, third = (ports.reserve("127.0.0.1").removeprefix("tcp://") for _ in range(3))
+        shards = random_shards(1, 2)
+        homes = deploy(tmp_path / "a", shards, f"{first},{second}", "--features", "5", "--coordinator", third)
+        watcher = [sys.executable, "-m", "coordinator", tmp_path / "a/127.0.0.1/coordinator/config.toml"]
+        with background(watcher):
+            wait_for((tmp_path / "a/127.0.0.1/trace.csv").exists)
+            with background([*AGENT, homes[0]]) as one, background([*AGENT, homes[1]]) as two:
+                assert (one.wait(60), two.wait(60)) == (0, 0)
+        assert oracle.error(result_of(homes[1])["x"], oracle.minimise(shards)) <= 1e-6
+        assert (tmp_path / "a/127.0.0.1/trace.csv").read_text().count("\n") > 1
+
+        homes = deploy(tmp_path / "b", [shards[0], (shards[1][0][:, :4], shards[1][1])], f"{first},{second}")
+        config = homes[1] / "config.toml"
+        config.write_text(config.read_text().replace("l2 = 0.1", "l2 = 0.2"))
+        with background([*AGENT, homes[0]]) as one, background([*AGENT, homes[1]]) as two:
+            said = one.communicate(timeout=60)[0]
+            assert (one.returncode, two.wait(60)) == (2, 2)
+    assert "features is 5 here and 4 there" in said and "l2 is 0.1 here and 0.2 there" in said
+    assert not (homes[0] / "result.json").exists()

@@ -1,0 +1,55 @@
+"""--transport tcp: who is admitted, and what crosses the wire."""
+
+import contextlib
+
+import psutil
+import zmq
+
+from agent import keys
+from agent.config import load_config
+from agent.messages import CONTROL, Command, Probe
+from agent.sockets import dial, new_context
+from agent.wire import Wire
+from launch import Cluster
+from launch.folder import RunFolder
+from launch.pages.report import write_report
+from tests import oracle
+from tests.support import events_of, wait_for
+
+
+def test_strangers_and_members_that_are_no_neighbours_are_refused_and_logged(tmp_path):
+    def refused(agent, words):
+        found = events_of(tmp_path, "refused", "bad-message")
+        return [event for event in found if event["agent"] == agent and words in event["text"]]
+
+    options = {"topology": "ring5", "features": 20, "method": "accelerated", "latency": 0.01}
+    with Cluster(transport="tcp", out=tmp_path, **options) as cluster, new_context(8) as context:
+        wait_for(lambda: cluster.status()["hops"] > 5)
+        cluster.pause(3)
+        config, homes = load_config(tmp_path / "agents/0/config.toml"), [tmp_path / f"agents/{i}" for i in range(5)]
+        wire, server, stranger = Wire(config.spec), keys.own_keys(homes[0])[0], zmq.curve_keypair()
+        listening = [c for c in psutil.Process(cluster.status()["agents"][0]["pid"]).net_connections() if not c.raddr]
+        assert {c.laddr.ip for c in listening} == {"127.0.0.1"}
+        with contextlib.ExitStack() as stack:
+
+            def call(address, own, theirs, sender, message):
+                stack.enter_context(dial(context, address, own, theirs, queue=True)).send(wire.encode(sender, message))
+
+            stack.enter_context(context.socket(zmq.DEALER)).connect(config.listen)
+            wait_for(lambda: refused(0, "did not complete the CURVE handshake"))
+            for own in (stranger, keys.own_keys(homes[2])):
+                call(config.listen, own, server, 1, Probe(0.0))
+                wait_for(lambda: refused(0, f"refused the key {own[0].decode()}"))  # noqa: B023
+            call(config.listen, keys.own_keys(homes[1]), server, CONTROL, Command("remove", 1 << 2))
+            wait_for(lambda: refused(0, "a sender other than its key's owner"))
+            call(config.coordinator, stranger, keys.peer_key(homes[0], "coordinator"), 0, Probe(0.0))
+            wait_for(lambda: refused("coordinator", "refused the key"))
+        cluster.unpause(3)
+        result = cluster.wait(90)
+    assert result.status == "converged" and oracle.error(result.x, oracle.paper_solution(tmp_path)) <= 1e-6
+
+    write_report(RunFolder(tmp_path))
+    secrets = list(tmp_path.rglob("secret.key"))
+    others = b"".join(path.read_bytes() for path in tmp_path.rglob("*") if path.is_file() and path not in secrets)
+    assert len(secrets) == 6
+    assert all(path.stat().st_mode & 0o777 == 0o600 and path.read_bytes().strip() not in others for path in secrets)

@@ -1,0 +1,34 @@
+"""The fault simulator passes, and can fail."""
+
+import pytest
+
+from launch.cli import main
+from launch.storm import weather
+
+
+@pytest.mark.parametrize("first", range(0, 100, 20))
+def test_seeded_fault_schedules_pass(first):
+    found = [weather(seed) for seed in range(first, first + 20)]
+    assert [problem for *_, problem in found if problem] == []
+    assert sum(certificates for _, certificates, *_ in found) > 100
+
+
+def first_failure():
+    return next(problem for *_, problem in map(weather, range(100)) if problem)
+
+
+def test_it_fails_without_the_repair(monkeypatch):
+    monkeypatch.setattr("agent.protocol.rounds.repair", lambda token: None)
+    assert "no progress" in first_failure()
+
+
+def test_it_fails_without_the_order_of_tokens_and_the_seed_replays_it(monkeypatch, capsys):
+    monkeypatch.setattr("agent.protocol.machine.is_newer", lambda key, last: True)
+    problem = first_failure()
+    assert main(problem.rpartition("with: ")[2].split()) == 1
+    assert f"FAILED: {problem.partition(';')[0]}" in capsys.readouterr().out
+
+
+def test_it_catches_a_false_certificate(monkeypatch):
+    monkeypatch.setattr("agent.penalty.Penalty.gap", lambda *_: 0.0)
+    assert "a certificate of" in first_failure()

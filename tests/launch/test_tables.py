@@ -1,0 +1,184 @@
+"""Tables as people save them give the clean file's numbers, or a message that names the cause."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from agent.arrays import dense
+from agent.errors import InputError
+from launch.problem import build
+from launch.settings import make_settings
+
+CLEAN = "größe,dose,y\n1.5,-2,0.25\n1234.5,0.125,1\n-3,4,2.5\n7,0.001,-1\n2,5,3\n"
+A, Y = [[1.5, -2], [1234.5, 0.125], [-3, 4], [7, 0.001], [2, 5]], [0.25, 1, 2.5, -1, 3]
+HEAD, *LINES = CLEAN.splitlines()
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def problem(path, **options):
+    return build(make_settings({"data": path, "target": "y", "topology": "path1"} | options))
+
+
+def read(tmp_path, text, codec="utf-8", **options):
+    (tmp_path / "table").write_bytes(text.encode(codec))
+    return problem(tmp_path / "table", **options)
+
+
+def indexed(name, first=0):
+    return "\n".join([f"{name}{HEAD}", *(f"{i},{line}" for i, line in enumerate(LINES, first))])
+
+
+def quoted(text, delimiter=","):
+    return "\n".join(",".join(f'"{cell}"' for cell in line.split(delimiter)) for line in text.splitlines())
+
+
+FORMS = {
+    "clean": (CLEAN, {}),
+    "bom": (CLEAN, {"codec": "utf-8-sig"}),
+    "utf-16": (CLEAN, {"codec": "utf-16"}),
+    "utf-16 without a mark": (CLEAN, {"codec": "utf-16-le"}),
+    "windows-1252": (CLEAN, {"codec": "cp1252"}),
+    "semicolons": (CLEAN.replace(",", ";"), {}),
+    "tabs": (CLEAN.replace(",", "\t"), {}),
+    "spaces": (CLEAN.replace(",", "   ").replace("\n", "\n "), {}),
+    "comma and space": (CLEAN.replace(",", ", "), {}),
+    "decimal commas": (EUROPEAN, {}),
+    "decimal commas and spaces": (EUROPEAN.replace(";", " "), {}),
+    "quoted decimal commas": (quoted(EUROPEAN, ";"), {}),
+    "thousands": (CLEAN.replace("1234.5", '"1,234.5"'), {}),
+    "european thousands": (EUROPEAN.replace("1234", "1.234"), {}),
+    "crlf": (CLEAN.replace("\n", "\r\n"), {}),
+    "cr": (CLEAN.replace("\n", "\r"), {}),
+    "quotes": (quoted(CLEAN), {}),
+    "blank rows": ("\n" + CLEAN.replace("\n", "\n\n,,\n  \n"), {}),
+    "trailing delimiters": (CLEAN.replace("\n", ",,\n"), {}),
+    "title": ("Trial of 2024, site 3\n\n" + CLEAN, {}),
+    "padded title": ("Trial;;\n" + EUROPEAN, {"target": "3"}),
+    "excel's hint": ("sep=;\n" + EUROPEAN, {}),
+    "numpy's header": ("# " + CLEAN, {}),
+    "pandas index": (indexed(","), {}),
+    "named index": (indexed("ID,", 101), {}),
+    "r's row names": (indexed("", 1), {}),
+    "letter case": (CLEAN, {"target": " Y"}),
+    "typeset minus": (CLEAN.replace("-", "−"), {}),
+    "a dropped row": (CLEAN + "1,n/a,2\n3,4,\n", {"drop_missing": True}),
+    "a dropped column": (CLEAN.replace("\n", ",x\n"), {"drop": "x"}),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_way_of_saving_gives_the_same_table(tmp_path, form):
+    found = read(tmp_path, FORMS[form][0], **FORMS[form][1])
+    assert (found.shards[0].A.tolist(), found.shards[0].y.tolist(), found.features) == (A, Y, ["größe", "dose"])
+
+
+@pytest.mark.parametrize("text", [CLEAN, EUROPEAN])
+def test_a_file_with_no_header_keeps_its_first_row(tmp_path, text):
+    assert read(tmp_path, text.partition("\n")[2], target="3").shards[0].A.tolist() == A
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("t\n\n" + CLEAN + "\n1,n/a,2\n", {}, 'line 10, column "dose": "n/a" is not a number; use --drop-missing'),
+        (CLEAN + "1,,2\n", {}, 'line 7, column "dose": the cell is empty'),
+        (CLEAN + "1,2\n", {}, 'line 7, column "y"'),
+        (CLEAN + "1,inf,2\n", {}, '"inf" is not a number'),
+        (CLEAN + "1,2,3,4\n", {}, "line 7: 4 cells"),
+        (CLEAN + "1,2,3\n" * 2000 + "1,2,3,4,5\n", {}, "line 2007: 5 cells"),
+        (CLEAN + '1,"2,3\n', {}, "quotes"),
+        ("a;y\n1,234;5\n2,500;6\n", {}, 'line 2, column "a".*--decimal'),
+        (EUROPEAN + "1.500;2;3\n", {}, 'line 7, column "größe".*--decimal'),
+        ("\n".join(LINES), {}, "no header.*--target a number"),
+        ("1,oops,2\n" + "\n".join(LINES), {"target": "3"}, "--header 1 or --header 0"),
+        (indexed(",").partition("\n")[2], {"target": "4"}, "--drop 1"),
+        (CLEAN.replace("\n", ",x\n"), {}, "--drop 4"),
+        (CLEAN.replace("dose", "größe"), {}, "two columns named"),
+        (CLEAN, {"loss": "hinge"}, "two classes"),
+        (HEAD, {}, "no rows"),
+        ("", {}, "empty"),
+        ("\0\1\2\3" * 10, {}, "not text"),
+        ("1 1:2\n-1 1:3 2:x\n", {}, 'line 2: "2:x"'),
+        ("1 1:2 99999999999:1\n", {}, "limit"),
+    ],
+    ids=range(20),
+)
+def test_what_is_bad_or_ambiguous_is_named(tmp_path, text, options, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text, **options)
+
+
+def test_the_option_that_a_message_names_settles_it(tmp_path):
+    text = "a;y\n1,234;5\n2,500;6\n"
+    assert read(tmp_path, text, decimal="comma").shards[0].A.ravel().tolist() == [1.234, 2.5]
+    assert read(tmp_path, text, decimal="point").shards[0].A.ravel().tolist() == [1234, 2500]
+    assert len(read(tmp_path, "0,1,2\n" + "\n".join(LINES), target="3", header=1).shards[0].y) == 5
+
+
+@pytest.mark.parametrize(
+    ("no", "yes"), [("0", "1"), ("-1", "+1"), ("2", "10"), ("benign", "malignant"), ("False", "True")]
+)
+def test_any_two_labels(tmp_path, no, yes):
+    text = f"a,y\n5,{yes}\n2,{no}\n3,{yes}\n"
+    found = read(tmp_path, text, loss="logistic")
+    assert found.shards[0].y.tolist() == [1, -1, 1] and found.labels["positive"] in (yes.lstrip("+"), "1")
+    assert read(tmp_path, text, loss="logistic", positive=no).shards[0].y.tolist() == [-1, 1, -1]
+
+
+def test_libsvm_and_npz_stay_sparse(tmp_path):
+    found = read(tmp_path, "# a note\n+1 1:0.5 9:2\r\n-1 3:1e-1\n\n+1\n", target=None, loss="hinge").shards[0]
+    assert sparse.issparse(found.A) and found.A.shape == (3, 9) and found.y.tolist() == [1, -1, 1]
+    assert (found.A[0, 0], found.A[0, 8], found.A[1, 2], found.A.nnz) == (0.5, 2, 0.1, 3)
+    scaled = read(tmp_path, "1 1:0.5 9:2\n2 3:1\n3 1:1\n", target=None, standardize=True).shards[0].A
+    assert scaled.nnz == 4 and dense(scaled).std(axis=0)[[0, 2, 8]] == pytest.approx(1)
+    np.savez(tmp_path / "t.npz", X=A, y=Y)
+    assert problem(tmp_path / "t.npz").shards[0].A.tolist() == A
+
+
+def test_a_pickle_in_an_npz_is_refused(tmp_path):
+    np.savez(tmp_path / "t.npz", A=np.array([[{}]], dtype=object), y=[1])
+    with pytest.raises(InputError, match="plain arrays"):
+        problem(tmp_path / "t.npz")
+
+
+def test_the_splits(tmp_path):
+    def targets(**options):
+        return [shard.y.tolist() for shard in read(tmp_path, text, **options).shards]
+
+    text = CLEAN
+    assert targets(topology="path2") == [Y[:3], Y[3:]]
+    assert targets(topology="path2", split="sorted") == [[-1, 0.25, 1], [2.5, 3]]
+    assert sorted(shuffled := targets(split="random")[0]) == sorted(Y) and shuffled != Y
+    assert targets(topology="ring7")[4:] == [[3], [], []]
+    text = "site,a,y\nb10,5,1\nb2,2,2\nb10,3,3\n"
+    assert targets(split_by="site", topology=None) == [[2], [1, 3]]
+
+
+def test_a_folder_matches_columns_and_agents_by_name(tmp_path):
+    (tmp_path / "net").write_text("rome oslo\noslo lima\n")
+    (sites := tmp_path / "sites").mkdir()
+    (sites / "Oslo.csv").write_text("a,b,y\n1,2,3\n")
+    (sites / "Rome.tsv").write_text("Y\tB\tA\n6\t5\t4\n")
+    (sites / ".DS_Store").write_bytes(b"\0")
+    found = problem(sites, topology=tmp_path / "net")
+    assert [shard.A.tolist() for shard in found.shards] == [[[4, 5]], [[1, 2]], []]
+    (sites / "Lima.csv").write_text("a,c,y\n1,2,3\n")
+    with pytest.raises(InputError, match='differ in the columns "c", "b"'):
+        problem(sites, topology=tmp_path / "net")
+
+
+def test_columns_far_apart_in_scale_bring_a_warning_that_names_the_cure(tmp_path):
+    text = "a,b,y\n3e6,1,1\n-2e6,2,2\n"
+    assert "--standardize" in read(tmp_path, text).notes[0] and not read(tmp_path, text, standardize=True).notes
+
+
+def test_a_file_of_constraints(tmp_path):
+    (tmp_path / "c.csv").write_text("agent,dose,größe,relation,limit\n1,1,,>=,2\n1,1,3,==,0.5\n")
+    limits = read(tmp_path, CLEAN, topology="path2", constraints=tmp_path / "c.csv").shards[1].constraints
+    assert (limits.C.tolist(), limits.d.tolist(), limits.equal.tolist()) == (
+        [[0, -1], [3, 1]],
+        [-2, 0.5],
+        [False, True],
+    )
+    with pytest.raises(InputError, match="infeasible"):
+        read(tmp_path, CLEAN, topology="path2", constraints=tmp_path / "c.csv", upper=1)
