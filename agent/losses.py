@@ -7,6 +7,7 @@ name, and any other as "module:Class".
 import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -150,7 +151,24 @@ def load_loss(name: str, huber_delta: float = 1.0) -> Loss:
         ) from None
     if not isinstance(loss, SmoothLoss | PiecewiseLoss):
         raise InputError(f'the loss "{name}" must subclass SmoothLoss or PiecewiseLoss from agent.losses')
+    for method in ("value", "derivative", "curvature", "divergence", "slopes"):
+        if hasattr(loss, method):
+            object.__setattr__(loss, method, _blamed(getattr(loss, method), name))
     return loss
+
+
+def _blamed(method: Callable[..., Any], name: str) -> Callable[..., Any]:
+    """A fault in the user's code is reported as theirs, wherever in a run it comes."""
+
+    def guarded(*arrays: Vector) -> Any:
+        try:
+            return method(*arrays)
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f'the loss "{name}" failed in {method.__name__}: {error!r}') from error
+
+    return guarded
 
 
 def has_kink(loss: Loss) -> bool:

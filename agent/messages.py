@@ -28,11 +28,14 @@ class Hello(NamedTuple):
 class Probe(NamedTuple):
     """Asks the agent that was sent the token for its `Status`."""
 
+    sent_s: float
+
 
 class Status(NamedTuple):
     boot: int
     last: Key  # the newest token that it has accepted or passed on
     holding: bool
+    asked_s: float  # the probe's `sent_s`; 0 if nobody asked
 
 
 class Beacon(NamedTuple):

@@ -32,6 +32,10 @@ KINDS: tuple[Any, ...] = (
     *(m.Pass, m.Hello, m.Probe, m.Status, m.Beacon, m.Query),
     *(m.Outcome, m.Ack, m.Snapshot, m.Command, m.Reply),
 )
+# These cross between different settings: a Hello to name the difference, and a Snapshot because a
+# deployment's coordinator does not know the columns' names.
+_ANY_SETTINGS = (m.Hello, m.Snapshot)
+_OPEN_KINDS = [KINDS.index(kind) for kind in _ANY_SETTINGS]
 SET_FIELDS = {"removed", "part", "agents", "awaited"}
 
 _names = [field.name for field in fields(Token)]
@@ -48,7 +52,6 @@ class Wire:
             raise InputError("the wire format needs a little-endian machine")
         method = METHODS[spec.method]
         self._agents, self._features = spec.agents, spec.features
-        # Only a Hello crosses between agents with different settings, so that they can name the difference.
         self._run, self._tag = digest(spec.run), digest(repr([spec.run, spec.agreed()]))
         self._shape = method.rows, spec.features
         self._recent = spec.agents if spec.walk == "sweep" and spec.agents <= RECENT_LIMIT else 0
@@ -59,7 +62,7 @@ class Wire:
     def encode(self, sender: int, message: m.Message) -> bytes:
         if type(message) is m.Pass:
             return self._pack((VERSION, self._tag, sender, 0, message.boot, *self._flatten(message.token)))
-        tag = self._run if type(message) is m.Hello else self._tag
+        tag = self._run if type(message) in _ANY_SETTINGS else self._tag
         return self._pack((VERSION, tag, sender, KINDS.index(type(message)), *_plain(message)))
 
     def decode(self, data: bytes) -> tuple[int, m.Message]:
@@ -72,7 +75,7 @@ class Wire:
             raise BadMessage("not a whole message") from None
         if version != VERSION:
             raise BadMessage("another version of the wire format")
-        if tag != (self._run if kind == 1 else self._tag):
+        if tag != (self._run if kind in _OPEN_KINDS else self._tag):
             raise BadMessage("from another run, or from other settings")
         try:
             _need(type(sender) is type(kind) is int and m.CONTROL <= sender < MAX_AGENTS and kind >= 0)

@@ -52,7 +52,7 @@ def reference(run: Path, spec: Spec, removed: int = 0) -> Vector | None:
     files = (run / "agents" / str(i) / "data.npz" for i in range(spec.agents) if not removed >> i & 1)
     try:
         x = solve_pooled(map(load_shard, files), spec)
-    except InputError:  # the data is at other sites
+    except InputError:  # the data is at other sites, or the user's loss fails
         return None
     with contextlib.suppress(OSError):
         draft = path.with_name(f".{os.getpid()}.npy")

@@ -195,6 +195,7 @@ def _loss_name(loss: Loss | type) -> str:
     if kind.__module__ == "__main__" or "." in kind.__qualname__:
         raise InputError(f"the agents must be able to import {kind.__name__}; define it at the top of its own module")
     name = f"{kind.__module__}:{kind.__name__}"
-    if not isinstance(loss, type) and repr(vars(loss)) != repr(vars(load_loss(name))):
+    load_loss(name)
+    if not isinstance(loss, type) and repr(vars(loss)) != repr(vars(kind())):
         raise InputError(f"the agents build {kind.__name__}() with no arguments; put its parameters in a subclass")
     return name

@@ -18,9 +18,9 @@ from agent.spec import digest
 from launch import wiring
 from launch.data.labels import encode_labels
 from launch.data.sources import read_data, reorder
-from launch.data.table import folded, listing
+from launch.data.table import listing
 from launch.folder import new_folder
-from launch.names import COORDINATOR
+from launch.names import COORDINATOR, folded
 from launch.problem import load_network, make_spec, names_of, neighbours_of, with_defaults
 from launch.settings import Settings
 from topologies.text import read_text

@@ -1,5 +1,7 @@
 """How users name agents."""
 
+import unicodedata
+
 from agent.errors import InputError
 
 COORDINATOR = -1
@@ -11,13 +13,19 @@ def find_agent(wanted: int | str, names: list[str]) -> int:
     if text.isascii() and text.isdigit() and len(text) < 10 and int(text) < len(names):
         return int(text)
     found = [i for i, name in enumerate(names) if name == text]
-    found = found or [
-        i
-        for i, name in enumerate(names)
-        if text.casefold() in (name.casefold(), name.casefold().rpartition("#")[0] or None)
-    ]
+    found = found or [i for i, name in enumerate(names) if folded(text) in (folded(name), _repeated(name))]
     if len(found) > 1:
         raise InputError(f'"{text}" names agents {", ".join(map(str, found))}; give one of those numbers')
     if not found:
         raise InputError(f'there is no agent "{text}"; give a number from 0 to {len(names) - 1}, or a node\'s name')
     return found[0]
+
+
+def folded(name: str) -> str:
+    """Without differences of case, spacing or Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _repeated(name: str) -> str | None:
+    """A label that a file repeats becomes LABEL#NUMBER."""
+    return folded(name).rpartition("#")[0] or None

@@ -24,7 +24,7 @@ def read(path: Path, radius: float | None, form: str | None) -> nx.Graph:
     except OSError as error:
         raise TopologyError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeError:
-        raise TopologyError(f"{path} is not text; unpack it, or export it as GraphML or an edge list") from None
+        raise TopologyError(f"{path} is not text in a known encoding; unpack it, or save it as UTF-8") from None
     start = text.lstrip()
     if start.startswith("<") and re.match(r"<(\?xml|graphml|!)", start):
         kind, reader = "GraphML", _graphml

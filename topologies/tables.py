@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from typing import NamedTuple
 
 import networkx as nx
@@ -13,6 +14,7 @@ from topologies.errors import TopologyError, check_size
 FORMS = ("edges", "matrix")
 EARTH_KM = 6371.0
 _END_NAMES = re.compile(r"(source|src|from|target|dst|dest|destination|to|start|end|node|u|v)([ _]?([12ab]|id|node))?")
+_LABELS = ("name", "label", "node", "agent", "city", "site")
 _AXES = (r"x|lon|lng|long|longitude", r"y|lat|latitude")
 
 
@@ -22,7 +24,7 @@ class Row(NamedTuple):
 
 
 def read_table(text: str, where: str, radius: float | None, form: str | None) -> nx.Graph:
-    rows = _split(text, where)
+    rows = _split(unicodedata.normalize("NFC", text), where)
     if not rows:
         raise TopologyError(f"{where} is empty; write one link on each line, such as: 0 1")
     if radius is not None:
@@ -38,6 +40,8 @@ def _split(text: str, where: str) -> list[Row]:
     delimiter = next((d for d in "\t;,|" if sum(d in line.strip() for line in sample) > len(sample) / 2), " ")
     rows = []
     for n, line in lines:
+        if line.count('"') % 2:
+            raise TopologyError(f"{where}, line {n}: a quote is not closed; keep each name on one line")
         line = " ".join(line.split()) if delimiter == " " else line
         try:
             cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
@@ -59,18 +63,28 @@ def _number(cell: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def _is_number(cell: str) -> bool:
+    return _number(cell) is not None
+
+
 def _matrix(rows: list[Row], where: str, certain: bool) -> nx.Graph | None:
     names, body = None, [row.cells for row in rows]
-    if len(body) > 1 and len(body[1]) >= len(body) - 1 <= len(body[0]):
-        head, n = body[0][1 - len(body) :], len(body) - 1
-        if [cells[0] for cells in body[1:]] == head and len(body[1]) == n + 1:
+    head, n = body[0][1 - len(body) :], len(body) - 1
+    if n > 1 and len(set(head)) == n:
+        corner = body[0][:-n]  # above the rows' names
+        if [cells[0] for cells in body[1:]] == head and len(body[1]) == n + 1 and not any(map(_is_number, corner)):
             names, body, certain = head, [cells[1:] for cells in body[1:]], True
-        elif len(body[0]) == len(body[1]) == n and (n > 3 or all(_number(c) is None for c in head)):
+        elif len(body[0]) == len(body[1]) == n and (n > 3 or not any(map(_is_number, head))):
             names, body = head, body[1:]
+    # Many links between the same two agents, 0 and 1, are really a matrix with something wrong in it.
+    likely = len(body) > 2 < len(body[-1]) and {_number(cell) for cells in body for cell in cells[:2]} - {None} == {
+        0,
+        1,
+    }
     values = [[_number(cell) for cell in cells] for cells in body]
     for row, numbers in zip(rows[-len(body) :], values, strict=True):
         if len(numbers) != len(body) or None in numbers:
-            if certain or (len(body[-1]) > 5 and None not in values[-1]):
+            if certain or likely or (len(body[-1]) > 5 and None not in values[-1]):
                 raise TopologyError(
                     f"{where}, line {row.line}: a matrix of {len(body)} rows needs {len(body)} numbers in each; "
                     "if this is a list of links, use --topology-format edges"
@@ -143,7 +157,8 @@ def _coordinates(rows: list[Row], where: str, radius: float) -> nx.Graph:
         axes = [width - 2, width - 1]
     else:
         raise TopologyError(f"{where}: cannot tell which columns are coordinates; add a header such as name,x,y")
-    label = next((i for i in reversed(range(min(axes))) if head[i]), None)
+    others = [i for i in range(min(width, len(head))) if i not in axes and head[i]]
+    label = next((i for i in others if head[i] in _LABELS), others[0] if others else None)
     graph, points = nx.Graph(), []
     for i, (line, cells) in enumerate(rows):
         point = [_number(cells[axis]) if axis < len(cells) else None for axis in axes]
@@ -151,7 +166,7 @@ def _coordinates(rows: list[Row], where: str, radius: float) -> nx.Graph:
             raise TopologyError(f"{where}, line {line}: expected coordinates, under a header such as name,x,y")
         points.append(point)
         place = dict(zip(("Longitude", "Latitude"), point, strict=True)) if geographic else {"pos": point[:2]}
-        graph.add_node(i, label=str(i) if label is None else cells[label], **place)
+        graph.add_node(i, label=cells[label] if label is not None and label < len(cells) else str(i), **place)
     if not points:
         raise TopologyError(f"{where} has a header and no coordinates")
     space = np.array(points, dtype=float)

@@ -28,6 +28,8 @@ def detect_encoding(path: Path) -> str:
                 chunk = file.read(1 << 20)
             decoder.decode(b"", final=True)
         except UnicodeDecodeError:
+            if not chunk.decode(errors="ignore").isascii():
+                raise  # part of it is UTF-8, so any one guess would garble something
             return "cp1252"
     return "utf-8-sig"
 

@@ -7,12 +7,11 @@ import math
 
 from agent.messages import Beacon, Pass, Probe, Status
 from agent.protocol.actions import Action, Note, Send
-from agent.protocol.links import Links
+from agent.protocol.links import Link, Links
 from agent.protocol.timing import Timing
 from agent.token import Token
 
 PROBES = 3
-MOST_PATIENCE = 64.0
 
 
 class Custody:
@@ -22,7 +21,7 @@ class Custody:
         self._links, self._timing, self._out = links, timing, out
         self.to: int | None = None
         self.due = math.inf
-        self.sent_at = 0.0
+        self.sent_at = self._offered_at = 0.0  # when the token was first sent, and last
         self.questioned = False  # whether the receiver has been asked about this token
         self._probes = 0
         self._sent: Pass
@@ -33,6 +32,7 @@ class Custody:
 
     def watch(self, to: int, token: Token, now: float) -> None:
         self.to, self.sent_at, self.questioned, self._probes = to, now, False, 0
+        self._offered_at = now
         self._sent = Pass(self._links.all[to].boot, token)
         self.due = now + self._timing.first_probe_s
 
@@ -47,8 +47,8 @@ class Custody:
             self._links.lose(self.to, "it does not answer", now)
             return self.doubt()
         self._probes, self.questioned = self._probes + 1, True
-        self._out.append(Send(self.to, Probe()))
-        self.due = now + self._timing.probe_s * link.patience
+        self._out.append(Send(self.to, Probe(now)))
+        self.due = now + self._timing.probe_s
         return False
 
     def doubt(self) -> bool:
@@ -58,22 +58,23 @@ class Custody:
 
     def on_status(self, sender: int, status: Status, now: float) -> bool:
         link = self._links.all[sender]
-        if link.silent and status.boot == link.boot:  # it was slow, not gone
-            link.silent, link.patience = False, min(2 * link.patience, MOST_PATIENCE)
+        if status.asked_s and status.boot == link.boot and (link.silent or link.delay_s):
+            self._measure(link, (now - status.asked_s) / 2)
         if sender != self.to:
             return False
-        if self._probes == 1:
-            link.patience = max(1.0, 0.9 * link.patience)
         key = self._sent.token.key
         if status.last > key and not status.holding:
             self.release()
         elif status.last >= key and status.holding:
             self._wait(now)
+        elif status.asked_s < self._offered_at:  # it was asked before it could have had the token
+            return False
         elif status.boot != self._sent.boot:
             if status.boot != link.boot:
                 self._links.lose(sender, "it has restarted", now)
             return self.doubt()
-        elif self._probes:  # an answer to no probe is a repeat, or is about an earlier token
+        else:
+            self._offered_at = math.nextafter(now, math.inf)
             self._out.append(Send(sender, self._sent))
             self._out.append(Note("sent the token to {peer} again: it had not arrived", "resend", sender))
             self._wait(now)
@@ -85,6 +86,12 @@ class Custody:
                 self._wait(now)
             elif beacon.key > self._sent.token.key:
                 self.release()
+
+    def _measure(self, link: Link, delay_s: float) -> None:
+        """An answer from a neighbour that was given up shows a slow link, or only a pause: so rise by steps."""
+        most = 2 * max(link.delay_s, self._timing.declared_s) + 0.05 if link.silent else link.delay_s
+        link.silent, link.delay_s = False, min(delay_s, most)
+        self._timing.allow_for(max(self._timing.declared_s, *(other.delay_s for other in self._links.all.values())))
 
     def _wait(self, now: float) -> None:
         self._probes, self.due = 0, now + self._timing.probe_s

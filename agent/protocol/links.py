@@ -20,7 +20,7 @@ class Link:
     hello_at: float = 0.0
     retry_s: float = FIRST_RETRY_S
     lost_at: float | None = None
-    patience: float = 1.0  # stretches the wait for its answers
+    delay_s: float = 0.0  # its delay, where that has proved longer than declared
     silent: bool = False  # whether it was given up for not answering
     difference: str = ""  # how its settings differ from ours
 

@@ -118,7 +118,7 @@ class Protocol:
             if self._search.on_beacon(sender, message, self.last, now):
                 self._custody.on_beacon(message, now)
         elif isinstance(message, Probe):
-            self.out.append(Send(sender, Status(links.boot, self.last, self.holding)))
+            self.out.append(Send(sender, Status(links.boot, self.last, self.holding, message.sent_s)))
         elif isinstance(message, Status):
             watched = sender == self._custody.to
             if self._custody.on_status(sender, message, now):
@@ -163,7 +163,7 @@ class Protocol:
 
     def stand_in(self, now: float) -> None:
         """Show that the token is alive during a long `visit`."""
-        self.links.flood(Status(self.links.boot, self.last, True))
+        self.links.flood(Status(self.links.boot, self.last, True, 0.0))
         if now >= self._search.beacon_at:
             self._search.announce(self.last, now)
 

@@ -12,7 +12,8 @@ import pandas as pd
 from agent.errors import InputError
 from agent.spec import MAX_FEATURES
 from launch.data.layout import SPACE, Record, records, sniff, too_many_cells
-from launch.data.table import Table, chosen_features, find_column, folded, listing
+from launch.data.table import Table, chosen_features, find_column, listing
+from launch.names import folded
 from launch.settings import Settings
 
 MISSING = {"", "na", "n/a", "nan", "null", "?", "-", "#n/a", "<na>"}
@@ -110,7 +111,7 @@ def _parse(cells: Any, decimal: str, declared: bool) -> np.ndarray:
     other, point = "." if decimal == "," else ",", re.escape(decimal)
     # "1.234" among decimal commas is a thousand only if the user, or a cell like "1.234,5", says so.
     sure = declared or other == "," or cells.str.contains(r"\d\.\d{3}[.,]\d").any()
-    marks = f"['’   {other if sure else ''}]"
+    marks = f"['’ \u00a0\u202f{other if sure else ''}]"
     grouped = cells.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(?:{marks}\d{{3}})+(?:{point}\d*)?")
     cells = cells.where(~grouped, cells.str.replace(marks, "", regex=True))
     valid = cells.str.fullmatch(rf"[-+]?(?:[0-9]+{point}?[0-9]*|{point}[0-9]+)(?:e[-+]?[0-9]+)?")
@@ -150,7 +151,7 @@ def read_delimited(path: Path, encoding: str, lines: list[str], settings: Settin
     holes |= {column: gaps[:, k] for k, column in enumerate(features) if gaps[:, k].any()}
     for column, hole in holes.items():
         if hole.all():
-            fix = "use --loss logistic or hinge for classes" if column == target else f"use --drop {column + 1}"
+            fix = "check --target, or --loss if it holds classes" if column == target else f"use --drop {column + 1}"
             raise sheet.fault(0, column, f"the column holds no numbers, so {fix}")
     bad = np.logical_or.reduce(list(holes.values()))
     if bad.any():

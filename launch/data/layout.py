@@ -7,12 +7,13 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from agent.errors import InputError
-from launch.data.table import folded, positions
+from launch.data.table import positions
+from launch.names import folded
 from launch.settings import Settings
 
 SPACE = " "  # any run of blanks
-_NUMBER = re.compile(r"[-+−]?(\d[\d.,'’   ]*|[.,]\d+)([eE][-+−]?\d+)?")
-_COMMA_DECIMAL = re.compile(r"[-+−]?[\d.'’   ]*,\d+([eE][-+−]?\d+)?")
+_NUMBER = re.compile(r"[-+−]?(\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)([eE][-+−]?\d+)?")
+_COMMA_DECIMAL = re.compile(r"[-+−]?[\d.'’ \u00a0\u202f]*,\d+([eE][-+−]?\d+)?")
 _MAY_BE_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 
 

@@ -11,7 +11,8 @@ from agent.arrays import is_dense
 from agent.errors import InputError
 from launch.data.arrays import read_npz
 from launch.data.libsvm import looks_like_libsvm, read_libsvm
-from launch.data.table import Table, chosen_features, folded, listing, positions
+from launch.data.table import Table, chosen_features, listing, positions
+from launch.names import folded
 from launch.settings import Settings
 from topologies.text import detect_encoding
 

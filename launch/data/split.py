@@ -6,7 +6,8 @@ import numpy as np
 
 from agent.errors import InputError
 from launch.data.sources import natural_order
-from launch.data.table import Table, folded
+from launch.data.table import Table
+from launch.names import folded
 
 
 def deal(table: Table, agents: int, how: str, seed: int) -> list[Table]:

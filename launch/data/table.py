@@ -1,6 +1,5 @@
 """Rows of data as read, and how a user names their columns."""
 
-import unicodedata
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from agent.arrays import Matrix
 from agent.errors import InputError
 from agent.shard import Constraints
+from launch.names import folded
 from launch.settings import Settings
 
 
@@ -29,10 +29,6 @@ class Table:
 
 def positions(count: int, first: int = 1) -> list[str]:
     return [str(i) for i in range(first, first + count)]
-
-
-def folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def listing(names: list[str]) -> str:
