@@ -19,7 +19,7 @@ from agent.driver import Driver
 from agent.errors import InputError
 from agent.fit import fitted
 from agent.journal import Journal, printable
-from agent.messages import Command, Message, Snapshot
+from agent.messages import Command, Hello, Message, Snapshot
 from agent.protocol import Note, Protocol, Send
 from agent.rehearsal import rehearse
 from agent.shard import Shard, load_shard
@@ -51,6 +51,7 @@ class Process(Driver):
         self._store, self._log = Store(folder), journal
         self._transport = Transport(config, folder, self.wire.limit, self._refused)
         self._delayed: deque[tuple[float, int, Message]] = deque()
+        self._boots: dict[int, int] = {}
         self._slowest_s = math.inf  # of recent solves
         self._waiting = self._stopping = False
         self._chores_at = 0.0
@@ -106,6 +107,9 @@ class Process(Driver):
                 reply = self.wire.encode(self.me, self.obey(message, now))
                 self._transport.inbox.socket.send_multipart([received[0], reply])
             elif sender not in self.cut:
+                if type(message) is Hello and message.boot != self._boots.get(sender):
+                    self._boots[sender] = message.boot
+                    self._transport.hasten(sender)
                 self._delayed.append((now + self._config.latency_s, sender, message))
 
     def _readdress(self, command: Command) -> None:

@@ -51,6 +51,11 @@ class Transport:
         except zmq.Again:
             return
 
+    def hasten(self, j: int) -> None:
+        """The neighbour has just started, so do not sit out the line's back-off."""
+        if not self._lines[j].getsockopt(zmq.EVENTS) & zmq.POLLOUT:
+            self.redial(j, self._addresses[j])
+
     def redial(self, j: int, address: str) -> None:
         if j in self._lines:
             self._lines[j].close()

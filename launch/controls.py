@@ -9,6 +9,7 @@ from agent.errors import InputError
 from agent.messages import Command
 from agent.token import members, set_of
 from launch.engines.base import Engine, Life
+from launch.engines.host import BATCH
 from launch.folder import RunFolder
 from launch.names import COORDINATOR
 from launch.orders import HOLDER, Order
@@ -41,10 +42,12 @@ class Controls:
             self.removed, self._up = self.removed | agents, None
 
     def start_all(self) -> None:
-        """Agent 0, which makes the token, starts last."""
+        """Agent 0, which makes the token, starts when the others are ready for it."""
         agents = [agent for agent in reversed(range(len(self._folder.names))) if not self.removed >> agent & 1]
         self._expected = {COORDINATOR, *agents}
-        self._engine.start(agents)
+        self._engine.start(agents[:-1])
+        self._engine.ask(agents[-BATCH - 1 : -1], Command("status"), ASK_S)
+        self._engine.start(agents[-1:])
         self.refresh()
 
     def refresh(self) -> None:

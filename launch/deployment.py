@@ -39,7 +39,7 @@ def deploy(
     out: Path | None,
 ) -> dict[int, Path]:
     """Each agent's folder. With `features` 0, each site's data says how many there are."""
-    settings = with_defaults(settings, own=True)
+    settings = with_defaults(replace(settings, features=Settings.features), own=True)
     load_loss(settings.loss)
     graph = load_network(settings)
     names, neighbours, n = names_of(graph), neighbours_of(graph), len(graph)

@@ -24,7 +24,7 @@ from launch.data.labels import encode_labels
 from launch.data.scaling import Scaling, rescale
 from launch.data.table import Table
 from launch.names import find_agent
-from launch.settings import DATA, OPTIONS, PATHS, READING, Settings, flag
+from launch.settings import DATA, GENERATED, OPTIONS, PATHS, READING, Settings, flag
 
 MAX_PROCESSES = 5000  # on one machine
 MAX_STATE = 500_000_000  # agents times features
@@ -110,6 +110,8 @@ def with_defaults(settings: Settings, own: bool) -> Settings:
     for name, item in OPTIONS.items():
         if not own and item.metadata["group"] in (DATA, READING) and getattr(settings, name) != item.default:
             raise InputError(f"{flag(name)} applies to your own data; give --data too")
+        if own and item.metadata["group"] == GENERATED and getattr(settings, name) != item.default:
+            raise InputError(f"{flag(name)} shapes the generated problem, not your own data; drop it")
     if settings.scheduler and settings.engine != "dask":
         raise InputError("--scheduler is for Dask; add --engine dask")
     if settings.engine == "dask" and settings.transport == "ipc":

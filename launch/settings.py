@@ -152,7 +152,9 @@ def read_settings(path: Path) -> dict[str, Any]:
 
 
 def to_table(settings: Settings) -> dict[str, Any]:
-    return {"format": FORMAT} | {name: value for name, value in vars(settings).items() if value is not None}
+    unused = [name for name, item in OPTIONS.items() if settings.data and item.metadata["group"] == GENERATED]
+    used = {name: value for name, value in vars(settings).items() if value is not None and name not in unused}
+    return {"format": FORMAT} | used
 
 
 def to_arguments(settings: Settings) -> list[str]:

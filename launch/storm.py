@@ -124,7 +124,7 @@ class Storm(Simulation):
                 self._solutions[removed] = solve_pooled(kept, replace(self.spec, weight=self._weight))
             solution = self._solutions[removed]
             assert solution is not None
-            if (error := norm(x - solution) / norm(solution)) > bound + 1e-13:
+            if (error := norm(x - solution) / (norm(solution) or 1.0)) > bound + 1e-13:
                 raise Violation(f"a certificate of {bound:.3e} for an error of {error:.3e}")
 
     def _go(self, until: float) -> None:
@@ -137,7 +137,7 @@ class Storm(Simulation):
             first = self._results.setdefault(outcome.removed, outcome)
             if not np.array_equal(first.x, outcome.x):
                 raise Violation(f"two results, of hops {first.hops} and {outcome.hops}")
-            if first is outcome and not outcome.absolute:
+            if first is outcome:
                 self.check_certificate(outcome.x, min(outcome.certified, self.spec.tol), outcome.removed)
 
     def _strike(self) -> None:

@@ -54,10 +54,11 @@ def thinned(rows: list[Row], most: int) -> list[Row]:
 def events(folder: RunFolder) -> list[dict[str, Any]]:
     """The latest, each with its time since the first hop as `at`."""
     found = sorted(folder.read_events(), key=lambda event: event["time"])
-    found = [event for event in found if event["event"] not in ("start", "end")][-MOST_EVENTS:]
-    tokens = (memory.token for memory, _ in map(folder.saved, range(len(folder.names))) if memory and memory.token)
-    start = next((token.started_s for token in tokens), found[0]["time"]) if found else 0.0
-    return [{**event, "at": round(event["time"] - start, 4)} for event in found]
+    started_s = found[0]["time"] if found else 0.0  # near enough for a live simulation, which saves only at its end
+    if found := [event for event in found if event["event"] not in ("start", "end")][-MOST_EVENTS:]:
+        tokens = (memory.token for memory, _ in map(folder.saved, range(len(folder.names))) if memory and memory.token)
+        started_s = next((token.started_s for token in tokens), started_s)
+    return [{**event, "at": round(event["time"] - started_s, 4)} for event in found]
 
 
 def _command(folder: RunFolder) -> str:

@@ -51,7 +51,7 @@ async function main() {
   const onLink = panel && !wasOver ? (a, b) => panel.toggle(a, b) : null;
   const network = new Network(byId("network"), run, panel && ((agent) => panel.choose(agent)), onLink);
   const charts = [new Chart(byId("by-hop"), HOP, "hop"), new Chart(byId("by-time"), SECONDS, "seconds")];
-  const key = "◎ token · ✕ down · ‖ paused · ╱ removed · a dashed link is cut";
+  const key = ["◎ token", "✕ down", "‖ paused", "╱ removed", "┄ cut"].map((k) => k.replace(" ", "\u00a0")).join(" · ");
   setText(byId("key"), key);
   showSettings(run);
   if (panel) {

@@ -29,7 +29,8 @@ function showEvents(events) {
   byId("events").hidden = !events.length;
   table(byId("events").lastElementChild, ["seconds", "what happened"], events.length, (i) => {
     const { at, agent, text } = events[i];
-    return [at.toFixed(2), agent == null || text.includes(`agent ${agent}`) ? text : `${agent}: ${text}`];
+    const who = typeof agent === "number" ? `agent ${agent}` : (agent ?? "");
+    return [at.toFixed(2), new RegExp(`${who}\\b`).test(text) ? text : `${who}: ${text}`];
   });
 }
 
