@@ -60,13 +60,15 @@ class Storm(Simulation):
             walk=rng.choice([None, None, "sweep"]),
             epsilon=rng.choice([0.0, 0.01, 0.3]),
             latency=rng.choice([0.01, 0.03, 0.1]),
+            give_up=rng.choice([None, None, None, 4.0]),
             engine="sim",
             seed=seed,
         )
         problem = build(settings)
         self._shards, self._narrate = problem.shards, narrate
-        # Half of the runs count their rows on the token, as a deployment does.
-        spec = replace(problem.spec, snapshot_every=0, weight=problem.spec.weight * rng.randint(0, 1))
+        # Some runs count their rows on the token, as a deployment does.
+        counts = rng.random() < 0.5 and not settings.give_up
+        spec = replace(problem.spec, snapshot_every=0, weight=0.0 if counts else problem.spec.weight)
         super().__init__(spec, neighbours_of(problem.graph), problem.shards.__getitem__)
         self._weight = spec.weight or 1 / (spec.agents * settings.rows)
         self._solutions: dict[int, Vector | None] = {}
@@ -132,6 +134,8 @@ class Storm(Simulation):
             if len(self._queue) > 10_000:
                 raise Violation("messages multiply without end")
         for me, outcome in self.outcomes.items():
+            if outcome.part and self.spec.give_up_s:  # cut off from the majority, or given up
+                continue
             if outcome.status == "stopped":
                 raise Violation(f"agent {me} stopped: {outcome.reason}")
             first = self._results.setdefault(outcome.removed, outcome)

@@ -62,7 +62,7 @@ class Rounds:
             method.visit(token)
             x = token.vectors[X]
             if not x.dot(x) < 1e200:
-                token.vectors[X] = token.vectors[CANDIDATE]
+                token.vectors[X], token.certified = token.vectors[CANDIDATE], math.inf
                 fix = f"choose another --{method.parameter}" if method.parameter else "check the loss and the data"
                 return Verdict(False, f"the method diverged; {fix}")
         return self._close(token) if first and token.visited.bit_count() == self._spec.agents else None

@@ -33,8 +33,9 @@ class Route:
             token.patrol = token.patrol if tours else 0
         if token.patrol and (step := self._step(token, whence, now)) is not None:
             return step
-        overlong = self._sweeps and token.hop - token.opened_hop > 3 * self._spec.agents
         down = self._links.down
+        # A neighbour that is down may have had its visit, and still hide agents that have not.
+        overlong = (self._sweeps or down) and token.hop - token.opened_hop > 3 * self._spec.agents
         if tours or overlong or token.awaited or (down and any(not token.visited >> j & 1 for j in down)):
             token.patrol, token.trail = token.hop, 0
             self._began, self._began_at = token.hop, now

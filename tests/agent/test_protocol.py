@@ -217,6 +217,17 @@ def test_only_a_strict_majority_goes_on():
     assert [story.outcomes[me].status for me in range(6)] == ["stopped"] * 6
 
 
+def test_a_dead_agent_that_has_had_its_visit_still_hides_those_behind_it():
+    story = Story(topology="path5", walk="uniform", give_up=1)
+    while not (story.hops and story.agents[story.hops[-1][0]].protocol.token.visited == 0b01111):
+        story.run(steps=1)
+    story.loses = lambda sender, to, _: {sender, to} == {3, 4}
+    while story.hops[-1][0] != 1:
+        story.run(steps=1)
+    story.kill(3)
+    story.finish(without=(3, 4))
+
+
 def test_a_removed_agent_that_comes_back_is_told_so():
     story = Story()
     story.until_hop(20)
