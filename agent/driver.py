@@ -7,22 +7,21 @@ from abc import ABC, abstractmethod
 from agent.journal import Journal
 from agent.messages import Command, Message, Pass, Reply, Snapshot
 from agent.protocol import Note, Protocol, Save, Send, Visited
-from agent.shard import Shard
 from agent.spec import Spec
-from agent.state import Codec, Counters, Unusable, fingerprint
+from agent.state import Codec, Counters, Unusable
 from agent.token import X, members
 from agent.wire import BadMessage, Wire
 
 
 class Driver(ABC):
-    def __init__(self, protocol: Protocol, shard: Shard, wire: Wire, journal: Journal | None) -> None:
+    def __init__(self, protocol: Protocol, wire: Wire, journal: Journal | None) -> None:
         self.protocol, self.wire, self.journal = protocol, wire, journal
         self.spec: Spec = protocol.spec
         self.me, self.counters = protocol.me, Counters()
         self.cut: set[int] = set()  # neighbours whose messages are dropped, both ways
         self.caught = False  # whether to keep the token without visiting, so that its holder can be found
         self.solve_s = 0.0
-        self._codec, self._data = Codec(wire), fingerprint(shard)
+        self._codec, self._data = Codec(wire), protocol.links.data
         self._row_logged = False
 
     @abstractmethod

@@ -23,6 +23,8 @@ class Hello(NamedTuple):
     last: Key
     removed: Agents
     agreed: list[str]
+    data: int  # the fingerprint of the sender's data
+    yours: int  # that of the receiver's, as the sender knew it when the run began; or 0
 
 
 class Probe(NamedTuple):
@@ -56,7 +58,7 @@ class Query(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """How the run ended. Flooded until each neighbour has acknowledged it."""
+    """How the run ended."""
 
     status: str  # converged, partial or stopped
     reason: str
@@ -69,6 +71,13 @@ class Outcome(NamedTuple):
     seconds: float
     removed: Agents
     part: Agents  # the agents that it ends, when they are cut off from the rest; else 0
+
+
+class Done(NamedTuple):
+    """Flooded until each neighbour has acknowledged it."""
+
+    outcome: Outcome
+    yours: int  # as in a Hello
 
 
 class Ack(NamedTuple):
@@ -103,4 +112,4 @@ class Reply(NamedTuple):
     outcome: Outcome | None
 
 
-Message: TypeAlias = Pass | Hello | Probe | Status | Beacon | Query | Outcome | Ack | Snapshot | Command | Reply
+Message: TypeAlias = Pass | Hello | Probe | Status | Beacon | Query | Done | Ack | Snapshot | Command | Reply

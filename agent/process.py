@@ -47,7 +47,7 @@ class Process(Driver):
         journal = Journal(config.id, names, folder / "agent.log", folder / config.events)
         boot = int.from_bytes(os.urandom(6)) + 1
         protocol = Protocol(config.spec, config.id, [j.id for j in config.neighbours], shard, boot, self.now())
-        super().__init__(protocol, shard, Wire(config.spec), journal)
+        super().__init__(protocol, Wire(config.spec), journal)
         self._store, self._log = Store(folder), journal
         self._transport = Transport(config, folder, self.wire.limit, self._refused)
         self._delayed: deque[tuple[float, int, Message]] = deque()
@@ -69,6 +69,8 @@ class Process(Driver):
         """Return the exit status."""
         signal.signal(signal.SIGTERM, self._on_signal)
         signal.signal(signal.SIGINT, self._on_signal)
+        with contextlib.suppress(OSError):
+            (self._folder / "result.json").unlink()
         self.begin(self._store.read(), self._store.damage, self.now())
         try:
             with contextlib.suppress(Stop):

@@ -1,6 +1,7 @@
 """One agent's private data, and its file."""
 
 import zipfile
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +27,15 @@ class Shard:
     A: Matrix  # (m, p); m may be 0
     y: Vector  # (m,)
     constraints: Constraints | None = None
+
+
+def fingerprint(shard: Shard) -> int:
+    """Ties a run to the data that it began with. It is never 0."""
+    arrays = [shard.A] if is_dense(shard.A) else [shard.A.data, shard.A.indices.astype("<i8")]
+    crc = 0
+    for array in (*arrays, shard.y, *(vars(shard.constraints).values() if shard.constraints else ())):
+        crc = zlib.crc32(np.ascontiguousarray(array).reshape(-1).data, crc)
+    return crc or 1
 
 
 def save_shard(path: Path, shard: Shard) -> None:

@@ -14,7 +14,7 @@ MAX_FEATURES = 1_000_000
 # Agents that differ in any of these are not solving the same problem, and refuse each other.
 AGREED = (
     *("agents", "features", "columns", "loss", "huber_delta", "weight", "l1", "l2", "lower", "upper"),
-    *("method", "walk", "epsilon", "beta", "step", "tol"),
+    *("method", "walk", "margin", "epsilon", "beta", "step", "tol"),
 )
 
 
@@ -31,6 +31,7 @@ class Spec:
     l2: float = 0.1
     lower: list[float] = field(default_factory=list)  # none, one for all features, or one each
     upper: list[float] = field(default_factory=list)
+    margin: float = 100.0  # how far x* may move for each unit that the private constraints do
     method: str = "stochalm"
     walk: str = "metropolis"
     epsilon: float = 0.01

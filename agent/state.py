@@ -13,10 +13,8 @@ from pathlib import Path
 import msgpack
 import numpy as np
 
-from agent.arrays import is_dense
-from agent.messages import Outcome, Pass
+from agent.messages import Done, Pass
 from agent.protocol import Memory
-from agent.shard import Shard
 from agent.wire import BadMessage, Wire
 
 VERSION = 1
@@ -37,37 +35,31 @@ class Unusable(Exception):
     """Why a saved state cannot be used."""
 
 
-def fingerprint(shard: Shard) -> int:
-    """Ties a state to its data."""
-    arrays = [shard.A] if is_dense(shard.A) else [shard.A.data, shard.A.indices.astype("<i8")]
-    crc = 0
-    for array in (*arrays, shard.y, *(vars(shard.constraints).values() if shard.constraints else ())):
-        crc = zlib.crc32(np.ascontiguousarray(array).reshape(-1).data, crc)
-    return crc
-
-
 class Codec:
     def __init__(self, wire: Wire) -> None:
         self._wire, self._pack = wire, msgpack.Packer(buf_size=1024).pack
 
     def pack(self, memory: Memory, counters: Counters, data: int, sent: bytes | None = None) -> bytes:
         """`sent`, if given, is the message that holds `memory.token`."""
-        token, holding, sent_to, contributed, removed, weight, variables, outcome = memory
+        token, holding, sent_to, contributed, removed, weight, peers, variables, outcome = memory
         if sent is None and token:
             sent = self._wire.encode(0, Pass(0, token))
         tally = counters.visits, counters.solve_s, counters.messages, counters.bytes, counters.dropped
-        ended = outcome and self._wire.encode(0, outcome)
+        ended = outcome and self._wire.encode(0, Done(outcome, 0))
         arrays = [v.tobytes() for v in variables]
-        return self._pack((tally, data, sent, holding, sent_to, contributed, f"{removed:x}", weight, arrays, ended))
+        return self._pack(
+            (tally, data, sent, holding, sent_to, contributed, f"{removed:x}", weight, peers, arrays, ended)
+        )
 
     def unpack(self, body: bytes, data: int | None = None) -> tuple[Memory, Counters]:
         try:
-            tally, theirs, sent, holding, to, contributed, removed, weight, arrays, ended = msgpack.unpackb(body)
-            passed, outcome = (part and self._wire.decode(part)[1] for part in (sent, ended))
+            fields = msgpack.unpackb(body)
+            tally, theirs, sent, holding, to, contributed, removed, weight, peers, arrays, ended = fields
+            passed, done = (part and self._wire.decode(part)[1] for part in (sent, ended))
             variables = [np.frombuffer(array, "<f8").copy() for array in arrays]
             token = passed.token if isinstance(passed, Pass) else None
-            known = outcome if isinstance(outcome, Outcome) else None
-            memory = Memory(token, holding, to, tuple(contributed), int(removed, 16), weight, variables, known)
+            known = done.outcome if isinstance(done, Done) else None
+            memory = Memory(token, holding, to, tuple(contributed), int(removed, 16), weight, peers, variables, known)
             counters = Counters(*tally)
         except BadMessage as error:
             raise Unusable(f"it is {error}") from None

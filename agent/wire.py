@@ -30,7 +30,7 @@ LARGEST_COUNT = 1 << 53
 # A message's kind is its place here, so only append.
 KINDS: tuple[Any, ...] = (
     *(m.Pass, m.Hello, m.Probe, m.Status, m.Beacon, m.Query),
-    *(m.Outcome, m.Ack, m.Snapshot, m.Command, m.Reply),
+    *(m.Done, m.Ack, m.Snapshot, m.Command, m.Reply),
 )
 # These cross between different settings: a Hello to name the difference, and a Snapshot because a
 # deployment's coordinator does not know the columns' names.
@@ -114,6 +114,7 @@ class Wire:
         described = zip(kind.__annotations__.items(), values, strict=True)
         message = kind(*(self._reader(name, hint)(value) for (name, hint), value in described))
         _need(kind is not m.Outcome or message.status in ("converged", "partial", "stopped"))
+        _need(kind is not m.Done or message.outcome)
         _need(kind is not m.Hello or message.degree > 0)
         return message
 

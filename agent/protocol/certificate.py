@@ -7,9 +7,6 @@ from agent.arrays import ROUNDING, norm
 from agent.spec import Spec
 from agent.token import CANDIDATE, Token
 
-# The gap is that of a problem whose private limits are moved to fit x̂. They may move this much less than `tol`.
-SHIFT_MARGIN = 100
-
 
 class Verdict(NamedTuple):
     certified: bool
@@ -19,7 +16,8 @@ class Verdict(NamedTuple):
 
 def judge(token: Token, gap: float, spec: Spec) -> Verdict | None:
     """Set the token's `certified`, and say whether the run is over."""
-    size, shift = norm(token.vectors[CANDIDATE]), SHIFT_MARGIN * token.shift
+    # The gap is that of a problem whose private limits are moved, by `token.shift`, to fit x̂.
+    size, shift = norm(token.vectors[CANDIDATE]), spec.margin * token.shift
     exact = math.sqrt(2 * gap / spec.l2) + shift  # |x̂ − x*| ≤ this, were there no rounding
     bound = math.sqrt(2 * (gap + token.noise) / spec.l2) + shift
     bound += ROUNDING * (1 + math.sqrt(spec.agents)) * token.mass / spec.l2

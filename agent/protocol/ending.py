@@ -2,29 +2,32 @@
 
 import math
 
-from agent.messages import Ack, Message, Outcome
+from agent.messages import Ack, Done, Message, Outcome
 from agent.protocol.actions import Action, Send
 from agent.protocol.links import Links
 
 
 class Ending:
     def __init__(self, outcome: Outcome, links: Links, retry_s: float, out: list[Action], now: float) -> None:
-        self.outcome, self._retry_s, self._out = outcome, retry_s, out
+        self.outcome, self._links, self._retry_s, self._out = outcome, links, retry_s, out
         self.untold = {j for j in links.all if self._concerns(j) and not links.removed >> j & 1}
         self.due = now
 
     def tick(self, now: float) -> None:
-        self._out.extend(Send(j, self.outcome) for j in sorted(self.untold))
+        self._out.extend(self._tell(j) for j in sorted(self.untold))
         self.due = now + self._retry_s if self.untold else math.inf
         self._retry_s *= 1.5 if self._retry_s < 2 else 1
 
     def answer(self, sender: int, message: Message) -> None:
-        if isinstance(message, Outcome | Ack):
+        if isinstance(message, Done | Ack):
             self.untold.discard(sender)
-            if isinstance(message, Outcome):
+            if isinstance(message, Done):
                 self._out.append(Send(sender, Ack()))
         elif self._concerns(sender) and sender not in self.untold:  # it has restarted, or was left out
-            self._out.append(Send(sender, self.outcome))
+            self._out.append(self._tell(sender))
+
+    def _tell(self, j: int) -> Send:
+        return Send(j, Done(self.outcome, self._links.all[j].data))
 
     def _concerns(self, j: int) -> bool:
         return not self.outcome.part or bool(self.outcome.part >> j & 1)

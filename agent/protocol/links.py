@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from agent.errors import InputError
 from agent.messages import Hello, Message
 from agent.protocol.actions import Action, Note, Send
 from agent.spec import AGREED, Spec
@@ -22,13 +23,14 @@ class Link:
     lost_at: float | None = None
     delay_s: float = 0.0  # its delay, where that has proved longer than declared
     silent: bool = False  # whether it was given up for not answering
+    data: int = 0  # its data's fingerprint, which is fixed once we have seen a token
     difference: str = ""  # how its settings differ from ours
 
 
 class Links:
-    def __init__(self, spec: Spec, neighbours: list[int], boot: int, out: list[Action], now: float) -> None:
+    def __init__(self, spec: Spec, neighbours: list[int], boot: int, data: int, out: list[Action], now: float) -> None:
         self.all = {j: Link(hello_at=now) for j in sorted(neighbours)}
-        self.boot, self.removed = boot, 0
+        self.boot, self.data, self.removed = boot, data, 0
         self.live: dict[int, int] = {}  # each reachable member's degree
         self.down = list(self.all)  # the other members
         self.isolated_at = now if self.down else math.inf  # when the last live link went
@@ -48,7 +50,16 @@ class Links:
     def greet(self, j: int, last: Key) -> None:
         link = self.all[j]
         asks = not (link.up or link.difference or self.removed >> j & 1)
-        self._out.append(Send(j, Hello(self.boot, link.boot, asks, len(self.all), last, self.removed, self._agreed)))
+        facts = len(self.all), last, self.removed, self._agreed, self.data, link.data if last != NO_KEY else 0
+        self._out.append(Send(j, Hello(self.boot, link.boot, asks, *facts)))
+
+    def check_own_data(self, j: int, theirs: int) -> None:
+        """Rounds and results already hold this agent's terms, so other data would make them false."""
+        if theirs not in (0, self.data):
+            raise InputError(
+                f"the data has changed since agent {j} joined this run; put the old data back, "
+                "or start afresh by deleting state.0 and state.1 of every agent"
+            )
 
     def on_hello(self, j: int, hello: Hello, last: Key, now: float) -> None:
         link = self.all[j]
@@ -57,6 +68,9 @@ class Links:
             link.boot, link.silent, link.difference = hello.boot, False, ""
             self._hurry(link, now + FIRST_RETRY_S + self._round_trip_s)
         link.degree, link.last = hello.degree, hello.last
+        if hello.agreed == self._agreed:
+            self.check_own_data(j, hello.yours)
+            link.data = link.data if link.data and last != NO_KEY else hello.data
         if hello.agreed != self._agreed:
             self._refuse(j, hello.agreed)
         elif hello.echo == self.boot and not link.up and not self.removed >> j & 1:

@@ -13,7 +13,7 @@ or once `due` has come. It then carries out and clears `out`.
 
 import math
 
-from agent.messages import Beacon, Hello, Message, Outcome, Pass, Probe, Query, Reply, Status
+from agent.messages import Beacon, Done, Hello, Message, Outcome, Pass, Probe, Query, Reply, Status
 from agent.protocol.actions import Action, Note, Save, Send, Visited
 from agent.protocol.certificate import Verdict
 from agent.protocol.custody import Custody
@@ -24,7 +24,7 @@ from agent.protocol.rounds import Rounds
 from agent.protocol.route import Route
 from agent.protocol.search import Search
 from agent.protocol.timing import Timing
-from agent.shard import Shard
+from agent.shard import Shard, fingerprint
 from agent.spec import Spec
 from agent.token import CANDIDATE, NO_KEY, Key, Token, X, members
 from agent.walks import draw
@@ -36,7 +36,7 @@ class Protocol:
     def __init__(self, spec: Spec, me: int, neighbours: list[int], shard: Shard, boot: int, now: float) -> None:
         self.spec, self.me, self.out = spec, me, list[Action]()
         self._timing = timing = Timing(spec)
-        self.links = Links(spec, neighbours, boot, self.out, now)
+        self.links = Links(spec, neighbours, boot, fingerprint(shard), self.out, now)
         self.rounds, self.route = Rounds(spec, me, shard), Route(spec, me, self.links)
         self._custody = Custody(self.links, timing, self.out)
         self._search = Search(me, self.links, timing, draw(boot, me), now)
@@ -55,6 +55,8 @@ class Protocol:
         self.rounds.contributed = memory.contributed
         self.links.remove(memory.removed, now)
         if token := memory.token:
+            for link, data in zip(self.links.all.values(), memory.peers, strict=False):
+                link.data = data
             self.token, self.last, self._founds = token, token.key, False
             self._search.alive(now)
             if memory.holding:
@@ -71,8 +73,8 @@ class Protocol:
         variables = rounds.method.state() if rounds.method and not rounds.blank else []
         holding = self.holding or bool(outcome)
         certified = outcome if outcome and outcome.status != "stopped" else None
-        sent_to, removed = self._custody.to, self.links.removed
-        return Memory(self.token, holding, sent_to, rounds.contributed, removed, rounds.weight, variables, certified)
+        known = rounds.contributed, self.links.removed, rounds.weight, [link.data for link in self.links.all.values()]
+        return Memory(self.token, holding, self._custody.to, *known, variables, certified)
 
     @property
     def outcome(self) -> Outcome | None:
@@ -131,8 +133,9 @@ class Protocol:
                 self.remove(message.removed, now)
         elif isinstance(message, Query):
             self._search.on_query(sender, message, self.last, self.holding, now)
-        elif isinstance(message, Outcome) and (not message.part or message.part >> self.me & 1):
-            self._end(message, now).answer(sender, message)
+        elif isinstance(message, Done) and (not message.outcome.part or message.outcome.part >> self.me & 1):
+            links.check_own_data(sender, message.yours)
+            self._end(message.outcome, now).answer(sender, message)
 
     def undelivered(self, to: int, message: Message, now: float) -> None:
         """The engine could not send this: the neighbour is not connected."""

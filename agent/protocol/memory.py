@@ -14,5 +14,6 @@ class Memory(NamedTuple):
     contributed: Key  # the latest round that this agent has added to
     removed: int
     weight: float
+    peers: list[int]  # the fingerprint of each neighbour's data, or 0
     variables: list[Vector]  # the method's; empty before the first visit
     outcome: Outcome | None  # only a certified one

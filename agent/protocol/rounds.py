@@ -95,7 +95,7 @@ class Rounds:
         if not self._spec.weight and not (token.weight and token.removed):
             if not token.rows:
                 return Verdict(False, "no agent has any rows of data")
-            if token.weight != 1 / token.rows:  # the rows are counted, or have changed: start on that problem
+            if token.weight != 1 / token.rows:  # the rows are now counted: start on that problem
                 token.weight, token.closed, token.notes = 1 / token.rows, 0, [0.0] * len(token.notes)
                 token.vectors[TOTAL] = 0.0
                 self.open(token)

@@ -21,9 +21,8 @@ HOP_S = 1e-4  # what a stay takes, or a message on a link with no delay
 
 class SimulatedAgent(Driver):
     def __init__(self, world: "Simulation", me: int, boot: int) -> None:
-        shard = world.shard_of(me)
-        protocol = Protocol(world.spec, me, world.neighbours[me], shard, boot, world.now)
-        super().__init__(protocol, shard, world.wire, world.journal_of(me))
+        protocol = Protocol(world.spec, me, world.neighbours[me], world.shard_of(me), boot, world.now)
+        super().__init__(protocol, world.wire, world.journal_of(me))
         self.world = world
         self.wakes_at = math.inf
         self.backlog: list[bytes] | None = None  # what arrives while it is paused

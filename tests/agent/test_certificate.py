@@ -48,7 +48,7 @@ def random_case(seed):
 
     world = Recording(change, **options)
     problem = {name: options.get(name) for name in ("loss", "l1", "l2", "lower", "upper")}
-    if options["l1"] == 50 and kind != 3:  # far above every slope at zero
+    if kind != 3 and (options["l1"] == 50 or not any(A.any() for A, _ in world.pairs)):  # no slope outweighs l1
         return world, np.zeros(p)
     return world, oracle.minimise(world.pairs, 1 / n, **problem, constraints=[vars(limits).values()] * (kind == 3))
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from agent.errors import InputError
 from agent.messages import Beacon, Command, Pass
 from agent.protocol import Note
 from agent.token import TOTAL, members
@@ -247,6 +248,21 @@ def test_an_agent_that_comes_back_after_the_end_learns_the_result():
     story.start(3)
     story.wait(1)
     assert story.outcomes[3].x.tobytes() == story.outcomes[0].x.tobytes()
+
+
+@pytest.mark.parametrize("finished", [False, True])
+def test_an_agent_whose_data_has_changed_refuses_to_go_on(finished):
+    story = Story()
+    story.finish() if finished else story.until_hop(20)
+    story.shards[3] = story.shards[0]
+    for me in range(6):
+        story.kill(me)
+    del story.disk[3]
+    for me in range(6):
+        story.start(me)
+    with pytest.raises(InputError, match="the data has changed"):
+        story.wait(1)
+    assert 3 not in story.outcomes
 
 
 def test_beacons_are_rare():

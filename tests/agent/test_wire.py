@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agent import messages as m
+from agent.errors import InputError
 from agent.wire import KINDS, BadMessage, Wire
 from tests.support import Recording
 
@@ -17,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # agents run 
 
 
 def running():
-    world = Recording(topology="ring3", features=4, method="accelerated")
+    world = Recording(spec={"run": "the same each time"}, topology="ring3", features=4, method="accelerated")
     for me in range(3):
         world.start(me)
     while len(world.hops) < 8:
@@ -30,12 +31,12 @@ WIRE, TOKEN, X = WORLD.wire, WORLD.agents[1].protocol.token, np.arange(4.0)
 OUTCOME = m.Outcome("partial", "why", X, 1e-7, False, 0.0, 5, 1, 0.5, 4, 0)
 SAMPLES = [
     m.Pass(WORLD.agents[2].protocol.links.boot, TOKEN),
-    m.Hello(5, 6, True, 2, (0, 0, -1), 0, WORLD.spec.agreed()),
+    m.Hello(5, 6, True, 2, (0, 0, -1), 0, WORLD.spec.agreed(), 7, 0),
     m.Probe(0.5),
     m.Status(5, (1, 2, 3), True, 0.5),
     m.Beacon((1, 2, 3), 4, 1),
     m.Query((1, 2, 3), 1, 0.5, False),
-    OUTCOME,
+    m.Done(OUTCOME, 0),
     m.Ack(),
     m.Snapshot(1, 0, 0.1, np.inf, 0, X),
     m.Command("remove", 5),
@@ -88,8 +89,12 @@ def survives(data):
         assert isinstance(WIRE.decode(data)[1], KINDS)
     world = running()
     world.deliver(2, data, 0.0)
-    world.run(steps=12)
-    assert len(world.hops) > 8 or world.outcomes
+    try:
+        world.run(steps=12)
+    except InputError as error:  # a well-formed claim by a neighbour, which is trusted
+        assert "the data has changed" in str(error)
+    else:
+        assert len(world.hops) > 8 or world.outcomes
 
 
 @settings(max_examples=300)
