@@ -37,7 +37,7 @@ def solve_pooled(shards: Iterable[Shard], spec: Spec) -> Vector | None:
         for attempt in range(4):
             x = local.solve(f0, np.zeros(spec.features))
             terms = local.terms(x)
-            bound = math.sqrt(2 * (terms.gap + f0.gap(x, -local.d)) / f0.l2) + terms.shift
+            bound = math.sqrt(2 * (terms.gap + f0.gap(x, -local.d)) / f0.l2) + spec.margin * terms.shift
             if attempt and bound <= (1e-5 if local.kinked or limits else 1e-8) * (norm(x) or 1):
                 return x
     return None

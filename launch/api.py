@@ -55,6 +55,9 @@ class Cluster:
     """A run in the background, which starts at once. It takes what `solve` takes; use it in a `with` block."""
 
     def __init__(self, shards: Shards | None = None, **options: Any) -> None:
+        for name in ("out", "config"):
+            if not isinstance(options.get(name), str | os.PathLike | None):
+                raise InputError(f"{name} must be a path, not {options[name]!r:.80}")
         out, verbose = options.pop("out", None), options.pop("verbose", False)
         if out is not None:
             check_unused(Path(out))
@@ -66,6 +69,7 @@ class Cluster:
         path = Path(self._scratch or out).absolute()
         if shards is not None:  # so that run.toml repeats the run
             stored: dict[str, Any] = {"standardize": False, "intercept": False, "columns": None, "drop": None}
+            stored |= {"constraints": None, "lower": problem.spec.lower or None, "upper": problem.spec.upper or None}
             problem.settings = replace(problem.settings, data=str(path / "agents"), positive=None, **stored)
         if isinstance(options.get("topology"), nx.Graph):
             problem.settings = replace(problem.settings, topology=str(path / "network.json"))

@@ -81,7 +81,7 @@ def add_data(home: Path, settings: Settings) -> list[str]:
     (table,) = read_data(path, settings, classifies).values()
     said, columns = list(table.notes), ""
     if classifies:
-        positive = encode_labels([table], settings.positive)["positive"]
+        positive = encode_labels([table], settings.positive, whole=False)["positive"]
         said.append(f'the positive class is "{positive}"; it must be so at every site')
     if table.named:  # an order that every site arrives at by itself
         order = sorted(range(len(table.names)), key=lambda i: folded(table.names[i]))

@@ -1,5 +1,6 @@
 """What the launcher prints: a heading, progress, and a summary."""
 
+import math
 import shutil
 import sys
 import time
@@ -10,6 +11,7 @@ from agent.methods import METHODS
 from launch.folder import RunFolder
 
 PIPE_INTERVAL_S = 2.0
+STALL_S, STALL_ROUNDS = 10.0, 100
 
 
 def number(value: float | None) -> str:
@@ -44,6 +46,8 @@ class Display:
         self._live, self._drawn = self._stream.isatty(), False
         self._printed_at, self._waiting, self._interval_s = time.monotonic(), "", PIPE_INTERVAL_S
 
+        self._best, self._best_at, self._best_hop = math.inf, time.monotonic(), 0
+
     def heading(self) -> None:
         folder, settings = self._folder, self._folder.settings
         network = f"{len(folder.names):,} agents, {len(folder.network['edges']):,} links"
@@ -63,6 +67,7 @@ class Display:
 
     def progress(self, status: dict[str, Any]) -> None:
         waiting, now = waiting_line(status), time.monotonic()
+        self._warn_of_stall(status, now)
         if self._live:
             width = shutil.get_terminal_size().columns - 1
             self._write(f"\r\x1b[J{progress_line(status)[:width]}\n{waiting[:width]}\x1b[A\r")
@@ -71,6 +76,19 @@ class Display:
             self._printed_at, self._waiting = now, waiting
             self._interval_s = min(1.1 * self._interval_s, 60.0)
             self.say(f"{progress_line(status)}  {waiting}".strip())
+
+    def _warn_of_stall(self, status: dict[str, Any], now: float) -> None:
+        """Once, if the certified error has not halved for long."""
+        settings, certified = self._folder.settings, status["certified_error"] or math.inf
+        if self._best and (certified < self._best / 2 or status["awaited"]):
+            self._best, self._best_at, self._best_hop = certified, now, status["hops"]
+        elif self._best and now > self._best_at + STALL_S and METHODS[str(settings.method)].certifies:
+            hops = status["hops"] - self._best_hop
+            if hops > STALL_ROUNDS * len(status["agents"]) and (settings.data or settings.method != "stochalm"):
+                self._best = 0.0
+                fixes = ["--standardize"] * bool(settings.data and not settings.standardize)
+                fixes += ["--method accelerated"] * (settings.method == "stochalm") + ["a larger --l2 or --tol"]
+                self.say(f"warning  the certified error has not halved in {hops:,} hops; try {', or '.join(fixes)}")
 
     def summary(self, result: dict[str, Any]) -> None:
         self.say(f"{result['status']}: {result['reason']}")

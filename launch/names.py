@@ -21,6 +21,11 @@ def find_agent(wanted: int | str, names: list[str]) -> int:
     return found[0]
 
 
+def find_owner(wanted: int | str, names: list[str]) -> int:
+    """For constraints, which like data go by the node's name first."""
+    return names.index(str(wanted)) if str(wanted) in names else find_agent(wanted, names)
+
+
 def folded(name: str) -> str:
     """Without differences of case, spacing or Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

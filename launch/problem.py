@@ -23,7 +23,7 @@ from launch.data.generated import generate
 from launch.data.labels import encode_labels
 from launch.data.scaling import Scaling, rescale
 from launch.data.table import Table
-from launch.names import find_agent
+from launch.names import find_owner
 from launch.settings import DATA, GENERATED, OPTIONS, PATHS, READING, Settings, flag
 
 MAX_PROCESSES = 5000  # on one machine
@@ -79,14 +79,8 @@ def build(
     _check_size(settings, len(graph), len(features), rows)
 
     labels = encode_labels(tables, settings.positive) if loss.classifies else None
-    scaling = rescale(tables, settings, loss.classifies, notes) if own else Scaling([], [])
-    held = {i: table.constraints for i, table in enumerate(tables) if table.constraints}
-    held |= {find_agent(who, names): limit for who, limit in (constraints or {}).items()}
-    if settings.constraints:
-        held |= limits.read_constraints(Path(settings.constraints), features, names)
-    if scaling.constant:
-        held = {i: replace(limit, C=np.pad(limit.C, ((0, 0), (0, 1)))) for i, limit in held.items()}
-    held = {i: limit for i, limit in held.items() if len(limit.d)}
+    scaling = rescale(tables, settings, loss, notes) if own else Scaling([], [])
+    held = _constraints(settings, tables, constraints or {}, names, bool(scaling.constant))
     shards = [checked(Shard(t.A, t.y, held.get(i)), f"agent {i}'s data") for i, t in enumerate(tables)]
     if held and not METHODS[str(settings.method)].certifies:
         raise InputError(f"--method {settings.method} cannot keep private constraints; use stochalm or accelerated")
@@ -99,7 +93,11 @@ def build(
         settings = replace(settings, **chosen)
     lower, upper = limits.bounds(settings, features, bool(scaling.constant))
     spec = replace(make_spec(settings, len(graph), shards[0].A.shape[1]), weight=weight, lower=lower, upper=upper)
-    limits.check_feasible(shards, spec)
+    if held:
+        limits.check_feasible(held, spec)
+        if (margin := 2 * limits.sensitivity(held)) > spec.margin:
+            spec = replace(spec, margin=margin)
+            notes.append("warning: some constraints are nearly parallel, so the run may be slow or not certify")
     what = Path(settings.data).name if settings.data else "your data" if own else "the paper's problem"
     shape = f"{rows:,} rows, {len(features):,} {'' if is_dense(shards[0].A) else 'sparse '}features"
     title = f"{what} ({shape}), {settings.loss} loss, l1 = {settings.l1:g}, l2 = {settings.l2:g}"
@@ -189,6 +187,22 @@ def _gather(
     if len(tables) != len(graph):
         raise InputError(f"there are {len(tables)} shards for {len(graph)} agents; give one (A, y) for each")
     return settings, graph, tables
+
+
+def _constraints(
+    settings: Settings, tables: list[Table], given: dict[Any, Constraints], names: list[str], constant: bool
+) -> dict[int, Constraints]:
+    """Each agent's, from all three places that they can come from."""
+    features = tables[0].names
+    found = [(i, table.constraints) for i, table in enumerate(tables) if table.constraints]
+    found += [(find_owner(who, names), part) for who, part in given.items()]
+    if settings.constraints:
+        found += limits.read_constraints(Path(settings.constraints), features, names).items()
+    parts: dict[int, list[Constraints]] = {}
+    for i, part in found:
+        parts.setdefault(i, []).append(part)
+    held = {i: limits.joined(parts[i], i, len(features)) for i in sorted(parts)}
+    return {i: replace(c, C=np.pad(c.C, ((0, 0), (0, int(constant))))) for i, c in held.items() if len(c.d)}
 
 
 def _check_size(settings: Settings, agents: int, features: int, rows: int) -> None:

@@ -185,14 +185,16 @@ def _checked(name: str, value: Any, where: str) -> Any:
         if not text or (facts["choices"] and text not in facts["choices"]):
             raise InputError(f'{what} cannot be "{text}"; use {", ".join(facts["choices"]) or "a value, or omit it"}')
         return text
+    if hasattr(value, "keys"):
+        raise InputError(f"{what} must be a plain value or list, not a mapping or series")
     items = value.split(",") if isinstance(value, str) else list(value) if isinstance(value, Iterable) else [value]
     if kind == "names":
         return [str(item).strip() for item in items]
     if kind == "bounds":
         bounds = [_to_number(item) for item in items]
         beyond = math.inf if name == "lower" else -math.inf
-        if not bounds or any(math.isnan(bound) or bound == beyond for bound in bounds):
-            raise InputError(f"{what} must be a number, or one for each feature, not {value!r:.80}")
+        if not bounds or any(math.isnan(bound) or bound == beyond or 1e50 < abs(bound) < math.inf for bound in bounds):
+            raise InputError(f"{what} must be a number up to 1e50, or one for each feature, not {value!r:.80}")
         return bounds
     number, whole = _to_number(value), kind == "count"
     if not (number > 0 if facts["positive"] else number >= 0) or (whole and number % 1 > 0):

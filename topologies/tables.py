@@ -30,7 +30,7 @@ def read_table(text: str, where: str, radius: float | None, form: str | None) ->
     if radius is not None:
         return _coordinates(rows, where, radius)
     matrix = None if form == "edges" else _matrix(rows, where, certain=form == "matrix")
-    return _edges(rows, where) if matrix is None else matrix
+    return _edges(rows, where, certain=form == "edges") if matrix is None else matrix
 
 
 def _split(text: str, where: str) -> list[Row]:
@@ -91,10 +91,10 @@ def _matrix(rows: list[Row], where: str, certain: bool) -> nx.Graph | None:
                 )
             return None
     weights = np.array(values, dtype=float)
-    if not (certain or np.isin(weights, (0, 1)).all() or (len(body) > 2 and (weights == weights.T).all())):
-        if len(body) <= 3:
+    if not (certain or np.isin(weights, (0, 1)).all()):
+        if len(body) <= 2 or (len(body) == 3 and (weights != weights.T).any()):
             return None
-        if weights.diagonal().any():
+        if weights.diagonal().any() and (len(body) == 3 or (weights != weights.T).any()):
             raise TopologyError(f"{where} could be a matrix or a list of links; say which with --topology-format")
     check_size(where, len(weights), int(np.count_nonzero(weights)) // 2)
     linked = weights != 0
@@ -103,7 +103,7 @@ def _matrix(rows: list[Row], where: str, certain: bool) -> nx.Graph | None:
     return graph
 
 
-def _edges(rows: list[Row], where: str) -> nx.Graph:
+def _edges(rows: list[Row], where: str, certain: bool) -> nx.Graph:
     head = [cell.lower() for cell in rows[0].cells]
     if all(any(re.fullmatch(axis, cell) for cell in head) for axis in _AXES) and _number(rows[-1].cells[-1]):
         raise TopologyError(f"{where} holds coordinates; give --radius to link the agents that are that near")
@@ -111,7 +111,13 @@ def _edges(rows: list[Row], where: str) -> nx.Graph:
     if len(rows) > 1:
         later = {cell for row in rows[1:] for cell in row.cells[:2]}
         numeric = all(_number(cell) is not None for cell in later) and all(_number(c) is None for c in head[:2])
-        headed = numeric or (len(ends) == 2 and not later & set(rows[0].cells))
+        stems = {cell.lower().rstrip("0123456789") for cell in later}  # node1 is a node, beside node3
+        headed = numeric or (len(ends) == 2 and not stems & {head[i].rstrip("0123456789") for i in ends})
+        if not certain and head == [str(len(later)), str(len(rows) - 1)] and len(rows) > 3:
+            raise TopologyError(
+                f"{where}, line {rows[0].line}: this may count the nodes and links; "
+                "start it with #, or use --topology-format edges"
+            )
     first, second = ends if headed and len(ends) == 2 else (0, 1)
     graph = nx.MultiGraph()
     for line, cells in rows[headed:]:

@@ -66,9 +66,12 @@ class Parser(argparse.ArgumentParser):
                 facts = item.metadata
                 if facts["group"] not in groups:
                     groups[facts["group"]] = self.add_argument_group(facts["group"])
-                about, how = facts["about"], {"action": "store_true"}
+                about = facts["about"]
+                how: dict[str, Any] = {"action": "store_true"}
                 if facts["kind"] != "flag":
                     how = {"metavar": facts["value"] or "|".join(facts["choices"])}
+                    if facts["kind"] == "names":  # given twice, they add up
+                        how |= {"action": "extend", "type": lambda text: text.split(",")}
                     about += f" (default: {item.default})" if item.default else ""
                 groups[facts["group"]].add_argument(flag(name), default=argparse.SUPPRESS, help=about, **how)
 

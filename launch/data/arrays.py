@@ -50,10 +50,12 @@ def from_arrays(A: Any, y: Any, source: str, classifies: bool) -> Table:
 
 
 def constraints_of(C: Any, d: Any, equal: Any, source: str) -> Constraints:
+    if hasattr(C, "keys"):
+        raise InputError(f"{source}: C must be a plain array, with its columns in the order of the features")
     C = np.atleast_2d(_real(C.toarray() if sparse.issparse(C) else C, f"{source}: C"))
     d = np.atleast_1d(_real(d, f"{source}: d"))
-    if np.shape(equal) not in ((), d.shape):
-        raise InputError(f"{source}: equal must be one flag, or one for each constraint")
+    if np.shape(equal) not in ((), d.shape) or np.asarray(equal).dtype.kind not in "biuf":
+        raise InputError(f"{source}: equal must be True or False, or one of those for each constraint")
     return Constraints(C, d, np.broadcast_to(equal, d.shape).astype(bool))
 
 

@@ -4,14 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
+from agent.arrays import Vector, row_norms
 from agent.errors import InputError
-from agent.shard import Constraints, Shard
+from agent.shard import Constraints, Shard, checked
 from agent.spec import Spec
 from launch.data.sources import open_text
 from launch.data.table import find_column
-from launch.names import find_agent
+from launch.names import find_owner
 from launch.settings import Settings
 
+MOST_PAIRED = 500
 RELATIONS = {"<=": 1.0, "≤": 1.0, ">=": -1.0, "≥": -1.0, "=": 1.0, "==": 1.0}
 
 
@@ -42,7 +44,7 @@ def read_constraints(path: Path, features: list[str], agents: list[str]) -> dict
     if odd := set(relations) - set(RELATIONS):
         raise InputError(f'{path}: "{odd.pop()}" is not a relation; use <=, >= or ==')
     sign, equal = np.array([RELATIONS[r] for r in relations]), np.isin(relations, ("=", "=="))
-    owners = np.array([find_agent(name, agents) for name in sheet.text(owner)])
+    owners = np.array([find_owner(name, agents) for name in sheet.text(owner)])
     C, d = C * sign[:, None], d * sign
     return {int(i): Constraints(C[owners == i], d[owners == i], equal[owners == i]) for i in np.unique(owners)}
 
@@ -60,15 +62,39 @@ def bounds(settings: Settings, features: list[str], constant: bool) -> tuple[lis
     return lower, upper
 
 
-def check_feasible(shards: list[Shard], spec: Spec) -> None:
-    held = {i: shard.constraints for i, shard in enumerate(shards) if shard.constraints}
-    if held:
-        from scipy.optimize import Bounds, LinearConstraint, milp
+def joined(parts: list[Constraints], agent: int, features: int) -> Constraints:
+    for part in parts:
+        checked(Shard(np.empty((0, features)), np.empty(0), part), f"the constraints of agent {agent}")
+    return Constraints(*map(np.concatenate, zip(*((part.C, part.d, part.equal) for part in parts), strict=True)))
 
-        rows = [LinearConstraint(c.C, np.where(c.equal, c.d, -np.inf), c.d) for c in held.values()]
-        box = Bounds(*(spec.penalty().box or (-np.inf, np.inf)))
-        if milp(np.zeros(spec.features), constraints=rows, bounds=box).status == 2:
-            raise InputError(
-                f"the problem is infeasible: no x meets the constraints of agent{'s' * (len(held) > 1)} "
-                f"{', '.join(map(str, held))}{' and the bounds' * bool(spec.lower or spec.upper)}; relax one"
-            )
+
+def check_feasible(held: dict[int, Constraints], spec: Spec) -> None:
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    C, d, equal = _unit_rows(held)
+    box = Bounds(*(spec.penalty().box or (-np.inf, np.inf)))
+    rows = LinearConstraint(C, np.where(equal, d, -np.inf), d)
+    if milp(np.zeros(spec.features), constraints=rows, bounds=box).status == 2:
+        raise InputError(
+            f"the problem is infeasible: no x meets the constraints of agent{'s' * (len(held) > 1)} "
+            f"{', '.join(map(str, held))}{' and the bounds' * bool(spec.lower or spec.upper)}; relax one"
+        )
+
+
+def sensitivity(held: dict[int, Constraints]) -> float:
+    """About how far the planes' crossing moves when they move by one: large if they are nearly dependent."""
+    C, _, equal = _unit_rows(held)
+    sizes = [np.linalg.svd(rows, compute_uv=False) for rows in (C, C[equal]) if len(rows)]
+    for i in range(min(len(C), MOST_PAIRED)):  # two rows may be nearly parallel in a set of full rank
+        side = np.where(C @ C[i] < 0, -1.0, 1.0)
+        pinch = (side < 0) | equal | equal[i]  # inequalities that face the same way do not pinch
+        sizes.append(np.linalg.norm(C * side[:, None] - C[i], axis=1)[pinch] / 2)
+    least = np.concatenate(sizes)
+    return 1 / float(least[least > 1e-13].min(initial=1.0))
+
+
+def _unit_rows(held: dict[int, Constraints]) -> tuple[Vector, Vector, np.ndarray]:
+    C, d, equal = (np.concatenate([getattr(part, name) for part in held.values()]) for name in ("C", "d", "equal"))
+    norms = row_norms(C)
+    norms[norms == 0] = 1.0
+    return C / norms[:, None], d / norms, equal

@@ -11,19 +11,18 @@ import pandas as pd
 
 from agent.errors import InputError
 from agent.spec import MAX_FEATURES
-from launch.data.layout import SPACE, Record, records, sniff, too_many_cells
+from launch.data.layout import MISSING, SPACE, Record, records, sniff, too_many_cells
 from launch.data.table import Table, chosen_features, find_column, listing
 from launch.names import folded
 from launch.settings import Settings
 
-MISSING = {"", "na", "n/a", "nan", "null", "?", "-", "#n/a", "<na>"}
 _INDEX_NAMES = re.compile(r"index|idx|id|row|row ?(id|no|number|names?)|#|no\.?|nr\.?")
 _UNNAMED = re.compile(r"|unnamed: \d+(\.\d+)?")
 
 
 class Sheet:
     def __init__(self, path: Path, encoding: str, lines: list[str], settings: Settings) -> None:
-        self._path, self._encoding, self._settings = path, encoding, settings
+        self._path, self._encoding = path, encoding
         self.layout = sniff(lines, settings, str(path))
         self.names = self.layout.names
         if len(self.names) > MAX_FEATURES:
@@ -38,6 +37,7 @@ class Sheet:
                 blank[blank] = (column[blank].isna() | (column[blank].astype(str).str.strip() == "")).to_numpy()
         self._frame, self._rows = frame, np.flatnonzero(~blank)
         self._text: pd.DataFrame | None = None
+        self._check_rows()
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -53,7 +53,7 @@ class Sheet:
         if values.dtype.kind in "fiub":
             numbers = values.to_numpy(dtype=float)[self._rows]
         else:
-            numbers = _parse(self.text(column), self.layout.decimal, bool(self._settings.decimal))
+            numbers = _parse(self.text(column), self.layout.decimal, self.layout.sure)
         return np.where(np.isfinite(numbers), numbers, np.nan)
 
     def fault(self, row: int, column: int, fix: str) -> InputError:
@@ -63,6 +63,19 @@ class Sheet:
         if re.fullmatch(r"[-+]?\d*[.,]\d+", cell):
             fix = f'the file\'s decimal mark seems to be "{self.layout.decimal}", so correct the cell or set --decimal'
         return InputError(f'{self._path}, line {line}, column "{self.names[column]}": {what}; {fix}')
+
+    def _check_rows(self) -> None:
+        """Faults that would shift cells or rows, and could hide in a column that is not used."""
+        delimiter, last = self.layout.delimiter, len(self.names) - 1
+        for column, cells in self._frame.items():
+            if cells.dtype.kind not in "fiub":
+                text = self.text(column)
+                swallows = text.str.contains("\n") & (text.str.count(re.escape(delimiter)) >= max(1, last - 1))
+                if swallows.any():
+                    line = self._record(int(swallows.idxmax()))[0] - text[swallows.idxmax()].count("\n")
+                    raise InputError(f"{self._path}, near line {line}: a stray quote joins several rows; remove it")
+        if delimiter == SPACE and (short := self._frame[last].isna().to_numpy()[self._rows]).any():
+            raise self.fault(int(short.argmax()), last, "between spaces, any cell of the row could be the missing one")
 
     def _record(self, row: int) -> Record:
         with open(self._path, encoding=self._encoding) as file:
@@ -105,12 +118,11 @@ class Sheet:
         return frame.iloc[:, : len(self.names) + 1]
 
 
-def _parse(cells: Any, decimal: str, declared: bool) -> np.ndarray:
+def _parse(cells: Any, decimal: str, sure: bool) -> np.ndarray:
     """Numbers with a typeset minus, or with marks between the thousands."""
     cells = cells.str.replace("−", "-").str.lower().replace({"true": "1", "false": "0"})
     other, point = "." if decimal == "," else ",", re.escape(decimal)
-    # "1.234" among decimal commas is a thousand only if the user, or a cell like "1.234,5", says so.
-    sure = declared or other == "," or cells.str.contains(r"\d\.\d{3}[.,]\d").any()
+    sure = sure or cells.str.contains(rf"\d[{other}]\d{{3}}[.,]\d").any()  # such as "1.234,5"
     marks = f"['’ \u00a0\u202f{other if sure else ''}]"
     grouped = cells.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(?:{marks}\d{{3}})+(?:{point}\d*)?")
     cells = cells.where(~grouped, cells.str.replace(marks, "", regex=True))
@@ -141,9 +153,11 @@ def read_delimited(path: Path, encoding: str, lines: list[str], settings: Settin
         A[:, k] = sheet.numbers(column)
     y = sheet.numbers(target)
     holes = {target: np.isnan(y)}
-    if classifies and holes[target].mean() > 0.1:  # words
+    if classifies and holes[target].any():
         labels = sheet.text(target)
-        y, holes[target] = labels.to_numpy(dtype=object), labels.str.lower().isin(MISSING).to_numpy()
+        absent = labels.str.lower().isin(MISSING - {"-"} if (labels == "+").any() else MISSING).to_numpy()
+        if labels[~absent].nunique() <= 2 or holes[target][~absent].mean() > 0.1:  # words, not a slip among numbers
+            y, holes[target] = labels.to_numpy(dtype=object), absent
     groups = sheet.text(site).to_numpy(dtype=object) if settings.split_by else None
     if groups is not None:
         holes[site] = holes.get(site, False) | (groups == "")
@@ -170,6 +184,8 @@ def _row_index(sheet: Sheet, column: int, source: str) -> str | None:
     counts = len(values) > 4 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
     distinct = np.isnan(values).all() or (not (values % 1).any() and len(np.unique(values)) == len(values))
     if _UNNAMED.fullmatch(name) or (_INDEX_NAMES.fullmatch(name) and distinct):
+        if np.isnan(values[-1]) and len(values) > 1 and not np.isnan(values[:-1]).any():
+            raise sheet.fault(len(values) - 1, column, "if that row is a total, delete it")
         if distinct or np.isnan(values).any():
             return f"column {column + 1} of {Path(source).name} is a row index, and is left out; --columns can keep it"
     elif counts and column == 0:

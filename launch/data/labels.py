@@ -6,13 +6,13 @@ from agent.errors import InputError
 from launch.data.table import Table, listing
 
 
-def encode_labels(tables: list[Table], positive: str | None) -> dict[str, str]:
-    """Set each table's y, and return which label is which."""
+def encode_labels(tables: list[Table], positive: str | None, whole: bool = True) -> dict[str, str]:
+    """Set each table's y, and return which label is which. Data that is not `whole` may hold one class."""
     distinct = [
         np.unique(table.y.astype(str) if table.y.dtype == object else table.y, return_inverse=True) for table in tables
     ]
     found = sorted({_canonical(label) for values, _ in distinct for label in values}, key=_rank)
-    if len(found) > 2 or (len(found) < 2 and not (positive or set(found) <= {"-1", "1"})):
+    if len(found) > 2 or (len(found) < 2 and not ((positive and not whole) or set(found) <= {"-1", "1"})):
         raise InputError(
             f"this loss needs a target with two classes, and it has {len(found):,}: {listing(found)}; "
             "check --target, or choose a regression loss"

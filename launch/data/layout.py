@@ -12,9 +12,14 @@ from launch.names import folded
 from launch.settings import Settings
 
 SPACE = " "  # any run of blanks
+MISSING = {"", "na", "n/a", "nan", "null", "?", "-", "#n/a", "<na>"}
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)([eE][-+−]?\d+)?")
 _COMMA_DECIMAL = re.compile(r"[-+−]?[\d.'’ \u00a0\u202f]*,\d+([eE][-+−]?\d+)?")
-_MAY_BE_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
+_MAY_BE_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+class NoRows(InputError):
+    """The file has a header and nothing else."""
 
 
 class Record(NamedTuple):
@@ -25,6 +30,7 @@ class Record(NamedTuple):
 class Layout(NamedTuple):
     delimiter: str
     decimal: str
+    sure: bool  # whether the file, or the user, has shown which mark is the decimal one
     skip: int  # lines before the data
     names: list[str]
     headed: bool
@@ -58,7 +64,7 @@ def sniff(lines: list[str], settings: Settings, source: str) -> Layout:
     header, skip = _header(rows, width, settings, source)
     body = [row for row in rows if row.line > skip]
     if not body:
-        raise InputError(f"{source} has no rows of data; check the file, --header and --delimiter")
+        raise NoRows(f"{source} has no rows of data; check the file, --header and --delimiter")
     names = positions(max(len(row.cells) for row in body[:2]) if len(body) < 3 else width)
     if header:
         names = [header[0].lstrip("#% ") if len(header[0]) > 1 else header[0], *header[1:]]
@@ -68,7 +74,7 @@ def sniff(lines: list[str], settings: Settings, source: str) -> Layout:
     for line, cells in body:
         if len(cells) > len(names):
             raise too_many_cells(source, line, len(cells), len(names))
-    return Layout(delimiter, _decimal(body, names, settings, source), skip, names, bool(header))
+    return Layout(delimiter, *_decimal(body, names, delimiter, settings, source), skip, names, bool(header))
 
 
 def too_many_cells(source: str, line: int, found: int, expected: int) -> InputError:
@@ -132,7 +138,8 @@ def _header(rows: list[Record], width: int, settings: Settings, source: str) -> 
         if target and names_target and len(cells) >= max(2, width - 1):
             return cells, row.line
         count = sum(i < len(cells) and is_number(cells[i]) for i in numeric)
-        if count and (2 * count >= len(numeric) or not numeric):
+        gaps = sum(cell.lower() in MISSING for cell in cells)
+        if count and (2 * count >= len(numeric) or (len(cells) == width and count + gaps == width)):
             break
         above.append(row)
     else:
@@ -141,7 +148,7 @@ def _header(rows: list[Record], width: int, settings: Settings, source: str) -> 
         return titles[-1].cells, titles[-1].line
     if cells == ["", *positions(width - 1, 0)]:  # as pandas saves an unnamed frame
         return cells, row.line
-    if count < len(numeric) or (width > 2 and cells == positions(width, 0)):
+    if count + gaps < len(numeric) or (width > 2 and cells == positions(width, 0)):
         raise InputError(
             f"{source}, line {row.line}: cannot tell whether this is a header or a row of data; "
             f"use --header {row.line} or --header 0"
@@ -149,17 +156,19 @@ def _header(rows: list[Record], width: int, settings: Settings, source: str) -> 
     return [], above[-1].line if above else 0
 
 
-def _decimal(body: list[Record], names: list[str], settings: Settings, source: str) -> str:
+def _decimal(body: list[Record], names: list[str], delimiter: str, settings: Settings, source: str) -> tuple[str, bool]:
     if settings.decimal:
-        return "," if settings.decimal == "comma" else "."
+        return "," if settings.decimal == "comma" else ".", True
     cells = [(row.line, i, cell) for row in body for i, cell in enumerate(row.cells) if "," in cell or "." in cell]
-    commas = [found for found in cells if _COMMA_DECIMAL.fullmatch(found[2])]
-    if any(not _MAY_BE_GROUPED.fullmatch(cell) for *_, cell in commas):
-        return ","
-    if commas and not any(re.fullmatch(r"[-+−]?[\d,]*\.(\d{1,2}|\d{4,})", cell) for *_, cell in cells):
-        line, i, cell = commas[0]
-        raise InputError(
-            f'{source}, line {line}, column "{names[i]}": the comma in "{cell}" could mark decimals or thousands; '
-            "use --decimal comma or --decimal point"
-        )
-    return "."
+    doubtful = [found for found in cells if _MAY_BE_GROUPED.fullmatch(found[2])]
+    plain = [cell for *_, cell in cells if not _MAY_BE_GROUPED.fullmatch(cell)]
+    if any(map(_COMMA_DECIMAL.fullmatch, plain)):
+        return ",", False
+    sure = any(re.fullmatch(r"[-+−]?[\d,]*\.\d+", cell) for cell in plain)
+    for line, i, cell in [] if sure else doubtful:
+        if "," in cell or delimiter == ";":  # with semicolons, a point may well mark thousands
+            raise InputError(
+                f'{source}, line {line}, column "{names[i]}": the mark in "{cell}" could be for decimals or thousands; '
+                "use --decimal comma or --decimal point"
+            )
+    return ".", sure

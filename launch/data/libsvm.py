@@ -15,7 +15,7 @@ from launch.data.table import Table, positions
 
 def looks_like_libsvm(lines: list[str]) -> bool:
     rows = [words for line in lines[:50] if len(words := line.partition("#")[0].split()) > 1]
-    paired = sum(bool(re.fullmatch(r"(qid|\d+):[^:;]+", words[1])) and ":" in words[-1] for words in rows)
+    paired = sum(bool(re.fullmatch(r"(qid|\d+):[^:;,]+", words[1])) and ":" in words[-1] for words in rows)
     return paired > len(rows) / 2
 
 

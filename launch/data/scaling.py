@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from agent.arrays import Matrix, Vector, is_dense
+from agent.losses import Loss, has_kink
 from launch.data.table import Table
 from launch.settings import Settings
 
-# The constant column is this many times a typical feature, so the intercept's l2 penalty is 100 times lighter.
-INTERCEPT_SCALE = 10.0
-WARN_AT_RATIO = 1000.0
+WARN_AT_RATIO = 1000.0  # of the largest column to the smallest
+WARN_AT_KINK = 10_000.0  # the largest column, squared, over l2
 
 
 @dataclass(frozen=True)
@@ -30,25 +30,29 @@ class Scaling:
         return coefficients, float(self.offset + self.constant * x[-1] - shift)
 
 
-def rescale(tables: list[Table], settings: Settings, classifies: bool, notes: list[str]) -> Scaling:
+def rescale(tables: list[Table], settings: Settings, loss: Loss, notes: list[str]) -> Scaling:
     """Replace each table's A and y."""
     rows, dense = sum(len(table.y) for table in tables), all(is_dense(table.A) for table in tables)
     mean = np.sum([table.A.sum(axis=0) for table in tables], axis=0) / rows
     squares = np.sum([_squares(table.A, mean) for table in tables], axis=0) / rows
     spread, size = np.sqrt(squares), np.sqrt(squares + mean**2)
     spread[spread <= 1e-14 * size] = 0.0
+    kinked = has_kink(loss)
     centres = dense and (settings.standardize or settings.intercept)
     if not settings.standardize and dense:
         _warn_of_scale(spread if centres else size, tables[0].names, notes)
+        if kinked and size.max() ** 2 > WARN_AT_KINK * settings.l2:
+            notes.append(f"warning: {settings.loss} loss can stall on features this large; --standardize cures that")
     if not (settings.standardize or settings.intercept):
         return Scaling([], [])
-    if settings.standardize and not dense:
-        notes.append("sparse features are scaled but not centred, to keep them sparse; --intercept makes up for it")
+    if settings.standardize and not dense and not settings.intercept:
+        notes.append("warning: sparse data is scaled but not centred, nor is its target; --intercept makes up for that")
     scale = np.where(spread > 0, spread, 1.0) if settings.standardize else np.ones(len(mean))
-    offset = 0.0 if classifies or not (centres or settings.intercept) else sum(t.y.sum() for t in tables) / rows
+    offset = 0.0 if loss.classifies or not (centres or settings.intercept) else sum(t.y.sum() for t in tables) / rows
     constant = 0.0
     if settings.intercept and not (dense and settings.loss == "squared"):  # there, centring is exact
-        constant = INTERCEPT_SCALE * (float(np.sqrt(np.mean((spread / scale) ** 2))) or 1.0)
+        # A larger constant lightens f0's charge on the intercept, but slows the run: most of all at a kink.
+        constant = (1 if kinked else 5) * max(10 * settings.l2**0.5, 100 * settings.l1)
     for table in tables:
         A, ones = table.A, np.full((len(table.y), 1), constant)
         A = (A - mean) * (spread > 0) / scale if dense else sparse.csr_array(A).multiply(1 / scale).tocsr()

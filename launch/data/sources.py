@@ -3,6 +3,7 @@
 import codecs
 import itertools
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from agent.arrays import is_dense
 from agent.errors import InputError
 from launch.data.arrays import read_npz
+from launch.data.layout import NoRows
 from launch.data.libsvm import looks_like_libsvm, read_libsvm
 from launch.data.table import Table, chosen_features, listing, positions
 from launch.names import folded
@@ -35,13 +37,22 @@ def read_data(path: Path, settings: Settings, classifies: bool) -> dict[str, Tab
                 )
         if not files:
             raise InputError(f"{path} holds no data files; put one there for each agent")
-    tables = {stem: _read(file, settings, classifies) for stem, file in files.items()}
+    tables, empty = {}, []
+    for stem, file in files.items():
+        try:
+            tables[stem] = _read(file, settings, classifies)
+        except NoRows:
+            empty.append(stem)
+            if len(empty) == len(files):
+                raise
     _widen_libsvm([table for table in tables.values() if not table.named and table.names[0] == "0"])
     for table in tables.values():
         if not table.selected:
             select(table, settings)
     match_columns(list(tables.values()))
-    return tables
+    blank = next(iter(tables.values())).take(slice(0, 0))
+    tables |= {stem: replace(blank, notes=[f"{files[stem].name} has no rows; its agent only relays"]) for stem in empty}
+    return {stem: tables[stem] for stem in files}
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:
@@ -81,7 +92,7 @@ def _read(path: Path, settings: Settings, classifies: bool) -> Table:
         if zipped or path.suffix.lower() == ".npz":
             return read_npz(path, classifies)
         encoding, lines = open_text(path, settings.encoding)
-        if looks_like_libsvm(lines):
+        if settings.header is None and not settings.delimiter and looks_like_libsvm(lines):
             return read_libsvm(path, encoding, classifies, settings.drop_missing)
         from launch.data.delimited import read_delimited
 

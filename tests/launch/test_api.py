@@ -70,6 +70,20 @@ def test_sparse_shards_a_graph_and_constraints_on_real_processes_and_run_toml_re
     assert f"{result.x.max()}" in (tmp_path / "again/result.json").read_text()
 
 
+def test_an_intercept_is_not_shrunk_when_the_features_are_tiny():
+    shards = [(A / 1000, np.where(np.arange(20) < 3, 1, -1)) for A, _ in random_shards(7, 2, 20)]
+    assert solve(shards, loss="logistic", intercept=True, engine="sim").intercept == pytest.approx(
+        np.log(3 / 17), abs=0.03
+    )
+
+
+def test_nearly_parallel_constraints_are_not_taken_as_met():
+    limits = {0: ([0, 0, 1, 0, 0], 0, True), 2: ([1e-6, 0, 1, 0, 0], 0, True)}  # together they force x[0] = 0
+    with pytest.warns(UserWarning, match="nearly parallel"):
+        result = solve(random_shards(0), constraints=limits, tol=1e-4, engine="sim", max_hops=300)
+    assert result.status == "stopped" and abs(result.x[0]) > 0.01
+
+
 def test_a_loss_of_ones_own():
     shards = random_shards(4)
     assert oracle.error(solve(shards, loss=losses.Quadratic()).x, oracle.minimise(shards)) <= 1e-6
@@ -106,13 +120,16 @@ A, Y = random_shards(6, 1)[0]
         ([(A[:0], Y[:0])], {}, "no rows"),
         ([(A, Y)], {"topology": "ring3"}, "1 shards for 3 agents"),
         ([(A, Y)] * 2, {"topology": nx.empty_graph(2)}, "not connected"),
+        ([(A, Y)], {"lower": {0: 5}}, "mapping"),
+        ([(A, Y)], {"constraints": {0: (np.ones(5), 1, "<=")}}, "True or False"),
+        ([(A, Y)], {"config": 3}, "path"),
         ([(A, Y)], {"l_2": 1}, 'did you mean "l2"'),
         ([(A, Y)], {"loss": losses.Mistaken}, "derivative"),
         ([(A, Y)], {"constraints": {0: (np.ones(4), 1)}}, "C must be"),
         ([(A, Y)], {"constraints": {0: (np.ones(5), -1)}, "lower": 0}, "infeasible"),
         ([(A, Y)], {"constraints": {0: (np.ones(5), 1)}, "method": "sgd"}, "cannot keep"),
     ],
-    ids=range(15),
+    ids=lambda _: "",
 )
 def test_bad_input_raises_a_clear_value_error(shards, options, message):
     with pytest.raises(ValueError, match=message):

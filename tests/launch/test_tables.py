@@ -61,6 +61,7 @@ FORMS = {
     "r's row names": (indexed("", 1), {}),
     "letter case": (CLEAN, {"target": " Y"}),
     "typeset minus": (CLEAN.replace("-", "−"), {}),
+    "a column of times": ("t," + CLEAN.replace("\n", "\n2020-01-01 12:30,", 5), {"drop": "t"}),
     "a dropped row": (CLEAN + "1,n/a,2\n3,4,\n", {"drop_missing": True}),
     "a dropped column": (CLEAN.replace("\n", ",x\n"), {"drop": "x"}),
 }
@@ -94,6 +95,13 @@ def test_a_file_with_no_header_keeps_its_first_row(tmp_path, text):
         (indexed(",").partition("\n")[2], {"target": "4"}, "--drop 1"),
         (CLEAN.replace("\n", ",x\n"), {}, "--drop 4"),
         (CLEAN.replace("dose", "größe"), {}, "two columns named"),
+        ("a;y\n950;1.250\n1.200;980\n", {}, "--decimal"),
+        ("a;y\n" + "5;3\n" * 1200 + "1,234;2\n", {}, "line 1202.*--decimal"),
+        ('a,n,y\n5,",1\n2,x,2\n7,",3\n1,x,4\n3,x,4\n', {"drop": "n"}, "stray quote"),
+        ("a y n\n5 1 2\n2 3\n7 1 1\n", {"drop": "n"}, "line 3"),
+        (indexed(",") + "\nTotal,1,2,3", {}, "line 7.*total"),
+        (",,3\n" + "\n".join(LINES), {"target": "3"}, "line 1"),
+        ("a,y\n5,yes\n2,yes\n", {"loss": "hinge", "positive": "Yse"}, "two classes"),
         (CLEAN, {"loss": "hinge"}, "two classes"),
         (HEAD, {}, "no rows"),
         ("", {}, "empty"),
@@ -101,7 +109,7 @@ def test_a_file_with_no_header_keeps_its_first_row(tmp_path, text):
         ("1 1:2\n-1 1:3 2:x\n", {}, 'line 2: "2:x"'),
         ("1 1:2 99999999999:1\n", {}, "limit"),
     ],
-    ids=range(20),
+    ids=lambda _: "",
 )
 def test_what_is_bad_or_ambiguous_is_named(tmp_path, text, options, message):
     with pytest.raises(InputError, match=message):
@@ -116,13 +124,17 @@ def test_the_option_that_a_message_names_settles_it(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("no", "yes"), [("0", "1"), ("-1", "+1"), ("2", "10"), ("benign", "malignant"), ("False", "True")]
+    ("no", "yes"), [("0", "1"), ("-1", "+1"), ("2", "10"), ("benign", "malignant"), ("False", "True"), ("0", "fraud")]
 )
 def test_any_two_labels(tmp_path, no, yes):
     text = f"a,y\n5,{yes}\n2,{no}\n3,{yes}\n"
     found = read(tmp_path, text, loss="logistic")
     assert found.shards[0].y.tolist() == [1, -1, 1] and found.labels["positive"] in (yes.lstrip("+"), "1")
     assert read(tmp_path, text, loss="logistic", positive=no).shards[0].y.tolist() == [-1, 1, -1]
+
+
+def test_a_minus_sign_can_be_a_label(tmp_path):
+    assert read(tmp_path, "a,y\n5,+\n2,-\n", loss="hinge", positive="+").shards[0].y.tolist() == [1, -1]
 
 
 def test_libsvm_and_npz_stay_sparse(tmp_path):
@@ -162,6 +174,8 @@ def test_a_folder_matches_columns_and_agents_by_name(tmp_path):
     (sites / ".DS_Store").write_bytes(b"\0")
     found = problem(sites, topology=tmp_path / "net")
     assert [shard.A.tolist() for shard in found.shards] == [[[4, 5]], [[1, 2]], []]
+    (sites / "Lima.csv").write_text("a,b,y\n")
+    assert len(problem(sites, topology=tmp_path / "net").shards[2].y) == 0
     (sites / "Lima.csv").write_text("a,c,y\n1,2,3\n")
     with pytest.raises(InputError, match='differ in the columns "c", "b"'):
         problem(sites, topology=tmp_path / "net")
@@ -180,5 +194,8 @@ def test_a_file_of_constraints(tmp_path):
         [-2, 0.5],
         [False, True],
     )
+    np.savez(tmp_path / "t.npz", A=A, y=Y, C=[[1e15, 0]], d=[0])
+    (tmp_path / "d.csv").write_text("agent,2,relation,limit\n0,1e-9,<=,-1e-6\n")
+    assert problem(tmp_path / "t.npz", constraints=tmp_path / "d.csv").shards[0].constraints.d.tolist() == [0, -1e-6]
     with pytest.raises(InputError, match="infeasible"):
         read(tmp_path, CLEAN, topology="path2", constraints=tmp_path / "c.csv", upper=1)

@@ -85,12 +85,16 @@ def test_the_largest_component_can_be_kept(tmp_path):
         ("New York Boston\n", "line 1.*quote"),
         ("0.5 0.25\n0.75 0.1\n0.3 0.2\n", "--radius"),
         ("1 2 5 5\n2 3 5 5\n3 4 5 5\n4 1 5 5\n", "--topology-format"),
+        ("1 2 3\n2 3 4\n3 4 5\n", "--topology-format"),
+        ("0 1 0 1\n1 0 x 0\n0 1 0 1\n1 0 1 0\n", "line 2"),
+        ("4 3\n0 1\n1 2\n2 3\n", "count the nodes"),
+        ("node1 node2\nnode3 node4\nnode4 node5\n", "not connected"),
         ("graph [ node [ id 0 ", "not valid GML"),
         ("<?xml version='1.0'?><graphml><graph", "not valid GraphML"),
         ('{"nodes": [{"id": 1}], "links": [{"source": 1, "target": 2}]}', "does not list"),
         ("\0\0\1\2" * 9, "not text"),
     ],
-    ids=range(10),
+    ids=lambda _: "",
 )
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, message):
     with pytest.raises(TopologyError, match=message):
