@@ -22,6 +22,7 @@ from agent.results import write_json, write_whole
 from agent.shard import save_shard
 from agent.spec import Spec
 from agent.state import Codec, Counters, Store, Unusable
+from agent.token import set_of
 from agent.wire import Wire
 from launch.names import COORDINATOR
 from launch.problem import Problem, names_of
@@ -73,9 +74,11 @@ class RunFolder:
             raise InputError(f"{folder.shown} is in use, or cannot be written; choose another --out") from None
         try:
             folder._fill(problem)
-        except OSError as error:
+        except BaseException as error:  # Ctrl-C too
             for entry in list(folder.path.iterdir()):
                 shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+            if not isinstance(error, OSError):
+                raise
             raise InputError(f"cannot write to {folder.shown}: {error.strerror}; choose another --out") from None
         return folder
 
@@ -143,7 +146,12 @@ class RunFolder:
 
     @cached_property
     def network(self) -> dict[str, Any]:
-        return self._json("network.json", "nodes", "edges")
+        network, n = self._json("network.json", "nodes", "edges"), self.spec.agents
+        with contextlib.suppress(TypeError, KeyError):
+            names = [node["name"] for node in network["nodes"]]
+            if len(names) == n and all(0 <= e["source"] < n and 0 <= e["target"] < n for e in network["edges"]):
+                return network
+        raise InputError(f"{self.shown / 'network.json'} is damaged: it does not describe the run's {n} agents")
 
     @cached_property
     def facts(self) -> dict[str, Any]:
@@ -162,7 +170,14 @@ class RunFolder:
         return [sorted(agents) for agents in around]
 
     def read_result(self) -> dict[str, Any] | None:
-        return self._json("result.json", "status", "x") if self.result.exists() else None
+        """None if there is none, or if it is damaged: the saved states hold the same."""
+        with contextlib.suppress(InputError):
+            return self._json("result.json", "status", "hops", "x")
+        return None
+
+    def removed(self) -> int:
+        """By the user's command, which may have come while no agent was up to hear it."""
+        return set_of([event["agent"] for event in self.read_events() if event["event"] == "remove"])
 
     def is_running(self) -> bool:
         return lock.holder(self.lock) is not None

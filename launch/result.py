@@ -48,7 +48,7 @@ class Result:
 
 def summarise(folder: RunFolder, outcome: Outcome | None, reason: str = "") -> dict[str, Any]:
     """The content of result.json. With no outcome, the agents' saved states say how far the run came."""
-    spec, messages, sent, removed, newest = folder.spec, 0, 0, 0, None
+    spec, messages, sent, removed, newest = folder.spec, 0, 0, folder.removed(), None
     for agent in range(spec.agents):
         memory, counters = folder.saved(agent)
         messages, sent = messages + counters.messages, sent + counters.bytes

@@ -7,7 +7,6 @@ import shutil
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +26,9 @@ from launch.names import COORDINATOR
 from launch.orders import Order, parse_order
 from launch.problem import Problem, names_of, neighbours_of
 from launch.result import summarise
+from launch.resuming import prepare_resume
 from launch.schedule import Schedule, read_schedule
+from launch.settings import Settings
 
 POLL_S = 0.05
 SHOW_S = 0.1
@@ -49,17 +50,13 @@ class Run:
         self._outcome: Outcome | None = None
         self._removed, self._polls = 0, 0
         self._newest, self._certified, self._awaited = NO_KEY, math.inf, 0
-        self._minority = ""
 
     @classmethod
     def new(cls, problem: Problem, out: Path | None) -> "Run":
         """The last checks, then the folder. The problem's shards are given up, to free their memory."""
         settings, neighbours = problem.settings, neighbours_of(problem.graph)
         faults = read_schedule(Path(settings.faults), names_of(problem.graph), neighbours) if settings.faults else []
-        if settings.engine == "processes":
-            raise_descriptor_limit(descriptors_needed(neighbours))
-        if settings.engine == "dask":
-            check_dask(settings.scheduler)
+        _check_engine(settings, neighbours)
         folder = RunFolder.create(problem, out)
         problem.shards.clear()
         return cls(folder, faults)
@@ -67,21 +64,9 @@ class Run:
     @classmethod
     def resumed(cls, folder: RunFolder) -> "Run":
         """Budgets start again, and a written schedule does not."""
+        _check_engine(folder.settings, folder.neighbours)
         run = cls(folder, [])
-        deadline = time.monotonic() + 5  # the agents of a killed launcher take a moment to end
-        for agent in range(COORDINATOR, len(folder.names)):
-            while pid := lock.holder(folder.of(agent) / "lock"):
-                if time.monotonic() > deadline:
-                    raise InputError(f"{folder.label(agent)} is still running, as process {pid}; end it first")
-                time.sleep(0.05)
-        hops = 0
-        for memory, _ in map(folder.saved, range(len(folder.names))):
-            if memory:
-                run._removed |= memory.removed
-                hops = max(hops, memory.token.hop if memory.token else 0)
-        budget = folder.settings.max_hops
-        folder.set_spec(replace(folder.spec, max_hops=hops + budget if budget else 0))
-        folder.result.unlink(missing_ok=True)
+        run._removed = prepare_resume(folder)
         return run
 
     def drive(self) -> dict[str, Any]:
@@ -100,9 +85,13 @@ class Run:
                 self._controls.note_removed(self._removed)
                 engine.open()
                 folder.record(engine.now(), "start", None, f"starting {len(folder.names)} agents")
-                self._controls.start_all()
-                self._watch()
-                self._settle()
+                folder.result.unlink(missing_ok=True)
+                try:
+                    self._controls.start_all()
+                    self._watch()
+                    self._settle()
+                except InputError as error:  # such as a lost scheduler; what was reached is still worth having
+                    self.stopping = str(error)
             table = summarise(folder, self._outcome, self.stopping)
             folder.record(engine.now(), "end", None, f"{table['status']}: {table['reason']}")
             try:
@@ -148,8 +137,9 @@ class Run:
                     self._carry_out(order)
                 except InputError as error:
                     self.folder.record(engine.now(), "skipped", None, f"a scheduled {order.action}: {error}")
-            if self._minority and all(life.state == "down" for i, life in controls.lives.items() if i >= 0):
-                self.stopping = self._minority
+            for agent, life in () if controls.up() else controls.lives.items():
+                if life.code == 3 and controls.state(agent) == "down":  # its part has found itself in the minority
+                    self.stopping = life.reason or "the agents ended without a result"
             if self._settings.timeout and time.monotonic() > began + self._settings.timeout:
                 self.stopping = f"the time budget of {self._settings.timeout:g} s ran out"
             if self.show and time.monotonic() > shown_at + SHOW_S + 1e-4 * len(controls.lives):
@@ -199,15 +189,20 @@ class Run:
         return "stopping"
 
     def _on_death(self, agent: int, life: Life) -> None:
-        if self._controls.state(agent) == "removed":
+        if self._controls.state(agent) == "removed" or life.code == 3:
             return
-        if life.code == 3:
-            self._minority = life.reason or "agents ended without a result"
-        elif self._settings.respawn:
+        if self._settings.respawn and life.code != 2:  # bad input would only fail again
             self._schedule.respawn(agent, self._engine.now())
         elif life.code in (1, 2) and agent != COORDINATOR:
             self.crashed = life.code == 1
             self.stopping = f"{self.folder.label(agent)} failed: {life.reason}; see {self.folder.log_of(agent)}"
+
+
+def _check_engine(settings: Settings, neighbours: list[list[int]]) -> None:
+    if settings.engine != "sim":
+        raise_descriptor_limit(descriptors_needed(neighbours if settings.engine == "processes" else [[]]))
+    if settings.engine == "dask":
+        check_dask(settings.scheduler)
 
 
 def _engine_class(name: str) -> Callable[[RunFolder, Path], Engine]:

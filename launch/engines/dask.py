@@ -5,6 +5,7 @@ import os
 import secrets
 import threading
 import time
+from concurrent.futures import Future, wait
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,6 @@ class Dask(Engine):
         folder, everyone = self._folder, list(range(COORDINATOR, len(self._folder.names)))
         # The agents are processes anyway, so local workers need not be; nor need a script a __main__ guard.
         self._client = self._stack.enter_context(connect(folder.settings.scheduler, local_processes=False))
-        threading.Thread(target=self._renew, daemon=True).start()
         reference(folder.path, folder.spec)  # no worker has all the data
         if not folder.trace.exists():
             append(folder.trace, HEADER)
@@ -86,12 +86,12 @@ class Dask(Engine):
         return changes
 
     def close(self) -> None:
-        with self._stack:
+        with self._stack, contextlib.suppress(InputError):  # with no scheduler, the leases end the agents
+            self._stack.callback(self._closing.set)
             for coordinator in (False, True):
                 for worker in sorted(self._workers):
                     self._call(worker, "finish", coordinator)
             self._harvest(states=True)
-            self._closing.set()
             for worker in sorted(self._workers):
                 self._call(worker, "close")
 
@@ -103,6 +103,7 @@ class Dask(Engine):
             try:
                 self._remote(worker, "open", *facts)
                 self._workers.add(worker)
+                threading.Thread(target=self._renew, args=(worker,), daemon=True).start()
             except Exception as error:  # whatever the worker raised
                 fault = error
         if not (workers := sorted(self._workers)):
@@ -178,10 +179,24 @@ class Dask(Engine):
         try:
             return set(self._client.nthreads())
         except Exception as error:  # Dask does not confine what it raises
-            raise InputError(f"lost the Dask scheduler ({error}); when it is back, use: resume") from None
+            self._workers.clear()
+            raise InputError(f"lost the Dask scheduler ({error!r:.100}); when it is back, use: resume") from None
 
     def _remote(self, worker: str, name: str, *arguments: Any) -> Any:
-        return self._client.run(dask_worker.call, self._session, name, arguments, workers=[worker])[worker]
+        """Dask would try a dead worker for half a minute, though its scheduler knows at once. So keep asking that."""
+        answer: Future[Any] = Future()
+
+        def call() -> None:
+            try:
+                answer.set_result(self._client.run(dask_worker.call, self._session, name, arguments, workers=[worker]))
+            except Exception as error:
+                answer.set_exception(error)
+
+        threading.Thread(target=call, daemon=True).start()
+        while not wait([answer], 0.3).done:
+            if worker not in self._alive():
+                raise ConnectionError("it has left the cluster")
+        return answer.result()[worker]
 
     def _call(self, worker: str, name: str, *arguments: Any) -> Any:
         """None if the worker is lost, which leaves its agents without a home."""
@@ -198,8 +213,8 @@ class Dask(Engine):
                     self._changes.append((agent, Life(reason="its Dask worker was lost")))
             return None
 
-    def _renew(self) -> None:
-        while not self._closing.wait(1.0):
-            for worker in list(self._workers):
-                with contextlib.suppress(Exception):  # `_call` deals with lost workers
-                    self._remote(worker, "renew")
+    def _renew(self, worker: str) -> None:
+        """In a thread for each worker, so that a silent one cannot make the others' leases run out."""
+        while not self._closing.wait(1.0) and worker in self._workers:
+            with contextlib.suppress(Exception):  # `_call` deals with lost workers
+                self._remote(worker, "renew")

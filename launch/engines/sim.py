@@ -1,5 +1,6 @@
 """--engine sim: a simulation behind the engine's interface, writing a run's folder as real agents would."""
 
+import contextlib
 import os
 import signal
 import time
@@ -17,6 +18,7 @@ from launch.folder import RunFolder
 from launch.names import COORDINATOR
 
 SLICE_S = 0.05  # of real time, between looks at the controls
+SAVE_S = 5.0
 
 
 class _Recorded(Simulation):
@@ -43,6 +45,7 @@ class Sim(Engine):
     def __init__(self, folder: RunFolder, sockets: Path) -> None:
         self._folder, self._sockets, self._world = folder, sockets, _Recorded(folder)
         self._changes: list[tuple[int, Life]] = []
+        self._saves_at = time.monotonic() + SAVE_S + 0.01 * len(folder.names)
 
     def open(self) -> None:
         wiring.write_configs(self._folder, wiring.ipc_addresses(len(self._folder.names), self._sockets))
@@ -99,6 +102,9 @@ class Sim(Engine):
                     world.kill(agent)
                     self._changes.append((agent, Life(None, "down", 3, outcome.reason)))
         self._flush()
+        if time.monotonic() > self._saves_at:
+            with contextlib.suppress(OSError):
+                self._save()
         return 0.0
 
     def close(self) -> None:
@@ -106,12 +112,17 @@ class Sim(Engine):
         self._flush()
         for agent in list(world.agents):
             world.agents[agent].log_end(world.now)
-            world.kill(agent)
-        for agent, body in world.disk.items():
+        self._save()
+
+    def _save(self) -> None:
+        """Now and then, and not at each visit: it is only needed if the launcher itself is killed."""
+        world, began = self._world, time.monotonic()
+        for agent, body in (world.disk | {me: agent.packed() for me, agent in world.agents.items()}).items():
             store = Store(self._folder.of(agent))
             store.read()
-            store.write(body)
-            store.close()
+            with contextlib.closing(store):
+                store.write(body)
+        self._saves_at = time.monotonic() + max(SAVE_S, 50 * (time.monotonic() - began))
 
     def _flush(self) -> None:
         if self._world.recorder:

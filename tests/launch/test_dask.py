@@ -47,4 +47,5 @@ def test_a_workers_death_moves_its_agents_to_the_other(tmp_path):
             cluster.restart(4)
             result = cluster.wait(90)
         assert result.status == "converged" and oracle.error(result.x, oracle.paper_solution(out)) <= 1e-6
+        assert len(events_of(out, "worker-lost")) == 1
         assert all(map(is_gone, families[doomed])) and not workers[1 - doomed].children()

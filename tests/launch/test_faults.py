@@ -131,7 +131,7 @@ def test_give_up(tmp_path):
 
 @pytest.mark.parametrize("engine", ["processes", "sim"])
 def test_with_no_majority_the_run_stops_and_says_why(tmp_path, engine):
-    (tmp_path / "plan").write_text("0.1 kill 0 3\n")
+    (tmp_path / "plan").write_text("0.1 kill 3\n0.1 pause 0\n")
     result = solve(topology="ring6", latency=0.01, give_up=1, faults=tmp_path / "plan", engine=engine, timeout=60)
     assert result.status == "stopped" and "no strict majority" in result.reason
 
@@ -184,7 +184,7 @@ def test_bad_messages_are_dropped_counted_and_logged(tmp_path):
             [bytes(2 * wire.limit)],
             [wire.encode(0, Pass(1, replace(token, vectors=token.vectors * np.nan)))],
             [Wire(replace(config.spec, run="other")).encode(0, Probe(0.0))],
-            [b"\x94\x02" + wire.encode(0, Probe(0.0))[2:]],
+            [b"\x95\x02" + wire.encode(0, Probe(0.0))[2:]],
             [wire.encode(4, Probe(0.0))],
         ):
             line.send_multipart(frames)
@@ -206,3 +206,16 @@ def test_resume_starts_the_budget_again(tmp_path):
     options = ["--topology", "ring5", "--engine", "sim", "--max-hops", 40, "--out", tmp_path]
     assert stochalm(*options).returncode == stochalm("resume", "--run", tmp_path).returncode == 3
     assert result_of(tmp_path)["hops"] == 80 and tomllib.loads((tmp_path / "run.toml").read_text())["max_hops"] == 40
+
+
+def test_a_removal_that_no_agent_heard_outlasts_a_resume_and_a_refused_resume_loses_nothing(tmp_path):
+    out, plan = tmp_path / "run", tmp_path / "plan"
+    plan.write_text("0.1 kill 0 1 2 3\n0.2 remove 2\n0.3 stop\n")
+    assert solve(topology="ring4", features=20, latency=0.01, engine="sim", faults=plan, out=out).left_out == [2]
+    settings = (out / "run.toml").read_text()
+    (out / "run.toml").write_text(settings.replace("l2 = 0.1", "l2 = 5.0"))
+    assert "began with 0.1" in stochalm("resume", "--run", out).stderr and result_of(out)["status"] == "stopped"
+    (out / "run.toml").write_text(settings)
+    (out / "result.json").write_text("{")
+    assert stochalm("resume", "--run", out).returncode == 3 and result_of(out)["status"] == "partial"
+    assert oracle.error(result_of(out)["x"], oracle.paper_solution(out, (2,))) <= 1e-6
