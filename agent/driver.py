@@ -86,11 +86,10 @@ class Driver(ABC):
         protocol.tick(now)
         for action in out:  # `undelivered` may add to it
             if type(action) is Send:
-                data = self.wire.encode(self.me, action.message)
-                if not self.send(action.to, data):
-                    protocol.undelivered(action.to, action.message, now)
+                if (data := self.send(*action)) is None:
+                    protocol.undelivered(*action, now)
                 elif type(action.message) is Pass:
-                    sent = data
+                    sent = data or None
             elif type(action) is Visited:
                 self._after_visit(action, sent, now)
             elif type(action) is Save:
@@ -99,12 +98,14 @@ class Driver(ABC):
                 self.note(action, now)
         out.clear()
 
-    def send(self, to: int, data: bytes) -> bool:
-        if to in self.cut or self.transmit(to, data):
-            self.counters.messages += 1
-            self.counters.bytes += len(data)
-            return True
-        return False
+    def send(self, to: int, message: Message) -> bytes | None:
+        """Return the encoded message, or None if the neighbour is not connected."""
+        data = self.wire.encode(self.me, message)
+        if to not in self.cut and not self.transmit(to, data):
+            return None
+        self.counters.messages += 1
+        self.counters.bytes += len(data)
+        return data
 
     def note(self, note: Note, now: float) -> None:
         if self.journal:

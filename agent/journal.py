@@ -10,7 +10,7 @@ from typing import Any
 from agent.protocol import Note, Visited
 
 LOG_BYTES = 1_000_000  # then agent.log becomes agent.log.1
-EVERY_VISIT_UP_TO = 5
+EVERY_VISIT_UP_TO = 2
 VISIT_INTERVAL_S = 1.0
 
 

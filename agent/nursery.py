@@ -138,10 +138,9 @@ def main() -> int:
     try:
         for module in sys.argv[3:]:
             importlib.import_module(module)
-        from agent.rehearsal import rehearse
+        from agent.rehearsal import rehearse_all
 
-        for method, walk in (("stochalm", "metropolis"), ("accelerated", "sweep")):
-            rehearse(method, walk, 100)
+        rehearse_all()
         gc.freeze()  # a collection would touch, and so copy, every shared page
         nursery.serve()
     finally:

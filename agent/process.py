@@ -72,6 +72,7 @@ class Process(Driver):
         with contextlib.suppress(OSError):
             (self._folder / "result.json").unlink()
         self.begin(self._store.read(), self._store.damage, self.now())
+        self._store.open()
         try:
             with contextlib.suppress(Stop):
                 self._serve()
@@ -143,7 +144,7 @@ class Process(Driver):
             self.protocol.stand_in(self.now())
             for action in out[first:]:
                 if isinstance(action, Send):
-                    self.send(action.to, self.wire.encode(self.me, action.message))
+                    self.send(*action)
             del out[first:]
 
     def _chores(self, now: float) -> bool:

@@ -5,12 +5,15 @@ page that it touches. A fork server that rehearses shares that work among its ch
 that rehearses does the rest while it waits for its neighbours, not while it holds the token.
 """
 
+import io
+import tomllib
+
 import numpy as np
 
 from agent.driver import Driver
 from agent.messages import Snapshot
 from agent.protocol import Protocol
-from agent.shard import Shard
+from agent.shard import Shard, checked
 from agent.spec import Spec
 from agent.wire import Wire
 
@@ -27,6 +30,17 @@ class _Understudy(Driver):
 
     def save(self, sent: bytes | None) -> None:
         self.packed(sent)
+
+
+def rehearse_all() -> None:
+    """For the fork server: reading an agent's two files as well, and both usual methods."""
+    for _ in range(10):
+        tomllib.loads(b'a = "b"\nc = [{ d = 1, e = 0.5 }]\n[f]\ng = []\n'.decode("utf-8-sig"))
+        np.savez(file := io.BytesIO(), A=np.ones((3, 120)), y=np.ones(3))
+        file.seek(0)
+        checked(Shard(**np.load(file)), "the rehearsal")
+    rehearse("stochalm", "metropolis", 100)
+    rehearse("accelerated", "sweep", 100)
 
 
 def rehearse(method: str, walk: str, hops: int) -> None:

@@ -4,6 +4,7 @@ A slot is a header (magic, version, serial, length, CRC-32) and a msgpack body. 
 state is only a warm start, and a round repairs whatever a stale or missing one gets wrong.
 """
 
+import contextlib
 import os
 import struct
 import zlib
@@ -82,7 +83,8 @@ class Store:
         found: list[tuple[int, bytes]] = []
         for path in self._paths:
             try:
-                raw = path.read_bytes()
+                if not (raw := path.read_bytes()):  # made, and not yet written
+                    continue
                 magic, version, serial, length, crc = _HEADER.unpack_from(raw)
             except FileNotFoundError:
                 continue
@@ -99,12 +101,20 @@ class Store:
         self._serial, newest = max(found) if found else (0, None)
         return newest
 
+    def open(self) -> None:
+        """Early, to keep the cost of making the files off the token's path."""
+        with contextlib.suppress(OSError):  # `write` reports it
+            for slot in (0, 1):
+                self._open(slot)
+
+    def _open(self, slot: int) -> int:
+        self._files[slot] = file = os.open(self._paths[slot], os.O_WRONLY | os.O_CREAT, 0o600)
+        return file
+
     def write(self, body: bytes) -> None:
         """Raises OSError, and then tries the same slot next time, which spares the good one."""
         serial = self._serial + 1
-        file = self._files[serial % 2]
-        if file is None:
-            file = self._files[serial % 2] = os.open(self._paths[serial % 2], os.O_WRONLY | os.O_CREAT, 0o600)
+        file = self._files[serial % 2] or self._open(serial % 2)
         header = _HEADER.pack(_MAGIC, VERSION, serial, len(body), zlib.crc32(body, serial & 0xFFFFFFFF))
         if os.pwrite(file, header + body, 0) < len(header) + len(body):
             raise OSError("the disk is full")

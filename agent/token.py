@@ -4,7 +4,8 @@ Sets of agents are integers with one bit per agent.
 """
 
 from array import array
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from operator import attrgetter
 from typing import TypeAlias
 
 import numpy as np
@@ -58,6 +59,13 @@ class Token:
     certified: float = np.inf  # the bound on the last closed round's relative error
     best: float = np.inf  # the least bound on a distance so far
 
+    def copy(self) -> "Token":
+        return Token(self.vectors.copy(), self.notes[:], self.recent[:], *_plain_fields(self))
+
+    @property
+    def sets(self) -> tuple[int, int, int, int, int]:
+        return self.visited, self.removed, self.trail, self.awaited, self.lost
+
     @property
     def opened(self) -> Key:
         return self.opened_generation, self.opened_issuer, self.opened_hop
@@ -65,6 +73,9 @@ class Token:
     @property
     def key(self) -> Key:
         return self.generation, self.issuer, self.hop
+
+
+_plain_fields = attrgetter(*[field.name for field in fields(Token)[3:]])
 
 
 def members(agents: int) -> list[int]:

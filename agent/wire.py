@@ -39,7 +39,7 @@ _OPEN_KINDS = [KINDS.index(kind) for kind in _ANY_SETTINGS]
 SET_FIELDS = {"removed", "part", "agents", "awaited"}
 
 _names = [field.name for field in fields(Token)]
-_sets, _counts, _numbers = (attrgetter(*_names[a:b]) for a, b in ((3, 8), (8, 19), (19, 29)))
+_counts, _numbers = attrgetter(*_names[8:19]), attrgetter(*_names[19:])  # the integers, and the floats
 
 
 class BadMessage(Exception):
@@ -89,7 +89,7 @@ class Wire:
         return (
             self._counts.pack(*_counts(token)),
             self._numbers.pack(*_numbers(token), *token.notes),
-            [_set_bytes(agents) if agents else b"" for agents in _sets(token)],
+            [_set_bytes(agents) if agents else b"" for agents in token.sets],
             token.recent.tobytes(),
             token.vectors.tobytes(),
         )

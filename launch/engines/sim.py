@@ -93,7 +93,7 @@ class Sim(Engine):
 
     def advance(self, until: float) -> float:
         world, deadline = self._world, time.monotonic() + SLICE_S
-        while not world.run(until, steps=20) and time.monotonic() < deadline:
+        while not world.run(until, steps=50) and time.monotonic() < deadline:
             pass
         if world.now >= until:
             for agent, outcome in list(world.outcomes.items()):

@@ -10,13 +10,15 @@ import numpy as np
 
 from agent.driver import Driver
 from agent.journal import Journal
-from agent.messages import Outcome, Snapshot
+from agent.messages import Message, Outcome, Pass, Snapshot
 from agent.protocol import Protocol
 from agent.shard import Shard
 from agent.spec import Spec
 from agent.wire import Wire
 
 HOP_S = 1e-4  # what a stay takes, or a message on a link with no delay
+
+Parcel = bytes | tuple[int, Message]  # encoded, or with its sender
 
 
 class SimulatedAgent(Driver):
@@ -25,7 +27,23 @@ class SimulatedAgent(Driver):
         super().__init__(protocol, world.wire, world.journal_of(me))
         self.world = world
         self.wakes_at = math.inf
-        self.backlog: list[bytes] | None = None  # what arrives while it is paused
+        self.backlog: list[Parcel] | None = None  # what arrives while it is paused
+
+        self._sizes: dict[tuple[int, ...], int] = {}
+
+    def send(self, to: int, message: Message) -> bytes | None:
+        """Packing and unpacking the token would be a third of a hop, so hand over a copy and count its size."""
+        if type(message) is not Pass or not self.world.hands_over or to in self.cut:
+            return super().send(to, message)
+        token = message.token
+        if not self.world.deliver(to, (self.me, Pass(message.boot, token.copy())), self.spec.link_delay_s + HOP_S):
+            return None
+        shape = message.boot, *[(agents.bit_length() + 7) >> 3 for agents in token.sets]
+        if shape not in self._sizes:
+            self._sizes[shape] = len(self.wire.encode(self.me, message))
+        self.counters.messages += 1
+        self.counters.bytes += self._sizes[shape]
+        return b""
 
     def transmit(self, to: int, data: bytes) -> bool:
         return self.world.carry(self.me, to, data)
@@ -43,12 +61,13 @@ class Simulation:
     def __init__(self, spec: Spec, neighbours: list[list[int]], shard_of: Callable[[int], Shard], now: float = 0.0):
         self.spec, self.neighbours, self.shard_of, self.now = spec, neighbours, shard_of, now
         self.wire = Wire(spec)
+        self.hands_over = type(self).carry is Simulation.carry  # else every message is encoded, for `carry` to see
         self.agents: dict[int, SimulatedAgent] = {}  # those that are up or paused
         self.disk: dict[int, bytes] = {}
         self.outcomes: dict[int, Outcome] = {}
         self.ended = False  # whether some agent has an outcome for the whole network
         self._boots, self._order = random.Random(spec.seed), itertools.count()
-        self._queue: list[tuple[float, int, SimulatedAgent, bytes | None]] = []
+        self._queue: list[tuple[float, int, SimulatedAgent, Parcel | None]] = []
 
     def observe(self, agent: int, snapshot: Snapshot) -> None:
         """Stands in for the coordinator. The snapshot's x is the token's own array."""
@@ -62,7 +81,7 @@ class Simulation:
     def carry(self, sender: int, to: int, data: bytes) -> bool:
         return self.deliver(to, data, self.spec.link_delay_s + HOP_S)
 
-    def deliver(self, to: int, data: bytes, delay_s: float) -> bool:
+    def deliver(self, to: int, data: Parcel, delay_s: float) -> bool:
         """As over a socket: it fails if the receiver is down, and dies with the receiver."""
         if agent := self.agents.get(to):
             heapq.heappush(self._queue, (self.now + delay_s, next(self._order), agent, data))
@@ -119,11 +138,13 @@ class Simulation:
         self.run()
         return next(iter(self.outcomes.values()))
 
-    def _step(self, agent: SimulatedAgent, data: bytes | None) -> None:
+    def _step(self, agent: SimulatedAgent, data: Parcel | None) -> None:
         protocol, now = agent.protocol, self.now
         if data is None:
             agent.wakes_at = math.inf
-        elif (decoded := agent.decode(data, None, now)) and decoded[0] not in agent.cut:
+        elif (decoded := agent.decode(data, None, now) if isinstance(data, bytes) else data) and decoded[
+            0
+        ] not in agent.cut:
             protocol.receive(*decoded, now)
         if now >= agent.visit_due:
             agent.visit()

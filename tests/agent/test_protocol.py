@@ -63,6 +63,13 @@ def test_with_no_fault_a_hop_is_one_message():
     assert len(story.sent) < outcome.hops + 100 and outcome.generation == 0
 
 
+def test_handing_the_token_over_is_the_same_as_encoding_it():
+    encoded, handed = Story(topology="ring12"), Recording(topology="ring12", features=30, walk="sweep", latency=0.01)
+    encoded.run()
+    assert handed.solve().x.tobytes() == next(iter(encoded.outcomes.values())).x.tobytes()
+    assert [a.counters.bytes for a in handed.agents.values()] == [a.counters.bytes for a in encoded.agents.values()]
+
+
 def test_a_token_lost_in_flight_is_sent_again_unchanged():
     story, lost = Story(), []
     story.loses = lambda _, to, m: isinstance(m, Pass) and m.token.hop == 20 and not lost and not lost.append(to)

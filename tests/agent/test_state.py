@@ -20,7 +20,7 @@ def test_a_kill_in_mid_write_leaves_the_state_before(tmp_path):
             (tmp_path / "state.1").write_bytes(damaged)
             reader = Store(tmp_path)
             assert reader.read() in (b"second", b"third" * 3 if 12 <= end < 16 else b"second")
-            assert reader.damage or 12 <= end < 16  # the top of the serial only orders the slots
+            assert reader.damage or not damaged or 12 <= end < 16  # the top of the serial only orders the slots
 
 
 def test_a_state_is_refused_for_other_data_or_another_run():
