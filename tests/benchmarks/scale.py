@@ -33,5 +33,5 @@ def run(scratch):
         assert hops == options.get("max_hops", hops)
         return 1e6 * seconds / hops
 
-    small, large = alternate(3, simulated, lambda: simulated(topology="grid100x100", max_hops=100_000))
+    small, large = alternate(2, simulated, lambda: simulated(topology="grid100x100", max_hops=100_000))
     yield Row("10,000 simulated: a hop, to ring30's", large / small, "x", None, 3, f"{large:.0f} us, {small:.0f} us")
