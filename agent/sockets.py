@@ -1,6 +1,7 @@
 """ZeroMQ sockets. Over tcp they are always encrypted, and the inbox admits listed keys only."""
 
 import os
+import resource
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -14,6 +15,18 @@ from agent.errors import InputError
 Keys = tuple[bytes, bytes]  # (public, secret)
 
 _HANDSHAKE_FAILURES = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+
+
+def raise_descriptor_limit(needed: int) -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < needed:
+        try:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
+        except (OSError, ValueError):
+            raise InputError(
+                f"this network needs {needed:,} open files in one process, and the limit is {hard:,}; "
+                "raise it (ulimit -n, or nofile in /etc/security/limits.conf), or use --engine sim"
+            ) from None
 
 
 def new_context(sockets: int) -> zmq.Context[Any]:

@@ -1,5 +1,6 @@
 """One agent's sockets: an inbox, a line to each neighbour, and one to the coordinator."""
 
+import contextlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import zmq
 from agent import keys
 from agent.config import Config
 from agent.messages import CONTROL
-from agent.sockets import Inbox, dial, new_context
+from agent.sockets import Inbox, dial, new_context, raise_descriptor_limit
 
 REDIAL_S = 5.0  # libzmq never reconnects after a refusal, and tcp backs off for minutes after a partition
 _NOW = int(zmq.DONTWAIT)
@@ -18,6 +19,8 @@ _NOW = int(zmq.DONTWAIT)
 class Transport:
     def __init__(self, config: Config, folder: Path, limit: int, refused: Callable[[str], None]) -> None:
         self._addresses = {neighbour.id: neighbour.address for neighbour in config.neighbours}
+        raise_descriptor_limit(3 * len(self._addresses) + 50)
+        self._listen = config.listen
         self._context = new_context(2 * len(self._addresses))
         secure = any(a.startswith("tcp://") for a in (config.listen, config.coordinator, *self._addresses.values()))
         self._own = keys.own_keys(folder) if secure else None
@@ -82,3 +85,7 @@ class Transport:
                 socket.close(linger=100)
         self.inbox.socket.close()
         self._context.term()
+        if self._listen.startswith("ipc://"):
+            with contextlib.suppress(OSError):  # the folder goes with its last socket
+                (path := Path(self._listen.removeprefix("ipc://"))).unlink(missing_ok=True)
+                path.parent.rmdir()

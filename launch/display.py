@@ -34,10 +34,10 @@ def waiting_line(status: dict[str, Any]) -> str:
     who = ", ".join(map(str, awaited[:6])) + f" and {len(awaited) - 6} more" * (len(awaited) > 6)
     if absent:
         first = absent[0]["id"]
-        advice = f"{'unpause' if absent[0]['state'] == 'paused' else 'restart'} {first}, or remove {first}"
+        advice = f"try: {'unpause' if absent[0]['state'] == 'paused' else 'restart'} {first}, or remove {first}"
     else:
-        advice = "heal {} {}".format(*status["cuts"][0]) if status["cuts"] else "the token cannot reach them"
-    return f"waiting for agent{'s' * (len(awaited) > 1)} {who} (try: {advice})"
+        advice = "try: heal {} {}".format(*status["cuts"][0]) if status["cuts"] else "the token has yet to get there"
+    return f"waiting for agent{'s' * (len(awaited) > 1)} {who} ({advice})"
 
 
 class Display:
@@ -102,7 +102,8 @@ class Display:
             self.say(f"  violation        {number(result['violation'])}")
         traffic = f"{result['messages']:,} messages, {result['bytes'] / 1e6:,.1f} MB"
         self.say(f"  cost             {result['hops']:,} hops in {result['seconds']:.2f} s; {traffic}")
-        self.say(f"  result           {self._folder.shown / 'result.json'}")
+        written = self._folder.result.exists()  # on a full disk it is not, and the answer must not be lost
+        self.say(f"  result           {self._folder.shown / 'result.json' if written else result['x']}")
 
     def say(self, text: str) -> None:
         self._write("\r\x1b[J" * self._drawn + printable(text) + "\n")

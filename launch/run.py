@@ -14,13 +14,14 @@ from agent import lock
 from agent.errors import InputError
 from agent.messages import Command, Outcome
 from agent.results import finite, write_json
+from agent.sockets import raise_descriptor_limit
 from agent.token import NO_KEY, members
 from coordinator.trace import last_row
 from launch.channel import ADDRESS_FILE, Listener
 from launch.controls import Controls
 from launch.engines.base import Engine, Life
 from launch.engines.dask_client import check_dask
-from launch.engines.host import descriptors_needed, raise_descriptor_limit
+from launch.engines.host import descriptors_needed
 from launch.folder import RunFolder
 from launch.names import COORDINATOR
 from launch.orders import Order, parse_order
@@ -149,7 +150,7 @@ class Run:
     def _is_waiting(self) -> bool:
         controls = self._controls
         absent = self._awaited or len(controls.up()) + controls.removed.bit_count() < len(self.folder.names)
-        return bool(absent) and self._settings.give_up is None
+        return bool(absent) and (self._settings.give_up is None or not controls.up())
 
     def _poll(self) -> None:
         """Ask one agent after another, so that the result is found without the coordinator or the disk."""

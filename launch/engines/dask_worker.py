@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from agent.messages import Command, Reply
-from agent.sockets import Keys
+from agent.sockets import Keys, raise_descriptor_limit
 from agent.spec import Spec
 from agent.state import SLOTS
 from launch.engines.base import Life
-from launch.engines.host import Host, raise_descriptor_limit
+from launch.engines.host import Host
 from launch.wiring import Ports
 
 LEASE_S = 5.0  # with no call from the launcher for this long, the agents end

@@ -1,6 +1,5 @@
 """Some of a run's agents as processes on this machine, with a control line to each."""
 
-import resource
 import time
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,6 @@ from typing import Any
 import zmq
 
 from agent import keys
-from agent.errors import InputError
 from agent.messages import CONTROL, Command, Reply
 from agent.sockets import Keys, dial, new_context
 from agent.spec import Spec
@@ -17,18 +15,6 @@ from agent.wire import BadMessage, Wire
 from launch.engines.supervisor import Supervisor
 
 BATCH = 64  # control lines open at once
-
-
-def raise_descriptor_limit(needed: int) -> None:
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if 0 <= soft < needed:
-        try:
-            resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
-        except (OSError, ValueError):
-            raise InputError(
-                f"this network needs {needed:,} open files in one process, and the limit is {hard:,}; "
-                "raise it (ulimit -n, or nofile in /etc/security/limits.conf), or use --engine sim"
-            ) from None
 
 
 def descriptors_needed(neighbours: list[list[int]]) -> int:

@@ -7,7 +7,7 @@ import zmq
 from agent.messages import Command, Reply
 from launch import wiring
 from launch.engines.base import Engine, Life
-from launch.engines.host import Host, descriptors_needed, raise_descriptor_limit
+from launch.engines.host import Host
 from launch.folder import RunFolder
 from launch.names import COORDINATOR
 
@@ -16,7 +16,6 @@ class Processes(Engine):
     def __init__(self, folder: RunFolder, sockets: Path) -> None:
         self._folder, self._sockets, self._ports = folder, sockets, wiring.Ports()
         self._control = zmq.curve_keypair() if folder.settings.transport == "tcp" else None
-        raise_descriptor_limit(descriptors_needed(folder.neighbours))
         self._host = Host(folder.path, sockets, folder.spec, self._control, folder.facts["sparse"])
 
     def open(self) -> None:

@@ -34,7 +34,7 @@ def test_a_workers_death_moves_its_agents_to_the_other(tmp_path):
         workers = [psutil.Process(stack.enter_context(background(command, **quiet)).pid) for _ in range(2)]
         with Client(scheduler_file=str(file), set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
-        options = {"topology": "ring6", "features": 30, "method": "accelerated", "latency": 0.02, "out": out}
+        options = {"topology": "ring6", "features": 30, "method": "accelerated", "latency": 0.03, "out": out}
         with Cluster(engine="dask", scheduler=json.loads(file.read_text())["address"], **options) as cluster:
             wait_for(lambda: cluster.status()["hops"] > 10)
             cluster.kill(4)

@@ -45,7 +45,7 @@ def test_three_hosts_reach_the_answer_through_a_partition_and_loss_and_show_noth
         assert [home.parent.name[-1] for home in homes] == list("112233")
         for home in homes:  # slow enough to be cut in mid-run
             config = home / "config.toml"
-            config.write_text(config.read_text().replace("latency_s = 0.0", "latency_s = 0.02"))
+            config.write_text(config.read_text().replace("latency_s = 0.0", "latency_s = 0.03"))
         for k in range(3):
             hosts.drop(k, "numgen random mod 100 < 5")
         dump = [

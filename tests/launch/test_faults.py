@@ -25,7 +25,7 @@ from tests.support import background, events_of, is_gone, random_shards, result_
 @contextlib.contextmanager
 def disturbed(out, gone=(), **options):
     """A slow run that is under way as the block starts, and must then end with the right answer."""
-    options = {"topology": "ring6", "features": 30, "method": "accelerated", "latency": 0.01} | options
+    options = {"topology": "ring6", "features": 30, "method": "accelerated", "latency": 0.02} | options
     with Cluster(out=out, **options) as cluster:
         wait_for(lambda: cluster.status()["hops"] >= 12)
         yield cluster
@@ -116,7 +116,7 @@ def test_the_agents_finish_without_the_coordinator(tmp_path):
 
 
 def test_remove_gives_the_others_minimiser(tmp_path):
-    with disturbed(tmp_path, (2, 3), method="stochalm", walk="sweep") as cluster:
+    with disturbed(tmp_path, (2, 3), method="stochalm", walk="sweep", latency=0.01) as cluster:
         pid = pid_of(cluster, 2)
         cluster.remove(2, 3)
         assert is_gone(pid)

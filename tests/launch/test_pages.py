@@ -7,6 +7,7 @@ import shlex
 from urllib.parse import urlsplit
 
 from launch import Cluster
+from launch.channel import call
 from launch.folder import RunFolder
 from launch.pages.server import Server
 from tests.browser import open_page
@@ -19,7 +20,7 @@ def test_watch_follows_a_run_through_a_kill_a_cut_and_a_restart_to_its_end(tmp_p
     options = ["--topology", "ring6", "--features", 30, "--method", "accelerated", "--latency", 0.04]
     with open_page() as page, background([*LAUNCH, *options, "--out", tmp_path]) as launcher:
         status_at(tmp_path, 1)
-        assert stochalm("pause", 5, "--run", tmp_path).returncode == 0  # so that it cannot end too soon
+        call(RunFolder(tmp_path), "pause", "5")  # so that it cannot end too soon
         with background([*LAUNCH, "watch", "--run", tmp_path]) as watcher:
             page.goto(watcher.stdout.readline().strip())
             first = page.inner_text("#hops")

@@ -190,3 +190,14 @@ def test_topologies_lists_the_families_and_describes_one(capsys):
     assert main(["topologies"]) == main(["topologies", "grid2x3"]) == 0
     printed = capsys.readouterr().out
     assert "smallworldN" in printed and "6 agents, 7 links" in printed and "diameter 3" in printed
+
+
+def test_the_limit_on_open_files_is_raised_where_allowed_and_else_named(tmp_path):
+    def run(limit):
+        command = ["bash", "-c", f'ulimit {limit} 40; exec "$@"', "-", *LAUNCH, "--topology", "star12", "--features", 5]
+        with background([*command, "--method", "accelerated"], cwd=tmp_path) as launcher:
+            return launcher.communicate(timeout=60)[0], launcher.returncode
+
+    said, status = run("-n")
+    assert status == 2 and "ulimit -n" in said and not list(tmp_path.iterdir())
+    assert run("-Sn")[1] == 0

@@ -22,7 +22,7 @@ def test_strangers_and_members_that_are_no_neighbours_are_refused_and_logged(tmp
         found = events_of(tmp_path, "refused", "bad-message")
         return [event for event in found if event["agent"] == agent and words in event["text"]]
 
-    options = {"topology": "ring5", "features": 20, "method": "accelerated", "latency": 0.01}
+    options = {"topology": "ring5", "features": 20, "method": "accelerated", "latency": 0.03}
     with Cluster(transport="tcp", out=tmp_path, **options) as cluster, new_context(8) as context:
         wait_for(lambda: cluster.status()["hops"] > 5)
         cluster.pause(3)
