@@ -31,6 +31,11 @@ WALKS: dict[str, Callable[[int, dict[int, int], Sequence[int]], Row]] = {
 }
 
 
+def recent_length(walk: str, agents: int) -> int:
+    """How many last visits a token carries."""
+    return agents if walk == "sweep" and agents <= RECENT_LIMIT else 0
+
+
 def sample(row: Row, seed: int, hop: int) -> int | None:
     """The next agent, or None to stay."""
     if len(row) == 1 and row[0][1] == 1:

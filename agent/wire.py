@@ -22,7 +22,7 @@ from agent.errors import InputError
 from agent.methods import METHODS
 from agent.spec import MAX_AGENTS, Spec, digest
 from agent.token import Key, Token
-from agent.walks import RECENT_LIMIT
+from agent.walks import recent_length
 
 VERSION = 1
 LARGEST_COUNT = 1 << 53
@@ -54,7 +54,7 @@ class Wire:
         self._agents, self._features = spec.agents, spec.features
         self._run, self._tag = digest(spec.run), digest(repr([spec.run, spec.agreed()]))
         self._shape = method.rows, spec.features
-        self._recent = spec.agents if spec.walk == "sweep" and spec.agents <= RECENT_LIMIT else 0
+        self._recent = recent_length(spec.walk, spec.agents)
         self._counts, self._numbers = struct.Struct("<11Q"), struct.Struct(f"<{10 + method.notes}d")
         self._pack = msgpack.Packer(buf_size=1024).pack
         self.limit = 8 * method.rows * spec.features + 5 * spec.agents + 65536  # bytes in one message

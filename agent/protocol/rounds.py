@@ -16,7 +16,7 @@ from agent.shard import Shard
 from agent.solvers import make_local
 from agent.spec import Spec
 from agent.token import CANDIDATE, GATHERED, NO_KEY, OPENING, TOTAL, Token, X
-from agent.walks import RECENT_LIMIT
+from agent.walks import recent_length
 
 
 class Rounds:
@@ -39,7 +39,7 @@ class Rounds:
 
     def new_token(self, now: float) -> Token:
         spec, kind = self._spec, METHODS[self._spec.method]
-        recent = spec.agents if spec.walk == "sweep" and spec.agents <= RECENT_LIMIT else 0
+        recent = recent_length(spec.walk, spec.agents)
         token = Token(np.zeros((kind.rows, spec.features)), [0.0] * kind.notes, array("I", [0]) * recent)
         token.weight, token.started_s = self.weight, now
         token.vectors[X] = spec.penalty().project(token.vectors[X])

@@ -31,7 +31,7 @@ CHANGES_S, HARVEST_S, STATES_S = 0.1, 0.5, 2.0
 class Dask(Engine):
     def __init__(self, folder: RunFolder, sockets: Path) -> None:
         self._folder, self._control = folder, zmq.curve_keypair()
-        self._stack, self._session = contextlib.ExitStack(), secrets.token_hex(8)
+        self._stack, self._ticket = contextlib.ExitStack(), secrets.token_hex(8)
         self._workers: set[str] = set()  # those with an outpost
         self._home: dict[int, str] = {}  # each agent's worker
         self._addresses: dict[int, str] = {}
@@ -188,7 +188,7 @@ class Dask(Engine):
 
         def call() -> None:
             try:
-                answer.set_result(self._client.run(dask_worker.call, self._session, name, arguments, workers=[worker]))
+                answer.set_result(self._client.run(dask_worker.call, self._ticket, name, arguments, workers=[worker]))
             except Exception as error:
                 answer.set_exception(error)
 

@@ -20,7 +20,7 @@ from launch.wiring import Ports
 LEASE_S = 5.0  # with no call from the launcher for this long, the agents end
 SHARED = ("events.jsonl", "trace.csv")
 
-_outposts: dict[tuple[str, str], "Outpost"] = {}  # by (session, worker)
+_outposts: dict[tuple[str, str], "Outpost"] = {}  # by (the launcher's random ticket, worker)
 
 
 class Outpost:
@@ -89,9 +89,9 @@ class Outpost:
                     self.close()
 
 
-async def call(session: str, name: str, arguments: tuple[Any, ...], dask_worker: Any) -> Any:
+async def call(ticket: str, name: str, arguments: tuple[Any, ...], dask_worker: Any) -> Any:
     """Run one of the outpost's methods, off the worker's event loop."""
-    key = session, dask_worker.address
+    key = ticket, dask_worker.address
     if name == "renew":
         if key in _outposts:
             _outposts[key].called_at = time.monotonic()

@@ -114,8 +114,7 @@ def test_a_sweep_round_is_bounded_on_a_graph_that_traps_the_plain_rule(tmp_path)
 
 
 def test_a_network_too_large_for_last_visits_repeats_one_tour(monkeypatch):
-    for module in ("agent.wire", "agent.protocol.rounds"):
-        monkeypatch.setattr(f"{module}.RECENT_LIMIT", 4)
+    monkeypatch.setattr("agent.walks.RECENT_LIMIT", 4)
     world = Recording(topology="tree9", method="accelerated", features=10)
     outcome = world.solve()
     order = [agent for agent, _ in world.hops]

@@ -174,7 +174,7 @@ def test_a_restart_of_everyone_goes_on_from_the_freshest_token():
 
 
 def test_a_waiting_token_slows_down():
-    story = Story(latency=0)
+    story = Story(latency=0.001)
     story.until_hop(20)
     story.kill(4)
     story.wait(4)
