@@ -69,10 +69,7 @@ def call(folder: RunFolder, *words: str, timeout_s: float = 120.0) -> Any:
         finally:
             if line:
                 line.close()
-    result = folder.read_result()
-    if result and result["status"] != "stopped":
-        raise NotRunning(f"the run in {folder.shown} has finished ({result['status']}); its answer is in result.json")
-    raise NotRunning(f"the run in {folder.shown} is not running; carry it on with: resume")
+    raise NotRunning(folder.why_finished() or f"the run in {folder.shown} is not running; carry it on with: resume")
 
 
 def _ipc_only(address: str) -> str:

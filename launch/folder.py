@@ -175,6 +175,13 @@ class RunFolder:
             return self._json("result.json", "status", "hops", "x")
         return None
 
+    def why_finished(self) -> str:
+        """Empty unless the run has a certified result, which leaves nothing to command or resume."""
+        result = self.read_result()
+        if result and result["status"] != "stopped":
+            return f"the run in {self.shown} has finished ({result['status']}); its answer is in result.json"
+        return ""
+
     def removed(self) -> int:
         """By the user's command, which may have come while no agent was up to hear it."""
         return set_of([event["agent"] for event in self.read_events() if event["event"] == "remove"])

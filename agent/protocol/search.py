@@ -18,14 +18,14 @@ class Search:
         self.newest = Beacon(NO_KEY, 0, 0)
         self.heard_at = now  # the last sign of a token
         self.beacon_at = now + timing.beacon_s  # when a holder owes the next beacon
-        self.watchdog_at = now + self._timing.silence_s + self._jitter_s + timing.grace_s
+        self.watchdog_at = self._watchdog_after(now) + timing.grace_s
         self.ends_at = math.inf  # of this agent's own search
         self.overdue = False  # whether that search is the watchdog's
         self._leader, self._leads_until = (NO_KEY, 0), now
         self._queries: dict[int, float] = {}
 
     def alive(self, now: float) -> None:
-        self.heard_at, self.watchdog_at, self.ends_at = now, now + self._timing.silence_s + self._jitter_s, math.inf
+        self.heard_at, self.watchdog_at, self.ends_at = now, self._watchdog_after(now), math.inf
 
     def announce(self, key: Key, now: float) -> None:
         """As the holder."""
@@ -45,7 +45,7 @@ class Search:
 
     def begin(self, last: Key, overdue: bool, now: float) -> None:
         self.overdue, self.ends_at = overdue, now + self._timing.search_s
-        self.watchdog_at = self.ends_at + self._timing.silence_s + self._jitter_s
+        self.watchdog_at = self._watchdog_after(self.ends_at)
         self._queries[self._me] = now
         self._relay(None, Query(last, self._me, now, overdue), now)
 
@@ -58,13 +58,13 @@ class Search:
         if holding or (rank < self._leader and now < self._leads_until):
             return
         if query.key > last or (query.key == last and query.origin > self._me):
-            self.ends_at, self.watchdog_at = (
-                math.inf,
-                now + self._timing.search_s + self._timing.silence_s + self._jitter_s,
-            )
+            self.ends_at, self.watchdog_at = math.inf, self._watchdog_after(now + self._timing.search_s)
         elif query.overdue and self.ends_at == math.inf:
             return self.begin(last, True, now)
         self._relay(sender, query, now)
+
+    def _watchdog_after(self, sign_at: float) -> float:
+        return sign_at + self._timing.silence_s + self._jitter_s
 
     def _relay(self, sender: int | None, query: Query, now: float) -> None:
         self._leader, self._leads_until = (query.key, query.origin), now + self._timing.search_s / 2

@@ -35,8 +35,8 @@ def start(given: Namespace) -> int:
 
 def resume(given: Namespace) -> int:
     folder = RunFolder.find(given.run)
-    if (result := folder.read_result()) and result["status"] != "stopped":
-        raise InputError(f"the run in {folder.shown} has finished ({result['status']}); its answer is in result.json")
+    if why := folder.why_finished():
+        raise InputError(why)
     return _drive(Run.resumed(folder), given)
 
 

@@ -32,7 +32,7 @@ class Host:
     def start(self, agents: list[int], wipe: bool) -> None:
         if wipe:
             for agent in agents:
-                Store(self.supervisor.home(agent)).wipe()
+                Store(self.supervisor.folder.of(agent)).wipe()
         self.supervisor.start(agents)
 
     def ask(self, agents: list[int], command: Command, timeout_s: float) -> dict[int, Reply]:
@@ -51,7 +51,7 @@ class Host:
         self._context.term()
 
     def _dial(self, agent: int) -> Any:
-        key = keys.peer_key(self.supervisor.home(agent), agent) if self._control else None
+        key = keys.peer_key(self.supervisor.folder.of(agent), agent) if self._control else None
         return dial(self._context, self.addresses[agent], self._control, key, queue=True)
 
     def _exchange(self, lines: dict[Any, int], request: bytes, deadline: float, replies: dict[int, Reply]) -> None:

@@ -13,6 +13,7 @@ from typing import IO, Any
 from agent import lock
 from agent.threads import ONE_THREAD
 from launch.engines.base import Life
+from launch.folder import RunFolder
 from launch.names import COORDINATOR
 
 SIGNALS = {"kill": signal.SIGKILL, "pause": signal.SIGSTOP, "unpause": signal.SIGCONT, "end": signal.SIGTERM}
@@ -22,18 +23,13 @@ _AFTER = {"kill": "down", "pause": "paused", "unpause": "up", "end": "down"}
 class Supervisor:
     def __init__(self, run: Path, scratch: Path, preload: list[str]) -> None:
         """`scratch` is removed at the end, even if this process is killed."""
-        self._run, self._arguments = (
-            run,
-            [str(scratch), "--", "agent.process", "coordinator.process", *preload],
-        )
+        self.folder = RunFolder(run)
+        self._arguments = [str(scratch), "--", "agent.process", "coordinator.process", *preload]
         self.lives: dict[int, Life] = {}
         self._foreign: set[int] = set()  # agents that someone has started by hand
         self._changes: list[tuple[int, Life]] = []
         self._news = threading.Condition()
         self._nursery = self._spawn()
-
-    def home(self, agent: int) -> Path:
-        return self._run / "coordinator" if agent == COORDINATOR else self._run / "agents" / str(agent)
 
     def start(self, agents: list[int]) -> None:
         if self._nursery.poll() is not None:
@@ -43,8 +39,8 @@ class Supervisor:
             for agent in agents:
                 self.lives.pop(agent, None)
         for agent in agents:
-            kind, home = "coordinator" if agent == COORDINATOR else "agent", self.home(agent)
-            paths = {"config": str(home / "config.toml"), "log": str(home / f"{kind}.log")}
+            kind, home = "coordinator" if agent == COORDINATOR else "agent", self.folder.of(agent)
+            paths = {"config": str(home / "config.toml"), "log": str(self.folder.log_of(agent))}
             title = kind if agent == COORDINATOR else f"agent-{agent}"
             self._request({"agent": agent, "entry": f"{kind}.process", "title": title, **paths})
         with self._news:
@@ -59,20 +55,20 @@ class Supervisor:
             self._request({"agent": agent, "signal": SIGNALS[action]})
             with self._news:
                 self._news.wait_for(lambda: self.lives[agent].state in (_AFTER[action], "down"), timeout_s)
-        elif pid := lock.holder(self.home(agent) / "lock"):
+        elif pid := lock.holder(self.folder.of(agent) / "lock"):
             with contextlib.suppress(ProcessLookupError), self._news:
                 os.kill(pid, SIGNALS[action])
                 if _AFTER[action] != "down":
                     return self._note(agent, Life(pid, _AFTER[action]))
                 for _ in range(int(timeout_s * 100)):
-                    if self._news.wait_for(lambda: not lock.holder(self.home(agent) / "lock"), 0.01):
+                    if self._news.wait_for(lambda: not lock.holder(self.folder.of(agent) / "lock"), 0.01):
                         break
 
     def changes(self) -> list[tuple[int, Life]]:
         with self._news:
             for agent, life in list(self.lives.items()):
                 if life.state == "down" or agent in self._foreign:
-                    pid = lock.holder(self.home(agent) / "lock")
+                    pid = lock.holder(self.folder.of(agent) / "lock")
                     if pid != life.pid:
                         self._foreign.add(agent) if pid else self._foreign.discard(agent)
                         self._note(agent, Life(pid, "up") if pid else Life(code=-signal.SIGKILL))
@@ -141,8 +137,8 @@ class Supervisor:
     def _reason(self, agent: int, code: int | None) -> str:
         with contextlib.suppress(OSError, ValueError, LookupError):
             if code == 3:
-                return json.loads((self.home(agent) / "result.json").read_bytes())["reason"]
+                return json.loads((self.folder.of(agent) / "result.json").read_bytes())["reason"]
             if code in (1, 2):
-                log = self.home(agent) / ("coordinator.log" if agent == COORDINATOR else "agent.log")
+                log = self.folder.log_of(agent)
                 return log.read_text(errors="replace").splitlines()[-1].removeprefix("error: ")
         return ""
