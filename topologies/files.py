@@ -11,7 +11,7 @@ import networkx as nx
 
 from topologies.errors import MAX_FILE_BYTES, TopologyError
 from topologies.tables import read_table
-from topologies.text import read_text
+from topologies.text.encodings import read_text
 
 
 def read(path: Path, radius: float | None, form: str | None) -> nx.Graph:

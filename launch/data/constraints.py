@@ -17,7 +17,7 @@ RELATIONS = {"<=": 1.0, "≤": 1.0, ">=": -1.0, "≥": -1.0, "=": 1.0, "==": 1.0
 
 def read_constraints(path: Path, features: list[str], agents: list[str]) -> dict[int, Constraints]:
     """A table with the columns agent, relation and limit, and one for each feature that takes part."""
-    from launch.data.delimited import Sheet
+    from launch.data.sheets.delimited import Sheet
 
     source = str(path)
     if path.suffix.lower() == ".npz":

@@ -11,12 +11,12 @@ import numpy as np
 from agent.arrays import is_dense
 from agent.errors import InputError
 from launch.data.arrays import read_npz
-from launch.data.layout import NoRows
 from launch.data.libsvm import looks_like_libsvm, read_libsvm
+from launch.data.sheets.layout import NoRows
 from launch.data.table import Table, chosen_features, listing, positions
 from launch.names import folded
 from launch.settings import TableSettings
-from topologies.text import detect_encoding
+from topologies.text.encodings import detect_encoding
 
 MAX_FILE_BYTES = 20 * 10**9
 SAMPLE_LINES, SAMPLE_CHARACTERS = 1000, 50_000_000
@@ -93,7 +93,7 @@ def _read(path: Path, settings: TableSettings, classifies: bool) -> Table:
         encoding, lines = open_text(path, settings.encoding)
         if settings.header is None and not settings.delimiter and looks_like_libsvm(lines):
             return read_libsvm(path, encoding, classifies, settings.drop_missing)
-        from launch.data.delimited import read_delimited
+        from launch.data.sheets.delimited import read_delimited
 
         table = read_delimited(path, encoding, lines, settings, classifies)
         if encoding == "cp1252" and not settings.encoding:

@@ -31,7 +31,7 @@ from launch.problem.network import load_network, names_of, neighbours_of
 from launch.problem.plan import make_spec
 from launch.problem.spot_checks import try_loss, try_objective, try_penalty
 from launch.settings import GeneratedSettings, Settings, TableSettings
-from topologies.text import read_text
+from topologies.text.encodings import read_text
 
 FIRST_PORT, COORDINATOR_PORT = 24000, 23999
 PATIENCE_S = 3600.0

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from agent.errors import InputError
 from launch.run.fault_commands import Order, parse_order
-from topologies.text import read_text
+from topologies.text.encodings import read_text
 
 CHAOS_DOWN_S = (0.05, 0.25)
 FIRST_BACKOFF_S, LAST_BACKOFF_S, STABLE_S = 0.1, 30.0, 10.0

@@ -11,7 +11,7 @@ import pandas as pd
 
 from agent.errors import InputError
 from agent.problem.declared import MAX_FEATURES
-from launch.data.layout import MISSING, SPACE, Record, records, sniff, too_many_cells
+from launch.data.sheets.layout import MISSING, SPACE, Record, records, sniff, too_many_cells
 from launch.data.table import Table, chosen_features, find_column, listing
 from launch.names import folded
 from launch.settings import TableSettings
