@@ -1,6 +1,6 @@
 """The cost model of docs/machines.md, against the simulation."""
 
-from agent.walks import RECENT_LIMIT
+from agent.protocol.route import RECENT_LIMIT
 from tests.benchmarks.harness import Row
 from tests.support import Recording
 
