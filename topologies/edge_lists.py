@@ -1,67 +1,102 @@
-"""Lists of links: two names on a line, perhaps under a header."""
+"""Lists of links: two names on a line, perhaps with a weight, perhaps under a header."""
 
 import re
 
 import networkx as nx
 
 from topologies.coordinates import has_axes
-from topologies.errors import TopologyError
-from topologies.rows import Row, is_fraction, is_number, to_node, to_number
+from topologies.errors import TopologyError, check_size
+from topologies.rows import is_fraction, is_number, to_node, to_number
+from topologies.text.cells import Row
 
 _END_NAMES = re.compile(r"(source|src|from|target|dst|dest|destination|to|start|end|node|u|v)([ _]?([12ab]|id|node))?")
+_MEASURES = {
+    "weight": re.compile(r"weights?|w|cost|value|(delay|latency)([ _]?\(?ms\)?)?"),
+    "length": re.compile(r"(length|distance|dist)([ _]?\(?km\)?)?|km"),
+}
+
+
+def measure_named(name: str) -> str | None:
+    """Whether a column or an attribute of this name is a link's weight or its length."""
+    return next((measure for measure, names in _MEASURES.items() if names.fullmatch(name.lower())), None)
 
 
 def read_edges(rows: list[Row], where: str, certain: bool) -> nx.Graph:
     """`certain` says that the user has called the rows a list of links."""
-    if has_axes(rows[0].cells) and to_number(rows[-1].cells[-1]):
-        raise TopologyError(f"{where} holds coordinates; give --radius to link the agents that are that near")
-    if not certain and _counts_the_rest(rows):
-        raise TopologyError(
-            f"{where}, line {rows[0].line}: this may count the nodes and links; "
-            "start it with #, or use --topology-format edges"
-        )
-    headed, (first, second) = _header(rows)
+    headed, (first, second) = find_ends(rows)
+    if not certain:
+        _refuse_other_kinds(rows, headed, where)
+    if headed and len(rows) == 1:
+        raise TopologyError(f"{where} has a header and no links; write one on each line below it")
+    others = {i: cell for i, cell in enumerate(rows[0].cells) if i not in (first, second) and cell} if headed else {}
+    kept = {i: name for i, name in others.items() if measure_named(name)} if headed else {2: "weight"}
     graph = nx.MultiGraph()
     for line, cells in rows[headed:]:
         if len(cells) <= second or not (cells[first] and cells[second]):
             raise TopologyError(f'{where}, line {line}: "{" ".join(cells)[:60]}" is not a link; write two names')
         if not headed and any(to_number(cell) is None for cell in cells[2:]):
             raise TopologyError(
-                f"{where}, line {line}: expected two names and perhaps a weight; "
-                "quote names that hold spaces, and start comments with #"
+                f"{where}, line {line}: expected two names and perhaps a weight; quote names that hold spaces or "
+                "commas, and start comments with #; for lists of neighbours, use --topology-format adjacency"
             )
-        graph.add_edge(to_node(cells[first]), to_node(cells[second]))
+        facts = {name: to_number(cells[i]) for i, name in kept.items() if i < len(cells)}
+        graph.add_edge(to_node(cells[first]), to_node(cells[second]), **facts)
+    check_size(where, len(graph))
     fractions = [is_fraction(str(node)) for node in graph]
-    if all(fractions) or (any(fractions) and not nx.is_connected(graph)):
-        raise TopologyError(f"{where} seems to hold coordinates; give --radius to link the agents that are that near")
-    if any(len(row.cells) > 2 for row in rows):
-        graph.graph["notes"] = ["link weights and other columns are ignored"]
-    return _in_order(graph) if all(isinstance(node, int) for node in graph) else graph
+    if not certain and (all(fractions) or (any(fractions) and not nx.is_connected(graph))):
+        raise _holds_coordinates(where)
+    if unused := [f'"{name[:40]}"' for i, name in others.items() if i not in kept]:
+        graph.graph["notes"] = [f"columns not used: {', '.join(unused[:15])}"]
+    elif not headed and any(len(row.cells) > 3 for row in rows):
+        graph.graph["notes"] = ["the columns after the third are not used"]
+    return in_order(graph)
 
 
-def _names_below(rows: list[Row]) -> set[str]:
-    return {cell for row in rows[1:] for cell in row.cells[:2]}
-
-
-def _counts_the_rest(rows: list[Row]) -> bool:
-    return len(rows) > 3 and rows[0].cells == [str(len(_names_below(rows))), str(len(rows) - 1)]
-
-
-def _header(rows: list[Row]) -> tuple[bool, list[int]]:
+def find_ends(rows: list[Row]) -> tuple[bool, list[int]]:
     """Whether the first row is a header, and the two columns that hold a link's ends."""
-    if len(rows) == 1:
-        return False, [0, 1]
     head, below = [cell.lower() for cell in rows[0].cells], _names_below(rows)
     ends = [i for i, cell in enumerate(head) if _END_NAMES.fullmatch(cell)][:2]
-    words_over_numbers = all(map(is_number, below)) and not any(map(is_number, head[:2]))
+    words_over_numbers = bool(below) and all(map(is_number, below)) and not any(map(is_number, head[:2]))
     stems = {cell.lower().rstrip("0123456789") for cell in below}  # node1 is a node, beside node3
     names_ends = len(ends) == 2 and not stems & {head[i].rstrip("0123456789") for i in ends}
+    if len(rows) == 1 and re.fullmatch(r"u|node.*", head[0]):  # one link between two agents so named
+        names_ends = False
     headed = words_over_numbers or names_ends
     return headed, ends if headed and len(ends) == 2 else [0, 1]
 
 
-def _in_order(graph: nx.Graph) -> nx.Graph:
-    ordered = nx.MultiGraph(**graph.graph)
+def in_order(graph: nx.Graph) -> nx.Graph:
+    """Numbered nodes go by their numbers."""
+    if not all(isinstance(node, int) for node in graph):
+        return graph
+    ordered = type(graph)(**graph.graph)
     ordered.add_nodes_from(sorted(graph))
     ordered.add_edges_from(graph.edges(data=True))
     return ordered
+
+
+def _refuse_other_kinds(rows: list[Row], headed: bool, where: str) -> None:
+    head, body = rows[0].cells, [row.cells for row in rows[headed:]]
+    if has_axes(head) and is_number(rows[-1].cells[-1]):
+        raise _holds_coordinates(where)
+    if len(rows) > 3 and head == [str(len(_names_below(rows))), str(len(rows) - 1)]:
+        raise TopologyError(
+            f"{where}, line {rows[0].line}: this may count the nodes and links; "
+            "start it with #, or use --topology-format edges"
+        )
+    if len(body) > 2 and all(len(cells) == 3 and is_number(cells[1]) for cells in body):
+        names = {cells[0] for cells in body}
+        lists_nodes = headed and head[0].lower() in ("id", "name", "label")
+        if len(names) == len(body) and (lists_nodes or not any(map(is_number, names))):
+            raise _holds_coordinates(where)
+
+
+def _holds_coordinates(where: str) -> TopologyError:
+    return TopologyError(
+        f"{where} seems to hold coordinates; give --radius to link the agents that are that near, "
+        "or --topology-format edges if it lists links"
+    )
+
+
+def _names_below(rows: list[Row]) -> set[str]:
+    return {cell for row in rows[1:] for cell in row.cells[:2]}

@@ -9,8 +9,9 @@ class TopologyError(ValueError):
     """Bad input. The message names the cause and the fix."""
 
 
-def check_size(what: str, nodes: int, links: int = 0) -> None:
-    if nodes > MAX_NODES:
-        raise TopologyError(f"{what} has {nodes:,} agents, and the limit is {MAX_NODES:,}; choose a smaller network")
+def check_size(what: str, nodes: int, links: int = 0, so_far: bool = False) -> None:
+    has = f"{what} has{' at least' * so_far}"
     if links > MAX_LINKS:
-        raise TopologyError(f"{what} has {links:,} links, and the limit is {MAX_LINKS:,}; choose a sparser network")
+        raise TopologyError(f"{has} {links:,} links, and the limit is {MAX_LINKS:,}; choose a sparser network")
+    if nodes > MAX_NODES:
+        raise TopologyError(f"{has} {nodes:,} agents, and the limit is {MAX_NODES:,}; choose a smaller network")

@@ -1,52 +1,52 @@
-"""Network files. The content decides the format, so the extension does not matter."""
+"""Networks in GraphML, GEXF, GML and JSON, read by networkx after what it would refuse or drop is put right."""
 
 import html
+import io
 import json
 import re
-import warnings
-from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import networkx as nx
 
-from topologies.errors import MAX_FILE_BYTES, TopologyError
-from topologies.tables import read_table
-from topologies.text.encodings import read_text
-
-
-def read(path: Path, radius: float | None, form: str | None) -> nx.Graph:
-    try:
-        if not path.is_file():
-            raise TopologyError(f"{path} is not a file; give a network file, or a name such as ring30")
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise TopologyError(f"{path} is over the limit of {MAX_FILE_BYTES // 10**6} MB for a network file")
-        text = read_text(path)
-    except OSError as error:
-        raise TopologyError(f"cannot read {path}: {error.strerror}") from None
-    except UnicodeError:
-        raise TopologyError(f"{path} is not text in a known encoding; unpack it, or save it as UTF-8") from None
-    start = text.lstrip()
-    if start.startswith("<") and re.match(r"<(\?xml|graphml|!)", start):
-        kind, reader = "GraphML", _graphml
-    elif start.startswith("{"):
-        kind, reader = "node-link JSON", _node_link
-    elif re.search(r"^\s*graph\s*\[", text[:100_000], re.MULTILINE):
-        kind, reader = "GML", _gml
-    else:
-        return read_table(text, str(path), radius, form)
-    if radius is not None:
-        raise TopologyError(f"{path} lists its own links; --radius is for a table of coordinates, so drop it")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return reader(start)
-    except Exception as error:  # the parsers do not confine what they raise
-        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:300]
-        raise TopologyError(f"{path} is not valid {kind}: {cause}") from None
-
 
 def _graphml(text: str) -> nx.Graph:
-    return nx.parse_graphml(re.sub(r"^<\?xml[^>]*\?>", "", text), force_multigraph=True)
+    """networkx drops the nodes of a nested graph, so they are lifted out first."""
+    root = ElementTree.fromstring(_undeclared(text))
+    graphs, groups = root.findall("{*}graph"), []
+    if len(graphs) != 1:
+        raise ValueError(f"it holds {len(graphs)} graphs, where one is needed")
+    for holder in [element for element in graphs[0].iter() if element.find("{*}graph") is not None]:
+        groups.append(holder.get("id"))
+        holder.attrib.pop("yfiles.foldertype", None)
+        for inner in holder.findall("{*}graph"):
+            holder.remove(inner)
+            graphs[0].extend(part for part in inner if part.tag.endswith(("node", "edge")))
+    graph = nx.parse_graphml(
+        ElementTree.tostring(root, "unicode") if groups else _undeclared(text), force_multigraph=True
+    )
+    return _without_groups(graph, groups)
+
+
+def _gexf(text: str) -> nx.Graph:
+    text = re.sub(r"https?://(www\.)?gexf\.net/1\.\d(draft)?", "http://www.gexf.net/1.2draft", _undeclared(text))
+    graph = nx.read_gexf(io.BytesIO(text.encode()))
+    for _, facts in graph.nodes(data=True):
+        facts |= {axis: value for axis, value in facts.get("viz", {}).get("position", {}).items() if axis not in facts}
+    return _without_groups(graph, [group for _, group in graph.nodes(data="pid") if group is not None])
+
+
+def _undeclared(text: str) -> str:
+    """The text is decoded already, whatever it says of its encoding."""
+    return re.sub(r"^<\?xml[^>]*\?>", "", text)
+
+
+def _without_groups(graph: nx.Graph, groups: list[Any]) -> nx.Graph:
+    idle = [group for group in set(groups) if group in graph and not graph.degree(group)]
+    graph.remove_nodes_from(idle)
+    left = f"; {len(idle)} that only group others are left out" * bool(idle)
+    graph.graph["notes"] = [f"nested nodes are agents like the rest{left}"] * bool(groups)
+    return graph
 
 
 def _gml(text: str) -> nx.Graph:
@@ -69,3 +69,6 @@ def _node_link(text: str) -> nx.Graph:
     if len(graph) > len(data["nodes"]):
         raise ValueError(f'a link names the node {list(graph)[len(data["nodes"])]!r}, which "nodes" does not list')
     return graph
+
+
+READERS = {"GraphML": _graphml, "GEXF": _gexf, "GML": _gml, "node-link JSON": _node_link}

@@ -4,14 +4,17 @@ import networkx as nx
 import numpy as np
 
 from topologies.errors import TopologyError, check_size
-from topologies.rows import Row, is_number, to_number
+from topologies.rows import is_number, to_number
+from topologies.text.cells import Row
 
 
 def read_matrix(rows: list[Row], where: str, certain: bool) -> nx.Graph | None:
     """None if the rows are no matrix. `certain` says that the user has called them one."""
     names, body, named_twice = _without_names([row.cells for row in rows])
     certain |= named_twice
-    values = [[to_number(cell) for cell in cells] for cells in body]
+    if not certain and len(body) > 1000 > max(map(len, body)) and not _is_meant_as_matrix(_numbers(body[-1000:])):
+        return None  # sooner than the same answer below
+    values = _numbers(body)
     for row, numbers in zip(rows[-len(body) :], values, strict=True):
         if len(numbers) != len(body) or None in numbers:
             if certain or _is_meant_as_matrix(values):
@@ -29,9 +32,14 @@ def read_matrix(rows: list[Row], where: str, certain: bool) -> nx.Graph | None:
             raise TopologyError(f"{where} could be a matrix or a list of links; say which with --topology-format")
     check_size(where, len(weights), int(np.count_nonzero(weights)) // 2)
     linked = weights != 0
-    graph = nx.from_numpy_array(linked, create_using=nx.Graph if (linked == linked.T).all() else nx.DiGraph)
+    kind = nx.Graph if (linked == linked.T).all() else nx.DiGraph
+    graph = nx.from_numpy_array(weights, create_using=kind, edge_attr="weight" if (weights != linked).any() else None)
     nx.set_node_attributes(graph, dict(enumerate(names)), "label")
     return graph
+
+
+def _numbers(lines: list[list[str]]) -> list[list[float | None]]:
+    return [[to_number(cell) for cell in cells] for cells in lines]
 
 
 def _without_names(lines: list[list[str]]) -> tuple[list[str], list[list[str]], bool]:

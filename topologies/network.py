@@ -1,5 +1,6 @@
 """Any graph → a simple, undirected, connected one on the nodes 0 to n − 1."""
 
+import contextlib
 import math
 import os
 from collections import Counter
@@ -9,6 +10,7 @@ from typing import Any
 import networkx as nx
 
 from topologies import files
+from topologies.edge_lists import measure_named
 from topologies.errors import TopologyError, check_size
 from topologies.families import FAMILIES, generate
 
@@ -21,7 +23,10 @@ def load(
     largest_component: bool = False,
     form: str | None = None,
 ) -> nx.Graph:
-    """Each node has a unique `name`, and `pos` where known. `graph["notes"]` says what was changed."""
+    """Each node has a unique `name`, and `pos` where known. A link has its `weight` and its `length`
+    where the file gives them. `graph["notes"]` says what was changed, and `graph["geographic"]` whether `pos` is a
+    longitude and a latitude.
+    """
     if isinstance(topology, nx.Graph):
         return _checked(topology, "the graph", largest_component)
     name = os.fspath(topology)
@@ -39,7 +44,11 @@ def _checked(given: nx.Graph, what: str, largest_component: bool) -> nx.Graph:
     check_size(what, len(given), given.number_of_edges())
     simple = nx.Graph()
     simple.add_nodes_from(given)
-    simple.add_edges_from((a, b) for a, b in given.edges() if a != b)
+    for a, b, facts in given.edges(data=True):
+        if a != b:
+            simple.add_edge(a, b)
+            for name, value in _measures(facts).items() if facts else ():  # of repeated links, the least
+                simple[a][b][name] = min(value, simple[a][b].get(name, value))
     notes, loops = given.graph.get("notes"), nx.number_of_selfloops(given)
     notes = list(notes) if isinstance(notes, list) else []
     repeats = given.number_of_edges() - loops - simple.number_of_edges()
@@ -56,16 +65,20 @@ def _checked(given: nx.Graph, what: str, largest_component: bool) -> nx.Graph:
         if not largest_component:
             raise TopologyError(
                 f"{what} is not connected: it has {len(parts)} components, of sizes {sizes}; "
-                "link them, or use --largest-component"
+                "link them, or use --largest-component" + "; if it holds coordinates, give --radius" * (len(parts) > 5)
             )
         notes.append(f"kept the largest of {len(parts)} components (sizes {sizes})")
     number = {node: i for i, node in enumerate(node for node in simple if node in parts[0])}
-    graph = nx.Graph(notes=notes)
+    if nx.get_edge_attributes(simple, "weight"):
+        notes.append("the links' weights are kept, but do not steer the walk")
+    graph = nx.Graph(notes=notes, geographic=False)
     for (node, i), name in zip(number.items(), _names(given, list(number)), strict=True):
         graph.add_node(i, name=name)
         if place := _place(given.nodes[node]):
-            graph.nodes[i]["pos"] = place
-    graph.add_edges_from(sorted(sorted((number[a], number[b])) for a, b in simple.edges() if a in number))
+            graph.nodes[i]["pos"] = place[:2]
+            graph.graph["geographic"] |= place[2]
+    links = ((*sorted((number[a], number[b])), facts) for a, b, facts in simple.edges(data=True) if a in number)
+    graph.add_edges_from(sorted(links, key=lambda link: link[:2]))
     return graph
 
 
@@ -76,7 +89,17 @@ def _names(graph: nx.Graph, nodes: list[Any]) -> list[str]:
     return [name if counts[name] == 1 else f"{name}#{i}" for i, name in enumerate(names)]
 
 
-def _place(facts: dict[Any, Any]) -> tuple[float, float] | None:
+def _measures(facts: dict[Any, Any]) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for key, value in facts.items():
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            if (name := measure_named(str(key))) and math.isfinite(float(value)):
+                found.setdefault(name, float(value))
+    return found
+
+
+def _place(facts: dict[Any, Any]) -> tuple[float, float, bool] | None:
+    """Its position, and whether that is on the globe."""
     lower = {str(key).lower(): value for key, value in facts.items()}
     for x, y in (("longitude", "latitude"), ("lon", "lat"), ("x", "y"), ("pos", "pos")):
         try:
@@ -85,5 +108,5 @@ def _place(facts: dict[Any, Any]) -> tuple[float, float] | None:
         except (KeyError, TypeError, ValueError, IndexError, OverflowError):
             continue
         if all(abs(value) < 1e100 for value in place) and not math.isnan(sum(place)):
-            return place
+            return *place, x.startswith("lon")
     return None

@@ -1,38 +1,50 @@
 """A network's text as rows of cells, and what a cell can be."""
 
-import csv
 import math
 import re
-from typing import NamedTuple
+import unicodedata
+from collections.abc import Iterator
 
 from topologies.errors import TopologyError
+from topologies.text.cells import SPACE, Row, declared_delimiter, find_delimiter, split, tidy
+from topologies.text.encodings import Text
+
+_COMMENT = re.compile(r'^\s*(?:#|%|//|"?sep=."?$).*|("[^"]*")|\s#.*')  # but not in quotes
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+def rows_of(text: Text) -> Iterator[Row]:
+    """Without comments, and without a title or a count above them."""
+    sample, where = text.sample(), text.source.name
+    delimiter = declared_delimiter(sample) or find_delimiter([_plain(line, SPACE) for line in sample])
+    with text.open() as file:
+        above: list[Row] | None = []
+        for row in tidy(split(_checked_lines(file, delimiter, where), delimiter, where)):
+            if above is not None and len(row.cells) == 1:
+                above.append(row)
+            else:
+                above = None
+                yield row
+        yield from above or ()
 
 
-def split_rows(text: str, where: str) -> list[Row]:
-    lines = [(n, re.sub(r"(^\s*(#|%|//|sep=.$)|\s#).*", "", line)) for n, line in enumerate(text.split("\n"), 1)]
-    lines = [(n, re.sub(r"\{.*\}\s*$", "", line)) for n, line in lines if line.strip(" \t,;\r")]
-    sample = [re.sub(r'"[^"]*"', "", line) for _, line in lines[-50:]]
-    delimiter = next((d for d in "\t;,|" if sum(d in line.strip() for line in sample) > len(sample) / 2), " ")
-    rows = []
-    for n, line in lines:
+def _checked_lines(lines: Iterator[str], delimiter: str, where: str) -> Iterator[str]:
+    for number, line in enumerate(lines, 1):
+        line = _plain(line, delimiter)
         if line.count('"') % 2:
-            raise TopologyError(f"{where}, line {n}: a quote is not closed; keep each name on one line")
-        line = " ".join(line.split()) if delimiter == " " else line
-        try:
-            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-        except (csv.Error, StopIteration):
-            raise TopologyError(f"{where}, line {n}: cannot split it into cells; check its quotes") from None
-        while cells and not cells[-1]:
-            cells.pop()
-        rows.append(Row(n, cells))
-    while len(rows) > 1 and len(rows[0].cells) == 1 < len(rows[-1].cells):  # a title, or a count
-        rows.pop(0)
-    return rows
+            raise TopologyError(f"{where}, line {number}: a quote is not closed; keep each name on one line")
+        yield line
+
+
+def _plain(line: str, delimiter: str) -> str:
+    """networkx ends a link with its attributes, as in {'weight': 3}."""
+    line = line.rstrip("\n\x1a")
+    if "#" in line or "%" in line or "/" in line or "=" in line:
+        line = _COMMENT.sub(r"\1", line)
+    if line.rstrip().endswith("}") and "{" in line:
+        line, _, facts = line.partition("{")
+        weight = re.search(r"weight['\"]: (?:np\.\w+\()?([-+.\de]+)", facts)
+        line += weight[1] if weight and line[-1:] in (delimiter, ",", ";", "\t", " ") else ""
+    return line if line.isascii() else unicodedata.normalize("NFC", line)
 
 
 def to_number(cell: str) -> float | None:
@@ -40,7 +52,7 @@ def to_number(cell: str) -> float | None:
         value = float(cell.replace(",", ".").replace("−", "-"))
     except ValueError:
         return None
-    return value if math.isfinite(value) else None
+    return value if math.isfinite(value) and "_" not in cell else None
 
 
 def is_number(cell: str) -> bool:

@@ -10,6 +10,7 @@ from pathlib import Path
 from agent.errors import InputError
 from launch.run.fault_commands import Order, parse_order
 from topologies.text.encodings import read_text
+from topologies.text.source import Unreadable
 
 CHAOS_DOWN_S = (0.05, 0.25)
 FIRST_BACKOFF_S, LAST_BACKOFF_S, STABLE_S = 0.1, 30.0, 10.0
@@ -19,13 +20,9 @@ MAX_FILE_BYTES = 10_000_000
 def read_schedule(path: Path, names: list[str], neighbours: list[list[int]]) -> list[tuple[float, Order]]:
     """Lines of: seconds after the first hop, then a command as typed at the shell."""
     try:
-        if not path.is_file() or path.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(f"{path} is not a file of at most 10 MB; check --faults")
-        lines = read_text(path).split("\n")
-    except (OSError, UnicodeError) as error:
-        raise InputError(
-            f"cannot read {path}: {getattr(error, 'strerror', 'it is not text')}; check --faults"
-        ) from None
+        lines = read_text(path, MAX_FILE_BYTES).split("\n")
+    except Unreadable as error:
+        raise InputError(f"--faults: {error}") from None
     schedule = []
     for number, line in enumerate(lines, 1):
         try:

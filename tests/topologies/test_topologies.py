@@ -9,6 +9,10 @@ from topologies import FAMILIES, TopologyError, load
 
 SQUARE = [["a", "b"], ["a", "d"], ["b", "c"], ["c", "d"]]
 NUMBERED = [["0", "1"], ["0", "3"], ["1", "2"], ["2", "3"]]
+NESTED = """<graphml xmlns="http://graphml.graphdrawing.org/xmlns"><graph edgedefault="undirected">
+<node id="a"/><node id="west"><graph><node id="b"/><node id="rack"><graph><node id="c"/><node id="d"/>
+<edge source="c" target="d"/></graph></node></graph></node>
+<edge source="a" target="b"/><edge source="b" target="c"/><edge source="d" target="a"/></graph></graphml>"""
 
 
 def links(graph):
@@ -49,12 +53,67 @@ def test_a_family_is_connected_and_follows_its_seed(family, n):
         (json.dumps(nx.node_link_data(nx.Graph(SQUARE), edges="edges")), SQUARE),
         ("\n".join(nx.generate_graphml(nx.MultiGraph([*SQUARE, "ab", "cc"]))), SQUARE),
         ("\n".join(nx.generate_gml(nx.Graph(SQUARE))), SQUARE),
+        ("\n".join(nx.generate_gexf(nx.Graph(SQUARE), version="1.2draft")).replace("1.2draft", "1.3"), SQUARE),
+        ("\n".join(nx.generate_pajek(nx.Graph(SQUARE))), SQUARE),
+        ("% ring\n*Vertices 4\n1 a\n2 b\n3 c\n4 d\n*Arcs\n*Edgeslist\n1 2 4\n3 2 4\n", SQUARE),
+        ("*vertices 4\n1 a\n2 b\n3 c\n4 d\n*matrix\n0 1 0 1\n0 0 1 0\n0 0 0 1\n0 0 0 0\n", SQUARE),
+        ("\n".join(nx.generate_adjlist(nx.cycle_graph(4))), NUMBERED),
+        ("a b d\nb a c\nc b d\nd c a\n", SQUARE),
+        ("0: 1, 3\n2: 1, 3\n", NUMBERED),
+        ("a b 1,5\nb c 2,5\nc d 1,0\nd a 0,5\n", SQUARE),
+        ("Ward 1,Ward 2\nWard 2,Ward 3\n", [["Ward 1", "Ward 2"], ["Ward 2", "Ward 3"]]),
+        ("Rome,+It7 Oslo9 2\nOslo9 Bern,+Ch1 3.5\n", [["Bern,+Ch1", "Oslo9"], ["Oslo9", "Rome,+It7"]]),
+        ("1_1 11\n", [["11", "1_1"]]),
+        (NESTED, SQUARE),
     ],
-    ids=range(14),
+    ids=lambda _: "",
 )
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_every_form_gives_the_same_network(tmp_path, text, expected, encoding):
-    assert links(read(tmp_path, text, encoding)) == expected
+def test_every_form_gives_the_same_network(tmp_path, text, expected):
+    for encoding in ("utf-8", "utf-8-sig", "utf-16"):
+        assert links(read(tmp_path, text, encoding)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "kept"),
+    [
+        ("a b 2.5\nb a 4\n", {"weight": 2.5}),
+        ("a b {'colour': 'red', 'weight': 1e-2}\n", {"weight": 0.01}),
+        ("from;to;Distance (km);delay;owner\na;b;120,5;3;x\n", {"length": 120.5, "weight": 3}),
+        (",a,b\na,0,7\nb,7,0\n", {"weight": 7}),
+        ("*Vertices 2\n*Edges\n1 2 0.5\n", {"weight": 0.5}),
+        ("graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 dist 9 ] ]", {"length": 9}),
+        ("a b\n", {}),
+    ],
+    ids=lambda _: "",
+)
+def test_a_link_keeps_its_weight_and_its_length(tmp_path, text, kept):
+    assert read(tmp_path, text).edges[0, 1] == kept
+
+
+def test_the_format_that_a_message_names_settles_it(tmp_path):
+    text = "0 1 3\n1 0 2\n2 1 3\n3 2 0\n"
+    with pytest.raises(TopologyError, match="--topology-format adjacency"):
+        read(tmp_path, text)
+    assert links(read(tmp_path, text, form="adjacency")) == NUMBERED
+    assert len(links(read(tmp_path, text, form="edges"))) == 3
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "".join(f"{i} {i + 1}\n" for i in range(900)),
+        "\n".join([" ".join("1" * 60)] * 60),
+        "<graphml>" + "<edge />" * 900,
+        "graph [" + " edge [ ]" * 900,
+        "*Vertices 9\n*Edges\n" + "1 2\n" * 900,
+    ],
+    ids=lambda _: "",
+)
+def test_a_file_past_the_limit_of_links_is_refused_as_it_streams_by(tmp_path, monkeypatch, text):
+    monkeypatch.setattr("topologies.errors.MAX_LINKS", 899)
+    monkeypatch.setattr("topologies.census.SMALL_BYTES", 0)
+    with pytest.raises(TopologyError, match=r"has at least [\d,]+ links"):
+        read(tmp_path, text)
 
 
 def test_gml_as_the_topology_zoo_ships_it(tmp_path):
@@ -62,12 +121,14 @@ def test_gml_as_the_topology_zoo_ships_it(tmp_path):
     edges = [f"edge [ source {a} target {b} ]" for a, b in [(0, 1), (1, 0), (1, 2), (2, 2)]]
     graph = read(tmp_path, "\n".join(["graph [", *nodes, *edges, "]"]), "cp1252")
     assert links(graph) == [["Köln", "X#1"], ["X#1", "X#2"]] and graph.nodes[1]["pos"] == (1.5, 50)
-    assert graph.graph["notes"] == ["merged 1 repeated link", "dropped 1 self-loop"]
+    assert graph.graph["notes"][1:] == ["merged 1 repeated link", "dropped 1 self-loop"]
 
 
 def test_coordinates_are_linked_within_the_radius(tmp_path):
     assert links(read(tmp_path, "name,x,y\na,0,0\nb,1,0\nc,1,1\nd,0,1\n", radius=1.2)) == SQUARE
     assert links(read(tmp_path, "0.0 0.0\n1.0 0.0\n1.0 1.0\n0.0 1.0\n", radius=1)) == NUMBERED
+    assert links(read(tmp_path, "id Y_pos xCoord\n0 0 0\n1 1 0\n2 1 1\n3 0 1\n", radius=1)) == NUMBERED
+    assert links(read(tmp_path, "who east north\na 0 0\nb 1 0\nc 1 1\nd 0 1\n", radius=1)) == SQUARE
     cities = "city,latitude,longitude\nLisbon,38.72,-9.14\nMadrid,40.42,-3.70\nPorto,41.15,-8.61\n"
     assert links(read(tmp_path, cities, radius=450)) == [["Lisbon", "Porto"], ["Madrid", "Porto"]]
 
@@ -93,6 +154,11 @@ def test_the_largest_component_can_be_kept(tmp_path):
         ("<?xml version='1.0'?><graphml><graph", "not valid GraphML"),
         ('{"nodes": [{"id": 1}], "links": [{"source": 1, "target": 2}]}', "does not list"),
         ("\0\0\1\2" * 9, "not text"),
+        ("From;To\n", "no links"),
+        ("name pos_x pos_y\n1 2 3\n2 3 1\n3 1 1\n4 2 2\n", "--radius"),
+        ("a 1 2\nb 1 3\nc 1 4\nd 1 1\n", "--radius"),
+        ("// ours\ndigraph net {\n graph [rankdir=LR]\n a -> b\n}", "DOT.*gv2gml"),
+        ("*Vertices 2\n*Edges\n1 3\n", 'line 3: "3"'),
     ],
     ids=lambda _: "",
 )

@@ -1,1 +1,1 @@
-"""Users' files as they are saved: packed, in some encoding, in cells. Tables and constraints are read through this too."""
+"""Users' files as they are saved: packed, in some encoding, in cells. Tables are read through this too."""
