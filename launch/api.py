@@ -20,10 +20,10 @@ from agent.penalties import Regulariser
 from agent.problem.plugins import load_loss
 from agent.problem.shard import Constraints
 from agent.walks import Walk
-from launch.data.arrays import constraints_of, from_arrays
+from launch.data.arrays import constraints_of
 from launch.data.objective_arrays import objective_table
-from launch.data.sources import align
-from launch.data.table import Table
+from launch.data.remarks import Remarks
+from launch.data.shards import read_shards
 from launch.engines.dask_client import Reach, address_of
 from launch.folder.result import Result
 from launch.folder.run_folder import check_unused
@@ -31,7 +31,7 @@ from launch.problem.plan import Plan, build
 from launch.run import control_socket
 from launch.run.lifecycle import Run
 from launch.run.status import read_status
-from launch.settings import TableSettings, make_settings, read_settings
+from launch.settings import make_settings, read_settings
 from launch.views.terminal import Display
 
 Shards = Iterable[tuple[Any, Any] | Mapping[str, Any]]
@@ -41,8 +41,8 @@ Agent = int | str  # a number from 0, or a node's name
 def solve(shards: Shards | None = None, **options: Any) -> Result:
     """Minimise l1·|x|₁ + (l2/2)·|x|² + the mean loss over all rows, with one agent for each shard.
 
-    shards: a pair (A_i, y_i) for each agent. A_i is an array, a scipy sparse matrix or a data frame.
-        Omit it to use `data=`, or the paper's generated problem.
+    shards: a pair (A_i, y_i) for each agent. A_i is an array, a scipy sparse matrix or a data frame,
+        whose columns of words become indicators. Omit it to use `data=`, or the paper's generated problem.
     topology: a name such as "ring30", a file, or a networkx graph (whose nodes take the shards in
         order). The default is a ring.
     loss, method, walk: a name, or a class of your own in an importable module.
@@ -177,20 +177,13 @@ def _plan(shards: Shards | None, given: dict[str, Any]) -> Plan:
     if not listed:
         raise InputError("shards is empty; give a pair (A, y) for each agent")
     if not settings.objective.objective:
-        return build(settings, _tables(listed, settings.table, settings.objective.loss), graph, limits)
+        remarks = Remarks()
+        tables = read_shards(listed, settings.table, load_loss(settings.objective.loss).classifies, remarks)
+        return build(settings, tables, graph, limits, remarks)
     if limits:
         raise InputError("constraints cannot go with an objective; put them in the objective")
     tables = [objective_table(arrays, settings.generated.features, f"shard {i}") for i, arrays in enumerate(listed)]
     return build(settings, tables, graph)
-
-
-def _tables(shards: list[Any], settings: TableSettings, loss: str) -> list[Table]:
-    if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in shards):
-        raise InputError("shards must be a list with a pair (A, y) for each agent")
-    classifies = load_loss(loss).classifies
-    tables = [from_arrays(A, y, f"shard {i}", classifies) for i, (A, y) in enumerate(shards)]
-    align(tables, settings)
-    return tables
 
 
 def _constraints(given: Mapping[Agent, Any]) -> dict[Agent, Constraints]:

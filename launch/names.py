@@ -1,5 +1,6 @@
 """How users name agents."""
 
+import re
 import unicodedata
 
 from agent.errors import InputError
@@ -29,6 +30,11 @@ def find_owner(wanted: int | str, names: list[str]) -> int:
 def folded(name: str) -> str:
     """Without differences of case, spacing or Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def natural_order(name: str) -> list[tuple[int, str]]:
+    """site2 before site10."""
+    return [(int(part), "") if i % 2 else (-1, part) for i, part in enumerate(re.split(r"([0-9]{1,18})", name))]
 
 
 def _repeated(name: str) -> str | None:

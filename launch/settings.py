@@ -17,7 +17,7 @@ from agent.problem.options import checked, flag, is_unset, option, options_of
 from agent.problem.settings import ENGINE, FAULTS, OBJECTIVE, STOPPING, MethodSettings, ObjectiveSettings
 from topologies import FORMS
 
-FORMAT = 2  # of a run's folder
+FORMAT = 3  # of a run's folder
 NETWORK, GENERATED, DATA, READING = "network", "the paper's problem", "your own data", "reading a table"
 
 
@@ -50,16 +50,19 @@ class TableSettings:
     COMMANDS = ("compare", "site")
 
     data: str | None = option(None, DATA, "path",
-        "CSV, TSV, LIBSVM or .npz: one file to split, or a folder with a file per agent", "FILE|FOLDER")
+        "CSV, Excel, Parquet, LIBSVM or .npz: one file to split, or a folder with a file per agent", "FILE|FOLDER")
     target: str | None = option(None, DATA, "label", "the column to predict, by name or by number from 1", "COLUMN")
     columns: list[str] | None = option(None, DATA, "names", "use only these features", "A,B,...")
     drop: list[str] | None = option(None, DATA, "names", "leave these columns out", "A,B,...")
+    categorical: list[str] | None = option(None, DATA, "names",
+        "treat these as categories, though they hold numbers; a column of words needs no option", "A,B,...")
     split: str = option("even", DATA, "text", "how one file's rows are dealt; sorted is by the target",
         choices=("even", "random", "sorted"), commands=("compare",))
     split_by: str | None = option(None, DATA, "label", "one agent for each value of this column", "COLUMN",
         commands=("compare",))
 
     drop_missing: bool = option(False, READING, "flag", "skip rows with a missing or non-numeric cell")
+    sheet: str | None = option(None, READING, "label", "a workbook's sheet (default: the first)", "NAME")
     header: int | None = option(None, READING, "count", "the header's line, or 0 for none (default: detect)", "LINE")
     delimiter: str | None = option(None, READING, "text", "a character, tab or space (default: detect)", "CHAR")
     decimal: str | None = option(None, READING, "text", "the decimal mark (default: detect)",

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -87,13 +87,13 @@ def own_arrays(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray] | None
     return own if OWN in arrays else None
 
 
-def read_arrays(path: Path) -> dict[str, np.ndarray]:
+def read_arrays(path: Path, opened: IO[bytes] | None = None) -> dict[str, np.ndarray]:
     try:
-        with np.load(path, allow_pickle=False) as file:
+        with np.load(opened or path, allow_pickle=False) as file:
             return dict(file)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
-    except (ValueError, EOFError, TypeError, zipfile.BadZipFile, zlib.error):
+    except (ValueError, EOFError, TypeError, RuntimeError, MemoryError, zipfile.BadZipFile, zlib.error):
         raise InputError(
             f"{path} is not an .npz file of plain arrays; save it as numpy.savez(file, A=A, y=y)"
         ) from None

@@ -9,10 +9,13 @@ from scipy import sparse
 from agent.errors import InputError
 from agent.problem.shard import Constraints, Shard, checked, matrix_in, read_arrays
 from launch.data.table import Table, positions
+from topologies.text.source import Source
 
 
-def read_npz(path: Path, classifies: bool) -> Table:
-    arrays = read_arrays(path)
+def read_npz(source: Source, classifies: bool) -> Table:
+    path = Path(source.name)
+    with source.open() as file:
+        arrays = read_arrays(path, file)
     if "X" in arrays:
         arrays.setdefault("A", arrays["X"])
     if "y" not in arrays or not {"A", "A_data"} & set(arrays):

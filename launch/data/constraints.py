@@ -7,7 +7,8 @@ import numpy as np
 from agent.errors import InputError
 from agent.problem.shard import Constraints, read_arrays
 from launch.data.arrays import constraints_of
-from launch.data.sources import open_text
+from launch.data.sheets.numbers import Kind
+from launch.data.sources import read_sheet
 from launch.data.table import find_column
 from launch.names import find_owner
 from launch.settings import TableSettings
@@ -17,8 +18,6 @@ RELATIONS = {"<=": 1.0, "≤": 1.0, ">=": -1.0, "≥": -1.0, "=": 1.0, "==": 1.0
 
 def read_constraints(path: Path, features: list[str], agents: list[str]) -> dict[int, Constraints]:
     """A table with the columns agent, relation and limit, and one for each feature that takes part."""
-    from launch.data.sheets.delimited import Sheet
-
     source = str(path)
     if path.suffix.lower() == ".npz":
         arrays = read_arrays(path)
@@ -26,29 +25,25 @@ def read_constraints(path: Path, features: list[str], agents: list[str]) -> dict
         if "agent" not in arrays or arrays["agent"].shape != whole.d.shape or len(whole.C) != len(whole.d):
             raise InputError(f"{path} needs the arrays agent, C and d, with a row for each constraint")
         return _by_owner(whole, arrays["agent"].tolist(), agents)
-    try:
-        sheet = Sheet(path, *open_text(path, None), TableSettings(target="relation"))
-    except (OSError, UnicodeError) as error:
-        raise InputError(
-            f"cannot read {path}: {getattr(error, 'strerror', 'it is not text')}; check --constraints"
-        ) from None
+    sheet = read_sheet(path, TableSettings(target="relation"))
     lowered = [name.lower() for name in sheet.names]
     if not {"agent", "relation", "limit"} <= set(lowered):
         raise InputError(f"{path} needs a header such as: agent,{features[0]},relation,limit")
     owner, relation, limit = (lowered.index(name) for name in ("agent", "relation", "limit"))
-    C, d = np.zeros((len(sheet), len(features))), sheet.numbers(limit)
+    C, d = np.zeros((len(sheet), len(features))), sheet.values[:, limit]
     for column in [limit, *sorted(set(range(len(lowered))) - {owner, relation, limit})]:
-        values = sheet.numbers(column)
+        values = sheet.values[:, column].copy()
         if column != limit:
-            values[(sheet.text(column) == "").to_numpy()] = 0.0
+            if sheet.has(column, Kind.MISSING).any():
+                values[[not cell for cell in sheet.text(column)]] = 0.0
             C[:, find_column(sheet.names[column], features, f"the header of {source}", "the data")] += values
         if np.isnan(values).any():
             raise sheet.fault(int(np.isnan(values).argmax()), column, "correct it")
-    relations = list(sheet.text(relation))
+    relations = sheet.text(relation)
     if odd := set(relations) - set(RELATIONS):
         raise InputError(f'{path}: "{odd.pop()}" is not a relation; use <=, >= or ==')
     sign, equal = np.array([RELATIONS[r] for r in relations]), np.isin(relations, ("=", "=="))
-    return _by_owner(Constraints(C * sign[:, None], d * sign, equal), list(sheet.text(owner)), agents)
+    return _by_owner(Constraints(C * sign[:, None], d * sign, equal), sheet.text(owner), agents)
 
 
 def _by_owner(whole: Constraints, written: list[str], agents: list[str]) -> dict[int, Constraints]:

@@ -11,6 +11,7 @@ from scipy import sparse
 from agent.errors import InputError
 from agent.problem.declared import MAX_FEATURES
 from launch.data.table import Table, positions
+from topologies.text.encodings import Text
 
 
 def looks_like_libsvm(lines: list[str]) -> bool:
@@ -19,11 +20,12 @@ def looks_like_libsvm(lines: list[str]) -> bool:
     return paired > len(rows) / 2
 
 
-def read_libsvm(path: Path, encoding: str, classifies: bool, drop_missing: bool) -> Table:
+def read_libsvm(text: Text, classifies: bool, drop_missing: bool) -> Table:
     """Column k of the table is the file's index k, so that files with different highest indices line up."""
+    path = Path(text.source.name)
     labels: list[str] = []
     indices, values, ends, skipped = array("i"), array("d"), [0], 0
-    with open(path, encoding=encoding) as file:
+    with text.open() as file:
         for number, line in enumerate(file, 1):
             if words := line.partition("#")[0].rstrip("\x1a").split():
                 try:
@@ -49,6 +51,19 @@ def read_libsvm(path: Path, encoding: str, classifies: bool, drop_missing: bool)
     return Table(str(path), A, y, positions(width, 0), named=False, notes=notes)
 
 
+def widen_libsvm(tables: list[Table]) -> None:
+    """One width for all, counted from 1 unless some file uses the index 0."""
+    if tables:
+        width = max(2, *(table.A.shape[1] for table in tables))
+        first = 0 if any((table.A.indices == 0).any() for table in tables) else 1
+        full = 2 * sum(table.A.nnz for table in tables) > sum(len(table.y) for table in tables) * (width - first)
+        for table in tables:
+            table.A.resize((len(table.y), width))
+            table.A, table.names = table.A[:, first:], positions(width - first, first)
+            if full:  # mostly not zero, so a plain array is the smaller
+                table.A = table.A.toarray()
+
+
 def _row(words: list[str], classifies: bool) -> dict[int, float]:
     if ":" in words[0] or not (classifies or _finite(words[0])):
         raise ValueError(f'the target "{words[0][:40]}" is not a number')
@@ -63,12 +78,14 @@ def _row(words: list[str], classifies: bool) -> dict[int, float]:
             raise InputError(f"feature {index[:40]} is beyond the limit of {MAX_FEATURES:,} features")
         if int(index) in row:
             raise InputError(f"feature {index} appears twice; keep one")
+        if abs(float(value)) >= 1e50:
+            raise InputError(f"feature {index} is beyond the limit of 1e50; correct it, or rescale it")
         row[int(index)] = float(value)
     return row
 
 
 def _finite(text: str) -> bool:
     try:
-        return math.isfinite(float(text))
+        return math.isfinite(float(text)) and "_" not in text
     except ValueError:
         return False

@@ -8,7 +8,8 @@ import numpy as np
 
 from agent.errors import InputError
 from agent.problem.shard import own_arrays, read_arrays
-from launch.data.sources import folder_files
+from launch.data.folders import site_files
+from launch.data.remarks import Remarks
 from launch.data.table import Table, positions
 
 
@@ -37,7 +38,10 @@ def read_objective_file(path: Path, features: int) -> Table:
     return objective_table(arrays if own is None else own, features, str(path))
 
 
-def read_objective_folder(path: Path, features: int) -> dict[str, Table]:
+def read_objective_folder(path: Path, features: int, remarks: Remarks) -> dict[str, Table]:
     if not path.is_dir():
         raise InputError(f"with --objective, --data must be a folder with an .npz file for each agent; {path} is not")
-    return {stem: read_objective_file(file, features) for stem, file in folder_files(path).items()}
+    sites = site_files(path, remarks)
+    if crowded := [name for name, files in sites.items() if len(files) > 1]:
+        raise InputError(f"{path / crowded[0]} holds several files; with --objective, each agent has one")
+    return {name: read_objective_file(file, features) for name, (file,) in sites.items()}

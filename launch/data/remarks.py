@@ -21,3 +21,12 @@ class Remarks(list[Remark]):
 
     def warn(self, text: str) -> None:
         self.append(Remark(text, warns=True))
+
+    def shorten(self, most: int = 40) -> None:
+        """Many sites can bring the same remark each. The first and the last of each kind stay."""
+        for warns in (False, True):
+            alike = [i for i, remark in enumerate(self) if remark.warns == warns]
+            if cut := alike[most // 2 : -most // 2]:
+                self[cut[0]] = Remark(f"and {len(cut):,} more {self[cut[0]].kind}s on the files", warns)
+                for i in reversed(cut[1:]):
+                    del self[i]

@@ -6,9 +6,8 @@ import numpy as np
 
 from agent.errors import InputError
 from launch.data.remarks import Remarks
-from launch.data.sources import natural_order
-from launch.data.table import Table
-from launch.names import folded
+from launch.data.table import Table, listing
+from launch.names import folded, natural_order
 
 
 def deal(table: Table, agents: int, how: str, seed: int) -> list[Table]:
@@ -22,16 +21,25 @@ def deal(table: Table, agents: int, how: str, seed: int) -> list[Table]:
     return [replace(parts[0], constraints=table.constraints), *parts[1:]]
 
 
-def by_group(table: Table) -> dict[str, Table]:
+def by_group(table: Table, remarks: Remarks) -> dict[str, Table]:
+    """Names that differ only in letter case or spaces are one site, under the first spelling."""
     assert table.groups is not None
-    values, which = np.unique(table.groups.astype(str), return_inverse=True)
+    spellings: dict[str, list[str]] = {}
+    for written in dict.fromkeys(table.groups):
+        spellings.setdefault(folded(written), []).append(written)
+    sites = sorted(spellings.values(), key=lambda same: natural_order(same[0]))
+    for same in [same for same in sites if len(same) > 1][:20]:
+        remarks.note(f"{listing(same)} are taken as one site")
+    place = {written: i for i, same in enumerate(sites) for written in same}
+    which = np.fromiter(map(place.__getitem__, table.groups), np.intp, len(table.groups))
     rows = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
-    ordered = sorted(zip(values.tolist(), rows, strict=True), key=lambda pair: natural_order(pair[0]))
-    return {value: table.take(part) for value, part in ordered}
+    return {same[0]: table.take(part) for same, part in zip(sites, rows, strict=False)}
 
 
-def assign(sites: dict[str, Table], names: list[str], remarks: Remarks) -> list[Table]:
-    """By name where every site is named for a node; else in order. Agents left over only relay."""
+def assign(sites: dict[str, Table], names: list[str], remarks: Remarks) -> tuple[list[Table], list[str]]:
+    """Each agent's table and name. By name where every site is named for a node; else in order, and then nodes
+    that have only their numbers take the sites' names. Agents left over only relay.
+    """
     if len(sites) > len(names):
         raise InputError(
             f"the data has {len(sites)} parts and the network only {len(names)} agents; "
@@ -45,7 +53,11 @@ def assign(sites: dict[str, Table], names: list[str], remarks: Remarks) -> list[
     by_name = {folded(site): table for site, table in sites.items()}
     nodes = [folded(name) for name in names]
     if len(by_name) == len(sites) and set(by_name) <= set(nodes) and len(set(nodes)) == len(nodes):
-        return [by_name.get(node, empty) for node in nodes]
+        return [by_name.get(node, empty) for node in nodes], names
+    tables = [*sites.values(), *[empty] * (len(names) - len(sites))]
+    # A name that is a number would stand for another agent in commands and constraints.
+    if names == [str(i) for i in range(len(names))] and not any(site.isdigit() for site in sites):
+        return tables, [*sites, *names[len(sites) :]]
     shown = ", ".join(f"{site} to {i}" for i, site in enumerate(list(sites)[:3]))
     remarks.note(f"the parts are not named for the agents, so they go in order: {shown}{', ...' * (len(sites) > 3)}")
-    return [*sites.values(), *[empty] * (len(names) - len(sites))]
+    return tables, names

@@ -23,6 +23,7 @@ class Table:
     own: dict[str, np.ndarray] | None = None  # the arrays of a user's objective
     notes: list[str] = field(default_factory=list)
     selected: bool = False  # whether the reader has applied --columns and --drop
+    levels: dict[str, list[str]] = field(default_factory=dict)  # of each category, with the reference first
 
     def take(self, rows: slice | np.ndarray) -> "Table":
         return replace(self, A=self.A[rows], y=self.y[rows], groups=None, constraints=None, notes=[])

@@ -18,8 +18,10 @@ from agent.problem.shard import Shard, checked, save_shard
 from agent.runtime import keys
 from agent.runtime.data_check import fitted
 from agent.runtime.lines import tcp_address
+from launch.data.alignment import reorder
 from launch.data.objective_arrays import read_objective_file
-from launch.data.sources import read_data, reorder
+from launch.data.remarks import Remarks
+from launch.data.sources import read_data
 from launch.data.table import listing
 from launch.folder import addresses
 from launch.folder.run_folder import new_folder
@@ -32,6 +34,7 @@ from launch.problem.plan import make_spec
 from launch.problem.spot_checks import try_loss, try_objective, try_penalty
 from launch.settings import GeneratedSettings, Settings, TableSettings
 from topologies.text.encodings import read_text
+from topologies.text.source import Unreadable
 
 FIRST_PORT, COORDINATOR_PORT = 24000, 23999
 PATIENCE_S = 3600.0
@@ -99,12 +102,14 @@ def add_data(home: Path, settings: TableSettings, positive: str | None) -> list[
     problem = config.spec.problem
     if problem.scaling:
         raise InputError(f"{home} belongs to a launcher's run, whose data cannot change; start a new run")
-    loss = problem.load_loss()
+    loss, remarks = problem.load_loss(), Remarks()
     if problem.objective:
         try_objective(problem.objective, table := read_objective_file(path, problem.features))
     else:
-        (table,) = read_data(path, settings, loss.classifies).values()
-    said, labels = list(table.notes), None
+        (table,) = read_data(path, settings, loss.classifies, remarks).values()
+    if table.levels:
+        raise InputError(f"{path} has the categories {listing(list(table.levels))}, which need a launcher; use --drop")
+    said, labels = list(map(str, remarks)), None
     if loss.classifies:
         labels = encode_labels([table], positive, whole=False)
         said.append(f'the positive class is "{labels["positive"]}"; it must be so at every site')
@@ -148,7 +153,7 @@ def _places(hosts: str, order: list[int]) -> dict[int, tuple[str, int]]:
     """One host for each agent takes them in order; fewer hosts take runs of neighbours."""
     try:
         text = re.sub(r"#.*", "", read_text(Path(hosts))) if len(hosts) < 250 and Path(hosts).is_file() else hosts
-    except (OSError, UnicodeError):
+    except (OSError, Unreadable):
         raise InputError(f"cannot read {hosts} as text; check --hosts") from None
     listed = [_host(word, FIRST_PORT) for word in text.replace(",", " ").split()]
     if not 0 < len(listed) <= len(order):

@@ -24,7 +24,7 @@ from agent.problem.spec import Spec
 from agent.protocol import Memory
 from agent.runtime import lock
 from agent.runtime.journal import label, record_event
-from launch.folder import version1
+from launch.folder import version1, version2
 from launch.names import COORDINATOR
 from launch.problem.declaration import FORMAT as DECLARED_FORMAT
 from launch.problem.declaration import Declaration
@@ -106,7 +106,10 @@ class RunFolder:
             self.of(i).mkdir()
             save_shard(self.of(i) / "data.npz", shard)
         nodes = [{"id": i, **facts} for i, facts in graph.nodes(data=True)]
-        network = {"nodes": nodes, "edges": [{"source": a, "target": b} for a, b in graph.edges()]}
+        network = {
+            "nodes": nodes,
+            "edges": [{"source": a, "target": b, **more} for a, b, more in graph.edges(data=True)],
+        }
         write_whole(self.path / "network.json", json.dumps(network))
         self.names = names_of(graph)
         self.settings = self.written = plan.inputs.store(plan.settings, self.path, self.names)
@@ -160,6 +163,8 @@ class RunFolder:
         try:
             if "format" not in table:
                 table = version1.upgrade(table, self.written, self.spec)
+            elif table["format"] == 2:
+                table = version2.upgrade(table)
             check_format(table, path, DECLARED_FORMAT)
             return Declaration.from_table(table)
         except (TypeError, KeyError) as error:

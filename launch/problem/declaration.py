@@ -9,7 +9,7 @@ from launch.data.remarks import Remark
 from launch.names import folded
 from launch.problem.scaling import Scaling
 
-FORMAT = 2
+FORMAT = 3
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Declaration:
     checksums: list[int] = field(default_factory=list)  # of each agent's rows and constraints
     settings: dict[str, Any] = field(default_factory=dict)  # those that cannot change, as the run began
     agreed: dict[str, str] = field(default_factory=dict)  # what the agents were told, as `Spec.agreed` gives it
+    levels: dict[str, list[str]] = field(default_factory=dict)  # of each category, with the reference first
 
     @classmethod
     def from_table(cls, table: dict[str, Any]) -> "Declaration":

@@ -4,6 +4,7 @@ import numpy as np
 
 from agent.errors import InputError
 from launch.data.table import Table, listing
+from launch.names import folded
 
 
 def encode_labels(tables: list[Table], positive: str | None, whole: bool = True) -> dict[str, str]:
@@ -11,7 +12,14 @@ def encode_labels(tables: list[Table], positive: str | None, whole: bool = True)
     distinct = [
         np.unique(table.y.astype(str) if table.y.dtype == object else table.y, return_inverse=True) for table in tables
     ]
-    found = sorted({_canonical(label) for values, _ in distinct for label in values}, key=_rank)
+    found = sorted(
+        {_canonical(label) for values, _ in distinct for label in values}, key=lambda label: (_rank(label), label)
+    )
+    same = {label: label for label in found}
+    if len(found) > 2 or min(map(len, found), default=0) > 1:  # letter case tells only two single letters apart
+        first = {folded(label): label for label in reversed(found)}
+        same = {label: first[folded(label)] for label in found}
+        found = [label for label in found if same[label] == label]
     if len(found) > 2 or (len(found) < 2 and (whole or not (positive or set(found) <= {"-1", "1"}))):
         raise InputError(
             f"this loss needs a target with two classes, and it has {len(found):,}: {listing(found)}; "
@@ -22,7 +30,7 @@ def encode_labels(tables: list[Table], positive: str | None, whole: bool = True)
     if len(found) == 2 and chosen not in found:
         raise InputError(f'--positive "{positive}" is not one of the labels; use one of {listing(found)}')
     for table, (values, which) in zip(tables, distinct, strict=True):
-        table.y = np.array([1.0 if _canonical(label) == chosen else -1.0 for label in values])[which]
+        table.y = np.array([1.0 if same[_canonical(label)] == chosen else -1.0 for label in values])[which]
     return {"positive": chosen, "negative": next((label for label in found if label != chosen), "")}
 
 

@@ -1,6 +1,7 @@
 """Settings → a checked plan: the network, each agent's shard, and what all agents are told. Nothing starts here."""
 
 import secrets
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,7 +21,7 @@ from agent.problem.shard import Constraints, Shard, checked, fingerprint
 from agent.problem.spec import Spec, digest
 from launch.data.generated import generate
 from launch.data.objective_arrays import read_objective_folder
-from launch.data.remarks import Remarks
+from launch.data.remarks import Remark, Remarks
 from launch.data.sources import read_data
 from launch.data.table import Table
 from launch.problem import feasibility, sites
@@ -55,15 +56,16 @@ def build(
     tables: list[Table] | None = None,
     graph: nx.Graph | None = None,
     constraints: dict[Any, Constraints] | None = None,
+    said: Sequence[Remark] = (),
 ) -> Plan:
-    """The last three are the Python API's own data, network and constraints."""
+    """The Python API has its own data, network and constraints, and what was `said` as it read them."""
     inputs = Inputs(tables and list(map(copy, tables)), graph is not None)
-    own, remarks = tables is not None or bool(settings.table.data), Remarks()
+    own, remarks = tables is not None or bool(settings.table.data), Remarks(said)
     settings = with_defaults(settings, own)
     classifies, seed = load_loss(settings.objective.loss).classifies, settings.solving.seed
-    read: Any = partial(read_data, settings=settings.table, classifies=classifies)
+    read: Any = partial(read_data, settings=settings.table, classifies=classifies, remarks=remarks)
     if settings.objective.objective:
-        read = partial(read_objective_folder, features=settings.generated.features)
+        read = partial(read_objective_folder, features=settings.generated.features, remarks=remarks)
     network, graph, tables = sites.place_tables(settings.network, settings.table, seed, read, remarks, tables, graph)
     settings = replace(settings, network=network)
     _check_size(settings.run.engine, len(graph), len(tables[0].names) if tables else settings.generated.features)
@@ -127,7 +129,7 @@ def _declare(settings: Settings, tables: list[Table], own: bool, remarks: Remark
     sparse = not all(is_dense(table.A) for table in tables)
     shape = f"{sum(rows):,} rows, {len(features):,} {'sparse ' * sparse}features"
     title = f"{what} ({shape}), {objective.loss} loss, {_penalties(objective)}"
-    return Declaration(title, features, labels, scaling, intercept, sparse, remarks, rows)
+    return Declaration(title, features, labels, scaling, intercept, sparse, remarks, rows, levels=tables[0].levels)
 
 
 def _declare_objective(

@@ -27,7 +27,7 @@ class Inputs:
                 if table.named or table.names != positions(len(table.names)):
                     arrays["features"] = table.names
                 np.savez(folder / "data" / f"shard-{i}.npz", **arrays)
-            settings = settings.changed(data=str(folder / "data"), columns=None, drop=None)
+            settings = settings.changed(data=str(folder / "data"), columns=None, drop=None, categorical=None)
         if held := self.constraints:
             arrays = {
                 name: np.concatenate([vars(part)[name] for part in held.values()]) for name in ("C", "d", "equal")

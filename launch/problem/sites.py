@@ -36,12 +36,12 @@ def place_tables(
     if tables is None and settings.data:
         path = Path(settings.data)
         parts = read(path)
-        remarks += [Remark(note) for table in parts.values() for note in table.notes][:20]
+        remarks.shorten()
         if path.name == "agents" and path.with_name("problem.json").is_file():
             remarks.warn(f"{path} holds a run's shards: if that run scaled them, this model is in the scaled units")
         if not path.is_dir():
             (whole,) = parts.values()
-            parts = split.by_group(whole) if settings.split_by else {}
+            parts = split.by_group(whole, remarks) if settings.split_by else {}
         elif settings.split_by:
             raise InputError("--split-by is for a single file; a folder already has a file per agent")
     if graph is None:
@@ -49,7 +49,8 @@ def place_tables(
         graph = load_network(network, seed)
     remarks[:0] = map(Remark, graph.graph["notes"])
     if parts:
-        tables = split.assign(parts, names_of(graph), remarks)
+        tables, names = split.assign(parts, names_of(graph), remarks)
+        nx.set_node_attributes(graph, dict(enumerate(names)), "name")
     elif whole:
         tables = split.deal(whole, len(graph), settings.split, seed)
     if tables is not None and len(tables) != len(graph):

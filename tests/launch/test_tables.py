@@ -63,6 +63,31 @@ FORMS = {
     "typeset minus": (CLEAN.replace("-", "−"), {}),
     "a column of times": ("t," + CLEAN.replace("\n", "\n2020-01-01 12:30,", 5), {"drop": "t"}),
     "a dropped row": (CLEAN + "1,n/a,2\n3,4,\n", {"drop_missing": True}),
+    "a column of one word": (CLEAN.replace("\n", ",x\n"), {}),
+    "a long cell": (CLEAN.replace("\n", f",{'x' * 200_000}\n", 2).replace("x" * 200_000, "x", 1), {"drop": "x"}),
+    "r's row names, after a subset": (
+        '"größe" "dose" "y"\n'
+        + "".join(f'"{i}" {r.replace(",", " ")}\n' for i, r in zip((9, 2, 4, 7, 5), LINES, strict=True)),
+        {},
+    ),
+    "row names with a gap": (indexed("row.names,", 1).replace("\n5,", "\n8,"), {}),
+    "an identifier": (indexed("PatientID,", 1001), {}),
+    "a total": ("s," + CLEAN.replace("\n", "\na,", 5) + "TOTAL:,1242,7.126,5.75\n", {"drop": "s"}),
+    "subtotals": (
+        "\n".join([f"s,{HEAD}", *(f"a,{r}" for r in LINES[:2]), "Subtotal,1236,-1.875,1.25"])
+        + "".join(f"\nb,{r}" for r in LINES[2:])
+        + "\nSubtotal,6,9.001,4.5",
+        {"drop": "s"},
+    ),
+    "per cent": (
+        CLEAN.replace(",-2,", ",-2%,")
+        .replace(",0.125,", ",0.125 %,")
+        .replace(",4,", ",4%,")
+        .replace("01,", "01%,")
+        .replace(",5,", ",5%,"),
+        {},
+    ),
+    "money": (CLEAN.replace("1234.5", '"$1,234.50"').replace("-3", "($3.00)").replace("\n7", "\n$7"), {}),
     "a dropped column": (CLEAN.replace("\n", ",x\n"), {"drop": "x"}),
 }
 
@@ -97,7 +122,21 @@ def test_a_file_with_no_header_keeps_its_first_row(tmp_path, text):
         ("\n".join(LINES), {}, "no header.*--target a number"),
         ("1,oops,2\n" + "\n".join(LINES), {"target": "3"}, "--header 1 or --header 0"),
         (indexed(",").partition("\n")[2], {"target": "4"}, "--drop 1"),
-        (CLEAN.replace("\n", ",x\n"), {}, "--drop 4"),
+        (CLEAN.replace("\n", ",NA\n").replace("NA", "x", 1), {}, 'column "x" is empty; use --drop x'),
+        ("4,,\n" + "\n".join(LINES), {"target": "3"}, '(?s)line 1, column "2": the cell is empty.*column "3"'),
+        ("a\ty\n1.200\t1\n950\t2\n", {}, "--decimal"),
+        (CLEAN + "2e51,1,1\n", {}, 'line 7, column "größe": "2e51" is beyond'),
+        (CLEAN + "2020_01,1,1\n", {}, '"2020_01" is not a number'),
+        (CLEAN + "1,2.5.1,1\n", {}, "not a number"),
+        (EUROPEAN + "1.5;2;3\n", {"drop_missing": True}, "line 7.*--decimal"),
+        ("a,y\n3%,1\n0.5,2\n", {}, "different units"),
+        ("a,y\n$3,1\n€5,2\n", {}, "different units"),
+        ("s,a,y\nb,1,2\nb,4,3\nTotal,9,9\n", {"drop": "s"}, "line 4.*marks a total"),
+        ("c,2019,2020\nA,1,2\nB,5,3\nC,2,2\n", {"target": "3", "drop": "1"}, "--header 1"),
+        ('[{"a": 1, "y": 2}]', {}, "JSON"),
+        ("MATLAB 5.0 MAT-file\0", {}, "MATLAB.*writematrix"),
+        ("X\n\0\0\0\3", {}, "readRDS"),
+        ("<stata_dta>", {}, "read_stata"),
         (CLEAN.replace("dose", "größe"), {}, "two columns named"),
         ("a;y\n950;1.250\n1.200;980\n", {}, "--decimal"),
         ("a;y\n" + "5;3\n" * 1200 + "1,234;2\n", {}, "line 1202.*--decimal"),
@@ -181,15 +220,14 @@ def test_a_folder_matches_columns_and_agents_by_name(tmp_path):
     (sites / "Lima.csv").write_text("a,b,y\n")
     assert len(problem(sites, topology=tmp_path / "net").shards[2].y) == 0
     (sites / "Lima.csv").write_text("a,c,y\n1,2,3\n")
-    with pytest.raises(InputError, match='differ in the columns "c", "b"'):
+    with pytest.raises(InputError, match='differ in the columns "b", "c"; rename them, or use --drop b,c'):
         problem(sites, topology=tmp_path / "net")
 
 
 def test_columns_far_apart_in_scale_bring_a_warning_that_names_the_cure(tmp_path):
     text = "a,b,y\n3e6,1,1\n-2e6,2,2\n"
-    assert (
-        "--standardize" in read(tmp_path, text, method="stochalm").declared.remarks[0].text
-        and not read(tmp_path, text, standardize=True).declared.remarks
+    assert "--standardize" in read(tmp_path, text, method="stochalm").declared.remarks[-1].text and not any(
+        remark.warns for remark in read(tmp_path, text, standardize=True).declared.remarks
     )
 
 

@@ -1,67 +1,54 @@
-"""How a delimited file is laid out, from its first lines: the delimiter, the decimal mark and the header."""
+"""How a table is laid out, from its first rows: the header, a title above it, and the decimal mark."""
 
-import csv
+import itertools
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 from agent.errors import InputError
+from agent.problem.declared import MAX_FEATURES
+from launch.data.sheets.numbers import MISSING, UNITS, Marks, without_unit
 from launch.data.table import positions
 from launch.names import folded
 from launch.settings import TableSettings
+from topologies.text.cells import SPACE, Row, looks_numeric, tidy, usual_width
 
-SPACE = " "  # any run of blanks
-MISSING = {"", "na", "n/a", "nan", "null", "?", "-", "#n/a", "<na>"}
-_NUMBER = re.compile(r"[-+−]?(\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)([eE][-+−]?\d+)?")
+MAX_COLUMNS = MAX_FEATURES + 1000  # with the target, and those left out
 _COMMA_DECIMAL = re.compile(r"[-+−]?[\d.'’ \u00a0\u202f]*,\d+([eE][-+−]?\d+)?")
-_MAY_BE_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+_POINT_DECIMAL = re.compile(r"[-+−]?[\d,'’ \u00a0\u202f]*\.\d+([eE][-+−]?\d+)?")
+_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
+_YEAR = re.compile(r"(1[89]|20)\d\d")
 
 
 class NoRows(InputError):
     """The file has a header and nothing else."""
 
 
-class Record(NamedTuple):
-    line: int  # where it ends
-    cells: list[str]
-
-
 class Layout(NamedTuple):
-    delimiter: str
-    decimal: str
-    sure: bool  # whether the file, or the user, has shown which mark is the decimal one
+    delimiter: str  # empty in a workbook
+    marks: Marks
     skip: int  # lines before the data
     names: list[str]
     headed: bool
+    notes: list[str]
 
 
-def records(lines: Iterable[str], delimiter: str) -> Iterator[Record]:
-    """Cells are stripped, and empty ones at the end of a row are dropped."""
-    if delimiter == SPACE:
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            while cells and not cells[-1]:
-                cells.pop()
-            yield Record(reader.line_num, cells)
-    except csv.Error:
-        return
-
-
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
-
-
-def sniff(lines: list[str], settings: TableSettings, source: str) -> Layout:
-    delimiter = _delimiter(lines, settings)
-    rows = [row for row in records(lines, delimiter) if row.cells]
+def find_layout(
+    start: list[tuple[int, list[str]]],
+    delimiter: str,
+    settings: TableSettings,
+    source: str,
+    quotes_first: bool = False,
+    marks: Marks | None = None,
+) -> Layout:
+    """`quotes_first` says that every row's first cell is in quotes."""
+    rows = list(tidy(start))
     if not rows:
         raise InputError(f"{source} is empty; it needs a row of numbers on each line")
-    width = _usual_width(rows)
-    header, skip = _header(rows, width, settings, source)
+    if (widest := max(len(row.cells) for row in rows)) > MAX_COLUMNS:
+        raise InputError(f"{source} has {widest:,} columns, and the limit is {MAX_FEATURES:,} features")
+    width = usual_width(rows)
+    header, skip = _header(rows, width, settings, source, {line: len(cells) for line, cells in start})
     body = [row for row in rows if row.line > skip]
     if not body:
         raise NoRows(f"{source} has no rows of data; check the file, --header and --delimiter")
@@ -69,12 +56,16 @@ def sniff(lines: list[str], settings: TableSettings, source: str) -> Layout:
     if header:
         names = [header[0].lstrip("#% ") if len(header[0]) > 1 else header[0], *header[1:]]
         names = names[1:] if delimiter == SPACE and names[0] in ("#", "%") and len(names) > width else names
-        if len(names) == width - 1 and _row_names(body):  # R writes no name above them
+        if len(names) == width - 1 and _row_names(body, quotes_first):  # R writes no name above them
             names = ["", *names]
     for line, cells in body:
         if len(cells) > len(names):
             raise too_many_cells(source, line, len(cells), len(names))
-    return Layout(delimiter, *_decimal(body, names, delimiter, settings, source), skip, names, bool(header))
+    title = [row.line for row in rows if row.line <= skip - bool(header) and not row.cells[0].startswith("sep=")]
+    lines = " to ".join(map(str, sorted({*title[:1], *title[-1:]})))
+    notes = [f"{Path(source).name}: line{'s' * (len(title) > 1)} {lines}, above the table, taken as a title"]
+    marks = marks or _marks(body, names, delimiter, settings, source)
+    return Layout(delimiter, marks, skip, names, bool(header), notes * bool(title))
 
 
 def too_many_cells(source: str, line: int, found: int, expected: int) -> InputError:
@@ -84,42 +75,24 @@ def too_many_cells(source: str, line: int, found: int, expected: int) -> InputEr
     )
 
 
-def _usual_width(rows: list[Record]) -> int:
-    counts = Counter(len(row.cells) for row in rows if any(map(is_number, row.cells)))
-    return max(counts, key=lambda width: (counts[width], width)) if counts else len(rows[-1].cells)
+def _is_number(cell: str) -> bool:
+    return looks_numeric(cell) or looks_numeric(without_unit(cell)[0])
 
 
-def _row_names(body: list[Record]) -> bool:
+def _row_names(body: list[Row], quoted: bool) -> bool:
     first = [row.cells[0] for row in body]
-    return len(set(first)) == len(first) and (first == positions(len(first)) or not any(map(is_number, first)))
+    counts = all(re.fullmatch(r"[0-9]{1,18}", cell) for cell in first)
+    if counts and not (quoted or first == positions(len(first))):
+        counts = len(first) > 4 and all(int(a) < int(b) for a, b in itertools.pairwise(first))
+    return len(set(first)) == len(first) and (counts or not any(map(looks_numeric, first)))
 
 
-def _delimiter(lines: list[str], settings: TableSettings) -> str:
-    if settings.delimiter:
-        given = {"tab": "\t", "\\t": "\t", "space": SPACE}.get(settings.delimiter, settings.delimiter)
-        if len(given) != 1 or given in '"\r\n' or not given.isascii():
-            raise InputError(f'--delimiter cannot be "{settings.delimiter}"; give one character, tab or space')
-        return given
-    if lines and (declared := re.fullmatch(r'"?sep=([ -~\t])"?\s*', lines[0])):
-        return declared[1]
-
-    def fit(delimiter: str) -> float:
-        """The share of cells that are plain numbers, in rows that this delimiter splits alike."""
-        rows = [row for row in records(lines[:60], delimiter) if row.cells]
-        width = _usual_width(rows) if rows else 0
-        split = [row.cells for row in rows if len(row.cells) == width > 1]
-        cells = [cell for row in split for cell in row[:200]]
-        plain = sum(is_number(cell) and cell[-1] != "," and " " not in cell for cell in cells)
-        return len(split) / len(rows) * (1 + plain / len(cells)) if cells else 0.0
-
-    scores = {delimiter: fit(delimiter) for delimiter in ("\t", ";", "|", ",", SPACE)}
-    best = max(scores.values())
-    # A tab or a semicolon is seldom there by chance; a comma may be a decimal mark.
-    return next(d for d, score in scores.items() if score >= best * (0.6 if d in "\t;|" else 1))
-
-
-def _header(rows: list[Record], width: int, settings: TableSettings, source: str) -> tuple[list[str], int]:
-    """The header's cells (none if there is none), and the number of lines before the data."""
+def _header(
+    rows: list[Row], width: int, settings: TableSettings, source: str, written: dict[int, int]
+) -> tuple[list[str], int]:
+    """The header's cells (none if there is none), and the number of lines before the data. `written` has the number
+    of cells on each line, with the empty ones.
+    """
     if settings.header == 0:
         return [], 0
     if settings.header:
@@ -129,48 +102,83 @@ def _header(rows: list[Record], width: int, settings: TableSettings, source: str
         return found.cells, found.line
     full = [row.cells for row in rows if len(row.cells) == width]
     later = full[len(full) // 2 :][:50]
-    numeric = [i for i in range(width) if 2 * sum(is_number(cells[i]) for cells in later) >= len(later)]
+    numeric = [i for i in range(min(width, 2000)) if 2 * sum(_is_number(cells[i]) for cells in later) >= len(later)]
     target = folded(settings.target or "")
-    above: list[Record] = []
+    a_place = target.isascii() and target.isdigit() and len(target) < 10 and int(target) <= width
+    above: list[Row] = []
     for row in rows:
         cells = row.cells
-        names_target = not is_number(target) and target in (folded(cell.lstrip("#% ")) for cell in cells)
-        if target and names_target and len(cells) >= max(2, width - 1):
+        may_name = target and not a_place and len(cells) >= max(2, width - 1)
+        if may_name and target in (folded(cell.lstrip("#% ")) for cell in (*cells[-1:], *cells)):
             return cells, row.line
-        count = sum(i < len(cells) and is_number(cells[i]) for i in numeric)
+        count = sum(i < len(cells) and _is_number(cells[i]) for i in numeric)
         gaps = sum(cell.lower() in MISSING for cell in cells)
         if count and (2 * count >= len(numeric) or (len(cells) == width and count + gaps == width)):
             break
         above.append(row)
     else:
-        raise InputError(f"{source} has no rows of numbers; check the file, --delimiter and --encoding")
-    if titles := [title for title in above if len(title.cells) >= max(2, width - 1) and all(title.cells[1:])]:
+        raise InputError(f"{source} has no rows of numbers; check the file, --target, --delimiter and --encoding")
+    if titles := [title for title in above if _could_name(title.cells, width, numeric)]:
         return titles[-1].cells, titles[-1].line
     if cells == ["", *positions(width - 1, 0)]:  # as pandas saves an unnamed frame
         return cells, row.line
-    if count + gaps < len(numeric) or (width > 2 and cells == positions(width, 0)):
+    if count + gaps < len(numeric) or (width > 2 and cells == positions(width, 0)) or _years(cells, later):
         raise InputError(
             f"{source}, line {row.line}: cannot tell whether this is a header or a row of data; "
             f"use --header {row.line} or --header 0"
         )
+    while above and _is_data(above[-1].cells, numeric) and written[above[-1].line] >= width:
+        above.pop()
     return [], above[-1].line if above else 0
 
 
-def _decimal(
-    body: list[Record], names: list[str], delimiter: str, settings: TableSettings, source: str
-) -> tuple[str, bool]:
+def _could_name(cells: list[str], width: int, numeric: list[int]) -> bool:
+    return len(cells) >= max(2, width - 1) and all(cells[1:]) and not _is_data(cells, numeric)
+
+
+def _is_data(cells: list[str], numeric: list[int]) -> bool:
+    """Whether it has only numbers and gaps where the table has numbers."""
+    found = [cells[i] for i in numeric if i < len(cells)]
+    return bool(found) and all(_is_number(cell) or cell.lower() in MISSING for cell in found)
+
+
+def _years(cells: list[str], later: list[list[str]]) -> bool:
+    """Whether the row has years in order, over columns that hold none."""
+    years = [i for i, cell in enumerate(cells[:2000]) if _YEAR.fullmatch(cell)]
+    below = [row[i] for row in later if row is not cells for i in years if i < len(row)]
+    steps = {int(cells[b]) - int(cells[a]) for a, b in itertools.pairwise(years)}
+    in_step = len(steps) == 1 and 0 < abs(min(steps)) <= 10
+    return in_step and 2 * sum(bool(_YEAR.fullmatch(cell)) for cell in below) < len(below)
+
+
+def _marks(body: list[Row], names: list[str], delimiter: str, settings: TableSettings, source: str) -> Marks:
     if settings.decimal:
-        return "," if settings.decimal == "comma" else ".", True
-    cells = [(row.line, i, cell) for row in body for i, cell in enumerate(row.cells) if "," in cell or "." in cell]
-    doubtful = [found for found in cells if _MAY_BE_GROUPED.fullmatch(found[2])]
-    plain = [cell for *_, cell in cells if not _MAY_BE_GROUPED.fullmatch(cell)]
-    if any(map(_COMMA_DECIMAL.fullmatch, plain)):
-        return ",", False
-    sure = any(re.fullmatch(r"[-+−]?[\d,]*\.\d+", cell) for cell in plain)
-    for line, i, cell in [] if sure else doubtful:
-        if "," in cell or delimiter == ";":  # with semicolons, a point may well mark thousands
+        return Marks("," if settings.decimal == "comma" else ".", sure=True)
+    cells = [
+        (row.line, i, without_unit(cell)[0] if set(cell) & set(UNITS) else cell)
+        for row in body
+        for i, cell in enumerate(row.cells[:2000])
+        if ("," in cell or "." in cell) and len(cell) < 100
+    ]
+    grouped = {found: match for found in cells if (match := _GROUPED.fullmatch(found[2]))}
+    plain = [found[2] for found in cells if found not in grouped]
+    commas = [cell for cell in plain if _COMMA_DECIMAL.fullmatch(cell)]
+    points = [cell for cell in plain if _POINT_DECIMAL.fullmatch(cell)]
+    between = {match[1] for match in grouped.values() if match[2]}  # twice in one number, so between thousands
+    if commas and points and delimiter == ",":  # such as a quoted column from another source
+        return Marks(".", mixed=True)
+    if len(commas) > len(points) or (between == {"."} and not points and delimiter != ","):
+        return Marks(",", sure="." in between or any("." in cell for cell in commas))
+    if points or between == {","}:
+        return Marks(".", sure=True)
+    whole = {i for row in body for i, cell in enumerate(row.cells[:2000]) if re.fullmatch(r"-?[1-9]\d{0,2}", cell)}
+    hundreds = {i for row in body for i in whole if i < len(row.cells) and len(row.cells[i].lstrip("-")) == 3}
+    for line, i, cell in grouped:
+        # With semicolons, a point may well mark thousands. And what writes 950 would write 1.2, not 1.200.
+        beside_whole = (i in whole and cell.endswith("0")) or (i in hundreds and delimiter != ",")
+        if "," in cell or delimiter == ";" or beside_whole:
             raise InputError(
                 f'{source}, line {line}, column "{names[i]}": the mark in "{cell}" could be for decimals or thousands; '
                 "use --decimal comma or --decimal point"
             )
-    return ".", sure
+    return Marks()

@@ -1,0 +1,76 @@
+"""Tables from several files or arrays → the same columns in the same order."""
+
+import numpy as np
+
+from agent.arrays import is_dense
+from agent.errors import InputError
+from launch.data.table import Table, chosen_features, listing
+from launch.names import folded
+from launch.settings import TableSettings
+
+
+def align(tables: list[Table], settings: TableSettings) -> None:
+    """Give all the same columns in the same order."""
+    named = [table for table in tables if table.named and not table.selected]
+    for table in tables:
+        if named and not (table.named or table.selected):
+            _borrow_names(table, named)
+    for table in tables:
+        if not table.selected:
+            _select(table, settings)
+    _match_columns(tables)
+
+
+def _borrow_names(table: Table, named: list[Table]) -> None:
+    """Plain columns are taken to be in the order of the named ones, if those have only one order."""
+    first = named[0]
+    other = next((other for other in named if list(map(folded, other.names)) != list(map(folded, first.names))), None)
+    if other and len(table.y):
+        raise InputError(
+            f"{table.source} has no column names, and {first.source} and {other.source} list their columns "
+            "differently, so its order is not known; name its columns, or give all one order"
+        )
+    if len(table.names) == len(first.names):
+        table.names, table.named = first.names, True
+
+
+def _select(table: Table, settings: TableSettings) -> None:
+    """Apply --columns and --drop to a table whose reader has not."""
+    if settings.split_by:
+        raise InputError(f"{table.source} has no named columns for --split-by; use a CSV file, or a file per agent")
+    if settings.categorical:
+        raise InputError(f"--categorical is for tables and data frames, and {table.source} is neither")
+    if settings.columns or settings.drop:
+        reorder(table, chosen_features(table.names, set(), settings, table.source))
+
+
+def _match_columns(tables: list[Table]) -> None:
+    first = tables[0]
+    for table in tables[1:]:
+        if table.names == first.names:
+            continue
+        if table.named != first.named or not table.named:
+            if len(table.names) != len(first.names) or table.named != first.named or table.selected or first.selected:
+                raise InputError(
+                    f"{table.source} has {len(table.names)} features and {first.source} has {len(first.names)}, "
+                    "and they cannot be matched by name; give all the same columns, under a header"
+                )
+            continue
+        place = {folded(name): i for i, name in enumerate(table.names)}
+        wanted = [folded(name) for name in first.names]
+        if sorted(wanted) != sorted(place):
+            odd = [
+                name for name in (*first.names, *table.names) if not (folded(name) in place and folded(name) in wanted)
+            ]
+            raise InputError(
+                f"{first.source} and {table.source} differ in the columns {listing(odd)}; "
+                "rename them, or list the shared ones with --columns"
+            )
+        reorder(table, [place[name] for name in wanted])
+
+
+def reorder(table: Table, order: list[int]) -> None:
+    if table.constraints:
+        raise InputError(f"{table.source} has constraints, so its columns cannot be chosen; change the file instead")
+    table.A = np.ascontiguousarray(table.A[:, order]) if is_dense(table.A) else table.A[:, order]
+    table.names = [table.names[i] for i in order]

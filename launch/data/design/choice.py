@@ -1,0 +1,164 @@
+"""Which column of each sheet is for what."""
+
+import re
+import shlex
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from agent.errors import InputError
+from agent.problem.options import flag
+from launch.data.design.totals import data_rows
+from launch.data.remarks import Remarks
+from launch.data.sheets.sheet import Sheet, Words
+from launch.data.table import chosen_features, find_column, listing
+from launch.names import folded
+from launch.settings import TableSettings
+
+ROLES = ("target", "split_by")
+_INDEX_NAMES = re.compile(r"index|idx|id|row|row[ ._]?(id|no|num|number|names?)|#|no\.?|nr\.?")
+_UNNAMED = re.compile(r"|unnamed: \d+(\.\d+)?|__index_level_\d+__")
+_IDENTIFIER = re.compile(r"(?i:(.*[ ._-])?(id|uuid|identifier)|id[ ._-].*)|.*[a-z](ID|Id)")
+
+
+@dataclass
+class Choice:
+    sheet: Sheet
+    rows: np.ndarray  # whether each is used
+    roles: dict[str, int]  # the column for each of ROLES that has one
+    features: dict[str, int]  # by a name that is the same at every site
+    forced: set[str]  # the features that --categorical names
+    words: dict[int, Words] = field(default_factory=dict)  # for the columns that have been read as written
+
+    @property
+    def name(self) -> str:
+        return self.sheet.short or self.sheet.source
+
+    def numbers(self, column: int) -> np.ndarray:
+        return self.sheet.values[self.rows, column]
+
+
+def choose(sheets: list[Sheet], settings: TableSettings, remarks: Remarks) -> list[Choice]:
+    """All have the same features, in the first one's order."""
+    choices = [_choose(sheet, _for_one(sheet, sheets, settings), remarks) for sheet in sheets]
+    first = choices[0]
+    for other in choices[1:]:
+        a, b = first.sheet, other.sheet
+        if a.headed != b.headed or (not a.headed and list(first.features) != list(other.features)):
+            raise InputError(
+                f"{b.source} has {len(other.features)} features and {a.source} has {len(first.features)}, "
+                "and they cannot be matched by name; give all the same columns, under a header"
+            )
+    if not settings.columns:
+        _leave_out_identifiers(choices, remarks)
+    shared = set.intersection(*(set(choice.features) for choice in choices))
+    if odd := {key: (c, i) for c in choices[::-1] for key, i in c.features.items() if key not in shared}:
+        holder = next(iter(odd.values()))[0]
+        lacking = next(c for c in choices if next(iter(odd)) not in c.features)
+        raise InputError(
+            f"{holder.sheet.source} and {lacking.sheet.source} differ in the columns "
+            f"{listing([c.sheet.names[i] for c, i in odd.values()])}; "
+            f"rename them, or use {with_more('drop', list(odd.values()), settings)}"
+        )
+    for choice in choices[1:]:
+        choice.features = {key: choice.features[key] for key in first.features}
+    return choices
+
+
+def with_more(option: str, columns: list[tuple[Choice, int]], settings: TableSettings) -> str:
+    """The option as the user should type it, with these columns beside those that it has."""
+    words = list(getattr(settings, option) or ())
+    for choice, i in columns:
+        name = choice.sheet.names[i]
+        fits = name and name.isprintable() and "," not in name and choice.sheet.names.count(name) == 1
+        words.append(name if fits else str(i + 1))
+    text = ",".join(dict.fromkeys(words))
+    return f"{flag(option)}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+
+
+def _for_one(sheet: Sheet, sheets: list[Sheet], settings: TableSettings) -> TableSettings:
+    """A column to drop need not be at every site."""
+
+    def has(one: Sheet, name: str) -> bool:
+        return folded(name) in map(folded, one.names)
+
+    drop = [name for name in settings.drop or () if has(sheet, name) or not any(has(other, name) for other in sheets)]
+    return replace(settings, drop=drop)
+
+
+def _choose(sheet: Sheet, settings: TableSettings, remarks: Remarks) -> Choice:
+    names, source = sheet.names, sheet.source
+    if not settings.target:
+        raise InputError(f"say which column of {source} to predict, with --target and one of {listing(names)}")
+    given = {role: getattr(settings, role) for role in ROLES}
+    roles = {role: find_column(name, names, flag(role), source) for role, name in given.items() if name}
+    forced = {find_column(name, names, "--categorical", source) for name in settings.categorical or ()}
+    features = chosen_features(names, set(roles.values()), settings, source)
+    choice = Choice(sheet, data_rows(sheet, remarks), roles, {}, set())
+    while not settings.columns and len(features) > 1 and features[0] not in forced:
+        if not _is_row_index(choice, features[0], settings):
+            break
+        index = features.pop(0)
+        shown = f'"{names[index][:40]}"' if names[index] else index + 1
+        remarks.note(f"column {shown} of {choice.name} is a row index, and is left out; --columns can keep it")
+    keys = [folded(names[i]) for i in features]
+    counts = Counter(keys)
+    for key, i in zip(keys, features, strict=True):
+        if choice.features.setdefault(key if counts[key] == 1 else names[i], i) != i:
+            fix = with_more("drop", [(choice, i)], settings)
+            raise InputError(f'{source} has two columns named "{names[i]}"; rename one, or use {fix}')
+    choice.forced = {key for key, i in choice.features.items() if i in forced}
+    return choice
+
+
+def _is_row_index(choice: Choice, column: int, settings: TableSettings) -> bool:
+    """Whether this leading column only numbers the rows."""
+    name, values = choice.sheet.names[column], choice.numbers(column)
+    distinct = np.isnan(values).all() or _whole_and_distinct(values)
+    if _UNNAMED.fullmatch(folded(name)):
+        if len(values) > 1 and np.isnan(values[-1]) and not np.isnan(values[:-1]).any():
+            raise choice.sheet.fault(int(np.flatnonzero(choice.rows)[-1]), column, "if that row is a total, delete it")
+        return distinct or bool(np.isnan(values).any())
+    if _INDEX_NAMES.fullmatch(folded(name)) and distinct:
+        return True
+    counts = len(values) > 4 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+    if counts and column == 0 and not _IDENTIFIER.fullmatch(name):
+        raise InputError(
+            f'{choice.sheet.source}, column "{name}": it counts the rows, so it may be an index and not a feature; '
+            f"use {with_more('drop', [(choice, column)], settings)}, or list the features with --columns"
+        )
+    return False
+
+
+def _whole_and_distinct(values: np.ndarray) -> bool:
+    return not (values % 1).any() and len(np.unique(values)) == len(values)
+
+
+def _leave_out_identifiers(choices: list[Choice], remarks: Remarks) -> None:
+    """A column that is named as one, and has a value of its own in each row of each site."""
+    named = {
+        k: c.sheet.names[i] for c in choices for k, i in c.features.items() if _IDENTIFIER.fullmatch(c.sheet.names[i])
+    }
+    for key, name in named.items():
+        holders = [choice for choice in choices if key in choice.features and key not in choice.forced]
+        numbers = [choice.numbers(choice.features[key]) for choice in holders]
+        if not holders or any(len(choice.features) == 1 for choice in holders):
+            continue
+        if all(_is_distinct(choice, choice.features[key]) for choice in holders):
+            remarks.note(f'column "{name[:40]}" is an identifier, and is left out; --columns can keep it')
+            for choice in holders:
+                del choice.features[key]
+        elif not any((np.nan_to_num(values) % 1).any() for values in numbers):
+            remarks.warn(
+                f'column "{name[:40]}" is named like an identifier, but is fitted, as its values repeat; '
+                "--drop leaves it out, and --categorical gives each value an effect of its own"
+            )
+
+
+def _is_distinct(choice: Choice, column: int) -> bool:
+    values = choice.numbers(column)
+    if not np.isnan(values).all():
+        return _whole_and_distinct(values[~np.isnan(values)])
+    codes = choice.sheet.words([column], 10_000)[0].codes[choice.rows]
+    return len(np.unique(codes[codes >= 0])) == (codes >= 0).sum()

@@ -1,0 +1,45 @@
+"""All that is wrong with the columns, in one message, whose advice settles all of it."""
+
+from dataclasses import dataclass, field
+
+from agent.errors import InputError
+from launch.data.design.choice import Choice, with_more
+from launch.settings import TableSettings
+
+MOST_LISTED = 20
+
+
+@dataclass
+class Complaints:
+    settings: TableSettings
+    lines: list[str] = field(default_factory=list)
+    to_drop: list[tuple[Choice, int]] = field(default_factory=list)
+    could_be_categories: list[tuple[Choice, int]] = field(default_factory=list)
+    has_gaps: bool = False
+
+    def of_column(self, choice: Choice, column: int, why: str, forcible: bool) -> None:
+        name = choice.sheet.names[column]
+        shown = f'"{name[:40]}"' if name else column + 1
+        self.lines.append(f"{choice.sheet.source}, column {shown} {why}")
+        self.to_drop.append((choice, column))
+        self.could_be_categories += [(choice, column)] * forcible
+
+    def of_cell(self, choice: Choice, row: int, column: int, wanted: str, forcible: bool) -> None:
+        listed = len(self.lines) < MOST_LISTED  # finding a cell's text takes a pass over the file
+        self.lines.append(choice.sheet.what_is_wrong(row, column, wanted) if listed else "")
+        self.could_be_categories += [(choice, column)] * forcible
+        self.has_gaps = True
+
+    def raise_any(self) -> None:
+        if not self.lines:
+            return
+        fixes = [f"{with_more('drop', self.to_drop, self.settings)} to leave that out"] if self.to_drop else []
+        fixes += ["--drop-missing to skip such rows"] * self.has_gaps
+        advice = f"use {' and '.join(fixes)}"
+        if self.could_be_categories:
+            advice += f"; for a category, use {with_more('categorical', self.could_be_categories, self.settings)}"
+        if len(self.lines) == 1:
+            raise InputError(f"{self.lines[0]}; {advice}")
+        more = [f"and {len(self.lines) - MOST_LISTED:,} more"] * (len(self.lines) > MOST_LISTED)
+        listed = "".join(f"\n  {line}" for line in (*self.lines[:MOST_LISTED], *more))
+        raise InputError(f"{len(self.lines):,} columns cannot be used as they are:{listed}\n{advice}")

@@ -1,0 +1,62 @@
+"""Rows that sum up other rows, and so are no data."""
+
+import itertools
+
+import numpy as np
+
+from agent.errors import InputError
+from launch.data.remarks import Remarks
+from launch.data.sheets.numbers import Kind
+from launch.data.sheets.sheet import Sheet
+
+MOST_TOTALS = 1000  # past this, the word is a level
+
+
+def data_rows(sheet: Sheet, remarks: Remarks) -> np.ndarray:
+    """Whether each row is data. A total has a label such as "Total", and numbers that bear it out."""
+    labelled, name = np.zeros(len(sheet), dtype=bool), sheet.short or sheet.source
+    for column in sheet.kinds:
+        if (found := sheet.kinds[column] == Kind.TOTAL).sum() <= min(MOST_TOTALS, len(sheet) / 2):
+            labelled |= found
+    rows, keep = np.flatnonzero(labelled).tolist(), np.ones(len(sheet), dtype=bool)
+    if rows:
+        everything = _sums(sheet.values, ~labelled)
+        of_all = np.array([_sums_up(sheet.values[row], *everything) for row in rows])
+        since = (_sums(sheet.values[before + 1 : row], True) for before, row in itertools.pairwise([-1, *rows]))
+        borne_out = of_all | [_sums_up(sheet.values[row], *sums) for row, sums in zip(rows, since, strict=True)]
+        # Where the word is a level, a row or two may agree by chance.
+        keep[rows] = ~(borne_out if borne_out.all() else of_all & (len(rows) <= 3))
+        if keep[rows].any() and borne_out.sum() > max(2, len(rows) / 2):
+            remarks.warn(f"{name}, {sheet.place(rows[borne_out.argmax()])} and others look like totals, but are fitted")
+    last = len(sheet) - 1
+    if rows == [last] and keep[last]:
+        column = next(i for i, kinds in sheet.kinds.items() if kinds[last] == Kind.TOTAL)
+        if (label := sheet.cell(last, column)).lower().endswith(("total", "totals", "total:")):
+            raise InputError(
+                f'{sheet.where(last, column)}: "{label}" marks a total, but the rows above do not add up to it; '
+                "delete that row, or respell the cell if it is data"
+            )
+    if not keep.all():
+        places = ", ".join(sheet.place(row) for row in np.flatnonzero(~keep)[:15].tolist())
+        remarks.note(f"{name}: left out as totals of other rows: {places}{', ...' * int((~keep).sum() > 15)}")
+    elif len(sheet) > 4 and _sums_up(sheet.values[last], *_sums(sheet.values[:last], True), labelled=False):
+        remarks.warn(f"{name}, {sheet.place(last)} is the sum of the rows above it; if it is a total, delete it")
+    return keep
+
+
+def _sums(values: np.ndarray, rows: np.ndarray | bool) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's sum, and how many numbers went into it."""
+    counted = ~np.isnan(values) & np.reshape(rows, (-1, 1))
+    with np.errstate(all="ignore"):
+        return values.sum(axis=0, where=counted), counted.sum(axis=0)
+
+
+def _sums_up(row: np.ndarray, sums: np.ndarray, counts: np.ndarray, labelled: bool = True) -> bool:
+    """A labelled total may be rounded, and may have means for some of its columns."""
+    with np.errstate(all="ignore"):
+        judged = ~np.isnan(row) & (counts > (0 if labelled else 3)) & (sums != 0)
+        summed = np.isclose(row, sums, rtol=1e-3 if labelled else 1e-9, atol=0)
+        averaged = np.isclose(row, sums / counts, rtol=5e-3, atol=0) & (counts > 1)
+    if not labelled:
+        return bool(judged.sum() > 1 and summed[judged].all())
+    return bool(judged.any() and (summed | averaged)[judged].mean() > 0.5)
