@@ -5,6 +5,7 @@ python -m tests.fuzz wire -max_total_time=600    # or another name in TARGETS; t
 """
 
 import contextlib
+import random
 import struct
 import sys
 import tempfile
@@ -12,6 +13,7 @@ import zlib
 from pathlib import Path
 
 STORED = Path(__file__).parent / "launch/stored"
+SCRATCH = tempfile.TemporaryDirectory()
 
 
 def wire():
@@ -54,7 +56,59 @@ def state():
     return read, [*slots, *bodies, *map(started, bodies)]
 
 
-TARGETS = {"wire": wire, "state": state}
+def scratch_file(data):
+    (path := Path(SCRATCH.name, "file")).write_bytes(data)
+    return path
+
+
+def table():
+    """The first byte chooses the options."""
+    from agent.errors import InputError
+    from launch.data.constraints import read_constraints
+    from launch.data.remarks import Remarks
+    from launch.data.sources import read_data
+    from launch.settings import TableSettings
+    from tests.dress import dressed_table
+    from tests.launch.test_tables import FORMS
+
+    def read(data):
+        bits, path = [bool(sum(data[:1]) >> k & 1) for k in range(8)], scratch_file(data[1:])
+        settings = TableSettings(
+            target="2" if bits[0] else "y",
+            drop_missing=bits[1],
+            split_by="1" if bits[2] else None,
+            categorical=["1"] if bits[3] else None,
+            decimal="comma" if bits[4] else None,
+            header=0 if bits[5] else None,
+        )
+        with contextlib.suppress(InputError):
+            read_constraints(path, ["a"], ["0"]) if all(bits[6:]) else read_data(path, settings, bits[6], Remarks())
+
+    rows = [[1.5, "yes", 3], [2000.25, "no", 4], [3, "no", 1]]
+    seeds = [text.encode()[:2000] for text, _ in FORMS.values()] + [b"1 1:2 3:4\n-1 2:1\n"]
+    seeds += [dressed_table(random.Random(seed), ["a", "b", "y"], rows) for seed in range(30)]
+    return read, [b"\xc0agent,a,relation,limit\n0,1,<=,2\n", *(b"\0" + seed for seed in seeds)]
+
+
+def network():
+    import networkx as nx
+
+    import topologies
+    from tests.dress import dressed_graph
+    from tests.topologies.test_topologies import NESTED
+
+    def read(data):
+        first = sum(data[:1])
+        form = [None, *topologies.FORMS][first % 4]
+        with contextlib.suppress(topologies.TopologyError):
+            topologies.load(scratch_file(data[1:]), radius=2.0 if first > 200 else None, form=form)
+
+    graph = nx.Graph([(a, (a + 1) % 4, {"weight": 1.5}) for a in range(4)])
+    seeds = [NESTED.encode(), *(dressed_graph(random.Random(seed), graph)[0] for seed in range(60))]
+    return read, [b"\xfcname,lon,lat\na,0,0\nb,0,0.01\n", *(b"\0" + seed for seed in seeds)]
+
+
+TARGETS = {"wire": wire, "state": state, "table": table, "network": network}
 
 if __name__ == "__main__":
     import atheris

@@ -19,6 +19,7 @@ NAMES = (
     "peers",
     "scale",
     "big",
+    "reading",
     "grid",
     "tables",
     "release",
@@ -57,7 +58,7 @@ def main():
         for name in given.names or NAMES:
             with tempfile.TemporaryDirectory() as scratch:
                 for row in importlib.import_module(f"tests.benchmarks.{name}").run(Path(scratch)):
-                    print(f"{name:<7}{row}", flush=True)
+                    print(f"{name:<9}{row}", flush=True)
                     writer.writerow([name, *row[:5], row.met, row.detail, *facts.values()])
                     missed += not row.met
     return int(missed > 0)
