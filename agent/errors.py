@@ -15,3 +15,14 @@ class Exit(IntEnum):
     BAD_INPUT = 2
     UNCERTIFIED = 3  # it ended without a certificate for the whole network
     INTERRUPTED = 130
+
+
+class Several(InputError):
+    """A message of several lines. In any other, a line break comes from a user's text."""
+
+    def __init__(self, *lines: str) -> None:
+        super().__init__(*lines)
+        self.lines = lines
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines)

@@ -1,5 +1,7 @@
 """Lists of neighbours: on each line a node, then those that it is linked to."""
 
+import re
+
 import networkx as nx
 
 from topologies.edge_lists import in_order
@@ -10,6 +12,8 @@ from topologies.text.cells import Row
 
 def read_adjacency(rows: list[Row]) -> nx.Graph:
     lists = [_names(row.cells) for row in rows]
+    if re.fullmatch(r"(?i)node|id|name|source|vertex", rows[0].cells[0]):
+        lists = lists[set(lists[0]).isdisjoint(name for names in lists[1:] for name in names) :]  # a header
     graph = nx.Graph()
     graph.add_nodes_from(to_node(names[0]) for names in lists if names)
     graph.add_edges_from((to_node(names[0]), to_node(other)) for names in lists for other in names[1:])
@@ -43,6 +47,7 @@ def is_adjacency(rows: list[Row], where: str) -> bool:
 
 
 def _names(cells: list[str]) -> list[str]:
-    """The first may end in a colon."""
+    """The first may end in a colon, and the rest may then stand in brackets."""
     head = cells[0].split(": ", 1) if ": " in cells[0] else [cells[0].removesuffix(":")]
-    return [name.strip() for name in (*head, *cells[1:]) if name.strip() not in ("", ":")]
+    names = [name.strip(" []{}'") if head[0] != cells[0] else name for name in (*head, *cells[1:])]
+    return [name for name in names if name not in ("", ":")]

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 from topologies.errors import TopologyError, check_size
-from topologies.rows import is_fraction, is_number, to_number
+from topologies.rows import doubtful_comma, is_fraction, is_number, to_number
 from topologies.text.cells import Row
 
 EARTH_KM = 6371.0
@@ -21,26 +21,34 @@ def has_axes(header: list[str]) -> bool:
 
 
 def _bare(name: str) -> str:
-    """x_pos and "X (km)" are x."""
+    """x_pos and "X (km)" are x, and stop_lat is lat."""
+    if found := re.search(r"(?:^|[^a-z]|decimal)(lat|latitude|lon|lng|longitude)(?![a-z])", name[:40].lower()):
+        return found[1]
     return re.sub(rf"^{_AROUND}[ _.-]?(?=[xy]|l[ao])|[ _.(\[-]*{_AROUND}[)\]]?$", "", name[:40].lower())
 
 
 def read_coordinates(rows: list[Row], where: str, radius: float) -> nx.Graph:
     head, width = [_bare(cell) for cell in rows[0].cells], len(rows[-1].cells)
     axes = [i for axis in _AXES for i, cell in enumerate(head) if re.fullmatch(axis, cell)]
+    notes = []
     geographic = len(axes) == 2 and head[axes[1]].startswith("lat")
     if len(axes) == 2:
         rows, axes = rows[1:], axes + [i for i, cell in enumerate(head) if cell == "z"]
     elif width == 2 or (width == 3 and not any(is_fraction(row.cells[0]) for row in rows)):
         axes = [width - 2, width - 1]
-        rows = rows[not any(map(is_number, head)) :]  # a header of other words
+        if not any(map(is_number, head)):  # a header of other words
+            rows, notes = rows[1:], ["the last two columns are taken as x and y on a plane, not as degrees"]
     else:
         raise TopologyError(f"{where}: cannot tell which columns are coordinates; add a header such as name,x,y")
     others = [i for i in range(min(width, len(head))) if i not in axes and head[i]]
     label = next((i for i in others if head[i] in _LABELS), others[0] if others else None)
     if geographic and any(abs(to_number("".join(cells[axes[1] :][:1])) or 0) > 90 for _, cells in rows):
         raise TopologyError(f"{where}: a latitude is beyond 90 degrees; check the header, or call the columns x and y")
-    graph, points = nx.Graph(), []
+    if doubt := doubtful_comma(cells[axis] for _, cells in rows for axis in axes if axis < len(cells)):
+        raise TopologyError(
+            f'{where}: the comma in "{doubt}" could be for decimals or thousands; take it out, or use a point'
+        )
+    graph, points = nx.Graph(notes=notes), []
     for i, (line, cells) in enumerate(rows):
         point = [to_number(cells[axis]) if axis < len(cells) else None for axis in axes]
         if any(value is None or abs(value) > 1e100 for value in point):

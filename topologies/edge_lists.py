@@ -6,10 +6,11 @@ import networkx as nx
 
 from topologies.coordinates import has_axes
 from topologies.errors import TopologyError, check_size
-from topologies.rows import is_fraction, is_number, to_node, to_number
+from topologies.rows import counts_rows, doubtful_comma, is_fraction, is_number, to_node, to_number
 from topologies.text.cells import Row
 
 _END_NAMES = re.compile(r"(source|src|from|target|dst|dest|destination|to|start|end|node|u|v)([ _]?([12ab]|id|node))?")
+_LOOSE_END_NAMES = re.compile(r"origin|orig|sender|receiver|(source|src|from|target|dst|to|origin|destination)[ _.].*")
 _MEASURES = {
     "weight": re.compile(r"weights?|w|cost|value|(delay|latency)([ _]?\(?ms\)?)?"),
     "length": re.compile(r"(length|distance|dist)([ _]?\(?km\)?)?|km"),
@@ -21,23 +22,42 @@ def measure_named(name: str) -> str | None:
     return next((measure for measure, names in _MEASURES.items() if names.fullmatch(name.lower())), None)
 
 
+def names_an_end(name: str) -> bool:
+    return not re.fullmatch(r"V\d+", name) and any(
+        names.fullmatch(name.lower()) for names in (_END_NAMES, _LOOSE_END_NAMES)
+    )
+
+
 def read_edges(rows: list[Row], where: str, certain: bool) -> nx.Graph:
     """`certain` says that the user has called the rows a list of links."""
     headed, (first, second) = find_ends(rows)
     if not certain:
         _refuse_other_kinds(rows, headed, where)
+    head = rows[0].cells
+    may_count = headed and len(head) > 2 and not first and not (names_an_end(head[0]) or measure_named(head[2]))
+    if may_count and len(rows) > 3 and counts_rows([row.cells[0] for row in rows[1:]]):
+        raise TopologyError(
+            f'{where}: the column "{head[0][:40]}" may number the links, or be one of their ends; '
+            "call the two ends source and target in the header"
+        )
     if headed and len(rows) == 1:
         raise TopologyError(f"{where} has a header and no links; write one on each line below it")
     others = {i: cell for i, cell in enumerate(rows[0].cells) if i not in (first, second) and cell} if headed else {}
     kept = {i: name for i, name in others.items() if measure_named(name)} if headed else {2: "weight"}
-    graph = nx.MultiGraph()
+    graph = nx.MultiGraph(notes=[])
+    for i in list(kept):
+        column = [cells[i] for _, cells in rows[headed:] if i < len(cells) and cells[i]]
+        if odd := doubtful_comma(column) or next((cell for cell in column if not is_number(cell)), ""):
+            graph.graph["notes"].append(f'the column "{kept.pop(i)}" is not kept, as "{odd[:40]}" is no plain number')
     for line, cells in rows[headed:]:
         if len(cells) <= second or not (cells[first] and cells[second]):
             raise TopologyError(f'{where}, line {line}: "{" ".join(cells)[:60]}" is not a link; write two names')
         if not headed and any(to_number(cell) is None for cell in cells[2:]):
             raise TopologyError(
                 f"{where}, line {line}: expected two names and perhaps a weight; quote names that hold spaces or "
-                "commas, and start comments with #; for lists of neighbours, use --topology-format adjacency"
+                "commas, start comments with #, and give further columns a header that has source and target"
+                + "; for lists of neighbours, use --topology-format adjacency"
+                * (set(cells[1:3]) <= {row.cells[0] for row in rows})
             )
         facts = {name: to_number(cells[i]) for i, name in kept.items() if i < len(cells)}
         graph.add_edge(to_node(cells[first]), to_node(cells[second]), **facts)
@@ -45,10 +65,10 @@ def read_edges(rows: list[Row], where: str, certain: bool) -> nx.Graph:
     fractions = [is_fraction(str(node)) for node in graph]
     if not certain and (all(fractions) or (any(fractions) and not nx.is_connected(graph))):
         raise _holds_coordinates(where)
-    if unused := [f'"{name[:40]}"' for i, name in others.items() if i not in kept]:
-        graph.graph["notes"] = [f"columns not used: {', '.join(unused[:15])}"]
+    if unused := [f'"{name[:40]}"' for i, name in others.items() if not measure_named(name)]:
+        graph.graph["notes"].append(f"columns not used: {', '.join(unused[:15])}")
     elif not headed and any(len(row.cells) > 3 for row in rows):
-        graph.graph["notes"] = ["the columns after the third are not used"]
+        graph.graph["notes"].append("the columns after the third are not used")
     return in_order(graph)
 
 
@@ -56,13 +76,16 @@ def find_ends(rows: list[Row]) -> tuple[bool, list[int]]:
     """Whether the first row is a header, and the two columns that hold a link's ends."""
     head, below = [cell.lower() for cell in rows[0].cells], _names_below(rows)
     ends = [i for i, cell in enumerate(head) if _END_NAMES.fullmatch(cell)][:2]
+    if len(ends) < 2:
+        ends = [i for i, cell in enumerate(head) if names_an_end(cell)][:2]
     words_over_numbers = bool(below) and all(map(is_number, below)) and not any(map(is_number, head[:2]))
     stems = {cell.lower().rstrip("0123456789") for cell in below}  # node1 is a node, beside node3
     names_ends = len(ends) == 2 and not stems & {head[i].rstrip("0123456789") for i in ends}
     if len(rows) == 1 and re.fullmatch(r"u|node.*", head[0]):  # one link between two agents so named
         names_ends = False
-    headed = words_over_numbers or names_ends
-    return headed, ends if headed and len(ends) == 2 else [0, 1]
+    indexed = len(head) > 2 and not head[0]
+    headed = words_over_numbers or names_ends or indexed or (len(head) > 2 and bool(measure_named(head[2])))
+    return headed, ends if headed and len(ends) == 2 else [1, 2] if indexed else [0, 1]
 
 
 def in_order(graph: nx.Graph) -> nx.Graph:
@@ -77,6 +100,8 @@ def in_order(graph: nx.Graph) -> nx.Graph:
 
 def _refuse_other_kinds(rows: list[Row], headed: bool, where: str) -> None:
     head, body = rows[0].cells, [row.cells for row in rows[headed:]]
+    if headed and sum(map(names_an_end, head)) > 1 and not has_axes([cell for cell in head if not names_an_end(cell)]):
+        return
     if has_axes(head) and is_number(rows[-1].cells[-1]):
         raise _holds_coordinates(where)
     if len(rows) > 3 and head == [str(len(_names_below(rows))), str(len(rows) - 1)]:

@@ -3,8 +3,9 @@
 import networkx as nx
 import numpy as np
 
+from topologies.edge_lists import names_an_end
 from topologies.errors import TopologyError, check_size
-from topologies.rows import is_number, to_number
+from topologies.rows import counts_rows, is_number, to_number
 from topologies.text.cells import Row
 
 
@@ -12,6 +13,8 @@ def read_matrix(rows: list[Row], where: str, certain: bool) -> nx.Graph | None:
     """None if the rows are no matrix. `certain` says that the user has called them one."""
     names, body, named_twice = _without_names([row.cells for row in rows])
     certain |= named_twice
+    if not certain and sum(map(names_an_end, rows[0].cells)) == 2 and not rows[0].cells[0]:
+        return None
     if not certain and len(body) > 1000 > max(map(len, body)) and not _is_meant_as_matrix(_numbers(body[-1000:])):
         return None  # sooner than the same answer below
     values = _numbers(body)
@@ -49,6 +52,9 @@ def _without_names(lines: list[list[str]]) -> tuple[list[str], list[list[str]], 
     if n > 1 and len(set(head)) == n:
         if [cells[0] for cells in body] == head and len(body[0]) == n + 1 and not any(map(is_number, corner)):
             return head, [cells[1:] for cells in body], True
+        numbered = corner == [""] and n > 2 and len(body[0]) == n + 1 and counts_rows([cells[0] for cells in body])
+        if numbered and not any(map(names_an_end, head)):  # as R and pandas save one
+            return head, [cells[1:] for cells in body], False
         if not corner and len(body[0]) == n and (n > 3 or not any(map(is_number, head))):
             return head, body, False
     return [], lines, False

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import unicodedata
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -69,6 +70,13 @@ def _checked(given: nx.Graph, what: str, largest_component: bool) -> nx.Graph:
             )
         notes.append(f"kept the largest of {len(parts)} components (sizes {sizes})")
     number = {node: i for i, node in enumerate(node for node in simple if node in parts[0])}
+    spellings: dict[str, str] = {}
+    for name in map(str, number):
+        if (
+            first := spellings.setdefault(" ".join(unicodedata.normalize("NFKC", name).casefold().split()), name)
+        ) != name:
+            notes.append(f'"{first[:40]}" and "{name[:40]}" are two agents, though they differ only in case or spaces')
+            break
     if nx.get_edge_attributes(simple, "weight"):
         notes.append("the links' weights are kept, but do not steer the walk")
     graph = nx.Graph(notes=notes, geographic=False)

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from topologies.errors import TopologyError
 from topologies.text.cells import SPACE, Row, declared_delimiter, find_delimiter, split, tidy
@@ -45,6 +45,25 @@ def _plain(line: str, delimiter: str) -> str:
         weight = re.search(r"weight['\"]: (?:np\.\w+\()?([-+.\de]+)", facts)
         line += weight[1] if weight and line[-1:] in (delimiter, ",", ";", "\t", " ") else ""
     return line if line.isascii() else unicodedata.normalize("NFC", line)
+
+
+def with_index_named(rows: list[Row]) -> list[Row]:
+    """R writes no name above its row numbers."""
+    (line, head), body = rows[0], [row.cells for row in rows[1:]]
+    short = len(body) > 1 and all(len(cells) == len(head) + 1 and cells[0].isdigit() for cells in body)
+    if short and not any(map(is_number, head)) and len({cells[0] for cells in body}) == len(body):
+        return [Row(line, ["", *head]), *rows[1:]]
+    return rows
+
+
+def counts_rows(cells: list[str]) -> bool:
+    return any(cells == list(map(str, range(first, first + len(cells)))) for first in (0, 1))
+
+
+def doubtful_comma(cells: Iterable[str]) -> str:
+    """A cell such as 1,200, if no other shows what a comma means."""
+    marked = [cell for cell in cells if "," in cell]
+    return marked[0] if marked and all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in marked) else ""
 
 
 def to_number(cell: str) -> float | None:

@@ -8,7 +8,7 @@ from topologies.coordinates import has_axes, read_coordinates
 from topologies.edge_lists import read_edges
 from topologies.errors import TopologyError
 from topologies.matrices import read_matrix
-from topologies.rows import rows_of
+from topologies.rows import rows_of, with_index_named
 from topologies.text.encodings import Text
 
 FORMS = ("edges", "matrix", "adjacency")
@@ -20,6 +20,7 @@ def read_table(text: Text, radius: float | None, form: str | None) -> nx.Graph:
     rows = list(rows_of(text))
     if not rows:
         raise TopologyError(f"{where} is empty; write one link on each line, such as: 0 1")
+    rows = with_index_named(rows)
     if radius is not None:
         return read_coordinates(rows, where, radius)
     if form == "adjacency" or (not form and not has_axes(rows[0].cells) and is_adjacency(rows, where)):

@@ -4,7 +4,7 @@ import contextlib
 import os
 import sys
 
-from agent.errors import Exit, InputError
+from agent.errors import Exit, InputError, Several
 from agent.runtime.threads import ONE_THREAD
 
 
@@ -25,7 +25,7 @@ def main(arguments: list[str] | None = None) -> int:
             sys.stdout.flush()
         return status
     except InputError as error:
-        return _fail(printable(str(error)))
+        return _fail("\n".join(map(printable, error.lines if isinstance(error, Several) else [str(error)])))
     except MemoryError:
         return _fail("out of memory; use less data, or fewer agents")
     except KeyboardInterrupt:

@@ -84,7 +84,8 @@ def topologies(given: Namespace) -> int:
         for name, family in FAMILIES.items():
             print(f"{name + family.sizes:<13} {family.about}")
         print(
-            "or a file: GML, GraphML, node-link JSON, an edge list, an adjacency matrix, or coordinates with --radius"
+            "or a file: GML, GraphML, GEXF, Pajek, node-link JSON, a list of links or of neighbours, a matrix, "
+            "or coordinates with --radius"
         )
         return Exit.OK
     settings = make_settings(given_settings(given) | {"topology": given.network})
@@ -95,7 +96,7 @@ def topologies(given: Namespace) -> int:
     print(f"{len(graph):,} agents, {graph.number_of_edges():,} links")
     print(f"degree {min(degrees)} to {max(degrees)}, mean {sum(degrees) / len(degrees):.2f}; diameter {diameter}")
     for note in graph.graph["notes"]:
-        print(f"note: {note}")
+        print(printable(f"note: {note}"))
     for i in range(min(len(graph), 50)):
         around = " ".join(map(str, sorted(graph[i])[:20])) + " ..." * (degrees[i] > 20)
         print(printable(f"{i:>4}{'' if names[i] == str(i) else ' ' + names[i]}: {around}"))

@@ -52,6 +52,7 @@ def test_sites_that_each_lack_a_level_match_scikit_learn_on_the_pooled_dummies(t
         (["AA", "Aa", "aa", "aa"], {"categorical": "c"}, ["c=Aa", "c=aa"], [0, 0, 1, 1]),
         (["18-25", "26-40", "18-25"], {}, ["c=26-40"], [0, 1, 0]),
         (["b", "NA", "a", "b"], {"drop_missing": True}, ["c=b"], [1, 0, 1]),
+        (["b", "#NULL!", "a", "b", ".a"], {"drop_missing": True}, ["c=b"], [1, 0, 1]),
         (["1", "2.5", "lost", "4"], {"drop_missing": True}, ["c"], [1, 2.5, 4]),
         (["total", "partial", "total", "partial", "total"], {}, ["c=total"], [1, 0, 1, 0, 1]),
     ],

@@ -36,7 +36,7 @@ def test_a_workbook_with_a_title_a_margin_and_several_sheets(tmp_path):
     book.save(tmp_path / "book")
     first = problem(tmp_path / "book")
     assert first.declared.features == ["a"] and 'not "Trial 2"; --sheet' in said(first, "note")
-    with pytest.raises(InputError, match='row 8, column "y": the cell is empty'):  # a formula with no saved value
+    with pytest.raises(InputError, match='row 8, column "y": "#FORMULA, NEVER CALCULATED"'):
         problem(tmp_path / "book", sheet="trial 2")
     assert problem(tmp_path / "book", sheet="2", drop_missing=True).shards[0].A.tolist() == A[:-1]
     with pytest.raises(InputError, match='one of "Sheet", "Trial 2"'):
@@ -111,6 +111,13 @@ def test_site_names_that_differ_in_case_or_spaces_are_one_site(tmp_path):
     found = problem(tmp_path / "t", split_by="s", topology=None)
     assert dict(zip(names_of(found.graph), found.declared.rows, strict=True)) == {"NA": 1, "St Ann": 2}
     assert "taken as one site" in said(found, "note")
+
+
+def test_one_site_s_decimal_commas_put_another_s_points_in_doubt(tmp_path):
+    folder(tmp_path, {"a": "u\ty\n1.234,5\t2,5\n", "b": "u\ty\n1.350\t2\n"})
+    with pytest.raises(InputError, match="--decimal comma"):
+        problem(tmp_path, topology=None)
+    assert [shard.A.item() for shard in problem(tmp_path, topology=None, decimal="comma").shards] == [1234.5, 1350]
 
 
 def test_years_can_name_the_columns(tmp_path):

@@ -71,10 +71,11 @@ FORMS = {
         {},
     ),
     "row names with a gap": (indexed("row.names,", 1).replace("\n5,", "\n8,"), {}),
+    "an index that repeats": (indexed(",").replace("\n4,", "\n0,"), {}),
     "an identifier": (indexed("PatientID,", 1001), {}),
     "a total": ("s," + CLEAN.replace("\n", "\na,", 5) + "TOTAL:,1242,7.126,5.75\n", {"drop": "s"}),
     "subtotals": (
-        "\n".join([f"s,{HEAD}", *(f"a,{r}" for r in LINES[:2]), "Subtotal,1236,-1.875,1.25"])
+        "\n".join([f"s,{HEAD}", *(f"a,{r}" for r in LINES[:2]), "a Total,1236,-1.875,1.25"])
         + "".join(f"\nb,{r}" for r in LINES[2:])
         + "\nSubtotal,6,9.001,4.5",
         {"drop": "s"},
@@ -122,7 +123,7 @@ def test_a_file_with_no_header_keeps_its_first_row(tmp_path, text):
         ("\n".join(LINES), {}, "no header.*--target a number"),
         ("1,oops,2\n" + "\n".join(LINES), {"target": "3"}, "--header 1 or --header 0"),
         (indexed(",").partition("\n")[2], {"target": "4"}, "--drop 1"),
-        (CLEAN.replace("\n", ",NA\n").replace("NA", "x", 1), {}, 'column "x" is empty; use --drop x'),
+        (CLEAN.replace("\n", ",NA\n").replace("NA", "x", 1), {}, 'column "x" is empty, or "NA"; use --drop x'),
         ("4,,\n" + "\n".join(LINES), {"target": "3"}, '(?s)line 1, column "2": the cell is empty.*column "3"'),
         ("a\ty\n1.200\t1\n950\t2\n", {}, "--decimal"),
         (CLEAN + "2e51,1,1\n", {}, 'line 7, column "größe": "2e51" is beyond'),
@@ -133,6 +134,8 @@ def test_a_file_with_no_header_keeps_its_first_row(tmp_path, text):
         ("a,y\n$3,1\n€5,2\n", {}, "different units"),
         ("s,a,y\nb,1,2\nb,4,3\nTotal,9,9\n", {"drop": "s"}, "line 4.*marks a total"),
         ("c,2019,2020\nA,1,2\nB,5,3\nC,2,2\n", {"target": "3", "drop": "1"}, "--header 1"),
+        (indexed("id,", 1) + "\nMean,248.4,1.425,1.15\nSD,551,3,2", {}, 'line 8.*"SD"'),
+        ('"",X,a,y\n' + "".join(f"{i},{i},{i * i % 7},2\n" for i in range(1, 7)), {}, "--drop X"),
         ('[{"a": 1, "y": 2}]', {}, "JSON"),
         ("MATLAB 5.0 MAT-file\0", {}, "MATLAB.*writematrix"),
         ("X\n\0\0\0\3", {}, "readRDS"),

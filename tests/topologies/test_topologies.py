@@ -65,6 +65,12 @@ def test_a_family_is_connected_and_follows_its_seed(family, n):
         ("Rome,+It7 Oslo9 2\nOslo9 Bern,+Ch1 3.5\n", [["Bern,+Ch1", "Oslo9"], ["Oslo9", "Rome,+It7"]]),
         ("1_1 11\n", [["11", "1_1"]]),
         (NESTED, SQUARE),
+        ('"from" "to"\n"1" "a" "b"\n"2" "b" "c"\n"4" "c" "d"\n"5" "d" "a"\n', SQUARE),
+        (",one,other\n0,0,1\n1,0,3\n2,1,2\n3,2,3\n4,3,0\n", NUMBERED),
+        ("id,origin,destination\n1,0,1\n2,0,3\n3,1,2\n4,2,3\n5,3,0\n", NUMBERED),
+        ("here,there,km\na,b,1\nb,c,1\nc,d,1\nd,a,1\n", SQUARE),
+        ('"","a","b","c","d"\n"1",0,1,0,1\n"2",1,0,1,0\n"3",0,1,0,1\n"4",1,0,1,0\n', SQUARE),
+        ("0: [1, 3]\n2: [1, 3]\n", NUMBERED),
     ],
     ids=lambda _: "",
 )
@@ -83,6 +89,7 @@ def test_every_form_gives_the_same_network(tmp_path, text, expected):
         ("*Vertices 2\n*Edges\n1 2 0.5\n", {"weight": 0.5}),
         ("graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 dist 9 ] ]", {"length": 9}),
         ("a b\n", {}),
+        ('from,to,km\na,b,"1,200"\n', {}),
     ],
     ids=lambda _: "",
 )
@@ -130,7 +137,8 @@ def test_coordinates_are_linked_within_the_radius(tmp_path):
     assert links(read(tmp_path, "id Y_pos xCoord\n0 0 0\n1 1 0\n2 1 1\n3 0 1\n", radius=1)) == NUMBERED
     assert links(read(tmp_path, "who east north\na 0 0\nb 1 0\nc 1 1\nd 0 1\n", radius=1)) == SQUARE
     cities = "city,latitude,longitude\nLisbon,38.72,-9.14\nMadrid,40.42,-3.70\nPorto,41.15,-8.61\n"
-    assert links(read(tmp_path, cities, radius=450)) == [["Lisbon", "Porto"], ["Madrid", "Porto"]]
+    for text in (cities, cities.replace("latitude,longitude", "stop_lat,stop_lon")):
+        assert links(read(tmp_path, text, radius=450)) == [["Lisbon", "Porto"], ["Madrid", "Porto"]]
 
 
 def test_the_largest_component_can_be_kept(tmp_path):
@@ -155,6 +163,7 @@ def test_the_largest_component_can_be_kept(tmp_path):
         ('{"nodes": [{"id": 1}], "links": [{"source": 1, "target": 2}]}', "does not list"),
         ("\0\0\1\2" * 9, "not text"),
         ("From;To\n", "no links"),
+        ("line,one,other\n1,0,1\n2,0,3\n3,1,2\n4,2,3\n", "source and target"),
         ("name pos_x pos_y\n1 2 3\n2 3 1\n3 1 1\n4 2 2\n", "--radius"),
         ("a 1 2\nb 1 3\nc 1 4\nd 1 1\n", "--radius"),
         ("// ours\ndigraph net {\n graph [rankdir=LR]\n a -> b\n}", "DOT.*gv2gml"),

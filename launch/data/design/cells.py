@@ -33,6 +33,12 @@ def share_signs(columns: list[tuple[Choice, int]]) -> None:
 
 def check_numbers(choices: list[Choice], columns: list[list[int]], remarks: Remarks, marks_given: bool) -> None:
     """`columns` has each site's numeric ones, in one order."""
+    guessed = next((choice for choice in choices if choice.sheet.marks.guessed), None)
+    if guessed and (other := next((choice for choice in choices if choice.sheet.marks.decimal == ","), None)):
+        raise InputError(
+            f"{other.sheet.source} has decimal commas, so the points in {guessed.sheet.source} could be for decimals "
+            "or thousands; use --decimal comma, or save all the files alike"
+        )
     for choice, own in zip(choices, columns, strict=True):
         sheet = choice.sheet
         sizes = np.maximum(np.fmax.reduce(sheet.values, initial=0), -np.fmin.reduce(sheet.values, initial=0))
@@ -45,7 +51,7 @@ def check_numbers(choices: list[Choice], columns: list[list[int]], remarks: Rema
                 and not marks_given
                 and (odd := choice.rows & sheet.has(column, Kind.DOUBTFUL)).any()
             ):
-                fix = f'the file\'s decimal mark seems to be "{sheet.decimal}", so correct the cell or set --decimal'
+                fix = f'the decimal mark seems to be "{sheet.marks.decimal}", so correct the cell or set --decimal'
                 raise sheet.fault(int(odd.argmax()), column, fix)
     units: dict[str, list[str]] = {}
     for same in zip(*columns, strict=True):

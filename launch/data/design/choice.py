@@ -18,7 +18,7 @@ from launch.settings import TableSettings
 
 ROLES = ("target", "split_by")
 _INDEX_NAMES = re.compile(r"index|idx|id|row|row[ ._]?(id|no|num|number|names?)|#|no\.?|nr\.?")
-_UNNAMED = re.compile(r"|unnamed: \d+(\.\d+)?|__index_level_\d+__")
+_UNNAMED = re.compile(r"|unnamed: \d+(\.\d+)?|__index_level_\d+__|\.\.\.\d+")
 _IDENTIFIER = re.compile(r"(?i:(.*[ ._-])?(id|uuid|identifier)|id[ ._-].*)|.*[a-z](ID|Id)")
 
 
@@ -119,11 +119,12 @@ def _is_row_index(choice: Choice, column: int, settings: TableSettings) -> bool:
     if _UNNAMED.fullmatch(folded(name)):
         if len(values) > 1 and np.isnan(values[-1]) and not np.isnan(values[:-1]).any():
             raise choice.sheet.fault(int(np.flatnonzero(choice.rows)[-1]), column, "if that row is a total, delete it")
-        return distinct or bool(np.isnan(values).any())
+        return distinct or bool(np.isnan(values).any()) or (column == 0 and not (values % 1).any())
     if _INDEX_NAMES.fullmatch(folded(name)) and distinct:
         return True
     counts = len(values) > 4 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
-    if counts and column == 0 and not _IDENTIFIER.fullmatch(name):
+    # R names a nameless index X when it reads one.
+    if counts and (column == 0 or re.fullmatch(r"X(\.\d+)?", name)) and not _IDENTIFIER.fullmatch(name):
         raise InputError(
             f'{choice.sheet.source}, column "{name}": it counts the rows, so it may be an index and not a feature; '
             f"use {with_more('drop', [(choice, column)], settings)}, or list the features with --columns"

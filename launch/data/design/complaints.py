@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from agent.errors import InputError
+from agent.errors import InputError, Several
 from launch.data.design.choice import Choice, with_more
 from launch.settings import TableSettings
 
@@ -41,5 +41,5 @@ class Complaints:
         if len(self.lines) == 1:
             raise InputError(f"{self.lines[0]}; {advice}")
         more = [f"and {len(self.lines) - MOST_LISTED:,} more"] * (len(self.lines) > MOST_LISTED)
-        listed = "".join(f"\n  {line}" for line in (*self.lines[:MOST_LISTED], *more))
-        raise InputError(f"{len(self.lines):,} columns cannot be used as they are:{listed}\n{advice}")
+        listed = (f"  {line}" for line in (*self.lines[:MOST_LISTED], *more))
+        raise Several(f"{len(self.lines):,} columns cannot be used as they are:", *listed, advice)

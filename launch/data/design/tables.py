@@ -1,5 +1,6 @@
 """From the chosen columns to each site's A and y."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -88,7 +89,8 @@ def _find_categories(choices: list[Choice], complaints: Complaints) -> list[str]
         numbers = sum(int((~np.isnan(c.numbers(c.features[key]))).sum()) for c in choices)
         missing = sum(int((c.rows & c.sheet.has(c.features[key], Kind.MISSING)).sum()) for c in choices)
         if missing == rows:
-            unfit[key] = categories.Unfit("is empty", False)
+            marker = first.sheet.cell(0, first.features[key])[:40] if len(unfit) < 20 and len(first.sheet) else ""
+            unfit[key] = categories.Unfit("is empty" + f', or "{marker}"' * bool(marker), False)
         elif key in first.forced or 2 * numbers < rows - missing:
             candidates.append(key)
     for choice in choices:
@@ -184,6 +186,11 @@ def _levels(choices: list[Choice], key: str, remarks: Remarks) -> list[str]:
     levels, merged = categories.levels_of(_counts(choices, key))
     for spellings in merged[:5]:
         remarks.note(f'column "{name}": {listing(spellings)} are taken as one level')
+    bare: dict[str, list[str]] = {}
+    for level in levels:
+        bare.setdefault(re.sub(r"[\s.,;:_'\"]|(?<=[a-z])-(?=[a-z])", "", level.lower()), []).append(level)
+    for alike in [alike for word, alike in bare.items() if len(alike) > 1 and word.isalpha() and len(word) > 2][:5]:
+        remarks.warn(f'column "{name}": {listing(alike)} differ only in punctuation, but are separate levels')
     if len(levels) > 1:
         remarks.note(
             f'column "{name}" is a category: the effects of {listing(levels[1:])} are against "{levels[0][:40]}"'

@@ -29,19 +29,28 @@ def data_rows(sheet: Sheet, remarks: Remarks) -> np.ndarray:
         if keep[rows].any() and borne_out.sum() > max(2, len(rows) / 2):
             remarks.warn(f"{name}, {sheet.place(rows[borne_out.argmax()])} and others look like totals, but are fitted")
     last = len(sheet) - 1
-    if rows == [last] and keep[last]:
-        column = next(i for i, kinds in sheet.kinds.items() if kinds[last] == Kind.TOTAL)
-        if (label := sheet.cell(last, column)).lower().endswith(("total", "totals", "total:")):
-            raise InputError(
-                f'{sheet.where(last, column)}: "{label}" marks a total, but the rows above do not add up to it; '
-                "delete that row, or respell the cell if it is data"
-            )
+    _check_foot(sheet, labelled, keep, remarks)
     if not keep.all():
         places = ", ".join(sheet.place(row) for row in np.flatnonzero(~keep)[:15].tolist())
         remarks.note(f"{name}: left out as totals of other rows: {places}{', ...' * int((~keep).sum() > 15)}")
     elif len(sheet) > 4 and _sums_up(sheet.values[last], *_sums(sheet.values[:last], True), labelled=False):
-        remarks.warn(f"{name}, {sheet.place(last)} is the sum of the rows above it; if it is a total, delete it")
+        remarks.warn(f"{name}, {sheet.place(last)} is the sum or mean of the rows above; if it is no data, delete it")
     return keep
+
+
+def _check_foot(sheet: Sheet, labelled: np.ndarray, keep: np.ndarray, remarks: Remarks) -> None:
+    """Rows at the end with such a label, which the numbers do not bear out, and which no row above shares."""
+    start = int(np.flatnonzero(np.r_[True, ~labelled])[-1])
+    for row in [row for row in range(start, len(sheet)) if keep[row]][:1]:
+        column = next(i for i, kinds in sheet.kinds.items() if kinds[row] == Kind.TOTAL)
+        if not (sheet.has(column, Kind.TOTAL) & keep)[:start].any():
+            label = sheet.cell(row, column)[:40]
+            said = (
+                f'{sheet.where(row, column)}: "{label}" marks a total or a statistic, which the rows do not add up to'
+            )
+            if "total" in label.lower() or start < len(sheet) - 1 or sheet.has(column, Kind.NUMBER)[:start].all():
+                raise InputError(f"{said}; delete that row, or respell the cell if it is data")
+            remarks.warn(f"{said}; it is fitted, so delete it if it is no data")
 
 
 def _sums(values: np.ndarray, rows: np.ndarray | bool) -> tuple[np.ndarray, np.ndarray]:
@@ -56,7 +65,7 @@ def _sums_up(row: np.ndarray, sums: np.ndarray, counts: np.ndarray, labelled: bo
     with np.errstate(all="ignore"):
         judged = ~np.isnan(row) & (counts > (0 if labelled else 3)) & (sums != 0)
         summed = np.isclose(row, sums, rtol=1e-3 if labelled else 1e-9, atol=0)
-        averaged = np.isclose(row, sums / counts, rtol=5e-3, atol=0) & (counts > 1)
+        averaged = np.isclose(row, sums / counts, rtol=5e-3 if labelled else 1e-9, atol=0) & (counts > 1)
     if not labelled:
-        return bool(judged.sum() > 1 and summed[judged].all())
+        return bool(judged.sum() > 1 and (summed[judged].all() or averaged[judged].all()))
     return bool(judged.any() and (summed | averaged)[judged].mean() > 0.5)

@@ -181,4 +181,4 @@ def _marks(body: list[Row], names: list[str], delimiter: str, settings: TableSet
                 f'{source}, line {line}, column "{names[i]}": the mark in "{cell}" could be for decimals or thousands; '
                 "use --decimal comma or --decimal point"
             )
-    return Marks()
+    return Marks(guessed=bool(grouped))

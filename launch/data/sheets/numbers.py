@@ -1,15 +1,30 @@
 """What a cell holds. It is read as a number only where that is certain."""
 
 import re
+import string
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-MISSING = {"", "na", "n/a", "nan", "null", "?", "-", "#n/a", "<na>", "."}
+MISSING = {"", "na", "n/a", "nan", "null", "?", "-", "#n/a", "<na>", ".", "\\n"}
+UNCALCULATED = "#FORMULA, NEVER CALCULATED"
+MISSING |= {
+    "#null!",
+    "#div/0!",
+    "#value!",
+    "#ref!",
+    "#name?",
+    "#num!",
+    UNCALCULATED.lower(),
+}  # spreadsheets' and SPSS's
+MISSING |= {f".{letter}" for letter in string.ascii_lowercase}  # Stata's
 UNITS = "%$€£¥₹"
 _UNIT = re.compile(rf"([-+(]?) ?([{UNITS[1:]}]) ?(.*?)(\)?)|()(.*?)[ \u00a0\u202f]?([{UNITS}])")
-_TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|totale|totaal|sum|summe|gesamt|mean|average|overall|all)\b.{0,30}")
+_TOTAL = re.compile(
+    r"((grand|sub)[ -]?)?(totals?|totale|totaal|sum|summe|gesamt|mean|average|overall|all)\b.{0,30}"
+    r"|.{1,60} (total|average|ergebnis)|(sd|std|st\.? ?dev|standard deviation|variance|median|min|max|count)[.:]?"
+)
 _GROUPS = "'’ \u00a0\u202f"
 
 
@@ -28,6 +43,7 @@ class Marks(NamedTuple):
     decimal: str = "."
     sure: bool = False  # whether the other mark is known to stand between thousands
     mixed: bool = False  # whether the other is a decimal mark too, wherever it cannot stand between thousands
+    guessed: bool = False  # whether a point that could stand between thousands was taken as the decimal mark
 
 
 def without_unit(cell: str) -> tuple[str, str]:

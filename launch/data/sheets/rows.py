@@ -22,7 +22,7 @@ class RowSheet(Sheet):
     def __init__(self, source: str, rows: Callable[[], Rows], layout: Layout) -> None:
         self.source, self._rows, self._layout = source, rows, layout
         self.names, self.headed, self.notes = layout.names, layout.headed, list(layout.notes)
-        self.decimal, width = layout.marks.decimal, len(layout.names)
+        self.marks, width = layout.marks, len(layout.names)
         values, lines = array("d"), array("q")
         kinds: dict[int, array[int]] = {}
         odd: Any = np.zeros(width, dtype=bool)  # columns that went the slow way in the last block

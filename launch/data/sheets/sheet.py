@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.errors import InputError
-from launch.data.sheets.numbers import Kind
+from launch.data.sheets.numbers import Kind, Marks
 
 
 class Words(NamedTuple):
@@ -24,7 +24,7 @@ class Sheet(ABC):
     values: np.ndarray  # (rows, columns), with NaN where a cell is not a number
     kinds: dict[int, np.ndarray]  # each cell's `Kind`, for the columns that are not all plain numbers
     notes: list[str]
-    decimal = "."
+    marks = Marks()
 
     def __len__(self) -> int:
         return len(self.values)

@@ -2,7 +2,10 @@
 
 import io
 import itertools
+import re
 import warnings
+import zipfile
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +13,7 @@ import openpyxl
 
 from agent.errors import InputError
 from launch.data.sheets.layout import find_layout
-from launch.data.sheets.numbers import Marks
+from launch.data.sheets.numbers import UNCALCULATED, Marks
 from launch.data.sheets.rows import RowSheet
 from launch.data.sheets.sheet import Sheet
 from launch.data.table import listing
@@ -29,9 +32,9 @@ def read_workbook(source: Source, settings: TableSettings) -> Sheet:
     try:
         with source.open() as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            book = openpyxl.load_workbook(io.BytesIO(file.read()), read_only=True, data_only=True)
+            book = openpyxl.load_workbook(data := io.BytesIO(file.read()), read_only=True, data_only=True)
             chosen = _chosen(book.worksheets, settings.sheet, source.name)
-            rows = _rows(chosen, decimal, source.name)
+            rows = _rows(_values(chosen, data), decimal, source.name)
     except InputError:
         raise
     except Exception as error:  # the parser does not confine what it raises
@@ -57,11 +60,25 @@ def _chosen(sheets: list[Any], wanted: str | None, source: str) -> Any:
     return found[0]
 
 
-def _rows(sheet: Any, decimal: str, source: str) -> list[tuple[int, list[str]]]:
-    """Those that are not empty, without the empty columns on their left."""
+def _values(sheet: Any, data: io.BytesIO) -> Iterator[Sequence[Any]]:
+    """Libraries that cannot calculate save a formula with the value 0, or none, and ask Excel to do it on opening."""
     sheet.reset_dimensions()  # some programs write a wrong size
+    with zipfile.ZipFile(data) as archive:
+        stale = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+        if not (stale and re.search(rb"<(\w+:)?f[ >]", archive.read(sheet._worksheet_path))):
+            return sheet.iter_rows(values_only=True)
+    written = openpyxl.load_workbook(data, read_only=True)[sheet.title]
+    written.reset_dimensions()
+    return (
+        [UNCALCULATED if cell.data_type == "f" and not value else value for value, cell in zip(*pair, strict=True)]
+        for pair in zip(sheet.iter_rows(values_only=True), written.iter_rows(), strict=True)
+    )
+
+
+def _rows(values: Iterator[Sequence[Any]], decimal: str, source: str) -> list[tuple[int, list[str]]]:
+    """Those that are not empty, without the empty columns on their left."""
     rows, count = [], 0
-    for number, row in enumerate(itertools.islice(sheet.iter_rows(values_only=True), MAX_ROWS), 1):
+    for number, row in enumerate(itertools.islice(values, MAX_ROWS), 1):
         if (count := count + len(row)) > MAX_CELLS:
             raise InputError(f"{source} has over {MAX_CELLS:,} cells, a workbook's limit; save it as CSV")
         if any(cells := [_text(value, decimal) for value in row]):
