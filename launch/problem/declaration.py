@@ -7,7 +7,7 @@ from agent.arrays import Vector
 from agent.problem.spec import digest
 from launch.data.remarks import Remark
 from launch.names import folded
-from launch.problem.scaling import Scaling
+from launch.problem.rescaling import Scaling
 
 FORMAT = 3
 

@@ -30,7 +30,7 @@ from launch.problem.defaults import with_defaults
 from launch.problem.labels import encode_labels
 from launch.problem.network import names_of
 from launch.problem.python_inputs import Inputs
-from launch.problem.scaling import Scaling, intercept_kind, rescale
+from launch.problem.rescaling import Scaling, intercept_kind, rescale
 from launch.problem.spot_checks import Patience, try_loss, try_objective, try_penalty
 from launch.problem.step_sizes import natural_size, smoothness
 from launch.settings import Settings, fixed_settings
