@@ -31,8 +31,11 @@ class Loss(ABC):
 class SmoothLoss(Loss):
     """A differentiable loss. `value` and `derivative` are all that a certified run needs."""
 
+    # For the method newton: an M with |ℓ'''| ≤ M·ℓ'' everywhere. Its certificate then rests on M and on `curvature`.
+    concordance: float | None = None
+
     def curvature(self, u: Vector, y: Vector) -> Vector:
-        """∂²ℓ/∂u², by central differences unless overridden. It affects speed, never the answer."""
+        """∂²ℓ/∂u², by central differences unless overridden. But for newton, it affects speed alone."""
         h = 1e-6 * (1 + np.abs(u))
         return (self.derivative(u + h, y) - self.derivative(u - h, y)) / (2 * h)
 
@@ -105,7 +108,7 @@ class Logistic(SmoothLoss):
     """log(1 + exp(−y·u))."""
 
     classifies = True
-    max_curvature = 0.25
+    max_curvature, concordance = 0.25, 1.0
 
     def value(self, u: Vector, y: Vector) -> Vector:
         return np.logaddexp(0, -y * u)
@@ -123,9 +126,28 @@ class Logistic(SmoothLoss):
         return np.minimum(self.curvature(nearest, y) * (u - anchor) ** 2 / 2, np.abs(u - anchor))
 
 
+class Poisson(SmoothLoss):
+    """exp(u) − y·u, for counts y."""
+
+    concordance = 1.0
+
+    def value(self, u: Vector, y: Vector) -> Vector:
+        return np.exp(u) - y * u
+
+    def derivative(self, u: Vector, y: Vector) -> Vector:
+        return np.exp(u) - y
+
+    def curvature(self, u: Vector, y: Vector) -> Vector:
+        return np.exp(u)
+
+    def divergence(self, u: Vector, anchor: Vector, y: Vector) -> Vector:
+        return np.exp(np.maximum(u, anchor)) * (u - anchor) ** 2 / 2
+
+
 LOSSES: dict[str, type[Loss]] = {
     "squared": Squared,
     "logistic": Logistic,
+    "poisson": Poisson,
     "hinge": Hinge,
     "huber": Huber,
     "absolute": Absolute,
@@ -136,10 +158,21 @@ def has_kink(loss: Loss) -> bool:
     return isinstance(loss, PiecewiseLoss) and not loss.softness
 
 
-def least_total(loss: Loss, y: Vector) -> float:
-    """The sum over the rows of the loss's least value, by bisection on its slope; −∞ if it has none."""
+def usual_curvature(loss: Loss, y: Vector) -> float:
+    return max(1.0, float(y.mean())) if isinstance(loss, Poisson) and len(y) else loss.max_curvature
+
+
+def depends_on_residual(loss: Loss) -> bool:
+    """Whether it is known to be a function of u − y."""
+    return type(loss) in (Squared, Huber, Absolute)
+
+
+def least_values(loss: Loss, y: Vector) -> Vector:
+    """The loss's least value in each row, by bisection on its slope; −∞ if some row has none."""
     if isinstance(loss, PiecewiseLoss | Logistic) or not len(y):
-        return 0.0
+        return np.zeros(len(y))
+    if isinstance(loss, Poisson):
+        return y - y * np.log(np.where(y > 0, y, 1.0))
     low, high = -np.ones(len(y)), np.ones(len(y))
     start = np.abs(loss.derivative(0 * y, y)).max()
     for side, end in ((-1, low), (1, high)):
@@ -148,8 +181,8 @@ def least_total(loss: Loss, y: Vector) -> float:
                 break
             end[falls] *= 2
         else:
-            return -np.inf
+            return np.full(len(y), -np.inf)
     for _ in range(60):
         rises = loss.derivative(middle := (low + high) / 2, y) > 0
         low, high = np.where(rises, low, middle), np.where(rises, middle, high)
-    return float(loss.value(low, y).sum())
+    return loss.value(low, y)

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from agent.arrays import Vector, is_dense, norm, stack
+from agent.arrays import Vector, is_dense, norm
 from agent.losses import has_kink
+from agent.methods.newton import Newton
 from agent.problem.agents import Agents
 from agent.problem.declared import Problem
-from agent.problem.shard import Constraints, Shard
+from agent.problem.shard import Shard, pooled
 from agent.problem.spec import Spec, digest
 from agent.protocol.rounds import Rounds
 from agent.solvers import make_local
@@ -25,9 +26,9 @@ MAX_ROUNDS = 3000
 
 def solve_pooled(shards: Iterable[Shard], spec: Spec) -> Vector | None:
     """None if the problem is too large, or if the solution's own duality gap does not vouch for it."""
-    loss, kept, size, rows = spec.problem.load_loss(), [], 0, 0
+    loss, kept, size, total = spec.problem.load_loss(), [], 0, 0.0
     for shard in shards:
-        rows += len(shard.y)
+        total += shard.total_weight
         kept.append(
             compress(shard)[0]
             if spec.problem.loss == "squared" and not (shard.constraints or spec.problem.objective)
@@ -36,17 +37,17 @@ def solve_pooled(shards: Iterable[Shard], spec: Spec) -> Vector | None:
         size += kept[-1].A.size * (1 if is_dense(kept[-1].A) else 5)
         if size > (KINKED_LIMIT if has_kink(loss) else SMOOTH_LIMIT):
             return None
-    problem = replace(spec.problem, weight=spec.problem.weight or 1 / max(rows, 1))
-    limits = [vars(shard.constraints).values() for shard in kept if shard.constraints]
-    if not problem.objective:
-        constraints = Constraints(*map(np.concatenate, zip(*limits, strict=True))) if limits else None
-        kept = [Shard(stack([shard.A for shard in kept]), np.concatenate([shard.y for shard in kept]), constraints)]
+    problem = replace(spec.problem, weight=spec.problem.weight or 1 / (total or 1.0))
+    limits = any(shard.constraints for shard in kept)
+    kept = kept if problem.objective else [pooled(kept)]
     own = problem.penalty or problem.objective
     enough = (1e-5 if has_kink(loss) or limits or own else 1e-8) * (1 if problem.convexity else 0.01)
     with np.errstate(all="ignore"):
         if problem.convexity and problem.constant != "free" and not own:
             return _at_once(kept[0], problem, enough)
-        return None if problem.why_no_certificate() else _by_rounds(kept, problem, enough)
+        if spec.method == "newton" or (problem.why_no_certificate() and not Newton.why_not(problem)):
+            return _by_rounds(kept, problem, 1e-8, "newton")
+        return None if problem.why_no_certificate() else _by_rounds(kept, problem, enough, "accelerated")
 
 
 def _at_once(pooled: Shard, problem: Problem, enough: float) -> Vector | None:
@@ -60,17 +61,19 @@ def _at_once(pooled: Shard, problem: Problem, enough: float) -> Vector | None:
     return None
 
 
-def _by_rounds(shards: list[Shard], problem: Problem, enough: float) -> Vector | None:
-    """What one local solve cannot do, the accelerated method does, with no network.
+def _by_rounds(shards: list[Shard], problem: Problem, enough: float, method: str) -> Vector | None:
+    """What one local solve cannot do, a method does, with no network.
 
     A free intercept need not be unique, so it is left out.
     """
-    spec = Spec(run="", agents=len(shards), problem=problem, method="accelerated", walk="sweep", tol=enough / 100)
+    spec = Spec(run="", agents=len(shards), problem=problem, method=method, walk="sweep", tol=enough / 100)
     agents = [Rounds(spec, i, shard) for i, shard in enumerate(shards)]
     token, best = agents[0].new_token(0.0), None
     for _ in range(MAX_ROUNDS):
         candidate = token.candidate[: problem.coefficients].copy()
         verdict = next(filter(None, (agent.visit(token) for agent in agents)), None)
+        if verdict and verdict.certified and method == "newton":
+            return token.candidate[: problem.coefficients]
         if token.certified <= enough and not (verdict and verdict.absolute):
             best, enough = candidate, token.certified
         if verdict and not problem.convexity:

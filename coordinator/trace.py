@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from agent.arrays import Vector
+from agent.methods import proves
 from agent.problem.agents import Agents
 from agent.problem.spec import Spec
 from agent.protocol.messages import Snapshot
@@ -17,7 +18,7 @@ PATIENCE_S, WAITING_NUMBERS = 3.0, 10_000_000
 
 
 def header(spec: Spec) -> str:
-    return HEADER.replace("certified_error", spec.problem.proves)
+    return HEADER.replace("certified_error", proves(spec))
 
 
 class Row(NamedTuple):

@@ -17,6 +17,7 @@ import networkx as nx
 from agent.errors import InputError
 from agent.losses import Loss
 from agent.penalties import Regulariser
+from agent.problem.levels import write_levels
 from agent.problem.plugins import load_loss
 from agent.problem.shard import Constraints
 from agent.walks import Walk
@@ -47,6 +48,8 @@ def solve(shards: Shards | None = None, **options: Any) -> Result:
         order). The default is a ring.
     loss, method, walk: a name, or a class of your own in an importable module.
     penalty, objective: such a class. With an objective, each shard is a dict of its arrays.
+    weights, offset: a column of each A_i, by name or by number from 1.
+    levels: {column: [levels]}, to fix a category's.
     lower, upper: bounds on x, as one number or one for each feature.
     constraints: {agent: (C, d)} for C x ≤ d, or {agent: (C, d, equal)} where rows flagged `equal` are C x = d.
     scheduler: for Dask, an address, a `Client` or a cluster. With an address, `security` takes a `Security`.
@@ -165,6 +168,8 @@ def _plan(shards: Shards | None, given: dict[str, Any]) -> Plan:
         options = read_settings(Path(config)) | options
     graph = options.pop("topology") if isinstance(options.get("topology"), nx.Graph) else None
     limits = _constraints(options.pop("constraints")) if isinstance(options.get("constraints"), Mapping) else None
+    if isinstance(levels := options.get("levels"), Mapping):
+        options["levels"] = write_levels({str(name): list(map(str, found)) for name, found in levels.items()})
     for what, value in options.items():
         if isinstance(value, type | Loss | Walk | Regulariser):
             options[what] = _class_name(value)
@@ -178,7 +183,7 @@ def _plan(shards: Shards | None, given: dict[str, Any]) -> Plan:
         raise InputError("shards is empty; give a pair (A, y) for each agent")
     if not settings.objective.objective:
         remarks = Remarks()
-        tables = read_shards(listed, settings.table, load_loss(settings.objective.loss).classifies, remarks)
+        tables = read_shards(listed, settings.table, load_loss(settings.objective.loss), remarks)
         return build(settings, tables, graph, limits, remarks)
     if limits:
         raise InputError("constraints cannot go with an objective; put them in the objective")

@@ -19,6 +19,7 @@ from topologies import FORMS
 
 FORMAT = 3  # of a run's folder
 NETWORK, GENERATED, DATA, READING = "network", "the paper's problem", "your own data", "reading a table"
+READERS = ("compare", "site", "predict")  # the commands that read one
 
 
 # fmt: off
@@ -50,29 +51,40 @@ class TableSettings:
     COMMANDS = ("compare", "site")
 
     data: str | None = option(None, DATA, "path",
-        "CSV, Excel, Parquet, LIBSVM or .npz: one file to split, or a folder with a file per agent", "FILE|FOLDER")
+        "CSV, Excel, Parquet, LIBSVM or .npz: one file to split, or a folder with a file per agent", "FILE|FOLDER",
+        commands=READERS)
     target: str | None = option(None, DATA, "label", "the column to predict, by name or by number from 1", "COLUMN")
     columns: list[str] | None = option(None, DATA, "names", "use only these features", "A,B,...")
     drop: list[str] | None = option(None, DATA, "names", "leave these columns out", "A,B,...")
     categorical: list[str] | None = option(None, DATA, "names",
         "treat these as categories, though they hold numbers; a column of words needs no option", "A,B,...")
+    levels: list[str] | None = option(None, DATA, "texts", "fix a category's levels; may be repeated", "COLUMN=A,B,C",
+        commands=("compare", "deploy"))
+    weights: str | None = option(None, DATA, "label", "the rows' weights; the loss is then the weighted mean", "COLUMN",
+        commands=("compare", "deploy", "site"))
+    offset: str | None = option(None, DATA, "label", "added to each row's prediction, such as a log of exposure",
+        "COLUMN", commands=("compare", "deploy", "site"))
     split: str = option("even", DATA, "text", "how one file's rows are dealt; sorted is by the target",
         choices=("even", "random", "sorted"), commands=("compare",))
     split_by: str | None = option(None, DATA, "label", "one agent for each value of this column", "COLUMN",
         commands=("compare",))
 
-    drop_missing: bool = option(False, READING, "flag", "skip rows with a missing or non-numeric cell")
-    sheet: str | None = option(None, READING, "label", "a workbook's sheet (default: the first)", "NAME")
-    header: int | None = option(None, READING, "count", "the header's line, or 0 for none (default: detect)", "LINE")
-    delimiter: str | None = option(None, READING, "text", "a character, tab or space (default: detect)", "CHAR")
+    drop_missing: bool = option(False, READING, "flag", "skip rows with a missing or non-numeric cell",
+        commands=READERS)
+    sheet: str | None = option(None, READING, "label", "a workbook's sheet (default: the first)", "NAME",
+        commands=READERS)
+    header: int | None = option(None, READING, "count", "the header's line, or 0 for none (default: detect)", "LINE",
+        commands=READERS)
+    delimiter: str | None = option(None, READING, "text", "a character, tab or space (default: detect)", "CHAR",
+        commands=READERS)
     decimal: str | None = option(None, READING, "text", "the decimal mark (default: detect)",
-        choices=("point", "comma"))
-    encoding: str | None = option(None, READING, "text", "such as cp1250 (default: detect)", "NAME")
+        choices=("point", "comma"), commands=READERS)
+    encoding: str | None = option(None, READING, "text", "such as cp1250 (default: detect)", "NAME", commands=READERS)
 
 
 @dataclass(frozen=True)
 class ModelSettings:
-    COMMANDS = ("compare",)
+    COMMANDS = ("compare", "deploy")
 
     standardize: bool = option(False, DATA, "flag",
         "features to mean 0 and deviation 1; a regression target is centred")
@@ -80,7 +92,7 @@ class ModelSettings:
     positive: str | None = option(None, DATA, "label", "the positive class (default: the greater label)", "LABEL",
         commands=("compare", "site"))
     constraints: str | None = option(None, OBJECTIVE, "path",
-        "a CSV file of agents' private linear constraints", "FILE")
+        "a CSV file of agents' private linear constraints", "FILE", commands=("compare",))
 
 
 @dataclass(frozen=True)
@@ -188,6 +200,8 @@ def to_arguments(settings: Settings) -> list[str]:
     for name, value in settings.flat().items():
         if value is True:
             words.append(flag(name))
+        elif value and OPTIONS[name].kind == "texts":
+            words += [f"{flag(name)}={text}" for text in value]
         elif value is not None and (
             value != OPTIONS[name].default or (name == "features" and settings.objective.objective)
         ):

@@ -64,6 +64,7 @@ def scratch_file(data):
 def table():
     """The first byte chooses the options."""
     from agent.errors import InputError
+    from agent.losses import LOSSES
     from launch.data.constraints import read_constraints
     from launch.data.remarks import Remarks
     from launch.data.sources import read_data
@@ -73,6 +74,7 @@ def table():
 
     def read(data):
         bits, path = [bool(sum(data[:1]) >> k & 1) for k in range(8)], scratch_file(data[1:])
+        loss = LOSSES["logistic" if bits[6] else "poisson" if bits[7] else "squared"]()
         settings = TableSettings(
             target="2" if bits[0] else "y",
             drop_missing=bits[1],
@@ -82,7 +84,7 @@ def table():
             header=0 if bits[5] else None,
         )
         with contextlib.suppress(InputError):
-            read_constraints(path, ["a"], ["0"]) if all(bits[6:]) else read_data(path, settings, bits[6], Remarks())
+            read_constraints(path, ["a"], ["0"]) if all(bits[6:]) else read_data(path, settings, loss, Remarks())
 
     rows = [[1.5, "yes", 3], [2000.25, "no", 4], [3, "no", 1]]
     seeds = [text.encode()[:2000] for text, _ in FORMS.values()] + [b"1 1:2 3:4\n-1 2:1\n"]

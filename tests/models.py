@@ -51,6 +51,25 @@ class Draw:
         elif form == "lasso" and self.method == "accelerated":
             self.l1, self.l2 = rng.choice([0.03, 0.1], p), self.pick(0, rng.choice([0, 0.1], p))
 
+        self._draw_more(np.random.default_rng([seed, 1]))
+
+    def _draw_more(self, rng):
+        """Weights, an offset, a category, Poisson loss and Newton's method."""
+        rows = len(self.y)
+        self.weights = rng.choice([0.5, 1, 3], rows) if rng.random() < 0.25 else None
+        self.offset = rng.normal(0, 0.4, rows) if rng.random() < 0.25 else None
+        self.loss = "poisson" if self.loss == "counts" and rng.random() < 0.6 else self.loss
+        self.worded = self.container in ("csv", "folder", "frames") and rng.random() < 0.3 and self.p > 1
+        if self.worded:
+            self.A[:, -1] = rng.permutation(np.arange(rows) % 2)
+        if self.loss in ("squared", "logistic", "poisson") and not (self.penalty or self.constraints):
+            kept = self.A[self.owner != self.removed]
+            settled = self.loss != "logistic" and len(kept) > 3 * self.p + 3 and np.linalg.cond(kept - kept[0]) < 1e3
+            if rng.random() < 0.5 and (settled or np.all(self.l2)):
+                self.method = "newton"
+                if settled and rng.random() < 0.6:
+                    self.l1, self.l2 = 0, 0
+
     def pick(self, *choices):
         return choices[self.rng.integers(len(choices))]
 
@@ -91,6 +110,15 @@ class Draw:
         columns = [f"f{k}" for k in range(self.p)]
         y = np.where(self.y > 0, "yes", "no") if self.loss in ("logistic", "hinge") and self.chance(0.5) else self.y
         table = pd.DataFrame(self.A, columns=columns).assign(y=y)
+        if self.worded:
+            table[columns[-1]] = np.where(self.A[:, -1], "with", "bare")
+        for name in ("weights", "offset"):
+            if getattr(self, name) is not None:
+                table[name] = getattr(self, name)
+                columns.append(name)
+                options[name] = name if self.container in ("frames", "csv", "folder") else len(columns)
+        if self.container == "array and frames" and len(columns) > self.p:
+            self.container = "arrays"
         sites = [table[self.owner == i] for i in range(self.n)]
         if self.container == "csv":
             table.assign(site=self.owner).to_csv(folder / "all.csv", index=False)
@@ -120,18 +148,23 @@ class Draw:
     def model(self):
         """(variables w and b in the data's units, the problem, the features' scale)."""
         A, y, kept = self.A, self.y, self.owner != self.removed
-        scale = np.where(self.constant | (A.std(axis=0) == 0), 1, A.std(axis=0)) if self.standardize else 1.0
+        weights = np.ones(len(y)) if self.weights is None else self.weights
+        offset = np.zeros(len(y)) if self.offset is None else self.offset
+        mean = np.average(A, axis=0, weights=weights)
+        spread = np.sqrt(np.average((A - mean) ** 2, axis=0, weights=weights))
+        scale = np.where(self.constant | (np.ptp(A, axis=0) == 0), 1, spread) if self.standardize else 1.0
         w, b = cp.Variable(self.p), cp.Variable()
         x, limits = cp.multiply(scale, w), []
         if not self.intercept and self.standardize and not self.sparse:
-            limits.append(b == (self.loss not in ("logistic", "hinge", "counts")) * y.mean() - A.mean(axis=0) @ w)
+            centres = self.loss not in ("logistic", "hinge", "counts", "poisson")
+            limits.append(b == centres * np.average(y - offset, weights=weights) - mean @ w)
         elif not self.intercept:
             limits.append(b == 0)
         limits += [x >= np.array(self.lower)] if self.lower is not None else []
         limits += [x <= self.upper] if self.upper is not None else []
         for C, d, equal in self.constraints.values():
             limits += [row @ x == end if same else row @ x <= end for row, end, same in zip(C, d, equal, strict=True)]
-        fit = oracle.loss_sum(self.loss, A[kept] @ w + b, y[kept]) / len(y)
+        fit = oracle.loss_sum(self.loss, A[kept] @ w + b + offset[kept], y[kept], weights[kept]) / weights.sum()
         penalty = cp.sum(cp.multiply(self.l1, cp.abs(x)) + cp.multiply(self.l2 / 2, cp.square(x)))
         penalty += sum(0.2 * cp.norm(x[k : k + 2]) for k in range(0, self.p, 2) if self.penalty)
         return w, b, cp.Problem(cp.Minimize(fit + penalty), limits), scale
@@ -152,7 +185,8 @@ def check(seed):
         assert not one_class, "one class was fitted"
         if draw.chance(0.25):
             result = solve(config=Path(scratch) / "run/run.toml")
-        if draw.intercept and draw.loss in ("logistic", "hinge") and len(set(draw.y[draw.owner != draw.removed])) == 1:
+        checks_classes = draw.intercept or draw.method == "newton"
+        if checks_classes and draw.loss in ("logistic", "hinge") and len(set(draw.y[draw.owner != draw.removed])) == 1:
             assert result.status == "stopped" and "one class" in result.reason
             return
         _compare(draw, result, options["tol"])
@@ -170,7 +204,8 @@ def _compare(draw, result, tol):
         least = problem.solve(**oracle.TIGHT)
     except cp.SolverError:
         least = problem.solve("SCS", eps=1e-10)
-    assert (result.certified_gap is None) == (result.certified_error is not None) == np.all(draw.l2)
+    on_x = np.all(draw.l2) or draw.method == "newton"
+    assert (result.certified_gap is None) == (result.certified_error is not None) == on_x
     if result.certified_gap is not None:
         w.value, b.value = result.coefficients, result.intercept
         value = problem.objective.value

@@ -6,17 +6,18 @@ import numpy as np
 TIGHT = {"solver": "CLARABEL", "tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "tol_feas": 1e-13}
 
 
-def loss_sum(loss, u, y):
-    return {
-        "squared": lambda: cp.sum_squares(u - y) / 2,
-        "huber": lambda: cp.sum(cp.huber(u - y, 1.0)) / 2,
-        "absolute": lambda: cp.norm1(u - y),
-        "hinge": lambda: cp.sum(cp.pos(1 - cp.multiply(y, u))),
-        "logistic": lambda: cp.sum(cp.logistic(-cp.multiply(y, u))),
-        "quadratic": lambda: cp.sum_squares(u - y) / 2,
-        "counts": lambda: cp.sum(cp.exp(u)) - y @ u,
-        "quantile": lambda: cp.sum(cp.maximum(0.7 * (u - y), -0.3 * (u - y))),
-    }[loss]()
+def loss_sum(loss, u, y, weights=1.0):
+    if loss in ("squared", "quadratic"):
+        return cp.sum_squares(cp.multiply(np.sqrt(weights), u - y)) / 2
+    each = {
+        "huber": lambda: cp.huber(u - y, 1.0) / 2,
+        "absolute": lambda: cp.abs(u - y),
+        "hinge": lambda: cp.pos(1 - cp.multiply(y, u)),
+        "logistic": lambda: cp.logistic(-cp.multiply(y, u)),
+        "counts": lambda: cp.exp(u) - cp.multiply(y, u),
+        "quantile": lambda: cp.maximum(0.7 * (u - y), -0.3 * (u - y)),
+    }["counts" if loss == "poisson" else loss]()
+    return cp.sum(cp.multiply(weights, each))
 
 
 def minimise(shards, weight=None, loss="squared", l1=0.01, l2=0.1, lower=None, upper=None, constraints=()):

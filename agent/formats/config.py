@@ -12,7 +12,7 @@ from agent.problem.declared import Problem
 from agent.problem.options import checked
 from agent.problem.spec import MAX_AGENTS, Spec
 
-FORMAT = 2  # format 1 has fewer settings
+FORMAT = 3  # the earlier ones have fewer settings
 T = TypeVar("T")
 
 
@@ -36,6 +36,8 @@ class Config:
     patience_s: float = 30.0  # with no launcher: how long to stay alone, or to wait for a neighbour to hear the result
 
     features: list[str] = field(default_factory=list)  # their names, for result.json
+    weights: str = ""  # this and the next: the columns that `site` takes them from
+    offset: str = ""
 
     def table(self) -> dict[str, Any]:
         neighbours = [vars(neighbour) for neighbour in self.neighbours]

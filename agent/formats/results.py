@@ -1,32 +1,41 @@
-"""An outcome as JSON."""
+"""An outcome as JSON, and its model as CSV."""
 
+import csv
+import io
 import json
 import math
 import os
+import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from agent.problem.declared import Problem
+from agent.formats.model import INTERCEPT
+from agent.methods import proves
 from agent.problem.spec import Spec
 from agent.protocol.messages import Outcome
 
-FORMAT = 2
+FORMAT = 3
 
 
 def finite(number: float | None) -> float | None:
     return float(number) if number is not None and math.isfinite(number) else None
 
 
-def proven(bound: float | None, problem: Problem) -> dict[str, float | None]:
+def proven(bound: float | None, spec: Spec) -> dict[str, float | None]:
     """The bound under the name of what it bounds."""
-    return {"certified_error": None, "certified_gap": None, problem.proves: finite(bound)}
+    return {"certified_error": None, "certified_gap": None, proves(spec): finite(bound)}
 
 
-def describe(outcome: Outcome, spec: Spec) -> dict[str, Any]:
+def describe(outcome: Outcome, spec: Spec, features: list[str]) -> dict[str, Any]:
+    def name(found: re.Match[str]) -> str:
+        place = int(found[1]) - 1
+        return f'"{features[place][:40]}"' if place < len(features) else "of the intercept"
+
     return {
         "status": outcome.status,
-        "reason": outcome.reason,
-        **proven(outcome.certified, spec.problem),
+        "reason": re.sub(r"(?<= )#([1-9][0-9]{0,6})\b", name, outcome.reason),
+        **proven(outcome.certified, spec),
         "absolute": outcome.absolute,
         "violation": finite(outcome.violation),
         "hops": outcome.hops,
@@ -34,6 +43,28 @@ def describe(outcome: Outcome, spec: Spec) -> dict[str, Any]:
         "agents": spec.agents - len(outcome.removed),
         "left_out": list(outcome.removed),
     }
+
+
+def write_result(folder: Path, table: dict[str, Any]) -> None:
+    """coefficients.csv, and last result.json, which others wait for."""
+    errors = table["standard_errors"] or [None] * len(table["features"])
+    first = [(INTERCEPT, table["intercept"], table["intercept_standard_error"])] * table["has_intercept"]
+    rows = [*first, *zip(table["features"], table["coefficients"], errors, strict=True)]
+    write_whole(folder / "coefficients.csv", csv_text([("feature", "coefficient", "standard_error"), *rows]))
+    write_json(folder / "result.json", table)
+
+
+def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    """A spreadsheet would run text that starts like a formula, so such text gets an apostrophe first."""
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerows([_inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    return out.getvalue()
+
+
+def _inert(text: str) -> str:
+    text = text.replace("\r", "\n")  # the writer quotes only the line break that it uses itself
+    return "'" + text if re.match(r"\s*[-=+@]|[\t\n]", text) else text
 
 
 def write_json(path: Path, table: dict[str, Any]) -> None:

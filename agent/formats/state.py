@@ -18,7 +18,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from agent.formats import version1
+from agent.formats import version1, version2
 from agent.formats.wire import (
     LARGEST_COUNT,
     BadMessage,
@@ -31,11 +31,12 @@ from agent.formats.wire import (
     unpack,
 )
 from agent.problem.agents import Agents
+from agent.problem.moments import packed_length
 from agent.problem.spec import Spec
 from agent.protocol import Memory
 from agent.protocol.messages import Done, Pass
 
-VERSION = 2
+VERSION = 3
 SLOTS = ("state.0", "state.1")
 _MAGIC, _HEADER = b"SLM\0", struct.Struct("<4sIQQ")
 _BODY = _HEADER.size + 4
@@ -60,7 +61,7 @@ class Codec:
 
     def pack(self, memory: Memory, counters: Counters, data: int, sent: bytes | None = None) -> bytes:
         """`sent`, if given, is the message that holds `memory.token`."""
-        token, holding, sent_to, contributed, removed, weight, peers, variables, outcome = memory
+        token, holding, sent_to, contributed, removed, weight, peers, variables, outcome, survey = memory
         if sent is None and token:
             sent = self._wire.encode(0, Pass(0, token))
         tally = counters.visits, counters.solve_s, counters.messages, counters.bytes, counters.dropped
@@ -80,14 +81,16 @@ class Codec:
                 known,
                 arrays,
                 ended,
+                survey.tobytes(),
             )
         )
 
     def unpack(self, body: bytes, data: int | None = None) -> tuple[Memory, Counters]:
         try:
             fields = unpack(body, longest=self._spec.agents)
-            fields = fields[1:] if fields[0] == VERSION else version1.upgrade(fields, self._spec, self._wire)
-            (visits, solve_s, *counts), theirs, *kept = fields
+            if fields[0] not in (2, VERSION):
+                fields = version1.upgrade(fields, self._spec, self._wire)
+            _, (visits, solve_s, *counts), theirs, *kept = version2.upgrade(fields) if fields[0] == 2 else fields
             memory = self._memory(*kept)
             messages, sent, dropped = map(read_count, counts)
             counters = Counters(read_count(visits), read_number(solve_s), messages, sent, dropped)
@@ -101,11 +104,12 @@ class Codec:
         return memory, counters
 
     def _memory(self, *fields: Any) -> Memory:
-        sent, holding, sent_to, contributed, removed, weight, peers, arrays, ended = fields
+        sent, holding, sent_to, contributed, removed, weight, peers, arrays, ended, survey = fields
+        need(len(survey) in (0, 8 * packed_length(self._spec.problem.coefficients)))
         passed, done = (None if part is None else self._wire.decode(part)[1] for part in (sent, ended))
         variables = [np.frombuffer(part, "<f8").copy() for part in arrays]
         need(0 <= int(removed, 16) < 1 << self._spec.agents and read_number(weight) < math.inf)
-        need(type(peers) is bytes and all(np.isfinite(part).all() for part in variables))
+        need(type(peers) is bytes and all(np.isfinite(part).all() for part in (*variables, np.frombuffer(survey))))
         return Memory(
             token=passed.token if isinstance(passed, Pass) else None,
             holding=read_flag(holding),
@@ -116,6 +120,7 @@ class Codec:
             peers=array("I", peers),
             variables=variables,
             outcome=done.outcome if isinstance(done, Done) else None,
+            survey=np.frombuffer(survey, "<f8"),
         )
 
 

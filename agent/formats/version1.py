@@ -5,9 +5,9 @@ from typing import Any
 
 import msgpack
 
-from agent.formats.wire import VERSION, BadMessage, Wire, unpack
+from agent.formats.version2 import COUNTS, NUMBERS
+from agent.formats.wire import BadMessage, Wire, unpack
 from agent.methods import load_method
-from agent.methods.token import COUNTS, NUMBERS
 from agent.problem.spec import Spec, brief, digest
 
 _AGREED = (
@@ -22,11 +22,11 @@ _NUMBERS = ("weight", "started_s", "waited_s", "gap", "noise", "mass", "shift", 
 
 
 def upgrade(fields: list[Any], spec: Spec, wire: Wire) -> list[Any]:
-    """The fields of a body of version 1, as the present version has them."""
+    """The fields of a body of version 1, as version 2 has them."""
     tally, data, sent, holding, sent_to, contributed, removed, weight, peers, arrays, ended = fields
     sent, ended = (part and _message(part, spec, wire) for part in (sent, ended))
     peers = struct.pack(f"<{len(peers)}I", *peers)
-    return [tally, data, sent, holding, sent_to, contributed, removed, weight, peers, arrays, ended]
+    return [2, tally, data, sent, holding, sent_to, contributed, removed, weight, peers, arrays, ended]
 
 
 def _message(data: bytes, spec: Spec, wire: Wire) -> bytes:
@@ -41,4 +41,4 @@ def _message(data: bytes, spec: Spec, wire: Wire) -> bytes:
         values[1] = struct.pack(f"<{len(COUNTS)}Q", *(counts.get(name, 0) for name in COUNTS))
         notes = values[2][80:].ljust(8 * len(vars(load_method(spec.method).Notes())), b"\0")
         values[2] = struct.pack(f"<{len(NUMBERS)}d", *(numbers.get(name, 0.0) for name in NUMBERS)) + notes
-    return msgpack.packb((VERSION, wire.tag, sender, kind, *values))
+    return msgpack.packb((2, wire.tag, sender, kind, *values))

@@ -10,6 +10,7 @@ import sys
 from array import array
 from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
@@ -19,13 +20,14 @@ import numpy as np
 from agent.arrays import Vector
 from agent.errors import InputError
 from agent.methods import load_method
-from agent.methods.token import COMMON_ROWS, COUNTS, NUMBERS, Key, Token
+from agent.methods.token import COMMON_ROWS, COUNTS, EMPTY, NUMBERS, Key, Token
 from agent.problem.agents import NOBODY, Agents
+from agent.problem.moments import packed_length
 from agent.problem.spec import MAX_AGENTS, Spec, digest
 from agent.protocol import messages as m
 from agent.protocol.route import recent_length
 
-VERSION = 2
+VERSION = 3
 LARGEST_COUNT = 1 << 53
 
 # A message's kind is its place here, so only append.
@@ -78,6 +80,11 @@ class Wire:
         self._run, self.tag = digest(spec.run), digest(repr([spec.run, sorted(spec.agreed().items())]))
         self._rows = range(COMMON_ROWS + method.extra, COMMON_ROWS + method.extra + method.spare + 1)
         self._notes = method.Notes
+        self._lengths = {
+            "block": method.block_length(spec.features),
+            "root": spec.features * (spec.features + 1) // 2 * method.assesses,
+            "survey": packed_length(spec.problem.coefficients) * bool(spec.problem.prepare),
+        }
         self._recent = recent_length(spec)
         self._counts, self._numbers = (
             struct.Struct(f"<{len(COUNTS)}Q"),
@@ -87,7 +94,8 @@ class Wire:
             kind: [self._reader(*field) for field in kind.__annotations__.items()] for kind in (*KINDS[1:], m.Outcome)
         }
         self._pack = msgpack.Packer(buf_size=1024).pack
-        self.limit = 8 * self._rows[-1] * spec.features + 5 * spec.agents + 65536  # bytes in one message
+        numbers = self._rows[-1] * spec.features + self._lengths["block"] + self._lengths["survey"]
+        self.limit = 8 * numbers + 5 * spec.agents + 65536  # bytes in one message
 
     def encode(self, sender: int, message: m.Message) -> bytes:
         if type(message) is m.Pass:
@@ -120,10 +128,21 @@ class Wire:
             self._numbers.pack(*_numbers(token), *vars(token.notes).values()),
             [token.visited.to_bytes(), *_NOBODY] if plain else [agents.to_bytes() for agents in token.sets],
             token.recent.tobytes(),
+            token.block.tobytes(),
+            token.survey.tobytes(),
             token.vectors.tobytes(),
         )
 
-    def _token(self, counts: bytes, numbers: bytes, sets: list[bytes], recent: bytes, vectors: bytes) -> Token:
+    def _token(
+        self,
+        counts: bytes,
+        numbers: bytes,
+        sets: list[bytes],
+        recent: bytes,
+        block: bytes,
+        survey: bytes,
+        vectors: bytes,
+    ) -> Token:
         whole, real = self._counts.unpack(counts), self._numbers.unpack(numbers)
         if sets[1:] == _NOBODY:
             a, b, c, d, e = Agents(int.from_bytes(sets[0])), NOBODY, NOBODY, NOBODY, NOBODY
@@ -140,7 +159,21 @@ class Wire:
         ):
             raise ValueError
         notes = self._notes(*real[len(NUMBERS) :])
-        return Token(flat.reshape(-1, self._features), notes, visits, a, b, c, d, e, *whole, *real[: len(NUMBERS)])
+        sums = (
+            (EMPTY, EMPTY) if block == survey == b"" else (self._array("block", block), self._array("survey", survey))
+        )
+        token = Token(
+            flat.reshape(-1, self._features), notes, visits, *sums, a, b, c, d, e, *whole, *real[: len(NUMBERS)]
+        )
+        if self._lengths["survey"] and token.weight and not survey:
+            raise ValueError
+        return token
+
+    def _array(self, name: str, value: bytes) -> Vector:
+        """One that is either whole or empty."""
+        found = np.frombuffer(value, "<f8")
+        need(len(found) in (0, self._lengths[name]) and np.isfinite(found).all())
+        return found
 
     def _record(self, kind: Any, values: list[Any]) -> Any:
         need(type(values) is list)
@@ -153,6 +186,8 @@ class Wire:
     def _reader(self, name: str, hint: Any) -> Callable[[Any], Any]:
         if name == "x":
             return self._vector
+        if name in self._lengths:
+            return partial(self._array, name)
         if name == "outcome":
             return lambda value: None if value is None else self._record(m.Outcome, value)
         return _READERS[hint]
@@ -168,7 +203,7 @@ def _plain(message: Any) -> list[Any]:
     for i, name in enumerate(message._fields):
         if type(values[i]) is Agents:
             values[i] = values[i].to_bytes()
-        elif name == "x":
+        elif type(values[i]) is np.ndarray:
             values[i] = values[i].tobytes()
         elif name == "outcome" and values[i]:
             values[i] = _plain(values[i])

@@ -9,6 +9,7 @@ import numpy as np
 from agent.errors import InputError
 from agent.methods.accelerated import Accelerated
 from agent.methods.base import Method
+from agent.methods.newton import Newton
 from agent.methods.sgd import DecayingSGD, TokenSGD
 from agent.methods.stochalm import StochaLM
 from agent.methods.token import Token
@@ -26,6 +27,7 @@ S = TypeVar("S", bound=MethodSettings)
 METHODS: dict[str, type[Method]] = {
     "stochalm": StochaLM,
     "accelerated": Accelerated,
+    "newton": Newton,
     "walkman": Walkman,
     "walkman-grad": GradientWalkman,
     "sgd": TokenSGD,
@@ -68,13 +70,23 @@ def resolved(settings: S, default: str) -> S:
     return replace(settings, method=method, walk=walk)
 
 
+def proves(spec: Spec) -> str:
+    """The name of the certified quantity, in results. A duality gap bounds the error only under strong convexity."""
+    return "certified_error" if spec.problem.convexity or load_method(spec.method).assesses else "certified_gap"
+
+
 def check_pair(name: str, problem: Problem, features: list[str] | None = None) -> None:
     """Refuse a problem that the method cannot solve, or cannot prove."""
     method = load_method(name)
+    if why := method.why_not(problem):
+        needs = "" if not problem.why_no_certificate() else ", with a small --l2 such as 1e-6"
+        raise InputError(f"--method {name} {why}; use --method accelerated{needs}")
+    if method.assesses:
+        return
     own = {"private constraints": problem.constraints, "--penalty": problem.penalty, "--objective": problem.objective}
     for what in (what for what, given in own.items() if given and not method.certifies):
         raise InputError(f"--method {name} cannot take {what}; use stochalm or accelerated")
     if method.certifies and (why := problem.why_no_certificate(features)):
-        raise InputError(why)
+        raise InputError(why + ", or use --method newton" * (not Newton.why_not(problem)))
     if method.certifies and not (method.frees or problem.convexity):
         raise InputError(f"--method {name} needs --l2 above 0 for every feature; use --method accelerated")

@@ -1,18 +1,38 @@
 """What the protocol needs from a method, and what a method is given."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from agent.arrays import Vector
-from agent.methods.token import Token
+from agent.methods.token import EMPTY, Token
 from agent.penalties import Penalty
+from agent.problem.declared import Problem
 from agent.problem.plugins import load_regulariser
+from agent.problem.shard import Shard
 from agent.problem.spec import Spec
+from agent.solvers import local_of
 from agent.solvers.base import Local, Terms
 from agent.solvers.proximal import SharedTerm
+
+
+class Assessment(NamedTuple):
+    """What a method with a bound of its own says of a round's candidate."""
+
+    exact: float = math.inf  # a bound on |x̂ − x*|, were there no rounding
+    safe: float = math.inf
+    why: str = ""  # the run must stop
+    hint: str = ""  # why rounding may be large
+    better: Vector | None = None  # a point for which the bound holds too
+
+
+def columns_text(columns: list[int]) -> str:
+    """Whoever knows the names puts them in place of #1, #2 and so on."""
+    listed = ", ".join(f"#{k + 1}" for k in columns[:12]) + f" and {len(columns) - 12:,} more" * (len(columns) > 12)
+    return f"the column{'s' * (len(columns) > 1)} {listed}"
 
 
 class Method(ABC):
@@ -30,6 +50,7 @@ class Method(ABC):
     certifies: ClassVar[bool] = False
     frees: ClassVar[bool] = False  # whether it can move an entry of x that has no l2
     spare: ClassVar[int] = 0  # vectors that it may add to `token.extra`
+    assesses: ClassVar[bool] = False  # whether `assess` ends its rounds, in place of `close` and the duality gap
 
     @dataclass
     class Notes:
@@ -42,6 +63,20 @@ class Method(ABC):
         if name := spec.problem.penalty:
             self._h = SharedTerm(load_regulariser(name), spec.problem.coefficients, f'the penalty "{name}"')
         vars(self).update({name: np.zeros(spec.features) for name in self.keeps})
+
+    @classmethod
+    def local_of(cls, shard: Shard, spec: Spec, weight: float) -> Local:
+        return local_of(shard, spec.problem, weight, spec.solver)
+
+    @classmethod
+    def block_length(cls, features: int) -> int:
+        """Of `token.block`, which is empty as each round opens."""
+        return 0
+
+    @classmethod
+    def why_not(cls, problem: Problem) -> str:
+        """What in this problem it cannot take, to follow its name."""
+        return ""
 
     @abstractmethod
     def visit(self, token: Token) -> None:
@@ -69,6 +104,13 @@ class Method(ABC):
     def close(self, token: Token) -> float:
         """End a round, and return the duality gap of its candidate."""
         return np.inf
+
+    def assess(self, token: Token) -> Assessment:
+        return Assessment()
+
+    def summary(self, token: Token) -> tuple[float, Vector]:
+        """Of a certified fit: its deviance, and the packed triangular root of its information matrix."""
+        return math.inf, EMPTY
 
     def _dual_point(self, token: Token, f0: Penalty) -> tuple[Vector, float]:
         """−S less the part that a user's regulariser takes, and that regulariser's term of the gap."""

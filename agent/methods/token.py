@@ -13,6 +13,7 @@ from agent.solvers.base import Terms
 
 Key: TypeAlias = tuple[int, int, int]  # (generation, issuer, hop): the greater token is the newer
 NO_KEY: Key = (0, 0, -1)
+EMPTY = np.zeros(0)
 
 # The rows of `Token.vectors`, before the method's own. Code on the token's path indexes them, which spares a call each.
 X, TOTAL, CANDIDATE, GATHERED, OPENING, COMMON_ROWS = range(6)
@@ -41,6 +42,9 @@ class Token:
     vectors: Vector  # (rows, p)
     notes: Any  # the method's `Notes`
     recent: "array[int]"  # the hop of each agent's last visit; empty unless the walk needs it
+    # These two are replaced, never written to, so copies may share them.
+    block: Vector  # the method's other sums over this round
+    survey: Vector  # the packed `Moments` of everyone's rows, where the agents scale their own data
 
     visited: Agents = NOBODY  # agents that have added to this round, or need not
     removed: Agents = NOBODY  # agents that the run goes on without
@@ -63,6 +67,7 @@ class Token:
     negative: int = 0  # a checksum of the label that y = −1 stands for at those agents; 0 if none has seen it
 
     weight: float = 0.0  # f_i = weight·Σ loss; 0 until the rows have been counted
+    weighed: float = 0.0  # the sum of the weights of the visited agents' rows
     started_s: float = 0.0  # the time of hop 1
     waited_s: float = 0.0
     gap: float = 0.0  # this and the next four gather the round's `Terms`

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -35,12 +35,18 @@ class Problem(ObjectiveSettings):
     scaling: str = ""
     constraints: str = ""
     code: str = ""  # of what a user's own loss and regulariser answer, as `behaviour` gives it
+    # A launcher does what the rest ask before the agents start. In a deployment, the agents do.
+    prepare: list[str] = field(default_factory=list)  # of "standardize" and "intercept"; `features` counts the constant
+    levels: list[str] = field(default_factory=list)  # each category, as COLUMN=A,B,C
+    beside: list[str] = field(default_factory=list)  # of "weights" and "offset": those that every site has
 
     def __post_init__(self) -> None:
         if self.constant not in ("none", "charged", "free"):
             raise InputError("constant must be none, charged or free")
         if self.coefficients > MAX_FEATURES:
             raise InputError(f"there are {self.coefficients:,} features, and the limit is {MAX_FEATURES:,}")
+        if set(self.prepare) - {"standardize", "intercept"} or (self.prepare and (self.weight or self.objective)):
+            raise InputError("prepare may list standardize and intercept, for a loss whose weight is left at 0")
         if self.margin < 1:
             raise InputError("margin must be at least 1")
         if self.objective and (self.loss != "squared" or self.constant != "none" or not self.features):
@@ -50,7 +56,7 @@ class Problem(ObjectiveSettings):
     @property
     def coefficients(self) -> int:
         """How many entries of x belong to features."""
-        return self.features - (self.constant != "none")
+        return max(0, self.features - (self.constant != "none"))
 
     def load_loss(self) -> Loss:
         return load_loss(self.loss, self.huber_delta)
@@ -61,9 +67,10 @@ class Problem(ObjectiveSettings):
         return float(np.min(self.l2))
 
     @property
-    def proves(self) -> str:
-        """The name of the certified quantity, in results."""
-        return "certified_error" if self.convexity else "certified_gap"
+    def is_plain(self) -> bool:
+        """Whether it is the loss alone, with no penalty, bound or constraint."""
+        bounded = np.isfinite([*self.lower, *self.upper]).any()
+        return not (np.any(self.l1) or np.any(self.l2) or bounded or self.penalty or self.constraints or self.objective)
 
     @property
     def is_boxed(self) -> bool:

@@ -83,6 +83,10 @@ def _names(declared: Option, value: Any, what: str) -> list[str]:
     return [str(item).strip() for item in _items(value)]
 
 
+def _texts(declared: Option, value: Any, what: str) -> list[str]:
+    return [_text(declared, item, what) for item in ([value] if isinstance(value, str) else _items(value))]
+
+
 def _bounds(declared: Option, value: Any, what: str) -> list[float]:
     bounds = [_to_number(item) for item in _items(value)]
     if not bounds or any(math.isnan(bound) or 1e50 < abs(bound) < math.inf for bound in bounds):
@@ -124,6 +128,7 @@ _CHECKS = {
     "path": _text,  # in a file, it counts from that file's folder
     "label": _label,  # text, or in Python a number
     "names": _names,
+    "texts": _texts,  # its option is repeated
     "bounds": _bounds,
     "weights": _weights,
     "count": _number,

@@ -31,10 +31,11 @@ class MethodSettings:
     COMMANDS = ("compare", "deploy")
 
     method: str = option("", METHOD, "text",
-        "{methods}, or module:Class (default: stochalm; with your own data, accelerated)", "METHOD",
+        "{methods}, or module:Class (default: stochalm; with your own data, accelerated; with no penalty, newton)",
+        "METHOD",
         commands=("deploy",))
     walk: str = option("", METHOD, "text",
-        "{walks}, or module:Class (default: sweep for accelerated, else metropolis)", "WALK")
+        "{walks}, or module:Class (default: sweep for accelerated and newton, else metropolis)", "WALK")
     epsilon: float = option(0.01, METHOD, "number", "the paper's split of f0, for stochalm", "E", most=0.999999)
     solver: str = option("auto", METHOD, "text", "the local solver: auto, {solvers}", "SOLVER", fixed=False)
     beta: float = option(0.0, METHOD, "number",

@@ -9,10 +9,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from agent.arrays import Matrix, Vector, is_dense
+from agent.arrays import Matrix, Vector, is_dense, stack
 from agent.errors import InputError
 
 OWN = "objective."  # in a file, this name marks an objective's shard, and comes before each of its arrays' names
+BESIDE = {"weights": 1.0, "offset": 0.0}  # what a row may have beside a and y, and its value otherwise
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,30 @@ class Shard:
     y: Vector  # (m,)
     constraints: Constraints | None = None
     own: dict[str, np.ndarray] | None = None  # the arrays of a user's objective; A then has no rows
+    weights: Vector | None = None  # (m,), above 0: each row's loss is multiplied by its own
+    offset: Vector | None = None  # (m,), added to each row's prediction
+
+    @property
+    def beside(self) -> dict[str, Vector]:
+        """Those of the weights and the offset that it has."""
+        return {name: array for name in BESIDE if (array := getattr(self, name)) is not None}
+
+    @property
+    def total_weight(self) -> float:
+        return float(len(self.y) if self.weights is None else self.weights.sum())
+
+
+def pooled(shards: list[Shard]) -> Shard:
+    """All their rows and constraints in one."""
+    limits = [vars(shard.constraints).values() for shard in shards if shard.constraints]
+    constraints = Constraints(*map(np.concatenate, zip(*limits, strict=True))) if limits else None
+    beside = {
+        name: np.concatenate([shard.beside.get(name, np.full(len(shard.y), usual)) for shard in shards])
+        for name, usual in BESIDE.items()
+        if any(name in shard.beside for shard in shards)
+    }
+    A, y = stack([shard.A for shard in shards]), np.concatenate([shard.y for shard in shards])
+    return Shard(A, y, constraints, None, beside.get("weights"), beside.get("offset"))
 
 
 def fingerprint(shard: Shard) -> int:
@@ -38,7 +63,7 @@ def fingerprint(shard: Shard) -> int:
     crc = 0
     for array in (*arrays, shard.y, *(vars(shard.constraints).values() if shard.constraints else ())):
         crc = zlib.crc32(np.ascontiguousarray(array).reshape(-1).data, crc)
-    for name, array in sorted((shard.own or {}).items()):
+    for name, array in sorted((shard.own or shard.beside).items()):
         crc = zlib.crc32(f"{name}{array.shape}".encode() + array.tobytes(), crc)
     return crc or 1
 
@@ -46,7 +71,7 @@ def fingerprint(shard: Shard) -> int:
 def shard_arrays(shard: Shard) -> dict[str, Any]:
     """As its file has them."""
     A = shard.A
-    arrays: dict[str, Any] = {"y": shard.y}
+    arrays: dict[str, Any] = {"y": shard.y, **shard.beside}
     if is_dense(A):
         arrays["A"] = A
     else:
@@ -64,6 +89,7 @@ def load_shard(path: Path) -> Shard:
     arrays = read_arrays(path)
     try:
         A, y = matrix_in(arrays), np.asarray(arrays["y"], dtype=float)
+        weights, offset = (np.asarray(arrays[name], dtype=float) if name in arrays else None for name in BESIDE)
         constraints = None
         if "C" in arrays:
             d = np.asarray(arrays["d"], dtype=float)
@@ -73,7 +99,7 @@ def load_shard(path: Path) -> Shard:
         raise InputError(f"{path} has no array {error}; save it as numpy.savez(file, A=A, y=y)") from None
     except (ValueError, TypeError) as error:
         raise InputError(f"{path} does not hold real numbers: {error}") from None
-    return checked(Shard(A, y, constraints, own_arrays(arrays)), str(path))
+    return checked(Shard(A, y, constraints, own_arrays(arrays), weights, offset), str(path))
 
 
 def largest(own: Mapping[str, np.ndarray] | None) -> float:
@@ -116,7 +142,10 @@ def checked(shard: Shard, where: str) -> Shard:
     A, y, limits = shard.A, shard.y, shard.constraints
     if A.ndim != 2 or y.shape != (A.shape[0],) or A.shape[1] == 0:
         raise InputError(f"{where}: A must be (rows, features) and y (rows,), not {A.shape} and {y.shape}")
-    numbers = {"A": A if is_dense(A) else A.data, "y": y}
+    numbers = {"A": A if is_dense(A) else A.data, "y": y, **shard.beside}
+    for name, values in shard.beside.items():
+        if values.shape != y.shape or (name == "weights" and not (values > 0).all()):
+            raise InputError(f"{where}: {name} must be one number for each row{', above 0' * (name == 'weights')}")
     if limits:
         if limits.d.ndim != 1 or limits.C.shape != (len(limits.d), A.shape[1]):
             raise InputError(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import ROUNDING, norm
+from agent.methods.base import Assessment
 from agent.methods.token import Token
 from agent.problem.declared import Problem
 from agent.problem.spec import Spec
@@ -26,24 +27,42 @@ class _Bound(NamedTuple):
 
 def judge(token: Token, gap: float, spec: Spec) -> Verdict | None:
     """Set the token's `certified`, and say whether the run is over."""
-    problem = spec.problem
-    exact, bound, token.certified, size = (_on_distance if problem.convexity else _on_objective)(token, gap, spec)
+    on_x = bool(spec.problem.convexity)
+    return _verdict(token, (_on_distance if on_x else _on_objective)(token, gap, spec), spec, on_x, "the duality gap")
+
+
+def judge_assessment(token: Token, found: Assessment, spec: Spec) -> Verdict | None:
+    size = norm(token.candidate[: spec.problem.coefficients])  # a large intercept must not hide an error in the rest
+    bound = _Bound(found.exact, found.safe, found.safe / (size - found.safe) if size > found.safe else math.inf, size)
+    verdict = _verdict(token, bound, spec, True, "Newton's bound on the error")
+    if found.why:
+        return Verdict(False, found.why)
+    if verdict and verdict.certified and found.better is not None:
+        token.candidate = found.better
+    elif verdict and found.hint:
+        return Verdict(False, f"{found.hint}, and {verdict.reason}")
+    return verdict
+
+
+def _verdict(token: Token, found: _Bound, spec: Spec, on_x: bool, proof: str) -> Verdict | None:
+    """`on_x` says whether the bound is on x, or else on the objective."""
+    problem, (exact, bound, token.certified, size) = spec.problem, found
     if bound < 0.99 * token.best:
         token.best, token.improved = bound, token.closed
     if token.overtaken:
         return None
     if token.certified <= spec.tol:
-        return Verdict(True, "the duality gap is within the tolerance")
+        return Verdict(True, f"{proof} is within the tolerance")
 
     idle = token.closed - token.improved
-    nearly_zero = size <= bound <= spec.tol and not (token.shift and not problem.convexity)
+    nearly_zero = size <= bound <= spec.tol and not (token.shift and not on_x)
     at_floor = exact <= (0.1 if idle < 20 else 0.5) * bound < math.inf
     if (token.certified < 1e-10 or nearly_zero) and idle > 30 + token.improved / 4:
         at_floor = True
-    intercept = abs(token.candidate[-1]) if problem.constant == "free" and problem.convexity else 0.0
+    intercept = abs(token.candidate[-1]) if problem.constant == "free" and on_x else 0.0
     if nearly_zero and (at_floor or bound <= spec.tol * intercept):
         token.certified = bound
-        what = "the coefficients are" if intercept else "x is" if problem.convexity else "the objective is"
+        what = "the coefficients are" if intercept else "x is" if on_x else "the objective is"
         return Verdict(True, f"{what} zero to within the bound, so the bound is absolute", absolute=True)
     stalled = idle > 1000 + token.improved
     if token.violation > (1e-3 if at_floor else spec.tol) * norm(token.candidate) and (at_floor or stalled):

@@ -13,7 +13,7 @@ or once `due` has come. It then carries out and clears `out`.
 
 import math
 
-from agent.methods.token import NO_KEY, Key, Token
+from agent.methods.token import EMPTY, NO_KEY, Key, Token
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.shard import Shard, fingerprint
 from agent.problem.spec import Spec
@@ -73,8 +73,8 @@ class Protocol:
         holding, sent_to, peers = self.holding or bool(outcome), self._custody.to, self.links.fingerprints
         variables = rounds.method.state() if rounds.method and not rounds.blank else []
         certified = outcome if outcome and outcome.status != "stopped" else None
-        removed, weight = self.links.removed, rounds.weight
-        return Memory(self.token, holding, sent_to, rounds.contributed, removed, weight, peers, variables, certified)
+        held = self.token, holding, sent_to, rounds.contributed, self.links.removed
+        return Memory(*held, rounds.weight, peers, variables, certified, rounds.survey)
 
     @property
     def outcome(self) -> Outcome | None:
@@ -302,6 +302,8 @@ class Protocol:
         judged = verdict is self.verdict and len(token.visited) == self.spec.agents
         x = (token.candidate if judged else token.x).copy()
         certified, seconds = token.certified if judged else math.inf, max(0.0, now - token.started_s)
+        method = self.rounds.method
+        deviance, root = method.summary(token) if method and verdict.certified else (math.inf, EMPTY)
         outcome = Outcome(
             status=status,
             reason=verdict.reason,
@@ -314,6 +316,11 @@ class Protocol:
             seconds=seconds,
             removed=removed,
             part=part,
+            rows=token.rows if judged else 0,
+            weighed=token.weighed if judged else 0.0,
+            deviance=deviance,
+            root=root,
+            survey=token.survey if token.weight else EMPTY,
         )
         self._end(outcome, now)
 

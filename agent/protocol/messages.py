@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple, TypeAlias
 
 from agent.arrays import Vector
-from agent.methods.token import Key, Token
+from agent.methods.token import EMPTY, Key, Token
 from agent.problem.agents import NOBODY, Agents
 
 CONTROL = -1  # the sender of a `Command`
@@ -73,6 +73,11 @@ class Outcome(NamedTuple):
     seconds: float = 0.0
     removed: Agents = NOBODY
     part: Agents = NOBODY  # the agents that it ends, when they are cut off from the rest
+    rows: int = 0  # that were fitted; 0 if no round had just counted them
+    weighed: float = 0.0  # the sum of their weights
+    deviance: float = math.inf  # this and the next as `Method.summary` gives them
+    root: Vector = EMPTY
+    survey: Vector = EMPTY  # as in the token
 
 
 class Done(NamedTuple):

@@ -11,12 +11,14 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.methods import Method, load_method, make_method
-from agent.methods.token import COMMON_ROWS, GATHERED, NO_KEY, Token, X
+from agent.methods.base import Assessment
+from agent.methods.token import COMMON_ROWS, EMPTY, GATHERED, NO_KEY, Token, X
+from agent.problem.moments import Moments
+from agent.problem.scaling import surveyed_shard
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
-from agent.protocol.certificate import Verdict, judge
+from agent.protocol.certificate import Verdict, judge, judge_assessment
 from agent.protocol.route import recent_length
-from agent.solvers import local_of
 from agent.solvers.base import Bracket, Level
 
 
@@ -25,20 +27,20 @@ class Rounds:
         self._spec, self._me, self._rows = spec, me, len(shard.y)
         self._problem, self._loss = spec.problem, spec.problem.load_loss()
         self._positives, self._negative = int((shard.y > 0).sum()), zlib.crc32(spec.problem.negative.encode())
-        self._proves_gap = not spec.problem.convexity
+        self._proves_gap, self._total_weight = not spec.problem.convexity, shard.total_weight
         self._shard: Shard | None = shard
         self.method: Method | None = None
-        self.weight = 0.0
+        self.weight, self.survey = 0.0, EMPTY
         self.contributed = NO_KEY
         self.blank = True  # whether the method's variables are as they start
-        self._weigh(spec.problem.weight)
+        self._weigh(spec.problem.weight, EMPTY)
 
-    def restore(self, weight: float, variables: list[Vector]) -> bool:
+    def restore(self, weight: float, survey: Vector, variables: list[Vector]) -> bool:
         """Return whether they fit."""
         if weight != self.weight:
-            if self._problem.weight:
+            if self._problem.weight or bool(len(survey)) != bool(self._problem.prepare):
                 return False
-            self._weigh(weight)
+            self._weigh(weight, survey)
         if self.method and variables:
             if [v.shape for v in variables] != [v.shape for v in self.method.state()]:
                 return False
@@ -50,7 +52,7 @@ class Rounds:
     def new_token(self, now: float) -> Token:
         spec, kind = self._spec, load_method(self._spec.method)
         vectors = np.zeros((COMMON_ROWS + kind.extra, spec.features))
-        token = Token(vectors, kind.Notes(), array("I", [0]) * recent_length(spec))
+        token = Token(vectors, kind.Notes(), array("I", [0]) * recent_length(spec), EMPTY, self.survey)
         token.weight, token.started_s = self.weight, now
         token.x = spec.problem.f0().project(token.x)
         self.open(token)
@@ -58,8 +60,8 @@ class Rounds:
 
     def visit(self, token: Token) -> Verdict | None:
         token.hop += 1
-        if token.weight != self.weight:
-            self._weigh(token.weight)
+        if token.weight != self.weight or (len(self.survey) and not np.array_equal(token.survey, self.survey)):
+            self._weigh(token.weight, token.survey)
         method, first = self.method, self._me not in token.visited
         if method and self.blank:
             self.blank = False
@@ -90,12 +92,14 @@ class Rounds:
         token.visited, token.overtaken = token.removed, 0
         token.rows = token.positives = token.negative = 0
         token.gap = token.noise = token.mass = token.shift = token.violation = 0.0
-        token.below = token.above = token.reach = token.value = token.floor = token.owed = 0.0
+        token.below = token.above = token.reach = token.value = token.floor = token.owed = token.weighed = 0.0
+        token.block, token.survey = EMPTY, token.survey if token.weight else EMPTY
 
     def _contribute(self, token: Token) -> None:
         token.visited = token.visited.plus(self._me)
         token.rows += self._rows
         token.positives += self._positives
+        token.weighed += self._total_weight
         # Two rounds that both cover this agent are ordered here, which keeps the result unique.
         if self.contributed > token.opened:
             token.overtaken = 1
@@ -104,39 +108,52 @@ class Rounds:
         if self.method:
             token.add(self.method.terms(token))
             token.vectors[GATHERED] += self.method.share
+            if self.method.assesses:
+                return
             if self._problem.constant == "free":
                 _add_bracket(token, self.method.local.bracket(token.candidate, token.width))
             if self._proves_gap and self.method.certifies:
                 _add_level(token, self.method.local.level(token.candidate))
+        elif self._problem.prepare and self._shard:
+            own = Moments.of(self._shard)
+            token.survey = (Moments.unpacked(token.survey).merged(own) if len(token.survey) else own).packed()
 
     def _close(self, token: Token) -> Verdict | None:
         counts = not self._problem.weight and not (token.weight and token.removed)
-        if counts or self._problem.constant == "free":  # whoever checked the data did not see just these agents
+        if (
+            counts or self._problem.constant == "free" or (self.method and self.method.assesses and token.removed)
+        ):  # whoever checked the data did not see just these agents
             if not token.rows:
                 return Verdict(False, "no agent that takes part has any rows of data")
             if self._loss.classifies and token.positives in (0, token.rows):
                 return Verdict(False, "the agents that take part hold only one class; check --target and --positive")
-        if counts and token.weight != 1 / token.rows:  # the rows are now counted: start on that problem
-            token.weight, token.closed, token.notes = 1 / token.rows, 0, type(token.notes)()
+        if counts and not math.isclose(token.weight * token.weighed, 1.0, rel_tol=1e-11):
+            # The rows are now counted: start on that problem. If they have changed, so have their moments.
+            token.weight = 0.0 if token.weight and self._problem.prepare else 1 / (token.weighed or 1.0)
+            token.closed, token.improved, token.best, token.notes = 0, 0, math.inf, type(token.notes)()
             token.total = 0.0
             self.open(token)
             return None
         assert self.method
         if token.floor < -1e100 and not (self._problem.objective or self._problem.is_boxed):
             return Verdict(False, "the loss falls without bound, so the problem may be unbounded; give --l2 above 0")
-        gap = self.method.close(token)
+        found = self.method.assess(token) if self.method.assesses else self.method.close(token)
         token.closed += 1
-        if self.method.certifies and (verdict := judge(token, gap, self._spec)):
+        if isinstance(found, Assessment):
+            verdict = judge_assessment(token, found, self._spec)
+        else:
+            verdict = judge(token, found, self._spec) if self.method.certifies else None
+        if verdict:
             return verdict
         repair(token)
         self.open(token)
         return None
 
-    def _weigh(self, weight: float) -> None:
-        self.weight, self.method, self.blank = weight, None, True
-        if weight and self._shard:
-            local = local_of(self._shard, self._problem, weight, self._spec.solver)
-            self.method = make_method(self._spec, local)
+    def _weigh(self, weight: float, survey: Vector) -> None:
+        self.weight, self.survey, self.method, self.blank = weight, survey if weight else EMPTY, None, True
+        if weight and (shard := self._shard):
+            shard = surveyed_shard(shard, self._problem, survey) if self._problem.prepare else shard
+            self.method = make_method(self._spec, load_method(self._spec.method).local_of(shard, self._spec, weight))
         if self._problem.weight:
             self._shard = None  # the solver has what it needs
 

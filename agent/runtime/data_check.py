@@ -5,32 +5,45 @@ from pathlib import Path
 
 import numpy as np
 
-from agent.arrays import dense
+from agent.arrays import dense, is_dense
 from agent.errors import InputError
 from agent.methods import check_pair, load_method
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 
 
-def fitted(spec: Spec, shard: Shard, where: Path) -> Spec:
+def sized(spec: Spec, columns: int, where: Path) -> Spec:
     """The spec with its number of features, which a deployment may leave to the data."""
-    problem, features = spec.problem, shard.A.shape[1]
-    if problem.features not in (0, features):
-        raise InputError(f"{where} has {features} features, and the problem has {problem.features}; check its columns")
+    problem = spec.problem
+    added = bool(problem.prepare) and problem.constant != "none"
+    if problem.features not in (0, columns + added):
+        wanted = problem.features - added
+        raise InputError(f"{where} has {columns} features, and the problem has {wanted}; check its columns")
     try:
-        problem = replace(problem, features=features)
+        return replace(spec, problem=replace(problem, features=columns + added))
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
+
+
+def fitted(spec: Spec, shard: Shard, where: Path) -> Spec:
+    spec, method = sized(spec, shard.A.shape[1], where), load_method(spec.method)
+    problem = spec.problem
     if problem.load_loss().classifies and not np.isin(shard.y, (-1, 1)).all():
         raise InputError(f"{where}: the {problem.loss} loss needs y of -1 and +1; convert it with: stochalm site")
-    if shard.constraints and not load_method(spec.method).certifies:
+    if problem.loss == "poisson" and (shard.y < 0).any():
+        raise InputError(f"{where}: the poisson loss needs counts, and y has {shard.y.min():g}")
+    if not problem.scaling and list(shard.beside) != problem.beside:
+        raise InputError(f"{where} and config.toml differ in weights or offset; write it with: stochalm site")
+    if "intercept" in problem.prepare and problem.constant == "none" and not is_dense(shard.A):
+        raise InputError(f"{where} is sparse, so --intercept needs the method accelerated or newton")
+    if shard.constraints and (method.assesses or not method.certifies):
         raise InputError(f"{where} has constraints, which need the method stochalm or accelerated")
-    if problem.constant == "free" and not (load_method(spec.method).frees and (dense(shard.A[:, [-1]]) > 0).all()):
-        raise InputError(f"{where}: a free intercept needs the method accelerated, and a last column above 0")
+    if problem.constant == "free" and not (method.frees and (problem.prepare or (dense(shard.A[:, [-1]]) > 0).all())):
+        raise InputError(f"{where}: a free intercept needs accelerated or newton, and a last column above 0")
     if bool(problem.objective) != (shard.own is not None):
         raise InputError(
             f"{where} is for {'a loss' if problem.objective else 'an objective'}; write it with: stochalm site"
         )
     check_pair(spec.method, problem)
     problem.check_behaviour()
-    return replace(spec, problem=problem)
+    return spec

@@ -48,7 +48,7 @@ class Driver(ABC):
                 out.append(Note("cold start: no saved state"))
             else:
                 memory, counters = self._codec.unpack(saved, self._data)
-                if not self.protocol.rounds.restore(memory.weight, memory.variables):
+                if not self.protocol.rounds.restore(memory.weight, memory.survey, memory.variables):
                     raise Unusable("it does not fit the method")
                 self.counters = counters
                 out.append(Note(f"warm start from hop {memory.token.hop if memory.token else 0}"))

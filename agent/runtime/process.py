@@ -15,6 +15,7 @@ import numpy as np
 from agent.errors import Exit, InputError
 from agent.formats import results
 from agent.formats.config import Config, load_config
+from agent.formats.site_result import site_result
 from agent.formats.state import Store
 from agent.formats.wire import Wire
 from agent.problem.shard import Shard, load_shard
@@ -68,8 +69,9 @@ class Process(Driver):
         """Return the exit status."""
         signal.signal(signal.SIGTERM, self._on_signal)
         signal.signal(signal.SIGINT, self._on_signal)
-        with contextlib.suppress(OSError):
-            (self._folder / "result.json").unlink()
+        for name in ("result.json", "coefficients.csv"):
+            with contextlib.suppress(OSError):
+                (self._folder / name).unlink()
         self.begin(self._store.read(), self._store.damage, self.now())
         self._store.open()
         try:
@@ -184,17 +186,14 @@ class Process(Driver):
         outcome = self.protocol.outcome
         assert outcome
         if not self._supervised or outcome.part:
-            table = {
-                "format": results.FORMAT,
-                **results.describe(outcome, self.spec),
-                "x": outcome.x.tolist(),
-            }
-            if (problem := self.spec.problem).load_loss().classifies:
-                table["labels"] = {"positive": problem.positive, "negative": problem.negative}
-            if self._config.features:
-                table["features"] = self._config.features
+            table = site_result(outcome, self._config)
+            if table["reason"] != outcome.reason:
+                self.note(Note(f"by name: {table['reason']}"), self.now())
             try:
-                results.write_json(self._folder / "result.json", table)
+                if "coefficients" in table:
+                    results.write_result(self._folder, table)
+                else:
+                    results.write_json(self._folder / "result.json", table)
             except OSError as error:
                 self.note(
                     Note(f"cannot write result.json ({error.strerror}); x is {table['x']}", "disk"),

@@ -50,7 +50,8 @@ def rehearse_all() -> None:
 
 
 def rehearse(method: str, walk: str, hops: int) -> None:
-    if is_own(method) or is_own(walk):  # a user's code sees only the real problem
+    # A user's code sees only the real problem, and Newton's few visits gain nothing.
+    if is_own(method) or is_own(walk) or method == "newton":
         return
     spec = Spec(
         run="rehearsal",

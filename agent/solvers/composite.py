@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from agent.arrays import ROUNDING, Vector, dense, norm, scale_columns, squared_norm
-from agent.losses import Loss, has_kink, least_total
+from agent.arrays import ROUNDING, Vector, dense, norm, scale_columns, scale_rows, squared_norm
+from agent.losses import Loss, has_kink, least_values, usual_curvature
 from agent.penalties import Penalty
 from agent.problem.shard import Shard
 from agent.solvers.base import Bracket, Level, Local, Terms
@@ -37,12 +37,13 @@ class Composite(Local):
     def linearise(self, x: Vector) -> None:
         rows = self._rows
         alpha = np.zeros(len(self._alpha))
-        alpha[: rows.count] = rows.weight * rows.loss.derivative((rows.A @ x)[: rows.count], rows.y)
+        alpha[: rows.count] = rows.weight * rows.loss.derivative(rows.predictions(x), rows.y)
         self.restore([x.copy(), alpha, np.ones(1)])
 
     def terms(self, candidate: Vector) -> Terms:
         rows, m = self._rows, self._rows.count
         u, mass = rows.A @ candidate, float(rows.norms.dot(np.abs(self._alpha)))
+        u[:m] += rows.offset
         blur = ROUNDING * (rows.norms[:m] * norm(candidate) + np.abs(u[:m]))
         gaps = self._gaps(u[:m] + np.outer([0, -1, 1], blur))
         gap = float(gaps[0].sum())
@@ -63,7 +64,7 @@ class Composite(Local):
         if rows.smooth:
             if m and not self._anchored[0]:  # α = 0 need not be a slope of the loss
                 return np.full(predictions.shape, math.inf)
-            anchor = (rows.A @ self._x)[:m]
+            anchor = rows.predictions(self._x)
             return rows.weight * np.array([rows.smooth.divergence(u, anchor, rows.y) for u in predictions])
         best, alpha = rows.weight * rows.loss.derivative(predictions, rows.y), self._alpha[:m]
         return np.abs((best - alpha) * (predictions - rows.y - rows.softness[:m] * (best + alpha) / 2))
@@ -72,17 +73,19 @@ class Composite(Local):
         rows, m = self._rows, self._rows.count
         u = rows.A @ candidate
         owed = np.abs(self._alpha[m:]).dot(np.abs(u[m:] - rows.target[m - rows.split :]))
-        return Level(rows.weight * float(rows.loss.value(u[:m], rows.y).sum()), self._floor, float(owed))
+        return Level(
+            float((rows.weight * rows.loss.value(u[:m] + rows.offset, rows.y)).sum()), self._floor, float(owed)
+        )
 
     @cached_property
     def _floor(self) -> float:
-        return self._rows.weight * least_total(self._rows.loss, self._rows.y)
+        return float((self._rows.weight * least_values(self._rows.loss, self._rows.y)).sum())
 
     def bracket(self, candidate: Vector, width: float) -> Bracket:
         rows, m, (constant, reach) = self._rows, self._rows.count, self._constant
         if not m:
             return Bracket(0.0, 0.0, 0.0)
-        u = (rows.A @ candidate)[:m]
+        u = rows.predictions(candidate)
         step = width * constant - ROUNDING * (rows.norms[:m] * norm(candidate) + np.abs(u))
         below, above = (rows.weight * constant * rows.loss.derivative(u + side * step, rows.y) for side in (-1, 1))
         # Straight pieces can make the slope 0 over a whole interval, and then rounding must not decide.
@@ -100,7 +103,8 @@ class Composite(Local):
         rows = self._rows
         A = rows.A[: rows.count] if metric is None else scale_columns(rows.A[: rows.count], metric**-0.5)
         misses = norm(rows.y) / math.sqrt(rows.count or 1) if self.kinked else 0.0  # a kink bends over about this much
-        return rows.weight * rows.loss.max_curvature * squared_norm(A) / (misses or 1.0)
+        size = squared_norm(scale_rows(A, rows.weight**0.5)) if np.ndim(rows.weight) else rows.weight * squared_norm(A)
+        return usual_curvature(rows.loss, rows.y) * size / (misses or 1.0)
 
     def state(self) -> list[Vector]:
         return [self._x, self._alpha, self._anchored]

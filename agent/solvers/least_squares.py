@@ -5,7 +5,18 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from agent.arrays import ROUNDING, Matrix, Vector, dense, is_dense, norm, row_norms, scale_columns, squared_norm
+from agent.arrays import (
+    ROUNDING,
+    Matrix,
+    Vector,
+    dense,
+    is_dense,
+    norm,
+    row_norms,
+    scale_columns,
+    scale_rows,
+    squared_norm,
+)
 from agent.penalties import Penalty
 from agent.problem.shard import Shard
 from agent.solvers.base import Bracket, Level, Local, Terms
@@ -16,7 +27,12 @@ BLOCK = 20_000  # rows made dense at a time
 
 
 def compress(shard: Shard) -> tuple[Shard, float]:
-    """p rows with the same |Ax − y|² as a tall shard's, up to the square of the number returned."""
+    """p rows with the same |Ax − y|² as a tall shard's, up to the square of the number returned. Weights and
+    offsets are folded in.
+    """
+    if shard.beside:
+        root, y = np.sqrt(shard.beside.get("weights", np.ones(len(shard.y)))), shard.y - shard.beside.get("offset", 0.0)
+        shard = Shard(scale_rows(shard.A, root), root * y)
     m, p = shard.A.shape
     if m <= p or not (is_dense(shard.A) or p <= SPARSE_LIMIT):
         return shard, 0.0

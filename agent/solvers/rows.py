@@ -1,6 +1,7 @@
 """f_j(x) = φ(Ax), with φ a sum over rows: the loss's rows first, then the constraints'."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -20,12 +21,14 @@ class Rows:
     """
 
     def __init__(self, shard: Shard, loss: Loss, weight: float) -> None:
-        self.A, self.y, self.loss, self.weight = shard.A, shard.y, loss, weight
+        self.A, self.y, self.loss = shard.A, shard.y, loss
+        self.weight: Any = weight if shard.weights is None else weight * shard.weights  # for all rows, or for each
+        self.offset: Any = 0.0 if shard.offset is None else shard.offset
         self.count = m = len(shard.y)
         parts = [np.empty((4, 0))]
         if isinstance(loss, PiecewiseLoss):
-            low, high = (np.broadcast_to(weight * side, m) for side in loss.slopes(shard.y))
-            parts.append(np.array([shard.y, np.full(m, loss.softness / weight), low, high]))
+            low, high = (np.broadcast_to(self.weight * side, m) for side in loss.slopes(shard.y))
+            parts.append(np.array([shard.y - self.offset, np.full(m, loss.softness / self.weight), low, high]))
         if limits := shard.constraints:
             self.A = stack([shard.A, limits.C])
             k = len(limits.d)
@@ -37,6 +40,10 @@ class Rows:
         self._measured: tuple[Penalty | None, Vector] = None, self.norms
         self.kinks = self.softness == 0
         self._target, self._softness = self.target, self.softness
+
+    def predictions(self, x: Vector) -> Vector:
+        """For the loss's rows, with their offsets."""
+        return (self.A @ x)[: self.count] + self.offset
 
     def dual_lengths(self, penalty: Penalty) -> Vector:
         """Of each row, as a slope."""
@@ -58,18 +65,18 @@ class Rows:
         alpha = self.clip(r / self._softness)
         total = alpha.dot(r - self._softness * alpha / 2)
         if self.smooth:
-            total += self.weight * self.smooth.value(u[: self.split], self.y).sum()
+            total += (self.weight * self.smooth.value(u[: self.split] + self.offset, self.y)).sum()
         return float(total)
 
     def slope(self, u: Vector) -> Vector:
         alpha = self.clip((u[self.split :] - self._target) / self._softness)
         if self.smooth:
-            return np.concatenate([self.weight * self.smooth.derivative(u[: self.split], self.y), alpha])
+            return np.concatenate([self.weight * self.smooth.derivative(u[: self.split] + self.offset, self.y), alpha])
         return alpha
 
     def curvature(self, u: Vector) -> Vector:
         alpha = (u[self.split :] - self._target) / self._softness
         bend = ((self.low < alpha) & (alpha < self.high)) / self._softness
         if self.smooth:
-            return np.concatenate([self.weight * self.smooth.curvature(u[: self.split], self.y), bend])
+            return np.concatenate([self.weight * self.smooth.curvature(u[: self.split] + self.offset, self.y), bend])
         return bend

@@ -23,6 +23,8 @@ def deploy(given: Namespace) -> int:
         print(f"{host}: {' '.join(home.name for home in homes.values() if home.parent == host)}")
     print("Copy each host its folder. There, for each agent:")
     print("  stochalm site FOLDER --data FILE --target COLUMN\n  python -m agent FOLDER/config.toml")
+    if options.keys().isdisjoint({"l1", "l2", "objective"}):
+        print("note: the default penalty shrinks the coefficients; --l1 0 --l2 0 fits without one")
     return Exit.OK
 
 

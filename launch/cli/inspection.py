@@ -7,17 +7,20 @@ from argparse import Namespace
 
 import networkx as nx
 
-from agent.errors import Exit
+from agent.errors import Exit, InputError
+from agent.methods import proves
 from agent.runtime.journal import printable
 from launch.cli.running import given_settings
 from launch.folder.logs import log_lines
 from launch.folder.run_folder import RunFolder
+from launch.folder.site_folder import SiteFolder, find_folder
 from launch.names import COORDINATOR, find_agent
 from launch.problem.network import load_network, names_of
 from launch.run import control_socket
 from launch.run.status import read_status
 from launch.settings import make_settings
-from launch.views.terminal import progress_line, waiting_line
+from launch.views.model_table import as_text
+from launch.views.terminal import number, progress_line, waiting_line
 from topologies import FAMILIES
 
 
@@ -39,25 +42,41 @@ def stop(given: Namespace) -> int:
 
 
 def status(given: Namespace) -> int:
-    folder = RunFolder.find(given.run)
-    found = read_status(folder)
+    folder = find_folder(given.run)
+    found = folder.status() if isinstance(folder, SiteFolder) else read_status(folder)
     if given.json:
         print(json.dumps(found))
         return Exit.OK
     print(f"{folder.shown}: {found['status']}")
-    print(f"{progress_line(found, folder.spec.problem.proves)}  {waiting_line(found)}".strip())
-    print(f"coordinator: {'process ' + str(found['coordinator']['pid']) if found['coordinator']['pid'] else 'down'}")
+    if isinstance(folder, SiteFolder):
+        bound, awaited = found[proves(folder.spec)], ", ".join(map(str, found["awaited"][:12]))
+        certified = "not yet" if bound is None else number(bound)
+        print(f"hop {found['hops']:,}  certified {certified}" + f"  waiting for agents {awaited}" * bool(awaited))
+    else:
+        print(f"{progress_line(found, proves(folder.spec))}  {waiting_line(found)}".strip())
+        print(f"coordinator: {f'process {pid}' if (pid := found['coordinator']['pid']) else 'down'}")
     print(f"{'agent':>6}  {'state':<8} {'pid':<8} name")
     for agent in found["agents"]:
         print(f"{agent['id']:>6}  {agent['state']:<8} {agent['pid'] or '-':<8} {printable(agent['name'])}")
+    if isinstance(folder, SiteFolder) and (result := folder.result()):
+        for line in ("", *([result["reason"]] if result["status"] == "stopped" else as_text(result))):
+            print(printable(line))
     return Exit.OK
 
 
 def logs(given: Namespace) -> int:
-    folder, agent = RunFolder.find(given.run), None
-    if given.agent is not None:
+    folder = find_folder(given.run)
+    if isinstance(folder, SiteFolder):
+        if given.agent not in (None, str(folder.config.id), folder.config.name):
+            raise InputError(f"{folder.shown} has only the log of agent {folder.config.id}")
+        paths = {folder.config.id: folder.log}
+    elif given.agent is None:
+        paths = {i: folder.log_of(i) for i in range(len(folder.names))}
+    else:
         agent = COORDINATOR if given.agent == "coordinator" else find_agent(given.agent, folder.names)
-    for line in log_lines(folder, agent, given.follow):
+        paths = {agent: folder.log_of(agent)}
+    merged = given.agent is None and not isinstance(folder, SiteFolder)
+    for line in log_lines(paths, merged, lambda: given.follow and folder.is_running()):
         print(line, flush=given.follow)
     return Exit.OK
 
@@ -65,7 +84,7 @@ def logs(given: Namespace) -> int:
 def report(given: Namespace) -> int:
     from launch.views.report import write_report
 
-    print(write_report(RunFolder.find(given.run)))
+    print(write_report(find_folder(given.run)))
     return Exit.OK
 
 

@@ -14,7 +14,7 @@ from agent.methods import METHODS
 from agent.problem.options import flag
 from agent.solvers import SOLVERS
 from agent.walks import WALKS
-from launch.cli import deploying, inspection, running, studies
+from launch.cli import deploying, inspection, predicting, running, studies
 from launch.run.fault_commands import USAGE
 from launch.settings import OPTIONS
 
@@ -41,6 +41,7 @@ ABOUT = {
     "stop": "end the run cleanly",
     "resume": "carry on a stopped or crashed run",
     "report": "write report.html",
+    "predict": "the model's predictions for a new table",
     "watch": "serve the live page",
     "compare": "compare the methods over many walks",
     "storm": "test the protocol on simulated faults",
@@ -76,6 +77,8 @@ class Parser(argparse.ArgumentParser):
                     how = {"metavar": option.value or "|".join(option.choices)}
                     if option.kind == "names":  # given twice, they add up
                         how |= {"action": "extend", "type": lambda text: text.split(",")}
+                    elif option.kind == "texts":
+                        how["action"] = "append"
                     about += f" (default: {option.default})" if option.default else ""
                 groups[option.group].add_argument(flag(name), default=argparse.SUPPRESS, help=about, **how)
 
@@ -133,8 +136,12 @@ def _add_output(group: Any) -> None:
 def _on_a_run(name: str) -> Parser:
     commands = {"resume": running.resume, "stop": inspection.stop, "status": inspection.status}
     commands |= {"logs": inspection.logs, "report": inspection.report, "watch": inspection.watch}
+    commands["predict"] = predicting.predict
     parser = Parser(name, commands.get(name, inspection.order), description=ABOUT[name])
-    parser.add_argument("--run", type=Path, metavar="DIR", help="the run's folder (default: the newest in runs/)")
+    site = ", or a site's" * (name in ("status", "logs", "report", "predict"))
+    parser.add_argument(
+        "--run", type=Path, metavar="DIR", help=f"the run's folder{site} (default: the newest in runs/)"
+    )
     if USAGE.get(name):
         metavar = "AGENT" if name in ("cut", "heal") else USAGE[name].split()[0]
         parser.add_argument("agents", nargs="+", metavar=metavar, help="a number from 0, or a node's name")
@@ -147,6 +154,9 @@ def _on_a_run(name: str) -> Parser:
         parser.add_argument("-f", "--follow", action="store_true", help="keep printing until the run ends")
     elif name == "watch":
         parser.add_argument("--port", type=int, default=0, metavar="N", help="on loopback (default: any free one)")
+    elif name == "predict":
+        parser.add_argument("--out", type=Path, metavar="FILE", help="a CSV file to write (default: standard output)")
+        parser.add_settings()
     elif name == "resume":
         _add_output(parser)
     return parser

@@ -35,9 +35,10 @@ def start(given: Namespace) -> int:
     if given.watch and "latency" not in given:
         options["latency"] = options.get("latency") or WATCH_LATENCY_S
     settings = make_settings(options)
+    unasked = ", ".join(f"--{name} {OPTIONS[name].default:g}" for name in ("l1", "l2") if name not in options)
     if given.out:
         check_unused(given.out)
-    return _drive(Run.new(build(settings), given.out, Reach(say=say)), given)
+    return _drive(Run.new(build(settings), given.out, Reach(say=say)), given, unasked)
 
 
 def resume(given: Namespace) -> int:
@@ -47,7 +48,7 @@ def resume(given: Namespace) -> int:
     return _drive(Run.resumed(folder, Reach(say=say)), given)
 
 
-def _drive(run: Run, given: Namespace) -> int:
+def _drive(run: Run, given: Namespace, unasked: str = "") -> int:
     def interrupt(number: int, _: object) -> None:
         if number == signal.SIGINT and run.stopping == "interrupted":
             os._exit(Exit.INTERRUPTED)  # the agents end with their launcher, and leave their saved states
@@ -65,7 +66,7 @@ def _drive(run: Run, given: Namespace) -> int:
         server = Server(run.folder, 0)
         display.say(f"watch    {server.address}")
     result = run.drive()
-    display.summary(result)
+    display.summary(result, unasked)
     _write_report(run.folder, display)
     if display.fault and not given.json:
         say(f"warning: cannot write to standard output ({display.fault}); the result is in {run.folder.result}")

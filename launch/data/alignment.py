@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from agent.arrays import is_dense
+from agent.arrays import dense, is_dense
 from agent.errors import InputError
-from launch.data.table import Table, chosen_features, listing
+from launch.data.table import Table, chosen_features, find_column, listing
 from launch.names import folded
 from launch.settings import TableSettings
 
@@ -35,13 +35,20 @@ def _borrow_names(table: Table, named: list[Table]) -> None:
 
 
 def _select(table: Table, settings: TableSettings) -> None:
-    """Apply --columns and --drop to a table whose reader has not."""
+    """Apply --columns, --drop, --weights and --offset to a table whose reader has not."""
     if settings.split_by:
         raise InputError(f"{table.source} has no named columns for --split-by; use a CSV file, or a file per agent")
-    if settings.categorical:
-        raise InputError(f"--categorical is for tables and data frames, and {table.source} is neither")
-    if settings.columns or settings.drop:
-        reorder(table, chosen_features(table.names, set(), settings, table.source))
+    if settings.categorical or settings.levels:
+        raise InputError(f"--categorical and --levels are for tables and data frames, and {table.source} is neither")
+    taken = {}
+    for role in ("weights", "offset"):
+        if name := getattr(settings, role):
+            taken[role] = column = find_column(name, table.names, f"--{role}", table.source)
+            setattr(table, role, np.array(dense(table.A[:, [column]])[:, 0]))
+    if "offset" in taken:
+        table.offset_name = table.names[taken["offset"]]
+    if settings.columns or settings.drop or taken:
+        reorder(table, chosen_features(table.names, set(taken.values()), settings, table.source))
 
 
 def _match_columns(tables: list[Table]) -> None:

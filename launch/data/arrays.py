@@ -7,26 +7,34 @@ import numpy as np
 from scipy import sparse
 
 from agent.errors import InputError
-from agent.problem.shard import Constraints, Shard, checked, matrix_in, read_arrays
+from agent.problem.levels import read_levels
+from agent.problem.shard import BESIDE, Constraints, Shard, checked, matrix_in, read_arrays
 from launch.data.table import Table, positions
 from topologies.text.source import Source
 
 
-def read_npz(source: Source, classifies: bool) -> Table:
+def read_npz(source: Source, classifies: bool, needs_target: bool = True) -> Table:
     path = Path(source.name)
     with source.open() as file:
         arrays = read_arrays(path, file)
     if "X" in arrays:
         arrays.setdefault("A", arrays["X"])
-    if "y" not in arrays or not {"A", "A_data"} & set(arrays):
+    if ("y" not in arrays and needs_target) or not {"A", "A_data"} & set(arrays):
         raise InputError(f"{path} holds {', '.join(arrays) or 'nothing'}; save it as numpy.savez(file, A=A, y=y)")
     try:
         A = matrix_in(arrays)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: A is not a matrix of real numbers ({error})") from None
-    table = from_arrays(A, arrays["y"], str(path), classifies)
+    table = from_arrays(A, arrays["y"] if needs_target else np.zeros(A.shape[:1]), str(path), classifies)
     if (names := arrays.get("features")) is not None and names.dtype.kind == "U" and names.shape == (A.shape[1],):
         table.names, table.named = names.tolist(), True
+    for name in set(BESIDE) & set(arrays):
+        setattr(table, name, values := _real(arrays[name], f"{path}: {name}"))
+        if values.shape != table.y.shape:
+            raise InputError(f"{path}: {name} must be one number for each row")
+    if (levels := arrays.get("levels")) is not None and levels.dtype.kind == "U" and levels.ndim == 1:
+        table.levels = read_levels(levels.tolist())
+    table.offset_name = str(arrays.get("offset_name", "offset"))
     if "C" in arrays:
         table.constraints = constraints_of(arrays["C"], arrays.get("d"), arrays.get("equal", False), str(path))
     return table

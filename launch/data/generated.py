@@ -3,14 +3,15 @@
 import numpy as np
 
 from agent.errors import InputError
+from agent.losses import Loss, Poisson
 from launch.data.table import Table, positions
 from launch.settings import GeneratedSettings
 
 MAX_ENTRIES = 500_000_000
 
 
-def generate(agents: int, settings: GeneratedSettings, seed: int, classifies: bool) -> list[Table]:
-    """For a classifying loss, the labels are the signs of y."""
+def generate(agents: int, settings: GeneratedSettings, seed: int, loss: Loss) -> list[Table]:
+    """For a classifying loss, the labels are the signs of y. Counts have the mean exp(y/√p)."""
     m, p = settings.rows, settings.features
     if agents * m * p > MAX_ENTRIES:
         raise InputError(
@@ -22,5 +23,9 @@ def generate(agents: int, settings: GeneratedSettings, seed: int, classifies: bo
     for _ in range(agents):
         A = rng.uniform(-1, 1, (m, p))
         y = A @ truth + settings.noise * rng.standard_normal(m)
-        tables.append(Table("the generated problem", A, np.where(y > 0, 1.0, -1.0) if classifies else y, names, False))
+        if isinstance(loss, Poisson):
+            y = rng.poisson(np.exp(np.minimum(y / p**0.5, 30))).astype(float)
+        elif loss.classifies:
+            y = np.where(y > 0, 1.0, -1.0)
+        tables.append(Table("the generated problem", A, y, names, False))
     return tables

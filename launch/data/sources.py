@@ -6,17 +6,16 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-from scipy import sparse
-
-from agent.arrays import is_dense
 from agent.errors import InputError
+from agent.losses import Loss, Poisson
+from agent.problem.shard import pooled
 from launch.data.alignment import align
 from launch.data.arrays import read_npz
 from launch.data.design.tables import design
 from launch.data.folders import site_files, stem_of
 from launch.data.libsvm import looks_like_libsvm, read_libsvm, widen_libsvm
 from launch.data.remarks import Remarks
+from launch.data.row_checks import checked_rows
 from launch.data.sheets.delimited import read_delimited
 from launch.data.sheets.layout import NoRows
 from launch.data.sheets.sheet import Sheet
@@ -28,13 +27,13 @@ from topologies.text.source import Unreadable, open_source
 MAX_FILE_BYTES = 20 * 10**9
 
 
-def read_data(path: Path, settings: TableSettings, classifies: bool, remarks: Remarks) -> dict[str, Table]:
+def read_data(path: Path, settings: TableSettings, loss: Loss, remarks: Remarks) -> dict[str, Table]:
     """Each site's table, by its name, with the same columns in the same order."""
     sites = site_files(path, remarks) if path.is_dir() else {stem_of(path): [path]}
     files, read, empty = [file for own in sites.values() for file in own], {}, 0
     for file in files:
         try:
-            read[file] = found = read_file(file, settings, classifies)
+            read[file] = found = read_file(file, settings, loss.classifies)
         except NoRows:
             if (empty := empty + 1) == len(files):
                 raise
@@ -48,10 +47,11 @@ def read_data(path: Path, settings: TableSettings, classifies: bool, remarks: Re
         for file, sheet in sheets.items():
             sheet.short = str(file.relative_to(path)) if path.is_dir() else file.name
         with _named_errors():
-            tables |= zip(sheets, design(list(sheets.values()), settings, classifies, remarks), strict=True)
+            tables |= zip(sheets, design(list(sheets.values()), settings, loss, remarks), strict=True)
     align([tables[file] for file in read], settings)
+    tables = dict(zip(tables, checked_rows(list(tables.values()), isinstance(loss, Poisson), remarks), strict=True))
     blank = tables[next(iter(read))].take(slice(0, 0))
-    return {name: _stacked([tables.get(file, blank) for file in own]) for name, own in sites.items()}
+    return {name: _stacked([tables.get(file) or replace(blank) for file in own]) for name, own in sites.items()}
 
 
 def read_sheet(path: Path, settings: TableSettings) -> Sheet:
@@ -60,7 +60,7 @@ def read_sheet(path: Path, settings: TableSettings) -> Sheet:
     return found
 
 
-def read_file(path: Path, settings: TableSettings, classifies: bool) -> Sheet | Table:
+def read_file(path: Path, settings: TableSettings, classifies: bool, needs_target: bool = True) -> Sheet | Table:
     with _named_errors():
         source = open_source(path, MAX_FILE_BYTES)
         if source.is_workbook:
@@ -68,7 +68,7 @@ def read_file(path: Path, settings: TableSettings, classifies: bool) -> Sheet | 
 
             return read_workbook(source, settings)
         if source.is_arrays or path.suffix.lower() == ".npz":
-            return read_npz(source, classifies)
+            return read_npz(source, classifies, needs_target)
         if source.start.startswith(b"PAR1") and b"\0" in source.start:
             from launch.data.sheets.frames import read_parquet
 
@@ -95,8 +95,5 @@ def _named_errors() -> Iterator[None]:
 def _stacked(tables: list[Table]) -> Table:
     if len(tables) == 1:
         return tables[0]
-    if any(table.constraints for table in tables):
-        raise InputError(f"{tables[0].source} shares its site with other files; keep constraints in a site's only file")
-    blocks = [table.A for table in tables]
-    A = np.vstack(blocks) if all(map(is_dense, blocks)) else sparse.vstack(list(map(sparse.csr_array, blocks)), "csr")
-    return replace(tables[0], A=A, y=np.concatenate([table.y for table in tables]))
+    whole = pooled([table.shard() for table in tables])
+    return replace(tables[0], **{name: getattr(whole, name) for name in ("A", "y", "constraints", "weights", "offset")})

@@ -53,8 +53,8 @@ def assign(sites: dict[str, Table], names: list[str], remarks: Remarks) -> tuple
     by_name = {folded(site): table for site, table in sites.items()}
     nodes = [folded(name) for name in names]
     if len(by_name) == len(sites) and set(by_name) <= set(nodes) and len(set(nodes)) == len(nodes):
-        return [by_name.get(node, empty) for node in nodes], names
-    tables = [*sites.values(), *[empty] * (len(names) - len(sites))]
+        return [by_name.get(node) or replace(empty) for node in nodes], names
+    tables = [*sites.values(), *(replace(empty) for _ in names[len(sites) :])]
     # A name that is a number would stand for another agent in commands and constraints.
     if names == [str(i) for i in range(len(names))] and not any(site.isdigit() for site in sites):
         return tables, [*sites, *names[len(sites) :]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from agent.arrays import Matrix
 from agent.errors import InputError
-from agent.problem.shard import Constraints
+from agent.problem.shard import Constraints, Shard
 from launch.names import folded
 from launch.settings import TableSettings
 
@@ -24,9 +24,17 @@ class Table:
     notes: list[str] = field(default_factory=list)
     selected: bool = False  # whether the reader has applied --columns and --drop
     levels: dict[str, list[str]] = field(default_factory=dict)  # of each category, with the reference first
+    weights: np.ndarray | None = None
+    offset: np.ndarray | None = None
+    offset_name: str = "offset"
+
+    def shard(self) -> Shard:
+        return Shard(self.A, self.y, self.constraints, self.own, self.weights, self.offset)
 
     def take(self, rows: slice | np.ndarray) -> "Table":
-        return replace(self, A=self.A[rows], y=self.y[rows], groups=None, constraints=None, notes=[])
+        weights, offset = (None if part is None else part[rows] for part in (self.weights, self.offset))
+        taken = replace(self, A=self.A[rows], y=self.y[rows], weights=weights, offset=offset)
+        return replace(taken, groups=None, constraints=None, notes=[])
 
 
 def positions(count: int, first: int = 1) -> list[str]:

@@ -38,7 +38,8 @@ class SimulatedAgent(Driver):
         token = message.token
         if not self.world.deliver(to, (self.me, Pass(message.boot, token.copy())), self.spec.link_delay_s + HOP_S):
             return None
-        shape = message.boot, len(token.vectors), *[len(agents.to_bytes()) for agents in token.sets]
+        arrays = len(token.vectors), len(token.block), len(token.survey)
+        shape = message.boot, *arrays, *[len(agents.to_bytes()) for agents in token.sets]
         if shape not in self._sizes:
             self._sizes[shape] = len(self.wire.encode(self.me, message))
         self.counters.messages += 1

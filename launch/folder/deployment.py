@@ -1,8 +1,11 @@
 """A run with no launcher: a folder for each agent, and what each site then adds to its own."""
 
 import re
+import shlex
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tomli_w
@@ -12,13 +15,15 @@ from agent.formats.config import FORMAT, Config, Neighbour, load_config
 from agent.formats.results import write_whole
 from agent.methods import check_pair, load_method
 from agent.problem.declared import PER_FEATURE, Problem
+from agent.problem.levels import read_levels, write_levels
 from agent.problem.options import flag
 from agent.problem.plugins import is_own, load_regulariser, objective_class
-from agent.problem.shard import Shard, checked, save_shard
+from agent.problem.shard import BESIDE, checked, save_shard
 from agent.runtime import keys
 from agent.runtime.data_check import fitted
 from agent.runtime.lines import tcp_address
 from launch.data.alignment import reorder
+from launch.data.design.categories import levels_of
 from launch.data.objective_arrays import read_objective_file
 from launch.data.remarks import Remarks
 from launch.data.sources import read_data
@@ -28,9 +33,11 @@ from launch.folder.run_folder import new_folder
 from launch.names import COORDINATOR, folded
 from launch.problem.declaration import name_digests
 from launch.problem.defaults import with_defaults
+from launch.problem.exposure import exposure_warning
 from launch.problem.labels import encode_labels
 from launch.problem.network import load_network, names_of, neighbours_of
 from launch.problem.plan import make_spec
+from launch.problem.rescaling import intercept_kind
 from launch.problem.spot_checks import try_loss, try_objective, try_penalty
 from launch.settings import GeneratedSettings, Settings, TableSettings
 from topologies.text.encodings import read_text
@@ -51,11 +58,11 @@ def deploy(
 ) -> dict[int, Path]:
     """Each agent's folder. With `features` 0, each site's data says how many there are."""
     settings = with_defaults(settings.changed(features=GeneratedSettings.features), own=True)
-    for name in ("standardize", "intercept", "constraints", "positive", "columns", "drop"):
+    for name in ("constraints", "positive", "columns", "drop", "categorical"):
         if settings.flat()[name]:  # from --config
-            where = "give it to each site" if name in ("positive", "columns", "drop") else "it needs a launcher"
+            where = "it needs a launcher" if name == "constraints" else "give it to each site"
             raise InputError(f"deploy cannot take {flag(name)}: {where}; take it out of the settings")
-    problem = Problem(**vars(settings.objective), features=features, weight=float(bool(settings.objective.objective)))
+    problem = _problem(settings, features)
     problem.load_loss()
     check_pair(settings.solving.method, problem)
     if problem.objective:
@@ -86,12 +93,30 @@ def deploy(
         table = {"format": FORMAT, "listen": listen, "spec": spec.table()}
         if who != COORDINATOR:
             around = [Neighbour(j, address[j], names[j]) for j in neighbours[who]]
-            table = Config(
-                who, listen, spec, around, names[who], address.get(COORDINATOR, ""), patience_s=PATIENCE_S
-            ).table()
+            config = Config(who, listen, spec, around, names[who], address.get(COORDINATOR, ""), patience_s=PATIENCE_S)
+            table = replace(config, weights=settings.table.weights or "", offset=settings.table.offset or "").table()
         write_whole(home / "config.toml", tomli_w.dumps(table))
     addresses.issue_keys(homes, neighbours, None)
     return dict(sorted(homes.items()))
+
+
+def _problem(settings: Settings, features: int) -> Problem:
+    objective, model, solving = settings.objective, settings.model, settings.solving
+    kind = intercept_kind(model, objective.loss, load_method(solving.method).frees, dense=True)
+    if kind == "centred" and solving.give_up:
+        raise InputError(f"--give-up cannot go with --intercept under --method {solving.method}; use accelerated")
+    if is_own(objective.loss) and model.standardize and not model.intercept:
+        raise InputError("with a loss of your own, --standardize needs --intercept here: no site can centre the target")
+    constant = kind if kind in ("free", "charged") else "none"
+    levels = {name: levels_of(Counter(found))[0] for name, found in read_levels(settings.table.levels or []).items()}
+    return Problem(
+        **vars(objective),
+        features=features and features + (constant != "none"),
+        weight=float(bool(objective.objective)),
+        constant=constant,
+        prepare=[name for name in ("standardize", "intercept") if getattr(model, name)],
+        levels=sorted(write_levels(levels)),
+    )
 
 
 def add_data(home: Path, settings: TableSettings, positive: str | None) -> list[str]:
@@ -106,9 +131,15 @@ def add_data(home: Path, settings: TableSettings, positive: str | None) -> list[
     if problem.objective:
         try_objective(problem.objective, table := read_objective_file(path, problem.features))
     else:
-        (table,) = read_data(path, settings, loss.classifies, remarks).values()
-    if table.levels:
-        raise InputError(f"{path} has the categories {listing(list(table.levels))}, which need a launcher; use --drop")
+        beside: dict[str, Any] = {name: getattr(settings, name) or getattr(config, name) or None for name in BESIDE}
+        (table,) = read_data(path, replace(settings, levels=problem.levels, **beside), loss, remarks).values()
+    agreed = set(map(folded, read_levels(problem.levels)))
+    if own := {name: found for name, found in table.levels.items() if folded(name) not in agreed}:
+        fixes = " ".join(f"--levels {shlex.quote(text)}" for text in write_levels(own))
+        raise InputError(
+            f"{path} has words in {listing(list(own))}, and all sites must agree on their levels; "
+            f"deploy again with {fixes} and those of the other sites, or use --drop"
+        )
     said, labels = list(map(str, remarks)), None
     if loss.classifies:
         labels = encode_labels([table], positive, whole=False)
@@ -118,17 +149,18 @@ def add_data(home: Path, settings: TableSettings, positive: str | None) -> list[
     if table.named:  # an order that every site arrives at by itself
         reorder(table, sorted(range(len(table.names)), key=lambda i: folded(table.names[i])))
         said.append(f"x will be in the order of the columns' names: {listing(table.names)}")
-    shard, names = (
-        checked(Shard(table.A, table.y, table.constraints, table.own), str(path)),
-        table.names if table.named else [],
-    )
+    shard, names = checked(table.shard(), str(path)), table.names if table.named else []
+    problem = replace(problem, beside=list(shard.beside))
     whole = fitted(replace(config.spec, problem=replace(problem, code="")), shard, path).problem
     if problem.penalty:
         try_penalty(whole)
+    if exposed := exposure_warning(config.spec.method, whole, {path.name: len(table.y)}):
+        said.append(f"warning: {exposed}")
     said += _lists_by_name(problem, table.names)
     save_shard(home / "data.npz", shard)
     spec = replace(config.spec, problem=replace(problem, code=whole.behaviour(), **name_digests(names, labels)))
-    write_whole(home / "config.toml", tomli_w.dumps(replace(config, spec=spec, features=names).table()))
+    config = replace(config, spec=spec, features=names, offset=table.offset_name * (table.offset is not None))
+    write_whole(home / "config.toml", tomli_w.dumps(config.table()))
     held = f"{len(table.y):,} rows" if table.own is None else f"the arrays {listing(list(table.own))}"
     return [*said, f"wrote {home / 'data.npz'}: {held}, {len(table.names):,} features"]
 

@@ -2,10 +2,8 @@
 
 import heapq
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-
-from launch.folder.run_folder import RunFolder
 
 
 class Tail:
@@ -37,20 +35,16 @@ class Tail:
         return whole.decode(errors="replace").splitlines()
 
 
-def log_lines(folder: RunFolder, agent: int | None, follow: bool) -> Iterator[str]:
-    """One log, or all merged by time. Following ends with the run."""
-    tails = {i: Tail(folder.log_of(i)) for i in (range(len(folder.names)) if agent is None else [agent])}
+def log_lines(paths: dict[int, Path], merged: bool, goes_on: Callable[[], bool]) -> Iterator[str]:
+    """One agent's log, or several `merged` by time."""
+    tails = {i: Tail(path) for i, path in paths.items()}
     while True:
-        again = follow and folder.is_running()
-        if agent is None:
-            yield from (
-                line
-                for _, line in heapq.merge(
-                    *(_stamped(i, tail.read()) for i, tail in tails.items()), key=lambda pair: pair[0]
-                )
-            )
+        again = goes_on()
+        if merged:
+            stamped = (_stamped(i, tail.read()) for i, tail in tails.items())
+            yield from (line for _, line in heapq.merge(*stamped, key=lambda pair: pair[0]))
         else:
-            yield from tails[agent].read()
+            yield from (line for tail in tails.values() for line in tail.read())
         if not again:
             return
         time.sleep(0.2)

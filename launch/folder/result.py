@@ -1,5 +1,6 @@
 """How a run ended: result.json, and the same as a Python object."""
 
+import warnings
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,15 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.formats import results
+from agent.formats.model import describe_model
+from agent.problem.agents import Agents
 from agent.protocol.messages import Outcome
 from coordinator.reference import read_reference, relative_error
 from coordinator.trace import last_row
+from launch.data.remarks import Remarks
+from launch.folder.prediction import Model
 from launch.folder.run_folder import RunFolder
+from launch.settings import make_settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +42,34 @@ class Result:
     folder: Path | None = None
     notes: list[str] = field(default_factory=list)  # what else a reader must know about the model
     certified_gap: float | None = None  # a proven bound on (F(x) − F*)/|F(x)|, where the error cannot be proven
+    # The next three are None unless the fit is newton's, with no penalty or constraint.
+    standard_errors: Vector | None = None
+    intercept_standard_error: float | None = None
+    deviance: float | None = None
+    rows: int | None = None  # that were fitted
+    loss: str = ""  # empty under an objective
+    levels: dict[str, list[str]] = field(default_factory=dict)  # of each category, with the reference first
+    offset: str | None = None  # its column
+
+    def predict(self, table: Any, **reading: Any) -> Any:
+        """The fitted mean for each row, as a pandas Series: for logistic loss, the chance of the positive class.
+
+        table: a data frame or a file, with the model's columns in any order; or an array, with the features in order.
+        reading: options for reading a file, and `drop_missing`, which gives NaN for a row with a gap.
+        """
+        import pandas as pd
+
+        remarks = Remarks()
+        if doubt := doubt_about(self.status, self.reason):
+            warnings.warn(doubt, stacklevel=2)
+        found = Model.from_result(vars(self)).predict(table, make_settings(reading).table, remarks)
+        return pd.Series(found, index=table.index if hasattr(table, "iloc") else None, name="prediction")
 
     @classmethod
     def from_table(cls, table: dict[str, Any], folder: Path | None) -> "Result":
         known: dict[str, Any] = {item.name: table.get(item.name) for item in fields(cls)}
-        made: dict[str, Any] = {name: np.array(table[name]) for name in ("x", "coefficients")}
+        arrays = ("x", "coefficients", "standard_errors")
+        made: dict[str, Any] = {name: np.array(table[name]) for name in arrays if table.get(name) is not None}
         made["folder"] = folder
         return cls(**known | made)
 
@@ -66,17 +95,43 @@ def summarise(
         x, hops = (newest.x, newest.hop) if newest else (np.zeros(spec.features), 0)
         seconds = row.seconds if (row := last_row(folder.trace)) else 0.0
         outcome = Outcome("stopped", reason, x, hops=hops, seconds=seconds, removed=removed)
-    coefficients, intercept = folder.declared.scaling.original(outcome.x)
+    declared = folder.declared
     return {
         "format": results.FORMAT,
-        **results.describe(outcome, spec),
+        **results.describe(outcome, spec, declared.features),
         "relative_error": results.finite(relative_error(outcome.x, read_reference(folder.path, spec, outcome.removed))),
-        "notes": folder.declared.caveats(list(outcome.removed)),
+        "notes": declared.caveats(list(outcome.removed)),
         "messages": messages,
         "bytes": sent,
-        "labels": folder.declared.labels,
-        "intercept": intercept,
-        "features": folder.declared.features,
-        "coefficients": coefficients.tolist(),
-        "x": folder.declared.shown(outcome.x).tolist(),
+        **_model(folder, outcome),
+        "x": declared.shown(outcome.x).tolist(),
     }
+
+
+def _model(folder: RunFolder, outcome: Outcome) -> dict[str, Any]:
+    declared, problem = folder.declared, folder.spec.problem
+    rows = sum(count for i, count in enumerate(declared.rows) if i not in outcome.removed)
+    return {
+        "labels": declared.labels,
+        "features": declared.features,
+        "levels": declared.levels,
+        "offset": declared.offset or None,
+        "rows": rows or None,
+        **describe_model(outcome, folder.spec, declared.scaling),
+        "loss": "" if problem.objective else problem.loss,
+    }
+
+
+def current_result(folder: RunFolder) -> dict[str, Any] | None:
+    """result.json, with what an earlier release did not write."""
+    table = folder.read_result()
+    if table is None or "standard_errors" in table:
+        return table
+    stand_in = Outcome(
+        table["status"], "", np.zeros(folder.spec.features), removed=Agents.of(table.get("left_out", []))
+    )
+    return _model(folder, stand_in) | table
+
+
+def doubt_about(status: str, reason: str) -> str:
+    return f"this model is not certified: {reason}" if status == "stopped" else ""

@@ -63,6 +63,15 @@ def new_folder(out: Path | None, kind: str) -> Path:
         raise InputError(f"cannot make {out or RUNS}: {error.strerror}; choose another --out") from None
 
 
+def read_events(path: Path) -> list[dict[str, Any]]:
+    events = []
+    with contextlib.suppress(OSError):
+        for line in path.read_bytes().splitlines():
+            with contextlib.suppress(ValueError):
+                events.append(json.loads(line))
+    return [event for event in events if isinstance(event, dict) and {"time", "event", "text"} <= set(event)]
+
+
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.shown, self.path = path, path.absolute()
@@ -93,6 +102,8 @@ class RunFolder:
             if not runs:
                 raise InputError(f"there is no run under {RUNS}/; start one, or name its folder with --run")
             path = max(runs, key=lambda run: run.stat().st_mtime_ns).parent
+        if os.path.isfile(path / "config.toml") and not os.path.isfile(path / "run.toml"):
+            raise InputError(f"{path} is one agent's folder, which only status, logs, report and predict can take")
         if not os.path.isfile(path / "run.toml"):
             raise InputError(f"{path} is not a run's folder: it has no run.toml; check --run")
         folder = cls(path)
@@ -217,12 +228,7 @@ class RunFolder:
         record_event(self.events, now, event, "coordinator" if agent == COORDINATOR else agent, text, **facts)
 
     def read_events(self) -> list[dict[str, Any]]:
-        events = []
-        with contextlib.suppress(OSError):
-            for line in self.events.read_bytes().splitlines():
-                with contextlib.suppress(ValueError):
-                    events.append(json.loads(line))
-        return [event for event in events if isinstance(event, dict) and {"time", "event", "text"} <= set(event)]
+        return read_events(self.events)
 
     @cached_property
     def _codec(self) -> Codec:

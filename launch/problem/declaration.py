@@ -4,10 +4,10 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from agent.arrays import Vector
+from agent.problem.scaling import Scaling
 from agent.problem.spec import digest
 from launch.data.remarks import Remark
 from launch.names import folded
-from launch.problem.rescaling import Scaling
 
 FORMAT = 3
 
@@ -26,6 +26,7 @@ class Declaration:
     settings: dict[str, Any] = field(default_factory=dict)  # those that cannot change, as the run began
     agreed: dict[str, str] = field(default_factory=dict)  # what the agents were told, as `Spec.agreed` gives it
     levels: dict[str, list[str]] = field(default_factory=dict)  # of each category, with the reference first
+    offset: str = ""  # its column, if the rows have one
 
     @classmethod
     def from_table(cls, table: dict[str, Any]) -> "Declaration":

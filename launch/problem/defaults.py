@@ -9,6 +9,7 @@ import topologies
 from agent.errors import InputError
 from agent.methods import load_method, resolved
 from agent.problem.options import flag
+from agent.problem.settings import ObjectiveSettings
 from launch.settings import DATA, GENERATED, OPTIONS, READING, Settings
 
 BASELINE_HOPS = 20_000  # the default budget of a method with no certificate
@@ -33,13 +34,21 @@ def with_defaults(settings: Settings, own: bool) -> Settings:
         raise InputError("--scheduler is for Dask; add --engine dask")
     if run.engine == "dask" and run.transport == "ipc":
         raise InputError("--engine dask spans machines, so it needs --transport tcp")
-    solving = resolved(settings.solving, "accelerated" if own or not np.all(settings.objective.l2) else "stochalm")
+    solving = resolved(settings.solving, default_method(settings.objective, own))
     return replace(settings, solving=solving).changed(
         **{name: os.path.abspath(path) for name, path in given.items() if _is_file(name, path)},
         max_hops=solving.max_hops or (0 if load_method(solving.method).certifies else BASELINE_HOPS),
         transport=run.transport or ("tcp" if run.engine == "dask" else "ipc"),
         snapshot_every=solving.snapshot_every or (1 if run.latency else 10),
     )
+
+
+def default_method(objective: ObjectiveSettings, own: bool) -> str:
+    """Newton's token shows the most of each site, so it is never chosen where another method can certify."""
+    boxed = objective.lower and objective.upper and np.isfinite([*objective.lower, *objective.upper]).all()
+    if not (np.any(objective.l1) or np.any(objective.l2) or boxed or objective.penalty or objective.objective):
+        return "newton"
+    return "accelerated" if own or not np.all(objective.l2) else "stochalm"
 
 
 def _is_file(name: str, path: str) -> bool:

@@ -11,11 +11,13 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from agent.arrays import dense, is_dense
+from agent.arrays import Matrix, dense, is_dense
 from agent.errors import InputError
+from agent.losses import depends_on_residual
 from agent.methods import check_pair, load_method
 from agent.problem.declared import MAX_FEATURES, Problem
 from agent.problem.plugins import is_own, load_loss
+from agent.problem.scaling import Scaling
 from agent.problem.settings import MethodSettings, ObjectiveSettings
 from agent.problem.shard import Constraints, Shard, checked, fingerprint
 from agent.problem.spec import Spec, digest
@@ -27,10 +29,11 @@ from launch.data.table import Table
 from launch.problem import feasibility, sites
 from launch.problem.declaration import Declaration
 from launch.problem.defaults import with_defaults
+from launch.problem.exposure import exposure_warning
 from launch.problem.labels import encode_labels
 from launch.problem.network import names_of
 from launch.problem.python_inputs import Inputs
-from launch.problem.rescaling import Scaling, intercept_kind, rescale
+from launch.problem.rescaling import intercept_kind, rescale
 from launch.problem.spot_checks import Patience, try_loss, try_objective, try_penalty
 from launch.problem.step_sizes import natural_size, smoothness
 from launch.settings import Settings, fixed_settings
@@ -62,14 +65,14 @@ def build(
     inputs = Inputs(tables and list(map(copy, tables)), graph is not None)
     own, remarks = tables is not None or bool(settings.table.data), Remarks(said)
     settings = with_defaults(settings, own)
-    classifies, seed = load_loss(settings.objective.loss).classifies, settings.solving.seed
-    read: Any = partial(read_data, settings=settings.table, classifies=classifies, remarks=remarks)
+    loss, seed = load_loss(settings.objective.loss), settings.solving.seed
+    read: Any = partial(read_data, settings=settings.table, loss=loss, remarks=remarks)
     if settings.objective.objective:
         read = partial(read_objective_folder, features=settings.generated.features, remarks=remarks)
     network, graph, tables = sites.place_tables(settings.network, settings.table, seed, read, remarks, tables, graph)
     settings = replace(settings, network=network)
     _check_size(settings.run.engine, len(graph), len(tables[0].names) if tables else settings.generated.features)
-    tables = tables or generate(len(graph), settings.generated, seed, classifies)
+    tables = tables or generate(len(graph), settings.generated, seed, loss)
     patience = Patience(settings.run.timeout)
     if settings.objective.objective:
         declared = _declare_objective(settings.objective, tables, remarks, patience)
@@ -78,17 +81,25 @@ def build(
 
     given = sites.given_constraints(settings.model.constraints, constraints or {}, declared.features, names_of(graph))
     held = sites.held_constraints(tables, given, bool(declared.scaling.constant))
-    shards = [Shard(table.A, table.y, held.get(i), table.own) for i, table in enumerate(tables)]
-    checksums = list(map(fingerprint, shards))
+    shards = [replace(table.shard(), constraints=held.get(i)) for i, table in enumerate(tables)]
+    checksums, total = list(map(fingerprint, shards)), sum(shard.total_weight for shard in shards)
     problem = Problem(
         **vars(settings.objective),
         features=shards[0].A.shape[1],
-        weight=1.0 if settings.objective.objective else 1 / sum(declared.rows) if own else 1 / len(graph),
+        weight=1.0 if settings.objective.objective else 1 / (total if own else len(graph)),
         constant=declared.intercept if declared.scaling.constant else "none",
         constraints=digest(repr([(i, checksums[i]) for i in held])) if held else "",
         **declared.digests(),
     )
     check_pair(settings.solving.method, problem, declared.features)
+    rows = dict(zip(names_of(graph), declared.rows, strict=True))
+    if problem.is_plain and settings.solving.method == "newton" and sum(declared.rows) < problem.features:
+        raise InputError(
+            f"the data has {sum(declared.rows):,} rows for {problem.features:,} coefficients, "
+            "so a fit with no penalty is not unique; give --l2 above 0"
+        )
+    if own and (exposed := exposure_warning(settings.solving.method, problem, rows)):
+        remarks.warn(exposed)
     if problem.penalty:
         patience.check(problem.penalty, lambda: try_penalty(problem))
     if problem.penalty or is_own(problem.loss):
@@ -115,21 +126,23 @@ def _declare(settings: Settings, tables: list[Table], own: bool, remarks: Remark
         raise InputError("the data has no rows left to fit; check the file and --drop-missing")
     labels = encode_labels(tables, model.positive, whole=own) if loss.classifies else None
     for i, table in enumerate(tables):
-        checked(Shard(table.A, table.y), f"agent {i}'s data")
+        checked(replace(table.shard(), constraints=None), f"agent {i}'s data")
     _check_not_tiny(tables, model.standardize)
-    shifts = not loss.classifies
+    shifts = depends_on_residual(loss)
     if is_own(objective.loss):
-        centres = shifts and (model.standardize or model.intercept)
+        centres = not loss.classifies and (model.standardize or model.intercept)
         shifts = patience.check(objective.loss, lambda: try_loss(loss, tables, objective.loss, centres))
-    frees = load_method(settings.solving.method).frees
-    intercept, evens = intercept_kind(tables, model, objective.loss, frees), frees and not objective.penalty
+    frees, sparse = load_method(settings.solving.method).frees, not all(is_dense(table.A) for table in tables)
+    intercept, evens = intercept_kind(model, objective.loss, frees, not sparse), frees and not objective.penalty
     scaling = rescale(tables, model, objective, intercept, shifts, evens, remarks) if own else Scaling([], [])
 
     what = Path(settings.table.data).name if settings.table.data else "your data" if own else "the paper's problem"
-    sparse = not all(is_dense(table.A) for table in tables)
+    weighted = ", weighted" * (tables[0].weights is not None)
     shape = f"{sum(rows):,} rows, {len(features):,} {'sparse ' * sparse}features"
-    title = f"{what} ({shape}), {objective.loss} loss, {_penalties(objective)}"
-    return Declaration(title, features, labels, scaling, intercept, sparse, remarks, rows, levels=tables[0].levels)
+    title = f"{what} ({shape}), {objective.loss} loss{weighted}, {_penalties(objective)}"
+    offset = "" if tables[0].offset is None else tables[0].offset_name
+    declared = Declaration(title, features, labels, scaling, intercept, sparse, remarks, rows)
+    return replace(declared, levels=tables[0].levels, offset=offset)
 
 
 def _declare_objective(
@@ -170,9 +183,15 @@ def _check_size(engine: str, agents: int, features: int) -> None:
         raise InputError(f"agents times features is over the limit of {MAX_STATE:,}; use fewer of either")
 
 
+def _largest(values: Matrix) -> float:
+    return float(abs(values).max())
+
+
 def _check_not_tiny(tables: list[Table], by_column: bool) -> None:
     """Their squares would underflow, and take the certificate with them."""
     full = [table for table in tables if len(table.y)]
+    if not by_column and all(_largest(part[:1]) >= 1e-50 for part in (full[0].A, full[0].y)):
+        return
     columns = np.max([np.maximum(dense(t.A.max(axis=0)), -dense(t.A.min(axis=0))).ravel() for t in full], axis=0)
     sizes = {"the target": max(np.abs(table.y).max() for table in full), "the data": columns.max()}
     if by_column and columns.any():

@@ -1,13 +1,16 @@
 """What Python hands over in memory goes into the run's folder as files, so that run.toml repeats the run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from agent.problem.shard import Constraints, Shard, shard_arrays
+from agent.problem.levels import write_levels
+from agent.problem.shard import Constraints, shard_arrays
 from launch.data.table import Table, positions
 from launch.settings import Settings
+
+APPLIED = ("columns", "drop", "categorical", "levels", "weights", "offset")  # to the tables, before they are stored
 
 
 @dataclass(frozen=True)
@@ -23,11 +26,17 @@ class Inputs:
         if self.tables:
             (folder / "data").mkdir()
             for i, table in enumerate(self.tables):
-                arrays = shard_arrays(Shard(table.A, table.y, own=table.own))
+                arrays = shard_arrays(replace(table.shard(), constraints=None))
+                if levels := {
+                    name: found for name, found in table.levels.items() if len(found) > 1 and "=" not in name
+                }:
+                    arrays["levels"] = write_levels(levels)
+                if table.offset is not None:
+                    arrays["offset_name"] = table.offset_name
                 if table.named or table.names != positions(len(table.names)):
                     arrays["features"] = table.names
                 np.savez(folder / "data" / f"shard-{i}.npz", **arrays)
-            settings = settings.changed(data=str(folder / "data"), columns=None, drop=None, categorical=None)
+            settings = settings.changed(data=str(folder / "data"), **dict.fromkeys(APPLIED))
         if held := self.constraints:
             arrays = {
                 name: np.concatenate([vars(part)[name] for part in held.values()]) for name in ("C", "d", "equal")

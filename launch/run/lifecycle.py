@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from agent.errors import Exit, InputError
-from agent.formats.results import proven, write_json
+from agent.formats.results import proven, write_result
 from agent.methods.token import NO_KEY
 from agent.problem.agents import NOBODY
 from agent.protocol.messages import Command, Outcome
@@ -100,7 +100,7 @@ class Run:
             table = summarise(folder, self._outcome, self.stopping, unsaved)
             folder.record(engine.now(), "end", None, f"{table['status']}: {table['reason']}")
             try:
-                write_json(folder.result, table)
+                write_result(folder.path, table)
             except OSError as error:
                 table["reason"] += f" (result.json could not be written: {error.strerror})"
         return table
@@ -118,8 +118,9 @@ class Run:
         engine.halted = self._halted
         engine.open()
         folder.record(engine.now(), "start", None, f"starting {len(folder.names)} agents")
-        with contextlib.suppress(OSError):  # writing it again reports that
-            folder.result.unlink()
+        for name in ("result.json", "coefficients.csv"):
+            with contextlib.suppress(OSError):  # writing it again reports that
+                (folder.path / name).unlink()
         return engine
 
     def _halted(self) -> bool:
@@ -155,7 +156,7 @@ class Run:
             "status": "running",
             "hops": max(self._newest[2], recorded.hop if recorded else 0),
             "relative_error": recorded.relative_error if recorded else None,
-            **proven(recorded.certified if recorded else self._certified, self.folder.spec.problem),
+            **proven(recorded.certified if recorded else self._certified, self.folder.spec),
             "coordinator": {"pid": injector.lives[COORDINATOR].pid},
             "agents": agents,
             "awaited": sorted(absent | set(self._awaited - injector.removed)),

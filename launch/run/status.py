@@ -16,7 +16,7 @@ def read_status(folder: RunFolder) -> dict[str, Any]:
         return control_socket.call(folder, "status")
     result, row = folder.read_result(), last_row(folder.trace)
     known = result or {"status": "crashed", "hops": row.hop if row else 0, "relative_error": row and row.relative_error}
-    known = known if result else known | proven(row.certified if row else None, folder.spec.problem)
+    known = known if result else known | proven(row.certified if row else None, folder.spec)
     agents, left_out = [], set(known.get("left_out", ()))
     for i, name in enumerate(folder.names):
         pid = lock.holder(folder.of(i) / "lock")

@@ -20,7 +20,7 @@ from launch.problem.plan import Plan
 from launch.problem.step_sizes import natural_size, smoothness
 from launch.studies.parallel import Map
 
-CURVES = (*METHODS, "walkman-tuned")
+CURVES = (*(name for name in METHODS if name != "newton"), "walkman-tuned")
 TUNING_SEED = 1_000_000  # so that no curve is scored on the walk that tuned it
 
 

@@ -19,7 +19,7 @@ from agent.protocol.messages import Command, Outcome
 from launch.engines.virtual_network import SimulatedAgent, Simulation
 from launch.problem.network import neighbours_of
 from launch.settings import Settings
-from launch.studies.storm_problems import Truth, draw_problem
+from launch.studies.storm_problems import Truth, draw_problem, with_survey
 from topologies import FAMILIES
 
 HEALED_HOPS = 200_000
@@ -63,13 +63,17 @@ class Storm(Simulation):
             engine="sim",
             seed=seed,
         )
-        problem = draw_problem(settings, rng)
+        more = random.Random(f"more {seed}")  # apart, so that a new kind of problem leaves most schedules as they are
+        problem = draw_problem(settings.changed(method="newton") if more.random() < 0.2 else settings, rng, more)
         self._shards, self._problem, self._narrate = problem.shards, problem.spec.problem, narrate
         # Some runs count their rows on the token, as a deployment does.
         counts = rng.random() < 0.5 and not (problem.spec.give_up or problem.spec.problem.objective)
         spec = replace(problem.spec, snapshot_every=0)
         spec = replace(spec, problem=replace(spec.problem, weight=0.0)) if counts else spec
-        super().__init__(spec, neighbours_of(problem.graph), problem.shards.__getitem__)
+        held = problem.shards
+        if counts and more.random() < 0.5:  # and some work out their own scaling too
+            spec, held, self._shards = with_survey(spec, held, more.random() < 0.5)
+        super().__init__(spec, neighbours_of(problem.graph), held.__getitem__)
         self._truths: dict[Agents, Truth] = {}
         self._results: dict[Agents, Outcome] = {}
         self._loss, self._repeat, self._late = (rng.choice([0, 0, most / 5, most]) for most in (0.3, 0.2, 0.2))

@@ -1,6 +1,7 @@
 """The problems that the fault simulator draws, and the truth that it holds certificates against."""
 
 import random
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,10 +9,13 @@ from scipy.optimize import minimize_scalar
 
 from agent.arrays import Vector, norm
 from agent.losses import has_kink
+from agent.methods import proves
 from agent.objectives import Objective
 from agent.penalties import Regulariser
+from agent.problem.moments import Moments
 from agent.problem.plugins import load_loss
-from agent.problem.shard import Constraints, Shard
+from agent.problem.scaling import surveyed_shard
+from agent.problem.shard import Constraints, Shard, pooled
 from agent.problem.spec import Spec
 from coordinator.reference import solve_pooled
 from launch.data.objective_arrays import objective_table
@@ -45,7 +49,7 @@ def _shrunk(v: Vector, by: float) -> Vector:
     return v * max(0.0, 1 - by / (norm(v) or 1.0))
 
 
-def draw_problem(settings: Settings, rng: random.Random) -> Plan:
+def draw_problem(settings: Settings, rng: random.Random, more: random.Random) -> Plan:
     """Data, a loss or an objective, penalties, and perhaps an intercept, bounds and constraints."""
     (name,), agents = (
         rng.choices(list(LOSSES), list(LOSSES.values())),
@@ -53,8 +57,14 @@ def draw_problem(settings: Settings, rng: random.Random) -> Plan:
     )
     if settings.solving.method == "stochalm" and agents > 5:  # where it would take many thousands of slow visits
         name = "squared"
+    newton = settings.solving.method == "newton"
+    if newton or (name == "logistic" and more.random() < 0.4):
+        name = more.choice(["squared", "logistic", "poisson"]) if newton else "poisson"
     loss, numbers = load_loss(name), np.random.default_rng(settings.solving.seed)
     rows, p = rng.randint(1, 3) + loss.classifies, rng.randint(2, 6)
+    plain = newton and not loss.classifies and more.random() < 0.6  # no penalty, so each agent's rows must settle x
+    rows, beside = rows + plain * (p + 2), np.random.default_rng(more.getrandbits(32))
+    weighted, shifted = more.random() < 0.15, more.random() < 0.15
     truth, sizes, tables = numbers.uniform(-1, 1, p), np.ones(p), []
     if settings.solving.method == "accelerated" and rng.random() < 0.2:
         sizes[0] = 10.0
@@ -62,33 +72,55 @@ def draw_problem(settings: Settings, rng: random.Random) -> Plan:
         y = A @ truth + numbers.normal(0.2, 0.1, rows)
         if loss.classifies:  # both classes at every agent, so that any may be removed
             y = np.where(y > min(y.max() - 1e-9, max(y.min(), 0)), 1.0, -1.0)
-        tables.append(Table("the storm", A * sizes, y, positions(p), named=False))
-    if rng.random() < 0.04:
+        y = np.ceil(np.exp(y)) if name == "poisson" else y
+        tables.append(table := Table("the storm", A * sizes, y, positions(p), named=False))
+        table.weights = beside.uniform(0.5, 2, rows) if weighted else None
+        table.offset = beside.normal(0, 0.3, rows) if shifted else None
+    if rng.random() < 0.04 and not newton:
         points = [objective_table({"point": truth + numbers.normal(size=p)}, p, "the storm") for _ in range(agents)]
         return build(settings.changed(objective=f"{__name__}:Distance", features=p, tol=1e-4), points)
     constraints = {}
-    if rng.random() < 0.1:  # they hold at a point inside the bounds
+    if rng.random() < 0.1 and not newton:  # they hold at a point inside the bounds
         C, equal = numbers.normal(size=(1, p)), rng.random() < 0.3
         constraints[rng.randrange(agents)] = Constraints(C, C.sum(axis=1) * 0.1, np.array([equal]))
     settings = settings.changed(
         loss=name,
         l1=rng.choice([0.0, 0.01, 0.01]),
         lower=rng.choice([[], [], [], [0.0]]),
-        intercept=settings.solving.method == "accelerated" and rng.random() < 0.4,
+        intercept=settings.solving.method != "stochalm" and rng.random() < 0.4,
         tol=1e-4 if has_kink(loss) or constraints else 1e-6,
     )
-    if (form := rng.random()) < 0.05:
+    if (form := rng.random()) < 0.05 and not newton:
         settings = settings.changed(penalty=f"{__name__}:Length", tol=1e-4)
     elif form < 0.1:
         settings = settings.changed(l1=[0.0, *[0.02] * (p - 1)], l2=[0.3, *[0.1] * (p - 1)])
     elif form < 0.3 and settings.solving.method == "accelerated" and not (constraints or has_kink(loss)):
         settings = settings.changed(l1=0.03, l2=rng.choice([0.0, [0.1, *[0.0] * (p - 1)]]))
-    return build(settings, tables, None, constraints)
+    return build(
+        settings.changed(l1=more.choice([0.0, 0.0, 0.03]), l2=0.0) if plain else settings, tables, None, constraints
+    )
+
+
+def with_survey(spec: Spec, shards: list[Shard], standardize: bool) -> tuple[Spec, list[Shard], list[Shard]]:
+    """As in a deployment: (the spec, the shards that agents start with, and those that they should come to fit)."""
+    p, free = spec.problem.coefficients, spec.problem.constant == "free"
+    problem = replace(spec.problem, prepare=["standardize"] * standardize + ["intercept"] * free)
+    if not problem.prepare or problem.constraints:
+        return spec, shards, shards
+    raw = [replace(shard, A=shard.A[:, :p] + 3) for shard in shards]
+    survey = Moments.of(pooled(raw)).packed()
+    return replace(spec, problem=problem), raw, [surveyed_shard(shard, problem, survey) for shard in raw]
 
 
 class Truth:
     def __init__(self, shards: list[Shard], spec: Spec) -> None:
-        self._shards, self._problem, self._loss = shards, spec.problem, spec.problem.load_loss()
+        self._problem, self._loss, self._on_x = (
+            spec.problem,
+            spec.problem.load_loss(),
+            proves(spec) == "certified_error",
+        )
+        self._rows = whole = pooled(shards)
+        self._weights, self._offset = whole.beside.get("weights", 1.0), whole.beside.get("offset", 0.0)
         self._solution = solve_pooled(shards, spec)
         problem = spec.problem
         hard = has_kink(self._loss) or problem.constraints or problem.penalty or problem.objective
@@ -98,8 +130,8 @@ class Truth:
         """What is false about this certificate, if anything."""
         if (solution := self._solution) is None:
             return "the centralised solution could not be found"
-        if not self._problem.convexity:
-            gap = ((value := self._value(x)) - self._least) / (1.0 if absolute else value)
+        if not self._on_x:
+            gap = ((value := self._value(x)) - self._least) / (1.0 if absolute else abs(value))
             return f"a certificate of {bound:.3e} for a gap of {gap:.3e}" if gap > bound + 1e-13 else ""
         size = 1.0 if absolute else norm(solution)
         allowed, error = bound * size + self._blur * (size or 1.0), norm(x[: len(solution)] - solution)
@@ -120,9 +152,9 @@ class Truth:
         return minimize_scalar(lambda b: self._value(np.append(solution, b)), tol=1e-12).fun
 
     def _value(self, x: Vector) -> float:
-        fit = sum(self._loss.value(shard.A @ x, shard.y).sum() for shard in self._shards)
+        fit = (self._weights * self._loss.value(self._rows.A @ x + self._offset, self._rows.y)).sum()
         return self._problem.weight * fit + self._problem.f0().value(x)
 
     def _slope(self, coefficients: Vector, intercept: float) -> float:
         x = np.append(coefficients, intercept)
-        return sum(self._loss.derivative(shard.A @ x, shard.y).sum() for shard in self._shards)
+        return (self._weights * self._loss.derivative(self._rows.A @ x + self._offset, self._rows.y)).sum()

@@ -4,12 +4,13 @@ import shlex
 from collections import Counter
 from typing import Any
 
-import numpy as np
-
+from agent.methods import proves
 from coordinator.trace import Row, read_rows
-from launch.folder.result import summarise
-from launch.folder.run_folder import RunFolder
-from launch.settings import to_arguments, to_table
+from launch.folder.result import current_result, summarise
+from launch.folder.run_folder import RunFolder, read_events
+from launch.folder.site_folder import SiteFolder
+from launch.settings import OPTIONS, to_arguments, to_table
+from launch.views import model_table
 from launch.views.network_layout import positions
 
 MOST_ROWS, MOST_EVENTS, MOST_FEATURES, MOST_LINKS = 3000, 1000, 1000, 20_000
@@ -17,7 +18,7 @@ MOST_ROWS, MOST_EVENTS, MOST_FEATURES, MOST_LINKS = 3000, 1000, 1000, 20_000
 
 def describe(folder: RunFolder) -> dict[str, Any]:
     running, n = folder.is_running(), len(folder.names)
-    result = None if running else folder.read_result()
+    result = None if running else current_result(folder)
     if not (running or result):
         result = summarise(folder, None, "the launcher ended without a result; `stochalm resume` carries the run on")
         result["status"] = "crashed" if result["status"] == "stopped" else result["status"]
@@ -28,13 +29,15 @@ def describe(folder: RunFolder) -> dict[str, Any]:
     links = [[edge["source"], edge["target"]] for edge in folder.network["edges"]]
     return {
         "name": folder.path.name,
-        "proves": folder.spec.problem.proves,
+        "proves": proves(folder.spec),
         "title": folder.declared.title,
         "notes": [*map(str, folder.declared.remarks), *folder.declared.caveats(result["left_out"] if result else [])],
-        "settings": {name: str(value)[:200] for name, value in to_table(folder.settings).items()},
+        "settings": _settings(folder),
+        "method": folder.spec.method,
+        "latency": folder.settings.run.latency,
+        "own": bool(folder.settings.table.data),
         "command": _command(folder),
-        "result": result
-        and {name: value for name, value in result.items() if name not in ("x", "coefficients", "features")},
+        "result": result and _facts(result),
         "solution": result and _solution(result),
         "names": folder.names,
         "points": points.round(1).tolist(),
@@ -45,6 +48,53 @@ def describe(folder: RunFolder) -> dict[str, Any]:
         "offset": offset,
         "events": events(folder),
     }
+
+
+def describe_site(folder: SiteFolder) -> dict[str, Any]:
+    """The same, as far as one agent of a deployment can see: itself and its neighbours."""
+    result, (_, counters), spec = folder.result(), folder.saved(), folder.spec
+    ids, around = list(folder.names), list(range(1, len(folder.names)))
+    points, radius = positions([{} for _ in ids], [around, *([0] for _ in around)])
+    found = read_events(folder.events)[-MOST_EVENTS:]
+    told = {"method": spec.method, "walk": spec.walk, "loss": spec.problem.loss, "l1": spec.problem.l1}
+    return {
+        "name": folder.path.name,
+        "site": True,
+        "proves": proves(spec),
+        "title": f"agent {ids[0]} of {spec.agents}, {spec.problem.objective or spec.problem.loss + ' loss'}",
+        "notes": [],
+        "settings": {
+            name: str(value)[:200] for name, value in (told | {"l2": spec.problem.l2} | spec.agreed()).items()
+        },
+        "method": spec.method,
+        "own": True,
+        "command": shlex.join(["python", "-m", "agent", str(folder.shown / "config.toml")]),
+        "result": result and _facts(result) | {"messages": counters.messages, "bytes": counters.bytes},
+        "solution": result and _solution(result),
+        "ids": ids,
+        "names": [name or str(i) for i, name in folder.names.items()],
+        "points": points.round(1).tolist(),
+        "radius": radius,
+        "links": [[0, j] for j in around],
+        "agents": [[counters.visits, round(counters.solve_s, 6), counters.bytes, 0]],
+        "trace": [],
+        "events": [{**event, "at": round(event["time"] - found[0]["time"], 4)} for event in found],
+    }
+
+
+def _settings(folder: RunFolder) -> dict[str, str]:
+    """Those that shape the model, and any other that is not at its default."""
+    always = ("loss", "l1", "l2", "method", "tol")
+    return {
+        name: str(value)[:200]
+        for name, value in to_table(folder.settings).items()
+        if name in always or (name not in ("format", "snapshot_every") and value != OPTIONS[name].default)
+    }
+
+
+def _facts(result: dict[str, Any]) -> dict[str, Any]:
+    long = ("x", "coefficients", "features", "standard_errors", "levels")
+    return {name: value for name, value in result.items() if name not in long}
 
 
 def thinned(rows: list[Row], most: int) -> list[Row]:
@@ -71,7 +121,7 @@ def _command(folder: RunFolder) -> str:
 
 
 def _solution(result: dict[str, Any]) -> dict[str, Any]:
-    x, names = np.array(result["x"])[: len(result["features"])], result["features"]
-    largest = np.argsort(-np.abs(x), kind="stable")[:MOST_FEATURES]
-    rows = [[names[i], x[i], result["coefficients"][i]] for i in largest]
-    return {"rows": rows, "features": len(x), "nonzero": int(np.count_nonzero(x))}
+    rows = model_table.estimates(result, MOST_FEATURES, in_order_up_to=50)
+    heading, *cells = model_table.as_cells(result, rows)
+    about = ["the largest come first"] * (len(result["features"]) > 50) + model_table.about(result)
+    return {"heading": heading, "cells": cells, "rows": [row[1:] for row in rows], "about": about}

@@ -11,9 +11,10 @@ from typing import Any
 from agent.errors import InputError
 from agent.formats.results import write_whole
 from launch.folder.run_folder import RunFolder
-from launch.views.page_content import describe
+from launch.folder.site_folder import SiteFolder
+from launch.views.page_content import describe, describe_site
 
-SCRIPTS = ("dom.js", "charts.js", "network.js", "sections.js", "live.js", "main.js")
+SCRIPTS = ("dom.js", "charts.js", "network.js", "model.js", "sections.js", "live.js", "main.js")
 
 
 def render(content: dict[str, Any]) -> str:
@@ -28,9 +29,10 @@ def render(content: dict[str, Any]) -> str:
     return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], (own / "page.html").read_text("utf-8"))
 
 
-def write_report(folder: RunFolder) -> Path:
+def write_report(folder: RunFolder | SiteFolder) -> Path:
+    content = describe_site(folder) if isinstance(folder, SiteFolder) else describe(folder)
     try:
-        write_whole(folder.path / "report.html", render(describe(folder)))
+        write_whole(folder.path / "report.html", render(content))
     except OSError as error:
         raise InputError(f"cannot write report.html in {folder.shown}: {error.strerror}") from None
     return folder.shown / "report.html"

@@ -6,9 +6,10 @@ import sys
 import time
 from typing import Any, TextIO
 
-from agent.methods import load_method
+from agent.methods import load_method, proves
 from agent.runtime.journal import printable
 from launch.folder.run_folder import RunFolder
+from launch.views.model_table import as_text
 
 PIPE_INTERVAL_S = 2.0
 STALL_S, STALL_ROUNDS = 10.0, 100
@@ -18,12 +19,12 @@ def number(value: float | None) -> str:
     return "unknown" if value is None else f"{value:.2e}"
 
 
-def progress_line(status: dict[str, Any], proves: str) -> str:
+def progress_line(status: dict[str, Any], proven: str) -> str:
     agents = status["agents"]
-    certified = "not yet" if status[proves] is None else number(status[proves])
+    certified = "not yet" if status[proven] is None else number(status[proven])
     up = sum(agent["state"] == "up" for agent in agents)
     error = number(status["relative_error"])
-    what = "certified gap" if proves == "certified_gap" else "certified"
+    what = "certified gap" if proven == "certified_gap" else "certified"
     return f"hop {status['hops']:,}  error {error}  {what} {certified}  {up}/{len(agents)} up"
 
 
@@ -44,7 +45,7 @@ def waiting_line(status: dict[str, Any]) -> str:
 class Display:
     def __init__(self, folder: RunFolder, stream: TextIO | None = None) -> None:
         self._folder, self._stream = folder, stream or sys.stdout
-        self._proves = folder.spec.problem.proves
+        self._proves = proves(folder.spec)
         self._live, self._drawn = self._stream.isatty(), False
         self._printed_at, self._waiting, self._interval_s = time.monotonic(), "", PIPE_INTERVAL_S
         self.fault = ""  # why something could not be printed
@@ -93,8 +94,14 @@ class Display:
                 fixes += ["--method accelerated"] * (settings.method == "stochalm") + ["a larger --l2 or --tol"]
                 self.say(f"warning  the certificate has not halved in {hops:,} hops; try {', or '.join(fixes)}")
 
-    def summary(self, result: dict[str, Any]) -> None:
+    def summary(self, result: dict[str, Any], unasked: str = "") -> None:
+        """`unasked` names the default penalties that are in force."""
         self.say(f"{result['status']}: {result['reason']}")
+        judged = result["status"] != "stopped" or not load_method(self._folder.spec.method).certifies
+        if self._folder.settings.table.data and judged:
+            shrinks = f"the default penalty ({unasked}) shrinks the coefficients; --l1 0 --l2 0 fits without one"
+            for line in ("", *as_text(result), *[shrinks] * bool(unasked and result["loss"]), ""):
+                self.say(f"  {line}".rstrip())
         if left_out := result["left_out"]:
             names = ", ".join(map(self._folder.label, left_out[:10])) + ", ..." * (len(left_out) > 10)
             self.say(f"  left out         {names}")

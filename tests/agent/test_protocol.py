@@ -292,4 +292,4 @@ def test_a_neighbour_of_another_wire_version_is_refused_by_name():
     story.deliver(0, msgpack.packb([1, "its tag", 1, 1]), 0.0)
     story.wait(0.1)
     assert story.events("refused") == [(0, 1)]
-    assert "wire format is version 2 here and 1 there" in story.agents[0].protocol.links.all[1].difference
+    assert "wire format is version 3 here and 1 there" in story.agents[0].protocol.links.all[1].difference

@@ -108,7 +108,7 @@ A, Y = random_shards(6, 1)[0]
         ([(A, Y), (A[:, 1:], Y)], {}, "4 features"),
         ([(A * np.nan, Y)], {}, "NaN"),
         ([(A * 1j, Y)], {}, "real numbers"),
-        ([(pd.DataFrame({"a": ["x"]}), [1])], {}, "real numbers"),
+        ([(pd.DataFrame({"a": ["x"]}), [1])], {}, "no feature that varies"),
         ([(A[:0], Y[:0])], {}, "no rows"),
         ([(A, Y)], {"topology": "ring3"}, "1 shards for 3 agents"),
         ([(A, Y)] * 2, {"topology": nx.empty_graph(2)}, "not connected"),

@@ -15,8 +15,10 @@ from agent.formats.state import Codec, Store
 from agent.formats.wire import Wire
 from launch.cli import main
 from launch.folder.addresses import Ports
+from launch.folder.site_folder import SiteFolder
 from tests import namespaces, oracle
-from tests.support import background, random_shards, result_of, wait_for
+from tests.launch.test_inference import assert_matches, pooled_fit, trial
+from tests.support import background, here, random_shards, result_of, wait_for
 
 AGENT = [sys.executable, "-m", "agent"]
 
@@ -150,6 +152,60 @@ def test_sites_that_hold_three_classes_between_them_say_so(pair):
     assert statuses == [3, 3] and "more than two classes" in said
 
 
+def test_three_sites_with_one_killed_on_the_way_give_the_pooled_model(tmp_path):
+    table, model = trial("poisson"), ["--loss", "poisson", "--l1", 0, "--l2", 0, "--intercept", "--standardize"]
+    homes = [tmp_path / f"127.0.0.1/{i}" for i in range(3)]
+    with contextlib.closing(Ports()) as ports, contextlib.ExitStack() as stack:
+        hosts = ",".join(ports.reserve("127.0.0.1").removeprefix("tcp://") for _ in homes)
+        here(
+            "deploy",
+            "--topology",
+            "ring3",
+            "--hosts",
+            hosts,
+            *model,
+            "--levels",
+            "arm=c,a,b",
+            "--offset",
+            "logtime",
+            "--out",
+            tmp_path,
+        )
+        for i, home in enumerate(homes):
+            table[table["site"] == i].drop(columns="site").to_csv(home / "ours.csv", index=False)
+            assert here("site", home, "--data", home / "ours.csv", "--target", "y", "--weights", "w").returncode == 0
+            config = home / "config.toml"
+            config.write_text(config.read_text().replace("latency_s = 0.0", "latency_s = 0.05"))
+        agents = [stack.enter_context(background([*AGENT, home])) for home in homes]
+        wait_for(lambda: SiteFolder(homes[1]).status()["hops"] > 4)
+        agents[1].kill(), agents[1].wait()
+        assert "crashed" in here("status", "--run", homes[1]).stdout
+        Store(homes[1]).wipe()
+        agents[1] = stack.enter_context(background([*AGENT, homes[1]]))
+        assert [agent.wait(60) for agent in agents] == [0] * 3
+    fit = pooled_fit(table, "poisson", "w", "logtime")
+    for home in homes:
+        assert_matches(result_of(home), fit)
+    table.to_csv(tmp_path / "all.csv", index=False)
+    predicted = here("predict", "--run", homes[0], "--data", tmp_path / "all.csv").stdout.split()[1:]
+    assert list(map(float, predicted)) == pytest.approx(list(fit.fittedvalues))
+    assert (
+        "rate ratio" in here("status", "--run", homes[1]).stdout
+        and "cold start" in here("logs", "--run", homes[1]).stdout
+    )
+    assert here("report", "--run", homes[2]).returncode == 0 and "arm=b" in (homes[2] / "report.html").read_text()
+
+
+def test_words_need_agreed_levels_and_an_offset_must_be_at_every_site(pair):
+    homes = pair(["a,t,y\n5,1,2\n2,3,1\n"] * 2, sites=[("--offset", "t"), ("--drop", "t")])
+    said, *statuses = run_both(homes)
+    assert statuses == [2, 2] and "beside is ['offset'] here and [] there" in said
+    (homes[1] / "ours.csv").write_text("a,y\nlow dose,2\nhigh,1\n")
+    assert (
+        "--levels 'a=high,low dose'" in here("site", homes[1], "--data", homes[1] / "ours.csv", "--target", "y").stderr
+    )
+
+
 def test_a_stale_key_is_named_at_both_terminals_and_a_fresh_copy_mends_it(pair):
     homes = pair([BOTH, POSITIVE], "--loss", "logistic", sites=[(), ("--positive", "YES", "--new-key")])
     with background([*AGENT, homes[0]]) as one, background([*AGENT, homes[1]]) as two:
@@ -164,7 +220,8 @@ def test_a_stale_key_is_named_at_both_terminals_and_a_fresh_copy_mends_it(pair):
     [
         (["--lower", "1", "--upper", "0"], "--lower is above --upper"),
         (["--lower", "1,2", "--upper", "3,4,5"], "one for each of 3"),
-        (["--config", "intercept = true"], "deploy cannot take --intercept"),
+        (["--config", "positive = 'yes'"], "deploy cannot take --positive"),
+        (["--levels", "arm=a"], "COLUMN=A,B,C"),
     ],
 )
 def test_deploy_checks_the_problem(tmp_path, capsys, options, message):

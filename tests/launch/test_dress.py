@@ -8,6 +8,7 @@ import pytest
 
 import topologies
 from agent.errors import InputError
+from agent.losses import Squared
 from launch.data.remarks import Remarks
 from launch.data.sources import read_data
 from launch.settings import TableSettings
@@ -34,7 +35,7 @@ def test_a_table_in_any_dress(tmp_path):
         header = [["größe", "town", "body mass", "y"][i].replace("ß", "ss") for i in order]
         (tmp_path / "t").write_bytes(dressed_table(rng, header, [[row[i] for i in order] for row in rows]))
         try:
-            (table,) = read_data(tmp_path / "t", TableSettings(target="y"), False, Remarks()).values()
+            (table,) = read_data(tmp_path / "t", TableSettings(target="y"), Squared(), Remarks()).values()
         except InputError as error:
             assert "--decimal" in str(error), seed
             refused += 1

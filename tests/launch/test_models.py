@@ -140,7 +140,7 @@ def test_run_toml_keeps_constraints_given_in_python(tmp_path):
         ("run.toml", "intercept = true", "intercept = false", "run.toml has intercept"),
         ("run.toml", "seed = 0", 'seed = 0\ndrop = ["1"]', "run.toml has drop"),
         ("coordinator/config.toml", "0.25", "0.5", "lower is [0.25] here and [0.5] there"),
-        ("problem.json", '"offset": ', '"offset": 1', "scaling is"),
+        ("problem.json", '"scale": [', '"scale": [1, ', "scaling is"),
     ],
 )
 def test_resume_refuses_an_edited_problem_and_the_report_keeps_the_true_one(tmp_path, capsys, file, old, new, message):

@@ -160,7 +160,7 @@ def test_a_timeout_ends_the_run(tmp_path):
         ("--topology ring9000", "--engine sim"),
         ("--topology split.txt", "--largest-component"),
         ("--l2 0 --method stochalm", "use --method accelerated"),
-        ("--l2 0 --l1 0", "neither l1 nor l2"),
+        ("--l2 0 --l1 0", "90 rows for 120"),
         ("--l2 1,2", "one for each of 120"),
         ("--l1 -1", "--l1 must be a number of 0 or more"),
         ("--tol nan", "--tol must be"),

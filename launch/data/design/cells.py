@@ -3,7 +3,7 @@
 import numpy as np
 
 from agent.errors import InputError
-from launch.data.design.categories import is_missing
+from launch.data.design.categories import is_missing, level_codes
 from launch.data.design.choice import Choice
 from launch.data.remarks import Remarks
 from launch.data.sheets.numbers import UNITS, Kind
@@ -21,6 +21,22 @@ def gaps_in(choice: Choice, column: int) -> np.ndarray:
     if column == choice.roles.get("split_by"):
         absent = [gap and word != "NA" for gap, word in zip(absent, spellings, strict=True)]  # North America
     return choice.rows & np.array([*absent, False])[codes]
+
+
+def refuse_negative(choice: Choice, role: str, what: str) -> None:
+    if (column := choice.roles.get(role)) is not None and (
+        below := choice.rows & (choice.sheet.values[:, column] < 0)
+    ).any():
+        raise InputError(
+            f"{choice.sheet.what_is_wrong(int(below.argmax()), column, 'is negative')}, which {what} cannot be"
+        )
+
+
+def refuse_unseen(choice: Choice, column: int, levels: list[str], whose: str) -> None:
+    unseen = choice.rows & ~gaps_in(choice, column) & (level_codes(choice.words[column], levels) < 0)
+    if unseen.any():
+        what = choice.sheet.what_is_wrong(int(unseen.argmax()), column, "is a new level")
+        raise InputError(f"{what}; {whose} {listing(levels)}")
 
 
 def share_signs(columns: list[tuple[Choice, int]]) -> None:

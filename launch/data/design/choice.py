@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from agent.errors import InputError
+from agent.problem.levels import read_levels
 from agent.problem.options import flag
 from launch.data.design.totals import data_rows
 from launch.data.remarks import Remarks
@@ -16,7 +17,7 @@ from launch.data.table import chosen_features, find_column, listing
 from launch.names import folded
 from launch.settings import TableSettings
 
-ROLES = ("target", "split_by")
+ROLES = ("target", "split_by", "weights", "offset")
 _INDEX_NAMES = re.compile(r"index|idx|id|row|row[ ._]?(id|no|num|number|names?)|#|no\.?|nr\.?")
 _UNNAMED = re.compile(r"|unnamed: \d+(\.\d+)?|__index_level_\d+__|\.\.\.\d+")
 _IDENTIFIER = re.compile(r"(?i:(.*[ ._-])?(id|uuid|identifier)|id[ ._-].*)|.*[a-z](ID|Id)")
@@ -28,8 +29,9 @@ class Choice:
     rows: np.ndarray  # whether each is used
     roles: dict[str, int]  # the column for each of ROLES that has one
     features: dict[str, int]  # by a name that is the same at every site
-    forced: set[str]  # the features that --categorical names
+    forced: set[str]  # the features that --categorical or --levels names
     words: dict[int, Words] = field(default_factory=dict)  # for the columns that have been read as written
+    fixed: dict[str, list[str]] = field(default_factory=dict)  # the levels that --levels gives
 
     @property
     def name(self) -> str:
@@ -94,6 +96,10 @@ def _choose(sheet: Sheet, settings: TableSettings, remarks: Remarks) -> Choice:
     given = {role: getattr(settings, role) for role in ROLES}
     roles = {role: find_column(name, names, flag(role), source) for role, name in given.items() if name}
     forced = {find_column(name, names, "--categorical", source) for name in settings.categorical or ()}
+    fixed = {find_column(name, names, "--levels", source): v for name, v in read_levels(settings.levels or []).items()}
+    forced |= set(fixed)
+    if roles.get("weights") == roles["target"] or roles.get("offset") == roles["target"]:
+        raise InputError(f'"{settings.target}" is the target, so it cannot be the weights or the offset too')
     features = chosen_features(names, set(roles.values()), settings, source)
     choice = Choice(sheet, data_rows(sheet, remarks), roles, {}, set())
     while not settings.columns and len(features) > 1 and features[0] not in forced:
@@ -109,6 +115,7 @@ def _choose(sheet: Sheet, settings: TableSettings, remarks: Remarks) -> Choice:
             fix = with_more("drop", [(choice, i)], settings)
             raise InputError(f'{source} has two columns named "{names[i]}"; rename one, or use {fix}')
     choice.forced = {key for key, i in choice.features.items() if i in forced}
+    choice.fixed = {key: fixed[i] for key, i in choice.features.items() if i in fixed}
     return choice
 
 

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from agent.errors import InputError, Several
 from launch.data.design.choice import Choice, with_more
+from launch.data.sheets.numbers import Kind
 from launch.settings import TableSettings
 
 MOST_LISTED = 20
@@ -24,10 +27,13 @@ class Complaints:
         self.to_drop.append((choice, column))
         self.could_be_categories += [(choice, column)] * forcible
 
-    def of_cell(self, choice: Choice, row: int, column: int, wanted: str, forcible: bool) -> None:
+    def of_gap(self, choice: Choice, row: int, column: int) -> None:
+        wanted = "marks a missing value" if column in choice.words else "is not a number"
         listed = len(self.lines) < MOST_LISTED  # finding a cell's text takes a pass over the file
         self.lines.append(choice.sheet.what_is_wrong(row, column, wanted) if listed else "")
-        self.could_be_categories += [(choice, column)] * forcible
+        fitted = choice.roles and column not in choice.roles.values()
+        if fitted and choice.sheet.has(column, Kind.WORD, Kind.TOTAL)[row]:
+            self.could_be_categories += [(choice, column)] * (len(np.unique(choice.numbers(column)[:10_000])) <= 20)
         self.has_gaps = True
 
     def raise_any(self) -> None:

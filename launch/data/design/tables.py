@@ -2,12 +2,14 @@
 
 import re
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
 from agent.errors import InputError
+from agent.losses import Loss, Poisson
 from launch.data.design import categories
-from launch.data.design.cells import check_numbers, gaps_in, share_signs
+from launch.data.design.cells import check_numbers, gaps_in, refuse_negative, refuse_unseen, share_signs
 from launch.data.design.choice import Choice, choose
 from launch.data.design.complaints import Complaints
 from launch.data.remarks import Remarks
@@ -22,13 +24,25 @@ BLOCK_ENTRIES = 1_000_000
 Levels = dict[str, list[str]]
 
 
-def design(sheets: list[Sheet], settings: TableSettings, classifies: bool, remarks: Remarks) -> list[Table]:
+def design(sheets: list[Sheet], settings: TableSettings, loss: Loss, remarks: Remarks) -> list[Table]:
     choices, complaints = choose(sheets, settings, remarks), Complaints(settings)
     worded = _find_categories(choices, complaints)
-    _read_roles(choices, classifies)
-    numeric = [[i for i in (*c.features.values(), *_numeric_roles(c, classifies)) if i not in c.words] for c in choices]
+    _read_roles(choices, loss.classifies)
+    numeric = [
+        [i for i in (*c.features.values(), *_numeric_roles(c, loss.classifies)) if i not in c.words] for c in choices
+    ]
     check_numbers(choices, numeric, remarks, marks_given=bool(settings.decimal))
     _skip_gaps(choices, complaints, remarks)
+    for choice in choices:
+        refuse_negative(choice, "weights", "a weight")
+        if isinstance(loss, Poisson):
+            refuse_negative(choice, "target", "a count")
+        if (
+            "weights" in choice.roles
+            and (idle := choice.rows & (choice.sheet.values[:, choice.roles["weights"]] == 0)).any()
+        ):
+            remarks.note(f"{choice.name}: {int(idle.sum()):,} rows have a weight of 0, and are left out")
+            choice.rows = choice.rows & ~idle
     levels = {key: _levels(choices, key, remarks) for key in worded}
     names = feature_names(choices[0], levels)
     if not names:
@@ -46,9 +60,12 @@ def design(sheets: list[Sheet], settings: TableSettings, classifies: bool, remar
             _role(choice, "target"),
             names,
             choice.sheet.headed,
-            _role(choice, "split_by") if "split_by" in choice.roles else None,
+            _role(choice, "split_by"),
             selected=True,
             levels=by_name,
+            weights=_role(choice, "weights"),
+            offset=_role(choice, "offset"),
+            offset_name=choice.sheet.names[choice.roles["offset"]] if "offset" in choice.roles else "",
         )
         for choice in choices
     ]
@@ -84,7 +101,8 @@ def _find_categories(choices: list[Choice], complaints: Complaints) -> list[str]
     """Read them as words. Features that can be neither numbers nor categories are taken out, with a complaint."""
     first, rows = choices[0], sum(int(choice.rows.sum()) for choice in choices)
     odd = {key for c in choices for key, i in c.features.items() if i in c.sheet.kinds or key in c.forced}
-    candidates, unfit = [], {}
+    candidates: list[str] = []
+    unfit: dict[str, categories.Unfit] = {}
     for key in (key for key in first.features if key in odd):
         numbers = sum(int((~np.isnan(c.numbers(c.features[key]))).sum()) for c in choices)
         missing = sum(int((c.rows & c.sheet.has(c.features[key], Kind.MISSING)).sum()) for c in choices)
@@ -100,10 +118,10 @@ def _find_categories(choices: list[Choice], complaints: Complaints) -> list[str]
     for key in candidates:
         share_signs([(choice, choice.features[key]) for choice in choices])
         counts = _counts(choices, key)
-        if not counts or (key not in first.forced and categories.is_numeric(counts)):
+        if key not in first.fixed and (not counts or (key not in first.forced and categories.is_numeric(counts))):
             for choice in choices:
                 del choice.words[choice.features[key]]
-        elif why := categories.why_unfit(counts, key in first.forced):
+        elif why := key not in first.fixed and categories.why_unfit(counts, key in first.forced):
             unfit[key] = why
         elif any((choice.words[choice.features[key]].codes[choice.rows] < 0).any() for choice in choices):
             unfit[key] = categories.Unfit(f"has over {categories.MOST_SPELLINGS:,} spellings, the limit", False)
@@ -137,7 +155,7 @@ def _read_roles(choices: list[Choice], classifies: bool) -> None:
 
 
 def _numeric_roles(choice: Choice, classifies: bool) -> list[int]:
-    return [] if classifies else [choice.roles["target"]]
+    return [i for role, i in choice.roles.items() if role != "split_by" and not (role == "target" and classifies)]
 
 
 def _skip_gaps(choices: list[Choice], complaints: Complaints, remarks: Remarks) -> None:
@@ -149,7 +167,7 @@ def _skip_gaps(choices: list[Choice], complaints: Complaints, remarks: Remarks) 
                 gaps[column], bad = int(found.sum()), bad | found
                 if not skips and (key, column in choice.roles.values()) not in blamed:
                     blamed.add((key, column in choice.roles.values()))
-                    _complain(choice, int(found.argmax()), column, complaints)
+                    complaints.of_gap(choice, int(found.argmax()), column)
         if skips and gaps:
             worst = sorted(gaps, key=lambda column: -gaps[column])
             where = f"a missing or non-numeric cell in {listing([sheet.names[column] for column in worst])}"
@@ -162,13 +180,6 @@ def _skip_gaps(choices: list[Choice], complaints: Complaints, remarks: Remarks) 
                 _warn_of_lost_sites(choice, bad, worst, remarks)
             choice.rows = choice.rows & ~bad
     complaints.raise_any()
-
-
-def _complain(choice: Choice, row: int, column: int, complaints: Complaints) -> None:
-    worded = choice.sheet.has(column, Kind.WORD, Kind.TOTAL)[row] and column not in choice.roles.values()
-    few = len(np.unique(choice.numbers(column)[:10_000])) <= 20
-    wanted = "marks a missing value" if column in choice.words else "is not a number"
-    complaints.of_cell(choice, row, column, wanted, forcible=bool(worded and few))
 
 
 def _warn_of_lost_sites(choice: Choice, bad: np.ndarray, columns: list[int], remarks: Remarks) -> None:
@@ -184,6 +195,10 @@ def _warn_of_lost_sites(choice: Choice, bad: np.ndarray, columns: list[int], rem
 def _levels(choices: list[Choice], key: str, remarks: Remarks) -> list[str]:
     name = choices[0].sheet.names[choices[0].features[key]][:40]
     levels, merged = categories.levels_of(_counts(choices, key))
+    if fixed := choices[0].fixed.get(key):
+        levels, merged = categories.levels_of(Counter(fixed))
+        for choice in choices:
+            refuse_unseen(choice, choice.features[key], levels, "--levels has only")
     for spellings in merged[:5]:
         remarks.note(f'column "{name}": {listing(spellings)} are taken as one level')
     bare: dict[str, list[str]] = {}
@@ -200,8 +215,9 @@ def _levels(choices: list[Choice], key: str, remarks: Remarks) -> list[str]:
     return levels
 
 
-def _role(choice: Choice, role: str) -> np.ndarray:
-    column = choice.roles[role]
+def _role(choice: Choice, role: str) -> Any:
+    if (column := choice.roles.get(role)) is None:
+        return None
     if column not in choice.words:
         return choice.numbers(column)
     codes, spellings = choice.words[column]

@@ -39,7 +39,8 @@ function table(home, headings, count, cellsOf) {
 
 const whole = (n) => n.toLocaleString("en-US");
 const tiny = (x, otherwise) => (x == null ? otherwise : x.toExponential(1));
-const agentName = (run, i) => (run.names[i] === String(i) ? String(i) : `${i} (${run.names[i]})`);
+const idOf = (run, i) => String(run.ids?.[i] ?? i);
+const agentName = (run, i) => (run.names[i] === idOf(run, i) ? run.names[i] : `${idOf(run, i)} (${run.names[i]})`);
 const withKey = (route, query = "") => `${route}${location.search}${query}`;
 
 function bytes(n) {

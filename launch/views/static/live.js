@@ -85,7 +85,7 @@ async function follow(run, network, charts, panel) {
     panel.show(state);
 
     // The browser shares its cores with the agents: a token too fast to follow gets one frame now and then.
-    const slow = Number(run.settings.latency) >= 0.01 && state.hops - hops < 200;
+    const slow = run.latency >= 0.01 && state.hops - hops < 200;
     const steps = slow ? state.rows.filter((_, i) => i % Math.ceil(state.rows.length / 20) === 0) : state.rows.slice(-1);
     hops = state.hops;
     for (const row of steps.length ? steps : [null]) {

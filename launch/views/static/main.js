@@ -70,6 +70,11 @@ async function main() {
   }
   charts.forEach((chart) => chart.show(run.trace, run.events));
   showEvents(run.events);
+  if (run.site) {
+    byId("errors").hidden = true;
+    setText(byId("key"), "This agent and its neighbours.");
+    return run.result ? showResult(run) : setText(byId("verdict"), "▶ No result yet");
+  }
   const visits = run.agents.map((agent) => agent[0]);
   const [least, most] = [Math.min, Math.max].map((pick) => whole(visits.reduce((a, b) => pick(a, b))));
   network.showVisits(visits);

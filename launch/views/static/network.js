@@ -6,7 +6,9 @@ const GRIPPED_UP_TO = 2500; // links; beyond, they are one path, and are cut fro
 class Network {
   constructor(home, run, onAgent, onLink) {
     const { points, radius, links } = run;
-    const margin = Math.max(1.5 * radius, 14);
+    const named = points.length <= LABELLED_UP_TO && run.names.some((name) => name.length > 2);
+    this.nameSize = points.reduce((most, p) => Math.max(most, ...p), 600) / (points.length > 20 ? 48 : 28);
+    const margin = Math.max(1.5 * radius, 14, named ? Math.max(4.5 * this.nameSize, 1.2 * radius + 1.5 * this.nameSize) : 0);
     const [width, height] = [0, 1].map((axis) => points.reduce((most, p) => Math.max(most, p[axis]), 1) + 2 * margin);
     Object.assign(this, { home, run, margin, width, states: [], lines: new Map(), holder: null });
 
@@ -38,7 +40,11 @@ class Network {
     const node = svg("g", { class: "agent up", "data-agent": i, transform: `translate(${point})` },
       svg("title", {}, `agent ${agentName(this.run, i)}`), svg("circle", { r: radius }), svg("path"));
     if (names.length <= LABELLED_UP_TO)
-      node.append(svg("text", { "font-size": 1.08 * radius }, names[i].length <= 2 ? names[i] : String(i)));
+      node.append(svg("text", { "font-size": 1.08 * radius }, names[i].length <= 2 ? names[i] : idOf(this.run, i)));
+    if (names.length <= LABELLED_UP_TO && names[i].length > 2) {
+      const name = names[i].length > 16 ? `${names[i].slice(0, 15)}…` : names[i];
+      node.append(svg("text", { class: "name", y: 1.1 * radius + 0.7 * this.nameSize, "font-size": this.nameSize }, name));
+    }
     if (onAgent) {
       const onkeydown = (event) => ["Enter", " "].includes(event.key) && (event.preventDefault(), onAgent(i));
       fill(node, { role: "button", tabindex: names.length <= LABELLED_UP_TO ? 0 : -1, onclick: () => onAgent(i), onkeydown }, []);

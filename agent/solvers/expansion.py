@@ -1,0 +1,126 @@
+"""f_j to second order at a point, with a root of the Hessian in the Hessian's place."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtpqrt, dtrcon
+
+from agent.arrays import Matrix, Vector, column_sums, dense, is_dense, norm, row_norms, scale_columns, scale_rows
+from agent.losses import Logistic, Loss, Poisson, SmoothLoss, Squared, least_values
+from agent.problem.shard import Shard
+from agent.solvers.least_squares import compress
+
+BLOCK_ENTRIES = 200_000
+# A root is taken from the Gram matrix, which is several times faster, only while its condition number is below
+# this. The Hessian is then right to within `GRAM_ERROR`, in its own norm.
+GRAM_CONDITION, GRAM_ERROR = 1e3, 1e-6
+
+
+class Expansion(NamedTuple):
+    value: float  # less its least in each row, so that a deviance does not cancel
+    gradient: Vector
+    root: Vector  # upper triangular, with rootᵀ·root the Hessian
+    mass: Vector  # the size of the numbers summed into each entry of the gradient
+    noise: float  # the squared size of what else is rounded in the rows, in the Hessian's inverse norm
+
+
+class Movement(NamedTuple):
+    """The most that a step has moved a row's prediction."""
+
+    helpful: float  # the way in which its loss falls for ever
+    other: float
+
+
+def concordance_of(loss: Loss) -> float | None:
+    """An M with |ℓ'''| ≤ M·ℓ'', if one is known."""
+    if isinstance(loss, SmoothLoss) and type(loss).curvature is not SmoothLoss.curvature:
+        return loss.concordance
+    return 0.0 if type(loss) is Squared else None
+
+
+def merged_root(root: Vector, rows: Vector) -> Vector:
+    """The root of rootᵀ·root + rowsᵀ·rows, by a QR update. Adding the two would square the condition number."""
+    return np.triu(dtpqrt(0, min(32, len(root)), root, rows)[0]) if len(rows) else root
+
+
+class Expander:
+    def __init__(self, shard: Shard, loss: Loss, weight: float) -> None:
+        self._loss, self._rest = loss, 0.0
+        if type(loss) is Squared:
+            shard, self._rest = compress(shard)
+            self._rest *= math.sqrt(weight)
+        self._A, self._y, m = shard.A, shard.y, len(shard.y)
+        self._weights = weight * shard.beside.get("weights", np.ones(m))
+        self._offset = shard.beside.get("offset", np.zeros(m))
+        self._least = least_values(loss, shard.y) if type(loss) is Poisson else 0.0
+        self._lengths = np.sqrt(column_sums(shard.A)[1])
+        self._reach: tuple[bytes, float] = b"", 0.0
+
+    def expand(self, x: Vector, guesses: bool) -> Expansion | None:
+        """None if it overflows. With `guesses`, each row is expanded about a prediction that suits its target, as GLMs
+        are started; the value then means nothing.
+        """
+        loss, y, weights = self._loss, self._y, self._weights
+        u = self._A @ x + self._offset
+        if not isinstance(loss, SmoothLoss):
+            excess, slope, bend = loss.value(u, y), u - y, weights
+            noise = float(weights.dot(y * y)) + self._rest**2
+        else:
+            at = self._guess(u) if guesses else u
+            curvature = np.maximum(loss.curvature(at, y), 0.0)
+            excess, bend = loss.value(at, y) - self._least, weights * curvature
+            slope, noise = loss.derivative(at, y) + curvature * (u - at), float(bend.dot(1 + self._offset**2))
+        alpha, value = weights * slope, float(weights.dot(excess)) + self._rest**2 / 2
+        if not abs(value) + noise + norm(alpha) < 1e100:
+            return None
+        unfitted = self._rest * math.sqrt(weights.max(initial=0.0))
+        return Expansion(value, self._A.T @ alpha, self._root(bend), self._lengths * (norm(alpha) + unfitted), noise)
+
+    def reach(self, sizes: Vector) -> float:
+        """The largest norm of a row, with each column divided by its size."""
+        if sizes.tobytes() != self._reach[0]:
+            longest = (row_norms(scale_columns(self._A[rows], 1 / sizes)).max() for rows in self._blocks())
+            self._reach = sizes.tobytes(), float(max(longest, default=0.0))
+        return self._reach[1]
+
+    def movement(self, step: Vector) -> Movement:
+        moved, y = self._A @ step, self._y
+        falls = y if type(self._loss) is Logistic else -1.0 * (y == 0) * (type(self._loss) is Poisson)
+        helps = falls * moved > 0
+        return Movement(*(float(np.max(np.abs(moved), where=which, initial=0.0)) for which in (helps, ~helps)))
+
+    def _guess(self, u: Vector) -> Vector:
+        kind = type(self._loss)
+        return np.log(self._y + 0.1) if kind is Poisson else math.log(3) * self._y if kind is Logistic else u
+
+    def _root(self, bend: Vector) -> Vector:
+        (m, p), scale = self._A.shape, np.sqrt(bend)
+        if m > 4 * p and (root := _gram_root(sum(B.T @ B for B in self._scaled(scale)))) is not None:
+            return root
+        root = np.zeros((p, p))
+        for B in self._scaled(scale, made_dense=True):
+            root = merged_root(root, B)
+        return root
+
+    def _scaled(self, scale: Vector, made_dense: bool = False) -> Iterator[Matrix]:
+        for rows in self._blocks() if made_dense or is_dense(self._A) else [slice(None)]:
+            B = scale_rows(self._A[rows], scale[rows])
+            yield dense(B) if made_dense else B
+
+    def _blocks(self) -> Iterator[slice]:
+        m, p = self._A.shape
+        step = max(p, BLOCK_ENTRIES // p)
+        return (slice(start, start + step) for start in range(0, m, step))
+
+
+def _gram_root(gram: Matrix) -> Vector | None:
+    """A column of zeros, such as a level that this site lacks, does no harm."""
+    gram = dense(gram)
+    sizes = np.sqrt(gram.diagonal())
+    safe = np.where(sizes > 0, sizes, 1.0)
+    unit = gram / np.outer(safe, safe)
+    np.fill_diagonal(unit, 1.0)
+    root, failed = dpotrf(unit)
+    return None if failed or not dtrcon(root)[0] > 1 / GRAM_CONDITION else root * sizes

@@ -1,0 +1,36 @@
+"""The command predict."""
+
+import math
+import sys
+from argparse import Namespace
+
+from agent.errors import Exit, InputError
+from agent.formats.results import csv_text, write_whole
+from agent.runtime.journal import printable
+from launch.cli.running import given_settings, say
+from launch.data.remarks import Remarks
+from launch.folder.prediction import Model
+from launch.folder.result import current_result, doubt_about
+from launch.folder.site_folder import SiteFolder, find_folder
+from launch.settings import make_settings
+
+
+def predict(given: Namespace) -> int:
+    settings, folder, remarks = make_settings(given_settings(given)).table, find_folder(given.run), Remarks()
+    if not settings.data:
+        raise InputError("give --data, the table to predict for")
+    if given.out and given.out.exists():
+        raise InputError(f"{given.out} exists; choose another --out")
+    result = folder.result() if isinstance(folder, SiteFolder) else current_result(folder)
+    if not result:
+        raise InputError(f"{folder.shown} has no result yet; wait for the run to end")
+    if doubt := doubt_about(result["status"], result["reason"]):
+        remarks.warn(doubt)
+    predictions = Model.from_result(result).predict(settings.data, settings, remarks)
+    if result["loss"] == "logistic":
+        remarks.note(f'each prediction is the chance of "{result["labels"]["positive"]}"')
+    for remark in remarks:
+        say(printable(str(remark)))
+    text = csv_text([["prediction"], *([None if math.isnan(value) else value] for value in predictions.tolist())])
+    write_whole(given.out, text) if given.out else sys.stdout.write(text)
+    return Exit.OK

@@ -1,0 +1,106 @@
+"""One agent's folder in a deployment, for the commands that only look. It knows itself and its neighbours."""
+
+import json
+import os
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agent.errors import InputError
+from agent.formats.config import load_config
+from agent.formats.results import proven
+from agent.formats.site_result import site_result
+from agent.formats.state import Codec, Counters, Store, Unusable
+from agent.formats.wire import Wire
+from agent.problem.shard import load_shard
+from agent.problem.spec import Spec
+from agent.protocol import Memory
+from agent.protocol.messages import Outcome
+from agent.runtime import lock
+from agent.runtime.data_check import sized
+from launch.folder.run_folder import RunFolder, read_events
+
+
+class SiteFolder:
+    def __init__(self, path: Path) -> None:
+        self.shown, self.path, self.config = path, path.absolute(), load_config(path / "config.toml")
+        self.log, self.events = self.path / "agent.log", self.path / self.config.events
+        self.names = {self.config.id: self.config.name} | {j.id: j.name for j in self.config.neighbours}
+
+    @cached_property
+    def spec(self) -> Spec:
+        spec, data = self.config.spec, self.path / "data.npz"
+        if spec.features or not data.exists():
+            return spec
+        return sized(spec, len(self.config.features) or load_shard(data).A.shape[1], data)
+
+    @property
+    def pid(self) -> int | None:
+        return lock.holder(self.path / "lock")
+
+    def is_running(self) -> bool:
+        return self.pid is not None
+
+    def saved(self) -> tuple[Memory | None, Counters]:
+        try:
+            body = self.spec.features and Store(self.path).read()
+            return Codec(self.spec, Wire(self.spec)).unpack(body) if body else (None, Counters())
+        except Unusable:
+            return None, Counters()
+
+    def result(self) -> dict[str, Any] | None:
+        """As the present release writes it, whichever did."""
+        try:
+            table = json.loads((self.path / "result.json").read_bytes())
+            if "coefficients" in table:
+                return table
+            outcome = Outcome(table["status"], table["reason"], np.array(table["x"], dtype=float))
+        except FileNotFoundError:
+            return None
+        except (OSError, ValueError, TypeError, KeyError):
+            raise InputError(
+                f"{self.shown / 'result.json'} is damaged; start the agent, which writes it again"
+            ) from None
+        return site_result(outcome, replace(self.config, spec=self.spec)) | table
+
+    def status(self) -> dict[str, Any]:
+        """With the keys of a run's. A neighbour's state is what this agent last logged of it."""
+        result, (memory, _), pid = self.result(), self.saved(), self.pid
+        token = memory.token if memory else None
+        waiting = "running" if pid else "crashed" if token else "not started"
+        known = result or {"status": waiting, "hops": token.hop if token else 0}
+        known = proven(token.certified if token else None, self.spec) | known
+        links = {
+            event.get("peer"): event["event"] for event in read_events(self.events) if event["event"][:5] == "link-"
+        }
+        states = {
+            i: "down" if links.get(i) == "link-down" else "up" if token and pid else "unknown" for i in self.names
+        }
+        states[self.config.id] = "up" if pid else "down"
+        return {
+            **{
+                name: known.get(name)
+                for name in ("status", "hops", "relative_error", "certified_error", "certified_gap")
+            },
+            "coordinator": {"pid": None},
+            "agents": [
+                {"id": i, "name": name or str(i), "pid": pid if i == self.config.id else None, "state": states[i]}
+                for i, name in sorted(self.names.items())
+            ],
+            "awaited": list(token.awaited) if token and pid and not result else [],
+            "cuts": [],
+        }
+
+
+def find_folder(path: Path | None) -> RunFolder | SiteFolder:
+    if path is None and os.path.isfile("config.toml") and os.path.isdir("keys"):
+        path = Path(".")
+    if path is None or os.path.isfile(path / "run.toml") or not os.path.isfile(path / "config.toml"):
+        return RunFolder.find(path)
+    folder = SiteFolder(path)
+    if folder.config.spec.problem.scaling:
+        raise InputError(f"{path} belongs to a launcher's run; give --run that run's folder")
+    return folder

@@ -1,0 +1,97 @@
+"""Newton's certificate against the truth, which is worked out here in extended precision."""
+
+import os
+
+import numpy as np
+import pytest
+from scipy.linalg import solve_triangular
+
+from agent.problem.declared import Problem
+from agent.problem.moments import Moments
+from agent.problem.shard import Shard
+from agent.problem.spec import Spec
+from agent.protocol.rounds import Rounds
+from tests import oracle
+from tests.support import Recording
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # agents run with numpy's warnings off
+
+
+def draw(seed):
+    rng = np.random.default_rng(seed)
+    loss, p, m = rng.choice(["squared", "logistic", "poisson"]), rng.integers(2, 7), rng.choice([30, 200])
+    A = rng.normal(size=(m, p))
+    u = A @ rng.normal(size=p) / 2
+    if rng.random() < 0.6:
+        A[:, 1] = A[:, 0] + 10 ** rng.uniform(-8, -1) * rng.normal(size=m)
+    A *= 10 ** rng.uniform(-3, 3, p) if rng.random() < 0.5 else 1
+    noisy = u + rng.logistic(size=m)
+    y = {"squared": noisy, "logistic": np.sign(noisy), "poisson": rng.poisson(np.exp(u + 1)).astype(float)}[loss]
+    weights, offset = rng.uniform(0.1, 3, m), rng.normal(size=m) * rng.choice([0, 1])
+    l1, l2 = rng.choice([0, 0, 0.01]), rng.choice([0, 0, 1e-9, 0.1])
+    lower = [-0.1] if rng.random() < 0.3 else []
+    problem = Problem(loss=str(loss), l1=l1, l2=l2, lower=lower, features=p, weight=1 / weights.sum())
+    return problem, Shard(A, y, weights=weights, offset=offset)
+
+
+def truth(problem, whole, start):
+    """Newton's steps on the entries that are free at `start`. None unless the optimality conditions then hold."""
+    A, y, x = (part.astype(np.longdouble) for part in (whole.A, whole.y, start))
+    share, lowest = whole.weights * np.longdouble(problem.weight), (problem.lower or [-np.inf])[0]
+    free = (start > lowest) & ((start != 0) | (problem.l1 == 0))
+    for _ in range(30):
+        u = A @ x + whole.offset
+        chance = 1 / (1 + np.exp(-u))
+        slope, bend = {
+            "squared": (u - y, 1 + 0 * u),
+            "logistic": (chance - (y > 0), chance * (1 - chance)),
+            "poisson": (np.exp(u) - y, np.exp(u)),
+        }[problem.loss]
+        g = A.T @ (share * slope) + problem.l2 * x + problem.l1 * np.sign(start)
+        rows = np.vstack([np.sqrt(share * bend)[:, None] * A, np.sqrt(problem.l2) * np.eye(len(x))])
+        R = np.linalg.qr(rows[:, free].astype(float), mode="r")
+        x[free] -= solve_triangular(R, solve_triangular(R, g[free].astype(float), trans="T"))
+    held = np.where(start == lowest, g >= 0, np.abs(g) <= problem.l1)[~free].all()
+    return x if held and (x >= lowest).all() and (problem.l1 == 0 or (np.sign(x) == np.sign(start)).all()) else None
+
+
+def test_the_certificate_is_never_below_the_true_error():
+    seeds, checked, tight, certified = range(int(os.environ.get("NEWTON_SEEDS", 120))), 0, 0, 0
+    for seed in seeds:
+        problem, whole = draw(seed)
+        spec = Spec(run="", agents=3, problem=problem, method="newton", walk="sweep", tol=1e-13)
+        parts = [
+            Shard(whole.A[k::3], whole.y[k::3], None, None, whole.weights[k::3], whole.offset[k::3]) for k in range(3)
+        ]
+        agents = [Rounds(spec, k, part) for k, part in enumerate(parts)]
+        token, claims, verdict = agents[0].new_token(0.0), [], None
+        while not verdict:
+            candidate = token.candidate.copy()
+            verdict = [agent.visit(token) for agent in agents][-1]
+            if token.certified < np.inf:
+                claims += [
+                    (x, token.certified, bool(verdict and verdict.absolute)) for x in (candidate, token.x.copy())
+                ]
+        assert token.closed < 60, seed
+        if claims:
+            solution = truth(problem, whole, claims[-1][0])
+            assert solution is not None, seed
+            certified += claims[-1][1] <= 1e-6
+        for x, bound, absolute in claims:
+            error = np.linalg.norm(x - solution) / (1 if absolute else np.linalg.norm(solution))
+            assert error <= bound, seed
+            checked, tight = checked + 1, tight + (error > bound / 2)
+    assert certified > 0.7 * len(seeds) and checked > 4 * len(seeds) and tight > len(seeds) / 4
+
+
+def test_the_paper_s_problem_takes_two_rounds():
+    world = Recording(topology="ring30", method="newton")
+    outcome = world.solve()
+    assert outcome.hops == 60 and oracle.error(outcome.x, oracle.minimise(world.pairs, 1 / 30)) <= 1e-6
+
+
+def test_moments_merge_without_cancellation():
+    rng = np.random.default_rng(0)
+    small, weights = rng.integers(0, 8, (60, 2)) / 8, rng.integers(1, 4, 60)
+    parts = [Moments.of(Shard(small[k::2] + 1e12, small[k::2, 0], weights=1.0 * weights[k::2])) for k in range(2)]
+    assert parts[0].merged(parts[1]).spread[:2] == pytest.approx(small.repeat(weights, axis=0).std(axis=0), rel=1e-4)
