@@ -19,6 +19,7 @@ NAMES = (
     "peers",
     "scale",
     "big",
+    "glm",
     "reading",
     "grid",
     "tables",
