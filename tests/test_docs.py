@@ -1,7 +1,8 @@
 """The manual's commands and snippets work as written.
 
 Blocks marked `sh` and `python` are run, in order, in a scratch folder. A block whose mark names a
-file is saved as that file. `console` blocks need other machines or minutes, so they are only parsed.
+file is saved as that file, and one marked `output` must be what the last printed.
+`console` blocks need other machines or minutes, so they are only parsed.
 """
 
 import contextlib
@@ -20,7 +21,7 @@ from launch.settings import OPTIONS, make_settings
 from tests.support import ENVIRONMENT, LAUNCH, ROOT, background, status_at, wait_for
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PRELUDE = f'stochalm() {{ {shlex.join(LAUNCH)} "$@"; }}\n'
+PRELUDE = f'stochalm() {{ {shlex.join(LAUNCH)} "$@"; }}; python() {{ {shlex.quote(sys.executable)} "$@"; }}\n'
 
 
 def blocks(page):
@@ -30,6 +31,7 @@ def blocks(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_the_blocks_run(page, tmp_path):
     shutil.copytree(ROOT / "docs/examples", tmp_path / "docs/examples")
+    printed = ""
     with contextlib.ExitStack() as stack:
         for language, mark, code in blocks(page):
             if language == "console":
@@ -38,6 +40,8 @@ def test_the_blocks_run(page, tmp_path):
             elif mark == "terminal-1":
                 launcher = stack.enter_context(background([*LAUNCH, *code.split()[1:]], cwd=tmp_path))
                 status_at(wait_for(lambda: list(tmp_path.glob("runs/*")))[0], 1)
+            elif mark == "output":
+                assert code in printed
             elif mark.endswith(".py"):
                 (tmp_path / mark).write_text(code)
             elif language in ("sh", "python"):
@@ -46,6 +50,7 @@ def test_the_blocks_run(page, tmp_path):
                     command, cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True, timeout=200
                 )
                 assert done.returncode == 0, code + done.stdout + done.stderr
+                printed = done.stdout
                 if mark == "terminal-2":
                     assert launcher.poll() is None
                     stack.close()
