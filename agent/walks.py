@@ -61,4 +61,13 @@ class Sweep(Walk):
         return 3 * agents
 
 
-WALKS: dict[str, type[Walk]] = {"metropolis": Metropolis, "uniform": Uniform, "sweep": Sweep}
+class Given(Metropolis):
+    """By this agent's own row of --transitions. The chance of a link that is down goes to staying."""
+
+    chances: Row
+
+    def row(self, here: Here) -> Row:
+        return {j: chance for j, chance in self.chances.items() if chance and j in here.neighbours}
+
+
+WALKS: dict[str, type[Walk]] = {"metropolis": Metropolis, "uniform": Uniform, "sweep": Sweep, "transitions": Given}

@@ -46,6 +46,7 @@ def solve(shards: Shards | None = None, **options: Any) -> Result:
         whose columns of words become indicators. Omit it to use `data=`, or the paper's generated problem.
     topology: a name such as "ring30", a file, or a networkx graph (whose nodes take the shards in
         order). The default is a ring.
+    transitions: a matrix to walk by, or its file.
     loss, method, walk: a name, or a class of your own in an importable module.
     penalty, objective: such a class. With an objective, each shard is a dict of its arrays.
     weights, offset: a column of each A_i, by name or by number from 1.
@@ -168,6 +169,7 @@ def _plan(shards: Shards | None, given: dict[str, Any]) -> Plan:
         options = read_settings(Path(config)) | options
     graph = options.pop("topology") if isinstance(options.get("topology"), nx.Graph) else None
     limits = _constraints(options.pop("constraints")) if isinstance(options.get("constraints"), Mapping) else None
+    matrix = None if isinstance(options.get("transitions"), str | os.PathLike) else options.pop("transitions", None)
     if isinstance(levels := options.get("levels"), Mapping):
         options["levels"] = write_levels({str(name): list(map(str, found)) for name, found in levels.items()})
     for what, value in options.items():
@@ -175,7 +177,7 @@ def _plan(shards: Shards | None, given: dict[str, Any]) -> Plan:
             options[what] = _class_name(value)
     settings = make_settings(options)
     if shards is None:
-        return build(settings, None, graph, limits)
+        return build(settings, None, graph, limits, transitions=matrix)
     if settings.table.data or settings.table.target:
         raise InputError("give either shards, or data= with target=; not both")
     listed = list(shards) if isinstance(shards, Iterable) and not isinstance(shards, os.PathLike) else [None]
@@ -184,11 +186,11 @@ def _plan(shards: Shards | None, given: dict[str, Any]) -> Plan:
     if not settings.objective.objective:
         remarks = Remarks()
         tables = read_shards(listed, settings.table, load_loss(settings.objective.loss), remarks)
-        return build(settings, tables, graph, limits, remarks)
+        return build(settings, tables, graph, limits, remarks, matrix)
     if limits:
         raise InputError("constraints cannot go with an objective; put them in the objective")
     tables = [objective_table(arrays, settings.generated.features, f"shard {i}") for i, arrays in enumerate(listed)]
-    return build(settings, tables, graph)
+    return build(settings, tables, graph, transitions=matrix)
 
 
 def _constraints(given: Mapping[Agent, Any]) -> dict[Agent, Constraints]:

@@ -1,7 +1,9 @@
-"""How users name agents."""
+"""How users name agents, and what they may have meant by a name."""
 
+import difflib
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from agent.errors import InputError
 
@@ -30,6 +32,19 @@ def find_owner(wanted: int | str, names: list[str]) -> int:
 def folded(name: str) -> str:
     """Without differences of case, spacing or Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def nearest(word: str, names: Iterable[str]) -> str:
+    """The name that it is a slip for, or the one that it begins or is a word of; else nothing."""
+    plain, wanted = {_letters(name): name for name in names}, _letters(word)
+    near = [name for name in difflib.get_close_matches(wanted, plain, 3, 0.75) if abs(len(name) - len(wanted)) <= 2]
+    near = [name for name in near if name[0] == wanted[0] or name[1:] == wanted]
+    longer = [key for key, name in plain.items() if key.startswith(wanted) or wanted in re.split("[-_]", name)]
+    return plain[near[0]] if near else plain[longer[0]] if len(longer) == 1 and len(wanted) > 2 else ""
+
+
+def _letters(name: str) -> str:
+    return re.sub("[-_]", "", name.lower())
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:

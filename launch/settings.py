@@ -3,7 +3,6 @@
 A new setting is one line here, or in agent/problem/settings.py if the agents need it, and the code that uses it.
 """
 
-import difflib
 import math
 import os
 from dataclasses import dataclass, field, replace
@@ -15,6 +14,7 @@ from agent.formats.config import check_format, read_toml
 from agent.problem.declared import MAX_FEATURES
 from agent.problem.options import checked, flag, is_unset, option, options_of
 from agent.problem.settings import ENGINE, FAULTS, OBJECTIVE, STOPPING, MethodSettings, ObjectiveSettings
+from launch.names import nearest
 from topologies import FORMS
 
 FORMAT = 3  # of a run's folder
@@ -34,6 +34,8 @@ class NetworkSettings:
         "the file holds coordinates: link agents this near (km for latitude and longitude)", "R", positive=True)
     largest_component: bool = option(False, NETWORK, "flag", "keep only the largest part of a disconnected network")
     topology_format: str | None = option(None, NETWORK, "text", "settles an ambiguous file", choices=FORMS)
+    transitions: str | None = option(None, NETWORK, "path",
+        "a transition matrix to walk by, in the order of the nodes", "FILE", commands=("compare", "deploy"))
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,15 @@ class RunSettings:
         fixed=False, commands=("compare",))
     transport: str | None = option(None, ENGINE, "text", "tcp is always encrypted (default: ipc; tcp for dask)",
         choices=("ipc", "tcp"), fixed=False)
-    latency: float = option(0.0, ENGINE, "number", "a delay on every link", "SECONDS", most=3600, fixed=False)
+    latency: float = option(0.0, ENGINE, "number", "a delay on every link", "SECONDS", most=3600, fixed=False,
+        commands=("compare",))
+    link_delays: str | None = option(None, ENGINE, "text",
+        "add each link's own: its weight in ms, or its length at 200 km a ms", choices=("weights", "distance"),
+        fixed=False, commands=("compare",))
+    bandwidth: float = option(0.0, ENGINE, "number", "of every link, each way (default: no limit)", "BYTES_PER_S",
+        positive=True, fixed=False, commands=("compare",))
+    message_loss: float = option(0.0, ENGINE, "number", "the share of messages that every link loses", "RATE",
+        most=0.5, fixed=False, commands=("compare",))
     chaos: float = option(0.0, FAULTS, "number", "random kills a second, each with a restart", "RATE", most=1000,
         fixed=False)
     faults: str | None = option(None, FAULTS, "path", "a schedule, with lines such as: 1.5 kill holder", "FILE",
@@ -152,8 +162,8 @@ def _checked_values(given: dict[str, Any], where: str) -> dict[str, Any]:
     for written, value in given.items():
         name = written.replace("-", "_")
         if name not in OPTIONS:
-            near = difflib.get_close_matches(name.lower(), OPTIONS, 1)
-            hint = f'did you mean "{near[0]}"?' if near else "see --help"
+            near = nearest(name, OPTIONS)
+            hint = f'did you mean "{near}"?' if near else "see --help"
             raise InputError(f'{where}unknown setting "{written}"; {hint}')
         if value is not None:
             values[name] = checked(OPTIONS[name], value, where + flag(name))

@@ -1,8 +1,10 @@
 """Names, files and networkx graphs → a checked network."""
 
+from topologies.delays import link_delays
 from topologies.errors import TopologyError
 from topologies.families import FAMILIES, is_family
 from topologies.network import load
 from topologies.tables import FORMS
+from topologies.transitions import transition_rows
 
-__all__ = ["FAMILIES", "FORMS", "TopologyError", "is_family", "load"]
+__all__ = ["FAMILIES", "FORMS", "TopologyError", "is_family", "link_delays", "load", "transition_rows"]

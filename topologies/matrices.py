@@ -11,7 +11,7 @@ from topologies.text.cells import Row
 
 def read_matrix(rows: list[Row], where: str, certain: bool) -> nx.Graph | None:
     """None if the rows are no matrix. `certain` says that the user has called them one."""
-    names, body, named_twice = _without_names([row.cells for row in rows])
+    names, body, named_twice = without_names([row.cells for row in rows])
     certain |= named_twice
     if not certain and sum(map(names_an_end, rows[0].cells)) == 2 and not rows[0].cells[0]:
         return None
@@ -45,7 +45,7 @@ def _numbers(lines: list[list[str]]) -> list[list[float | None]]:
     return [[to_number(cell) for cell in cells] for cells in lines]
 
 
-def _without_names(lines: list[list[str]]) -> tuple[list[str], list[list[str]], bool]:
+def without_names(lines: list[list[str]]) -> tuple[list[str], list[list[str]], bool]:
     """(names, the rest, whether the names stand both above and beside it)."""
     n = len(lines) - 1
     corner, head, body = lines[0][:-n], lines[0][-n:], lines[1:]

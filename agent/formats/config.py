@@ -21,6 +21,8 @@ class Neighbour:
     id: int
     address: str
     name: str = ""
+    chance: float = 0.0  # of being passed the token, under --transitions
+    delay_s: float = 0.0  # added to `latency_s`, for its messages
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Config:
     coordinator: str = ""  # its address, if there is one
     events: str = "events.jsonl"  # relative to the agent's folder
     latency_s: float = 0.0  # added to each message from a neighbour
+    message_loss: float = 0.0  # this and the next are imitated as the options of these names say
+    bandwidth: float = 0.0
     patience_s: float = 30.0  # with no launcher: how long to stay alone, or to wait for a neighbour to hear the result
 
     features: list[str] = field(default_factory=list)  # their names, for result.json
@@ -40,7 +44,7 @@ class Config:
     offset: str = ""
 
     def table(self) -> dict[str, Any]:
-        neighbours = [vars(neighbour) for neighbour in self.neighbours]
+        neighbours = [{k: v for k, v in vars(j).items() if v or k == "id"} for j in self.neighbours]
         return {"format": FORMAT, **vars(self), "spec": self.spec.table(), "neighbours": neighbours}
 
 
@@ -74,6 +78,8 @@ def load_config(path: Path) -> Config:
     ids = [config.id, *(neighbour.id for neighbour in neighbours)]
     if len(set(ids)) < len(ids) or max(ids) >= spec.agents:
         raise InputError(f"{path}: the agent and its neighbours need distinct ids below {spec.agents}")
+    if spec.walk == "transitions" and neighbours and not 0 < sum(j.chance for j in neighbours) <= 1 + 1e-9:
+        raise InputError(f"{path}: the neighbours' chances must add up to more than 0, and to at most 1")
     return config
 
 

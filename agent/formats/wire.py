@@ -95,6 +95,7 @@ class Wire:
         }
         self._pack = msgpack.Packer(buf_size=1024).pack
         numbers = self._rows[-1] * spec.features + self._lengths["block"] + self._lengths["survey"]
+        self.token_bytes = 8 * numbers + 4 * self._recent + spec.agents // 8 + 500  # about the most
         self.limit = 8 * numbers + 5 * spec.agents + 65536  # bytes in one message
 
     def encode(self, sender: int, message: m.Message) -> bytes:

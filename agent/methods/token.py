@@ -65,6 +65,7 @@ class Token:
     rows: int = 0  # rows of data at the visited agents
     positives: int = 0  # those of them with y above 0
     negative: int = 0  # a checksum of the label that y = −1 stands for at those agents; 0 if none has seen it
+    wary: int = 0  # the hop up to which the links count as lossy
 
     weight: float = 0.0  # f_i = weight·Σ loss; 0 until the rows have been counted
     weighed: float = 0.0  # the sum of the weights of the visited agents' rows

@@ -1,6 +1,7 @@
 """The sender answers for the token until it knows that the receiver has passed it on.
 
 There is no acknowledgement, which would slow every hop. The sender asks only when the token is overdue.
+Once a token has been lost on the way, it is `wary`: for a while, every sender asks at once, and more often.
 """
 
 import math
@@ -11,7 +12,7 @@ from agent.protocol.links import Link, Links
 from agent.protocol.messages import Beacon, Pass, Probe, Status
 from agent.protocol.timing import Timing
 
-PROBES = 3
+PROBES, WARY_PROBES = 3, 16
 
 
 class Custody:
@@ -23,12 +24,14 @@ class Custody:
         self.due = math.inf
         self.sent_at = self._offered_at = 0.0  # when the token was first sent, and last
         self.questioned = False  # whether the receiver has been asked about this token
-        self._probes = 0
+        self._probes = self._resends = 0
         self._sent: Pass
 
     def send(self, to: int, token: Token, now: float) -> None:
         self.watch(to, token, now)
         self._out.append(Send(to, self._sent))
+        if self._timing.wary:
+            self._ask(now)
 
     def watch(self, to: int, token: Token, now: float) -> None:
         self.to, self.sent_at, self.questioned, self._probes = to, now, False, 0
@@ -42,14 +45,22 @@ class Custody:
     def tick(self, now: float) -> bool:
         assert self.to is not None
         link = self._links.all[self.to]
-        if self._probes == PROBES or (self._probes and not link.up):
+        if self._probes >= (WARY_PROBES if self._timing.wary else PROBES) or (self._probes and not link.up):
             link.silent = link.up
             self._links.lose(self.to, "it does not answer", now)
             return self.doubt()
-        self._probes, self.questioned = self._probes + 1, True
-        self._out.append(Send(self.to, Probe(now)))
-        self.due = now + self._timing.probe_s
+        self.questioned = True
+        self._ask(now)
         return False
+
+    def _ask(self, now: float) -> None:
+        assert self.to is not None
+        timing = self._timing
+        self._out.append(Send(self.to, Probe(now)))
+        self.due = now + min(
+            timing.probe_s, timing.resend_s * 1.3 ** max(0, self._probes - 2) if timing.wary else math.inf
+        )
+        self._probes += 1
 
     def doubt(self) -> bool:
         """Stop asking, but keep listening: a late answer can still call the search off."""
@@ -75,9 +86,14 @@ class Custody:
             return self.doubt()
         else:
             self._offered_at = math.nextafter(now, math.inf)
+            self._sent.token.wary, self.questioned, self._probes = key[2] + self._timing.wary_hops, True, 0
             self._out.append(Send(sender, self._sent))
-            self._out.append(Note("sent the token to {peer} again: it had not arrived", "resend", sender))
-            self._wait(now)
+            self._resends += 1
+            if not self._resends & self._resends - 1:  # the 1st, 2nd, 4th...
+                times = f" ({self._resends} times so far)" * (self._resends > 1)
+                self._out.append(Note("sent the token to {peer} again: it had not arrived" + times, "resend", sender))
+            self._timing.wary = True
+            self._ask(self._offered_at)
         return False
 
     def on_beacon(self, beacon: Beacon, now: float) -> None:

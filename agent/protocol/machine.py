@@ -28,17 +28,19 @@ from agent.protocol.rounds import Rounds
 from agent.protocol.route import Route, draw
 from agent.protocol.search import Search
 from agent.protocol.timing import Timing
+from agent.walks import Row
 
 REST_AFTER_S = 2.0  # of waiting for an agent; by then the others have all but stopped moving
 
 
 class Protocol:
-    def __init__(self, spec: Spec, me: int, neighbours: list[int], shard: Shard, boot: int, now: float) -> None:
+    def __init__(self, spec: Spec, me: int, neighbours: Row, shard: Shard, boot: int, now: float) -> None:
+        """Each neighbour has its chance in this agent's row of --transitions, or 0."""
         self.spec, self.me, self.out = spec, me, list[Action]()
         self._timing = timing = Timing(spec)
         self.slowness_s = spec.link_delay_s + timing.crowd_s  # what a message may take when all is well
-        self.links = Links(spec, neighbours, boot, fingerprint(shard), timing.crowd_s, self.out, now)
-        self.rounds, self.route = Rounds(spec, me, shard), Route(spec, me, self.links)
+        self.links = Links(spec, list(neighbours), boot, fingerprint(shard), timing.crowd_s, self.out, now)
+        self.rounds, self.route = Rounds(spec, me, shard), Route(spec, me, self.links, neighbours)
         self._custody = Custody(self.links, timing, self.out)
         self._search = Search(me, self.links, timing, draw(boot, me), now)
         self.ending: Ending | None = None
@@ -213,6 +215,7 @@ class Protocol:
     def _hold(self, whence: int | None, now: float) -> None:
         assert self.token
         self.last, self.holding, self._whence = self.token.key, True, whence
+        self._timing.wary = self.token.wary > self.token.hop
         self._custody.release()
         self._search.alive(now)
         resting = self.token.waited_s > REST_AFTER_S and self.token.lost and self.me not in self.token.lost

@@ -9,7 +9,7 @@ from agent.problem.agents import NOBODY, Agents
 from agent.problem.plugins import load_walk
 from agent.problem.spec import Spec
 from agent.protocol.links import Links
-from agent.walks import Here, Row
+from agent.walks import Given, Here, Row
 
 # Up to this many agents, the token of a walk that remembers carries each one's last visit. Beyond, it
 # repeats one depth-first tour, which needs one bit each.
@@ -22,8 +22,10 @@ def recent_length(spec: Spec) -> int:
 
 
 class Route:
-    def __init__(self, spec: Spec, me: int, links: Links) -> None:
+    def __init__(self, spec: Spec, me: int, links: Links, chances: Row) -> None:
         self._spec, self._me, self._links, self._walk = spec, me, links, load_walk(spec.walk)
+        if isinstance(self._walk, Given):
+            self._walk.chances = chances
         self.tours = self._walk.remembers and spec.agents > RECENT_LIMIT
         self._longest_round = self._walk.longest_round(spec.agents)
         self._patrol = 0  # the patrol that `_parent` belongs to
@@ -50,7 +52,9 @@ class Route:
             return step
         down = self._links.down
         # A neighbour that is down may have had its visit, and still hide agents that have not.
-        overlong = token.hop - token.opened_hop > (3 * self._spec.agents if down else self._longest_round)
+        # And a given matrix may reach some agents only through one that has been removed.
+        hindered = down or (token.removed is not NOBODY and token.removed and isinstance(self._walk, Given))
+        overlong = token.hop - token.opened_hop > (3 * self._spec.agents if hindered else self._longest_round)
         if (
             tours
             or overlong

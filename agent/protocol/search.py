@@ -11,6 +11,8 @@ from agent.protocol.links import Links
 from agent.protocol.messages import Beacon, Query
 from agent.protocol.timing import Timing
 
+WARY_COPIES = 3  # a flood must cross every link of a long path
+
 
 class Search:
     def __init__(self, me: int, links: Links, timing: Timing, jitter: float, now: float) -> None:
@@ -65,9 +67,11 @@ class Search:
         self._relay(sender, query, now)
 
     def _spread(self, news: Beacon | Query, sender: int | None) -> None:
-        if not self._timing.crowd_s:
-            return self._links.flood(news, but=sender)
-        self._links.flood(news._replace(told=news.told | Agents.of([self._me, *self._links.live])), spared=news.told)
+        if self._timing.crowd_s:  # there are paths enough
+            told = news.told | Agents.of([self._me, *self._links.live])
+            return self._links.flood(news._replace(told=told), spared=news.told)
+        for _ in range(WARY_COPIES if self._timing.wary else 1):
+            self._links.flood(news, but=sender)
 
     def _watchdog_after(self, sign_at: float) -> float:
         return sign_at + self._timing.silence_s + self._jitter_s

@@ -1,12 +1,13 @@
 """An agent as an OS process: the protocol on real sockets, a real clock and a real disk."""
 
 import contextlib
+import heapq
+import itertools
 import math
 import os
 import signal
 import threading
 import time
-from collections import deque
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,6 +25,7 @@ from agent.protocol.messages import Command, Hello, Message, Snapshot
 from agent.runtime import lock
 from agent.runtime.data_check import fitted
 from agent.runtime.driver import Driver
+from agent.runtime.imitation import Imitation
 from agent.runtime.journal import Journal
 from agent.runtime.rehearsal import rehearse
 from agent.runtime.transport import Transport
@@ -46,11 +48,16 @@ class Process(Driver):
         names = {config.id: config.name} | {j.id: j.name for j in config.neighbours}
         journal = Journal(config.id, names, folder / "agent.log", folder / config.events, not supervised)
         boot = int.from_bytes(os.urandom(6)) + 1
-        protocol = Protocol(config.spec, config.id, [j.id for j in config.neighbours], shard, boot, self.now())
+        protocol = Protocol(
+            config.spec, config.id, {j.id: j.chance for j in config.neighbours}, shard, boot, self.now()
+        )
         super().__init__(protocol, Wire(config.spec), journal)
         self._store, self._log = Store(folder), journal
         self._transport = Transport(config, folder, self.wire.limit, self._trouble)
-        self._delayed: deque[tuple[float, int, Message]] = deque()
+        self._delayed: list[tuple[float, int, int, Message]] = []  # a heap of (time, order, sender, message)
+        self._delays_s, self._order = {j.id: config.latency_s + j.delay_s for j in config.neighbours}, itertools.count()
+        imitates = config.message_loss or config.bandwidth
+        self._imitation = Imitation(config.message_loss, config.bandwidth, str(boot)) if imitates else None
         self._boots: dict[int, int] = {}
         self._slowest_s = math.inf  # of recent solves
         self._waiting = self._visiting = self._stopping = False
@@ -92,7 +99,7 @@ class Process(Driver):
         while not self._stopping:
             now = self.now()
             while delayed and delayed[0][0] <= now:
-                protocol.receive(*delayed.popleft()[1:], now)
+                protocol.receive(*heapq.heappop(delayed)[2:], now)
             if now >= self.visit_due:
                 self._visit_in_time()
                 now = self.now()
@@ -117,7 +124,10 @@ class Process(Driver):
                 if type(message) is Hello and message.boot != self._boots.get(sender):
                     self._boots[sender] = message.boot
                     self._transport.hasten(sender)
-                self._delayed.append((now + self._config.latency_s, sender, message))
+                wait_s = self._imitation.wait(sender, len(received[2]), now) if self._imitation else 0.0
+                if wait_s is not None:
+                    due = now + wait_s + self._delays_s[sender]
+                    heapq.heappush(self._delayed, (due, next(self._order), sender, message))
 
     def _readdress(self, command: Command) -> None:
         if command.name == "coordinator-moved":

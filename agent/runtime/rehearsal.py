@@ -68,7 +68,7 @@ def rehearse(method: str, walk: str, hops: int) -> None:
     wire, mail, cast = Wire(spec), list[tuple[int, bytes]](), []
     for me in (0, 1):
         shard = Shard(np.cos(np.arange(360.0).reshape(3, 120) ** 2 + me), np.ones(3))
-        cast.append(_Understudy(Protocol(spec, me, [1 - me], shard, me + 1, 0.0), wire, None))
+        cast.append(_Understudy(Protocol(spec, me, {1 - me: 1.0}, shard, me + 1, 0.0), wire, None))
         cast[me].mail = mail
         cast[me].act(0.0)
     while mail:

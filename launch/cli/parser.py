@@ -1,7 +1,6 @@
 """The commands and their options."""
 
 import argparse
-import difflib
 import re
 from collections.abc import Callable, Collection
 from importlib import metadata
@@ -15,6 +14,7 @@ from agent.problem.options import flag
 from agent.solvers import SOLVERS
 from agent.walks import WALKS
 from launch.cli import deploying, inspection, predicting, running, studies
+from launch.names import nearest
 from launch.run.fault_commands import USAGE
 from launch.settings import OPTIONS
 
@@ -60,8 +60,10 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         unknown = re.match(r"unrecognized arguments: (--[\w-]+)", message)
-        near = unknown and difflib.get_close_matches(unknown[1], self._option_string_actions, 1)
-        raise InputError(f"{message}; " + (f"did you mean {near[0]}?" if near else f"see {self.prog} --help"))
+        if unknown and unknown[1] in map(flag, OPTIONS):
+            raise InputError(f"{self.prog} does not take {unknown[1]}; see {self.prog} --help")
+        near = unknown and nearest(unknown[1], self._option_string_actions)
+        raise InputError(f"{message}; " + (f"did you mean {near}?" if near else f"see {self.prog} --help"))
 
     def add_settings(self) -> None:
         """Those that are declared for this command; a run takes all."""
@@ -94,10 +96,8 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         return _run_parser().parse_args(arguments)
     name, *rest = arguments
     if name not in ABOUT:
-        near = difflib.get_close_matches(name, ABOUT, 1)
-        raise InputError(
-            f'unknown command "{name}"; ' + (f"did you mean {near[0]}?" if near else "see stochalm --help")
-        )
+        near = nearest(name, ABOUT)
+        raise InputError(f'unknown command "{name}"; ' + (f"did you mean {near}?" if near else "see stochalm --help"))
     tools = {
         "compare": _compare,
         "storm": _storm,

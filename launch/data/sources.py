@@ -30,7 +30,7 @@ MAX_FILE_BYTES = 20 * 10**9
 def read_data(path: Path, settings: TableSettings, loss: Loss, remarks: Remarks) -> dict[str, Table]:
     """Each site's table, by its name, with the same columns in the same order."""
     sites = site_files(path, remarks) if path.is_dir() else {stem_of(path): [path]}
-    files, read, empty = [file for own in sites.values() for file in own], {}, 0
+    files, read, empty, workbooks = [file for own in sites.values() for file in own], {}, 0, 0
     for file in files:
         try:
             read[file] = found = read_file(file, settings, loss.classifies)
@@ -39,8 +39,11 @@ def read_data(path: Path, settings: TableSettings, loss: Loss, remarks: Remarks)
                 raise
             remarks.note(f"{file.name} has no rows")
             continue
+        workbooks += open_source(file, MAX_FILE_BYTES).is_workbook if settings.sheet else 0
         for note in found.notes:
             remarks.note(note)
+    if settings.sheet and not workbooks:
+        remarks.note("--sheet has no effect, as the data is not in a workbook")
     tables = {file: found for file, found in read.items() if isinstance(found, Table)}
     widen_libsvm([table for table in tables.values() if not table.named and table.names[0] == "0"])
     if sheets := {file: found for file, found in read.items() if isinstance(found, Sheet)}:

@@ -30,7 +30,8 @@ class _Recorded(Simulation):
         # The clock starts at zero, and goes on from there after a resume.
         began = max([event["time"] for event in folder.read_events()], default=0.0)
         now = max(began, row.seconds + 1 if (row := last_row(folder.trace)) else 0.0)
-        super().__init__(folder.spec, folder.neighbours, lambda i: load_shard(folder.of(i) / "data.npz"), now)
+        links = folder.conditions, folder.chances
+        super().__init__(folder.spec, folder.neighbours, lambda i: load_shard(folder.of(i) / "data.npz"), now, *links)
         self._folder = folder
         self.recorder: Recorder | None = None
 

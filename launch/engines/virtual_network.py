@@ -4,7 +4,7 @@ import heapq
 import itertools
 import math
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -14,7 +14,10 @@ from agent.problem.spec import Spec
 from agent.protocol import Protocol
 from agent.protocol.messages import Message, Outcome, Pass, Snapshot
 from agent.runtime.driver import Driver
+from agent.runtime.imitation import Imitation
 from agent.runtime.journal import Journal
+from agent.walks import Row
+from launch.problem.conditions import Conditions
 
 HOP_S = 1e-4  # what a stay takes, or a message on a link with no delay
 
@@ -23,7 +26,8 @@ Parcel = bytes | tuple[int, Message]  # encoded, or with its sender
 
 class SimulatedAgent(Driver):
     def __init__(self, world: "Simulation", me: int, boot: int) -> None:
-        protocol = Protocol(world.spec, me, world.neighbours[me], world.shard_of(me), boot, world.now)
+        around = dict.fromkeys(world.neighbours[me], 0.0) | (world.chances[me] if world.chances else {})
+        protocol = Protocol(world.spec, me, around, world.shard_of(me), boot, world.now)
         super().__init__(protocol, world.wire, world.journal_of(me))
         self.world = world
         self.wakes_at = math.inf
@@ -36,12 +40,12 @@ class SimulatedAgent(Driver):
         if type(message) is not Pass or not self.world.hands_over or to in self.cut:
             return super().send(to, message)
         token = message.token
-        if not self.world.deliver(to, (self.me, Pass(message.boot, token.copy())), self.spec.link_delay_s + HOP_S):
-            return None
         arrays = len(token.vectors), len(token.block), len(token.survey)
         shape = message.boot, *arrays, *[len(agents.to_bytes()) for agents in token.sets]
         if shape not in self._sizes:
             self._sizes[shape] = len(self.wire.encode(self.me, message))
+        if not self.world.travel(self.me, to, (self.me, Pass(message.boot, token.copy())), self._sizes[shape]):
+            return None
         self.counters.messages += 1
         self.counters.bytes += self._sizes[shape]
         return b""
@@ -59,7 +63,19 @@ class SimulatedAgent(Driver):
 class Simulation:
     """Override `observe`, `journal_of` and `carry` to watch or disturb it."""
 
-    def __init__(self, spec: Spec, neighbours: list[list[int]], shard_of: Callable[[int], Shard], now: float = 0.0):
+    def __init__(
+        self,
+        spec: Spec,
+        neighbours: list[list[int]],
+        shard_of: Callable[[int], Shard],
+        now: float = 0.0,
+        conditions: Conditions | None = None,
+        chances: Sequence[Row] = (),
+    ) -> None:
+        """By default, links have the delay that the spec allows for. `chances` are the rows of --transitions."""
+        self.conditions, self.chances = conditions or Conditions(spec.link_delay_s), chances
+        loss, bandwidth = self.conditions.loss, self.conditions.bandwidth
+        self._imitation = Imitation(loss, bandwidth, f"links {spec.seed}") if loss or bandwidth else None
         self.spec, self.neighbours, self.shard_of, self.now = spec, neighbours, shard_of, now
         self.wire = Wire(spec)
         self.hands_over = type(self).carry is Simulation.carry  # else every message is encoded, for `carry` to see
@@ -81,7 +97,17 @@ class Simulation:
         return SimulatedAgent(self, me, boot)
 
     def carry(self, sender: int, to: int, data: bytes) -> bool:
-        return self.deliver(to, data, self.spec.link_delay_s + HOP_S)
+        return self.travel(sender, to, data, len(data))
+
+    def travel(self, sender: int, to: int, parcel: Parcel, size: int) -> bool:
+        delay_s = HOP_S + self.conditions.latency_s
+        if self.conditions.delays_s:
+            delay_s += self.conditions.delays_s[sender, to]
+        if self._imitation:
+            if (wait_s := self._imitation.wait((sender, to), size, self.now)) is None:
+                return to in self.agents
+            delay_s += wait_s
+        return self.deliver(to, parcel, delay_s)
 
     def deliver(self, to: int, data: Parcel, delay_s: float) -> bool:
         """As over a socket: it fails if the receiver is down, and dies with the receiver."""

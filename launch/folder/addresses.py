@@ -21,19 +21,23 @@ PORTS = range(10000, 32768)
 
 
 def write_configs(folder: RunFolder, addresses: dict[int, str]) -> None:
-    spec, names = folder.spec, folder.names
-    folder.set_spec(spec, addresses[COORDINATOR])
+    folder.set_spec(folder.spec, addresses[COORDINATOR])
+    names, links = folder.names, folder.conditions
     for i, around in enumerate(folder.neighbours):
-        neighbours = [Neighbour(j, addresses[j], names[j]) for j in around]
+        row = folder.chances[i] if folder.chances else {}
         config = Config(
-            i,
-            addresses[i],
-            spec,
-            neighbours,
-            names[i],
-            addresses[COORDINATOR],
-            "../../events.jsonl",
-            spec.link_delay_s,
+            id=i,
+            listen=addresses[i],
+            spec=folder.spec,
+            neighbours=[
+                Neighbour(j, addresses[j], names[j], row.get(j, 0.0), links.delays_s.get((j, i), 0.0)) for j in around
+            ],
+            name=names[i],
+            coordinator=addresses[COORDINATOR],
+            events="../../events.jsonl",
+            latency_s=links.latency_s,
+            message_loss=links.loss,
+            bandwidth=links.bandwidth,
         )
         write_whole(folder.of(i) / "config.toml", tomli_w.dumps(config.table()))
 

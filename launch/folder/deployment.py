@@ -35,7 +35,7 @@ from launch.problem.declaration import name_digests
 from launch.problem.defaults import with_defaults
 from launch.problem.exposure import exposure_warning
 from launch.problem.labels import encode_labels
-from launch.problem.network import load_network, names_of, neighbours_of
+from launch.problem.network import add_transitions, load_network, names_of, neighbours_of
 from launch.problem.plan import make_spec
 from launch.problem.rescaling import intercept_kind
 from launch.problem.spot_checks import try_loss, try_objective, try_penalty
@@ -72,6 +72,8 @@ def deploy(
     solving = replace(settings.solving, snapshot_every=10 * bool(coordinator))
     graph = load_network(settings.network, solving.seed)
     names, neighbours = names_of(graph), neighbours_of(graph)
+    if settings.network.transitions:
+        add_transitions(graph, settings.network.transitions)
     parameter = load_method(solving.method).parameter
     if parameter and not getattr(solving, parameter):
         raise InputError(f"--method {solving.method} needs --{parameter} here, since its default comes from the data")
@@ -92,7 +94,8 @@ def deploy(
         listen = _listen(*places[who])
         table = {"format": FORMAT, "listen": listen, "spec": spec.table()}
         if who != COORDINATOR:
-            around = [Neighbour(j, address[j], names[j]) for j in neighbours[who]]
+            row = dict(graph.nodes[who].get("chances", ()))
+            around = [Neighbour(j, address[j], names[j], row.get(j, 0.0)) for j in neighbours[who]]
             config = Config(who, listen, spec, around, names[who], address.get(COORDINATOR, ""), patience_s=PATIENCE_S)
             table = replace(config, weights=settings.table.weights or "", offset=settings.table.offset or "").table()
         write_whole(home / "config.toml", tomli_w.dumps(table))

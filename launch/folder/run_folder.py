@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
 import tomli_w
 
 from agent.errors import InputError
@@ -24,11 +25,13 @@ from agent.problem.spec import Spec
 from agent.protocol import Memory
 from agent.runtime import lock
 from agent.runtime.journal import label, record_event
+from agent.walks import Row
 from launch.folder import version1, version2
 from launch.names import COORDINATOR
+from launch.problem.conditions import Conditions, conditions_of
 from launch.problem.declaration import FORMAT as DECLARED_FORMAT
 from launch.problem.declaration import Declaration
-from launch.problem.network import names_of
+from launch.problem.network import chances_of, names_of
 from launch.problem.plan import Plan
 from launch.settings import Settings, fixed_settings, make_settings, read_settings, to_table
 
@@ -118,12 +121,13 @@ class RunFolder:
             save_shard(self.of(i) / "data.npz", shard)
         nodes = [{"id": i, **facts} for i, facts in graph.nodes(data=True)]
         network = {
+            "graph": {"geographic": graph.graph["geographic"]},
             "nodes": nodes,
             "edges": [{"source": a, "target": b, **more} for a, b, more in graph.edges(data=True)],
         }
         write_whole(self.path / "network.json", json.dumps(network))
         self.names = names_of(graph)
-        self.settings = self.written = plan.inputs.store(plan.settings, self.path, self.names)
+        self.settings = self.written = plan.inputs.store(plan.settings, self.path, graph)
         self.declared = replace(plan.declared, settings=fixed_settings(self.settings))
         write_json(self.path / "problem.json", self.declared.table())
         self.events.touch()
@@ -192,6 +196,23 @@ class RunFolder:
             around[edge["source"]].append(edge["target"])
             around[edge["target"]].append(edge["source"])
         return [sorted(agents) for agents in around]
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        graph = nx.Graph(geographic=self.network.get("graph", {}).get("geographic", False))
+        if self.settings.run.link_delays:
+            graph.add_nodes_from(enumerate(self.network["nodes"]))
+            graph.add_edges_from((edge["source"], edge["target"], edge) for edge in self.network["edges"])
+        return conditions_of(self.settings.run, graph)
+
+    @cached_property
+    def chances(self) -> list[Row]:
+        try:
+            return chances_of(self.network["nodes"]) if self.spec.walk == "transitions" else []
+        except (TypeError, ValueError, KeyError):
+            raise InputError(
+                f"{self.shown / 'network.json'} is damaged: it has lost the rows of --transitions"
+            ) from None
 
     def read_result(self) -> dict[str, Any] | None:
         """None if there is none, or if it is damaged: the saved states hold the same."""

@@ -15,8 +15,8 @@ from launch.settings import DATA, GENERATED, OPTIONS, READING, Settings
 BASELINE_HOPS = 20_000  # the default budget of a method with no certificate
 
 
-def with_defaults(settings: Settings, own: bool) -> Settings:
-    """`own` says whether the data is the user's."""
+def with_defaults(settings: Settings, own: bool, matrix: bool = False) -> Settings:
+    """`own` says whether the data is the user's, and `matrix` whether Python has given the transitions."""
     given = {name: value for name, value in settings.flat().items() if value not in (None, OPTIONS[name].default)}
     for name in given:
         if not own and OPTIONS[name].group in (DATA, READING):
@@ -34,12 +34,18 @@ def with_defaults(settings: Settings, own: bool) -> Settings:
         raise InputError("--scheduler is for Dask; add --engine dask")
     if run.engine == "dask" and run.transport == "ipc":
         raise InputError("--engine dask spans machines, so it needs --transport tcp")
-    solving = resolved(settings.solving, default_method(settings.objective, own))
+    matrix, walk = matrix or bool(settings.network.transitions), settings.solving.walk
+    if matrix and walk not in ("", "transitions"):
+        raise InputError(f"--transitions is a walk of its own, so it cannot go with --walk {walk}; drop one")
+    if walk == "transitions" and not matrix:
+        raise InputError("--walk transitions needs a matrix; give --transitions FILE")
+    solving = replace(settings.solving, walk="transitions" if matrix else walk)
+    solving = resolved(solving, default_method(settings.objective, own))
     return replace(settings, solving=solving).changed(
         **{name: os.path.abspath(path) for name, path in given.items() if _is_file(name, path)},
         max_hops=solving.max_hops or (0 if load_method(solving.method).certifies else BASELINE_HOPS),
         transport=run.transport or ("tcp" if run.engine == "dask" else "ipc"),
-        snapshot_every=solving.snapshot_every or (1 if run.latency else 10),
+        snapshot_every=solving.snapshot_every or (1 if run.latency or run.link_delays or run.bandwidth else 10),
     )
 
 

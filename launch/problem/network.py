@@ -1,9 +1,13 @@
 """The network that the settings name."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import networkx as nx
 
 import topologies
 from agent.errors import InputError
+from agent.walks import Row
 from launch.settings import NetworkSettings
 
 
@@ -18,6 +22,19 @@ def load_network(settings: NetworkSettings, seed: int, graph: nx.Graph | None = 
         )
     except topologies.TopologyError as error:
         raise InputError(str(error)) from None
+
+
+def add_transitions(graph: nx.Graph, given: Any) -> None:
+    """Each node gets its row as `chances`, in a form that network.json can hold."""
+    try:
+        rows = topologies.transition_rows(given, graph)
+    except topologies.TopologyError as error:
+        raise InputError(str(error)) from None
+    nx.set_node_attributes(graph, {i: sorted(row.items()) for i, row in enumerate(rows)}, "chances")
+
+
+def chances_of(nodes: Iterable[dict[str, Any]]) -> list[Row]:
+    return [dict(node["chances"]) for node in nodes]
 
 
 def neighbours_of(graph: nx.Graph) -> list[list[int]]:

@@ -27,11 +27,13 @@ from launch.data.remarks import Remark, Remarks
 from launch.data.sources import read_data
 from launch.data.table import Table
 from launch.problem import feasibility, sites
+from launch.problem.conditions import Conditions, conditions_of
 from launch.problem.declaration import Declaration
 from launch.problem.defaults import with_defaults
 from launch.problem.exposure import exposure_warning
+from launch.problem.idle_options import idle_options
 from launch.problem.labels import encode_labels
-from launch.problem.network import names_of
+from launch.problem.network import add_transitions, names_of
 from launch.problem.python_inputs import Inputs
 from launch.problem.rescaling import intercept_kind, rescale
 from launch.problem.spot_checks import Patience, try_loss, try_objective, try_penalty
@@ -51,6 +53,7 @@ class Plan:
     spec: Spec
     declared: Declaration
     inputs: Inputs
+    conditions: Conditions
     spent_s: float  # of --timeout, in trying the user's code
 
 
@@ -60,17 +63,23 @@ def build(
     graph: nx.Graph | None = None,
     constraints: dict[Any, Constraints] | None = None,
     said: Sequence[Remark] = (),
+    transitions: Any = None,
 ) -> Plan:
-    """The Python API has its own data, network and constraints, and what was `said` as it read them."""
-    inputs = Inputs(tables and list(map(copy, tables)), graph is not None)
+    """The Python API has its own data, network, constraints and transitions, and what was `said` as it read them."""
+    inputs = Inputs(tables and list(map(copy, tables)), graph is not None, transitions=transitions is not None)
     own, remarks = tables is not None or bool(settings.table.data), Remarks(said)
-    settings = with_defaults(settings, own)
+    settings = with_defaults(settings, own, transitions is not None)
+    remarks += map(Remark, idle_options(settings))
     loss, seed = load_loss(settings.objective.loss), settings.solving.seed
     read: Any = partial(read_data, settings=settings.table, loss=loss, remarks=remarks)
     if settings.objective.objective:
         read = partial(read_objective_folder, features=settings.generated.features, remarks=remarks)
     network, graph, tables = sites.place_tables(settings.network, settings.table, seed, read, remarks, tables, graph)
     settings = replace(settings, network=network)
+    if settings.solving.walk == "transitions":
+        add_transitions(graph, network.transitions if transitions is None else transitions)
+    conditions = conditions_of(settings.run, graph)
+    remarks += map(Remark, conditions.notes)
     _check_size(settings.run.engine, len(graph), len(tables[0].names) if tables else settings.generated.features)
     tables = tables or generate(len(graph), settings.generated, seed, loss)
     patience = Patience(settings.run.timeout)
@@ -107,10 +116,10 @@ def build(
     problem = feasibility.with_margin(held, problem, remarks) if held else problem
 
     settings = replace(settings, solving=_fitted(settings.solving, problem, declared, shards))
-    spec = make_spec(settings.solving, graph, problem, settings.run.latency)
+    spec = conditions.allowed_for(make_spec(settings.solving, graph, problem, 0.0))
     declared = replace(declared, checksums=checksums, settings=fixed_settings(settings), agreed=spec.agreed())
     inputs = replace(inputs, constraints=given if constraints else None)
-    return Plan(settings, graph, shards, spec, declared, inputs, patience.spent_s)
+    return Plan(settings, graph, shards, spec, declared, inputs, conditions, patience.spent_s)
 
 
 def make_spec(solving: MethodSettings, graph: nx.Graph, problem: Problem, link_delay_s: float) -> Spec:

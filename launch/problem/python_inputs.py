@@ -3,11 +3,14 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
+from scipy import sparse
 
 from agent.problem.levels import write_levels
 from agent.problem.shard import Constraints, shard_arrays
 from launch.data.table import Table, positions
+from launch.problem.network import chances_of
 from launch.settings import Settings
 
 APPLIED = ("columns", "drop", "categorical", "levels", "weights", "offset")  # to the tables, before they are stored
@@ -18,11 +21,18 @@ class Inputs:
     tables: list[Table] | None = None  # before any scaling
     network: bool = False  # whether it was a networkx graph
     constraints: dict[int, Constraints] | None = None  # by agent
+    transitions: bool = False  # whether they came as a matrix
 
-    def store(self, settings: Settings, folder: Path, names: list[str]) -> Settings:
+    def store(self, settings: Settings, folder: Path, graph: nx.Graph) -> Settings:
         """Returns the settings that name the files."""
         if self.network:
             settings = settings.changed(topology=str(folder / "network.json"), radius=None, topology_format=None)
+        if self.transitions:
+            matrix = sparse.lil_array((len(graph),) * 2)
+            for i, row in enumerate(chances_of(graph.nodes.values())):
+                matrix[i, [*row, i]] = [*row.values(), max(0.0, 1 - sum(row.values()))]
+            sparse.save_npz(folder / "transitions.npz", matrix.tocsr())
+            settings = settings.changed(transitions=str(folder / "transitions.npz"))
         if self.tables:
             (folder / "data").mkdir()
             for i, table in enumerate(self.tables):
@@ -41,7 +51,7 @@ class Inputs:
             arrays = {
                 name: np.concatenate([vars(part)[name] for part in held.values()]) for name in ("C", "d", "equal")
             }
-            owners = [names[i] for i, part in held.items() for _ in part.d]
+            owners = [graph.nodes[i]["name"] for i, part in held.items() for _ in part.d]
             np.savez(folder / "constraints.npz", agent=owners, **arrays)
             settings = settings.changed(constraints=str(folder / "constraints.npz"))
         return settings

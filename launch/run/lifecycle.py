@@ -217,7 +217,9 @@ class Run:
     def _settle(self) -> None:
         """Give the outcome time to reach every agent that is up, so that each log has its ending."""
         engine, untold = self._engine, self._injector.up() if self._outcome else []
-        deadline = engine.now() + 1 + len(untold) * (0.002 + self._settings.latency)
+        deadline = (
+            engine.now() + 1 + len(untold) * (0.002 + self.folder.spec.link_delay_s) + 20 * self._settings.message_loss
+        )
         while untold and not self._halted() and engine.now() < deadline:
             replies = engine.ask(untold, _STATUS, 1.0)
             if untold := [agent for agent, reply in replies.items() if not reply.outcome]:

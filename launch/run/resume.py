@@ -29,7 +29,7 @@ def prepare_resume(folder: RunFolder) -> Agents:
         if memory := folder.saved(agent)[0]:
             hops, removed = max(hops, memory.token.hop if memory.token else 0), removed | memory.removed
     free = {name: value for name, value in vars(folder.settings.solving).items() if not OPTIONS[name].fixed}
-    spec = replace(spec, **free, link_delay_s=folder.settings.run.latency)
+    spec = folder.conditions.allowed_for(replace(spec, **free))
     folder.set_spec(replace(spec, max_hops=spec.max_hops and hops + spec.max_hops))
     return removed
 

@@ -1,0 +1,38 @@
+"""Options that were given, and have no effect on this run."""
+
+import os
+
+import topologies
+from agent.methods import load_method
+from agent.problem.options import flag
+from agent.problem.plugins import is_own, load_loss
+from launch.settings import OPTIONS, Settings
+
+
+def idle_options(settings: Settings) -> list[str]:
+    """A note for each. The defaults must have been filled in."""
+    objective, solving, table = settings.objective, settings.solving, settings.table
+    method, ours = load_method(solving.method), not is_own(solving.method)
+    under, generated = f"under --method {solving.method}", topologies.is_family(settings.network.topology or "ring1")
+    dealt = bool(table.data) and not (table.split_by or os.path.isdir(str(table.data)))
+    why = {
+        "huber_delta": objective.loss != "huber" and "without --loss huber",
+        "loss": objective.objective and "beside --objective",
+        "positive": not load_loss(objective.loss).classifies and f"under {objective.loss} loss, which has no classes",
+        "epsilon": ours and solving.method != "stochalm" and under,
+        "beta": ours and method.parameter != "beta" and under,
+        "step": ours and method.parameter != "step" and under,
+        "solver": (objective.objective and "beside --objective") or (solving.method in _NO_SOLVES and under),
+        "tol": not method.certifies and f"{under}, which has no certificate",
+        "transport": settings.run.engine == "sim" and settings.run.transport == "tcp" and "under --engine sim",
+        "split": not dealt and "on data that is already in parts",
+        "radius": generated and "on a generated network",
+        "topology_format": generated and "on a generated network",
+        "largest_component": generated and "on a generated network",
+        **dict.fromkeys(("sheet", "header", "delimiter", "decimal", "encoding"), not table.data and "without a file"),
+    }
+    given = {name for name, value in settings.flat().items() if value not in (None, OPTIONS[name].default)}
+    return [f"{flag(name)} has no effect {reason}" for name, reason in why.items() if reason and name in given]
+
+
+_NO_SOLVES = ("newton", "sgd", "sgd-decay", "walkman-grad")
