@@ -55,7 +55,8 @@ class TableSettings:
     data: str | None = option(None, DATA, "path",
         "CSV, Excel, Parquet, LIBSVM or .npz: one file to split, or a folder with a file per agent", "FILE|FOLDER",
         commands=READERS)
-    target: str | None = option(None, DATA, "label", "the column to predict, by name or by number from 1", "COLUMN")
+    target: str | None = option(None, DATA, "label", "the column to predict, by name or by number from 1", "COLUMN",
+        commands=("compare", "deploy", "site"))
     columns: list[str] | None = option(None, DATA, "names", "use only these features", "A,B,...")
     drop: list[str] | None = option(None, DATA, "names", "leave these columns out", "A,B,...")
     categorical: list[str] | None = option(None, DATA, "names",

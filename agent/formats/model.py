@@ -24,7 +24,9 @@ def describe_model(outcome: Outcome, spec: Spec, scaling: Scaling) -> dict[str, 
     freedom, why = outcome.rows - len(outcome.x) - centred, _why_no_errors(outcome, spec)
     dispersion = outcome.deviance / max(freedom, 1) if spec.problem.loss == "squared" else 1.0
     errors, last = None, None
-    if not why and spec.problem.loss == "squared" and freedom < 1:
+    if not why and has_intercept and not scaling.constant and (outcome.removed or not centred):
+        why = "the intercept comes from the centring, and is not fitted to these rows; add --intercept"
+    elif not why and spec.problem.loss == "squared" and freedom < 1:
         why = "no rows are left over to estimate the noise from"
     elif not why:
         variances, of_intercept = _variances(outcome.root, len(outcome.x), scaling)

@@ -30,7 +30,7 @@ def proven(bound: float | None, spec: Spec) -> dict[str, float | None]:
 def describe(outcome: Outcome, spec: Spec, features: list[str]) -> dict[str, Any]:
     def name(found: re.Match[str]) -> str:
         place = int(found[1]) - 1
-        return f'"{features[place][:40]}"' if place < len(features) else "of the intercept"
+        return f'"{features[place][:40]}"' if place < len(features) else INTERCEPT
 
     return {
         "status": outcome.status,

@@ -22,5 +22,10 @@ def site_result(outcome: Outcome, config: Config) -> dict[str, Any]:
     if problem.constant != "none" and not problem.prepare:  # the data came with its own constant column
         features = [*features[: problem.coefficients], "constant"]
     beside = config.offset or "offset" if "offset" in problem.beside else None
-    named = {"features": features, "levels": read_levels(problem.levels), "offset": beside}
+    named = {
+        "features": features,
+        "levels": read_levels(problem.levels),
+        "offset": beside,
+        "target": problem.target or None,
+    }
     return table | named | describe_model(outcome, spec, scaling) | {"rows": outcome.rows or None}

@@ -189,7 +189,8 @@ class Newton(Method):
         if not first:  # the rows that tell them apart have lost their weight
             return f"the data is all but separable by {columns_text(columns)}; give --l2 above 0, or a larger one"
         fault = "does not vary" if len(columns) == 1 else "are dependent: one is a combination of the others"
-        return f"{columns_text(columns)} {fault}, so the fit is not unique; --drop one, or give a larger --l2"
+        fixes = "--drop one (of a category, all its levels), merge levels or leave out one with no rows"
+        return f"{columns_text(columns)} {fault}, so the fit is not unique; {fixes}, or give a larger --l2"
 
     def summary(self, token: Token) -> tuple[float, Vector]:
         if not self.spec.problem.is_plain:

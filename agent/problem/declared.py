@@ -31,6 +31,7 @@ class Problem(ObjectiveSettings):
     margin: float = 100.0  # how far x* may move for each unit that the private constraints do
     positive: str = "1"  # the label that y = +1 stands for
     negative: str = ""  # and y = −1, if this site has seen it
+    target: str = ""  # its name at this site of a deployment
     columns: str = ""
     scaling: str = ""
     constraints: str = ""

@@ -58,3 +58,4 @@ def digest(text: str) -> str:
 _FIXED = {name: declared.default for name, declared in options_of(Spec).items() if declared.fixed}
 _DEFAULTS = {name: brief(value) for name, value in ({"agents": 0} | _FIXED | defaults_of(Problem)).items()}
 del _DEFAULTS["negative"]  # a site with only positive rows cannot say, so rounds compare it and not neighbours
+del _DEFAULTS["target"]  # one outcome may have several names, so neighbours only warn

@@ -44,6 +44,7 @@ class Links:
         self.isolated_at = now if self.down else math.inf  # when the last live link went
         self.due = now
         self._agreed, self._out = json.dumps(spec.agreed()), out
+        self._target = spec.problem.target
         self._last_retry_s = LAST_RETRY_S + crowd_s
         self._answer_s = 2 * spec.link_delay_s + crowd_s + 0.05  # for a Hello that has left to be answered
 
@@ -80,6 +81,7 @@ class Links:
             agreed=self._agreed,
             data=self.data,
             yours=link.data if last != NO_KEY else 0,
+            target=self._target,
         )
         self._out.append(Send(j, hello))
 
@@ -97,6 +99,9 @@ class Links:
             self.lose(j, "it has restarted", now)
             link.boot, link.silent, link.difference = hello.boot, False, ""
             self._hurry(link, now + FIRST_RETRY_S + self._answer_s)
+            if hello.target and self._target and hello.target.casefold() != self._target.casefold():
+                fits = f'{{peer}} fits "{hello.target:.80}" and this agent "{self._target:.80}"'
+                self._out.append(Note(f"warning: {fits}; unless they are one outcome, the model is wrong", "target", j))
         link.degree, link.last = hello.degree, hello.last
         if found := hello.agreed != self._agreed and self._differences(hello.agreed):
             self.refuse(j, found)

@@ -25,6 +25,7 @@ class Hello(NamedTuple):
     agreed: str  # `Spec.agreed`, as JSON
     data: int  # the fingerprint of the sender's data
     yours: int  # that of the receiver's, as the sender knew it when the run began; or 0
+    target: str = ""  # as in the sender's `Problem`
 
 
 class Probe(NamedTuple):

@@ -127,6 +127,8 @@ class Rounds:
                 return Verdict(False, "no agent that takes part has any rows of data")
             if self._loss.classifies and token.positives in (0, token.rows):
                 return Verdict(False, "the agents that take part hold only one class; check --target and --positive")
+            if self._problem.loss == "poisson" and self._problem.constant == "free" and not token.positives:
+                return Verdict(False, "every count of the agents that take part is 0, so no intercept is low enough")
         if counts and not math.isclose(token.weight * token.weighed, 1.0, rel_tol=1e-11):
             # The rows are now counted: start on that problem. If they have changed, so have their moments.
             token.weight = 0.0 if token.weight and self._problem.prepare else 1 / (token.weighed or 1.0)

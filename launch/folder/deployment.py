@@ -1,5 +1,6 @@
 """A run with no launcher: a folder for each agent, and what each site then adds to its own."""
 
+import contextlib
 import re
 import shlex
 from collections import Counter
@@ -18,7 +19,7 @@ from agent.problem.declared import PER_FEATURE, Problem
 from agent.problem.levels import read_levels, write_levels
 from agent.problem.options import flag
 from agent.problem.plugins import is_own, load_regulariser, objective_class
-from agent.problem.shard import BESIDE, checked, save_shard
+from agent.problem.shard import BESIDE, Shard, checked, fingerprint, load_shard, save_shard
 from agent.runtime import keys
 from agent.runtime.data_check import fitted
 from agent.runtime.lines import tcp_address
@@ -34,7 +35,7 @@ from launch.names import COORDINATOR, folded
 from launch.problem.declaration import name_digests
 from launch.problem.defaults import with_defaults
 from launch.problem.exposure import exposure_warning
-from launch.problem.labels import encode_labels
+from launch.problem.labels import NO_BASELINE, encode_labels
 from launch.problem.network import add_transitions, load_network, names_of, neighbours_of
 from launch.problem.plan import make_spec
 from launch.problem.rescaling import intercept_kind
@@ -119,6 +120,7 @@ def _problem(settings: Settings, features: int) -> Problem:
         constant=constant,
         prepare=[name for name in ("standardize", "intercept") if getattr(model, name)],
         levels=sorted(write_levels(levels)),
+        target=settings.table.target or "",
     )
 
 
@@ -135,6 +137,7 @@ def add_data(home: Path, settings: TableSettings, positive: str | None) -> list[
         try_objective(problem.objective, table := read_objective_file(path, problem.features))
     else:
         beside: dict[str, Any] = {name: getattr(settings, name) or getattr(config, name) or None for name in BESIDE}
+        beside["target"] = settings.target or problem.target or None
         (table,) = read_data(path, replace(settings, levels=problem.levels, **beside), loss, remarks).values()
     agreed = set(map(folded, read_levels(problem.levels)))
     if own := {name: found for name, found in table.levels.items() if folded(name) not in agreed}:
@@ -144,6 +147,8 @@ def add_data(home: Path, settings: TableSettings, positive: str | None) -> list[
             f"deploy again with {fixes} and those of the other sites, or use --drop"
         )
     said, labels = list(map(str, remarks)), None
+    if problem.levels and not problem.prepare:
+        said.append(f"warning: {NO_BASELINE}")
     if loss.classifies:
         labels = encode_labels([table], positive, whole=False)
         said.append(f'the positive class is "{labels["positive"]}"; it must be so at every site')
@@ -153,19 +158,32 @@ def add_data(home: Path, settings: TableSettings, positive: str | None) -> list[
         reorder(table, sorted(range(len(table.names)), key=lambda i: folded(table.names[i])))
         said.append(f"x will be in the order of the columns' names: {listing(table.names)}")
     shard, names = checked(table.shard(), str(path)), table.names if table.named else []
-    problem = replace(problem, beside=list(shard.beside))
+    target = beside["target"] if table.named and not problem.objective else ""
+    problem = replace(problem, beside=list(shard.beside), target=(target or "")[:200])
     whole = fitted(replace(config.spec, problem=replace(problem, code="")), shard, path).problem
     if problem.penalty:
         try_penalty(whole)
     if exposed := exposure_warning(config.spec.method, whole, {path.name: len(table.y)}):
         said.append(f"warning: {exposed}")
     said += _lists_by_name(problem, table.names)
+    said += _set_result_aside(home, shard)
     save_shard(home / "data.npz", shard)
     spec = replace(config.spec, problem=replace(problem, code=whole.behaviour(), **name_digests(names, labels)))
     config = replace(config, spec=spec, features=names, offset=table.offset_name * (table.offset is not None))
     write_whole(home / "config.toml", tomli_w.dumps(config.table()))
     held = f"{len(table.y):,} rows" if table.own is None else f"the arrays {listing(list(table.own))}"
     return [*said, f"wrote {home / 'data.npz'}: {held}, {len(table.names):,} features"]
+
+
+def _set_result_aside(home: Path, shard: Shard) -> list[str]:
+    """It would pass for the new data's."""
+    with contextlib.suppress(InputError):
+        if not (home / "result.json").exists() or fingerprint(load_shard(home / "data.npz")) == fingerprint(shard):
+            return []
+    for name in ("result.json", "coefficients.csv"):
+        with contextlib.suppress(FileNotFoundError):
+            (home / name).replace(home / f"earlier-{name}")
+    return ["the old data's result is now earlier-result.json; for a new run, delete state.0 and state.1 at every site"]
 
 
 def _lists_by_name(problem: Problem, names: list[str]) -> list[str]:

@@ -107,6 +107,7 @@ class Model:
             if (gaps := gaps_in(choice, column) & np.isnan(u)).any():
                 complaints.of_gap(choice, int(gaps.argmax()), column)
         complaints.raise_any()
+        u = np.insert(u, sheet.blanks(), np.nan)
         if skipped := int(np.isnan(u).sum()):
             remarks.note(f"{skipped:,} rows have a missing or non-numeric cell, and get no prediction")
         return u

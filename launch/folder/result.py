@@ -50,6 +50,7 @@ class Result:
     loss: str = ""  # empty under an objective
     levels: dict[str, list[str]] = field(default_factory=dict)  # of each category, with the reference first
     offset: str | None = None  # its column
+    degrees_of_freedom: int | None = None  # rows less coefficients, where there are standard errors
 
     def predict(self, table: Any, **reading: Any) -> Any:
         """The fitted mean for each row, as a pandas Series: for logistic loss, the chance of the positive class.

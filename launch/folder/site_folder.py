@@ -56,7 +56,8 @@ class SiteFolder:
         try:
             table = json.loads((self.path / "result.json").read_bytes())
             if "coefficients" in table:
-                return table
+                warned = (event["text"] for event in read_events(self.events) if event["event"] == "target")
+                return table | {"warnings": list(dict.fromkeys(warned))}
             outcome = Outcome(table["status"], table["reason"], np.array(table["x"], dtype=float))
         except FileNotFoundError:
             return None

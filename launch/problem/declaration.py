@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
+
 from agent.arrays import Vector
 from agent.problem.scaling import Scaling
 from agent.problem.spec import digest
@@ -75,7 +77,7 @@ class Declaration:
         if scaling.scale and any(not self.rows or self.rows[i] for i in left_out):
             if self.intercept != "free" and (scaling.centre or scaling.offset):
                 said.append("the rows of the agents left out shaped the scaling: its means, and so the intercept")
-            if settings["standardize"]:
+            if settings["standardize"] and any(np.any(settings.get(name)) for name in ("l1", "l2")):
                 said.append("the rows of the agents left out shaped the scaling: its deviations, and so the penalty")
         return said
 

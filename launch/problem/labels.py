@@ -6,6 +6,10 @@ from agent.errors import InputError
 from launch.data.table import Table, listing
 from launch.names import folded
 
+NO_BASELINE = (
+    "with no intercept, a category's first level is held at 0, so the effects are no contrasts; add --intercept"
+)
+
 
 def encode_labels(tables: list[Table], positive: str | None, whole: bool = True) -> dict[str, str]:
     """Set each table's y, and return which label is which. Data that is not `whole` may hold one class."""

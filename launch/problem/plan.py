@@ -32,7 +32,7 @@ from launch.problem.declaration import Declaration
 from launch.problem.defaults import with_defaults
 from launch.problem.exposure import exposure_warning
 from launch.problem.idle_options import idle_options
-from launch.problem.labels import encode_labels
+from launch.problem.labels import NO_BASELINE, encode_labels
 from launch.problem.network import add_transitions, names_of
 from launch.problem.python_inputs import Inputs
 from launch.problem.rescaling import intercept_kind, rescale
@@ -137,6 +137,10 @@ def _declare(settings: Settings, tables: list[Table], own: bool, remarks: Remark
     for i, table in enumerate(tables):
         checked(replace(table.shard(), constraints=None), f"agent {i}'s data")
     _check_not_tiny(tables, model.standardize)
+    if objective.loss == "poisson" and model.intercept and not any(table.y.any() for table in tables):
+        raise InputError("every count is 0, so no intercept is low enough; check --target")
+    if not (model.intercept or model.standardize) and any(len(found) > 1 for found in tables[0].levels.values()):
+        remarks.warn(NO_BASELINE)
     shifts = depends_on_residual(loss)
     if is_own(objective.loss):
         centres = not loss.classifies and (model.standardize or model.intercept)

@@ -68,8 +68,12 @@ def about(result: dict[str, Any]) -> list[str]:
     """What a reader needs beside the numbers."""
     facts = [f"{result['rows']:,} rows"] if result["rows"] else []
     facts += [f"deviance {result['deviance']:.6g}"] if result["deviance"] is not None else []
-    facts += [f"{np.count_nonzero(result['coefficients']):,} of {len(result['features']):,} coefficients are not zero"]
-    said = [", ".join(facts)]
+    facts += [
+        f"{np.count_nonzero(result['coefficients']):,} of {len(result['features']):,} features have a coefficient other than 0"
+    ]
+    said = [*result.get("warnings", ()), *[", ".join(facts)] * bool(facts)]
+    if result.get("target"):
+        said.append(f'the target is "{result["target"]}"')
     if labels := result.get("labels"):
         said.append(f'the positive class is "{labels["positive"]}"')
     if references := [f"{name}={levels[0]}" for name, levels in result["levels"].items() if len(levels) > 1]:

@@ -58,6 +58,9 @@ def describe_site(folder: SiteFolder) -> dict[str, Any]:
     points, radius = positions([{} for _ in ids], [around, *([0] for _ in around)])
     found = read_events(folder.events)[-MOST_EVENTS:]
     told = {"method": spec.method, "walk": spec.walk, "loss": spec.problem.loss, "l1": spec.problem.l1}
+    told |= {"l2": spec.problem.l2} | {name: value for name, value in spec.agreed().items() if name in OPTIONS}
+    told |= {"target": spec.problem.target, "weights": folder.config.weights, "offset": folder.config.offset}
+    told |= {"features": "", "positive": "", "levels": " ".join(spec.problem.levels)}
     return {
         "name": folder.path.name,
         "site": True,
@@ -65,7 +68,9 @@ def describe_site(folder: SiteFolder) -> dict[str, Any]:
         "title": f"agent {ids[0]} of {spec.agents}, {spec.problem.objective or spec.problem.loss + ' loss'}",
         "notes": [],
         "settings": {
-            name: str(value)[:200] for name, value in (told | {"l2": spec.problem.l2} | spec.agreed()).items()
+            name: str(value)[:200]
+            for name, value in (told | dict.fromkeys(spec.problem.prepare, True)).items()
+            if value != ""
         },
         "method": spec.method,
         "own": True,

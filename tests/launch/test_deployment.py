@@ -245,3 +245,12 @@ def test_an_objective_and_a_regulariser_in_a_deployment(tmp_path):
             assert main(["site", str(home), "--data", str(home / "ours.npz")]) == 0
         assert run_both(homes)[1:] == (0, 0)
     assert result_of(homes[0])["x"] == pytest.approx([1.2, 1.6], rel=1e-4)  # along the ray, 2 = 0.2 + 0.9·|x|
+
+
+def test_targets_of_different_names_are_warned_of_and_new_data_sets_the_result_aside(pair):
+    homes = pair(["a,y,z\n5,1,2\n2,3,1\n"] * 2, sites=[("--drop", "z"), ("--drop", "y", "--target", "z")])
+    said, *statuses = run_both(homes)
+    assert statuses == [0, 0] and 'fits "z" and this agent "y"' in said
+    assert 'fits "y" and this agent "z"' in here("status", "--run", homes[1]).stdout
+    here("site", homes[1], "--data", homes[1] / "ours.csv", "--target", "y", "--drop", "z")
+    assert "converged" not in here("status", "--run", homes[1]).stdout and (homes[1] / "earlier-result.json").exists()

@@ -170,3 +170,33 @@ def test_the_summary_the_csv_file_and_predict(tmp_path):
     gappy = new[:3].assign(age=[50, None, 60])
     assert "--drop-missing" in predicted(gappy).stderr
     assert [bool(row[0]) for row in csv.reader(io.StringIO(predicted(gappy, "--drop-missing").stdout))] == [1, 1, 0, 1]
+
+
+def test_a_site_has_an_effect_when_it_is_a_category_too_and_else_a_warning_says_so(tmp_path):
+    table = trial("squared")[["site", "age", "y"]]
+    table.to_csv(tmp_path / "t.csv", index=False)
+    given = {"data": tmp_path / "t.csv", "target": "y", "split_by": "site", "columns": "age,site"} | PLAIN
+    with pytest.warns(match="no feature; --categorical site gives"):
+        assert solve(**given).features == ["age"]
+    result = solve(**given, categorical="site")
+    fit = pooled_fit(table.assign(Site=table["site"].astype(str)), "squared")
+    assert_matches(vars(result) | {"features": [name.replace("site", "Site") for name in result.features]}, fit)
+
+
+@pytest.mark.parametrize("text", ['age\n10\n""\n30\n', "age\n10\n\n30\n\n", "z,age\n1,10\n,\n\n2,30\n,\n"])
+def test_a_row_of_empty_cells_keeps_its_place_among_the_predictions(tmp_path, text):
+    result = solve(shards_of(trial("squared")[["age", "y"]]), **PLAIN)
+    (tmp_path / "new.csv").write_text(text)
+    expected = result.intercept + result.coefficients * [10, np.nan, 30]
+    assert list(result.predict(tmp_path / "new.csv")) == pytest.approx(list(expected), nan_ok=True)
+
+
+def test_what_a_model_with_no_intercept_cannot_mean_is_said():
+    table = trial("poisson")
+    with pytest.warns(match="no contrasts; add --intercept"):
+        solve(shards_of(table[["arm", "y"]]), **PLAIN | {"intercept": False})
+    with pytest.warns(match="add --intercept"):
+        result = solve(shards_of(table[["age", "y"]]), loss="poisson", standardize=True, **PLAIN | {"intercept": False})
+    assert result.status == "converged" and result.standard_errors is None
+    with pytest.raises(ValueError, match="every count is 0"):
+        solve(shards_of(table[["age", "y"]].assign(y=0)), loss="poisson", **PLAIN)

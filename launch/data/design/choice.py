@@ -100,7 +100,17 @@ def _choose(sheet: Sheet, settings: TableSettings, remarks: Remarks) -> Choice:
     forced |= set(fixed)
     if roles.get("weights") == roles["target"] or roles.get("offset") == roles["target"]:
         raise InputError(f'"{settings.target}" is the target, so it cannot be the weights or the offset too')
-    features = chosen_features(names, set(roles.values()), settings, source)
+    if (site := roles.get("split_by")) in forced and site != roles["target"]:  # an effect for each site
+        taken = {i for role, i in roles.items() if role != "split_by"}
+    else:
+        taken = set(roles.values())
+    features = chosen_features(names, taken, settings, source)
+    listed = {find_column(name, names, "--columns", source) for name in settings.columns or ()}
+    for role, i in roles.items():
+        if role != "target" and i in listed & taken:
+            fix = with_more("categorical", [(Choice(sheet, np.ones(0), {}, {}, set()), i)], settings)
+            fix = f"{fix} gives each site an effect" if role == "split_by" else "a copy of the column would be one"
+            remarks.warn(f'"{names[i][:40]}" is taken by {flag(role)}, so it is no feature; {fix}')
     choice = Choice(sheet, data_rows(sheet, remarks), roles, {}, set())
     while not settings.columns and len(features) > 1 and features[0] not in forced:
         if not _is_row_index(choice, features[0], settings):

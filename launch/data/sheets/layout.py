@@ -108,7 +108,7 @@ def _header(
     above: list[Row] = []
     for row in rows:
         cells = row.cells
-        may_name = target and not a_place and len(cells) >= max(2, width - 1)
+        may_name = target and not a_place and len(cells) >= max(min(2, width), width - 1)
         if may_name and target in (folded(cell.lstrip("#% ")) for cell in (*cells[-1:], *cells)):
             return cells, row.line
         count = sum(i < len(cells) and _is_number(cells[i]) for i in numeric)

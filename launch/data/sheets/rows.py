@@ -49,6 +49,11 @@ class RowSheet(Sheet):
                 found.extend(map(place.get, cells, itertools.repeat(-1)))
         return [Words(np.frombuffer(found, np.intc), list(place)) for found, place in zip(codes, places, strict=True)]
 
+    def blanks(self) -> list[int]:
+        rows = (row for row in self._rows() if row[0] > self._layout.skip)
+        empty = [line for line, cells in rows if (cells or len(self.names) == 1) and not "".join(cells).strip()]
+        return [row for row in np.searchsorted(self._lines, empty).tolist() if row < len(self)]
+
     def place(self, row: int) -> str:
         return f"{'line' if self._layout.delimiter else 'row'} {self._lines[row]}"
 

@@ -26,6 +26,10 @@ class Sheet(ABC):
     notes: list[str]
     marks = Marks()
 
+    def blanks(self) -> list[int]:
+        """For each row of empty cells that was passed over, the row that follows it."""
+        return []
+
     def __len__(self) -> int:
         return len(self.values)
 

@@ -29,7 +29,7 @@ function showModel(run) {
   setText(section.querySelector("p"), [...about, drawn].map((text) => `${text[0].toUpperCase()}${text.slice(1)}.`).join(" "));
   table(section.lastElementChild, heading, cells.length, (i) => [
     html("div", { class: "feature" }, html("span", {}, cells[i][0]), drawEstimate(rows[i], largest)),
-    ...cells[i].slice(1),
+    ...cells[i].slice(1).map((cell, k) => html("span", { "data-heading": heading[k + 1] }, cell)),
   ]);
   section.hidden = false;
   if (run.own) document.querySelector("main").prepend(section);
