@@ -1,0 +1,80 @@
+"""Python's keywords, which may hold arrays, graphs and classes → a plan."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+
+from agent.errors import InputError
+from agent.losses import Loss
+from agent.penalties import Regulariser
+from agent.problem.levels import write_levels
+from agent.problem.plugins import load_loss
+from agent.problem.shard import Constraints
+from agent.walks import Walk
+from launch.data.arrays import constraints_of
+from launch.data.objective_arrays import objective_table
+from launch.data.remarks import Remarks
+from launch.data.shards import read_shards
+from launch.problem.plan import Plan, build
+from launch.settings import make_settings, read_settings
+
+Shards = Iterable[tuple[Any, Any] | Mapping[str, Any]]
+Agent = int | str  # a number from 0, or a node's name
+
+
+def plan_of(shards: Shards | None, given: dict[str, Any]) -> Plan:
+    options = dict(given)
+    if config := options.pop("config", None):
+        options = read_settings(Path(config)) | options
+    graph = options.pop("topology") if isinstance(options.get("topology"), nx.Graph) else None
+    limits = _constraints(options.pop("constraints")) if isinstance(options.get("constraints"), Mapping) else None
+    matrix = None if isinstance(options.get("transitions"), str | os.PathLike) else options.pop("transitions", None)
+    if isinstance(levels := options.get("levels"), Mapping):
+        options["levels"] = write_levels({str(name): list(map(str, found)) for name, found in levels.items()})
+    for what, value in options.items():
+        if isinstance(value, type | Loss | Walk | Regulariser):
+            options[what] = _class_name(value)
+    settings = make_settings(options)
+    if shards is None:
+        return build(settings, None, graph, limits, transitions=matrix)
+    if settings.table.data or settings.table.target:
+        raise InputError("give either shards, or data= with target=; not both")
+    listed = list(shards) if isinstance(shards, Iterable) and not isinstance(shards, os.PathLike) else [None]
+    if not listed:
+        raise InputError("shards is empty; give a pair (A, y) for each agent")
+    if not settings.objective.objective:
+        remarks = Remarks()
+        tables = read_shards(listed, settings.table, load_loss(settings.objective.loss), remarks)
+        return build(settings, tables, graph, limits, remarks, matrix)
+    if limits:
+        raise InputError("constraints cannot go with an objective; put them in the objective")
+    tables = [objective_table(arrays, settings.generated.features, f"shard {i}") for i, arrays in enumerate(listed)]
+    return build(settings, tables, graph, transitions=matrix)
+
+
+def _constraints(given: Mapping[Agent, Any]) -> dict[Agent, Constraints]:
+    if any(not isinstance(parts, tuple | list) or len(parts) not in (2, 3) for parts in given.values()):
+        raise InputError("constraints must map an agent to (C, d), or to (C, d, equal)")
+    return {
+        who: constraints_of(
+            parts[0], parts[1], parts[2] if len(parts) > 2 else False, f"the constraints of agent {who}"
+        )
+        for who, parts in given.items()
+    }
+
+
+def _class_name(given: object) -> str:
+    """Agents import the class themselves: nothing is pickled."""
+    kind = given if isinstance(given, type) else type(given)
+    if kind.__module__ == "__main__" or "." in kind.__qualname__:
+        raise InputError(f"the agents must be able to import {kind.__name__}; define it at the top of its own module")
+    try:
+        plain = given is kind or repr(vars(given)) == repr(vars(kind()))
+    except TypeError:
+        plain = False
+    if not plain:
+        raise InputError(f"the agents build {kind.__name__}() with no arguments; put its parameters in a subclass")
+    return f"{kind.__module__}:{kind.__name__}"
