@@ -47,6 +47,10 @@ def status(given: Namespace) -> int:
     if given.json:
         print(json.dumps(found))
         return Exit.OK
+
+    def shown(state: str) -> str:
+        return "ended" if state == "down" and found["status"] in ("converged", "partial", "stopped") else state
+
     print(f"{folder.shown}: {found['status']}")
     if isinstance(folder, SiteFolder):
         bound, awaited = found[proves(folder.spec)], ", ".join(map(str, found["awaited"][:12]))
@@ -54,10 +58,10 @@ def status(given: Namespace) -> int:
         print(f"hop {found['hops']:,}  certified {certified}" + f"  waiting for agents {awaited}" * bool(awaited))
     else:
         print(f"{progress_line(found, proves(folder.spec))}  {waiting_line(found)}".strip())
-        print(f"coordinator: {f'process {pid}' if (pid := found['coordinator']['pid']) else 'down'}")
+        print(f"coordinator: {f'process {pid}' if (pid := found['coordinator']['pid']) else shown('down')}")
     print(f"{'agent':>6}  {'state':<8} {'pid':<8} name")
     for agent in found["agents"]:
-        print(f"{agent['id']:>6}  {agent['state']:<8} {agent['pid'] or '-':<8} {printable(agent['name'])}")
+        print(f"{agent['id']:>6}  {shown(agent['state']):<8} {agent['pid'] or '-':<8} {printable(agent['name'])}")
     if isinstance(folder, SiteFolder) and (result := folder.result()):
         for line in ("", *([result["reason"]] if result["status"] == "stopped" else as_text(result))):
             print(printable(line))

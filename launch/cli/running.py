@@ -16,7 +16,7 @@ from launch.run.lifecycle import Run
 from launch.settings import OPTIONS, make_settings, read_settings
 from launch.views.terminal import Display
 
-WATCH_LATENCY_S = 0.02
+WATCH_LATENCY_S, UNREAD_S = 0.02, 30.0
 
 
 def given_settings(given: Namespace) -> dict[str, Any]:
@@ -32,7 +32,7 @@ def say(text: str) -> None:
 
 def start(given: Namespace) -> int:
     options = given_settings(given)
-    if given.watch and "latency" not in given:
+    if given.watch and "latency" not in given and not options.get("link_delays"):
         options["latency"] = options.get("latency") or WATCH_LATENCY_S
     settings = make_settings(options)
     unasked = ", ".join(f"--{name} {OPTIONS[name].default:g}" for name in ("l1", "l2") if name not in options)
@@ -83,10 +83,12 @@ def _drive(run: Run, given: Namespace, unasked: str = "") -> int:
     if given.watch and not interrupted:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        if sys.stdin.isatty():
-            display.say("the page stays up until Ctrl-C")
+        # A script cannot press Ctrl-C, and one that asks for JSON has all that it wants.
+        unread_s = None if sys.stdin.isatty() else 3.0 if given.json else UNREAD_S
+        until = f", or {unread_s:g} s after it is last open" if unread_s else ""
+        display.say(f"the page stays up until Ctrl-C{until}; later, use: stochalm watch --run {run.folder.shown}")
         with contextlib.suppress(KeyboardInterrupt):
-            server.wait(None if sys.stdin.isatty() else 3.0)
+            server.wait(unread_s)
     if result["status"] == "converged":
         return Exit.OK
     return Exit.INTERRUPTED if interrupted else Exit.CRASHED if run.crashed else Exit.UNCERTIFIED

@@ -6,6 +6,7 @@ import json
 import logging
 import secrets
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -35,12 +36,20 @@ class Server:
         logging.getLogger("tornado.access").disabled = True  # the secret is in the address
         secret = secrets.token_urlsafe(24)
         self.address = f"http://127.0.0.1:{self._sockets[0].getsockname()[1]}/?key={secret}"
-        self._application = web.Application([(r"/(.*)", _Handler, {"folder": folder, "secret": secret})])
+        self._application = web.Application(
+            [(r"/(.*)", _Handler, {"folder": folder, "secret": secret, "touch": self._touch})]
+        )
         self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()), daemon=True)
         self._thread.start()
 
-    def wait(self, seconds: float | None) -> None:
-        self._thread.join(seconds)
+    def wait(self, unread_s: float | None) -> None:
+        """Until no page has been open for that long; with None, for ever."""
+        self._touch()
+        while unread_s is None or time.monotonic() < self._read_at + unread_s:
+            time.sleep(0.2)
+
+    def _touch(self) -> None:
+        self._read_at = time.monotonic()
 
     async def _serve(self) -> None:
         httpserver.HTTPServer(self._application, max_body_size=10_000).add_sockets(self._sockets)
@@ -48,8 +57,8 @@ class Server:
 
 
 class _Handler(web.RequestHandler):
-    def initialize(self, folder: RunFolder, secret: str) -> None:
-        self._folder, self._secret = folder, secret
+    def initialize(self, folder: RunFolder, secret: str, touch: Callable[[], None]) -> None:
+        self._folder, self._secret, self._touch = folder, secret, touch
 
     def set_default_headers(self) -> None:
         self.set_header("Cache-Control", "no-store")
@@ -67,12 +76,14 @@ class _Handler(web.RequestHandler):
             self._refuse(403, "the secret is missing or wrong; open the whole address that `watch` printed")
 
     async def get(self, route: str) -> None:
+        self._touch()
         folder = self._folder
         routes: dict[str, Callable[[], Any]] = {
             "": lambda: render(page_content.describe(folder) | {"served": True}),
             "content": lambda: page_content.describe(folder),
             "state": self._state,
             "log": self._agent_log,
+            "open": dict,
         }
         if route == "log":
             self.set_header("Content-Type", "text/plain; charset=utf-8")

@@ -68,9 +68,8 @@ def about(result: dict[str, Any]) -> list[str]:
     """What a reader needs beside the numbers."""
     facts = [f"{result['rows']:,} rows"] if result["rows"] else []
     facts += [f"deviance {result['deviance']:.6g}"] if result["deviance"] is not None else []
-    facts += [
-        f"{np.count_nonzero(result['coefficients']):,} of {len(result['features']):,} features have a coefficient other than 0"
-    ]
+    if zeros := len(result["features"]) - np.count_nonzero(result["coefficients"]):
+        facts.append(f"{zeros:,} of {len(result['features']):,} features have a coefficient of 0")
     said = [*result.get("warnings", ()), *[", ".join(facts)] * bool(facts)]
     if result.get("target"):
         said.append(f'the target is "{result["target"]}"')

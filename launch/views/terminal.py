@@ -1,5 +1,7 @@
 """What the launcher prints: a heading, progress, and a summary."""
 
+import contextlib
+import json
 import math
 import shutil
 import sys
@@ -8,6 +10,7 @@ from typing import Any, TextIO
 
 from agent.methods import load_method, proves
 from agent.runtime.journal import printable
+from launch.folder.logs import Tail
 from launch.folder.run_folder import RunFolder
 from launch.views.model_table import as_text
 
@@ -25,7 +28,9 @@ def progress_line(status: dict[str, Any], proven: str) -> str:
     up = sum(agent["state"] == "up" for agent in agents)
     error = number(status["relative_error"])
     what = "certified gap" if proven == "certified_gap" else "certified"
-    return f"hop {status['hops']:,}  error {error}  {what} {certified}  {up}/{len(agents)} up"
+    return f"hop {status['hops']:,}  error {error}  {what} {certified}" + (
+        f"  {up}/{len(agents)} up" if status["status"] == "running" or up else ""
+    )
 
 
 def waiting_line(status: dict[str, Any]) -> str:
@@ -48,6 +53,8 @@ class Display:
         self._proves = proves(folder.spec)
         self._live, self._drawn = self._stream.isatty(), False
         self._printed_at, self._waiting, self._interval_s = time.monotonic(), "", PIPE_INTERVAL_S
+        self._events, self._reissues = Tail(folder.events), 0
+        self._events.read()  # those before a resume
         self.fault = ""  # why something could not be printed
         self._best, self._best_at, self._best_hop = math.inf, time.monotonic(), 0
 
@@ -71,6 +78,7 @@ class Display:
     def progress(self, status: dict[str, Any]) -> None:
         waiting, now = waiting_line(status), time.monotonic()
         self._warn_of_stall(status, now)
+        self._tell_reissues()
         if self._live:
             width = shutil.get_terminal_size().columns - 1
             self._write(f"\r\x1b[J{progress_line(status, self._proves)[:width]}\n{waiting[:width]}\x1b[A\r")
@@ -79,6 +87,17 @@ class Display:
             self._printed_at, self._waiting = now, waiting
             self._interval_s = min(1.1 * self._interval_s, 60.0)
             self.say(f"{progress_line(status, self._proves)}  {waiting}".strip())
+
+    def _tell_reissues(self) -> None:
+        """The first few, and then ever fewer."""
+        for line in self._events.read():
+            with contextlib.suppress(ValueError, TypeError, LookupError):
+                if '"reissue"' in line and (event := json.loads(line))["event"] == "reissue":
+                    self._reissues = count = self._reissues + 1
+                    if count <= 8 or not count & count - 1:
+                        self.say(
+                            f"{self._folder.label(event['agent'])} {event['text']}" + f" ({count} so far)" * (count > 8)
+                        )
 
     def _warn_of_stall(self, status: dict[str, Any], now: float) -> None:
         """Once, if the certificate has not halved for long."""
@@ -96,6 +115,7 @@ class Display:
 
     def summary(self, result: dict[str, Any], unasked: str = "") -> None:
         """`unasked` names the default penalties that are in force."""
+        self._tell_reissues()
         self.say(f"{result['status']}: {result['reason']}")
         judged = result["status"] != "stopped" or not load_method(self._folder.spec.method).certifies
         if self._folder.settings.table.data and judged:
@@ -116,7 +136,8 @@ class Display:
         for agent, text in sorted(self._folder.cannot_save().items())[:3]:
             self.say(f"  warning          {self._folder.label(agent)}: {text}")
         traffic = f"{result['messages']:,} messages, {result['bytes'] / 1e6:,.1f} MB"
-        self.say(f"  cost             {result['hops']:,} hops in {result['seconds']:.2f} s; {traffic}")
+        unit = "virtual s" if self._folder.settings.run.engine == "sim" else "s"
+        self.say(f"  cost             {result['hops']:,} hops in {result['seconds']:.2f} {unit}; {traffic}")
         written = self._folder.result.exists()  # on a full disk it is not, and the answer must not be lost
         self.say(f"  result           {self._folder.shown / 'result.json' if written else result['x']}")
 

@@ -7,7 +7,7 @@ const sleep = (ms) => new Promise((wake) => setTimeout(wake, ms));
 class Panel {
   constructor(run) {
     Object.assign(this, { run, agent: 0, state: null, onChoose: () => {} });
-    byId("panel").hidden = false;
+    byId("panel").hidden = byId("logged").hidden = false;
     for (let i = 0; i < run.names.length; i++) byId("chosen").append(html("option", { value: i }, agentName(run, i)));
     byId("chosen").addEventListener("change", (event) => this.choose(Number(event.target.value)));
     for (const action of Object.keys(ALLOWED)) {
@@ -18,6 +18,7 @@ class Panel {
 
   choose(agent) {
     this.agent = byId("chosen").value = agent;
+    setText(byId("logged").firstElementChild, `Log of agent ${agentName(this.run, agent)}`);
     const links = this.run.links.filter((link) => link.includes(agent)).slice(0, 30);
     byId("link-buttons").replaceChildren(
       ...links.map((link) => html("button", { "data-link": link, onclick: () => this.toggle(...link) })));
@@ -69,7 +70,7 @@ async function follow(run, network, charts, panel) {
   for (;;) {
     const state = await (await fetch(withKey("state", `&offset=${run.offset}&events=${eventBytes}`))).json();
     if (state.status !== "running") return;
-    if (state.events) showEvents((run.events = state.events));
+    if (state.events) showEvents(Object.assign(run, { events: state.events }));
     [run.offset, eventBytes] = [state.offset, state.eventBytes];
     run.trace.push(...state.rows);
     if (run.trace.length > MOST_ROWS) run.trace = run.trace.filter((_, i) => i % 2 === 0);

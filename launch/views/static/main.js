@@ -50,13 +50,14 @@ async function main() {
   const panel = run.served ? new Panel(run) : null;
   const onLink = panel && !wasOver ? (a, b) => panel.toggle(a, b) : null;
   const network = new Network(byId("network"), run, panel && ((agent) => panel.choose(agent)), onLink);
-  const charts = [new Chart(byId("by-hop"), HOP, "hop"), new Chart(byId("by-time"), SECONDS, "seconds")];
+  const charts = [new Chart(byId("by-hop"), HOP, "hop"), new Chart(byId("by-time"), SECONDS, secondsLabel(run))];
   const key = ["◎ token", "✕ down", "‖ paused", "╱ removed", "┄ cut"].map((k) => k.replace(" ", "\u00a0")).join(" · ");
   setText(byId("key"), key);
   showSettings(run);
   if (panel) {
     panel.onChoose = (agent) => network.choose(agent);
     panel.choose(0);
+    const timer = setInterval(() => fetch(withKey("open")).catch(() => clearInterval(timer)), 10000); // keeps --watch serving
   }
   while (panel && !run.result) {
     try {
@@ -69,7 +70,7 @@ async function main() {
     panel.show(null);
   }
   charts.forEach((chart) => chart.show(run.trace, run.events));
-  showEvents(run.events);
+  showEvents(run);
   if (run.site) {
     byId("errors").hidden = true;
     setText(byId("key"), "This agent and its neighbours.");

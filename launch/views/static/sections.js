@@ -7,6 +7,8 @@ const VERDICTS = {
   crashed: "■ Crashed",
 };
 
+const secondsLabel = (run) => (run.virtual ? "virtual seconds" : "seconds");
+
 function showFigures(run, facts, more) {
   const proven = run.proves === "certified_gap" ? "certified gap of the objective" : "certified error";
   definitions(byId("figures"), [
@@ -28,9 +30,10 @@ function showSettings(run) {
   table(byId("settings").lastElementChild, ["setting", "value"], settings.length, (i) => settings[i]);
 }
 
-function showEvents(events) {
+function showEvents(run) {
+  const { events } = run;
   byId("events").hidden = !events.length;
-  table(byId("events").lastElementChild, ["seconds", "what happened"], events.length, (i) => {
+  table(byId("events").lastElementChild, [secondsLabel(run), "what happened"], events.length, (i) => {
     const { at, agent, text } = events[i];
     const who = typeof agent === "number" ? `agent ${agent}` : (agent ?? "");
     return [at.toFixed(2), new RegExp(`${who}\\b`).test(text) ? text : `${who}: ${text}`];
@@ -43,7 +46,7 @@ function showResult(run) {
   setText(byId("verdict"), VERDICTS[result.status]);
   setText(byId("reason"), `${result.reason[0].toUpperCase()}${result.reason.slice(1)}.${leftOut && ` Left out: ${leftOut}.`}`);
   showFigures(run, result, [
-    ["seconds", result.seconds.toFixed(2)],
+    [secondsLabel(run), result.seconds.toFixed(2)],
     ["agents", whole(result.agents)],
     ["messages", whole(result.messages)],
     ["sent", bytes(result.bytes)],
