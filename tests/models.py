@@ -52,6 +52,13 @@ class Draw:
             self.l1, self.l2 = rng.choice([0.03, 0.1], p), self.pick(0, rng.choice([0, 0.1], p))
 
         self._draw_more(np.random.default_rng([seed, 1]))
+        self._draw_links(np.random.default_rng([seed, 2]))
+
+    def _draw_links(self, rng):
+        self.links = {"message_loss": 0.2, "bandwidth": 1e6} if rng.random() < 0.15 else {}
+        if rng.random() < 0.1 and self.loss not in KINKED:
+            chances = (np.eye(self.n, k=1) + np.eye(self.n, k=-1) + np.eye(self.n) / 5) * rng.uniform(0.5, 1, self.n)
+            self.links["transitions"] = chances / chances.sum(axis=1, keepdims=True)
 
     def _draw_more(self, rng):
         """Weights, an offset, a category, Poisson loss and Newton's method."""
@@ -104,6 +111,7 @@ class Draw:
         options = {name: getattr(self, name) for name in names} | {"constraints": self.constraints or None}
         options |= {"loss": OWN.get(self.loss, self.loss), "tol": 1e-4 if self.loss in KINKED or self.penalty else 1e-6}
         options |= {"topology": f"path{self.n}", "engine": "sim", "max_hops": 300_000, "snapshot_every": 10**6}
+        options |= self.links
         if self.removed:
             (folder / "plan").write_text(f"0 remove {self.removed}")
             options |= {"faults": folder / "plan", "latency": 0.01}

@@ -66,6 +66,7 @@ def _node_link(text: str) -> nx.Graph:
         return nx.adjacency_graph(data)
     edges = "links" if "links" in data else "edges"
     graph = nx.node_link_graph({**data, "multigraph": True, "graph": {}}, edges=edges)
+    graph.graph["geographic"] = isinstance(facts := data.get("graph"), dict) and facts.get("geographic")
     if len(graph) > len(data["nodes"]):
         raise ValueError(f'a link names the node {list(graph)[len(data["nodes"])]!r}, which "nodes" does not list')
     return graph

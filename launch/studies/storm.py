@@ -19,7 +19,7 @@ from agent.protocol.messages import Command, Outcome
 from launch.engines.virtual_network import SimulatedAgent, Simulation
 from launch.problem.network import neighbours_of
 from launch.settings import Settings
-from launch.studies.storm_problems import Truth, draw_problem, with_survey
+from launch.studies.storm_problems import Truth, draw_chances, draw_conditions, draw_problem, with_survey
 from topologies import FAMILIES
 
 HEALED_HOPS = 200_000
@@ -73,7 +73,10 @@ class Storm(Simulation):
         held = problem.shards
         if counts and more.random() < 0.5:  # and some work out their own scaling too
             spec, held, self._shards = with_survey(spec, held, more.random() < 0.5)
-        super().__init__(spec, neighbours_of(problem.graph), held.__getitem__)
+        neighbours, links = neighbours_of(problem.graph), random.Random(f"links {seed}")
+        conditions, chances = draw_conditions(neighbours, spec, links), draw_chances(neighbours, links)
+        spec = conditions.allowed_for(replace(spec, walk="transitions") if chances else spec)
+        super().__init__(spec, neighbours, held.__getitem__, 0.0, conditions, chances)
         self._truths: dict[Agents, Truth] = {}
         self._results: dict[Agents, Outcome] = {}
         self._loss, self._repeat, self._late = (rng.choice([0, 0, most / 5, most]) for most in (0.3, 0.2, 0.2))
@@ -120,7 +123,9 @@ class Storm(Simulation):
             return True
         if rng.random() < self._repeat:
             self.deliver(to, data, delay + rng.expovariate(1.0))
-        return self.deliver(to, data, delay + (rng.expovariate(2.0) if rng.random() < self._late else 0.0))
+        if rng.random() < self._late:
+            return self.deliver(to, data, delay + rng.expovariate(2.0))
+        return self.travel(sender, to, data, len(data))
 
     def check_certificate(self, x: Vector, bound: float, removed: Agents, absolute: bool) -> None:
         if bound < math.inf:

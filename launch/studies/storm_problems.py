@@ -17,9 +17,11 @@ from agent.problem.plugins import load_loss
 from agent.problem.scaling import surveyed_shard
 from agent.problem.shard import Constraints, Shard, pooled
 from agent.problem.spec import Spec
+from agent.walks import Row
 from coordinator.reference import solve_pooled
 from launch.data.objective_arrays import objective_table
 from launch.data.table import Table, positions
+from launch.problem.conditions import Conditions
 from launch.problem.network import load_network
 from launch.problem.plan import Plan, build
 from launch.settings import Settings
@@ -99,6 +101,20 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
     return build(
         settings.changed(l1=more.choice([0.0, 0.0, 0.03]), l2=0.0) if plain else settings, tables, None, constraints
     )
+
+
+def draw_conditions(neighbours: list[list[int]], spec: Spec, rng: random.Random) -> Conditions:
+    """The storm loses messages itself."""
+    links = [(a, b) for a, around in enumerate(neighbours) for b in around if a < b] * (rng.random() < 0.2)
+    delays = {link: rng.uniform(0, 0.05) for link in links}
+    bandwidth = rng.choice([0.0] * 5 + [1e5])
+    return Conditions(spec.link_delay_s, 0.0, bandwidth, delays | {(b, a): s for (a, b), s in delays.items()})
+
+
+def draw_chances(neighbours: list[list[int]], rng: random.Random) -> list[Row]:
+    """Now and then, the rows of a transition matrix."""
+    rows = [{j: rng.uniform(0.4, 1) / len(around) for j in around} for around in neighbours]
+    return rows if rng.random() < 0.1 else []
 
 
 def with_survey(spec: Spec, shards: list[Shard], standardize: bool) -> tuple[Spec, list[Shard], list[Shard]]:
