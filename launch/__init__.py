@@ -1,12 +1,12 @@
-"""StochaLM from Python: `solve` runs to the end, and `Cluster` lets you disturb a run on the way."""
+"""StochaLM from Python: `solve` runs to the end, `Cluster` lets you disturb a run, and `compare` makes a study."""
 
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from launch.api import Cluster, solve
+    from launch.api import Cluster, compare, solve
     from launch.folder.result import Result
 
-__all__ = ["Cluster", "Result", "solve"]
+__all__ = ["Cluster", "Result", "compare", "solve"]
 
 
 def __getattr__(name: str) -> Any:

@@ -6,16 +6,17 @@ import shutil
 import tempfile
 import threading
 import warnings
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Future
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from agent.errors import InputError
 from launch.engines.dask_client import Reach, address_of
 from launch.folder.result import Result
-from launch.folder.run_folder import check_unused
-from launch.problem.keywords import Agent, Shards, plan_of
+from launch.folder.run_folder import check_unused, new_folder
+from launch.problem.keywords import Agent, Shards, class_name, plan_of
 from launch.run import control_socket
 from launch.run.lifecycle import Run
 from launch.run.status import read_status
@@ -46,6 +47,75 @@ def solve(shards: Shards | None = None, **options: Any) -> Result:
         return cluster.wait()
 
 
+class Comparison(NamedTuple):
+    """Two data frames, with the columns of the files of these names."""
+
+    trials: Any
+    summary: Any
+
+
+def compare(
+    shards: Shards | None = None,
+    *,
+    methods: str | Iterable[str | type] = (),
+    vary: Mapping[str, Any] | None = None,
+    trials: int = 20,
+    hops: int = 6000,
+    axis: str = "hops",
+    out: str | os.PathLike[str] | None = None,
+    verbose: bool = False,
+    **options: Any,
+) -> Comparison:
+    """Simulated trials of several methods, as the command `compare` makes them. The rest is as in `solve`.
+
+    methods: names, or classes of your own; also "admm", "nids" and "pg-extra".
+    vary: {setting: [values]}, or {setting: {label: value}} for values such as graphs.
+    out: a folder for the tables and the figure.
+
+    A trial that fails brings a warning. So does an interrupt, which returns the trials that have finished.
+    """
+    import pandas as pd
+    from tqdm import tqdm
+
+    from launch.studies.compare import Study
+    from launch.studies.compare_output import summary_rows, trial_rows, write_study
+    from launch.studies.parallel import in_parallel
+
+    if out is not None:
+        check_unused(Path(out))
+    if not isinstance(vary, Mapping | None):
+        raise InputError('vary must map settings to their values, as {"latency": [0, 0.01]} does')
+    listed = methods.split(",") if isinstance(methods, str) else [methods] if isinstance(methods, type) else methods
+    names = [name.strip() if isinstance(name, str) else class_name(name) for name in listed]
+    names += (
+        [name if isinstance(name := options.pop("method"), str) else class_name(name)] if "method" in options else []
+    )
+    dask = _reach(options)
+    shards = list(shards) if isinstance(shards, Iterator) else shards
+    study = Study(shards, options, list(dict.fromkeys(names)), vary or {}, trials, hops, axis)
+    said = [remark.text for remark in study.remarks if remark.warns]
+    with in_parallel(dask if options.get("engine") == "dask" else None) as spread:
+        try:
+            for _ in tqdm(study.run(spread), total=study.jobs, unit="job", leave=False, disable=not verbose):
+                pass
+        except KeyboardInterrupt:
+            said.append("interrupted, so these are only the trials that had finished")
+    if out is not None:
+        write_study(study, new_folder(Path(out), "compare"))
+    for text in said + study.faults:
+        warnings.warn(text, stacklevel=2)
+    return Comparison(*(pd.DataFrame(rows, columns=head) for head, *rows in (trial_rows(study), summary_rows(study))))
+
+
+def _reach(options: dict[str, Any]) -> Reach:
+    """Take Dask's objects out of the options, and leave the scheduler's address."""
+    dask = Reach(security=options.pop("security", None), say=lambda text: warnings.warn(text, stacklevel=2))
+    if address := address_of(options.get("scheduler")):
+        dask, options["scheduler"] = replace(dask, scheduler=options["scheduler"]), address
+        options.setdefault("engine", "dask")
+    return dask
+
+
 class Cluster:
     """A run in the background, which starts at once. It takes what `solve` takes; use it in a `with` block."""
 
@@ -56,10 +126,7 @@ class Cluster:
         out, verbose = options.pop("out", None), options.pop("verbose", False)
         if out is not None:
             check_unused(Path(out))
-        dask = Reach(security=options.pop("security", None), say=lambda text: warnings.warn(text, stacklevel=2))
-        if address := address_of(options.get("scheduler")):
-            dask, options["scheduler"] = replace(dask, scheduler=options["scheduler"]), address
-            options.setdefault("engine", "dask")
+        dask = _reach(options)
         plan = plan_of(shards, options)
         for remark in plan.declared.remarks:
             if remark.warns:

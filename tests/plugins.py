@@ -1,5 +1,7 @@
 """Methods and walks of a user's own, good and bad."""
 
+import os
+
 from agent.methods import Method
 from agent.walks import Walk
 
@@ -47,3 +49,13 @@ class Leaping(Walk):
 class Eager(Walk):
     def row(self, here):
         return dict.fromkeys(here.neighbours, 0.9)
+
+
+class Exploding(Method):
+    def visit(self, token):
+        token.x = 1e30 * (token.x + 1)
+
+
+class Dying(Method):
+    def visit(self, token):
+        os._exit(1)

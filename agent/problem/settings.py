@@ -39,13 +39,11 @@ class MethodSettings:
     epsilon: float = option(0.01, METHOD, "number", "the paper's split of f0, for stochalm", "E", most=0.999999)
     solver: str = option("auto", METHOD, "text", "the local solver: auto, {solvers}", "SOLVER", fixed=False)
     beta: float = option(0.0, METHOD, "number",
-        "Walkman's penalty (default: from the data)", "B", positive=True, most=1e100, commands=("deploy",))
+        "Walkman's penalty (default: from the data)", "B", positive=True, most=1e100)
     step: float = option(0.0, METHOD, "number",
-        "SGD's step; sgd-decay divides it by the hop (default: from the data)", "A", positive=True, most=1e100,
-        commands=("deploy",))
+        "SGD's step; sgd-decay divides it by the hop (default: from the data)", "A", positive=True, most=1e100)
 
-    tol: float = option(1e-6, STOPPING, "number", "the relative error, or gap, to certify", "TOL", positive=True,
-        commands=("deploy",))
+    tol: float = option(1e-6, STOPPING, "number", "the relative error, or gap, to certify", "TOL", positive=True)
     max_hops: int = option(0, STOPPING, "count",
         "(default: no limit; 20,000 for a method with no certificate)", "N", positive=True, fixed=False,
         commands=("deploy",))

@@ -43,7 +43,7 @@ ABOUT = {
     "report": "write report.html",
     "predict": "the model's predictions for a new table",
     "watch": "serve the live page",
-    "compare": "compare the methods over many walks",
+    "compare": "compare methods and rivals, over many walks and settings",
     "storm": "test the protocol on simulated faults",
     "deploy": "write a folder for each agent of a deployment",
     "site": "add a site's data or own key to its agent's folder",
@@ -163,11 +163,14 @@ def _on_a_run(name: str) -> Parser:
 
 
 def _compare(name: str) -> Parser:
-    parser = Parser(name, studies.compare, description=ABOUT[name], epilog="example:\n  stochalm compare --paper")
+    examples = "examples:\n  stochalm compare --paper\n  stochalm compare --methods accelerated,admm --axis bytes "
+    parser = Parser(name, studies.compare, description=ABOUT[name], epilog=examples + "--vary message-loss=0,0.1")
     parser.add_argument("--paper", action="store_true", help="the paper's Figure 1: 3 and 6 rows, on geometric30")
     parser.add_argument("--trials", type=int, default=20, metavar="N", help="walks to average over (default: 20)")
     parser.add_argument("--hops", type=int, default=6000, metavar="N", help="in each trial (default: 6000)")
-    parser.add_argument("--methods", metavar="A,B,...", help="as in --method, or walkman-tuned (default: all of ours)")
+    parser.add_argument("--methods", metavar="A,B,...", help="as in --method; also walkman-tuned, admm, nids, pg-extra")
+    parser.add_argument("--vary", action="append", default=[], metavar="NAME=A,B,...", help="any setting; repeatable")
+    parser.add_argument("--axis", default="hops", metavar="hops|messages|bytes|seconds", help="(default: hops)")
     parser.add_settings()
     parser.add_files("where to write (default: a new folder in runs/)")
     return parser

@@ -1,70 +1,96 @@
 """The commands that run many simulations: compare and storm."""
 
+import sys
+import time
 from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from agent.errors import Exit, InputError
-from agent.methods import check_pair, load_method
 from agent.runtime.journal import printable
-from launch.cli.running import given_settings
-from launch.data.remarks import Remark
+from launch.cli.running import given_settings, say
+from launch.engines.dask_client import Reach
 from launch.folder.run_folder import check_unused, new_folder
-from launch.problem.plan import build
 from launch.settings import make_settings
-from launch.studies.parallel import in_parallel
+from launch.studies.parallel import Failure, in_parallel
 
-MAX_POINTS = 200_000_000  # errors held in memory
+if TYPE_CHECKING:
+    from launch.studies.compare import Study
+
+PIPE_INTERVAL_S = 10.0
 
 
 def compare(given: Namespace) -> int:
-    from tqdm import tqdm
+    from launch.studies.cells import OF_TRIALS
+    from launch.studies.compare import Study
+    from launch.studies.compare_output import write_study
 
-    from launch.studies.compare import CURVES, Panel, method_of, simulations
-    from launch.studies.compare_output import write_comparison
-
-    options = given_settings(given)
-    curves = list(dict.fromkeys(name.strip() for name in given.methods.split(","))) if given.methods else list(CURVES)
-    kinds = [load_method(method_of(curve)) for curve in curves]
-    if not (given.trials > 0 < given.hops and given.trials * given.hops * len(curves) <= MAX_POINTS):
-        raise InputError(
-            f"--trials and --hops must be above 0, and with the methods make at most {MAX_POINTS:,} points"
-        )
-    if given.paper and (fixed := {"rows", "data"} & set(options)):
-        raise InputError(f"--paper fixes the problem, so it cannot take --{fixed.pop()}; drop one of them")
-    settings = make_settings({"topology": "geometric30"} | options if given.paper else options)
+    # A run's own budget and parameters, in --config, are not the trials'.
+    options = {name: value for name, value in given_settings(given).items() if name not in OF_TRIALS or name in given}
+    methods = list(dict.fromkeys(name.strip() for name in given.methods.split(","))) if given.methods else []
+    vary: dict[str, str] = {}
+    for name, _, values in (text.partition("=") for text in given.vary):
+        name = name.strip().replace("-", "_").lstrip("_")
+        vary[name] = f"{vary[name]},{values}" if name in vary else values
+    if given.paper:
+        if fixed := {"rows", "data"} & {*options, *vary}:
+            raise InputError(f"--paper fixes the problem, so it cannot take --{fixed.pop()}; drop one of them")
+        options, vary = {"topology": "geometric30"} | options, vary | {"rows": "3,6"}
+    run = make_settings(options).run
+    if run.scheduler and run.engine != "dask":
+        raise InputError("--scheduler is for Dask; add --engine dask")
     if given.out:
         check_unused(given.out)
-    engine, walk = settings.run.engine, settings.solving.walk
-    # All curves share one problem, so an intercept is free only if every method can leave it so.
-    plain = "stochalm" if np.all(settings.objective.l2) else "sgd"
-    method = "accelerated" if all(kind.frees for kind in kinds) else plain
-    settings = settings.changed(engine="dask" if engine == "dask" else "sim", method=method, latency=0.0, give_up=0.0)
-    problems = [build(settings.changed(rows=rows)) for rows in ((3, 6) if given.paper else (settings.generated.rows,))]
-    for curve in curves:
-        check_pair(method_of(curve), problems[0].spec.problem)
-    panels = [Panel(problem, given.hops, walk) for problem in problems]
-    total = len(panels) * simulations(curves, given.trials)
-    for remark in (*problems[0].declared.remarks, *map(Remark, problems[0].declared.caveats([]))):
+    study, status = Study(None, options, methods, vary, given.trials, given.hops, given.axis), Exit.OK
+    for remark in study.remarks:
         print(printable(str(remark)))
-    with in_parallel(engine, settings.run.scheduler) as spread:
+    with in_parallel(Reach(run.scheduler) if run.engine == "dask" else None) as spread:
         out = new_folder(given.out, "compare")
-        steps = (step for panel in panels for step in panel.measure(curves, given.trials, spread))
-        for _ in tqdm(steps, total=total, unit="run", leave=False, disable=None):
-            pass
-    write_comparison(panels, out)
-    for panel in panels:
-        print(f"{panel.plan.declared.title}: mean error at hop {given.hops:,}, over {given.trials} walks")
-        for curve, errors in panel.errors.items():
-            tuned = "{parameter} = {choice:.3g}".format(**panel.tuning[curve]) if curve in panel.tuning else ""
-            print(f"  {curve:<14} {errors[:, -1].mean():.1e}  {tuned}".rstrip())
-    print(f"wrote compare.csv, compare.png, compare.pdf and tuning.json in {out}")
-    return Exit.OK
+        try:
+            for _ in _with_progress(study.run(spread), study.jobs, "job"):
+                pass
+        except KeyboardInterrupt:
+            say("interrupted; keeping the trials that have finished")
+            status = Exit.INTERRUPTED
+    write_study(study, out, means=given.paper)
+    for line in _summary(study):
+        print(printable(line))
+    print(f"wrote summary.csv, trials.csv, compare.csv, tuning.json, and compare.png, .svg and .pdf in {out}")
+    return status
+
+
+def _summary(study: "Study") -> Iterator[str]:
+    for cell in (cell for cell in study.cells if cell.traces):
+        title = cell.plan.declared.title + f"; {cell.label}" * bool(cell.varied)
+        yield f"{title}: mean error at hop {cell.hops:,}, over {study.trials} walks"
+        for curve, traces in cell.traces.items():
+            mean = np.mean([trace.padded(cell.hops)[-1] for trace in traces.values()])
+            there = [trace.reached for trace in traces.values() if trace.reached is not None]
+            facts = [f"{len(there)} of {len(traces)} reached {cell.goal:g}"]
+            if there:
+                hops, messages, sent, seconds, _ = np.median(there, axis=0)
+                facts.append(
+                    f"{hops:,.0f} hops, {messages:,.0f} messages, {sent / 1e6:,.3g} MB, {seconds:.3g} virtual s"
+                )
+            tuned = "{parameter} = {choice:.3g}  ".format(**cell.tuning[curve]) if curve in cell.tuning else ""
+            yield f"  {curve:<14} {mean:.1e}  {tuned}{', at a median of '.join(facts)}"
+    yield from (f"warning: {fault}" for fault in study.faults)
+
+
+def _with_progress(steps: Iterable[Any], total: int, unit: str) -> Iterator[Any]:
+    from tqdm import tqdm
+
+    said_at = time.monotonic()
+    for done, step in enumerate(tqdm(steps, total=total, unit=unit, leave=False, disable=None), 1):
+        if time.monotonic() > said_at + PIPE_INTERVAL_S and not sys.stderr.isatty():
+            said_at = time.monotonic()
+            say(f"{done:,} of {total:,} {unit}s done")
+        yield step
 
 
 def storm(given: Namespace) -> int:
-    from tqdm import tqdm
-
     from launch.studies.storm import Storm, Violation, weather
 
     if min(given.seed, given.replay or 0) < 0 or not 0 < given.schedules <= 1_000_000:
@@ -79,8 +105,14 @@ def storm(given: Namespace) -> int:
         return Exit.OK
     seeds = list(range(given.seed, given.seed + given.schedules))
     with in_parallel() as spread:
-        found = list(tqdm(spread(weather, seeds), total=len(seeds), unit="schedule", leave=False, disable=None))
-    visits, certificates, faults, problems = zip(*found, strict=True)
+        found = list(_with_progress(spread(weather, seeds), len(seeds), "schedule"))
+    visits, certificates, faults, problems = zip(
+        *(
+            (0, 0, 0, f"{one.why}, at seed {seed}") if isinstance(one, Failure) else one
+            for seed, one in zip(seeds, found, strict=True)
+        ),
+        strict=True,
+    )
     failures = [problem for problem in problems if problem]
     for failure in failures:
         print(f"FAILED: {failure}")

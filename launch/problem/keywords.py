@@ -19,13 +19,18 @@ from launch.data.objective_arrays import objective_table
 from launch.data.remarks import Remarks
 from launch.data.shards import read_shards
 from launch.problem.plan import Plan, build
-from launch.settings import make_settings, read_settings
+from launch.settings import Settings, make_settings, read_settings
 
 Shards = Iterable[tuple[Any, Any] | Mapping[str, Any]]
 Agent = int | str  # a number from 0, or a node's name
 
 
-def plan_of(shards: Shards | None, given: dict[str, Any]) -> Plan:
+def settings_of(given: dict[str, Any]) -> Settings:
+    return _sorted(given)[0]
+
+
+def _sorted(given: dict[str, Any]) -> tuple[Settings, nx.Graph | None, dict[Agent, Constraints] | None, Any]:
+    """The settings, and what they cannot hold: a graph, constraints and a transition matrix."""
     options = dict(given)
     if config := options.pop("config", None):
         options = read_settings(Path(config)) | options
@@ -36,8 +41,12 @@ def plan_of(shards: Shards | None, given: dict[str, Any]) -> Plan:
         options["levels"] = write_levels({str(name): list(map(str, found)) for name, found in levels.items()})
     for what, value in options.items():
         if isinstance(value, type | Loss | Walk | Regulariser):
-            options[what] = _class_name(value)
-    settings = make_settings(options)
+            options[what] = class_name(value)
+    return make_settings(options), graph, limits, matrix
+
+
+def plan_of(shards: Shards | None, given: dict[str, Any]) -> Plan:
+    settings, graph, limits, matrix = _sorted(given)
     if shards is None:
         return build(settings, None, graph, limits, transitions=matrix)
     if settings.table.data or settings.table.target:
@@ -66,7 +75,7 @@ def _constraints(given: Mapping[Agent, Any]) -> dict[Agent, Constraints]:
     }
 
 
-def _class_name(given: object) -> str:
+def class_name(given: object) -> str:
     """Agents import the class themselves: nothing is pickled."""
     kind = given if isinstance(given, type) else type(given)
     if kind.__module__ == "__main__" or "." in kind.__qualname__:

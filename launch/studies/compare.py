@@ -1,130 +1,146 @@
-"""The trials: the data stay fixed, the walk changes with the trial, and each baseline is tuned on a grid."""
+"""A study: in each cell the data stay fixed, the walk and the losses change with the trial, and rivals are tuned."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from agent.arrays import Vector
 from agent.errors import InputError
-from agent.methods import METHODS, load_method
-from agent.problem.shard import Shard
-from agent.problem.spec import Spec
-from agent.protocol.messages import Snapshot
-from coordinator.reference import relative_error, solve_pooled
-from launch.engines.virtual_network import Simulation
-from launch.problem.network import neighbours_of
-from launch.problem.plan import Plan
+from agent.methods import load_method
+from agent.problem.options import flag
+from launch.data.remarks import Remark
+from launch.problem.conditions import Conditions
+from launch.problem.keywords import Shards
 from launch.problem.step_sizes import natural_size, smoothness
-from launch.studies.parallel import Map
+from launch.studies import rivals
+from launch.studies.cells import CURVES, Cell, make_cells, method_of
+from launch.studies.gossip import RIVALS
+from launch.studies.parallel import Failure, Map
+from launch.studies.trials import AXES, Trace, Trial, walk_token
 
-CURVES = (*(name for name in METHODS if name != "newton"), "walkman-tuned")
+MAX_POINTS = 200_000_000  # errors held in memory
 TUNING_SEED = 1_000_000  # so that no curve is scored on the walk that tuned it
 
 
-def method_of(curve: str) -> str:
-    return "walkman" if curve == "walkman-tuned" else curve
+class Study:
+    """Raises `InputError` before anything runs. With no `methods`, it takes those of ours that suit the problem."""
 
-
-def _multiples(curve: str) -> tuple[float, ...]:
-    """Of the parameter's natural size, to tune it on. The curve `walkman` keeps the paper's β."""
-    kind = load_method(method_of(curve))
-    return kind.grid if kind.parameter and curve != "walkman" else ()
-
-
-def _paper_beta(curve: str, L: float) -> list[float]:
-    """1.01 times the least β that Walkman's theory allows, as in the StochaLM paper."""
-    return {"walkman": [1.01 * (2 * L + 2)], "walkman-grad": [1.01 * (2 * L * L + L + 2)]}.get(curve, [])
-
-
-@dataclass(frozen=True)
-class Trial:
-    spec: Spec
-    neighbours: list[list[int]]
-    shards: list[Shard]
-    solution: Vector
-
-
-class _Measured(Simulation):
-    def __init__(self, trial: Trial) -> None:
-        super().__init__(trial.spec, trial.neighbours, trial.shards.__getitem__)
-        self._solution = trial.solution
-        self.errors = np.full(trial.spec.max_hops, np.nan)
-
-    def observe(self, agent: int, snapshot: Snapshot) -> None:
-        self.errors[snapshot.hop - 1] = relative_error(snapshot.x, self._solution)
-
-
-def errors_of(trial: Trial) -> Vector:
-    """The relative error of x0 after each hop. A run that ends early keeps its last error; inf if it diverged."""
-    world = _Measured(trial)
-    outcome = world.solve()
-    world.errors[outcome.hops - 1 :] = math.inf if "diverged" in outcome.reason else world.errors[outcome.hops - 1]
-    return world.errors
-
-
-@dataclass
-class Panel:
-    """One problem's comparison."""
-
-    plan: Plan
-    hops: int
-    walk: str | None  # for every method; None leaves each its own
-    errors: dict[str, Vector] = field(default_factory=dict)  # (trials, hops) for each curve
-    tuning: dict[str, dict[str, Any]] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        plan, spec = self.plan, self.plan.spec
-        solution = solve_pooled(plan.shards, spec)
-        if solution is None:
-            raise InputError("compare needs the centralised solution, and this problem is too large or hard for it")
-        self._trial = Trial(spec, neighbours_of(plan.graph), plan.shards, solution)
-        self._L = smoothness(plan.shards, spec.problem)
+    def __init__(
+        self,
+        shards: Shards | None,
+        options: dict[str, Any],
+        methods: list[str],
+        vary: Mapping[str, Any],
+        trials: int,
+        hops: int,
+        axis: str,
+    ) -> None:
+        if axis not in AXES:
+            raise InputError(f'--axis cannot be "{axis}"; use {", ".join(AXES)}')
+        if not (isinstance(trials, int) and isinstance(hops, int) and trials > 0 < hops):
+            raise InputError("--trials and --hops must be whole numbers above 0")
+        for curve in methods:
+            if curve not in (*RIVALS, *CURVES, "newton") and ":" not in curve:
+                names = ", ".join([*CURVES, "newton", *RIVALS])
+                raise InputError(f'unknown method "{curve}"; use {names}, or module:Class')
+        self.trials, self.axis = trials, axis
+        self.cells = make_cells(shards, {"max_hops": hops} | options, vary, methods)
+        reasons = {curve: [cell.why_not(curve) for cell in self.cells] for curve in methods or CURVES}
+        self.curves = [curve for curve, why in reasons.items() if not all(why)]
+        if len(self.curves) < max(1, len(reasons) * bool(methods)):
+            raise InputError(next(why[0] for why in reasons.values() if all(why)))
+        if trials * len(self.curves) * sum(cell.hops for cell in self.cells) > MAX_POINTS:
+            raise InputError(f"--trials, --hops, the methods and --vary make over {MAX_POINTS:,} points, the limit")
+        self._errors: dict[tuple[str, str], Any] = {}  # of each tuned rival, by its mathematics
+        self._tunings = list(self._tuning_jobs())
+        self.jobs = len(self._tunings) + trials * len(self.curves) * len(self.cells)
 
     @property
-    def rows(self) -> int:
-        """The most that one agent has."""
-        return max(len(shard.y) for shard in self.plan.shards)
+    def remarks(self) -> list[Remark]:
+        """On the input. Those on options with no effect are of the plan's stand-in method, and so do not hold."""
+        declared = [cell.plan.declared for cell in self.cells]
+        said = [remark for one in declared for remark in (*one.remarks, *map(Remark, one.caveats([])))]
+        said = [remark for remark in said if "under --method" not in remark.text and "newton lets" not in remark.text]
+        used = {RIVALS[c].parameter if c in RIVALS else load_method(method_of(c)).parameter for c in self.curves}
+        idle = [name for name in ("step", "beta") if name in self.cells[0].given and name not in used]
+        return [*dict.fromkeys(said), *(Remark(f"{flag(name)} has no effect on these methods") for name in idle)]
 
-    def measure(self, curves: list[str], trials: int, spread: Map) -> Iterator[None]:
-        """Yields once for each simulation."""
-        spec = self.plan.spec
-        for curve in curves:
-            if parameter := load_method(method_of(curve)).parameter:
-                size = natural_size(parameter, self._L, spec.problem, spec.agents)
-                grid = _paper_beta(curve, self._L) + [multiple * size for multiple in _multiples(curve)]
-                self.tuning[curve] = {
-                    "parameter": parameter,
-                    "L": self._L,
-                    "grid": grid,
-                    "errors": [],
-                    "choice": grid[0],
-                }
-        jobs = [(curve, value) for curve in curves if _multiples(curve) for value in self.tuning[curve]["grid"]]
-        tried = spread(errors_of, [self._made(curve, TUNING_SEED, value) for curve, value in jobs])
-        for (curve, _), errors in zip(jobs, tried, strict=True):
-            self.tuning[curve]["errors"].append(float(errors[-max(1, self.hops // 20) :].mean()))
+    @property
+    def faults(self) -> list[str]:
+        """What went wrong in trials, once for each kind."""
+        said = []
+        for cell in self.cells:
+            for curve, traces in cell.traces.items():
+                if found := [trace.fault for trace in traces.values() if trace.fault]:
+                    where = f", at {cell.label}" * bool(cell.varied)
+                    said.append(f"{curve}{where}, in {len(found)} of {len(traces)} trials: {found[0]}")
+        return said
+
+    def run(self, spread: Map) -> Iterator[None]:
+        """Yields once for each job. What is done so far stands in the cells, and the first trials come first."""
+        for (cell, curve, _), found in zip(
+            self._tunings, spread(_call, [job for *_, job in self._tunings]), strict=True
+        ):
+            self._note_tuning(cell, curve, found)
             yield
-        for curve in filter(_multiples, curves):
-            self.tuning[curve]["choice"] = self.tuning[curve]["grid"][np.argmin(self.tuning[curve]["errors"])]
-
-        runs = [(curve, trial) for curve in curves for trial in range(trials)]
-        made = [self._made(curve, trial, self.tuning.get(curve, {}).get("choice")) for curve, trial in runs]
-        self.errors = {curve: np.empty((trials, self.hops)) for curve in curves}
-        for (curve, trial), errors in zip(runs, spread(errors_of, made), strict=True):
-            self.errors[curve][trial] = errors
+        runs = [(cell, curve, number) for number in range(self.trials) for cell in self.cells for curve in self.curves]
+        for (cell, curve, number), trace in zip(runs, spread(_call, [self._job(*run) for run in runs]), strict=True):
+            cell.traces.setdefault(curve, {})[number] = Trace.failed(trace.why) if isinstance(trace, Failure) else trace
             yield
 
-    def _made(self, curve: str, trial: int, value: float | None) -> Trial:
-        spec, method = self._trial.spec, method_of(curve)
-        kind = load_method(method)
-        chosen: dict[str, Any] = {kind.parameter: value} if kind.parameter else {}
-        chosen |= {"method": method, "walk": self.walk or kind.walk, "seed": spec.seed + trial}
-        return replace(self._trial, spec=replace(spec, tol=1e-300, max_hops=self.hops, snapshot_every=1, **chosen))
+    def _tuning_jobs(self) -> Iterator[tuple[Cell, str, Callable[[], Any]]]:
+        shared: dict[str, Cell] = {}
+        for cell in self.cells:
+            if (first := shared.setdefault(cell.mathematics, cell)) is not cell:
+                cell.tuning = first.tuning
+                continue
+            for curve in (curve for curve in self.curves if not cell.why_not(curve)):
+                if curve in RIVALS:
+                    yield cell, curve, partial(rivals.tune, cell.trial(curve, 0))
+                elif parameter := load_method(method_of(curve)).parameter:
+                    L = smoothness(cell.plan.shards, cell.plan.spec.problem)
+                    grid = [cell.given[parameter]] if parameter in cell.given else _grid(cell, curve, parameter, L)
+                    cell.tuning[curve] = {"parameter": parameter, "L": L, "grid": grid, "errors": [], "choice": grid[0]}
+                    for value in grid if len(grid) > 1 else ():
+                        yield cell, curve, partial(_score, cell.trial(curve, TUNING_SEED, value))
+
+    def _note_tuning(self, cell: Cell, curve: str, found: Any) -> None:
+        if curve not in RIVALS:
+            tuning = cell.tuning[curve]
+            tuning["errors"].append(np.inf if isinstance(found, Failure) else found)
+            tuning["choice"] = tuning["grid"][np.argmin(tuning["errors"])]
+        elif isinstance(found, Failure):
+            self._errors[cell.mathematics, curve] = found
+        else:
+            cell.tuning[curve], self._errors[cell.mathematics, curve] = found
+
+    def _job(self, cell: Cell, curve: str, number: int) -> Callable[[], Trace]:
+        errors: Any = self._errors.get((cell.mathematics, curve))
+        if why := errors.why if isinstance(errors, Failure) else cell.why_not(curve):
+            return partial(Trace.failed, why)
+        trial = cell.trial(curve, number, cell.tuning.get(curve, {}).get("choice"))
+        return partial(rivals.pay, replace(trial, shards=[]), errors) if curve in RIVALS else partial(walk_token, trial)
 
 
-def simulations(curves: list[str], trials: int) -> int:
-    """How many one panel takes."""
-    return sum(trials + len(_multiples(curve)) + (curve == "walkman-grad") for curve in curves)
+def _call(job: Callable[[], Any]) -> Any:
+    try:
+        return job()
+    except (Exception, SystemExit) as error:  # a user's method may raise anything
+        return Failure(str(error) if isinstance(error, InputError) else repr(error))
+
+
+def _score(trial: Trial) -> float:
+    """The mean of the last errors, on links that lose nothing."""
+    hops = trial.spec.max_hops
+    ideal = replace(trial, conditions=Conditions(), spec=replace(trial.spec, link_delay_s=0.0), stops=False)
+    return float(np.nan_to_num(walk_token(ideal).padded(hops)[-max(1, hops // 20) :].mean(), nan=np.inf, posinf=np.inf))
+
+
+def _grid(cell: Cell, curve: str, parameter: str, L: float) -> list[float]:
+    """The paper takes 1.01 times the least β that Walkman's theory allows, and the curve `walkman` keeps that."""
+    spec = cell.plan.spec
+    paper = {"walkman": [1.01 * (2 * L + 2)], "walkman-grad": [1.01 * (2 * L * L + L + 2)]}.get(curve, [])
+    multiples = () if curve == "walkman" else load_method(method_of(curve)).grid
+    return paper + [multiple * natural_size(parameter, L, spec.problem, spec.agents) for multiple in multiples]

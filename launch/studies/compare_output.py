@@ -1,66 +1,77 @@
-"""A comparison's files: compare.csv, tuning.json, and the figure as PNG and PDF."""
+"""A study's tables and files."""
 
-import csv
+import math
+import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from agent.formats.results import finite, write_json
-from launch.studies.compare import Panel
+from agent.errors import InputError
+from agent.formats.results import csv_text, finite, write_json, write_whole
+from launch.studies.compare import Study
+from launch.studies.trials import AXES
 
-# The Okabe-Ito colours, each with its own line and marker, so that the figure survives grey print.
-STYLES = {
-    "stochalm": ("#0072B2", "-", "o"),
-    "accelerated": ("#D55E00", "-", "s"),
-    "walkman": ("#009E73", "--", "^"),
-    "walkman-tuned": ("#009E73", "-", "v"),
-    "walkman-grad": ("#CC79A7", "-.", "D"),
-    "sgd": ("#E69F00", ":", "P"),
-    "sgd-decay": ("#555555", ":", "X"),
-}
-FLOOR = 1e-7  # the accelerated method goes on to 1e-13, which would squash the other curves
+Table = Iterator[list[Any]]  # with its heading first
 
 
-def write_comparison(panels: list[Panel], out: Path) -> None:
-    with open(out / "compare.csv", "w", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["rows", "method", "hop", "mean_relative_error"])
-        for panel in panels:
-            for curve, errors in panel.errors.items():
-                writer.writerows((panel.rows, curve, hop, f"{e:.6e}") for hop, e in enumerate(errors.mean(axis=0), 1))
+def trial_rows(study: Study) -> Table:
+    """A trial that failed has one row, with no numbers."""
+    yield [*study.cells[0].varied, "method", "trial", "hop", *AXES[1:], "relative_error"]
+    for cell in study.cells:
+        for curve, traces in cell.traces.items():
+            for number, trace in traces.items():
+                for *counts, seconds, error in trace.points.tolist():
+                    found = [None] * 5 if math.isnan(seconds) else [*map(int, counts), round(seconds, 9), error]
+                    yield [*cell.varied.values(), curve, number, *found]
+
+
+def summary_rows(study: Study) -> Table:
+    yield [*study.cells[0].varied, "method", "trials", "reached", *AXES]
+    for cell in study.cells:
+        for curve, traces in cell.traces.items():
+            there = [trace.reached[: len(AXES)] for trace in traces.values() if trace.reached is not None]
+            medians = [_plain(value) for value in np.median(there, axis=0).tolist()] if there else [None] * len(AXES)
+            yield [*cell.varied.values(), curve, len(traces), len(there), *medians]
+
+
+def _plain(value: float) -> float:
+    return int(value) if value.is_integer() else round(value, 9)
+
+
+def _mean_rows(study: Study) -> Table:
+    """These columns tell cells apart only by their rows, so any other varied setting joins the method's name."""
+    yield ["rows", "method", "hop", "mean_relative_error"]
+    for cell in study.cells:
+        where = f" ({cell.label})" * bool(cell.varied.keys() - {"rows"})
+        for curve, traces in cell.traces.items():
+            means = np.mean([trace.padded(cell.hops) for trace in traces.values()], axis=0)
+            yield from ([cell.rows, curve + where, hop, f"{mean:.6e}"] for hop, mean in enumerate(means, 1))
+
+
+def write_study(study: Study, out: Path, means: bool = False) -> None:
+    """With `means`, the figure has those in place of medians."""
+    from launch.studies.figure import save_figure
+
     tuning = [
-        {"rows": panel.rows, "method": curve, **found, "errors": list(map(finite, found["errors"]))}
-        for panel in panels
-        for curve, found in panel.tuning.items()
+        {"rows": cell.rows, "method": curve, "varied": {k: str(v) for k, v in cell.varied.items()}, **found}
+        | {"errors": list(map(finite, found["errors"]))}
+        for cell in study.cells
+        for curve, found in cell.tuning.items()
     ]
-    write_json(out / "tuning.json", {"format": 1, "baselines": tuning})
-    figure = _draw(panels)
-    figure.savefig(out / "compare.png", dpi=200)
-    figure.savefig(out / "compare.pdf")
+    try:
+        for name, rows in (("summary", summary_rows), ("trials", trial_rows), ("compare", _mean_rows)):
+            write_whole(out / f"{name}.csv", csv_text(map(_with_numbers, rows(study))))
+        write_json(out / "tuning.json", {"format": 1, "baselines": tuning, "faults": study.faults})
+        save_figure(study, out, means)
+    except OSError as error:
+        raise InputError(f"cannot write to {out}: {error.strerror}; choose another --out") from None
 
 
-def _draw(panels: list[Panel]) -> Figure:
-    figure = Figure(figsize=(max(6.0, 4.2 * len(panels)), 4.2), layout="constrained")
-    for index, (panel, axes) in enumerate(
-        zip(panels, figure.subplots(1, len(panels), sharey=True, squeeze=False)[0], strict=True)
-    ):
-        hops = np.unique(np.linspace(1, panel.hops, 600).astype(int))
-        for k, (curve, errors) in enumerate(panel.errors.items()):
-            colour, line, marker = STYLES.get(curve, (f"C{k}", "-", "*"))
-            shown = np.clip(errors[:, hops - 1], 1e-17, 1e6)
-            style = {
-                "color": colour,
-                "ls": line,
-                "marker": marker,
-                "ms": 4,
-                "lw": 1.4,
-                "markevery": (40 + 11 * k, 90),
-            }
-            axes.semilogy(hops, shown.mean(axis=0), label=curve, **style)
-            axes.fill_between(hops, *np.percentile(shown, [10, 90], axis=0), color=colour, alpha=0.18, lw=0)
-        axes.set(xlabel="hop", xlim=(0, panel.hops), ylim=(FLOOR, 3), title=f"({'ab'[index]}) $m = {panel.rows}$")
-        axes.grid(alpha=0.25, lw=0.5)
-    figure.axes[0].set_ylabel(r"mean of $\|x_0 - x^*\| \,/\, \|x^*\|$")
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
-    return figure
+def _with_numbers(row: list[Any]) -> list[Any]:
+    """A typed value such as -1 is a number, and no text to guard."""
+    return [float(cell) if isinstance(cell, str) and _NEGATIVE.fullmatch(cell) else cell for cell in row]
+
+
+_NEGATIVE = re.compile(r"-([0-9]+\.?[0-9]*([eE][-+]?[0-9]+)?|inf)")

@@ -1,0 +1,159 @@
+"""A study's cells: one checked problem for each combination of the varied settings."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from agent.arrays import Vector
+from agent.errors import InputError
+from agent.methods import METHODS, check_pair, load_method
+from agent.problem.options import flag
+from agent.problem.plugins import load_walk
+from coordinator.reference import solve_pooled
+from launch.names import nearest
+from launch.problem.defaults import default_method
+from launch.problem.keywords import Shards, plan_of, settings_of
+from launch.problem.network import chances_of, neighbours_of
+from launch.problem.plan import Plan
+from launch.settings import OPTIONS
+from launch.studies.gossip import RIVALS
+from launch.studies.trials import Trace, Trial
+
+MAX_CELLS = 200
+CURVES = (*(name for name in METHODS if name != "newton"), "walkman-tuned")
+OF_LINKS = ("latency", "message_loss", "bandwidth", "link_delays")  # they change no iterate
+OF_TRIALS = ("step", "beta", "tol", "max_hops")  # a plan has no use for them
+OF_RUNS = ("timeout", "transport", "chaos", "faults", "respawn", "give_up", "snapshot_every")
+
+
+def method_of(curve: str) -> str:
+    return "walkman" if curve == "walkman-tuned" else curve
+
+
+@dataclass(eq=False)
+class Cell:
+    varied: dict[str, Any]  # each setting's value here, as a table shows it
+    plan: Plan
+    walk: str  # for every method; empty leaves each its own
+    given: dict[str, Any]  # those OF_TRIALS that the user has set
+    solution: Vector = field(init=False)
+    tuning: dict[str, dict[str, Any]] = field(default_factory=dict)
+    traces: dict[str, dict[int, Trace]] = field(default_factory=dict)  # by method and trial
+
+    @property
+    def label(self) -> str:
+        return ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in self.varied.items())
+
+    @property
+    def rows(self) -> int:
+        """The most that one agent has."""
+        return max(len(shard.y) for shard in self.plan.shards)
+
+    @property
+    def hops(self) -> int:
+        return self.given["max_hops"]
+
+    @property
+    def goal(self) -> float:
+        return self.given.get("tol", OPTIONS["tol"].default)
+
+    @property
+    def mathematics(self) -> str:
+        """Cells that have this alike share their tuning."""
+        return repr([item for item in self.varied.items() if item[0] not in OF_LINKS])
+
+    def why_not(self, curve: str) -> str:
+        problem = self.plan.spec.problem
+        if curve in RIVALS:
+            return (why := RIVALS[curve].why_not(problem)) and f"{curve} {why}"
+        try:
+            check_pair(method_of(curve), problem)
+        except InputError as error:
+            return str(error)
+        return ""
+
+    def trial(self, curve: str, number: int, value: float | None = None) -> Trial:
+        """`value` is that of the method's parameter."""
+        plan, spec = self.plan, replace(self.plan.spec, **self.given)
+        if curve not in RIVALS:
+            kind = load_method(method_of(curve))
+            chosen: dict[str, Any] = {kind.parameter: value} if kind.parameter else {}
+            spec = replace(spec, method=method_of(curve), walk=self.walk or kind.walk, **chosen)
+        spec = plan.conditions.allowed_for(replace(spec, seed=spec.seed + number, tol=1e-300, snapshot_every=1))
+        chances = chances_of(plan.graph.nodes.values()) if self.walk == "transitions" else []
+        network = neighbours_of(plan.graph), plan.shards, self.solution, plan.conditions, chances
+        return Trial(curve, spec, *network, self.goal, "tol" in self.given)
+
+
+def make_cells(
+    shards: Shards | None, options: dict[str, Any], vary: Mapping[str, Any], curves: list[str]
+) -> list[Cell]:
+    """With no `curves`, the problem suits the usual ones."""
+    values = {_varied_name(name): _values(name, listed) for name, listed in vary.items()}
+    if (count := int(np.prod([float(len(listed)) for listed in values.values()]))) > MAX_CELLS:
+        raise InputError(f"--vary gives {count:,} combinations, and the limit is {MAX_CELLS}")
+    frees = bool(curves) and all(curve in RIVALS or load_method(method_of(curve)).frees for curve in curves)
+    cells, solutions = [], dict[str, Vector | None]()
+    for combination in itertools.product(*(listed.items() for listed in values.values())):
+        shown, chosen = ({name: pair[k] for name, pair in zip(values, combination, strict=True)} for k in (0, 1))
+        cells.append(cell := _cell(shards, options | chosen, shown, frees))
+        if cell.mathematics not in solutions:
+            solutions[cell.mathematics] = solve_pooled(cell.plan.shards, cell.plan.spec)
+        if (solution := solutions[cell.mathematics]) is None:
+            raise InputError(
+                "compare needs the centralised solution, and this problem has none, or is too large for it"
+            )
+        cell.solution = solution
+    return cells
+
+
+def _cell(shards: Shards | None, options: dict[str, Any], shown: dict[str, Any], frees: bool) -> Cell:
+    settings = settings_of(options)
+    given = {name: settings.flat()[name] for name in OF_TRIALS if options.get(name) is not None}
+    # All curves share one problem, so an intercept is free only if every method can leave it so.
+    plain = "stochalm" if np.all(settings.objective.l2) else "sgd"
+    method = default_method(settings.objective, True) if frees else plain
+    shared = {name: value for name, value in options.items() if name not in (*OF_TRIALS, *OF_RUNS, "scheduler")}
+    plan = plan_of(shards, shared | {"engine": "sim", "method": method, "walk": None})
+    if walk := settings.solving.walk:
+        if (walk == "transitions") != (plan.spec.walk == "transitions"):
+            raise InputError("--transitions and --walk transitions go together, and with no other --walk")
+        load_walk(walk)
+    return Cell(shown, plan, "transitions" if plan.spec.walk == "transitions" else walk, given)
+
+
+def _varied_name(written: str) -> str:
+    name = str(written).strip().lstrip("-").replace("-", "_")
+    if name not in OPTIONS:
+        hint = f"did you mean {near}?" if (near := nearest(name, OPTIONS)) else "see --help"
+        raise InputError(f'--vary has the unknown setting "{written}"; {hint}')
+    if name == "method":
+        raise InputError("--vary cannot take method; list the methods with --methods")
+    if name in (*OF_RUNS, "engine", "scheduler"):
+        raise InputError(f"--vary cannot take {flag(name)}, which has no effect on a simulated trial")
+    return name
+
+
+def _values(name: str, given: Any) -> dict[Any, Any]:
+    """Each by the form that tables show."""
+    if isinstance(given, Mapping):
+        found = dict(given)
+    else:
+        listed = given.split(",") if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
+        found = {}
+        for k, value in enumerate(listed, 1):
+            if isinstance(value, str):
+                value = value.strip()
+                truth = {"true": True, "yes": True, "false": False, "no": False}.get(value.lower(), value)
+                found[value] = truth if OPTIONS[_varied_name(name)].kind == "flag" else value
+            elif value is None or np.isscalar(value):
+                found[value] = value
+            else:
+                found[str(value) if isinstance(value, PurePath) else getattr(value, "__name__", f"{name} {k}")] = value
+    if not found or "" in found:
+        raise InputError(f"--vary needs values for {name}; write NAME=A,B")
+    return found
