@@ -61,6 +61,10 @@ class Sweep(Walk):
         return 3 * agents
 
 
+class Wave(Sweep):
+    """The token is split down a tree. While an agent is down, it tours."""
+
+
 class Given(Metropolis):
     """By this agent's own row of --transitions. The chance of a link that is down goes to staying."""
 
@@ -70,4 +74,10 @@ class Given(Metropolis):
         return {j: chance for j, chance in self.chances.items() if chance and j in here.neighbours}
 
 
-WALKS: dict[str, type[Walk]] = {"metropolis": Metropolis, "uniform": Uniform, "sweep": Sweep, "transitions": Given}
+WALKS: dict[str, type[Walk]] = {
+    "metropolis": Metropolis,
+    "uniform": Uniform,
+    "sweep": Sweep,
+    "wave": Wave,
+    "transitions": Given,
+}

@@ -8,7 +8,7 @@ import math
 import struct
 import sys
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import fields
 from functools import partial
 from operator import attrgetter
@@ -26,6 +26,7 @@ from agent.problem.moments import packed_length
 from agent.problem.spec import MAX_AGENTS, Spec, digest
 from agent.protocol import messages as m
 from agent.protocol.route import recent_length
+from agent.protocol.waves.parts import SENT_ROWS
 
 VERSION = 3
 LARGEST_COUNT = 1 << 53
@@ -34,6 +35,7 @@ LARGEST_COUNT = 1 << 53
 KINDS: tuple[Any, ...] = (
     *(m.Pass, m.Hello, m.Probe, m.Status, m.Beacon, m.Query),
     *(m.Done, m.Ack, m.Snapshot, m.Command, m.Reply),
+    *(m.Explore, m.Echo, m.Down, m.Up, m.Nudge, m.Progress),
 )
 # These cross between different settings: a Hello to name the difference, and a Snapshot because a
 # deployment's coordinator does not know the columns' names.
@@ -91,7 +93,8 @@ class Wire:
             struct.Struct(f"<{len(NUMBERS) + len(fields(method.Notes))}d"),
         )
         self._readers = {
-            kind: [self._reader(*field) for field in kind.__annotations__.items()] for kind in (*KINDS[1:], m.Outcome)
+            kind: [self._reader(kind, *field) for field in kind.__annotations__.items()]
+            for kind in (*KINDS[1:], m.Outcome)
         }
         self._pack = msgpack.Packer(buf_size=1024).pack
         numbers = self._rows[-1] * spec.features + self._lengths["block"] + self._lengths["survey"]
@@ -102,7 +105,7 @@ class Wire:
         if type(message) is m.Pass:
             return self._pack((VERSION, self.tag, sender, 0, message.boot, *self._flatten(message.token)))
         tag = self._run if type(message) in _ANY_SETTINGS else self.tag
-        return self._pack((VERSION, tag, sender, KINDS.index(type(message)), *_plain(message)))
+        return self._pack((VERSION, tag, sender, KINDS.index(type(message)), *self._plain(message)))
 
     def decode(self, data: bytes, limited: bool = True) -> tuple[int, m.Message]:
         """Return (sender, message)."""
@@ -117,7 +120,7 @@ class Wire:
         try:
             need(type(sender) is type(kind) is int and m.CONTROL <= sender < MAX_AGENTS and kind >= 0)
             if kind == 0:
-                return sender, m.Pass(read_count(values[0]), self._token(*values[1:]))
+                return sender, m.Pass(read_count(values[0]), self._token(self._rows, *values[1:]))
             return sender, self._record(KINDS[kind], values)
         except (TypeError, ValueError, IndexError, struct.error):
             raise BadMessage("a field of the wrong type, shape or value") from None
@@ -136,6 +139,7 @@ class Wire:
 
     def _token(
         self,
+        rows: Container[int],
         counts: bytes,
         numbers: bytes,
         sets: list[bytes],
@@ -156,7 +160,7 @@ class Wire:
             and max(whole) < LARGEST_COUNT
             and not (a.bits | b.bits | c.bits | d.bits | e.bits) >> self._agents
             and len(visits) == self._recent
-            and len(flat) // self._features in self._rows
+            and len(flat) // self._features in rows
         ):
             raise ValueError
         notes = self._notes(*real[len(NUMBERS) :])
@@ -181,10 +185,16 @@ class Wire:
         message = kind(*[read(value) for read, value in zip(self._readers[kind], values, strict=True)])
         need(kind is not m.Outcome or message.status in ("converged", "partial", "stopped"))
         need(kind is not m.Done or message.outcome)
+        need(kind is not m.Down or 1e-12 < message.portion < 1.001)
+        need(kind is not m.Echo or 0 < message.size <= self._agents > message.height)
+        need(kind is not m.Echo or message.spread < 1e12)
         need(kind is not m.Hello or message.degree > 0)
         return message
 
-    def _reader(self, name: str, hint: Any) -> Callable[[Any], Any]:
+    def _reader(self, kind: Any, name: str, hint: Any) -> Callable[[Any], Any]:
+        if name == "part":
+            rows = {count - COMMON_ROWS + SENT_ROWS for count in self._rows} | ({SENT_ROWS} if kind is m.Up else set())
+            return lambda values: self._token(rows, *values)
         if name == "x":
             return self._vector
         if name in self._lengths:
@@ -198,17 +208,18 @@ class Wire:
         need(len(x) == self._features and np.vdot(x, x) < math.inf)
         return x
 
-
-def _plain(message: Any) -> list[Any]:
-    values = list(message)
-    for i, name in enumerate(message._fields):
-        if type(values[i]) is Agents:
-            values[i] = values[i].to_bytes()
-        elif type(values[i]) is np.ndarray:
-            values[i] = values[i].tobytes()
-        elif name == "outcome" and values[i]:
-            values[i] = _plain(values[i])
-    return values
+    def _plain(self, message: Any) -> list[Any]:
+        values = list(message)
+        for i, value in enumerate(values):
+            if type(value) is Agents:
+                values[i] = value.to_bytes()
+            elif type(value) is np.ndarray:
+                values[i] = value.tobytes()
+            elif type(value) is Token:
+                values[i] = self._flatten(value)
+            elif type(value) is m.Outcome:
+                values[i] = self._plain(value)
+        return values
 
 
 def need(condition: Any) -> None:
@@ -258,5 +269,6 @@ _READERS: dict[Any, Callable[[Any], Any]] = {
     str: _text,
     bytes: _bytes,
     Key: read_key,
+    m.Call: lambda value: (*read_key(value[:3]), read_count(*value[3:])),
     Agents: _set,
 }

@@ -62,12 +62,19 @@ def make_method(spec: Spec, local: Local) -> Method:
 
 def resolved(settings: S, default: str) -> S:
     """With a method and a walk, and with every name checked."""
-    method = settings.method or default
+    method = settings.method or ("accelerated" if settings.walk == "wave" and default == "stochalm" else default)
     walk = settings.walk or load_method(method).walk
     load_method(method), load_walk(walk).longest_round(2)
+    if why := why_not_walk(method, walk):
+        raise InputError(why)
     if settings.solver not in ("auto", *SOLVERS):
         raise InputError(f'--solver cannot be "{settings.solver}"; use auto, {", ".join(SOLVERS)}')
     return replace(settings, method=method, walk=walk)
+
+
+def why_not_walk(method: str, walk: str) -> str:
+    fits = walk != "wave" or load_method(method).splits
+    return "" if fits else f"--method {method} cannot take --walk wave; use accelerated or newton"
 
 
 def proves(spec: Spec) -> str:

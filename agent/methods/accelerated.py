@@ -25,10 +25,13 @@ EVEN = 4.0  # columns whose W is within this ratio need no metric, which keeps t
 # Beyond this ratio the columns are raw, and mostly correlated too. The outer steps are then the slow part, so it
 # pays to soften W a little and to put up with rougher inner solves.
 RAW, SOFTENING, ROUGHNESS = 1000.0, 0.8, 25.0
+STIFFNESS = 0.4
+# In waves, the duals answer a change of κ only after many rounds, so quick changes would set it swinging.
+RISE, FALL = 1.1, 1.03
 
 
 class Accelerated(Method):
-    certifies = frees = True
+    certifies = frees = splits = True
     walk, extra, spare = "sweep", 1, 2
 
     @dataclass
@@ -52,6 +55,7 @@ class Accelerated(Method):
             # No lower bound on an objective is known, so the dual point cannot be scaled into l1's ball: aim inside it.
             self._aim = Penalty(self.f0.l1 * (1 - min(spec.tol, 1.0) / 50), self.f0.l2, self.f0.box)
         self._kappa, self._penalty = 0.0, self._aim
+        self._part = (0.0, 0.0), self._aim  # the penalty for a part, after its pull and its portion
         self._lipschitz = local.lipschitz()
         self._unknown_kappa = 0.0 if np.min(self.f0.l2) else 1.0  # until an agent with rows is counted
 
@@ -74,6 +78,51 @@ class Accelerated(Method):
             token.notes.moved += float((_metric(token) * move).dot(move))
         vectors[X] = x
 
+    def visit_part(self, part: Token, portion: float) -> None:
+        """The same visit, with the token's own function times `portion`."""
+        pull, before = self._pull(part), self.share
+        if type(pull) is not float or (pull, portion) != self._part[0]:
+            self._part = (pull if type(pull) is float else 0.0, portion), self._aim.scaled(portion, portion * pull)
+        v = portion * pull * part.vectors[Z] - part.total + before
+        if self._h:
+            v -= portion * self._h.slope(self._aim.scaled(1.0, pull), (v - before) / portion)
+        x = self.local.solve(self._part[1], v)
+        self.share = self.local.d
+        part.total += self.share - before
+        if self.local.kinked:
+            move = (self.settled(part, portion) if self._h else x) - part.x
+            part.notes.moved += portion * float((_metric(part) * move).dot(move))
+        part.x = x
+
+    def settled(self, part: Token, portion: float) -> Vector:
+        pull = self._pull(part)
+        penalty, v = self._aim.scaled(1.0, pull), pull * part.vectors[Z] - part.total / portion
+        return self._h.minimiser(penalty, v) if self._h else penalty.minimiser(v)
+
+    def _pull(self, token: Token) -> Vector | float:
+        return float(token.notes.kappa or self._unknown_kappa) * _metric(token)
+
+    @classmethod
+    def respread(cls, token: Token, spread: float) -> None:
+        before, token.spread = _stiffness(token), spread
+        token.notes.kappa *= _stiffness(token) / before
+        token.notes.start *= _stiffness(token) / before
+
+    @classmethod
+    def split(cls, part: Token) -> None:
+        part.notes.counted = part.notes.moved = part.notes.rows = 0.0
+        if _is_summing(part):
+            part.extra = part.extra[:1]
+
+    @classmethod
+    def merge(cls, part: Token, child: Token, extra: Vector) -> None:
+        notes, theirs = part.notes, child.notes
+        notes.moved, notes.rows = notes.moved + theirs.moved, notes.rows + theirs.rows
+        if theirs.counted:
+            _count(notes, theirs.start, theirs.counted)
+        if _is_summing(part) and len(extra) == len(part.extra):
+            part.extra[1:] += extra[1:]
+
     def rejoin(self, token: Token) -> None:
         self.share = self.gradient(token.x)
 
@@ -84,9 +133,9 @@ class Accelerated(Method):
             if _is_summing(token):
                 token.extra[1:] += self.local.sums
                 token.notes.rows += self.local.rows
-            _count(token.notes, self._lipschitz)
+            _count(token.notes, self._lipschitz * _stiffness(token))
         elif token.closed == 1 and len(token.extra) == 2:
-            _count(token.notes, self.local.lipschitz(token.extra[1]))
+            _count(token.notes, self.local.lipschitz(token.extra[1]) * _stiffness(token))
         return self.local.terms(token.vectors[CANDIDATE])
 
     def close(self, token: Token) -> float:
@@ -152,7 +201,8 @@ class Accelerated(Method):
             # An objective that is infinite at x̂ adds no gap, but how far it had to be moved.
             gap = token.gap + notes.kappa * token.violation**2 * bool(self.spec.problem.objective)
             gap /= notes.roughness or 1
-            return 1.5 if gap > 4 * notes.step else 1 / 1.5 if gap < notes.step else 1.0
+            rise, fall = (RISE, FALL) if _stiffness(token) > 1 else (1.5, 1.5)
+            return rise if gap > 4 * notes.step else 1 / fall if gap < notes.step else 1.0
         # At a kink the gap is first-order, so compare how far the visits moved x with how far the round did.
         comparable = self.spec.problem.convexity and not notes.roughness  # else f0's part is always far the larger
         if notes.moved < 4 * length or (comparable and outer > 0.3 * token.gap):
@@ -199,6 +249,11 @@ def _metric(token: Token) -> Vector | float:
     return token.extra[1] if len(token.extra) == 2 else 1.0
 
 
-def _count(notes: Accelerated.Notes, lipschitz: float) -> None:
-    notes.counted += 1
-    notes.kappa = notes.start = notes.start + (lipschitz - notes.start) / notes.counted
+def _stiffness(token: Token) -> float:
+    """A part pulls with only its portion of κ, so waves need a larger one."""
+    return max(1.0, STIFFNESS * token.spread)
+
+
+def _count(notes: Accelerated.Notes, lipschitz: float, agents: float = 1.0) -> None:
+    notes.counted += agents
+    notes.kappa = notes.start = notes.start + (lipschitz - notes.start) * agents / notes.counted

@@ -51,6 +51,7 @@ class Method(ABC):
     frees: ClassVar[bool] = False  # whether it can move an entry of x that has no l2
     spare: ClassVar[int] = 0  # vectors that it may add to `token.extra`
     assesses: ClassVar[bool] = False  # whether `assess` ends its rounds, in place of `close` and the duality gap
+    splits: ClassVar[bool] = False  # whether it has what follows `summary`, for --walk wave
 
     @dataclass
     class Notes:
@@ -111,6 +112,28 @@ class Method(ABC):
     def summary(self, token: Token) -> tuple[float, Vector]:
         """Of a certified fit: its deviance, and the packed triangular root of its information matrix."""
         return math.inf, EMPTY
+
+    @classmethod
+    def split(cls, part: Token) -> None:
+        """Clear the method's own sums, in a part that is about to go to a child."""
+        return
+
+    @classmethod
+    def merge(cls, part: Token, child: Token, extra: Vector) -> None:
+        """Add the method's own sums. In the first round, `extra` has the child's vectors of that name."""
+        return
+
+    @classmethod
+    def respread(cls, token: Token, spread: float) -> None:
+        """Waves are to go down another tree, or with 0 the token is to walk."""
+        token.spread = spread
+
+    def settled(self, part: Token, portion: float) -> Vector:
+        """The x that goes with a part's portion of ḡ."""
+        return part.candidate
+
+    def visit_part(self, part: Token, portion: float) -> None:
+        self.visit(part)
 
     def _dual_point(self, token: Token, f0: Penalty) -> tuple[Vector, float]:
         """−S less the part that a user's regulariser takes, and that regulariser's term of the gap."""

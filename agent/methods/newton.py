@@ -62,7 +62,7 @@ def unpacked_root(packed: Vector, p: int) -> Vector:
 
 
 class Newton(Method):
-    certifies = frees = assesses = True
+    certifies = frees = assesses = splits = True
     walk, extra = "sweep", 2
 
     @dataclass
@@ -115,6 +115,14 @@ class Newton(Method):
 
     def visit(self, token: Token) -> None:
         """All is done in `terms`, once a round."""
+
+    @classmethod
+    def merge(cls, part: Token, child: Token, extra: Vector) -> None:
+        p = len(part.x)
+        if len(part.block) and len(child.block):
+            part.block = Sums.unpacked(part.block, p).merged(Sums.unpacked(child.block, p)).packed()
+        elif len(child.block):
+            part.block = child.block
 
     def assess(self, token: Token) -> Assessment:
         x, notes, members = token.candidate, token.notes, self.member_count(token)

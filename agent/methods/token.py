@@ -66,9 +66,12 @@ class Token:
     positives: int = 0  # those of them with y above 0
     negative: int = 0  # a checksum of the label that y = −1 stands for at those agents; 0 if none has seen it
     wary: int = 0  # the hop up to which the links count as lossy
+    stage: int = 0  # under --walk wave: what its holder is to do
+    heading: int = 0  # and the links that it has yet to cross before that
 
     weight: float = 0.0  # f_i = weight·Σ loss; 0 until the rows have been counted
     weighed: float = 0.0  # the sum of the weights of the visited agents' rows
+    spread: float = 0.0  # the mean over the agents of 1/portion, while waves go down a tree; else 0
     started_s: float = 0.0  # the time of hop 1
     waited_s: float = 0.0
     gap: float = 0.0  # this and the next four gather the round's `Terms`
@@ -86,10 +89,10 @@ class Token:
     floor: float = 0.0  # a lower bound on Σ f_i
     owed: float = 0.0  # what moving the constraints to x̂ has taken out of `gap`
 
-    def copy(self) -> "Token":
-        return Token(
-            self.vectors.copy(), type(self.notes)(*vars(self.notes).values()), self.recent[:], *_plain_fields(self)
-        )
+    def copy(self, vectors: Vector | None = None) -> "Token":
+        """With other `vectors`, if they are given."""
+        notes, rows = type(self.notes)(*vars(self.notes).values()), self.vectors.copy() if vectors is None else vectors
+        return Token(rows, notes, self.recent[:], *_plain_fields(self))
 
     def add(self, terms: Terms) -> None:
         """To this round's."""

@@ -23,6 +23,20 @@ class Visited(NamedTuple):
     whither: int | None  # None for a stay
 
 
+class Split(NamedTuple):
+    """Save, and perhaps log: a part of the token has had its visit."""
+
+    hop: int
+    parent: int | None
+    children: int
+
+
+class Closed(NamedTuple):
+    """Send a snapshot: a wave has come back."""
+
+    token: Token
+
+
 class Note(NamedTuple):
     """A line for the log, in which "{peer}" stands for that agent's name. With `event`, an event too."""
 
@@ -32,4 +46,4 @@ class Note(NamedTuple):
     seconds: float | None = None
 
 
-Action: TypeAlias = Send | Save | Visited | Note
+Action: TypeAlias = Send | Save | Visited | Split | Closed | Note

@@ -159,14 +159,20 @@ class Protocol:
             if self.me in new:
                 self._leave(now)
 
-    def visit(self) -> None:
-        """The numerical work, which may be slow. Meanwhile only `stand_in` may be called."""
+    def visit(self) -> bool:
+        """The numerical work, which may be slow. Meanwhile only `stand_in` may be called. Return whether it counts."""
         token = self.token
         assert token and self.holding
-        if token.removed is not self.links.removed and token.removed != self.links.removed:
+        if token.removed is not self.links.removed:
+            self._note_removals(token)
+        self.verdict, self._visited = self.rounds.visit(token), True
+        return True
+
+    def _note_removals(self, token: Token) -> bool:
+        if changed := token.removed != self.links.removed:
             token.removed, token.best, token.certified = self.links.removed, math.inf, math.inf
             self.rounds.open(token)
-        self.verdict, self._visited = self.rounds.visit(token), True
+        return changed
 
     def stand_in(self, now: float) -> None:
         """Show that the token is alive during a long `visit`."""

@@ -8,6 +8,7 @@ from agent.methods.token import EMPTY, Key, Token
 from agent.problem.agents import NOBODY, Agents
 
 CONTROL = -1  # the sender of a `Command`
+Call: TypeAlias = tuple[int, int, int, int]  # names a sweep or a wave: the token's key, and its holder's boot
 
 
 class Pass(NamedTuple):
@@ -58,6 +59,55 @@ class Query(NamedTuple):
     sent_s: float
     overdue: bool  # whether beacons have stopped, and not just one receiver
     told: Agents = NOBODY  # as in a Beacon
+
+
+class Explore(NamedTuple):
+    """A sweep: be my child, unless you have a parent. The answer is an `Echo`."""
+
+    call: Call
+    boot: int  # as in a Pass
+    members: int  # a checksum of the removed agents
+    stage: int  # the token's
+    patient: bool  # whether the run is just starting
+    wary: bool
+
+
+class Echo(NamedTuple):
+    call: Call
+    size: int  # of the sender's subtree
+    height: int
+    spread: float  # the sum over it of 1/portion, if it had the whole token
+    wary: bool  # whether a message was lost in it
+
+
+class Down(NamedTuple):
+    """A wave: a part of the token. The answer is an `Up`."""
+
+    call: Call
+    tree: Call
+    members: int
+    portion: float  # of the whole token
+    part: Token
+
+
+class Up(NamedTuple):
+    call: Call
+    size: int  # the agents in its sums
+    part: Token
+
+
+class Nudge(NamedTuple):
+    """Asks for the `Progress` of a call."""
+
+    call: Call
+    again: bool  # whether its answer is known to be lost
+    sent_s: float
+
+
+class Progress(NamedTuple):
+    call: Call
+    state: int
+    asked_s: float
 
 
 class Outcome(NamedTuple):
@@ -121,4 +171,7 @@ class Reply(NamedTuple):
     state: bytes = b""  # on request, from an agent that cannot save it
 
 
-Message: TypeAlias = Pass | Hello | Probe | Status | Beacon | Query | Done | Ack | Snapshot | Command | Reply
+WaveMessage: TypeAlias = Explore | Echo | Down | Up | Nudge | Progress
+Message: TypeAlias = (
+    WaveMessage | Pass | Hello | Probe | Status | Beacon | Query | Done | Ack | Snapshot | Command | Reply
+)

@@ -60,9 +60,23 @@ class Rounds:
 
     def visit(self, token: Token) -> Verdict | None:
         token.hop += 1
+        if token.weight != self.weight or len(self.survey):
+            self.prepare(token, 0.0)
+        first = self._me not in token.visited
+        return self.work(token, first, 1.0) or (
+            self.close(token) if first and len(token.visited) == self._spec.agents else None
+        )
+
+    def prepare(self, token: Token, portion: float) -> None:
+        """Take up the token's problem. With a `portion`, it has been split or merged, and its x must follow."""
         if token.weight != self.weight or (len(self.survey) and not np.array_equal(token.survey, self.survey)):
             self._weigh(token.weight, token.survey)
-        method, first = self.method, self._me not in token.visited
+        if portion:
+            token.x = self.method.settled(token, portion) if self.method else token.candidate
+
+    def work(self, token: Token, first: bool, portion: float) -> Verdict | None:
+        """Add to the round if this is the `first` visit in it, and update."""
+        method = self.method
         if method and self.blank:
             self.blank = False
             if token.closed or not first:  # the token holds a share that this agent has forgotten
@@ -76,7 +90,7 @@ class Rounds:
             self._contribute(token)  # before the update, so that the share is the one in OPENING
         if method:
             hop = token.hop
-            method.visit(token)
+            method.visit(token) if portion == 1 else method.visit_part(token, portion)
             token.hop = hop  # whatever a user's method has done
             x = token.vectors[X] if method.certifies else token.vectors.ravel()
             if not x.dot(x) < 1e200:
@@ -84,16 +98,13 @@ class Rounds:
                 token.x, token.certified = token.candidate, math.inf
                 fix = f"choose another --{method.parameter}" if method.parameter else "check the code and the data"
                 return Verdict(False, f"the method {self._spec.method} diverged at agent {self._me}; {fix}")
-        return self._close(token) if first and len(token.visited) == self._spec.agents else None
+        return None
 
     def open(self, token: Token) -> None:
-        token.candidate, token.gathered, token.opening = token.x, 0.0, token.total
+        token.candidate, token.opening = token.x, token.total
         token.opened_generation, token.opened_issuer, token.opened_hop = token.key
-        token.visited, token.overtaken = token.removed, 0
-        token.rows = token.positives = token.negative = 0
-        token.gap = token.noise = token.mass = token.shift = token.violation = 0.0
-        token.below = token.above = token.reach = token.value = token.floor = token.owed = token.weighed = 0.0
-        token.block, token.survey = EMPTY, token.survey if token.weight else EMPTY
+        token.visited = token.removed
+        clear_sums(token)
 
     def _contribute(self, token: Token) -> None:
         token.visited = token.visited.plus(self._me)
@@ -118,7 +129,8 @@ class Rounds:
             own = Moments.of(self._shard)
             token.survey = (Moments.unpacked(token.survey).merged(own) if len(token.survey) else own).packed()
 
-    def _close(self, token: Token) -> Verdict | None:
+    def close(self, token: Token) -> Verdict | None:
+        token.overtaken |= self.contributed > token.opened  # while a wave was out
         counts = not self._problem.weight and not (token.weight and token.removed)
         if (
             counts or self._problem.constant == "free" or (self.method and self.method.assesses and token.removed)
@@ -158,6 +170,13 @@ class Rounds:
             self.method = make_method(self._spec, load_method(self._spec.method).local_of(shard, self._spec, weight))
         if self._problem.weight:
             self._shard = None  # the solver has what it needs
+
+
+def clear_sums(token: Token) -> None:
+    token.gathered = token.gap = token.noise = token.mass = token.shift = token.violation = 0.0
+    token.rows = token.positives = token.negative = token.overtaken = 0
+    token.below = token.above = token.reach = token.value = token.floor = token.owed = token.weighed = 0.0
+    token.block, token.survey = EMPTY, token.survey if token.weight else EMPTY
 
 
 def _add_bracket(token: Token, bracket: Bracket) -> None:

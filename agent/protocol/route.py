@@ -18,7 +18,7 @@ RECENT_LIMIT = 2048
 
 def recent_length(spec: Spec) -> int:
     """How many last visits a token carries."""
-    return spec.agents if spec.agents <= RECENT_LIMIT and load_walk(spec.walk).remembers else 0
+    return spec.agents * (spec.agents <= RECENT_LIMIT and spec.walk != "wave" and load_walk(spec.walk).remembers)
 
 
 class Route:
@@ -26,7 +26,7 @@ class Route:
         self._spec, self._me, self._links, self._walk = spec, me, links, load_walk(spec.walk)
         if isinstance(self._walk, Given):
             self._walk.chances = chances
-        self.tours = self._walk.remembers and spec.agents > RECENT_LIMIT
+        self.tours = self._walk.remembers and not recent_length(spec)
         self._longest_round = self._walk.longest_round(spec.agents)
         self._patrol = 0  # the patrol that `_parent` belongs to
         self._began, self._began_at = 0, 0.0  # the last one that began here

@@ -6,8 +6,10 @@ from abc import ABC, abstractmethod
 
 from agent.formats.state import Codec, Counters, Unusable
 from agent.formats.wire import BadMessage, OtherVersion, Wire
+from agent.methods.token import Token
 from agent.problem.spec import Spec
 from agent.protocol import Note, Protocol, Save, Send, Visited
+from agent.protocol.actions import Closed, Split
 from agent.protocol.messages import Command, Message, Pass, Reply, Snapshot
 from agent.runtime.journal import Journal
 
@@ -83,9 +85,8 @@ class Driver(ABC):
 
     def visit(self) -> None:
         start = time.perf_counter()
-        self.protocol.visit()
+        self.counters.visits += self.protocol.visit()
         self.solve_s = time.perf_counter() - start
-        self.counters.visits += 1
         self.counters.solve_s += self.solve_s
 
     def act(self, now: float) -> None:
@@ -100,6 +101,13 @@ class Driver(ABC):
                     sent = data or None
             elif type(action) is Visited:
                 self._after_visit(action, sent, now)
+            elif type(action) is Split:
+                self.save(None)
+                if self.journal:
+                    self.journal.visit(action, self.counters.visits, self.solve_s, now)
+            elif type(action) is Closed:
+                if self.spec.snapshot_every:
+                    self._show(action.token, now)
             elif type(action) is Save:
                 self.save(None)
             elif type(action) is Note:
@@ -134,14 +142,18 @@ class Driver(ABC):
         reply = self.protocol.reply()
         return reply._replace(state=self.packed()) if command.name == "state" else reply
 
+    def _show(self, token: Token, now: float) -> None:
+        outcome = self.protocol.outcome
+        x, certified = (outcome.x, outcome.certified) if outcome else (token.x, token.certified)
+        self.observe(
+            Snapshot(token.hop, token.generation, max(0.0, now - token.started_s), certified, token.removed, x)
+        )
+
     def _after_visit(self, visit: Visited, sent: bytes | None, now: float) -> None:
         token, every = visit.token, self.spec.snapshot_every
         self.save(sent)
-        outcome = self.protocol.outcome
-        if every and (token.hop % every == 0 or token.hop == 1 or outcome):
-            x, certified = (outcome.x, outcome.certified) if outcome else (token.x, token.certified)
-            seconds = max(0.0, now - token.started_s)
-            self.observe(Snapshot(token.hop, token.generation, seconds, certified, token.removed, x))
+        if every and (token.hop % every == 0 or token.hop == 1 or self.protocol.ending):
+            self._show(token, now)
         if journal := self.journal:
             if not self._row_logged and not self.protocol.route.tours:
                 self._row_logged, row = True, self.protocol.route.row(token)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from agent.protocol import Note, Visited
+from agent.protocol.actions import Split
 
 LOG_BYTES = 1_000_000  # then agent.log becomes agent.log.1
 EVERY_VISIT_UP_TO = 2
@@ -50,15 +51,16 @@ class Journal:
     def cannot_save(self, error: OSError, now: float) -> None:
         self.trouble(f"cannot save state, and going on without: {error.strerror or error}", "disk", now)
 
-    def visit(self, visit: Visited, count: int, solve_s: float, now: float) -> None:
+    def visit(self, visit: Visited | Split, count: int, solve_s: float, now: float) -> None:
         if count <= EVERY_VISIT_UP_TO or now >= self._visit_logged_at + VISIT_INTERVAL_S:
             self._visit_logged_at = now
-            whence = "kept" if visit.whence is None else f"from {self.label(visit.whence)}"
-            whither = "stays" if visit.whither is None else f"to {self.label(visit.whither)}"
-            self.write(
-                f"visit {count}, hop {visit.token.hop}: {whence}, solved in {solve_s * 1e6:.0f} us, {whither}",
-                now,
-            )
+            if isinstance(visit, Split):
+                hop, came = visit.hop, "the root" if visit.parent is None else f"a part from {self.label(visit.parent)}"
+                goes = f"on to {visit.children} below" if visit.children else "back"
+            else:
+                hop, came = visit.token.hop, "kept" if visit.whence is None else f"from {self.label(visit.whence)}"
+                goes = "stays" if visit.whither is None else f"to {self.label(visit.whither)}"
+            self.write(f"visit {count}, hop {hop}: {came}, solved in {solve_s * 1e6:.0f} us, {goes}", now)
 
 
 def label(agent: int, name: str) -> str:

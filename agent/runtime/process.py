@@ -20,7 +20,7 @@ from agent.formats.site_result import site_result
 from agent.formats.state import Store
 from agent.formats.wire import Wire
 from agent.problem.shard import Shard, load_shard
-from agent.protocol import Note, Protocol, Send
+from agent.protocol import Note, Send, protocol_for
 from agent.protocol.messages import Command, Hello, Message, Snapshot
 from agent.runtime import lock
 from agent.runtime.data_check import fitted
@@ -48,7 +48,7 @@ class Process(Driver):
         names = {config.id: config.name} | {j.id: j.name for j in config.neighbours}
         journal = Journal(config.id, names, folder / "agent.log", folder / config.events, not supervised)
         boot = int.from_bytes(os.urandom(6)) + 1
-        protocol = Protocol(
+        protocol = protocol_for(config.spec.walk)(
             config.spec, config.id, {j.id: j.chance for j in config.neighbours}, shard, boot, self.now()
         )
         super().__init__(protocol, Wire(config.spec), journal)

@@ -60,7 +60,7 @@ def rehearse(method: str, walk: str, hops: int) -> None:
         beta=1.0,
         step=1.0,
         method=method,
-        walk=walk,
+        walk="sweep" if walk in ("wave", "transitions") else walk,
         tol=1e-300,
         max_hops=hops,
         snapshot_every=2,

@@ -11,7 +11,7 @@ import numpy as np
 from agent.formats.wire import Wire
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
-from agent.protocol import Protocol
+from agent.protocol import protocol_for
 from agent.protocol.messages import Message, Outcome, Pass, Snapshot
 from agent.runtime.driver import Driver
 from agent.runtime.imitation import Imitation
@@ -27,7 +27,7 @@ Parcel = bytes | tuple[int, Message]  # encoded, or with its sender
 class SimulatedAgent(Driver):
     def __init__(self, world: "Simulation", me: int, boot: int) -> None:
         around = dict.fromkeys(world.neighbours[me], 0.0) | (world.chances[me] if world.chances else {})
-        protocol = Protocol(world.spec, me, around, world.shard_of(me), boot, world.now)
+        protocol = protocol_for(world.spec.walk)(world.spec, me, around, world.shard_of(me), boot, world.now)
         super().__init__(protocol, world.wire, world.journal_of(me))
         self.world = world
         self.wakes_at = math.inf

@@ -10,7 +10,7 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.errors import InputError
-from agent.methods import METHODS, check_pair, load_method
+from agent.methods import METHODS, check_pair, load_method, why_not_walk
 from agent.problem.options import flag
 from agent.problem.plugins import load_walk
 from coordinator.reference import solve_pooled
@@ -74,7 +74,7 @@ class Cell:
             check_pair(method_of(curve), problem)
         except InputError as error:
             return str(error)
-        return ""
+        return why_not_walk(method_of(curve), self.walk)
 
     def trial(self, curve: str, number: int, value: float | None = None) -> Trial:
         """`value` is that of the method's parameter."""

@@ -1,0 +1,106 @@
+"""Calls to neighbours that must each be answered: a sweep's `Explore`, or a wave's `Down`.
+
+As with the token, nothing is acknowledged. The caller asks only when an answer is overdue, or at once on lossy links,
+and whatever proves lost is sent again.
+"""
+
+import math
+from dataclasses import dataclass
+
+from agent.protocol.actions import Action, Send
+from agent.protocol.custody import PROBES, WARY_PROBES
+from agent.protocol.links import Links
+from agent.protocol.messages import Call, Down, Explore, Nudge, Progress
+from agent.protocol.timing import Timing
+
+MISSING, BUSY, DONE, BROKEN = range(4)  # the states in a `Progress`
+
+
+@dataclass(slots=True)
+class _Callee:
+    message: Explore | Down
+    work_s: float  # the least that its answer can take
+    sent_at: float
+    heard_at: float
+    due: float = math.inf
+    unanswered: int = 0  # nudges in a row
+    polls: int = 0  # times that it has said that it is busy
+    done: bool = False  # whether it has answered, and the answer was lost
+
+
+class Calls:
+    def __init__(self, links: Links, timing: Timing, out: list[Action]) -> None:
+        self._links, self._timing, self._out = links, timing, out
+        self.open: dict[int, _Callee] = {}
+        self.due = math.inf
+        self.lossy = False  # whether a message has been lost since `clear`
+        self._round_trip_s = 0.0  # of late; on a busy machine it can far exceed the links' delay
+
+    def clear(self) -> None:
+        self.open, self.due, self.lossy = {}, math.inf, False
+
+    def make(self, j: int, message: Explore | Down, height: int, now: float) -> None:
+        """`height` counts the links from here to the deepest agent that must answer first."""
+        self.open[j] = callee = _Callee(message, 2 * height * self._timing.declared_s, now, now)
+        self._out.append(Send(j, message))
+        if self._timing.wary:
+            self._nudge(j, callee, now)
+        else:
+            self._wait(callee, now + callee.work_s + self._timing.first_probe_s)
+
+    def answered(self, j: int, call: Call) -> bool:
+        """Return whether that answer was awaited."""
+        if j not in self.open or self.open[j].message.call != call:
+            return False
+        del self.open[j]
+        self.due = self.due if self.open else math.inf
+        return True
+
+    def heard(self, j: int, now: float) -> None:
+        """It is in the middle of a long solve."""
+        if callee := self.open.get(j):
+            callee.unanswered, callee.heard_at, callee.due = 0, now, max(callee.due, now + self._timing.probe_s)
+
+    def on_progress(self, j: int, progress: Progress, now: float) -> None:
+        callee, timing = self.open.get(j), self._timing
+        if not callee or callee.message.call != progress.call or progress.asked_s < callee.sent_at:
+            return
+        callee.unanswered, callee.heard_at = 0, now
+        self._round_trip_s = (self._round_trip_s + min(now - progress.asked_s, timing.first_probe_s)) / 2
+        if progress.state == BUSY:
+            callee.polls, soon = callee.polls + 1, self._soon(callee.polls)
+            self._wait(
+                callee, max(now, callee.sent_at + callee.work_s) + (soon if timing.wary else timing.first_probe_s)
+            )
+            return
+        self.lossy = timing.wary = True
+        callee.sent_at, callee.done = math.nextafter(now, math.inf), progress.state == DONE
+        if not callee.done:
+            self._out.append(Send(j, callee.message))
+        self._nudge(j, callee, callee.sent_at)
+
+    def tick(self, now: float) -> list[int]:
+        """Return those that are given up. They are still to be `answered`."""
+        self.due, silent, timing = math.inf, [], self._timing
+        for j, callee in self.open.items():
+            if now < callee.due:
+                self._wait(callee, callee.due)
+            elif callee.unanswered >= WARY_PROBES and now > callee.heard_at + PROBES * timing.first_probe_s:
+                self._links.lose(j, "it does not answer", now)
+                silent.append(j)
+            else:
+                self._nudge(j, callee, now)
+        return silent
+
+    def _nudge(self, j: int, callee: _Callee, now: float) -> None:
+        self._out.append(Send(j, Nudge(callee.message.call, callee.done, now)))
+        callee.unanswered += 1
+        patient = not self._timing.wary and callee.unanswered < PROBES
+        self._wait(callee, now + (self._timing.first_probe_s if patient else self._soon(callee.unanswered - PROBES)))
+
+    def _soon(self, times: int) -> float:
+        wait_s = max(self._timing.resend_s, 1.1 * self._round_trip_s)
+        return min(self._timing.first_probe_s, wait_s * 1.3 ** min(max(times, 0), 50))
+
+    def _wait(self, callee: _Callee, until: float) -> None:
+        callee.due, self.due = until, min(self.due, until)
