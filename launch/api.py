@@ -104,7 +104,8 @@ def compare(
         write_study(study, new_folder(Path(out), "compare"))
     for text in said + study.faults:
         warnings.warn(text, stacklevel=2)
-    return Comparison(*(pd.DataFrame(rows, columns=head) for head, *rows in (trial_rows(study), summary_rows(study))))
+    each, summary = (pd.DataFrame(rows, columns=head) for head, *rows in (trial_rows(study), summary_rows(study)))
+    return Comparison(each, summary.astype(dict.fromkeys(summary.columns[-4:], float)))
 
 
 def _reach(options: dict[str, Any]) -> Reach:

@@ -115,8 +115,8 @@ class RunSettings:
     link_delays: str | None = option(None, ENGINE, "text",
         "add each link's own: its weight in ms, or its length at 200 km a ms", choices=("weights", "distance"),
         fixed=False, commands=("compare",))
-    bandwidth: float = option(0.0, ENGINE, "number", "of every link, each way (default: no limit)", "BYTES_PER_S",
-        positive=True, fixed=False, commands=("compare",))
+    bandwidth: float = option(0.0, ENGINE, "number", "of every link, each way; 0 is no limit", "BYTES_PER_S",
+        fixed=False, commands=("compare",))
     message_loss: float = option(0.0, ENGINE, "number", "the share of messages that every link loses", "RATE",
         most=0.5, fixed=False, commands=("compare",))
     chaos: float = option(0.0, FAULTS, "number", "random kills a second, each with a restart", "RATE", most=1000,

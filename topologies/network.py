@@ -78,7 +78,7 @@ def _checked(given: nx.Graph, what: str, largest_component: bool) -> nx.Graph:
             notes.append(f'"{first[:40]}" and "{name[:40]}" are two agents, though they differ only in case or spaces')
             break
     if nx.get_edge_attributes(simple, "weight"):
-        notes.append("the links' weights do not steer the walk, as --transitions does; --link-delays weights uses them")
+        notes.append("the links' weights count only for --link-delays weights; to steer the walk, use --transitions")
     graph = nx.Graph(notes=notes, geographic=given.graph.get("geographic") is True)
     for (node, i), name in zip(number.items(), _names(given, list(number)), strict=True):
         graph.add_node(i, name=name)

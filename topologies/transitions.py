@@ -93,9 +93,12 @@ def _read(path: Path) -> tuple[list[str], Any]:
     for i, (row, cells) in enumerate(zip(rows[-len(body) :], body, strict=True)):
         numbers = [_fraction(cell) for cell in cells]
         if len(numbers) != len(body) or None in numbers:
-            raise TopologyError(
-                f"{path}, line {row.line}: a matrix of {len(body)} rows needs {len(body)} numbers in each"
-            )
+            why = f"a matrix of {len(body)} rows needs {len(body)} numbers in each"
+            if len(numbers) == len(body):
+                why = f'"{cells[numbers.index(None)][:40]}" is not a number'
+            elif not row.cells[0] or len(numbers) == len(body) + 1:
+                why += "; names beside the rows must be in the order of those above the columns"
+            raise TopologyError(f"{path}, line {row.line}: {why}")
         matrix[i] = numbers
     return labels, matrix.tocsr()
 

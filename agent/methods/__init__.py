@@ -36,6 +36,8 @@ METHODS: dict[str, type[Method]] = {
 
 
 def load_method(name: str) -> type[Method]:
+    if name in ("admm", "nids", "pg-extra"):
+        raise InputError(f"{name} passes no token, and runs only in a study: use compare --methods {name}")
     kind = load_class("method", name, METHODS, Method)
     needs = {
         "parameter": (kind.parameter in (None, "step", "beta"), '"step", "beta" or None'),

@@ -3,11 +3,6 @@
 from agent.problem.spec import Spec
 
 
-def resend_s(delay_s: float) -> float:
-    """A round trip, and a little more."""
-    return 0.005 + 2.2 * delay_s
-
-
 class Timing:
     def __init__(self, spec: Spec) -> None:
         self._agents, self.declared_s = n, delay = spec.agents, spec.link_delay_s
@@ -21,6 +16,6 @@ class Timing:
 
     def allow_for(self, delay_s: float) -> None:
         self.probe_s = 0.25 + 3 * delay_s + self.crowd_s  # for a neighbour's answer
-        self.resend_s = resend_s(delay_s) + self.crowd_s  # the same, on lossy links
+        self.resend_s = 0.005 + 2.2 * delay_s + self.crowd_s  # the same, on lossy links
         self.search_s = 0.2 + self._agents * (2 * delay_s + 0.002) + self.crowd_s  # for a query, there and back
         self.silence_s = 2 * self.beacon_s + 4 * self.probe_s + self.search_s  # before the watchdog fires

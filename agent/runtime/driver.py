@@ -157,9 +157,9 @@ class Driver(ABC):
         if journal := self.journal:
             if not self._row_logged and not self.protocol.route.tours:
                 self._row_logged, row = True, self.protocol.route.row(token)
-                parts = [f"{journal.label(j)} {p:.3g}" for j, p in row.items()]
+                parts = [f"{p:.3g} to {journal.label(j)}" for j, p in row.items()]
                 journal.write(
-                    f"transition row: {', '.join([*parts, f'stay {abs(1 - sum(row.values())):.3f}'])}",
+                    f"transition row: {', '.join([*parts, f'{abs(1 - sum(row.values())):.3f} to stay'])}",
                     now,
                 )
             journal.visit(visit, self.counters.visits, self.solve_s, now)

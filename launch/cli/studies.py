@@ -41,6 +41,8 @@ def compare(given: Namespace) -> int:
     run = make_settings(options).run
     if run.scheduler and run.engine != "dask":
         raise InputError("--scheduler is for Dask; add --engine dask")
+    if options.get("engine") == "processes":
+        print("note: --engine processes has no effect on compare, whose trials are simulated")
     if given.out:
         check_unused(given.out)
     study, status = Study(None, options, methods, vary, given.trials, given.hops, given.axis), Exit.OK
@@ -64,7 +66,8 @@ def compare(given: Namespace) -> int:
 def _summary(study: "Study") -> Iterator[str]:
     for cell in (cell for cell in study.cells if cell.traces):
         title = cell.plan.declared.title + f"; {cell.label}" * bool(cell.varied)
-        yield f"{title}: mean error at hop {cell.hops:,}, over {study.trials} walks"
+        when = f"at the end of each trial, or at hop {cell.hops:,}" if "tol" in cell.given else f"at hop {cell.hops:,}"
+        yield f"{title}: mean error {when}"
         for curve, traces in cell.traces.items():
             mean = np.mean([trace.padded(cell.hops)[-1] for trace in traces.values()])
             there = [trace.reached for trace in traces.values() if trace.reached is not None]

@@ -128,6 +128,7 @@ def _cell(shards: Shards | None, options: dict[str, Any], shown: dict[str, Any],
 
 def _varied_name(written: str) -> str:
     name = str(written).strip().lstrip("-").replace("-", "_")
+    name = "max_hops" if name == "hops" else name
     if name not in OPTIONS:
         hint = f"did you mean {near}?" if (near := nearest(name, OPTIONS)) else "see --help"
         raise InputError(f'--vary has the unknown setting "{written}"; {hint}')

@@ -64,7 +64,8 @@ class Study:
         said = [remark for one in declared for remark in (*one.remarks, *map(Remark, one.caveats([])))]
         said = [remark for remark in said if "under --method" not in remark.text and "newton lets" not in remark.text]
         used = {RIVALS[c].parameter if c in RIVALS else load_method(method_of(c)).parameter for c in self.curves}
-        idle = [name for name in ("step", "beta") if name in self.cells[0].given and name not in used]
+        idle: list[str] = [name for name in ("step", "beta") if name in self.cells[0].given and name not in used]
+        idle += ["transitions"] * (self.cells[0].walk == "transitions" and all(c in RIVALS for c in self.curves))
         return [*dict.fromkeys(said), *(Remark(f"{flag(name)} has no effect on these methods") for name in idle)]
 
     @property

@@ -82,15 +82,15 @@ def _draw(study: Study, means: bool) -> Figure:
 def _draw_method(
     axes: Any, traces: list[Trace], axis: int, linear: bool, means: bool, style: tuple[str, str, str], k: int
 ) -> Any:
-    """A trial that has ended keeps its last error, and the line ends with the median trial."""
-    end = max(float(np.median([trace.points[-1, axis] for trace in traces])), 1e-9)
+    """A trial that has ended keeps its last error, and the line ends once more than half have."""
+    end = max(sorted(trace.points[-1, axis] for trace in traces)[len(traces) // 2], 1e-9)
     start = min(end, *(np.min(t.points[:, axis], where=t.points[:, axis] > 0, initial=end) for t in traces))
     x = np.linspace(start, end, 400) if linear else np.geomspace(start, end, 400)
     logs = (np.log(np.clip(trace.points[:, ERROR], 1e-17, 1e6)) for trace in traces)
-    errors = np.exp([np.interp(x, t.points[:, axis], log) for t, log in zip(traces, logs, strict=True)])
+    logged = np.array([np.interp(x, t.points[:, axis], log) for t, log in zip(traces, logs, strict=True)])
     colour, line, marker = style
-    axes.fill_between(x, *np.percentile(errors, [10, 90], axis=0), color=colour, alpha=0.18, lw=0)
-    middle = errors.mean(axis=0) if means else np.median(errors, axis=0)
+    axes.fill_between(x, *np.exp(np.percentile(logged, [10, 90], axis=0)), color=colour, alpha=0.18, lw=0)
+    middle = np.exp(logged).mean(axis=0) if means else np.exp(np.median(logged, axis=0))
     return axes.plot(x, middle, color=colour, ls=line, marker=marker, ms=4, lw=1.4, markevery=(20 + 7 * k, 50))[0]
 
 

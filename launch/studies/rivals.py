@@ -12,7 +12,6 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.formats.wire import VERSION, Wire
-from agent.protocol.timing import resend_s
 from agent.solvers import local_of
 from coordinator.reference import relative_error
 from launch.engines.virtual_network import HOP_S
@@ -78,6 +77,6 @@ def pay(trial: Trial, errors: Vector) -> Trace:
     for iteration, error in enumerate(errors, 1):
         points.append((iteration, messages, messages * size, ready.max(), error))
         sends = rng.geometric(1 - links.loss, len(senders))
-        np.maximum.at(ready, receivers, ready[senders] + delays + (sends - 1) * resend_s(spec.link_delay_s))
+        np.maximum.at(ready, receivers, ready[senders] + (2 * sends - 1) * delays)
         messages += int(sends.sum())
     return Trace.of(np.array(points), trial.goal, "it diverged" * bool(errors[-1] == math.inf))
