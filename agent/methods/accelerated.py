@@ -25,7 +25,6 @@ EVEN = 4.0  # columns whose W is within this ratio need no metric, which keeps t
 # Beyond this ratio the columns are raw, and mostly correlated too. The outer steps are then the slow part, so it
 # pays to soften W a little and to put up with rougher inner solves.
 RAW, SOFTENING, ROUGHNESS = 1000.0, 0.8, 25.0
-STIFFNESS = 0.4
 # In waves, the duals answer a change of κ only after many rounds, so quick changes would set it swinging.
 RISE, FALL = 1.1, 1.03
 
@@ -47,6 +46,7 @@ class Accelerated(Method):
         setbacks: float = 0.0  # times that the safeguard has stepped in
         rows: float = 0.0  # in the columns' sums
         roughness: float = 0.0  # how much more gap an inner solve may leave; 0 unless the columns are raw
+        bend: float = 0.0  # in waves: the losses' curvature along the recent steps
 
     def __init__(self, spec: Spec, local: Local) -> None:
         super().__init__(spec, local)
@@ -162,6 +162,11 @@ class Accelerated(Method):
             notes.kappa = self._next_kappa(token, outer, length, mu, cautious)
         notes.step, notes.moved = (notes.kappa * length + float((l2 * pull).dot(pull))) / 2, 0.0
         notes.momentum = t = 0.0 if cautious or (metric * pull).dot(advance) < 0 else notes.momentum + 1
+        # Waves lag, so they swing under the momentum that l2 alone would call for.
+        if token.spread and (travelled := float((metric * advance).dot(advance))):
+            secant = float((token.total - token.opening).dot(advance)) / travelled
+            notes.bend += (min(max(secant, 0.0), 1e3 * notes.kappa) - notes.bend) / 4
+            mu += notes.bend
         root = math.sqrt(mu / (mu + notes.kappa)) if mu else 0.0
         token.extra[0] = token.x + min((1 - root) / (1 + root), t / (t + 3)) * advance
 
@@ -251,7 +256,7 @@ def _metric(token: Token) -> Vector | float:
 
 def _stiffness(token: Token) -> float:
     """A part pulls with only its portion of κ, so waves need a larger one."""
-    return max(1.0, STIFFNESS * token.spread)
+    return max(1.0, token.spread)
 
 
 def _count(notes: Accelerated.Notes, lipschitz: float, agents: float = 1.0) -> None:

@@ -1,7 +1,7 @@
 """Calls to neighbours that must each be answered: a sweep's `Explore`, or a wave's `Down`.
 
-As with the token, nothing is acknowledged. The caller asks only when an answer is overdue, or at once on lossy links,
-and whatever proves lost is sent again.
+As with the token, nothing is acknowledged: the caller asks only when an answer is overdue, and whatever proves lost is
+sent again. On lossy links it asks at once whether the call has arrived, and an answer is repeated until it is received.
 """
 
 import math
@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from agent.protocol.actions import Action, Send
 from agent.protocol.custody import PROBES, WARY_PROBES
 from agent.protocol.links import Links
-from agent.protocol.messages import Call, Down, Explore, Nudge, Progress
+from agent.protocol.messages import Call, Down, Echo, Explore, Nudge, Progress, Up
 from agent.protocol.timing import Timing
 
-MISSING, BUSY, DONE, BROKEN = range(4)  # the states in a `Progress`
+MISSING, BUSY, DONE, BROKEN, RECEIVED = range(5)  # the states in a `Progress`
 
 
 @dataclass(slots=True)
@@ -24,7 +24,6 @@ class _Callee:
     heard_at: float
     due: float = math.inf
     unanswered: int = 0  # nudges in a row
-    polls: int = 0  # times that it has said that it is busy
     done: bool = False  # whether it has answered, and the answer was lost
 
 
@@ -35,9 +34,21 @@ class Calls:
         self.due = math.inf
         self.lossy = False  # whether a message has been lost since `clear`
         self._round_trip_s = 0.0  # of late; on a busy machine it can far exceed the links' delay
+        self._owed: Send | None = None  # this agent's own answer, while it waits for the receipt
+        self._repeats, self._repeat_at = 0, math.inf
 
     def clear(self) -> None:
         self.open, self.due, self.lossy = {}, math.inf, False
+        self._owed, self._repeat_at = None, math.inf
+
+    def answer(self, j: int, answer: Echo | Up | Progress, now: float) -> None:
+        self._out.append(send := Send(j, answer))
+        if self._timing.wary:
+            self._owed, self._repeats = send, 0
+            self.due = self._repeat_at = now + self._soon(0)
+
+    def on_receipt(self) -> None:
+        self._owed, self._repeat_at = None, math.inf
 
     def make(self, j: int, message: Explore | Down, height: int, now: float) -> None:
         """`height` counts the links from here to the deepest agent that must answer first."""
@@ -53,7 +64,7 @@ class Calls:
         if j not in self.open or self.open[j].message.call != call:
             return False
         del self.open[j]
-        self.due = self.due if self.open else math.inf
+        self.due = self.due if self.open else self._repeat_at
         return True
 
     def heard(self, j: int, now: float) -> None:
@@ -68,11 +79,7 @@ class Calls:
         callee.unanswered, callee.heard_at = 0, now
         self._round_trip_s = (self._round_trip_s + min(now - progress.asked_s, timing.first_probe_s)) / 2
         if progress.state == BUSY:
-            callee.polls, soon = callee.polls + 1, self._soon(callee.polls)
-            self._wait(
-                callee, max(now, callee.sent_at + callee.work_s) + (soon if timing.wary else timing.first_probe_s)
-            )
-            return
+            return self._wait(callee, max(now, callee.sent_at + callee.work_s) + timing.first_probe_s)
         self.lossy = timing.wary = True
         callee.sent_at, callee.done = math.nextafter(now, math.inf), progress.state == DONE
         if not callee.done:
@@ -81,7 +88,11 @@ class Calls:
 
     def tick(self, now: float) -> list[int]:
         """Return those that are given up. They are still to be `answered`."""
-        self.due, silent, timing = math.inf, [], self._timing
+        if self._owed and now >= self._repeat_at:
+            self._out.append(self._owed)
+            self._repeats += 1
+            self._repeat_at = now + self._soon(self._repeats - PROBES) if self._repeats < WARY_PROBES else math.inf
+        self.due, silent, timing = self._repeat_at, [], self._timing
         for j, callee in self.open.items():
             if now < callee.due:
                 self._wait(callee, callee.due)

@@ -23,7 +23,7 @@ from agent.protocol.machine import Protocol
 from agent.protocol.messages import Call, Down, Echo, Explore, Message, Nudge, Progress, Status, Up
 from agent.protocol.route import draw
 from agent.protocol.waves import parts
-from agent.protocol.waves.calls import BROKEN, BUSY, DONE, MISSING, Calls
+from agent.protocol.waves.calls import BROKEN, BUSY, DONE, MISSING, RECEIVED, Calls
 from agent.protocol.waves.tree import CENTRE, Tree
 
 
@@ -66,9 +66,14 @@ class Member(Protocol):
             self._on_explore(sender, message, now)
         elif type(message) is Nudge:
             self._on_nudge(sender, message)
+        elif type(message) is Progress and message.state == RECEIVED:
+            if self.job and (self.job.call, self.job.parent) == (message.call, sender):
+                self._calls.on_receipt()
         elif type(message) is Progress and message.state != BROKEN:
             self._calls.on_progress(sender, message, now)
         elif isinstance(message, Up | Echo | Progress):
+            if self._timing.wary or sender not in self._calls.open:
+                self.out.append(Send(sender, Progress(message.call, RECEIVED, 0.0)))
             self._on_answer(sender, message, now)
         else:
             if type(message) is Status and not message.asked_s:
@@ -176,7 +181,7 @@ class Member(Protocol):
                 self._calls.lossy |= answer.wary
         elif type(answer) is not Up:
             self._calls.clear()
-            self._answer(job, Progress(job.call, BROKEN, 0.0))
+            self._answer(job, Progress(job.call, BROKEN, 0.0), now)
         elif parts.merge(job.part, answer.part, self._kind):
             job.count += answer.size
         else:
@@ -197,9 +202,7 @@ class Member(Protocol):
         if self.verdict:
             return self._conclude(self.verdict, NOBODY, now)
         self._search.alive(now)
-        if (
-            job.parent is not None and job.part.hop == job.call[2] - 1
-        ):  # the root's children watch it, as a sender would
+        if job.parent is not None and job.part.hop == job.call[2] - 1:  # the root's children watch it, as senders do
             self._custody.watch(job.parent, self.token, now)
         self._work(job, now)
         self.out.append(Split(job.part.hop, job.parent, len(tree.children)))
@@ -216,9 +219,9 @@ class Member(Protocol):
             self._explore(job, now)
         if job.called and not self._calls.open and job.visit_due == math.inf:
             if not part:
-                return self._answer(job, Echo(job.call, tree.size, tree.height, tree.spread, self._calls.lossy))
+                return self._answer(job, Echo(job.call, tree.size, tree.height, tree.spread, self._calls.lossy), now)
             part.wary = part.hop + self._timing.wary_hops if self._calls.lossy else part.wary
-            self._answer(job, Up(job.call, job.count, part if job.parent is None else parts.going_up(part)))
+            self._answer(job, Up(job.call, job.count, part if job.parent is None else parts.going_up(part)), now)
 
     def _explore(self, job: Job, now: float) -> None:
         """In order, a grid's tree is a comb. That suits waves, as few leaves means large portions. But its long paths
@@ -241,7 +244,7 @@ class Member(Protocol):
         if not job.count:
             job.visit_due = now
 
-    def _answer(self, job: Job, answer: Echo | Up | Progress) -> None:
+    def _answer(self, job: Job, answer: Echo | Up | Progress, now: float) -> None:
         job.answer, job.visit_due = answer, math.inf
         if job.parent is not None:
-            self.out.append(Send(job.parent, answer))
+            self._calls.answer(job.parent, answer, now)

@@ -68,9 +68,9 @@ class Waves(Member):
             self._sweep(token, now)
         elif not (job and tree):
             onward = tree.deepest if tree and token.heading else None
-            self._travel(token, onward, now) if onward is not None and onward in self.links.live else self._sweep(
-                token, now
-            )
+            if onward is not None and onward in self.links.live:
+                return self._travel(token, onward, now)
+            self._sweep(token, now)
         elif type(job.answer) is Echo:
             self._after_sweep(token, tree, job.answer, now)
         elif tree.waves > 1:  # perhaps only a link has gone
