@@ -192,7 +192,7 @@ class Wire:
         return message
 
     def _reader(self, kind: Any, name: str, hint: Any) -> Callable[[Any], Any]:
-        if name == "part":
+        if hint is Token:
             rows = {count - COMMON_ROWS + SENT_ROWS for count in self._rows} | ({SENT_ROWS} if kind is m.Up else set())
             return lambda values: self._token(rows, *values)
         if name == "x":

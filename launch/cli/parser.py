@@ -181,6 +181,7 @@ def _storm(name: str) -> Parser:
     parser.add_argument("--schedules", type=int, default=100, metavar="N", help="seeds to try (default: 100)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="the first of them (default: 0)")
     parser.add_argument("--replay", type=int, metavar="SEED", help="run this one, and print its story")
+    parser.add_argument("--walk", choices=["wave"], help="waves in every schedule, and not in a fifth of them")
     return parser
 
 

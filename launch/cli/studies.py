@@ -4,6 +4,7 @@ import sys
 import time
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -94,13 +95,14 @@ def _with_progress(steps: Iterable[Any], total: int, unit: str) -> Iterator[Any]
 
 
 def storm(given: Namespace) -> int:
-    from launch.studies.storm import Storm, Violation, weather
+    from launch.studies.storm import Storm, weather
+    from launch.studies.storm_checks import Violation
 
     if min(given.seed, given.replay or 0) < 0 or not 0 < given.schedules <= 1_000_000:
         raise InputError("seeds must be 0 or more, and --schedules from 1 to 1,000,000")
     if given.replay is not None:
         try:
-            Storm(given.replay, print).play()
+            Storm(given.replay, print, bool(given.walk)).play()
         except Violation as violation:
             print(f"FAILED: {violation}")
             return Exit.CRASHED
@@ -108,7 +110,7 @@ def storm(given: Namespace) -> int:
         return Exit.OK
     seeds = list(range(given.seed, given.seed + given.schedules))
     with in_parallel() as spread:
-        found = list(_with_progress(spread(weather, seeds), len(seeds), "schedule"))
+        found = list(_with_progress(spread(partial(weather, waves=bool(given.walk)), seeds), len(seeds), "schedule"))
     visits, certificates, faults, problems = zip(
         *(
             (0, 0, 0, f"{one.why}, at seed {seed}") if isinstance(one, Failure) else one

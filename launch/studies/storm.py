@@ -12,45 +12,21 @@ from dataclasses import replace
 import numpy as np
 
 from agent.arrays import Vector
-from agent.methods.token import NO_KEY
 from agent.problem.agents import NOBODY, Agents
-from agent.protocol import Note
-from agent.protocol.messages import Command, Outcome
+from agent.protocol.messages import Call, Command, Outcome
 from launch.engines.virtual_network import SimulatedAgent, Simulation
 from launch.problem.network import neighbours_of
 from launch.settings import Settings
+from launch.studies.storm_checks import Checked, CheckedInWaves, Ledger, Violation
 from launch.studies.storm_problems import Truth, draw_chances, draw_conditions, draw_problem, with_survey
 from topologies import FAMILIES
 
 HEALED_HOPS = 200_000
 
 
-class Violation(Exception):
-    """A promise was broken."""
-
-
-class _Checked(SimulatedAgent):
-    world: "Storm"
-    newest = NO_KEY
-
-    def visit(self) -> None:
-        token = self.protocol.token
-        assert token
-        if token.key < self.newest:
-            raise Violation(f"agent {self.me} took the token {token.key} after {self.newest}")
-        candidate, closed, removed = token.candidate.copy(), token.closed, token.removed
-        super().visit()
-        self.newest, verdict = token.key, self.protocol.verdict
-        self.world.visits += 1
-        if token.closed > closed and token.removed == removed:
-            self.world.check_certificate(candidate, token.certified, removed, bool(verdict and verdict.absolute))
-
-    def note(self, note: Note, now: float) -> None:
-        self.world.tell(f"agent {self.me}: {note.text.replace('{peer}', f'agent {note.peer}')}")
-
-
 class Storm(Simulation):
-    def __init__(self, seed: int, narrate: Callable[[str], None] | None = None) -> None:
+    def __init__(self, seed: int, narrate: Callable[[str], None] | None = None, waves: bool = False) -> None:
+        """With `waves`, the token is split, as it is in a fifth of the schedules anyway."""
         self._random = rng = random.Random(seed)
         family, n = rng.choice(list(FAMILIES)), rng.randint(2, 10)
         settings = Settings().changed(
@@ -64,6 +40,8 @@ class Storm(Simulation):
             seed=seed,
         )
         more = random.Random(f"more {seed}")  # apart, so that a new kind of problem leaves most schedules as they are
+        self._waves = waves = waves or random.Random(f"waves {seed}").random() < 0.2
+        settings = settings.changed(method="accelerated", walk="wave") if waves else settings
         problem = draw_problem(settings.changed(method="newton") if more.random() < 0.2 else settings, rng, more)
         self._shards, self._problem, self._narrate = problem.shards, problem.spec.problem, narrate
         # Some runs count their rows on the token, as a deployment does.
@@ -74,7 +52,7 @@ class Storm(Simulation):
         if counts and more.random() < 0.5:  # and some work out their own scaling too
             spec, held, self._shards = with_survey(spec, held, more.random() < 0.5)
         neighbours, links = neighbours_of(problem.graph), random.Random(f"links {seed}")
-        conditions, chances = draw_conditions(neighbours, spec, links), draw_chances(neighbours, links)
+        conditions, chances = draw_conditions(neighbours, spec, links), [] if waves else draw_chances(neighbours, links)
         spec = conditions.allowed_for(replace(spec, walk="transitions") if chances else spec)
         super().__init__(spec, neighbours, held.__getitem__, 0.0, conditions, chances)
         self._truths: dict[Agents, Truth] = {}
@@ -82,7 +60,8 @@ class Storm(Simulation):
         self._loss, self._repeat, self._late = (rng.choice([0, 0, most / 5, most]) for most in (0.3, 0.2, 0.2))
         self._side: set[int] = set()  # one side of a partition
         self._removed = NOBODY
-        self.visits = self.certificates = self.faults = 0
+        self.ledgers: dict[Call, Ledger] = {}
+        self.visits = self.certificates = self.faults = self.waves = 0
         self.tell(f"{problem.declared.title}, intercept: {problem.declared.intercept}")
         self.tell(f"{settings.network.topology}, {spec.method}, {spec.walk}, {self._loss:.0%} of messages lost")
 
@@ -113,7 +92,7 @@ class Storm(Simulation):
             self._narrate(f"{self.now:9.3f}  {text}")
 
     def make_agent(self, me: int, boot: int) -> SimulatedAgent:
-        return _Checked(self, me, boot)
+        return (CheckedInWaves if self._waves else Checked)(self, me, boot)
 
     def carry(self, sender: int, to: int, data: bytes) -> bool:
         if to not in self.neighbours[sender]:
@@ -199,16 +178,11 @@ class Storm(Simulation):
                 self.wake(agent, self.now)
 
 
-def weather(seed: int) -> tuple[int, int, int, str]:
+def weather(seed: int, waves: bool = False) -> tuple[int, int, int, str]:
     """(visits, certificates, faults, what went wrong or nothing)."""
-    storm = Storm(seed)
+    storm, wrong = Storm(seed, None, waves), ""
     try:
         storm.play()
     except Violation as violation:
-        return (
-            storm.visits,
-            storm.certificates,
-            storm.faults,
-            f"{violation}; replay it with: storm --replay {seed}",
-        )
-    return storm.visits, storm.certificates, storm.faults, ""
+        wrong = f"{violation}; replay it with: storm --replay {seed}" + " --walk wave" * waves
+    return storm.visits, storm.certificates, storm.faults, wrong

@@ -44,7 +44,7 @@ class Job:
 class Member(Protocol):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._kind, self._calls = load_method(self.spec.method), Calls(self.links, self._timing, self.out)
+        self._kind, self.calls = load_method(self.spec.method), Calls(self.links, self._timing, self.out)
         self.job: Job | None = None
         self.tree: Tree | None = None
         self._newest = NO_KEY  # of its jobs
@@ -55,7 +55,7 @@ class Member(Protocol):
         if self.ending:
             return self.ending.due
         waits = self.job and not (self.job.called or self.job.part)
-        return min(super().due, self._calls.due, self._grace_ends if waits else math.inf)
+        return min(super().due, self.calls.due, self._grace_ends if waits else math.inf)
 
     def receive(self, sender: int, message: Message, now: float) -> None:
         if self.ending or sender in self.links.removed:
@@ -68,23 +68,23 @@ class Member(Protocol):
             self._on_nudge(sender, message)
         elif type(message) is Progress and message.state == RECEIVED:
             if self.job and (self.job.call, self.job.parent) == (message.call, sender):
-                self._calls.on_receipt()
+                self.calls.on_receipt()
         elif type(message) is Progress and message.state != BROKEN:
-            self._calls.on_progress(sender, message, now)
+            self.calls.on_progress(sender, message, now)
         elif isinstance(message, Up | Echo | Progress):
-            if self._timing.wary or sender not in self._calls.open:
+            if self._timing.wary or sender not in self.calls.open:
                 self.out.append(Send(sender, Progress(message.call, RECEIVED, 0.0)))
             self._on_answer(sender, message, now)
         else:
             if type(message) is Status and not message.asked_s:
-                self._calls.heard(sender, now)
+                self.calls.heard(sender, now)
             super().receive(sender, message, now)
 
     def undelivered(self, to: int, message: Message, now: float) -> None:
         super().undelivered(to, message, now)
         if isinstance(message, Explore | Down | Nudge) and not self.ending:
             self._on_answer(to, Progress(message.call, BROKEN, 0.0), now)
-            self._calls.due = now  # to go on
+            self.calls.due = now  # to go on
 
     def stand_in(self, now: float) -> None:
         """A busy agent passes on no beacon, so it sends its own."""
@@ -98,7 +98,7 @@ class Member(Protocol):
             then(now)
         super().tick(now)
         if self.job and not self.ending:
-            for j in self._calls.tick(now) if now >= self._calls.due else ():
+            for j in self.calls.tick(now) if now >= self.calls.due else ():
                 self._on_answer(j, Progress(self.job.call, BROKEN, 0.0), now)
             self._work(self.job, now)
 
@@ -108,7 +108,7 @@ class Member(Protocol):
 
     def _drop_job(self) -> None:
         self.job = None
-        self._calls.clear()
+        self.calls.clear()
 
     def _members(self) -> int:
         """A checksum that stands for the set, which would grow with n."""
@@ -130,7 +130,7 @@ class Member(Protocol):
 
     def _on_explore(self, sender: int, explore: Explore, now: float) -> None:
         if self.job and self.job.call == explore.call:  # two calls have crossed, so each answers the other
-            self._calls.answered(sender, explore.call)
+            self.calls.answered(sender, explore.call)
         elif explore.boot == self.links.boot and explore.members == self._members() and self._is_new(explore.call):
             self._take(Job(explore.call, sender, stage=explore.stage, patient=explore.patient), explore.wary, now)
             self.tree = Tree(explore.call, sender)
@@ -173,14 +173,14 @@ class Member(Protocol):
     def _on_answer(self, sender: int, answer: Up | Echo | Progress, now: float) -> None:
         """A neighbour that fails a sweep is only no child. One that fails a wave breaks it."""
         job, tree = self.job, self.tree
-        if not (job and tree and self._calls.answered(sender, answer.call)):
+        if not (job and tree and self.calls.answered(sender, answer.call)):
             return
         if not job.part:
             if type(answer) is Echo:
                 tree.children[sender] = answer
-                self._calls.lossy |= answer.wary
+                self.calls.lossy |= answer.wary
         elif type(answer) is not Up:
-            self._calls.clear()
+            self.calls.clear()
             self._answer(job, Progress(job.call, BROKEN, 0.0), now)
         elif parts.merge(job.part, answer.part, self._kind):
             job.count += answer.size
@@ -217,10 +217,10 @@ class Member(Protocol):
             self._split(job, part, tree, now)
         elif not job.called and not (job.patient and self.links.down and now < self._grace_ends):
             self._explore(job, now)
-        if job.called and not self._calls.open and job.visit_due == math.inf:
+        if job.called and not self.calls.open and job.visit_due == math.inf:
             if not part:
-                return self._answer(job, Echo(job.call, tree.size, tree.height, tree.spread, self._calls.lossy), now)
-            part.wary = part.hop + self._timing.wary_hops if self._calls.lossy else part.wary
+                return self._answer(job, Echo(job.call, tree.size, tree.height, tree.spread, self.calls.lossy), now)
+            part.wary = part.hop + self._timing.wary_hops if self.calls.lossy else part.wary
             self._answer(job, Up(job.call, job.count, part if job.parent is None else parts.going_up(part)), now)
 
     def _explore(self, job: Job, now: float) -> None:
@@ -231,14 +231,14 @@ class Member(Protocol):
         for j in sorted(self.links.live, key=lambda j: j if job.stage == CENTRE else draw(self.spec.seed + self.me, j)):
             if j != job.parent:
                 explore = Explore(job.call, self.links.all[j].boot, members, job.stage, job.patient, self._timing.wary)
-                self._calls.make(j, explore, 1, now)
+                self.calls.make(j, explore, 1, now)
 
     def _split(self, job: Job, part: Token, tree: Tree, now: float) -> None:
         job.called, members, below = True, self._members(), tree.size - 1
         for j, child in tree.children.items():
             share = child.size / below
             down = Down(job.call, tree.call, members, job.portion * share, parts.going_down(part, share, self._kind))
-            self._calls.make(j, down, child.height + 1, now)
+            self.calls.make(j, down, child.height + 1, now)
         if tree.children:
             part.total = 0.0
         if not job.count:
@@ -247,4 +247,4 @@ class Member(Protocol):
     def _answer(self, job: Job, answer: Echo | Up | Progress, now: float) -> None:
         job.answer, job.visit_due = answer, math.inf
         if job.parent is not None:
-            self._calls.answer(job.parent, answer, now)
+            self.calls.answer(job.parent, answer, now)
