@@ -90,7 +90,9 @@ class Codec:
             fields = unpack(body, longest=self._spec.agents)
             if fields[0] not in (2, VERSION):
                 fields = version1.upgrade(fields, self._spec, self._wire)
-            _, (visits, solve_s, *counts), theirs, *kept = version2.upgrade(fields) if fields[0] == 2 else fields
+            if fields[0] == 2:
+                fields = version2.upgrade(fields, self._spec)
+            _, (visits, solve_s, *counts), theirs, *kept = fields
             memory = self._memory(*kept)
             messages, sent, dropped = map(read_count, counts)
             counters = Counters(read_count(visits), read_number(solve_s), messages, sent, dropped)

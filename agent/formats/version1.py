@@ -7,7 +7,6 @@ import msgpack
 
 from agent.formats.version2 import COUNTS, NUMBERS
 from agent.formats.wire import BadMessage, Wire, unpack
-from agent.methods import load_method
 from agent.problem.spec import Spec, brief, digest
 
 _AGREED = (
@@ -39,6 +38,5 @@ def _message(data: bytes, spec: Spec, wire: Wire) -> bytes:
         numbers = dict(zip(_NUMBERS, struct.unpack_from("<10d", values[2]), strict=True))
         counts["positives"] = counts["rows"] // 2  # never counted, so let it pass for both classes
         values[1] = struct.pack(f"<{len(COUNTS)}Q", *(counts.get(name, 0) for name in COUNTS))
-        notes = values[2][80:].ljust(8 * len(vars(load_method(spec.method).Notes())), b"\0")
-        values[2] = struct.pack(f"<{len(NUMBERS)}d", *(numbers.get(name, 0.0) for name in NUMBERS)) + notes
+        values[2] = struct.pack(f"<{len(NUMBERS)}d", *(numbers.get(name, 0.0) for name in NUMBERS)) + values[2][80:]
     return msgpack.packb((2, wire.tag, sender, kind, *values))

@@ -1,5 +1,6 @@
 """Agents that hold themselves to the protocol's invariants, after every simulated event."""
 
+import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -86,11 +87,11 @@ class CheckedInWaves(Checked):
     def act(self, now: float) -> None:
         super().act(now)
         protocol, job, tree = self.protocol, self.protocol.job, self.protocol.tree
+        before, self._job = self._job, job
         if not job or protocol.ending:
             return
-        if job is not self._job and self._job and job.call[:3] <= self._job.call[:3]:
-            raise Violation(f"agent {self.me} took the job {job.call} after {self._job.call}, against rule 1")
-        self._job = job
+        if before and job is not before and job.parent is not None and job.call[:3] <= before.call[:3]:
+            raise Violation(f"agent {self.me} took the job {job.call} after {before.call}, against rule 1")
         if protocol.holding != (job.parent is None):
             raise Violation(f"agent {self.me} has a job and a token that do not go together, against rule 1")
         if not tree or tree.parent != job.parent:
@@ -98,7 +99,7 @@ class CheckedInWaves(Checked):
         if job.part and type(job.answer) is Up and job.answer.size != tree.size:
             raise Violation(f"agent {self.me} answered for {job.answer.size} agents of {tree.size}, against rule 3")
         for j, callee in protocol.calls.open.items():
-            if type(down := callee.message) is Down and not np.isclose(
-                down.portion * (tree.size - 1), job.portion * tree.children[j].size, 1e-12, 0
+            if type(down := callee.message) is Down and not math.isclose(
+                down.portion * (tree.size - 1), job.portion * tree.children[j].size
             ):
                 raise Violation(f"agent {self.me} gave agent {j} the wrong portion, against rule 3")

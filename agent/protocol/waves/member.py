@@ -1,6 +1,6 @@
 """What every agent does in a sweep or a wave. It has one job at a time, and these hold after every event:
 
-1. It takes a job only if that is newer than its last token, part and job, and then holds no token of its own.
+1. It takes a job only if that is newer than its last token or part, and than any job since. It then holds no token.
 2. It takes a part only from its parent in the tree that the part names, and adds to it once.
 3. Its children's portions add up to its own, and it merges each child's answer once.
 4. It takes a job only if its root counts the same agents as members.
@@ -103,7 +103,9 @@ class Member(Protocol):
             self._work(self.job, now)
 
     def _hold(self, whence: int | None, now: float) -> None:
+        """A whole token ends any job, even a newer one, whose root may be gone for good."""
         self._drop_job()
+        self._newest = NO_KEY
         super()._hold(whence, now)
 
     def _drop_job(self) -> None:
