@@ -62,6 +62,7 @@ class Token:
     closed: int = 0  # rounds closed
     improved: int = 0  # the value of `closed` when `best` last fell
     patrol: int = 0  # the hop at which the patrol began; 0 when there is none
+    rested: int = 0  # the last patrol in which it has rested
     rows: int = 0  # rows of data at the visited agents
     positives: int = 0  # those of them with y above 0
     negative: int = 0  # a checksum of the label that y = −1 stands for at those agents; 0 if none has seen it

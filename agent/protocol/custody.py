@@ -10,6 +10,7 @@ from agent.methods.token import Token
 from agent.protocol.actions import Action, Note, Send
 from agent.protocol.links import Link, Links
 from agent.protocol.messages import Beacon, Pass, Probe, Status
+from agent.protocol.route import REST_AFTER_S
 from agent.protocol.timing import Timing
 
 PROBES, WARY_PROBES = 3, 16
@@ -110,4 +111,6 @@ class Custody:
         self._timing.allow_for(max(self._timing.declared_s, *(other.delay_s for other in self._links.all.values())))
 
     def _wait(self, now: float) -> None:
-        self._probes, self.due = 0, now + self._timing.probe_s
+        """While the run waits for an agent, the holder's beacons are sign enough."""
+        idle = self._sent.token.waited_s > REST_AFTER_S
+        self._probes, self.due = 0, now + self._timing.probe_s + idle * self._timing.beacon_s

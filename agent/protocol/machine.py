@@ -30,8 +30,6 @@ from agent.protocol.search import Search
 from agent.protocol.timing import Timing
 from agent.walks import Row
 
-REST_AFTER_S = 2.0  # of waiting for an agent; by then the others have all but stopped moving
-
 
 class Protocol:
     def __init__(self, spec: Spec, me: int, neighbours: Row, shard: Shard, boot: int, now: float) -> None:
@@ -50,7 +48,7 @@ class Protocol:
         self._whence: int | None = None
         self._visited = False  # whether `tick` has a visit to follow up
         self.verdict: Verdict | None = None
-        self._rest_until, self._grace_ends = now, now + timing.grace_s
+        self._grace_ends = now + timing.grace_s
         self._founds = me == 0  # whether this agent has yet to decide on making the first token
 
     def restore(self, memory: Memory, now: float) -> None:
@@ -95,7 +93,8 @@ class Protocol:
                 return math.inf
             if self.rounds.contributed == NO_KEY and self.token and not (self.token.generation or self.token.closed):
                 return self._grace_ends  # wait for the whole row, so that a seed gives one walk
-        return self._rest_until
+            return self.route.rests_until
+        return 0.0
 
     @property
     def due(self) -> float:
@@ -224,8 +223,8 @@ class Protocol:
         self._timing.wary = self.token.wary > self.token.hop
         self._custody.release()
         self._search.alive(now)
-        resting = self.token.waited_s > REST_AFTER_S and self.token.lost and self.me not in self.token.lost
-        self._rest_until = now + self._timing.rest_s if resting else now
+        if self.links.down:
+            self.route.plan_rest(self.token, self._timing.rest_s, now)
 
     def _pass_on(self, now: float) -> None:
         token, whence, verdict = self.token, self._whence, self.verdict

@@ -4,6 +4,8 @@ A patrol is a depth-first tour of at most 2n hops. It bounds the length of a rou
 the census of who can be reached. It starts only when a round runs long or a neighbour is down.
 """
 
+import math
+
 from agent.methods.token import Token
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.plugins import load_walk
@@ -14,6 +16,7 @@ from agent.walks import Given, Here, Row
 # Up to this many agents, the token of a walk that remembers carries each one's last visit. Beyond, it
 # repeats one depth-first tour, which needs one bit each.
 RECENT_LIMIT = 2048
+REST_AFTER_S = 2.0  # of waiting for an agent; by then the others have all but stopped moving
 
 
 def recent_length(spec: Spec) -> int:
@@ -32,6 +35,20 @@ class Route:
         self._began, self._began_at = 0, 0.0  # the last one that began here
         self._parent: int | None = None
         self.census = NOBODY  # who was reached, just after a patrol has ended here
+        self._rest: tuple[int | None, float] = None, 0.0  # for which neighbour, and until when
+
+    def plan_rest(self, token: Token, most_s: float, now: float) -> None:
+        """Once in a patrol, the token waits beside a lost agent, where that agent's return wakes it at once."""
+        self._rest = None, 0.0
+        if token.waited_s > REST_AFTER_S and token.patrol not in (0, token.rested) and self._me not in token.lost:
+            rest_s = min(token.waited_s, most_s, (self._spec.give_up or math.inf) - token.waited_s)
+            for j in self._links.down:
+                if j in token.lost:
+                    token.rested, self._rest = token.patrol, (j, now + rest_s)
+
+    @property
+    def rests_until(self) -> float:
+        return self._rest[1] if self._rest[0] in self._links.down else 0.0
 
     def row(self, token: Token) -> Row:
         links = self._links

@@ -32,7 +32,7 @@ from agent.runtime.transport import Transport
 
 SLOW_SOLVE_S = 0.02  # after one this long, the next gets a stand-in
 STAND_IN_S = 0.1
-LONGEST_WAIT_MS = 1000
+LONGEST_WAIT_MS = 1500  # over a beacon's interval, so that an idle agent wakes once for both
 
 
 class Stop(BaseException):

@@ -176,9 +176,7 @@ class Run:
             injector.refresh()
             if engine.now() >= polls_at:
                 self._poll()
-                polls_at = engine.now() + (
-                    POLL_S if schedule.begun else min(POLL_S / 5, 1e-4 * 1.3 ** min(self._polls, 99))
-                )
+                polls_at = engine.now() + self._poll_s()
             while not self._outcome and (order := schedule.take(injector.up(), engine.now())):
                 try:
                     self._carry_out(order)
@@ -194,6 +192,11 @@ class Run:
             if self.show and time.monotonic() > shown_at + SHOW_S + 1e-4 * len(injector.lives):
                 self.show(self.status())
                 shown_at = time.monotonic()
+
+    def _poll_s(self) -> float:
+        if not self._schedule.begun:
+            return min(POLL_S / 5, 1e-4 * 1.3 ** min(self._polls, 99))
+        return 5 * POLL_S if self._awaited and not self._engine.virtual else POLL_S  # each question wakes an agent
 
     def _is_waiting(self) -> bool:
         injector = self._injector

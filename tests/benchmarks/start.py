@@ -32,4 +32,4 @@ def run(scratch):
         before = sum(sum(agent.cpu_times()[:2]) for agent in agents)
         time.sleep(10)
         used = sum(sum(agent.cpu_times()[:2]) for agent in agents) - before
-        yield Row("CPU of 29 agents that wait for a dead one", 10 * used, "%", detail="of one core")
+        yield Row("CPU of 29 agents that wait for a dead one", 10 * used, "%", None, 2, "of one core")
