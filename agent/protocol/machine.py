@@ -114,7 +114,7 @@ class Protocol:
         elif links.removed is not NOBODY and sender in links.removed:
             if not isinstance(message, Hello) or message.asks:
                 links.greet(sender, self.last, now)  # which tells it so
-        elif isinstance(message, Pass):
+        elif type(message) is Pass:
             if message.boot == links.boot:
                 self._on_token(sender, message.token, now)
         elif isinstance(message, Beacon):
@@ -182,6 +182,8 @@ class Protocol:
     def tick(self, now: float) -> None:
         if self._visited:
             self._pass_on(now)
+            if not self.holding:  # any timer that is due can wait until the token has left
+                return
         if self._founds and not self.ending and (not self.links.down or now >= self._grace_ends):
             self._founds = False
             if not self.token and all(link.last == NO_KEY for link in self.links.all.values()):

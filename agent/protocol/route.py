@@ -29,6 +29,7 @@ class Route:
         self._spec, self._me, self._links, self._walk = spec, me, links, load_walk(spec.walk)
         if isinstance(self._walk, Given):
             self._walk.chances = chances
+        self._sweeps = spec.walk == "sweep"
         self.tours = self._walk.remembers and not recent_length(spec)
         self._longest_round = self._walk.longest_round(spec.agents)
         self._patrol = 0  # the patrol that `_parent` belongs to
@@ -81,6 +82,8 @@ class Route:
             token.patrol, token.trail = token.hop, NOBODY
             self._began, self._began_at = token.hop, now
             return self._step(token, None, now)
+        if self._sweeps:  # the usual walk, without the objects that a row takes
+            return min(self._links.live, key=token.recent.__getitem__, default=None)
         whither = sample(self.row(token), self._spec.seed, token.hop)
         return None if whither is None or whither == self._me else int(whither)
 

@@ -125,7 +125,9 @@ class Process(Driver):
                     self._boots[sender] = message.boot
                     self._transport.hasten(sender)
                 wait_s = self._imitation.wait(sender, len(received[2]), now) if self._imitation else 0.0
-                if wait_s is not None:
+                if wait_s == 0 == self._delays_s[sender] and not self._delayed:
+                    self.protocol.receive(sender, message, now)
+                elif wait_s is not None:
                     due = now + wait_s + self._delays_s[sender]
                     heapq.heappush(self._delayed, (due, next(self._order), sender, message))
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from agent.formats.wire import Wire
+from agent.problem.agents import NOBODY
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.protocol import protocol_for
@@ -40,14 +41,16 @@ class SimulatedAgent(Driver):
         if type(message) is not Pass or not self.world.hands_over or to in self.cut:
             return super().send(to, message)
         token = message.token
-        arrays = len(token.vectors), len(token.block), len(token.survey)
-        shape = message.boot, *arrays, *[len(agents.to_bytes()) for agents in token.sets]
-        if shape not in self._sizes:
-            self._sizes[shape] = len(self.wire.encode(self.me, message))
-        if not self.world.travel(self.me, to, (self.me, Pass(message.boot, token.copy())), self._sizes[shape]):
+        visited = token.visited.bits.bit_length() + 7 >> 3
+        shape: tuple[int, ...] = message.boot, len(token.vectors), len(token.block), len(token.survey), visited
+        if not token.removed is token.trail is token.awaited is token.lost is NOBODY:
+            shape += tuple([agents.bits.bit_length() + 7 >> 3 for agents in token.sets])
+        if not (size := self._sizes.get(shape)):
+            size = self._sizes[shape] = len(self.wire.encode(self.me, message))
+        if not self.world.travel(self.me, to, (self.me, Pass(message.boot, token.copy())), size):
             return None
         self.counters.messages += 1
-        self.counters.bytes += self._sizes[shape]
+        self.counters.bytes += size
         return b""
 
     def transmit(self, to: int, data: bytes) -> bool:
@@ -170,10 +173,10 @@ class Simulation:
         protocol, now, self.busy = agent.protocol, self.now, agent.me
         if data is None:
             agent.wakes_at = math.inf
-        elif (decoded := agent.decode(data, None, now) if isinstance(data, bytes) else data) and decoded[
-            0
-        ] not in agent.cut:
-            protocol.receive(*decoded, now)
+        else:
+            decoded = agent.decode(data, None, now) if isinstance(data, bytes) else data
+            if decoded and decoded[0] not in agent.cut:
+                protocol.receive(*decoded, now)
         if now >= agent.visit_due:
             agent.visit()
         agent.act(now)
