@@ -86,7 +86,10 @@ def save_shard(path: Path, shard: Shard) -> None:
 
 
 def load_shard(path: Path) -> Shard:
-    arrays = read_arrays(path)
+    return shard_from(read_arrays(path), path)
+
+
+def shard_from(arrays: Mapping[str, np.ndarray], path: Path) -> Shard:
     try:
         A, y = matrix_in(arrays), np.asarray(arrays["y"], dtype=float)
         weights, offset = (np.asarray(arrays[name], dtype=float) if name in arrays else None for name in BESIDE)

@@ -1,20 +1,21 @@
 """--engine sim: a simulation behind the engine's interface, writing a run's folder as real agents would."""
 
 import contextlib
+import math
 import os
 import signal
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 from agent.errors import Exit, InputError
 from agent.formats.state import Store
-from agent.problem.shard import load_shard
 from agent.protocol import Note
 from agent.protocol.messages import Command, Reply, Snapshot
 from agent.runtime.journal import Journal
 from coordinator.trace import Recorder, last_row
 from launch.engines.base import Engine, Life
-from launch.engines.virtual_network import Simulation
+from launch.engines.virtual_network import HOP_S, Simulation
 from launch.errands import Errand
 from launch.folder import addresses
 from launch.folder.run_folder import RunFolder
@@ -25,15 +26,28 @@ SAVE_S = 5.0
 STUCK_S = 0.3  # that a solve may go on once the run is to end
 
 
+class _HeldJournal(Journal):
+    """Keeps its lines for as long as `held` has a list for them."""
+
+    held: dict[int | str, list[tuple[str, float]]]
+
+    def write(self, text: str, now: float) -> None:
+        lines = self.held.get(self._me)
+        super().write(text, now) if lines is None else lines.append((text, now))
+
+
 class _Recorded(Simulation):
     def __init__(self, folder: RunFolder) -> None:
         # The clock starts at zero, and goes on from there after a resume.
         began = max([event["time"] for event in folder.read_events()], default=0.0)
         now = max(began, row.seconds + 1 if (row := last_row(folder.trace)) else 0.0)
         links = folder.conditions, folder.chances
-        super().__init__(folder.spec, folder.neighbours, lambda i: load_shard(folder.of(i) / "data.npz"), now, *links)
+        super().__init__(folder.spec, folder.neighbours, folder.shard, now, *links)
         self._folder = folder
         self.recorder: Recorder | None = None
+        self.held: dict[int | str, list[tuple[str, float]]] = {
+            i: [] for i in range(folder.spec.agents) if folder.bundled
+        }
 
     def observe(self, agent: int, snapshot: Snapshot) -> None:
         if self.recorder:
@@ -41,7 +55,9 @@ class _Recorded(Simulation):
 
     def journal_of(self, agent: int) -> Journal:
         names = {i: self._folder.names[i] for i in (agent, *self.neighbours[agent])}
-        return Journal(agent, names, self._folder.log_of(agent), self._folder.events)
+        journal = _HeldJournal(agent, names, self._folder.log_of(agent), self._folder.events)
+        journal.held = self.held
+        return journal
 
 
 class Simulated(Engine):
@@ -51,9 +67,12 @@ class Simulated(Engine):
         self._folder, self._sockets, self._world = folder, sockets, _Recorded(folder)
         self._changes: list[tuple[int, Life]] = []
         self._saves_at = time.monotonic() + SAVE_S + 0.01 * len(folder.names)
+        self._unwritten = self._files()
+        self._greeted_at = self._world.now + 4 * (HOP_S + folder.spec.link_delay_s)
 
     def open(self) -> None:
-        addresses.write_configs(self._folder, addresses.ipc_addresses(len(self._folder.names), self._sockets))
+        if not self._folder.bundled:
+            list(self._unwritten)
         self.start([COORDINATOR])
 
     def start(self, agents: list[int], wipe: bool = False) -> None:
@@ -62,13 +81,9 @@ class Simulated(Engine):
             if agent == COORDINATOR:
                 world.recorder = Recorder(self._folder.path, world.spec)
             else:
-                store = Store(self._folder.of(agent))
                 if wipe:
-                    store.wipe()
                     world.disk.pop(agent, None)
-                elif agent not in world.disk and (saved := store.read()):
-                    world.disk[agent] = saved
-                world.start(agent, store.damage)
+                world.start(agent, [] if agent in world.held else self._read_state(agent, wipe))
                 if len(world.agents) % 100 == 0 and self.halted():
                     return
             self._changes.append((agent, Life(os.getpid(), "up")))
@@ -116,6 +131,8 @@ class Simulated(Engine):
                     world.kill(agent)
                     self._changes.append((agent, Life(None, "down", Exit.UNCERTIFIED, outcome.reason)))
         self._flush()
+        if world.now > self._greeted_at:
+            self._write_files(SLICE_S)
         if time.monotonic() > self._saves_at:
             self._save()
         return 0.0
@@ -123,9 +140,42 @@ class Simulated(Engine):
     def close(self) -> None:
         world = self._world
         self._flush(patient=False)
+        self._write_files(math.inf)
         for agent in list(world.agents):
             world.agents[agent].log_end(world.now)
         self._save()
+
+    def _read_state(self, agent: int, wipe: bool) -> list[str]:
+        """Return what is wrong with it."""
+        store = Store(self._folder.of(agent))
+        if wipe:
+            store.wipe()
+        elif agent not in self._world.disk and (saved := store.read()):
+            self._world.disk[agent] = saved
+        return store.damage
+
+    def _files(self) -> Iterator[None]:
+        """A large run writes its agents' files once it is under way, the logs first."""
+        folder, world = self._folder, self._world
+        for agent in range(len(world.held)):
+            folder.of(agent).mkdir(exist_ok=True)
+            journal = world.journal_of(agent)
+            for line in world.held.pop(agent):
+                journal.write(*line)
+            yield
+        yield from addresses.configs_in_steps(folder, addresses.ipc_addresses(len(folder.names), self._sockets))
+        yield from folder.unbundle()
+
+    def _write_files(self, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        try:
+            for _ in self._unwritten:
+                if time.monotonic() > deadline:
+                    return
+        except OSError as error:
+            self._world.held.clear()
+            text = f"cannot write the agents' files, and going on without: {error.strerror}"
+            self._folder.record(self._world.now, "error", None, text)
 
     def _run_slice(self, until: float) -> None:
         deadline = time.monotonic() + SLICE_S
@@ -140,6 +190,7 @@ class Simulated(Engine):
 
     def _save(self) -> None:
         """Now and then, and not at each visit: it is only needed if the launcher itself is killed."""
+        self._write_files(math.inf)
         world, began = self._world, time.monotonic()
         for me, body in (world.disk | {me: agent.packed() for me, agent in world.agents.items()}).items():
             with contextlib.closing(Store(self._folder.of(me))) as store:

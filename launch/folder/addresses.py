@@ -3,6 +3,7 @@
 import random
 import socket
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import networkx as nx
@@ -21,8 +22,12 @@ PORTS = range(10000, 32768)
 
 
 def write_configs(folder: RunFolder, addresses: dict[int, str]) -> None:
+    list(configs_in_steps(folder, addresses))
+
+
+def configs_in_steps(folder: RunFolder, addresses: dict[int, str]) -> Iterator[None]:
     folder.set_spec(folder.spec, addresses[COORDINATOR])
-    names, links = folder.names, folder.conditions
+    names, links, spec = folder.names, folder.conditions, tomli_w.dumps({"spec": folder.spec.table()})
     for i, around in enumerate(folder.neighbours):
         row = folder.chances[i] if folder.chances else {}
         config = Config(
@@ -39,7 +44,9 @@ def write_configs(folder: RunFolder, addresses: dict[int, str]) -> None:
             message_loss=links.loss,
             bandwidth=links.bandwidth,
         )
-        write_whole(folder.of(i) / "config.toml", tomli_w.dumps(config.table()))
+        own = {name: value for name, value in config.table().items() if name != "spec"}
+        write_whole(folder.of(i) / "config.toml", f"{tomli_w.dumps(own)}\n{spec}")
+        yield
 
 
 def depth_first(neighbours: list[list[int]]) -> list[int]:

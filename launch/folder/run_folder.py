@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -20,13 +21,13 @@ from agent.formats.results import write_json, write_whole
 from agent.formats.state import Codec, Counters, Store, Unusable
 from agent.formats.wire import Wire
 from agent.problem.agents import Agents
-from agent.problem.shard import save_shard
+from agent.problem.shard import Shard, load_shard, save_shard
 from agent.problem.spec import Spec
 from agent.protocol import Memory
 from agent.runtime import lock
 from agent.runtime.journal import label, record_event
 from agent.walks import Row
-from launch.folder import version1, version2
+from launch.folder import bundle, version1, version2
 from launch.names import COORDINATOR
 from launch.problem.conditions import Conditions, conditions_of
 from launch.problem.declaration import FORMAT as DECLARED_FORMAT
@@ -80,6 +81,7 @@ class RunFolder:
         self.shown, self.path = path, path.absolute()
         self.trace, self.events = self.path / "trace.csv", self.path / "events.jsonl"
         self.result, self.lock = self.path / "result.json", self.path / "lock"
+        self._bundle_file = self.path / "agents" / bundle.NAME
 
     @classmethod
     def create(cls, plan: Plan, out: Path | None) -> "RunFolder":
@@ -116,9 +118,12 @@ class RunFolder:
     def _fill(self, plan: Plan) -> None:
         graph = plan.graph
         (self.path / "coordinator").mkdir()
-        for i, shard in enumerate(plan.shards):
-            self.of(i).mkdir()
-            save_shard(self.of(i) / "data.npz", shard)
+        if plan.settings.run.engine == "sim" and bundle.is_worth_it(plan.shards):
+            bundle.write_bundle(self._bundle_file, plan.shards)
+        else:
+            for i, shard in enumerate(plan.shards):
+                self.of(i).mkdir()
+                save_shard(self.of(i) / "data.npz", shard)
         nodes = [{"id": i, **facts} for i, facts in graph.nodes(data=True)]
         network = {
             "graph": {"geographic": graph.graph["geographic"]},
@@ -135,7 +140,28 @@ class RunFolder:
         write_whole(self.path / "run.toml", tomli_w.dumps(to_table(self.settings)))
 
     def of(self, agent: int) -> Path:
-        return self.path / "coordinator" if agent == COORDINATOR else self.path / "agents" / str(agent)
+        return self.path / "coordinator" if agent == COORDINATOR else self.path / f"agents/{agent}"
+
+    @cached_property
+    def bundled(self) -> bundle.Bundle | None:
+        """The agents' data, unless their own files are all written."""
+        with contextlib.suppress(FileNotFoundError):
+            return bundle.Bundle(self._bundle_file)
+        return None
+
+    def shard(self, agent: int) -> Shard:
+        bundled = self.bundled
+        return bundled.shard(agent) if bundled else load_shard(self.of(agent) / "data.npz")
+
+    def unbundle(self) -> Iterator[None]:
+        """Write the agents' own files, one at each step. Raises OSError, and then keeps the bundle."""
+        if bundled := self.bundled:
+            for i in range(self.spec.agents):
+                self.of(i).mkdir(exist_ok=True)
+                save_shard(self.of(i) / "data.npz", bundled.shard(i))
+                yield
+            self._bundle_file.unlink()
+            self.bundled = None
 
     def log_of(self, agent: int) -> Path:
         return self.of(agent) / ("coordinator.log" if agent == COORDINATOR else "agent.log")

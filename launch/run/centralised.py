@@ -7,7 +7,6 @@ import numpy as np
 
 from agent.errors import InputError
 from agent.problem.agents import Agents
-from agent.problem.shard import load_shard
 from coordinator.reference import reference_path, solve_pooled
 from launch.errands import Errand
 from launch.folder.run_folder import RunFolder
@@ -43,9 +42,9 @@ class References:
     def _solve(self, removed: Agents) -> None:
         """An empty array records that there is none."""
         folder, x = self._folder, None
-        files = (folder.of(i) / "data.npz" for i in range(folder.spec.agents) if i not in removed)
+        members = (i for i in range(folder.spec.agents) if i not in removed)
         with contextlib.suppress(InputError):  # the agents report a user's loss that fails
-            x = solve_pooled(map(load_shard, files), folder.spec)
+            x = solve_pooled(map(folder.shard, members), folder.spec)
         path = reference_path(folder.path, removed)
         with contextlib.suppress(OSError):
             np.save(draft := path.with_name(".draft.npy"), np.empty(0) if x is None else x)

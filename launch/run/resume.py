@@ -17,6 +17,10 @@ from launch.settings import OPTIONS
 def prepare_resume(folder: RunFolder) -> Agents:
     """Renew the budget of hops, and return the removed agents. The caller holds the run's lock."""
     spec = folder.spec
+    try:
+        list(folder.unbundle())
+    except OSError as error:
+        raise InputError(f"cannot write to {folder.shown}: {error.strerror}") from None
     _check_unchanged(folder)
     deadline = time.monotonic() + 5  # the agents of a killed launcher take a moment to end
     for agent in range(COORDINATOR, spec.agents):
