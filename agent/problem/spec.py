@@ -1,7 +1,9 @@
 """What all agents of a run are told alike: the problem, and how to solve it."""
 
 import hashlib
+import json
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 from agent.problem.declared import Problem
@@ -24,8 +26,12 @@ class Spec(MethodSettings):
         return self.problem.features
 
     def table(self) -> dict[str, Any]:
-        flat = {name: value for name, value in vars(self).items() if name != "problem"}
+        flat = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "problem"}
         return flat | {item.name: getattr(self.problem, item.name) for item in fields(Problem)}
+
+    @cached_property
+    def agreed_json(self) -> str:
+        return json.dumps(self.agreed())
 
     def agreed(self) -> dict[str, str]:
         """What neighbours must have alike, in a short form that they can compare and print.

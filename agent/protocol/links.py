@@ -43,7 +43,7 @@ class Links:
         self.down = list(self.all)  # the other members
         self.isolated_at = now if self.down else math.inf  # when the last live link went
         self.due = now
-        self._agreed, self._out = json.dumps(spec.agreed()), out
+        self._agreed, self._out = spec.agreed_json, out
         self._target = spec.problem.target
         self._last_retry_s = LAST_RETRY_S + crowd_s
         self._answer_s = 2 * spec.link_delay_s + crowd_s + 0.05  # for a Hello that has left to be answered

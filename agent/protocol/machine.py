@@ -71,7 +71,7 @@ class Protocol:
     def memory(self) -> Memory:
         rounds, outcome = self.rounds, self.outcome
         holding, sent_to, peers = self.holding or bool(outcome), self._custody.to, self.links.fingerprints
-        variables = rounds.method.state() if rounds.method and not rounds.blank else []
+        variables = rounds.method.state() if not rounds.blank and rounds.method else []
         certified = outcome if outcome and outcome.status != "stopped" else None
         held = self.token, holding, sent_to, rounds.contributed, self.links.removed
         return Memory(*held, rounds.weight, peers, variables, certified, rounds.survey)
@@ -130,7 +130,7 @@ class Protocol:
                 self._search.ends_at = math.inf
         elif isinstance(message, Hello):
             links.on_hello(sender, message, self.last, now)
-            if not links.all[sender].difference:
+            if message.removed and not links.all[sender].difference:
                 self.remove(message.removed, now)
         elif isinstance(message, Query):
             self._search.on_query(sender, message, self.last, self.holding, now)

@@ -29,11 +29,25 @@ class Rounds:
         self._positives, self._negative = int((shard.y > 0).sum()), zlib.crc32(spec.problem.negative.encode())
         self._proves_gap, self._total_weight = not spec.problem.convexity, shard.total_weight
         self._shard: Shard | None = shard
-        self.method: Method | None = None
+        self._method: Method | None = None
         self.weight, self.survey = 0.0, EMPTY
         self.contributed = NO_KEY
         self.blank = True  # whether the method's variables are as they start
         self._weigh(spec.problem.weight, EMPTY)
+
+    def set_up(self) -> Method | None:
+        """The method, once the problem is known. It is made at first need, so that a large simulation starts soon."""
+        if not self._method and self.weight and (shard := self._shard):
+            shard = surveyed_shard(shard, self._problem, self.survey) if self._problem.prepare else shard
+            local = load_method(self._spec.method).local_of(shard, self._spec, self.weight)
+            self._method = make_method(self._spec, local)
+            if self._problem.weight:
+                self._shard = None  # the solver has what it needs
+        return self._method
+
+    @property
+    def method(self) -> Method | None:
+        return self._method or self.set_up()
 
     def restore(self, weight: float, survey: Vector, variables: list[Vector]) -> bool:
         """Return whether they fit."""
@@ -76,7 +90,7 @@ class Rounds:
 
     def work(self, token: Token, first: bool, portion: float) -> Verdict | None:
         """Add to the round if this is the `first` visit in it, and update."""
-        method = self.method
+        method = self._method or self.set_up()
         if method and self.blank:
             self.blank = False
             if token.closed or not first:  # the token holds a share that this agent has forgotten
@@ -87,7 +101,7 @@ class Rounds:
                 ours = f'agent {self._me} has the class "{self._problem.negative:.80}" beside the positive one'
                 return Verdict(False, f"the sites hold more than two classes: {ours}, and another has a third")
             token.negative = token.negative or self._negative
-            self._contribute(token)  # before the update, so that the share is the one in OPENING
+            self._contribute(token, method)  # before the update, so that the share is the one in OPENING
         if method:
             hop = token.hop
             method.visit(token) if portion == 1 else method.visit_part(token, portion)
@@ -106,7 +120,7 @@ class Rounds:
         token.visited = token.removed
         clear_sums(token)
 
-    def _contribute(self, token: Token) -> None:
+    def _contribute(self, token: Token, method: Method | None) -> None:
         token.visited = token.visited.plus(self._me)
         token.rows += self._rows
         token.positives += self._positives
@@ -116,15 +130,15 @@ class Rounds:
             token.overtaken = 1
         else:
             self.contributed = token.opened
-        if self.method:
-            token.add(self.method.terms(token))
-            token.vectors[GATHERED] += self.method.share
-            if self.method.assesses:
+        if method:
+            token.add(method.terms(token))
+            token.vectors[GATHERED] += method.share
+            if method.assesses:
                 return
             if self._problem.constant == "free":
-                _add_bracket(token, self.method.local.bracket(token.candidate, token.width))
-            if self._proves_gap and self.method.certifies:
-                _add_level(token, self.method.local.level(token.candidate))
+                _add_bracket(token, method.local.bracket(token.candidate, token.width))
+            if self._proves_gap and method.certifies:
+                _add_level(token, method.local.level(token.candidate))
         elif self._problem.prepare and self._shard:
             own = Moments.of(self._shard)
             token.survey = (Moments.unpacked(token.survey).merged(own) if len(token.survey) else own).packed()
@@ -164,12 +178,7 @@ class Rounds:
         return None
 
     def _weigh(self, weight: float, survey: Vector) -> None:
-        self.weight, self.survey, self.method, self.blank = weight, survey if weight else EMPTY, None, True
-        if weight and (shard := self._shard):
-            shard = surveyed_shard(shard, self._problem, survey) if self._problem.prepare else shard
-            self.method = make_method(self._spec, load_method(self._spec.method).local_of(shard, self._spec, weight))
-        if self._problem.weight:
-            self._shard = None  # the solver has what it needs
+        self.weight, self.survey, self._method, self.blank = weight, survey if weight else EMPTY, None, True
 
 
 def clear_sums(token: Token) -> None:

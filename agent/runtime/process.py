@@ -51,6 +51,7 @@ class Process(Driver):
         protocol = protocol_for(config.spec.walk)(
             config.spec, config.id, {j.id: j.chance for j in config.neighbours}, shard, boot, self.now()
         )
+        protocol.rounds.set_up()  # off the token's path
         super().__init__(protocol, Wire(config.spec), journal)
         self._store, self._log = Store(folder), journal
         self._transport = Transport(config, folder, self.wire.limit, self._trouble)

@@ -1,6 +1,7 @@
 """--engine sim: a simulation behind the engine's interface, writing a run's folder as real agents would."""
 
 import contextlib
+import gc
 import math
 import os
 import signal
@@ -67,12 +68,15 @@ class Simulated(Engine):
         self._folder, self._sockets, self._world = folder, sockets, _Recorded(folder)
         self._changes: list[tuple[int, Life]] = []
         self._saves_at = time.monotonic() + SAVE_S + 0.01 * len(folder.names)
-        self._unwritten = self._files()
+        self._unwritten, self._starting = self._files(), contextlib.ExitStack()
         self._greeted_at = self._world.now + 4 * (HOP_S + folder.spec.link_delay_s)
 
     def open(self) -> None:
         if not self._folder.bundled:
             list(self._unwritten)
+        elif gc.isenabled():  # it would walk all the new agents again and again
+            gc.disable()
+            self._starting.callback(gc.enable)
         self.start([COORDINATOR])
 
     def start(self, agents: list[int], wipe: bool = False) -> None:
@@ -167,6 +171,7 @@ class Simulated(Engine):
         yield from folder.unbundle()
 
     def _write_files(self, seconds: float) -> None:
+        self._starting.close()
         deadline = time.monotonic() + seconds
         try:
             for _ in self._unwritten:

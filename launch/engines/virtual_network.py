@@ -9,11 +9,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from agent.formats.wire import Wire
+from agent.methods.token import NO_KEY
 from agent.problem.agents import NOBODY
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.protocol import protocol_for
-from agent.protocol.messages import Message, Outcome, Pass, Snapshot
+from agent.protocol.messages import Hello, Message, Outcome, Pass, Snapshot
 from agent.runtime.driver import Driver
 from agent.runtime.imitation import Imitation
 from agent.runtime.journal import Journal
@@ -33,21 +34,29 @@ class SimulatedAgent(Driver):
         self.world = world
         self.wakes_at = math.inf
         self.backlog: list[Parcel] | None = None  # what arrives while it is paused
-
         self._sizes: dict[tuple[int, ...], int] = {}
 
     def send(self, to: int, message: Message) -> bytes | None:
-        """Packing and unpacking the token would be a third of a hop, so hand over a copy and count its size."""
-        if type(message) is not Pass or not self.world.hands_over or to in self.cut:
+        """Packing and unpacking would be a third of a hop, and most of a large network's greetings. So those two are
+        handed over, and their sizes are looked up by all that they depend on.
+        """
+        shape: tuple[int, ...]
+        if not self.world.hands_over or to in self.cut:
             return super().send(to, message)
-        token = message.token
-        visited = token.visited.bits.bit_length() + 7 >> 3
-        shape: tuple[int, ...] = message.boot, len(token.vectors), len(token.block), len(token.survey), visited
-        if not token.removed is token.trail is token.awaited is token.lost is NOBODY:
-            shape += tuple([agents.bits.bit_length() + 7 >> 3 for agents in token.sets])
+        if type(message) is Pass:
+            token = message.token
+            visited = token.visited.bits.bit_length() + 7 >> 3
+            shape = message.boot, len(token.vectors), len(token.block), len(token.survey), visited
+            if not token.removed is token.trail is token.awaited is token.lost is NOBODY:
+                shape += tuple([agents.bits.bit_length() + 7 >> 3 for agents in token.sets])
+            message = Pass(message.boot, token.copy())
+        elif type(message) is Hello and message.last is NO_KEY and message.removed is NOBODY:
+            shape = (min(message.echo.bit_length(), 33),)
+        else:
+            return super().send(to, message)
         if not (size := self._sizes.get(shape)):
             size = self._sizes[shape] = len(self.wire.encode(self.me, message))
-        if not self.world.travel(self.me, to, (self.me, Pass(message.boot, token.copy())), size):
+        if not self.world.travel(self.me, to, (self.me, message), size):
             return None
         self.counters.messages += 1
         self.counters.bytes += size

@@ -164,7 +164,7 @@ class RunFolder:
             self.bundled = None
 
     def log_of(self, agent: int) -> Path:
-        return self.of(agent) / ("coordinator.log" if agent == COORDINATOR else "agent.log")
+        return self.path / ("coordinator/coordinator.log" if agent == COORDINATOR else f"agents/{agent}/agent.log")
 
     def label(self, agent: int) -> str:
         return "the coordinator" if agent == COORDINATOR else label(agent, self.names[agent])

@@ -114,7 +114,8 @@ class Run:
         stack.callback(self._listener.close)
         self._injector = FaultInjector(folder, engine, self._on_death)
         self._injector.note_removed(self._removed)
-        self._references.want(self._removed)
+        if not folder.bundled:  # else it would hold up the first hop
+            self._references.want(self._removed)
         engine.halted = self._halted
         engine.open()
         folder.record(engine.now(), "start", None, f"starting {len(folder.names)} agents")
@@ -187,7 +188,8 @@ class Run:
                     life.code == Exit.UNCERTIFIED and injector.state(agent) == "down"
                 ):  # its part has found itself in the minority
                     self.stopping = life.reason or "the agents ended without a result"
-            self._references.want(injector.removed)
+            if schedule.begun:
+                self._references.want(injector.removed)
             self._check_budget()
             if self.show and time.monotonic() > shown_at + SHOW_S + 1e-4 * len(injector.lives):
                 self.show(self.status())
