@@ -17,6 +17,7 @@ NAMES = (
     "hop",
     "start",
     "peers",
+    "waves",
     "scale",
     "big",
     "glm",

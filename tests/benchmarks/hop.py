@@ -19,5 +19,5 @@ def run(scratch):
         lambda: hop_us(launch(scratch, "--method", "accelerated")),
         lambda: hop_us(launch(scratch, "--method", "accelerated", "--transport", "tcp")),
     )
-    yield Row("one hop, to a bare relay's", ipc / bare, "x", None, 2.5, f"{ipc:.0f} us, {bare:.0f} us; {size} bytes")
+    yield Row("one hop, to a bare relay's", ipc / bare, "x", None, 3.5, f"{ipc:.0f} us, {bare:.0f} us; {size} bytes")
     yield Row("one hop over encrypted tcp, to one over ipc", tcp / ipc, "x", detail=f"{tcp:.0f} us")

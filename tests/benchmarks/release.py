@@ -23,13 +23,19 @@ print(json.dumps({"hop": hop, "memory": memory, "hops": result.hops, "x": list(r
 """
 
 
+def check_out(folder):
+    folder.mkdir(exist_ok=True)
+    subprocess.run(["tar", "-x", "-C", folder], input=subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT))
+    return folder
+
+
 def measure(tree, method):
     command, environment = [sys.executable, "-c", MEASURE, method], ENVIRONMENT | {"PYTHONPATH": str(tree)}
     return json.loads(subprocess.check_output(command, cwd=tree, env=environment))
 
 
 def run(scratch, repeats=(("accelerated", 5), ("stochalm", 1))):
-    subprocess.run(["tar", "-x", "-C", scratch], input=subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT))
+    check_out(scratch)
     for method, count in repeats:
         ours, theirs = zip(*((measure(ROOT, method), measure(scratch, method)) for _ in range(count)), strict=True)
         for what, unit in (("hop", "us"), ("memory", "MB")):

@@ -1,0 +1,67 @@
+"""Waves against one token and against tuned ADMM, in link delays and bytes; and on real processes.
+
+NETWORKS, in the environment, may name more networks to try.
+"""
+
+import os
+import shutil
+
+from launch import compare, solve
+from launch.engines.virtual_network import HOP_S
+from launch.studies.parallel import in_parallel
+from tests import oracle
+from tests.benchmarks.harness import Row, alternate, new_run
+from tests.support import Recording, random_shards
+
+DELAY_S = 0.01
+
+
+def delays(options):
+    """(link delays from the first token to the certificate, bytes), with no time for a solve."""
+    world = Recording(spec={"snapshot_every": 0}, **{"method": "accelerated", "latency": DELAY_S} | options)
+    outcome = world.solve()
+    assert outcome.status == "converged"
+    if "loss" not in options:
+        assert oracle.error(outcome.x, oracle.minimise(world.pairs, 1 / len(world.pairs))) <= 1e-6
+    return outcome.seconds / (DELAY_S + HOP_S), sum(agent.counters.bytes for agent in world.agents.values())
+
+
+def run(scratch):
+    networks = ["grid25x40", "smallworld1000", "star300", *os.environ.get("NETWORKS", "").split()]
+    newton = {"topology": "grid25x40", "walk": "wave", "method": "newton", "features": 20, "loss": "logistic"}
+    with in_parallel() as spread:
+        jobs = [{"topology": network, "walk": walk} for network in networks for walk in ("wave", "sweep")]
+        *found, (rounds, _) = spread(delays, [*jobs, newton])
+    (waves, sent), *_ = found
+    yield Row("grid25x40: link delays with waves", waves, "", None, 3000)
+    for network, (waves, _), (one, _) in zip(networks, found[::2], found[1::2], strict=True):
+        name = f"{os.path.basename(network)}: fewer link delays than one token"
+        yield Row(name, one / waves, "x", 5, None, f"{waves:,.0f}, {one:,.0f}")
+    yield Row("grid25x40, newton, logistic: link delays", rounds, "", None, 1000)
+
+    trials = compare(topology="grid25x40", methods=["admm"], trials=1, hops=3000, tol=1e-6, latency=DELAY_S).trials
+    theirs = float(trials["bytes"].iloc[0])
+    detail = f"{sent / 1e6:,.0f} MB, {theirs / 1e6:,.0f} MB in {trials['hops'].iloc[0]:,.0f} iterations"
+    yield Row("grid25x40: fewer bytes than tuned ADMM", theirs / sent, "x", 10, None, detail)
+    yield on_a_star(scratch)
+
+
+def on_a_star(scratch):
+    shards = random_shards(0, 8, 200_000, 20, labels=True)
+
+    def seconds(walk):
+        options = {"topology": "star8", "loss": "logistic", "l1": 0, "l2": 0, "method": "newton", "walk": walk}
+        result = solve(shards, out=(out := new_run(scratch)), **options)
+        shutil.rmtree(out)
+        assert result.status == "converged"
+        return result.seconds
+
+    waves, one = alternate(5, lambda: seconds("wave"), lambda: seconds("sweep"))
+    return Row(
+        "star8, newton, real processes: faster than one token",
+        one / waves,
+        "x",
+        1.5,
+        None,
+        f"{waves:.2f} s, {one:.2f} s",
+    )
