@@ -96,13 +96,13 @@ class _Handler(web.RequestHandler):
         folder, status = self._folder, read_status(self._folder)
         rows, offset = read_rows(folder.trace, self._number("offset"))
         size = folder.events.stat().st_size
-        events = page_content.events(folder) if size != self._number("events") else None
+        history = page_content.history(folder) if size != self._number("events") else {"events": None}
         status["agents"] = [agent["state"] for agent in status["agents"]]
         return {
             **status,
             "rows": page_content.thinned(rows, 100),
             "offset": offset,
-            "events": events,
+            **history,
             "eventBytes": size,
         }
 

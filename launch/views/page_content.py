@@ -34,6 +34,7 @@ def describe(folder: RunFolder) -> dict[str, Any]:
         "notes": [*map(str, folder.declared.remarks), *folder.declared.caveats(result["left_out"] if result else [])],
         "settings": _settings(folder),
         "method": folder.spec.method,
+        "walk": folder.spec.walk,
         "latency": folder.spec.link_delay_s,
         "virtual": folder.settings.run.engine == "sim",
         "own": bool(folder.settings.table.data),
@@ -47,7 +48,7 @@ def describe(folder: RunFolder) -> dict[str, Any]:
         "agents": [[c.visits, round(c.solve_s, 6), c.bytes, restarts[i]] for i, c in enumerate(counters)],
         "trace": thinned(rows, MOST_ROWS),
         "offset": offset,
-        "events": events(folder),
+        **history(folder),
     }
 
 
@@ -84,6 +85,7 @@ def describe_site(folder: SiteFolder) -> dict[str, Any]:
         "links": [[0, j] for j in around],
         "agents": [[counters.visits, round(counters.solve_s, 6), counters.bytes, 0]],
         "trace": [],
+        "tree": [],
         "events": [{**event, "at": round(event["time"] - found[0]["time"], 4)} for event in found],
     }
 
@@ -108,14 +110,28 @@ def thinned(rows: list[Row], most: int) -> list[Row]:
     return rows[::-1][:: len(rows) // most + 1][::-1]
 
 
-def events(folder: RunFolder) -> list[dict[str, Any]]:
-    """The latest, each with its time since the first hop as `at`."""
+def history(folder: RunFolder) -> dict[str, Any]:
+    """The latest `events`, each with its time since the first hop as `at`; and each change to the waves' `tree`."""
     found = sorted(folder.read_events(), key=lambda event: event["time"])
     started_s = found[0]["time"] if found else 0.0  # near enough for a live simulation, which saves only at its end
-    if found := [event for event in found if event["event"] not in ("start", "end")][-MOST_EVENTS:]:
+    if found := [event for event in found if event["event"] not in ("start", "end")]:
         tokens = (memory.token for memory, _ in map(folder.saved, range(len(folder.names))) if memory and memory.token)
         started_s = next((token.started_s for token in tokens), started_s)
-    return [{**event, "at": round(event["time"] - started_s, 4)} for event in found]
+    timed = [{**event, "at": round(event["time"] - started_s, 4)} for event in found]
+    told = [event for event in timed if event["event"] != "tree"]
+    return {"events": told[-MOST_EVENTS:], "tree": _tree_changes(timed)}
+
+
+def _tree_changes(events: list[dict[str, Any]]) -> list[tuple[float, int, int | None]]:
+    """(time, agent, its parent or None). Of a long history, the early part is merged into one tree."""
+    parents: dict[int, int | None] = {}
+    changes = []
+    for event in events:
+        if event["event"] == "tree" and parents.get(agent := event["agent"], -1) != (parent := event.get("peer")):
+            parents[agent] = parent
+            changes.append((event["at"], agent, parent))
+    early = {change[1]: change for change in changes[:-MOST_LINKS]}
+    return [*early.values(), *changes[-MOST_LINKS:]]
 
 
 def _command(folder: RunFolder) -> str:

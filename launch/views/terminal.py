@@ -12,6 +12,7 @@ from agent.methods import load_method, proves
 from agent.runtime.journal import printable
 from launch.folder.logs import Tail
 from launch.folder.run_folder import RunFolder
+from launch.views.advice import wave_advice
 from launch.views.model_table import as_text
 
 PIPE_INTERVAL_S = 2.0
@@ -131,7 +132,7 @@ class Display:
         self.say(f"  true error       {number(result['relative_error'])}")
         if result["violation"]:
             self.say(f"  violation        {number(result['violation'])}")
-        for note in result["notes"]:
+        for note in filter(None, [*result["notes"], wave_advice(self._folder.spec, self._folder.neighbours)]):
             self.say(f"  note             {note}")
         for agent, text in sorted(self._folder.cannot_save().items())[:3]:
             self.say(f"  warning          {self._folder.label(agent)}: {text}")

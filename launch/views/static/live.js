@@ -69,8 +69,11 @@ async function follow(run, network, charts, panel) {
   let [eventBytes, hops] = [0, 0];
   for (;;) {
     const state = await (await fetch(withKey("state", `&offset=${run.offset}&events=${eventBytes}`))).json();
-    if (state.status !== "running") return;
-    if (state.events) showEvents(Object.assign(run, { events: state.events }));
+    if (state.status !== "running") return network.wave.stop();
+    if (state.events) {
+      showEvents(Object.assign(run, { events: state.events, tree: state.tree }));
+      network.wave.showTree(Infinity);
+    }
     [run.offset, eventBytes] = [state.offset, state.eventBytes];
     run.trace.push(...state.rows);
     if (run.trace.length > MOST_ROWS) run.trace = run.trace.filter((_, i) => i % 2 === 0);
@@ -84,6 +87,8 @@ async function follow(run, network, charts, panel) {
     network.showStates(state.agents, state.cuts);
     charts.forEach((chart) => chart.show(run.trace, run.events));
     panel.show(state);
+    if (state.hops > hops && !awaited) network.wave.roll(run.latency >= 0.01 ? 1000 * run.latency : 500);
+    else network.wave.stop();
 
     // The browser shares its cores with the agents: a token too fast to follow gets one frame now and then.
     const slow = run.latency >= 0.01 && state.hops - hops < 200;

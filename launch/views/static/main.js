@@ -23,17 +23,20 @@ function offerReplay(run, network, charts) {
     slider.value = i;
     setText(byId("moment-text"), `hop ${whole(row[HOP])}`);
     network.moveToken(row[AGENT]);
+    network.wave.showTree(i === last ? Infinity : row[SECONDS]);
     network.showStates(...statesAt(run, i === last ? Infinity : row[SECONDS]));
     charts.forEach((chart) => chart.pointAt(i === last ? null : row));
     if (i === last) pause();
   }
   function pause() {
     timer = clearInterval(timer);
+    network.wave.stop();
     setText(button, "Replay");
   }
   function play() {
     if (Number(slider.value) === last) showMoment(0);
     timer = setInterval(() => showMoment(Math.min(last, Number(slider.value) + 1)), 50);
+    network.wave.roll(50);
     setText(button, "Pause");
   }
   byId("replay").hidden = false;
@@ -51,7 +54,8 @@ async function main() {
   const onLink = panel && !wasOver ? (a, b) => panel.toggle(a, b) : null;
   const network = new Network(byId("network"), run, panel && ((agent) => panel.choose(agent)), onLink);
   const charts = [new Chart(byId("by-hop"), HOP, "hop"), new Chart(byId("by-time"), SECONDS, secondsLabel(run))];
-  const key = ["◎ token", "✕ down", "‖ paused", "╱ removed", "┄ cut"].map((k) => k.replace(" ", "\u00a0")).join(" · ");
+  const token = run.walk === "wave" ? ["◎ root", "━ tree", "● wave"] : ["◎ token"];
+  const key = [...token, "✕ down", "‖ paused", "╱ removed", "┄ cut"].map((k) => k.replace(" ", "\u00a0")).join(" · ");
   setText(byId("key"), key);
   showSettings(run);
   if (panel) {
@@ -71,6 +75,7 @@ async function main() {
   }
   charts.forEach((chart) => chart.show(run.trace, run.events));
   showEvents(run);
+  network.wave.showTree(Infinity);
   if (run.site) {
     byId("errors").hidden = true;
     setText(byId("key"), "This agent and its neighbours.");

@@ -25,6 +25,7 @@ class Network {
         }
       }
     }
+    this.wave = new Wave(run, picture);
     this.agents = points.map((point, i) => picture.appendChild(this.makeAgent(i, point, onAgent)));
     this.token = html("div", { class: "token", hidden: "" });
     home.style.maxWidth = `${Math.round((620 * width) / Math.max(height, 0.6 * width))}px`;
