@@ -50,7 +50,9 @@ class Trace(NamedTuple):
         there, last = np.flatnonzero(points[:, ERROR] <= goal)[:1], len(points) - 1
         kept = np.r_[np.linspace(0, last, POINTS), np.geomspace(1, last + 1, POINTS // 2) - 1, there].round()
         reached = points[there[0]].copy() if len(there) else None
-        return cls(points[latest[known], ERROR], points[np.unique(kept).astype(int)], reached, fault)
+        errors = points[latest[known], ERROR]
+        errors[: hops.min() - 1] = np.nan  # nothing is measured before the first wave is back
+        return cls(errors, points[np.unique(kept).astype(int)], reached, fault)
 
     @classmethod
     def failed(cls, fault: str) -> "Trace":
