@@ -59,6 +59,8 @@ class Draw:
         if rng.random() < 0.1 and self.loss not in KINKED:
             chances = (np.eye(self.n, k=1) + np.eye(self.n, k=-1) + np.eye(self.n) / 5) * rng.uniform(0.5, 1, self.n)
             self.links["transitions"] = chances / chances.sum(axis=1, keepdims=True)
+        elif rng.random() < 0.25 and self.method != "stochalm":
+            self.links["walk"] = "wave"
 
     def _draw_more(self, rng):
         """Weights, an offset, a category, Poisson loss and Newton's method."""

@@ -98,7 +98,7 @@ def test_a_row_is_sampled_in_proportion():
     assert [drawn.count(j) / 20_000 for j in (4, 9, None)] == pytest.approx([0.5, 0.2, 0.3], abs=0.015)
 
 
-@pytest.mark.parametrize("walk", [name for name in WALKS if name != "transitions"])
+@pytest.mark.parametrize("walk", [name for name in WALKS if name not in ("transitions", "wave")])
 def test_the_token_only_crosses_edges_and_reaches_everyone(walk):
     world = Recording(topology="tree12", walk=walk, max_hops=600)
     world.solve()

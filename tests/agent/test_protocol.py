@@ -247,3 +247,17 @@ def test_a_neighbour_of_another_wire_version_is_refused_by_name():
     story.wait(0.1)
     assert story.events("refused") == [(0, 1)]
     assert "wire format is version 3 here and 1 there" in story.agents[0].protocol.links.all[1].difference
+
+
+def test_a_waiting_token_rests_and_wakes_as_the_agent_returns():
+    story = Story()
+    story.until_hop(20)
+    story.kill(4)
+    story.wait(30)
+    hops = len(story.hops)
+    story.wait(20)
+    assert 0 < len(story.hops) - hops < 60
+    story.start(4)
+    hops = len(story.hops)
+    story.wait(1)
+    assert len(story.hops) > hops + 80

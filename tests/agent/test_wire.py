@@ -14,22 +14,21 @@ from agent.errors import InputError
 from agent.formats.wire import KINDS, BadMessage, Wire
 from agent.problem.agents import NOBODY, Agents
 from agent.protocol import messages as m
-from tests.support import Recording
+from tests.story import Story
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # agents run with numpy's warnings off
 
 
-def running():
-    world = Recording(spec={"run": "the same each time"}, topology="ring3", features=4, method="accelerated")
-    for me in range(3):
-        world.start(me)
-    while len(world.hops) < 8:
-        world.run(steps=1)
+def running(walk="sweep"):
+    options = {"topology": "ring3", "features": 4, "method": "accelerated", "latency": 0}
+    world = Story(spec={"run": "the same each time"}, walk=walk, **options)
+    world.until_hop(8 if walk == "sweep" else 1)
     return world
 
 
 WORLD = running()
 WIRE, TOKEN, X = WORLD.wire, WORLD.agents[1].protocol.token, np.arange(4.0)
+CALL = (0, 0, 5, 7)
 OUTCOME = m.Outcome("partial", "why", X, 1e-7, False, 0.0, 5, 1, 0.5, Agents(4))
 SAMPLES = [
     m.Pass(WORLD.agents[2].protocol.links.boot, TOKEN),
@@ -44,7 +43,16 @@ SAMPLES = [
     m.Command("remove", Agents(5)),
     m.Reply((1, 2, 3), False, np.inf, Agents(2), Agents(4), OUTCOME),
 ]
-ENCODED = [WIRE.encode(1, message) for message in SAMPLES]
+IN_WAVES = running("wave")
+SAMPLES += [
+    m.Explore(CALL, 5, 0, 2, False, False),
+    m.Echo(CALL, 2, 1, 3.0, False),
+    *(next(message for message in IN_WAVES.sent if type(message) is kind) for kind in (m.Down, m.Up)),
+    m.Nudge(CALL, False, 0.5),
+    m.Progress(CALL, 1, 0.5),
+]
+WIRES = [IN_WAVES.wire if isinstance(message, m.WaveMessage) else WIRE for message in SAMPLES]
+ENCODED = [wire.encode(1, message) for wire, message in zip(WIRES, SAMPLES, strict=True)]
 ANYTHING = st.recursive(
     st.none() | st.booleans() | st.integers(-(2**63), 2**64 - 1) | st.floats() | st.text(max_size=5) | st.binary(),
     lambda inner: st.lists(inner, max_size=5) | st.dictionaries(st.text(max_size=2), inner, max_size=2),
@@ -54,8 +62,8 @@ ANYTHING = st.recursive(
 
 def test_every_kind_survives_the_round_trip():
     assert [type(message) for message in SAMPLES] == list(KINDS)
-    for message, data in zip(SAMPLES, ENCODED, strict=True):
-        sender, decoded = WIRE.decode(data)
+    for wire, message, data in zip(WIRES, SAMPLES, ENCODED, strict=True):
+        sender, decoded = wire.decode(data)
         assert sender == 1 and repr(decoded) == repr(message)
 
 
@@ -85,24 +93,28 @@ def test_a_bad_message_is_named(data, cause):
         WIRE.decode(data)
 
 
-def survives(data):
+def survives(data, sample):
     """Whatever decodes, an agent can also act on."""
+    world = running("sweep" if WIRES[ENCODED.index(sample)] is WIRE else "wave")
     with contextlib.suppress(BadMessage):
-        assert isinstance(WIRE.decode(data)[1], KINDS)
-    world = running()
+        assert isinstance(world.wire.decode(data)[1], KINDS)
+    hops = len(world.hops)
     world.deliver(2, data, 0.0)
     try:
-        world.run(steps=12)
+        for _ in range(300):
+            world.run(steps=1)
+            if len(world.hops) > hops + 2 or world.outcomes:
+                break
     except InputError as error:  # a well-formed claim by a neighbour, which is trusted
         assert "the data has changed" in str(error)
     else:
-        assert len(world.hops) > 8 or world.outcomes
+        assert len(world.hops) > hops or world.outcomes
 
 
 @settings(max_examples=150)
 @given(st.sampled_from(ENCODED), st.integers(0, 1000), st.binary(max_size=4), st.integers(0, 4))
 def test_damaged_bytes(data, at, patch, cut):
-    survives(data[: at % len(data)] + patch + data[at % len(data) + cut :])
+    survives(data[: at % len(data)] + patch + data[at % len(data) + cut :], data)
 
 
 @settings(max_examples=150)
@@ -110,4 +122,4 @@ def test_damaged_bytes(data, at, patch, cut):
 def test_a_field_of_any_type(data, at, value):
     fields = msgpack.unpackb(data)
     fields[at % len(fields)] = value
-    survives(msgpack.packb(fields))
+    survives(msgpack.packb(fields), data)

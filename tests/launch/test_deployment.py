@@ -152,7 +152,8 @@ def test_sites_that_hold_three_classes_between_them_say_so(pair):
     assert statuses == [3, 3] and "more than two classes" in said
 
 
-def test_three_sites_with_one_killed_on_the_way_give_the_pooled_model(tmp_path):
+@pytest.mark.parametrize("walk", ["sweep", "wave"])
+def test_three_sites_with_one_killed_on_the_way_give_the_pooled_model(tmp_path, walk):
     table, model = trial("poisson"), ["--loss", "poisson", "--l1", 0, "--l2", 0, "--intercept", "--standardize"]
     homes = [tmp_path / f"127.0.0.1/{i}" for i in range(3)]
     with contextlib.closing(Ports()) as ports, contextlib.ExitStack() as stack:
@@ -164,6 +165,7 @@ def test_three_sites_with_one_killed_on_the_way_give_the_pooled_model(tmp_path):
             "--hosts",
             hosts,
             *model,
+            f"--walk={walk}",
             "--levels",
             "arm=c,a,b",
             "--offset",

@@ -34,3 +34,18 @@ def test_it_fails_without_the_order_of_tokens_and_the_seed_replays_it(monkeypatc
 def test_it_catches_a_false_certificate(monkeypatch):
     monkeypatch.setattr("agent.penalties.Penalty.gap", lambda *_: 0.0)
     assert "a certificate of" in first_failure()
+
+
+def first_failure_in_waves():
+    quick = (seed for seed in range(200) if Storm(seed, None, True).spec.problem.loss == "squared")
+    return next(problem for seed in quick if (problem := weather(seed, True)[-1]))
+
+
+def test_it_catches_a_merge_that_loses_a_part(monkeypatch):
+    monkeypatch.setattr("agent.protocol.waves.parts.merge", lambda *_: True)
+    assert "did not bring back" in first_failure_in_waves()
+
+
+def test_it_catches_an_agent_that_takes_an_old_job(monkeypatch):
+    monkeypatch.setattr("agent.protocol.waves.member.Member._is_new", lambda *_: True)
+    assert "against rule" in first_failure_in_waves()
