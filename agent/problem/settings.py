@@ -35,7 +35,8 @@ class MethodSettings:
         "METHOD",
         commands=("deploy",))
     walk: str = option("", METHOD, "text",
-        "{walks}, or module:Class (default: sweep for accelerated and newton, else metropolis)", "WALK")
+        "{walks}, or module:Class; wave splits the token, for large networks "
+        "(default: sweep for accelerated and newton, else metropolis)", "WALK")
     epsilon: float = option(0.01, METHOD, "number", "the paper's split of f0, for stochalm", "E", most=0.999999)
     solver: str = option("auto", METHOD, "text", "the local solver: auto, {solvers}", "SOLVER", fixed=False)
     beta: float = option(0.0, METHOD, "number",
