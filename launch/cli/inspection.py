@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import sys
 import time
 from argparse import Namespace
 
@@ -82,6 +83,8 @@ def logs(given: Namespace) -> int:
     merged = given.agent is None and not isinstance(folder, SiteFolder)
     for line in log_lines(paths, merged, lambda: given.follow and folder.is_running()):
         print(line, flush=given.follow)
+    if not any(path.exists() for path in paths.values()):
+        print("no log has been written yet", file=sys.stderr)
     return Exit.OK
 
 

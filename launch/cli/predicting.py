@@ -23,7 +23,9 @@ def predict(given: Namespace) -> int:
         raise InputError(f"{given.out} exists; choose another --out")
     result = folder.result() if isinstance(folder, SiteFolder) else current_result(folder)
     if not result:
-        raise InputError(f"{folder.shown} has no result yet; wait for the run to end")
+        again = "start its agent" if isinstance(folder, SiteFolder) else "carry it on with: resume"
+        advice = "wait for the run to end" if folder.is_running() else f"it is not running, so {again}"
+        raise InputError(f"{folder.shown} has no result yet; {advice}")
     if doubt := doubt_about(result["status"], result["reason"]):
         remarks.warn(doubt)
     predictions = Model.from_result(result).predict(settings.data, settings, remarks)

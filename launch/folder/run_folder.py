@@ -157,8 +157,10 @@ class RunFolder:
         """Write the agents' own files, one at each step. Raises OSError, and then keeps the bundle."""
         if bundled := self.bundled:
             for i in range(self.spec.agents):
-                self.of(i).mkdir(exist_ok=True)
-                save_shard(self.of(i) / "data.npz", bundled.shard(i))
+                if not (path := self.of(i) / "data.npz").exists():
+                    path.parent.mkdir(exist_ok=True)
+                    save_shard(draft := path.with_name(".data.npz"), bundled.shard(i))
+                    draft.replace(path)
                 yield
             self._bundle_file.unlink()
             self.bundled = None

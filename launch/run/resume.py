@@ -8,6 +8,7 @@ from agent.problem.agents import Agents
 from agent.problem.shard import fingerprint, load_shard
 from agent.problem.spec import differences
 from agent.runtime import lock
+from launch.folder import bundle
 from launch.folder.run_folder import RunFolder
 from launch.names import COORDINATOR
 from launch.problem.spot_checks import Patience
@@ -55,7 +56,8 @@ def _check_unchanged(folder: RunFolder) -> None:
     for agent in range(spec.agents):
         path = folder.of(agent) / "data.npz"
         if not path.is_file():
-            raise InputError(f"{path} is missing; put it back, or start a new run")
+            lost = path if path.parent.exists() else f"{path.parent}, or else agents/{bundle.NAME},"
+            raise InputError(f"{lost} is missing; put it back, or start a new run")
         if declared.checksums and fingerprint(load_shard(path)) != declared.checksums[agent]:
             raise InputError(f"{path} has changed since the run began; put the old one back, or start a new run")
     if folder.settings.solving.give_up and (why := declared.why_not_remove()):
