@@ -1,5 +1,6 @@
 """A run folder of each released format opens, whole. Never rewrite the stored folders: add a new one."""
 
+import io
 import json
 import shutil
 import sys
@@ -9,6 +10,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 
 from launch.cli import main
 from launch.folder.run_folder import RunFolder
@@ -87,3 +89,25 @@ def test_a_stopped_run_of_format_2_resumes(opened):
     least = problem.solve(**oracle.TIGHT)
     w.value, b.value = result["coefficients"], result["intercept"]
     assert problem.objective.value - least <= result["certified_gap"] * problem.objective.value <= 1e-6
+
+
+def test_newtons_stopped_run_of_format_3_resumes_and_predicts(opened, capsys):
+    result, table = resumed(run := opened("format3/newton")), pd.read_csv(STORED / "table.csv")
+    fit = sm.Logit(table["ill"] == "yes", table[["age", "dose"]].assign(one=1)).fit(disp=0)
+    assert [*result["coefficients"], result["intercept"]] == pytest.approx(list(fit.params), rel=1e-6)
+    assert result["standard_errors"] == pytest.approx(list(fit.bse[:2]), rel=1e-4)
+    capsys.readouterr()
+    assert main(["predict", "--run", str(run), "--data", str(STORED / "table.csv")]) == 0
+    assert list(pd.read_csv(io.StringIO(capsys.readouterr().out)).iloc[:, 0]) == pytest.approx(list(fit.predict()))
+
+
+def test_stopped_waves_of_format_3_resume_with_their_category(opened):
+    result, table = resumed(opened("format3/waves")), pd.read_csv(STORED / "table.csv")
+    A, y = np.column_stack([table["age"], table["ill"] == "yes"]), table["level"].to_numpy()
+    assert result["coefficients"] == pytest.approx(oracle.minimise([(A - A.mean(axis=0), y - y.mean())]), abs=1e-5)
+
+
+def test_a_run_of_format_3_that_has_only_its_bundle_resumes(tmp_path):
+    run = shutil.copytree(STORED / "format3/bundled", tmp_path / "run")
+    assert main(["resume", "--run", str(run)]) == 0
+    assert oracle.error(result_of(run)["x"], oracle.paper_solution(run)) <= 1e-6
