@@ -17,10 +17,12 @@ from agent.problem.plugins import load_loss
 from agent.problem.scaling import surveyed_shard
 from agent.problem.shard import Constraints, Shard, pooled
 from agent.problem.spec import Spec
+from agent.protocol.messages import Outcome
 from agent.walks import Row
 from coordinator.reference import solve_pooled
 from launch.data.objective_arrays import objective_table
 from launch.data.table import Table, positions
+from launch.engines.virtual_network import Simulation
 from launch.problem.conditions import Conditions
 from launch.problem.network import load_network
 from launch.problem.plan import Plan, build
@@ -128,6 +130,13 @@ def with_survey(spec: Spec, shards: list[Shard], standardize: bool) -> tuple[Spe
     return replace(spec, problem=problem), raw, [surveyed_shard(shard, problem, survey) for shard in raw]
 
 
+def _calm_run(shards: list[Shard], spec: Spec) -> Outcome:
+    """One token with no fault, as far as it can certify."""
+    n = len(shards)
+    calm = replace(spec, agents=n, links=0, walk="sweep", tol=spec.tol / 10, max_hops=50_000, link_delay_s=0.0)
+    return Simulation(calm, [sorted({(i - 1) % n, (i + 1) % n} - {i}) for i in range(n)], shards.__getitem__).solve()
+
+
 class Truth:
     def __init__(self, shards: list[Shard], spec: Spec) -> None:
         self._problem, self._loss, self._on_x = (
@@ -141,6 +150,13 @@ class Truth:
         problem = spec.problem
         hard = has_kink(self._loss) or problem.constraints or problem.penalty or problem.objective
         self._blur = 1e-6 if hard else 1e-8 if problem.constant == "free" else 1e-13  # of the solution itself
+        if self._solution is None:  # a calm run stands in, and its own bound widens the check
+            outcome = _calm_run(shards, spec)
+            if outcome.absolute and outcome.certified <= 1e-10:
+                self._solution, self._blur = np.zeros(problem.coefficients), self._blur + 2 * outcome.certified
+            elif outcome.certified <= 1e-4 and not outcome.absolute:
+                self._solution = outcome.x[: problem.coefficients]
+                self._blur += 2 * outcome.certified
 
     def fault(self, x: Vector, bound: float, absolute: bool) -> str:
         """What is false about this certificate, if anything."""
