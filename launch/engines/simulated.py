@@ -87,7 +87,11 @@ class Simulated(Engine):
             else:
                 if wipe:
                     world.disk.pop(agent, None)
-                world.start(agent, [] if agent in world.held else self._read_state(agent, wipe))
+                if agent in world.held:
+                    world.start(agent)
+                else:
+                    world.start(agent, self._read_state(agent, wipe))
+                    world.agents[agent].protocol.rounds.set_up()
                 if len(world.agents) % 100 == 0 and self.halted():
                     return
             self._changes.append((agent, Life(os.getpid(), "up")))
