@@ -113,4 +113,4 @@ class Custody:
     def _wait(self, now: float) -> None:
         """While the run waits for an agent, the holder's beacons are sign enough."""
         idle = self._sent.token.waited_s > REST_AFTER_S
-        self._probes, self.due = 0, now + self._timing.probe_s + idle * self._timing.beacon_s
+        self._probes, self.due = 0, now + self._timing.probe_s + 2 * idle * self._timing.beacon_s

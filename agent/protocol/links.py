@@ -13,6 +13,7 @@ from agent.protocol.actions import Action, Note, Send
 from agent.protocol.messages import Hello, Message
 
 FIRST_RETRY_S, LAST_RETRY_S = 0.01, 0.5
+GONE_S = 3.0
 
 
 @dataclass(slots=True)
@@ -63,7 +64,8 @@ class Links:
     def try_again(self, j: int, now: float) -> None:
         """A Hello could not leave, so there is no answer to wait for."""
         link = self.all[j]
-        link.echoed, link.hello_at = 0, now + link.retry_s / 2 + 2e-4 * len(self.down)
+        gone = link.lost_at is not None and now > link.lost_at + GONE_S  # if it restarts, it will greet us
+        link.echoed, link.hello_at = 0, now + link.retry_s * (2 if gone else 0.5) + 2e-4 * len(self.down)
         self.due = min(self.due, link.hello_at)
 
     def greet(self, j: int, last: Key, now: float) -> None:

@@ -202,7 +202,7 @@ class Protocol:
         if now >= self._custody.due and self._custody.tick(now):
             self._doubt(now)
         if self.holding and now >= search.beacon_at:
-            search.announce(self.last, now)
+            search.announce(self.last, now, self.route.rests_until > now)
         if now >= search.ends_at:
             self._reissue(now)
         elif not self.holding and now >= search.watchdog_at:

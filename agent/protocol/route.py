@@ -42,7 +42,7 @@ class Route:
         """Once in a patrol, the token waits beside a lost agent, where that agent's return wakes it at once."""
         self._rest = None, 0.0
         if token.waited_s > REST_AFTER_S and token.patrol not in (0, token.rested) and self._me not in token.lost:
-            rest_s = min(token.waited_s, most_s, (self._spec.give_up or math.inf) - token.waited_s)
+            rest_s = min(3 * token.waited_s, most_s, (self._spec.give_up or math.inf) - token.waited_s)
             for j in self._links.down:
                 if j in token.lost:
                     token.rested, self._rest = token.patrol, (j, now + rest_s)

@@ -30,10 +30,10 @@ class Search:
     def alive(self, now: float) -> None:
         self.heard_at, self.watchdog_at, self.ends_at = now, self._watchdog_after(now), math.inf
 
-    def announce(self, key: Key, now: float) -> None:
-        """As the holder."""
-        beacon = Beacon(key, self.newest.serial + 1, self._me)
-        self.newest, self.beacon_at = max(self.newest, beacon), now + self._timing.beacon_s
+    def announce(self, key: Key, now: float, resting: bool = False) -> None:
+        """As the holder. At rest it spares every other beacon, which the watchdog allows on links that lose none."""
+        beacon, spared = Beacon(key, self.newest.serial + 1, self._me), resting and not self._timing.wary
+        self.newest, self.beacon_at = max(self.newest, beacon), now + (1 + spared) * self._timing.beacon_s
         self._spread(beacon, None)
 
     def on_beacon(self, sender: int, beacon: Beacon, last: Key, now: float) -> bool:

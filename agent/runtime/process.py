@@ -32,7 +32,7 @@ from agent.runtime.transport import Transport
 
 SLOW_SOLVE_S = 0.02  # after one this long, the next gets a stand-in
 STAND_IN_S = 0.1
-LONGEST_WAIT_MS = 1500  # over a beacon's interval, so that an idle agent wakes once for both
+LONGEST_WAIT_MS = 1500  # or twice that with nothing to nurse: over a beacon's interval, so an agent wakes once for both
 
 
 class Stop(BaseException):
@@ -108,7 +108,8 @@ class Process(Driver):
             if (now >= self._chores_at or protocol.ending) and self._chores(now):
                 return
             due = min(protocol.due, self.visit_due, delayed[0][0] if delayed else math.inf)
-            self._listen(math.ceil(min(max(1000 * (due - now), 0), LONGEST_WAIT_MS)))
+            longest_ms = LONGEST_WAIT_MS if protocol.ending or protocol.links.down else 2 * LONGEST_WAIT_MS
+            self._listen(math.ceil(min(max(1000 * (due - now), 0), longest_ms)))
 
     def _listen(self, timeout_ms: int) -> None:
         self._waiting = True
