@@ -39,9 +39,9 @@ def run(scratch):
         yield Row(name, one / waves, "x", 5, None, f"{waves:,.0f}, {one:,.0f}")
     yield Row("grid25x40, newton, logistic: link delays", rounds, "", None, 1000)
 
-    trials = compare(topology="grid25x40", methods=["admm"], trials=1, hops=3000, tol=1e-6, latency=DELAY_S).trials
-    theirs = float(trials["bytes"].iloc[0])
-    detail = f"{sent / 1e6:,.0f} MB, {theirs / 1e6:,.0f} MB in {trials['hops'].iloc[0]:,.0f} iterations"
+    found = compare(topology="grid25x40", methods=["admm"], trials=1, hops=3000, tol=1e-6, latency=DELAY_S).summary
+    theirs = float(found["bytes"].iloc[0])
+    detail = f"{sent / 1e6:,.0f} MB, {theirs / 1e6:,.0f} MB in {found['hops'].iloc[0]:,.0f} iterations"
     yield Row("grid25x40: fewer bytes than tuned ADMM", theirs / sent, "x", 10, None, detail)
     yield on_a_star(scratch)
 
