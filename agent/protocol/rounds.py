@@ -26,7 +26,7 @@ class Rounds:
     def __init__(self, spec: Spec, me: int, shard: Shard) -> None:
         self._spec, self._me, self._rows = spec, me, len(shard.y)
         self._problem, self._loss = spec.problem, spec.problem.load_loss()
-        self._positives, self._negative = int((shard.y > 0).sum()), zlib.crc32(spec.problem.negative.encode())
+        self._positives, self._negative = int(np.count_nonzero(shard.y > 0)), zlib.crc32(spec.problem.negative.encode())
         self._proves_gap, self._total_weight = not spec.problem.convexity, shard.total_weight
         self._shard: Shard | None = shard
         self._method: Method | None = None
