@@ -42,7 +42,7 @@ def load(
 def _checked(given: nx.Graph, what: str, largest_component: bool) -> nx.Graph:
     if not len(given):
         raise TopologyError(f"{what} has no nodes; a network needs at least one agent")
-    check_size(what, len(given), given.number_of_edges())
+    check_size(what, len(given), listed := given.number_of_edges())
     simple = nx.Graph()
     simple.add_nodes_from(given)
     for a, b, facts in given.edges(data=True):
@@ -52,7 +52,7 @@ def _checked(given: nx.Graph, what: str, largest_component: bool) -> nx.Graph:
                 simple[a][b][name] = min(value, simple[a][b].get(name, value))
     notes, loops = given.graph.get("notes"), nx.number_of_selfloops(given)
     notes = list(notes) if isinstance(notes, list) else []
-    repeats = given.number_of_edges() - loops - simple.number_of_edges()
+    repeats = listed - loops - simple.number_of_edges()
     if given.is_directed():
         notes.append("directions are ignored: every link works both ways")
     elif repeats:
@@ -110,6 +110,8 @@ def _place(facts: dict[Any, Any]) -> tuple[float, float, bool] | None:
     """Its position, and whether that is on the globe."""
     lower = {str(key).lower(): value for key, value in facts.items()}
     for x, y in (("longitude", "latitude"), ("lon", "lat"), ("x", "y"), ("pos", "pos")):
+        if x not in lower:
+            continue
         try:
             first, second = lower[x][:2] if x == "pos" else (lower[x], lower[y])
             place = float(first), float(second)
