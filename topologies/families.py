@@ -40,11 +40,9 @@ def _complete(n: int, seed: int) -> nx.Graph:
 
 
 def _grid(rows: int, columns: int, seed: int) -> nx.Graph:
-    graph, n = nx.Graph(), rows * columns  # networkx's own grid would have to be copied, to number its nodes
-    graph.add_nodes_from((i, {"pos": (i % columns, -(i // columns))}) for i in range(n))
-    graph.add_edges_from((i, i + columns) for i in range(n - columns))
-    graph.add_edges_from((i - 1, i) for i in range(n) if i % columns)
-    return graph
+    graph = nx.grid_2d_graph(rows, columns)
+    nx.set_node_attributes(graph, {(r, c): (c, -r) for r, c in graph}, "pos")
+    return nx.convert_node_labels_to_integers(graph)
 
 
 def _geometric(n: int, seed: int) -> nx.Graph:

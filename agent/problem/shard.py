@@ -157,12 +157,6 @@ def checked(shard: Shard, where: str) -> Shard:
             )
         numbers |= {"C": limits.C, "d": limits.d}
     for name, values in numbers.items():
-        if not _is_moderate(values):
+        if values.size and not -1e50 < values.min() <= values.max() < 1e50:
             raise InputError(f"{where}: {name} holds NaN, infinity or a number beyond 1e50; drop or rescale it")
     return shard
-
-
-def _is_moderate(values: np.ndarray) -> bool:
-    if values.size < 1000 and values.dtype == float and np.vdot(values, values) < 1e99:  # one call, for many agents
-        return True
-    return not values.size or bool(-1e50 < values.min() <= values.max() < 1e50)
