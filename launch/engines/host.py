@@ -1,5 +1,6 @@
 """Some of a run's agents as processes on this machine, with a control line to each."""
 
+import contextlib
 import time
 from pathlib import Path
 from typing import Any
@@ -62,7 +63,8 @@ class Host:
     def _exchange(self, lines: dict[Any, int], request: bytes, deadline: float, replies: dict[int, Reply]) -> None:
         poller, waiting = zmq.Poller(), len(lines)
         for line in lines:
-            line.send(request)
+            with contextlib.suppress(zmq.Again):  # a line whose key was refused has lost its queue for good
+                line.send(request, zmq.DONTWAIT)
             poller.register(line, zmq.POLLIN)
         while waiting and (left_s := deadline - time.monotonic()) > 0:
             for line, _ in poller.poll(int(1000 * left_s) + 1):

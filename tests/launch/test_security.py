@@ -12,6 +12,7 @@ from agent.protocol.messages import CONTROL, Command, Probe
 from agent.runtime import keys
 from agent.runtime.sockets import dial, new_context
 from launch import Cluster
+from launch.engines import host
 from launch.folder.run_folder import RunFolder
 from launch.views.report import write_report
 from tests import oracle
@@ -34,7 +35,9 @@ def test_strangers_and_members_that_are_no_neighbours_are_refused_and_logged(tmp
         with contextlib.ExitStack() as stack:
 
             def call(address, own, theirs, sender, message):
-                stack.enter_context(dial(context, address, own, theirs, queue=True)).send(wire.encode(sender, message))
+                line = stack.enter_context(dial(context, address, own, theirs, queue=True))
+                with contextlib.suppress(zmq.Again):  # refused already
+                    line.send(wire.encode(sender, message), zmq.DONTWAIT)
 
             stack.enter_context(context.socket(zmq.DEALER)).connect(config.listen)
             wait_for(lambda: refused(0, "did not complete the CURVE handshake"))
@@ -54,3 +57,22 @@ def test_strangers_and_members_that_are_no_neighbours_are_refused_and_logged(tmp
     others = b"".join(path.read_bytes() for path in tmp_path.rglob("*") if path.is_file() and path not in secrets)
     assert len(secrets) == 6
     assert all(path.stat().st_mode & 0o777 == 0o600 and path.read_bytes().strip() not in others for path in secrets)
+
+
+def test_a_control_line_refused_before_its_request_leaves_does_not_hold_the_launcher(tmp_path, monkeypatch):
+    refused = []
+
+    def dial_as_a_stranger_once(context, address, own, theirs, **options):
+        if refused:
+            return dial(context, address, own, theirs, **options)
+        line = dial(context, address, zmq.curve_keypair(), theirs, **options)
+        line.setsockopt(zmq.SNDTIMEO, 5000)  # a send that waits then fails the run, and does not hang the tests
+        wait_for(lambda: not line.getsockopt(zmq.EVENTS) & zmq.POLLOUT)
+        refused.append(address)
+        return line
+
+    with Cluster(transport="tcp", out=tmp_path, topology="ring3", features=5, latency=0.03) as cluster:
+        wait_for(lambda: cluster.status()["hops"] > 2)
+        monkeypatch.setattr(host, "dial", dial_as_a_stranger_once)
+        result = cluster.wait(90)
+    assert refused and result.status == "converged"
