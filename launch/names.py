@@ -2,36 +2,34 @@
 
 import difflib
 import re
-import unicodedata
 from collections.abc import Iterable
 
 from agent.errors import InputError
+from topologies.names import Names
 
 COORDINATOR = -1
 
 
 def find_agent(wanted: int | str, names: list[str]) -> int:
-    """A number from 0 comes first; then a name from the topology file, in any letter case."""
+    """For commands, which take the numbers that `status` prints. So a plain number comes before a name."""
     text = str(wanted).strip()
-    if text.isascii() and text.isdigit() and len(text) < 10 and int(text) < len(names):
-        return int(text)
-    found = [i for i, name in enumerate(names) if name == text]
-    found = found or [i for i, name in enumerate(names) if folded(text) in (folded(name), _repeated(name))]
-    if len(found) > 1:
-        raise InputError(f'"{text}" names agents {", ".join(map(str, found))}; give one of those numbers')
-    if not found:
-        raise InputError(f'there is no agent "{text}"; give a number from 0 to {len(names) - 1}, or a node\'s name')
-    return found[0]
+    return int(text) if _is_number_of(text, names) and text == str(int(text)) else find_owner(text, names)
 
 
 def find_owner(wanted: int | str, names: list[str]) -> int:
-    """For constraints, which like data go by the node's name first."""
-    return names.index(str(wanted)) if str(wanted) in names else find_agent(wanted, names)
+    """By the node's name, and else by its number from 0."""
+    text = str(wanted).strip()
+    if text in names:  # the usual case, without indexing them all
+        return names.index(text)
+    if len(found := Names(names).find(text)) > 1:
+        raise InputError(f'"{text}" names agents {", ".join(map(str, found))}; give one of those numbers')
+    if not (found or _is_number_of(text, names)):
+        raise InputError(f'there is no agent "{text}"; give a number from 0 to {len(names) - 1}, or a node\'s name')
+    return found[0] if found else int(text)
 
 
-def folded(name: str) -> str:
-    """Without differences of case, spacing or Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+def _is_number_of(text: str, names: list[str]) -> bool:
+    return text.isascii() and text.isdigit() and len(text) < 10 and int(text) < len(names)
 
 
 def nearest(word: str, names: Iterable[str]) -> str:
@@ -50,8 +48,3 @@ def _letters(name: str) -> str:
 def natural_order(name: str) -> list[tuple[int, str]]:
     """site2 before site10."""
     return [(int(part), "") if i % 2 else (-1, part) for i, part in enumerate(re.split(r"([0-9]{1,18})", name))]
-
-
-def _repeated(name: str) -> str | None:
-    """A label that a file repeats becomes LABEL#NUMBER."""
-    return folded(name).rpartition("#")[0] or None

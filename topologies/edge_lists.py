@@ -11,15 +11,29 @@ from topologies.text.cells import Row
 
 _END_NAMES = re.compile(r"(source|src|from|target|dst|dest|destination|to|start|end|node|u|v)([ _]?([12ab]|id|node))?")
 _LOOSE_END_NAMES = re.compile(r"origin|orig|sender|receiver|(source|src|from|target|dst|to|origin|destination)[ _.].*")
+# The pairs of words for a link's ends. Where a header has several, the first here wins: start and end are often times.
+_END_PAIRS = (
+    ("source|src", "target|dst|dest|destination"),
+    ("from", "to"),
+    ("origin|orig", "destination|dest"),
+    ("sender", "receiver"),
+    ("node[ _]?[1a]|u", "node[ _]?[2b]|v"),
+)
+# The names of each measure. Where a link has several, the first here wins.
 _MEASURES = {
-    "weight": re.compile(r"weights?|w|cost|value|(delay|latency)([ _]?\(?ms\)?)?"),
-    "length": re.compile(r"(length|distance|dist)([ _]?\(?km\)?)?|km"),
+    "weight": tuple(map(re.compile, ("weights?|w", r"(delay|latency)([ _]?\(?ms\)?)?", "cost", "value"))),
+    "length": (re.compile(r"(length|distance|dist)([ _]?\(?km\)?)?|km"),),
 }
 
 
 def measure_named(name: str) -> str | None:
     """Whether a column or an attribute of this name is a link's weight or its length."""
-    return next((measure for measure, names in _MEASURES.items() if names.fullmatch(name.lower())), None)
+    return next((measure for measure in _MEASURES if columns_for(measure, [name])), None)
+
+
+def columns_for(measure: str, names: list[str]) -> list[str]:
+    """Those that could hold it, with the best first."""
+    return [name for pattern in _MEASURES[measure] for name in names if pattern.fullmatch(name.lower())]
 
 
 def names_an_end(name: str) -> bool:
@@ -75,7 +89,7 @@ def read_edges(rows: list[Row], where: str, certain: bool) -> nx.Graph:
 def find_ends(rows: list[Row]) -> tuple[bool, list[int]]:
     """Whether the first row is a header, and the two columns that hold a link's ends."""
     head, below = [cell.lower() for cell in rows[0].cells], _names_below(rows)
-    ends = [i for i, cell in enumerate(head) if _END_NAMES.fullmatch(cell)][:2]
+    ends = _paired_ends(head) or [i for i, cell in enumerate(head) if _END_NAMES.fullmatch(cell)][:2]
     if len(ends) < 2:
         ends = [i for i, cell in enumerate(head) if names_an_end(cell)][:2]
     words_over_numbers = bool(below) and all(map(is_number, below)) and not any(map(is_number, head[:2]))
@@ -88,12 +102,26 @@ def find_ends(rows: list[Row]) -> tuple[bool, list[int]]:
     return headed, ends if headed and len(ends) == 2 else [1, 2] if indexed else [0, 1]
 
 
+def _paired_ends(head: list[str]) -> list[int]:
+    """Two columns named as a pair: by the bare words, or else with one ending, as from_city and to_city have."""
+    for ending in (r"([ _.]?(?:id|node|name))?", r"([ _.].*)"):
+        for pair in _END_PAIRS:
+            first, second = (
+                {found[1]: i for i, cell in enumerate(head) if (found := re.fullmatch(f"(?:{words}){ending}", cell))}
+                for words in pair
+            )
+            if shared := [key for key in first if key in second]:
+                key = None if None in shared else shared[0]
+                return sorted((first[key], second[key]))
+    return []
+
+
 def in_order(graph: nx.Graph) -> nx.Graph:
     """Numbered nodes go by their numbers."""
-    if not all(isinstance(node, int) for node in graph):
+    if not all(isinstance(node, int) or (is_number(node) and not is_fraction(node)) for node in graph):
         return graph
     ordered = type(graph)(**graph.graph)
-    ordered.add_nodes_from(sorted(graph))
+    ordered.add_nodes_from(sorted(graph, key=lambda node: to_number(str(node)) or 0))
     ordered.add_edges_from(graph.edges(data=True))
     return ordered
 

@@ -5,6 +5,7 @@ import numpy as np
 
 from topologies.edge_lists import names_an_end
 from topologies.errors import TopologyError, check_size
+from topologies.names import Names
 from topologies.rows import counts_rows, is_number, to_number
 from topologies.text.cells import Row
 
@@ -50,7 +51,8 @@ def without_names(lines: list[list[str]]) -> tuple[list[str], list[list[str]], b
     n = len(lines) - 1
     corner, head, body = lines[0][:-n], lines[0][-n:], lines[1:]
     if n > 1 and len(set(head)) == n:
-        if [cells[0] for cells in body] == head and len(body[0]) == n + 1 and not any(map(is_number, corner)):
+        beside = Names(head).match([cells[0] for cells in body]) if len(body[0]) == n + 1 else None
+        if beside == list(range(n)) and not any(map(is_number, corner)):
             return head, [cells[1:] for cells in body], True
         numbered = corner == [""] and n > 2 and len(body[0]) == n + 1 and counts_rows([cells[0] for cells in body])
         if numbered and not any(map(names_an_end, head)):  # as R and pandas save one

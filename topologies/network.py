@@ -3,7 +3,6 @@
 import contextlib
 import math
 import os
-import unicodedata
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -11,9 +10,10 @@ from typing import Any
 import networkx as nx
 
 from topologies import files
-from topologies.edge_lists import measure_named
+from topologies.edge_lists import columns_for
 from topologies.errors import TopologyError, check_size
 from topologies.families import FAMILIES, generate
+from topologies.names import loose
 
 
 def load(
@@ -45,13 +45,14 @@ def _checked(given: nx.Graph, what: str, largest_component: bool) -> nx.Graph:
     check_size(what, len(given), listed := given.number_of_edges())
     simple = nx.Graph()
     simple.add_nodes_from(given)
+    notes, loops = given.graph.get("notes"), nx.number_of_selfloops(given)
+    notes = list(notes) if isinstance(notes, list) else []
+    measures = _measure_columns(given, notes)
     for a, b, facts in given.edges(data=True):
         if a != b:
             simple.add_edge(a, b)
-            for name, value in _measures(facts).items() if facts else ():  # of repeated links, the least
+            for name, value in _measures(facts, measures).items() if facts else ():  # of repeated links, the least
                 simple[a][b][name] = min(value, simple[a][b].get(name, value))
-    notes, loops = given.graph.get("notes"), nx.number_of_selfloops(given)
-    notes = list(notes) if isinstance(notes, list) else []
     repeats = listed - loops - simple.number_of_edges()
     if given.is_directed():
         notes.append("directions are ignored: every link works both ways")
@@ -72,10 +73,9 @@ def _checked(given: nx.Graph, what: str, largest_component: bool) -> nx.Graph:
     number = {node: i for i, node in enumerate(node for node in simple if node in parts[0])}
     spellings: dict[str, str] = {}
     for name in map(str, number):
-        if (
-            first := spellings.setdefault(" ".join(unicodedata.normalize("NFKC", name).casefold().split()), name)
-        ) != name:
-            notes.append(f'"{first[:40]}" and "{name[:40]}" are two agents, though they differ only in case or spaces')
+        if (first := spellings.setdefault(loose(name), name)) != name:
+            alike = "though they differ only in case, spaces or leading zeros"
+            notes.append(f'"{first[:40]}" and "{name[:40]}" are two agents, {alike}')
             break
     if nx.get_edge_attributes(simple, "weight"):
         notes.append("the links' weights count only for --link-delays weights; to steer the walk, use --transitions")
@@ -97,13 +97,26 @@ def _names(graph: nx.Graph, nodes: list[Any]) -> list[str]:
     return [name if counts[name] == 1 else f"{name}#{i}" for i, name in enumerate(names)]
 
 
-def _measures(facts: dict[Any, Any]) -> dict[str, float]:
-    found: dict[str, float] = {}
-    for key, value in facts.items():
-        with contextlib.suppress(TypeError, ValueError, OverflowError):
-            if (name := measure_named(str(key))) and math.isfinite(float(value)):
-                found.setdefault(name, float(value))
-    return found
+def _measure_columns(graph: nx.Graph, notes: list[str]) -> dict[str, str]:
+    """The attribute that each measure is taken from. It is the same for all links, so that their units are too."""
+    names = list({str(key): None for *_, facts in graph.edges(data=True) for key in facts if _is_finite(facts[key])})
+    chosen = {}
+    for measure in ("weight", "length"):
+        if columns := columns_for(measure, names):
+            chosen[measure] = columns[0]
+        if len(columns) > 1:
+            notes.append(f'a link\'s {measure} is taken from "{columns[0]}", and not from "{columns[1]}"')
+    return chosen
+
+
+def _measures(facts: dict[Any, Any], columns: dict[str, str]) -> dict[str, float]:
+    return {measure: float(facts[name]) for measure, name in columns.items() if _is_finite(facts.get(name))}
+
+
+def _is_finite(value: Any) -> bool:
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        return math.isfinite(float(value))
+    return False
 
 
 def _place(facts: dict[Any, Any]) -> tuple[float, float, bool] | None:

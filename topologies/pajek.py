@@ -44,6 +44,10 @@ def read_pajek(text: Text) -> nx.Graph:
                 a, b = (_vertex(cell, len(graph), here) for cell in [*cells, ""][:2])
                 graph.add_edge(a, b, weight=to_number("".join(cells[2:3])))
             directed |= section.startswith("*arcs") and not cells[0].startswith("*")
+    links = [facts for *_, facts in graph.edges(data=True)]
+    if any(facts.get("weight") is not None for facts in links):  # the others have the format's default
+        for facts in (facts for facts in links if facts.get("weight") is None):
+            facts["weight"] = 1.0
     graph.graph["notes"] = ["directions are ignored: every link works both ways"] * directed
     return graph
 

@@ -9,13 +9,15 @@ from topologies.errors import TopologyError
 from topologies.text.cells import SPACE, Row, declared_delimiter, find_delimiter, split, tidy
 from topologies.text.encodings import Text
 
-_COMMENT = re.compile(r'^\s*(?:#|%|//|"?sep=."?$).*|("[^"]*")|\s#.*')  # but not in quotes
+_COMMENT_LINE = re.compile(r'\s*(?:#|%|//|"?sep=."?$)')
+_QUOTES_OR_HASH = re.compile(r'"[^"]*"|\s#')
+_WHOLE_NUMBER = re.compile(r"[-−]?(0|[1-9][0-9]*)([.,][0-9]*([eE][-+]?[0-9]+)?|[eE][-+][0-9]+)?")
 
 
 def rows_of(text: Text) -> Iterator[Row]:
     """Without comments, and without a title or a count above them."""
     sample, where = text.sample(), text.source.name
-    delimiter = declared_delimiter(sample) or find_delimiter([_plain(line, SPACE) for line in sample])
+    delimiter = declared_delimiter(sample) or _delimiter_of(sample)
     with text.open() as file:
         above: list[Row] | None = []
         for row in tidy(split(_checked_lines(file, delimiter, where), delimiter, where)):
@@ -25,6 +27,36 @@ def rows_of(text: Text) -> Iterator[Row]:
                 above = None
                 yield row
         yield from above or ()
+
+
+def _delimiter_of(sample: list[str]) -> str:
+    """What follows a # may be a comment or the rest of a name, so a comma or the like counts on either side of it."""
+    plain = [_plain(line, SPACE) for line in sample]
+    found, whole = find_delimiter(plain), [line for line in sample if line.strip() and not _COMMENT_LINE.match(line)]
+    if not any(" #" in line for line in whole) or (found != SPACE and all(found in line for line in plain if line)):
+        return found
+    links_by_spaces = all(len(line.split()) > 1 for line in plain if line.strip())
+    for mark in ";|,\t":
+        # In a comment's prose, a space follows the mark.
+        if all(re.search(re.escape(mark) + (r"\S" if links_by_spaces else ""), line) for line in whole):
+            return mark
+    return found
+
+
+def _without_comment(line: str, delimiter: str) -> str:
+    """Where names can hold spaces, the # of "Ward #1" or "Ward #B" starts none, nor one before the second name."""
+    if _COMMENT_LINE.match(line):
+        return ""
+    for mark in _QUOTES_OR_HASH.finditer(line):
+        if mark[0].startswith('"'):
+            continue
+        before, (rest, more, _) = line[: mark.start()], line[mark.end() :].partition(delimiter)
+        cell = before.rpartition(delimiter)[2].strip()
+        numbers_a_name = re.fullmatch(r" ?[0-9]+\w{0,2}|\w{1,2}|[\w.-]*[0-9][\w.-]*", rest.partition(" #")[0].rstrip())
+        in_name = (numbers_a_name and cell and not is_number(cell)) or (more and delimiter not in before)
+        if delimiter == SPACE or not in_name:
+            return before
+    return line
 
 
 def _checked_lines(lines: Iterator[str], delimiter: str, where: str) -> Iterator[str]:
@@ -39,7 +71,7 @@ def _plain(line: str, delimiter: str) -> str:
     """networkx ends a link with its attributes, as in {'weight': 3}."""
     line = line.rstrip("\n\x1a")
     if "#" in line or "%" in line or "/" in line or "=" in line:
-        line = _COMMENT.sub(r"\1", line)
+        line = _without_comment(line, delimiter)
     if line.rstrip().endswith("}") and "{" in line:
         line, _, facts = line.partition("{")
         weight = re.search(r"weight['\"]: (?:np\.\w+\()?([-+.\de]+)", facts)
@@ -79,10 +111,11 @@ def is_number(cell: str) -> bool:
 
 
 def to_node(cell: str) -> int | str:
-    value = to_number(cell)
+    """Programs write 1, 1.0 and 1e+00 for one node. Any other name stays as it is written, as 01 does."""
+    value = to_number(cell) if _WHOLE_NUMBER.fullmatch(cell) else None
     return int(value) if value is not None and value.is_integer() and abs(value) < 1e15 else cell
 
 
 def is_fraction(cell: str) -> bool:
     """Such a number is a coordinate or a weight, and no name."""
-    return is_number(cell) and isinstance(to_node(cell), str)
+    return (value := to_number(cell)) is not None and not (value.is_integer() and abs(value) < 1e15)

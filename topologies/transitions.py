@@ -9,7 +9,8 @@ from scipy import sparse
 
 from topologies.errors import MAX_FILE_BYTES, TopologyError
 from topologies.matrices import without_names
-from topologies.rows import rows_of, to_number, with_index_named
+from topologies.names import Names
+from topologies.rows import counts_rows, rows_of, to_number, with_index_named
 from topologies.text.encodings import as_text
 from topologies.text.source import Unreadable, open_source
 
@@ -27,13 +28,8 @@ def transition_rows(given: Any, graph: nx.Graph) -> list[dict[int, float]]:
     if matrix.shape != (len(names),) * 2:
         size = " by ".join(f"{count:,}" for count in matrix.shape)
         raise TopologyError(f"{what} is {size}, and the network has {len(names):,} agents; check --topology")
-    if sorted(labels) == sorted(names):
-        order = [place for _, place in sorted(zip(map(names.index, labels), range(len(labels)), strict=True))]
-        matrix = matrix[order][:, order]
-    elif labels and labels not in ([str(i + first) for i in graph] for first in (0, 1)) and set(labels) & set(names):
-        raise TopologyError(f'{what} names "{min(set(labels) - set(names))[:40]}", which is no node of the network')
-    else:
-        order = list(graph)
+    order = _order(labels, names, what)
+    matrix = matrix[order][:, order]
 
     def agent(i: int) -> str:
         return f"agent {i}" + f' ("{names[i][:40]}")' * (names[i] != str(i))
@@ -63,11 +59,24 @@ def transition_rows(given: Any, graph: nx.Graph) -> list[dict[int, float]]:
     return rows
 
 
+def _order(labels: list[str], names: list[str], what: str) -> list[int]:
+    """Each node's row. Labels that only count, as 1, 2, 3 or R's V1, V2, V3 do, leave the rows in the nodes' order."""
+    nodes, in_order = Names(names), list(range(len(names)))
+    if labels and (agents := nodes.match(labels)):
+        return sorted(in_order, key=agents.__getitem__)
+    known = [label for label in labels if nodes.find(label)]
+    if not labels or counts_rows([label.lstrip("VX") for label in labels]) or (counts_rows(names) and not known):
+        return in_order
+    if strangers := [label for label in labels if not nodes.find(label)]:
+        raise TopologyError(f'{what} names "{strangers[0][:40]}", which is no node of the network')
+    raise TopologyError(f"{what} names an agent twice, or by a name that several have; spell them as the network does")
+
+
 def _taken(given: Any, what: str) -> tuple[list[str], Any]:
     labels = list(map(str, getattr(given, "columns", ())))
     try:
-        if labels and set(given.index) == set(given.columns):
-            given = given.loc[list(given.columns)]
+        if labels and (rows := Names(map(str, given.index)).match(labels)):
+            given = given.iloc[rows]
         values = given if sparse.issparse(given) else np.asarray(given)
         if values.ndim != 2 or values.dtype.kind == "c":
             raise ValueError

@@ -5,8 +5,8 @@ import numpy as np
 from agent.arrays import dense, is_dense
 from agent.errors import InputError
 from launch.data.table import Table, chosen_features, find_column, listing
-from launch.names import folded
 from launch.settings import TableSettings
+from topologies.names import folded
 
 
 def align(tables: list[Table], settings: TableSettings) -> None:

@@ -6,7 +6,8 @@ from pathlib import Path
 from agent.errors import InputError
 from launch.data.remarks import Remarks
 from launch.data.table import listing
-from launch.names import folded, natural_order
+from launch.names import natural_order
+from topologies.names import folded
 
 _PACKED = re.compile(r"(\.(gz|bz2|xz|zip))+$", re.IGNORECASE)
 _TABLE = re.compile(r".*\.(csv|tsv|xlsx|parquet|npz)(\.\w+)?", re.IGNORECASE)

@@ -7,7 +7,8 @@ import numpy as np
 from agent.errors import InputError
 from launch.data.remarks import Remarks
 from launch.data.table import Table, listing
-from launch.names import folded, natural_order
+from launch.names import natural_order
+from topologies.names import Names, folded
 
 
 def deal(table: Table, agents: int, how: str, seed: int) -> list[Table]:
@@ -50,14 +51,19 @@ def assign(sites: dict[str, Table], names: list[str], remarks: Remarks) -> tuple
     empty = next(iter(sites.values())).take(slice(0, 0))
     if len(sites) < len(names):
         remarks.note(f"the data has {len(sites)} parts for {len(names)} agents; the others only relay")
-    by_name = {folded(site): table for site, table in sites.items()}
-    nodes = [folded(name) for name in names]
-    if len(by_name) == len(sites) and set(by_name) <= set(nodes) and len(set(nodes)) == len(nodes):
-        return [by_name.get(node) or replace(empty) for node in nodes], names
+    nodes = Names(names)
+    if agents := nodes.match(list(sites)):
+        by_agent = dict(zip(agents, sites.values(), strict=True))
+        return [by_agent.get(i) or replace(empty) for i in range(len(names))], names
     tables = [*sites.values(), *(replace(empty) for _ in names[len(sites) :])]
     # A name that is a number would stand for another agent in commands and constraints.
     if names == [str(i) for i in range(len(names))] and not any(site.isdigit() for site in sites):
         return tables, [*sites, *names[len(sites) :]]
     shown = ", ".join(f"{site} to {i}" for i, site in enumerate(list(sites)[:3]))
-    remarks.note(f"the parts are not named for the agents, so they go in order: {shown}{', ...' * (len(sites) > 3)}")
+    in_order = f"so they go in order: {shown}{', ...' * (len(sites) > 3)}"
+    strangers = [site for site in sites if len(nodes.find(site)) != 1]
+    if 0 < len(strangers) < len(sites) and not all(name.isdigit() for name in names):
+        remarks.warn(f"no agent is named {listing(strangers)}, though others match their parts, {in_order}")
+    else:
+        remarks.note(f"the parts are not named for the agents, {in_order}")
     return tables, names

@@ -7,8 +7,8 @@ import numpy as np
 from agent.arrays import Matrix
 from agent.errors import InputError
 from agent.problem.shard import Constraints, Shard
-from launch.names import folded
 from launch.settings import TableSettings
+from topologies.names import folded
 
 
 @dataclass

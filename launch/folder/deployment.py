@@ -1,7 +1,6 @@
 """A run with no launcher: a folder for each agent, and what each site then adds to its own."""
 
 import contextlib
-import re
 import shlex
 from collections import Counter
 from dataclasses import replace
@@ -30,8 +29,9 @@ from launch.data.remarks import Remarks
 from launch.data.sources import read_data
 from launch.data.table import listing
 from launch.folder import addresses
+from launch.folder.hosts import COORDINATOR_PORT, listening_address, place_of, places_of
 from launch.folder.run_folder import new_folder
-from launch.names import COORDINATOR, folded
+from launch.names import COORDINATOR
 from launch.problem.declaration import name_digests
 from launch.problem.defaults import with_defaults
 from launch.problem.exposure import exposure_warning
@@ -41,12 +41,9 @@ from launch.problem.plan import make_spec
 from launch.problem.rescaling import intercept_kind
 from launch.problem.spot_checks import try_loss, try_objective, try_penalty
 from launch.settings import GeneratedSettings, Settings, TableSettings
-from topologies.text.encodings import read_text
-from topologies.text.source import Unreadable
+from topologies.names import folded
 
-FIRST_PORT, COORDINATOR_PORT = 24000, 23999
 PATIENCE_S = 3600.0
-_HOST = re.compile(r"(?:\[([0-9a-fA-F:.]*:[0-9a-fA-F:.]*)\]|([A-Za-z0-9][A-Za-z0-9._-]{0,252}))(?::([0-9]{1,5}))?")
 
 
 def deploy(
@@ -80,9 +77,9 @@ def deploy(
         raise InputError(f"--method {solving.method} needs --{parameter} here, since its default comes from the data")
     if coordinator and not features:
         raise InputError("a coordinator must know the size of x; give --features")
-    places = _places(hosts, addresses.depth_first(neighbours))
+    places = places_of(hosts, addresses.depth_first(neighbours))
     if coordinator:
-        places[COORDINATOR] = _host(coordinator, COORDINATOR_PORT)
+        places[COORDINATOR] = place_of(coordinator, COORDINATOR_PORT)
     if len(set(places.values())) < len(places) or max(port for _, port in places.values()) > 65535:
         raise InputError("the ports clash or pass 65535; each host's agents take the ports from its first one up")
     spec = make_spec(solving, graph, problem, link_delay_s)
@@ -92,7 +89,7 @@ def deploy(
     homes = {who: out / host / ("coordinator" if who == COORDINATOR else str(who)) for who, (host, _) in places.items()}
     for who, home in homes.items():
         home.mkdir(parents=True)
-        listen = _listen(*places[who])
+        listen = listening_address(*places[who])
         table = {"format": FORMAT, "listen": listen, "spec": spec.table()}
         if who != COORDINATOR:
             row = dict(graph.nodes[who].get("chances", ()))
@@ -200,33 +197,3 @@ def renew_key(home: Path) -> str:
     keys.admit(home, config.id, keys.new_key(home))
     peers = [f"agent {j.id}" for j in config.neighbours] + ["the coordinator"] * bool(config.coordinator)
     return f"made a new key; copy {home / 'keys' / f'{config.id}.pub'} into keys/ of {', '.join(peers) or 'nobody'}"
-
-
-def _places(hosts: str, order: list[int]) -> dict[int, tuple[str, int]]:
-    """One host for each agent takes them in order; fewer hosts take runs of neighbours."""
-    try:
-        text = re.sub(r"#.*", "", read_text(Path(hosts))) if len(hosts) < 250 and Path(hosts).is_file() else hosts
-    except (OSError, Unreadable):
-        raise InputError(f"cannot read {hosts} as text; check --hosts") from None
-    listed = [_host(word, FIRST_PORT) for word in text.replace(",", " ").split()]
-    if not 0 < len(listed) <= len(order):
-        raise InputError(f"--hosts lists {len(listed)} hosts for {len(order)} agents; give from 1 to {len(order)}")
-    places, used = {}, dict.fromkeys(listed, 0)
-    for k, agent in enumerate(sorted(order) if len(listed) == len(order) else order):
-        host, first = entry = listed[k * len(listed) // len(order)]
-        places[agent] = host, first + used[entry]
-        used[entry] += 1
-    return places
-
-
-def _host(word: str, port: int) -> tuple[str, int]:
-    match = _HOST.fullmatch(word)
-    if not match or not int(match[3] or port):
-        raise InputError(f'"{word[:80]}" is not a host or a file of hosts; write HOST, HOST:PORT or [IPv6]:PORT')
-    return match[1] or match[2], int(match[3] or port)
-
-
-def _listen(host: str, port: int) -> str:
-    """An address listens on itself. ZeroMQ cannot bind a name, so a name listens on every interface."""
-    numeric = ":" in host or re.fullmatch(r"[0-9.]+", host)
-    return tcp_address(host if numeric else "127.0.0.1" if host == "localhost" else "*", port)

@@ -20,8 +20,8 @@ from launch.data.remarks import Remarks
 from launch.data.sheets.sheet import Sheet
 from launch.data.sources import read_file
 from launch.data.table import Table, listing, positions
-from launch.names import folded
 from launch.settings import TableSettings
+from topologies.names import folded
 
 IN_MEMORY = "the table"
 

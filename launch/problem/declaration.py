@@ -9,7 +9,7 @@ from agent.arrays import Vector
 from agent.problem.scaling import Scaling
 from agent.problem.spec import digest
 from launch.data.remarks import Remark
-from launch.names import folded
+from topologies.names import folded
 
 FORMAT = 3
 

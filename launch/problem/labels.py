@@ -4,7 +4,7 @@ import numpy as np
 
 from agent.errors import InputError
 from launch.data.table import Table, listing
-from launch.names import folded
+from topologies.names import folded
 
 NO_BASELINE = (
     "with no intercept, a category's first level is held at 0, so the effects are no contrasts; add --intercept"

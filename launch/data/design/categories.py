@@ -8,7 +8,7 @@ import numpy as np
 
 from launch.data.sheets.numbers import MISSING
 from launch.data.sheets.sheet import Words
-from launch.names import folded
+from topologies.names import folded
 from topologies.text.cells import looks_numeric
 
 MAX_LEVELS = 1000

@@ -14,8 +14,8 @@ from launch.data.design.totals import data_rows
 from launch.data.remarks import Remarks
 from launch.data.sheets.sheet import Sheet, Words
 from launch.data.table import chosen_features, find_column, listing
-from launch.names import folded
 from launch.settings import TableSettings
+from topologies.names import folded
 
 ROLES = ("target", "split_by", "weights", "offset")
 _INDEX_NAMES = re.compile(r"index|idx|id|row|row[ ._]?(id|no|num|number|names?)|#|no\.?|nr\.?")

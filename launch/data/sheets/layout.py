@@ -9,8 +9,8 @@ from agent.errors import InputError
 from agent.problem.declared import MAX_FEATURES
 from launch.data.sheets.numbers import MISSING, UNITS, Marks, without_unit
 from launch.data.table import positions
-from launch.names import folded
 from launch.settings import TableSettings
+from topologies.names import folded
 from topologies.text.cells import SPACE, Row, looks_numeric, tidy, usual_width
 
 MAX_COLUMNS = MAX_FEATURES + 1000  # with the target, and those left out

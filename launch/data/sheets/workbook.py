@@ -17,8 +17,8 @@ from launch.data.sheets.numbers import UNCALCULATED, Marks
 from launch.data.sheets.rows import RowSheet
 from launch.data.sheets.sheet import Sheet
 from launch.data.table import listing
-from launch.names import folded
 from launch.settings import TableSettings
+from topologies.names import folded
 from topologies.text.encodings import SAMPLE_LINES
 from topologies.text.source import Source
 
