@@ -65,8 +65,8 @@ def table():
     """The first byte chooses the options."""
     from agent.errors import InputError
     from agent.losses import LOSSES
+    from agent.problem.remarks import Remarks
     from launch.data.constraints import read_constraints
-    from launch.data.remarks import Remarks
     from launch.data.sources import read_data
     from launch.settings import TableSettings
     from tests.dress import dressed_table

@@ -6,9 +6,9 @@ from argparse import Namespace
 
 from agent.errors import Exit, InputError
 from agent.formats.results import csv_text, write_whole
+from agent.problem.remarks import Remarks
 from agent.runtime.journal import printable
 from launch.cli.running import given_settings, say
-from launch.data.remarks import Remarks
 from launch.folder.prediction import Model
 from launch.folder.result import current_result, doubt_about
 from launch.folder.site_folder import SiteFolder, find_folder

@@ -4,7 +4,8 @@ import numpy as np
 
 from agent.arrays import dense, is_dense
 from agent.errors import InputError
-from launch.data.table import Table, chosen_features, find_column, listing
+from agent.problem.remarks import listing
+from launch.data.table import Table, chosen_features, find_column
 from launch.settings import TableSettings
 from topologies.names import folded
 

@@ -4,8 +4,7 @@ import re
 from pathlib import Path
 
 from agent.errors import InputError
-from launch.data.remarks import Remarks
-from launch.data.table import listing
+from agent.problem.remarks import Remarks, listing
 from launch.names import natural_order
 from topologies.names import folded
 

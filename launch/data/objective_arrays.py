@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from agent.errors import InputError
+from agent.problem.remarks import Remarks
 from agent.problem.shard import own_arrays, read_arrays
 from launch.data.folders import site_files
-from launch.data.remarks import Remarks
 from launch.data.table import Table, positions
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from agent.errors import InputError
-from launch.data.remarks import Remarks
+from agent.problem.remarks import Remarks
 from launch.data.table import Table
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from agent.errors import InputError
 from agent.losses import Loss, Poisson, Squared
+from agent.problem.remarks import Remarks
 from launch.data.alignment import align
 from launch.data.arrays import from_arrays
 from launch.data.design.tables import design
-from launch.data.remarks import Remarks
 from launch.data.row_checks import checked_rows
 from launch.data.table import Table
 from launch.settings import TableSettings

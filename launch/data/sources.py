@@ -8,13 +8,13 @@ from pathlib import Path
 
 from agent.errors import InputError
 from agent.losses import Loss, Poisson
+from agent.problem.remarks import Remarks
 from agent.problem.shard import pooled
 from launch.data.alignment import align
 from launch.data.arrays import read_npz
 from launch.data.design.tables import design
 from launch.data.folders import site_files, stem_of
 from launch.data.libsvm import looks_like_libsvm, read_libsvm, widen_libsvm
-from launch.data.remarks import Remarks
 from launch.data.row_checks import checked_rows
 from launch.data.sheets.delimited import read_delimited
 from launch.data.sheets.layout import NoRows

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from agent.errors import InputError
-from launch.data.remarks import Remarks
-from launch.data.table import Table, listing
+from agent.problem.remarks import Remarks, listing
+from launch.data.table import Table
 from launch.names import natural_order
 from topologies.names import Names, folded
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from agent.arrays import Matrix
 from agent.errors import InputError
+from agent.problem.remarks import listing
 from agent.problem.shard import Constraints, Shard
 from launch.settings import TableSettings
 from topologies.names import folded
@@ -39,10 +40,6 @@ class Table:
 
 def positions(count: int, first: int = 1) -> list[str]:
     return [str(i) for i in range(first, first + count)]
-
-
-def listing(names: list[str]) -> str:
-    return ", ".join(f'"{name[:40]}"' for name in names[:15]) + f" and {len(names) - 15:,} more" * (len(names) > 15)
 
 
 def find_column(wanted: str, names: list[str], option: str, source: str) -> int:

@@ -18,6 +18,7 @@ from agent.problem.declared import PER_FEATURE, Problem
 from agent.problem.levels import read_levels, write_levels
 from agent.problem.options import flag
 from agent.problem.plugins import is_own, load_regulariser, objective_class
+from agent.problem.remarks import Remarks, listing
 from agent.problem.shard import BESIDE, Shard, checked, fingerprint, load_shard, save_shard
 from agent.runtime import keys
 from agent.runtime.data_check import fitted
@@ -25,9 +26,7 @@ from agent.runtime.lines import tcp_address
 from launch.data.alignment import reorder
 from launch.data.design.categories import levels_of
 from launch.data.objective_arrays import read_objective_file
-from launch.data.remarks import Remarks
 from launch.data.sources import read_data
-from launch.data.table import listing
 from launch.folder import addresses
 from launch.folder.hosts import COORDINATOR_PORT, listening_address, place_of, places_of
 from launch.folder.run_folder import new_folder

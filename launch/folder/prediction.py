@@ -11,15 +11,15 @@ from scipy.special import expit
 
 from agent.arrays import Vector
 from agent.errors import InputError
+from agent.problem.remarks import Remarks, listing
 from launch.data.arrays import from_arrays
 from launch.data.design import categories
 from launch.data.design.cells import check_numbers, gaps_in, refuse_unseen
 from launch.data.design.choice import Choice
 from launch.data.design.complaints import Complaints
-from launch.data.remarks import Remarks
 from launch.data.sheets.sheet import Sheet
 from launch.data.sources import read_file
-from launch.data.table import Table, listing, positions
+from launch.data.table import Table, positions
 from launch.settings import TableSettings
 from topologies.names import folded
 

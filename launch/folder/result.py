@@ -11,10 +11,10 @@ from agent.arrays import Vector
 from agent.formats import results
 from agent.formats.model import describe_model
 from agent.problem.agents import Agents
+from agent.problem.remarks import Remarks
 from agent.protocol.messages import Outcome
 from coordinator.reference import read_reference, relative_error
 from coordinator.trace import last_row
-from launch.data.remarks import Remarks
 from launch.folder.prediction import Model
 from launch.folder.run_folder import RunFolder
 from launch.settings import make_settings

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import Vector
+from agent.problem.remarks import Remark
 from agent.problem.scaling import Scaling
 from agent.problem.spec import digest
-from launch.data.remarks import Remark
 from topologies.names import folded
 
 FORMAT = 3

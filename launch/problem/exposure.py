@@ -1,7 +1,7 @@
 """Sites whose rows Newton's token would all but show to their neighbours."""
 
 from agent.problem.declared import Problem
-from launch.data.table import listing
+from agent.problem.remarks import listing
 
 ROWS_PER_ENTRY = 3  # of x. It is DataSHIELD's default for a GLM, which allows 0.33 parameters for each row
 

@@ -8,8 +8,8 @@ import numpy as np
 from agent.arrays import Vector, row_norms
 from agent.errors import InputError
 from agent.problem.declared import Problem
+from agent.problem.remarks import Remarks
 from agent.problem.shard import Constraints, Shard, checked
-from launch.data.remarks import Remarks
 
 MOST_PAIRED = 500
 

@@ -12,11 +12,11 @@ from agent.losses import Loss
 from agent.penalties import Regulariser
 from agent.problem.levels import write_levels
 from agent.problem.plugins import load_loss
+from agent.problem.remarks import Remarks
 from agent.problem.shard import Constraints
 from agent.walks import Walk
 from launch.data.arrays import constraints_of
 from launch.data.objective_arrays import objective_table
-from launch.data.remarks import Remarks
 from launch.data.shards import read_shards
 from launch.problem.plan import Plan, build
 from launch.settings import Settings, make_settings, read_settings

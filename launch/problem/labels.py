@@ -3,7 +3,8 @@
 import numpy as np
 
 from agent.errors import InputError
-from launch.data.table import Table, listing
+from agent.problem.remarks import listing
+from launch.data.table import Table
 from topologies.names import folded
 
 NO_BASELINE = (

@@ -17,13 +17,13 @@ from agent.losses import depends_on_residual
 from agent.methods import check_pair, load_method
 from agent.problem.declared import MAX_FEATURES, Problem
 from agent.problem.plugins import is_own, load_loss
+from agent.problem.remarks import Remark, Remarks
 from agent.problem.scaling import Scaling
 from agent.problem.settings import MethodSettings, ObjectiveSettings
 from agent.problem.shard import Constraints, Shard, checked, fingerprint
 from agent.problem.spec import Spec, digest
 from launch.data.generated import generate
 from launch.data.objective_arrays import read_objective_folder
-from launch.data.remarks import Remark, Remarks
 from launch.data.sources import read_data
 from launch.data.table import Table
 from launch.problem import feasibility, sites

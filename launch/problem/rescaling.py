@@ -7,10 +7,10 @@ import numpy as np
 from agent.arrays import Vector, row_norms
 from agent.problem.moments import Moments
 from agent.problem.plugins import load_loss
+from agent.problem.remarks import Remarks, listing
 from agent.problem.scaling import Scaler, Scaling, constant_for, with_constant
 from agent.problem.settings import ObjectiveSettings
-from launch.data.remarks import Remarks
-from launch.data.table import Table, listing
+from launch.data.table import Table
 from launch.settings import ModelSettings
 
 WARN_AT_RATIO = 1000.0  # of the largest column to the smallest

@@ -9,10 +9,10 @@ import networkx as nx
 import numpy as np
 
 from agent.errors import InputError
+from agent.problem.remarks import Remark, Remarks
 from agent.problem.shard import Constraints
 from launch.data import split
 from launch.data.constraints import read_constraints
-from launch.data.remarks import Remark, Remarks
 from launch.data.table import Table
 from launch.names import find_owner
 from launch.problem.feasibility import joined

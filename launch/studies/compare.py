@@ -10,7 +10,7 @@ import numpy as np
 from agent.errors import InputError
 from agent.methods import load_method
 from agent.problem.options import flag
-from launch.data.remarks import Remark
+from agent.problem.remarks import Remark
 from launch.problem.conditions import Conditions
 from launch.problem.keywords import Shards
 from launch.problem.step_sizes import natural_size, smoothness

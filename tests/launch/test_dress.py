@@ -9,7 +9,7 @@ import pytest
 import topologies
 from agent.errors import InputError
 from agent.losses import Squared
-from launch.data.remarks import Remarks
+from agent.problem.remarks import Remarks
 from launch.data.sources import read_data
 from launch.settings import TableSettings
 from tests.dress import dressed_graph, dressed_table

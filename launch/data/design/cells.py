@@ -3,11 +3,10 @@
 import numpy as np
 
 from agent.errors import InputError
+from agent.problem.remarks import Remarks, listing
 from launch.data.design.categories import is_missing, level_codes
 from launch.data.design.choice import Choice
-from launch.data.remarks import Remarks
 from launch.data.sheets.numbers import UNITS, Kind
-from launch.data.table import listing
 
 LARGEST = 1e50
 

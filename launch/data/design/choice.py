@@ -10,10 +10,10 @@ import numpy as np
 from agent.errors import InputError
 from agent.problem.levels import read_levels
 from agent.problem.options import flag
+from agent.problem.remarks import Remarks, listing
 from launch.data.design.totals import data_rows
-from launch.data.remarks import Remarks
 from launch.data.sheets.sheet import Sheet, Words
-from launch.data.table import chosen_features, find_column, listing
+from launch.data.table import chosen_features, find_column
 from launch.settings import TableSettings
 from topologies.names import folded
 

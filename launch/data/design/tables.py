@@ -8,14 +8,14 @@ import numpy as np
 
 from agent.errors import InputError
 from agent.losses import Loss, Poisson
+from agent.problem.remarks import Remarks, listing
 from launch.data.design import categories
 from launch.data.design.cells import check_numbers, gaps_in, refuse_negative, refuse_unseen, share_signs
 from launch.data.design.choice import Choice, choose
 from launch.data.design.complaints import Complaints
-from launch.data.remarks import Remarks
 from launch.data.sheets.numbers import Kind
 from launch.data.sheets.sheet import Sheet
-from launch.data.table import Table, listing
+from launch.data.table import Table
 from launch.settings import TableSettings
 from topologies.errors import MAX_NODES
 

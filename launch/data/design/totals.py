@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from agent.errors import InputError
-from launch.data.remarks import Remarks
+from agent.problem.remarks import Remarks
 from launch.data.sheets.numbers import Kind
 from launch.data.sheets.sheet import Sheet
 

@@ -12,11 +12,11 @@ from typing import Any
 import openpyxl
 
 from agent.errors import InputError
+from agent.problem.remarks import listing
 from launch.data.sheets.layout import find_layout
 from launch.data.sheets.numbers import UNCALCULATED, Marks
 from launch.data.sheets.rows import RowSheet
 from launch.data.sheets.sheet import Sheet
-from launch.data.table import listing
 from launch.settings import TableSettings
 from topologies.names import folded
 from topologies.text.encodings import SAMPLE_LINES

@@ -30,3 +30,7 @@ class Remarks(list[Remark]):
                 self[cut[0]] = Remark(f"and {len(cut):,} more {self[cut[0]].kind}s on the files", warns)
                 for i in reversed(cut[1:]):
                     del self[i]
+
+
+def listing(names: list[str]) -> str:
+    return ", ".join(f'"{name[:40]}"' for name in names[:15]) + f" and {len(names) - 15:,} more" * (len(names) > 15)
