@@ -37,8 +37,12 @@ def scale_columns(A: Matrix, factors: Vector) -> Matrix:
     return A * factors if is_dense(A) else A.multiply(factors).tocsr()
 
 
-def column_sums(A: Matrix) -> Vector:
+def column_sums(A: Matrix, weights: Vector | None = None) -> Vector:
     """Σ a and Σ a² down each column, as two rows."""
+    if weights is not None:
+        return np.array(
+            [weights @ A, np.einsum("i,ij,ij->j", weights, A, A) if is_dense(A) else weights @ A.multiply(A)]
+        )
     return np.array([A.sum(axis=0), np.einsum("ij,ij->j", A, A) if is_dense(A) else A.multiply(A).sum(axis=0)])
 
 

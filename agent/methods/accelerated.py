@@ -172,7 +172,7 @@ class Accelerated(Method):
 
     def _choose_metric(self, token: Token) -> bool:
         """Put W in place of the columns' sums. With one, the next round measures κ again."""
-        rows = max(token.notes.rows, 1.0)
+        rows = token.notes.rows or 1.0
         mean, square = token.extra[1:] / rows
         variance = np.maximum(square - mean * mean, 0.0) + mean * mean / self.spec.features
         if self.spec.problem.constant == "free":

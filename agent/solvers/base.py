@@ -41,7 +41,7 @@ class Local(ABC):
     kinked = False  # whether the loss is not differentiable
 
     def __init__(self, shard: Shard) -> None:
-        self.rows, self.sums = len(shard.y), column_sums(shard.A)
+        self.rows, self.sums = shard.total_weight, column_sums(shard.A, shard.weights)  # both by the rows' weights
 
     @abstractmethod
     def solve(self, penalty: Penalty, v: Vector) -> Vector:
