@@ -35,6 +35,7 @@ def solve(shards: Shards | None = None, **options: Any) -> Result:
     penalty, objective: such a class. With an objective, each shard is a dict of its arrays.
     weights, offset: a column of each A_i, by name or by number from 1.
     levels: {column: [levels]}, to fix a category's.
+    reference: {column: level}, to choose the one that the others are set against.
     lower, upper: bounds on x, as one number or one for each feature.
     constraints: {agent: (C, d)} for C x ≤ d, or {agent: (C, d, equal)} where rows flagged `equal` are C x = d.
     scheduler: for Dask, an address, a `Client` or a cluster. With an address, `security` takes a `Security`.

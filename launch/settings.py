@@ -17,9 +17,10 @@ from agent.problem.settings import ENGINE, FAULTS, OBJECTIVE, STOPPING, MethodSe
 from launch.names import nearest
 from topologies import FORMS
 
-FORMAT = 3  # of a run's folder
+FORMAT = 4  # of a run's folder
 NETWORK, GENERATED, DATA, READING = "network", "the paper's problem", "your own data", "reading a table"
 READERS = ("compare", "site", "predict")  # the commands that read one
+MODELLERS = ("compare", "deploy", "site")  # those that say what its columns mean
 
 
 # fmt: off
@@ -56,17 +57,22 @@ class TableSettings:
         "CSV, Excel, Parquet, LIBSVM or .npz: one file to split, or a folder with a file per agent", "FILE|FOLDER",
         commands=READERS)
     target: str | None = option(None, DATA, "label", "the column to predict, by name or by number from 1", "COLUMN",
-        commands=("compare", "deploy", "site"))
-    columns: list[str] | None = option(None, DATA, "names", "use only these features", "A,B,...")
-    drop: list[str] | None = option(None, DATA, "names", "leave these columns out", "A,B,...")
+        commands=MODELLERS)
+    columns: list[str] | None = option(None, DATA, "names", "use only these features, in this order", "A,B,...",
+        commands=MODELLERS)
+    drop: list[str] | None = option(None, DATA, "names", "leave these columns out", "A,B,...", commands=MODELLERS)
     categorical: list[str] | None = option(None, DATA, "names",
-        "treat these as categories, though they hold numbers; a column of words needs no option", "A,B,...")
+        "treat these as categories, though they hold numbers; a column of words needs no option", "A,B,...",
+        commands=MODELLERS)
     levels: list[str] | None = option(None, DATA, "texts", "fix a category's levels; may be repeated", "COLUMN=A,B,C",
         commands=("compare", "deploy"))
+    reference: list[str] | None = option(None, DATA, "texts",
+        "the level that a category's others are set against (default: the first); may be repeated", "COLUMN=LEVEL",
+        commands=("compare", "deploy"))
     weights: str | None = option(None, DATA, "label", "the rows' weights; the loss is then the weighted mean", "COLUMN",
-        commands=("compare", "deploy", "site"))
+        commands=MODELLERS)
     offset: str | None = option(None, DATA, "label", "added to each row's prediction, such as a log of exposure",
-        "COLUMN", commands=("compare", "deploy", "site"))
+        "COLUMN", commands=MODELLERS)
     split: str = option("even", DATA, "text", "how one file's rows are dealt; sorted is by the target",
         choices=("even", "random", "sorted"), commands=("compare",))
     split_by: str | None = option(None, DATA, "label", "one agent for each value of this column", "COLUMN",
@@ -74,6 +80,8 @@ class TableSettings:
 
     drop_missing: bool = option(False, READING, "flag", "skip rows with a missing or non-numeric cell",
         commands=READERS)
+    missing: list[str] | None = option(None, READING, "names", "more marks of a missing cell, such as -9", "A,B,...",
+        commands=(*MODELLERS, "predict"))
     sheet: str | None = option(None, READING, "label", "a workbook's sheet (default: the first)", "NAME",
         commands=READERS)
     header: int | None = option(None, READING, "count", "the header's line, or 0 for none (default: detect)", "LINE",
@@ -93,7 +101,7 @@ class ModelSettings:
         "features to mean 0 and deviation 1; a regression target is centred")
     intercept: bool = option(False, DATA, "flag", "fit an intercept")
     positive: str | None = option(None, DATA, "label", "the positive class (default: the greater label)", "LABEL",
-        commands=("compare", "site"))
+        commands=MODELLERS)
     constraints: str | None = option(None, OBJECTIVE, "path",
         "a CSV file of agents' private linear constraints", "FILE", commands=("compare",))
 

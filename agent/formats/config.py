@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from agent.errors import InputError
+from agent.formats import version3
 from agent.methods import load_method, resolved
 from agent.problem.declared import Problem
 from agent.problem.options import checked
+from agent.problem.recipe import NO_RECIPE, Recipe
 from agent.problem.spec import MAX_AGENTS, Spec
 
-FORMAT = 3  # the earlier ones have fewer settings
+FORMAT = 4
 T = TypeVar("T")
 
 
@@ -39,9 +41,7 @@ class Config:
     bandwidth: float = 0.0
     patience_s: float = 30.0  # with no launcher: how long to stay alone, or to wait for a neighbour to hear the result
 
-    features: list[str] = field(default_factory=list)  # their names, for result.json
-    weights: str = ""  # this and the next: the columns that `site` takes them from
-    offset: str = ""
+    reading: dict[str, Any] = field(default_factory=dict)  # the options that `deploy` has set for every site's table
 
     def table(self) -> dict[str, Any]:
         neighbours = [{k: v for k, v in vars(j).items() if v or k == "id"} for j in self.neighbours]
@@ -71,6 +71,7 @@ def check_format(table: dict[str, Any], path: Path, newest: int) -> int:
 def load_config(path: Path) -> Config:
     table = read_toml(path)
     check_format(table, path, FORMAT)
+    version3.upgrade_config(table)
     spec = read_spec(table.pop("spec", None), path)
     listed = table.pop("neighbours", [])
     neighbours = [_build(Neighbour, item, f"{path}, [[neighbours]]") for item in _listed(listed)]
@@ -89,9 +90,16 @@ def read_spec(table: Any, path: Path) -> Spec:
         raise InputError(f"{where} is missing, or is not a table")
     if "give_up_s" in table:  # its name in format 1
         table["give_up"] = table.pop("give_up_s")
+    table.pop("target", None)  # format 3 has it here, and `upgrade_config` has read it
+    try:
+        recipe = Recipe.from_table(table.pop("recipe")) if "recipe" in table else NO_RECIPE
+    except (TypeError, AttributeError) as error:
+        raise InputError(f"{where}: the recipe is damaged ({error}); write it again with: stochalm site") from None
     declared = {item.name for item in fields(Problem)}
     problem = _build(Problem, {name: table[name] for name in table if name in declared}, where)
-    spec = _build(Spec, {name: table[name] for name in table if name not in declared}, where, problem=problem)
+    spec = _build(
+        Spec, {name: table[name] for name in table if name not in declared}, where, problem=problem, recipe=recipe
+    )
     if not 1 <= spec.agents <= MAX_AGENTS:
         raise InputError(f"{where}: agents must be from 1 to {MAX_AGENTS:,}")
     spec = resolved(spec, "stochalm")
@@ -129,6 +137,10 @@ def _typed(value: Any, hint: Any, what: str) -> Any:
         if isinstance(value, str):
             return value
         raise InputError(f"{what} must be text in quotes, not {value!r}")
+    if hint == dict[str, Any]:
+        if isinstance(value, dict):
+            return value
+        raise InputError(f"{what} must be a table, not {value!r}")
     if hint == list[str]:
         return [_typed(item, str, what) for item in _listed(value)]
     if type(value) in ((int,) if hint is int else (int, float)) and 0 <= value < math.inf:

@@ -33,7 +33,7 @@ def describe_model(outcome: Outcome, spec: Spec, scaling: Scaling) -> dict[str, 
         errors = np.sqrt(dispersion * variances).tolist()
         last = math.sqrt(dispersion * (of_intercept + centred / outcome.weighed)) if has_intercept else None
     return {
-        "loss": spec.problem.loss,
+        "loss": "" if spec.problem.objective else spec.problem.loss,
         "has_intercept": has_intercept,
         "intercept": intercept,
         "intercept_standard_error": last,

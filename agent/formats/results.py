@@ -10,12 +10,15 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from agent.formats.model import INTERCEPT
+from agent.formats.model import INTERCEPT, describe_model
+from agent.formats.reasons import named_reason
 from agent.methods import proves
+from agent.problem.model import Model
+from agent.problem.recipe import ROLES
 from agent.problem.spec import Spec
 from agent.protocol.messages import Outcome
 
-FORMAT = 3
+FORMAT = 4
 
 
 def finite(number: float | None) -> float | None:
@@ -27,14 +30,12 @@ def proven(bound: float | None, spec: Spec) -> dict[str, float | None]:
     return {"certified_error": None, "certified_gap": None, proves(spec): finite(bound)}
 
 
-def describe(outcome: Outcome, spec: Spec, features: list[str]) -> dict[str, Any]:
-    def name(found: re.Match[str]) -> str:
-        place = int(found[1]) - 1
-        return f'"{features[place][:40]}"' if place < len(features) else INTERCEPT
-
+def describe(outcome: Outcome, spec: Spec, model: Model) -> dict[str, Any]:
+    """How the run ended."""
     return {
+        "format": FORMAT,
         "status": outcome.status,
-        "reason": re.sub(r"(?<= )#([1-9][0-9]{0,6})\b", name, outcome.reason),
+        "reason": named_reason(outcome, model),
         **proven(outcome.certified, spec),
         "absolute": outcome.absolute,
         "violation": finite(outcome.violation),
@@ -42,6 +43,20 @@ def describe(outcome: Outcome, spec: Spec, features: list[str]) -> dict[str, Any
         "seconds": outcome.seconds,
         "agents": spec.agents - len(outcome.removed),
         "left_out": list(outcome.removed),
+        "labels": model.labels,
+    }
+
+
+def describe_fit(outcome: Outcome, spec: Spec, model: Model, rows: int, rows_left_out: bool) -> dict[str, Any]:
+    """The model, alike under a launcher and at a site."""
+    recipe = model.recipe
+    return {
+        "notes": model.caveats() + (model.caveats_of_leaving_out(spec.problem) if rows_left_out else []),
+        "warnings": [remark.text for remark in model.cautions if remark.warns],
+        **{name: getattr(recipe, name) for name in ("features", "levels", "units", "missing")},
+        **{role: getattr(recipe, role) or None for role in ROLES},
+        "rows": rows or None,
+        **describe_model(outcome, spec, model.scaling),
     }
 
 

@@ -1,31 +1,45 @@
 """The result that an agent with no launcher writes for itself."""
 
+from dataclasses import replace
 from typing import Any
 
 from agent.formats import results
-from agent.formats.config import Config
-from agent.formats.model import describe_model
-from agent.problem.levels import read_levels
-from agent.problem.scaling import Scaling, surveyed_scaling
+from agent.problem.model import Model, cautions_about
+from agent.problem.recipe import positions
+from agent.problem.remarks import Remark
+from agent.problem.scaling import Scaling, site_scaler
+from agent.problem.spec import Spec
+from agent.problem.survey import Survey
 from agent.protocol.messages import Outcome
 
 
-def site_result(outcome: Outcome, config: Config) -> dict[str, Any]:
-    spec, problem = config.spec, config.spec.problem
-    features = config.features or [str(k + 1) for k in range(problem.coefficients)]
-    table = {"format": results.FORMAT, **results.describe(outcome, spec, features), "x": outcome.x.tolist()}
-    if problem.load_loss().classifies:
-        table["labels"] = {"positive": problem.positive, "negative": problem.negative}
-    if problem.scaling:  # a launcher has scaled the data, and only it knows the way back
+def site_result(outcome: Outcome, spec: Spec) -> dict[str, Any]:
+    model = _model(spec, outcome.survey)
+    table = results.describe(outcome, spec, model) | {"x": outcome.x.tolist()}
+    if spec.problem.scaling:  # a launcher has scaled the data, and only it knows the way back
         return table
-    scaling = surveyed_scaling(problem, outcome.survey) if problem.prepare else Scaling([], [])
-    if problem.constant != "none" and not problem.prepare:  # the data came with its own constant column
+    return table | results.describe_fit(outcome, spec, model, outcome.rows, bool(outcome.removed))
+
+
+def _model(spec: Spec, packed_survey: bytes) -> Model:
+    problem, survey = spec.problem, Survey.unpacked(packed_survey, spec.problem) if packed_survey else None
+    features = spec.recipe.features or positions(problem.coefficients)
+    if problem.constant != "none" and not (problem.prepare or problem.scaling):  # the data came with such a column
         features = [*features[: problem.coefficients], "constant"]
-    beside = config.offset or "offset" if "offset" in problem.beside else None
-    named = {
-        "features": features,
-        "levels": read_levels(problem.levels),
-        "offset": beside,
-        "target": problem.target or None,
-    }
-    return table | named | describe_model(outcome, spec, scaling) | {"rows": outcome.rows or None}
+    recipe = replace(spec.recipe, features=features)
+    recipe = survey.findings.with_units(recipe) if survey else recipe
+    scaler, scaling = None, Scaling([], [], 0.0, float(bool(problem.prepare) and problem.constant != "none"))
+    if survey and survey.moments:
+        scaler, constant = site_scaler(problem, survey.moments)
+        scaling = scaler.scaling(constant)
+    cautions = cautions_about(recipe, problem.loss, scaler) if scaler or not problem.prepare else []
+    cautions += [Remark(doubt, warns=True) for doubt in (survey.findings.doubts() if survey else ())]
+    classifies = problem.load_loss().classifies
+    return Model(
+        recipe=recipe,
+        labels={"positive": problem.positive, "negative": problem.negative} if classifies else None,
+        scaling=scaling,
+        intercept="centred" if "intercept" in problem.prepare and problem.constant == "none" else problem.constant,
+        standardized="standardize" in problem.prepare,
+        cautions=cautions,
+    )

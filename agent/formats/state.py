@@ -18,7 +18,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from agent.formats import version1, version2
+from agent.formats import version1, version2, version3
 from agent.formats.wire import (
     LARGEST_COUNT,
     BadMessage,
@@ -31,12 +31,12 @@ from agent.formats.wire import (
     unpack,
 )
 from agent.problem.agents import Agents
-from agent.problem.moments import packed_length
 from agent.problem.spec import Spec
+from agent.problem.survey import is_sound
 from agent.protocol import Memory
 from agent.protocol.messages import Done, Pass
 
-VERSION = 3
+VERSION = 4
 SLOTS = ("state.0", "state.1")
 _MAGIC, _HEADER = b"SLM\0", struct.Struct("<4sIQQ")
 _BODY = _HEADER.size + 4
@@ -81,17 +81,19 @@ class Codec:
                 known,
                 arrays,
                 ended,
-                survey.tobytes(),
+                survey,
             )
         )
 
     def unpack(self, body: bytes, data: int | None = None) -> tuple[Memory, Counters]:
         try:
             fields = unpack(body, longest=self._spec.agents)
-            if fields[0] not in (2, VERSION):
+            if fields[0] not in (2, 3, VERSION):
                 fields = version1.upgrade(fields, self._spec, self._wire)
             if fields[0] == 2:
-                fields = version2.upgrade(fields, self._spec)
+                fields = version2.upgrade(fields)
+            if fields[0] == 3:
+                fields = version3.upgrade(fields, self._spec)
             _, (visits, solve_s, *counts), theirs, *kept = fields
             memory = self._memory(*kept)
             messages, sent, dropped = map(read_count, counts)
@@ -107,11 +109,11 @@ class Codec:
 
     def _memory(self, *fields: Any) -> Memory:
         sent, holding, sent_to, contributed, removed, weight, peers, arrays, ended, survey = fields
-        need(len(survey) in (0, 8 * packed_length(self._spec.problem.coefficients)))
+        need(is_sound(survey, self._spec.problem))
         passed, done = (None if part is None else self._wire.decode(part)[1] for part in (sent, ended))
         variables = [np.frombuffer(part, "<f8").copy() for part in arrays]
         need(0 <= int(removed, 16) < 1 << self._spec.agents and read_number(weight) < math.inf)
-        need(type(peers) is bytes and all(np.isfinite(part).all() for part in (*variables, np.frombuffer(survey))))
+        need(type(peers) is bytes and all(np.isfinite(part).all() for part in variables))
         return Memory(
             token=passed.token if isinstance(passed, Pass) else None,
             holding=read_flag(holding),
@@ -122,7 +124,7 @@ class Codec:
             peers=array("I", peers),
             variables=variables,
             outcome=done.outcome if isinstance(done, Done) else None,
-            survey=np.frombuffer(survey, "<f8"),
+            survey=survey,
         )
 
 

@@ -21,14 +21,15 @@ from agent.arrays import Vector
 from agent.errors import InputError
 from agent.methods import load_method
 from agent.methods.token import COMMON_ROWS, COUNTS, EMPTY, NUMBERS, Key, Token
+from agent.problem import survey as surveys
 from agent.problem.agents import NOBODY, Agents
-from agent.problem.moments import packed_length
+from agent.problem.outline import MOST_CHARACTERS
 from agent.problem.spec import MAX_AGENTS, Spec, digest
 from agent.protocol import messages as m
 from agent.protocol.route import recent_length
 from agent.protocol.waves.parts import SENT_ROWS
 
-VERSION = 3
+VERSION = 4
 LARGEST_COUNT = 1 << 53
 
 # A message's kind is its place here, so only append.
@@ -85,8 +86,9 @@ class Wire:
         self._lengths = {
             "block": method.block_length(spec.features),
             "root": spec.features * (spec.features + 1) // 2 * method.assesses,
-            "survey": packed_length(spec.problem.coefficients) * bool(spec.problem.prepare),
+            "separating": spec.features,
         }
+        self._problem = spec.problem
         self._recent = recent_length(spec)
         self._counts, self._numbers = (
             struct.Struct(f"<{len(COUNTS)}Q"),
@@ -97,7 +99,8 @@ class Wire:
             for kind in (*KINDS[1:], m.Outcome)
         }
         self._pack = msgpack.Packer(buf_size=1024).pack
-        numbers = self._rows[-1] * spec.features + self._lengths["block"] + self._lengths["survey"]
+        numbers = self._rows[-1] * spec.features + self._lengths["block"]
+        numbers += 0 if spec.problem.weight else surveys.packed_length(spec.problem) // 8
         self.token_bytes = 8 * numbers + 4 * self._recent + spec.agents // 8 + 500  # about the most
         self.limit = 8 * numbers + 5 * spec.agents + 65536  # bytes in one message
 
@@ -133,7 +136,7 @@ class Wire:
             [token.visited.to_bytes(), *_NOBODY] if plain else [agents.to_bytes() for agents in token.sets],
             token.recent.tobytes(),
             token.block.tobytes(),
-            token.survey.tobytes(),
+            token.survey,
             token.vectors.tobytes(),
         )
 
@@ -164,13 +167,11 @@ class Wire:
         ):
             raise ValueError
         notes = self._notes(*real[len(NUMBERS) :])
-        sums = (
-            (EMPTY, EMPTY) if block == survey == b"" else (self._array("block", block), self._array("survey", survey))
-        )
+        sums = (EMPTY, b"") if block == survey == b"" else (self._array("block", block), self._survey(survey))
         token = Token(
             flat.reshape(-1, self._features), notes, visits, *sums, a, b, c, d, e, *whole, *real[: len(NUMBERS)]
         )
-        if self._lengths["survey"] and token.weight and not survey:
+        if self._problem.prepare and token.weight and not survey:
             raise ValueError
         return token
 
@@ -179,6 +180,10 @@ class Wire:
         found = np.frombuffer(value, "<f8")
         need(len(found) in (0, self._lengths[name]) and np.isfinite(found).all())
         return found
+
+    def _survey(self, value: bytes) -> bytes:
+        need(surveys.is_sound(value, self._problem))
+        return value
 
     def _record(self, kind: Any, values: list[Any]) -> Any:
         need(type(values) is list)
@@ -197,6 +202,10 @@ class Wire:
             return lambda values: self._token(rows, *values)
         if name == "x":
             return self._vector
+        if name == "survey":
+            return self._survey
+        if name == "outline":
+            return partial(_text, longest=MOST_CHARACTERS)
         if name in self._lengths:
             return partial(self._array, name)
         if name == "outcome":
@@ -252,8 +261,8 @@ def _bytes(value: Any) -> bytes:
     return value
 
 
-def _text(value: Any) -> str:
-    need(type(value) is str and len(value) <= 4096)
+def _text(value: Any, longest: int = 4096) -> str:
+    need(type(value) is str and len(value) <= longest)
     return value
 
 

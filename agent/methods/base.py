@@ -27,6 +27,7 @@ class Assessment(NamedTuple):
     why: str = ""  # the run must stop
     hint: str = ""  # why rounding may be large
     better: Vector | None = None  # a point for which the bound holds too
+    separating: Vector = EMPTY  # a step along which the loss falls for ever, if that is `why`
 
 
 def columns_text(columns: list[int]) -> str:

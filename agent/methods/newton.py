@@ -18,11 +18,15 @@ from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.solvers.active_set import model_step
 from agent.solvers.base import Terms
-from agent.solvers.expansion import Expander, concordance_of, merged_root
+from agent.solvers.expansion import Expander, Reach, concordance_of, merged_root
 
 MAX_FEATURES = 1000  # the token then has 4 MB
 MOST_ROUNDS = 200  # with no bound at all
 SEPARATED = 1e-6  # a step separates if it harms no row by more than this part of what it helps another
+# One row far from the rest makes steps look like that too, but the little harm that they do the others is steady.
+# Where the rows are separable, it is at rounding or keeps falling.
+NO_HARM, FALLS_NEEDED = 1e-14, 3
+MOST_SUSPECT_ROUNDS = 80  # such a row stops mattering after 2·ln(its distance) rounds, so this allows for 1e17
 BASE, SIZES = range(2)
 
 
@@ -31,7 +35,9 @@ class Sums(NamedTuple):
 
     value: float
     noise: float
-    reach: float  # this and the next two are maxima
+    longest: float  # this and the next four are maxima
+    far: float
+    near: float
     helpful: float
     other: float
     mass: Vector
@@ -39,16 +45,16 @@ class Sums(NamedTuple):
 
     @classmethod
     def unpacked(cls, block: Vector, p: int) -> "Sums":
-        return cls(*block[:5].tolist(), block[5 : 5 + p], unpacked_root(block[5 + p :], p))  # type: ignore[call-arg]
+        return cls(*block[:7].tolist(), block[7 : 7 + p], unpacked_root(block[7 + p :], p))  # type: ignore[call-arg]
 
     def packed(self) -> Vector:
-        return np.concatenate([self[:5], self.mass, packed_root(self.root)])
+        return np.concatenate([self[:7], self.mass, packed_root(self.root)])
 
     def merged(self, other: "Sums") -> "Sums":
-        reach, helpful, harm = map(max, self[2:5], other[2:5])
+        longest, far, near, helpful, harm = map(max, self[2:7], other[2:7])
         root = merged_root(self.root, other.root[other.root.any(axis=1)])
         value, noise = self.value + other.value, self.noise + other.noise
-        return Sums(value, noise, reach, helpful, harm, self.mass + other.mass, root)
+        return Sums(value, noise, longest, far, near, helpful, harm, self.mass + other.mass, root)
 
 
 def packed_root(root: Vector) -> Vector:
@@ -70,6 +76,9 @@ class Newton(Method):
         value: float = 0.0  # F at the base
         members: float = 0.0  # the agents that it was summed over; 0 if it is not known
         cuts: float = 0.0  # times that the step from the base has been shortened
+        suspect_rounds: float = 0.0  # in a row, whose steps have looked as if they separate
+        harm: float = 0.0  # that the last of them did, as a part of its help
+        falls: float = 0.0  # times in a row that this has halved
 
     def __init__(self, spec: Spec, local: Any) -> None:
         super().__init__(spec, local)
@@ -82,7 +91,7 @@ class Newton(Method):
 
     @classmethod
     def block_length(cls, features: int) -> int:
-        return 5 + features + features * (features + 1) // 2
+        return 7 + features + features * (features + 1) // 2
 
     @classmethod
     def why_not(cls, problem: Problem) -> str:
@@ -104,9 +113,9 @@ class Newton(Method):
         self.share = np.zeros(p)
         if (found := own.expand(x, guesses=not token.closed)) is None:
             return Terms(math.inf, 0.0, 0.0)
-        reach = own.reach(token.extra[SIZES]) if moves else 0.0
+        reach = own.reach(x, token.extra[SIZES]) if moves else Reach()
         helpful, other = own.movement(x - token.extra[BASE]) if moves and self._may_recede else (0.0, 0.0)
-        sums = Sums(found.value, found.noise, reach, helpful, other, found.mass, found.root)
+        sums = Sums(found.value, found.noise, *reach, helpful, other, found.mass, found.root)
         block = (Sums.unpacked(token.block, p).merged(sums) if len(token.block) else sums).packed()
         if not np.abs(block).max() + np.abs(found.gradient).max() < 1e120:
             return Terms(math.inf, 0.0, 0.0)
@@ -136,7 +145,7 @@ class Newton(Method):
         if notes.members == members and value > notes.value + rounding and notes.cuts < 20:
             return self._go_back(token)
         if token.closed > 1 and (why := self._separation(token, sums)):
-            return Assessment(why=why)
+            return Assessment(why=why, separating=x - token.extra[BASE])
         l2 = np.broadcast_to(self.f0.l2, len(x))
         R = merged_root(sums.root, np.diag(np.sqrt(l2))[l2 > 0])
         if (inverse := Inverse.of(R)).least < DEPENDENT:
@@ -158,7 +167,8 @@ class Newton(Method):
         step, missed = new - x, norm(least @ inverse.matrix)
         length, mass = norm(R @ step), sums.mass + np.abs(self.f0.subgradient(x))
         rounding = blur * (norm(mass @ np.abs(inverse.matrix)) + inverse.lengths.dot(np.abs(x)) + sums.noise**0.5)
-        leverage = self._M * sums.reach * float(np.linalg.norm(token.extra[SIZES][:, None] * inverse.matrix))
+        stretch = float(np.linalg.norm(token.extra[SIZES][:, None] * inverse.matrix))
+        leverage = self._M * min(sums.longest * stretch, 2 * max(sums.far * stretch, sums.near))  # 2 for R's rounding
         exact = distance(inverse, step, length, 0.0, leverage, 0.0)
         safe = distance(inverse, step, length, missed + rounding, leverage, blur)
         hint = f"{columns_text(weakest_columns(R, 0.0))} are nearly dependent" if inverse.least < 1e-5 else ""
@@ -182,7 +192,13 @@ class Newton(Method):
         lower, upper = self.f0.box or (-np.inf, np.inf)
         held = (np.add(self.f0.l1, self.f0.l2) > 0) | np.isfinite(np.where(step > 0, upper, lower))
         parts = np.abs(step) / (np.abs(step).max() or 1.0)
-        if not (sums.helpful > 0.1 and sums.other <= SEPARATED * sums.helpful) or (parts[held] > SEPARATED).any():
+        notes, harm = token.notes, sums.other / sums.helpful if sums.helpful > 0.1 else math.inf
+        if harm > SEPARATED or (parts[held] > SEPARATED).any():
+            notes.suspect_rounds = notes.harm = notes.falls = 0.0
+            return ""
+        notes.falls = notes.falls + 1 if harm < notes.harm / 2 else 0.0
+        notes.suspect_rounds, notes.harm = notes.suspect_rounds + 1, harm
+        if harm > NO_HARM and notes.falls < FALLS_NEEDED and notes.suspect_rounds < MOST_SUSPECT_ROUNDS:
             return ""
         own = parts[: self.spec.problem.coefficients]
         order = [k for k in np.argsort(-own).tolist() if own[k] > max(1e-3, 0.01 * own.max())] or [len(own)]

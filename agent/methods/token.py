@@ -44,7 +44,7 @@ class Token:
     recent: "array[int]"  # the hop of each agent's last visit; empty unless the walk needs it
     # These two are replaced, never written to, so copies may share them.
     block: Vector  # the method's other sums over this round
-    survey: Vector  # the packed `Moments` of everyone's rows, where the agents scale their own data
+    survey: bytes  # in a deployment, the packed `Survey` of everyone's tables
 
     visited: Agents = NOBODY  # agents that have added to this round, or need not
     removed: Agents = NOBODY  # agents that the run goes on without

@@ -31,14 +31,14 @@ class Problem(ObjectiveSettings):
     margin: float = 100.0  # how far x* may move for each unit that the private constraints do
     positive: str = "1"  # the label that y = +1 stands for
     negative: str = ""  # and y = −1, if this site has seen it
-    target: str = ""  # its name at this site of a deployment
     columns: str = ""
+    guessed_levels: str = ""  # of the categories that `levels` leaves to each site of a deployment
     scaling: str = ""
     constraints: str = ""
     code: str = ""  # of what a user's own loss and regulariser answer, as `behaviour` gives it
     # A launcher does what the rest ask before the agents start. In a deployment, the agents do.
     prepare: list[str] = field(default_factory=list)  # of "standardize" and "intercept"; `features` counts the constant
-    levels: list[str] = field(default_factory=list)  # each category, as COLUMN=A,B,C
+    levels: list[str] = field(default_factory=list)  # each category that was declared, as COLUMN=A,B,C
     beside: list[str] = field(default_factory=list)  # of "weights" and "offset": those that every site has
 
     def __post_init__(self) -> None:

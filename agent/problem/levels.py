@@ -26,3 +26,13 @@ def write_levels(levels: dict[str, list[str]]) -> list[str]:
         return out.getvalue()
 
     return [f"{column}={listed(words)}" for column, words in levels.items()]
+
+
+def read_references(written: list[str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in written:
+        column, _, level = (part.strip() for part in text.partition("="))
+        if not (column and level) or column in found:
+            raise InputError(f'--reference cannot be "{text[:80]}"; write COLUMN=LEVEL, once for each column')
+        found[column] = level
+    return found

@@ -24,6 +24,7 @@ class Remarks(list[Remark]):
 
     def shorten(self, most: int = 40) -> None:
         """Many sites can bring the same remark each. The first and the last of each kind stay."""
+        self[:] = dict.fromkeys(self)
         for warns in (False, True):
             alike = [i for i, remark in enumerate(self) if remark.warns == warns]
             if cut := alike[most // 2 : -most // 2]:

@@ -36,6 +36,7 @@ class Scaler:
     """`shifts` says whether the loss depends on u − y alone, so that the target may be centred."""
 
     def __init__(self, moments: Moments, standardize: bool, intercept: bool, shifts: bool) -> None:
+        self.standardize, self.intercept, self.shifts = standardize, intercept, shifts
         self.mean, self.spread, self.dense = moments.mean[:-1], moments.spread[:-1], not moments.sparse
         self.size = np.hypot(self.spread, self.mean)
         self.rounded = (self.spread > EXACT * self.size) & (self.spread <= CONSTANT * self.size) & standardize
@@ -47,28 +48,32 @@ class Scaler:
     def scaling(self, constant: float) -> Scaling:
         return Scaling(self.mean.tolist() if self.centres else [], self.scale.tolist(), self.offset, constant)
 
-    def scaled(self, A: Matrix, spare: bool) -> Matrix:
-        """With `spare`, a dense one gets a last column of zeros, for `with_constant` to fill without a copy."""
-        if not self.dense:
+    def scaled(self, shard: Shard, with_intercept: bool) -> Shard:
+        """`with_intercept` adds a last column of ones, for `set_constant` to scale without a copy."""
+        A, limits = shard.A, shard.constraints
+        if self.dense:
+            scaled = np.ones((len(A), A.shape[1] + with_intercept))
+            own = np.subtract(A, self.mean, out=scaled[:, : A.shape[1]])
+            if (self.scale != 1).any():
+                own /= self.scale
+            own[:, self.spread == 0] = 0.0
+        else:
             from scipy import sparse
 
-            return sparse.csr_array(A).multiply(1 / self.scale).tocsr()
-        whole = np.zeros((len(A), A.shape[1] + spare))
-        own = np.subtract(A, self.mean, out=whole[:, : A.shape[1]])
-        if (self.scale != 1).any():
-            own /= self.scale
-        own[:, self.spread == 0] = 0.0
-        return whole
+            scaled = sparse.csr_array(A).multiply(1 / self.scale).tocsr()
+            if with_intercept:
+                scaled = sparse.hstack([scaled, sparse.csr_array(np.ones((A.shape[0], 1)))], format="csr")
+        if limits and with_intercept:
+            limits = replace(limits, C=np.pad(limits.C, ((0, 0), (0, 1))))
+        return replace(shard, A=scaled, y=shard.y - self.offset, constraints=limits)
 
 
-def with_constant(scaled: Matrix, constant: float) -> Matrix:
-    if constant and is_dense(scaled):
+def set_constant(scaled: Matrix, constant: float) -> None:
+    """Put it in the intercept's column."""
+    if is_dense(scaled):
         scaled[:, -1] = constant
-    elif constant:
-        from scipy import sparse
-
-        return sparse.hstack([scaled, sparse.csr_array(np.full((scaled.shape[0], 1), constant))], format="csr")
-    return scaled
+    else:
+        scaled.data[scaled.indices == scaled.shape[1] - 1] = constant
 
 
 def constant_for(kind: str, objective: ObjectiveSettings, row_length: float) -> float:
@@ -81,25 +86,17 @@ def constant_for(kind: str, objective: ObjectiveSettings, row_length: float) -> 
     return 0.0
 
 
-def surveyed_scaling(problem: Problem, survey: Vector) -> Scaling:
-    """In a deployment, from the moments that the token has gathered."""
-    if not len(survey):
-        return Scaling([], [], 0.0, float(bool(problem.prepare) and problem.constant != "none"))
-    scaler, constant = _surveyed(problem, survey)
-    return scaler.scaling(constant)
-
-
-def surveyed_shard(shard: Shard, problem: Problem, survey: Vector) -> Shard:
-    scaler, constant = _surveyed(problem, survey)
-    limits = shard.constraints
-    if limits and constant:
-        limits = replace(limits, C=np.pad(limits.C, ((0, 0), (0, 1))))
-    A = with_constant(scaler.scaled(shard.A, bool(constant)), constant)
-    return replace(shard, A=A, y=shard.y - scaler.offset, constraints=limits)
-
-
-def _surveyed(problem: Problem, survey: Vector) -> tuple[Scaler, float]:
+def site_scaler(problem: Problem, moments: Moments) -> tuple[Scaler, float]:
+    """In a deployment, with the intercept's constant. No site knows the longest row, so twice a usual one stands in."""
     wanted = ("standardize" in problem.prepare, "intercept" in problem.prepare)
-    scaler = Scaler(Moments.unpacked(survey), *wanted, depends_on_residual(problem.load_loss()))
+    scaler = Scaler(moments, *wanted, depends_on_residual(problem.load_loss()))
     usual = norm((scaler.spread if scaler.centres else scaler.size) / scaler.scale)  # the rows' root mean square
     return scaler, constant_for(problem.constant, problem, 2 * usual)
+
+
+def site_shard(shard: Shard, problem: Problem, moments: Moments) -> Shard:
+    scaler, constant = site_scaler(problem, moments)
+    shard = scaler.scaled(shard, bool(constant))
+    if constant:
+        set_constant(shard.A, constant)
+    return shard

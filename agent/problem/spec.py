@@ -2,12 +2,13 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
 from agent.problem.declared import Problem
 from agent.problem.options import defaults_of, options_of
+from agent.problem.recipe import NO_RECIPE, Recipe
 from agent.problem.settings import MethodSettings
 
 MAX_AGENTS = 100_000
@@ -20,14 +21,16 @@ class Spec(MethodSettings):
     problem: Problem
     links: int = 0  # in the whole network; time-outs allow for the traffic of a dense one
     link_delay_s: float = 0.0  # what time-outs allow for one message to cross one link
+    recipe: Recipe = field(default_factory=lambda: NO_RECIPE)  # this site's own, in a deployment
 
     @property
     def features(self) -> int:
         return self.problem.features
 
     def table(self) -> dict[str, Any]:
-        flat = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "problem"}
-        return flat | {item.name: getattr(self.problem, item.name) for item in fields(Problem)}
+        flat = {item.name: getattr(self, item.name) for item in fields(self) if item.name not in ("problem", "recipe")}
+        flat |= {item.name: getattr(self.problem, item.name) for item in fields(Problem)}
+        return flat if self.recipe == NO_RECIPE else flat | {"recipe": self.recipe.table()}
 
     @cached_property
     def agreed_json(self) -> str:
@@ -64,4 +67,3 @@ def digest(text: str) -> str:
 _FIXED = {name: declared.default for name, declared in options_of(Spec).items() if declared.fixed}
 _DEFAULTS = {name: brief(value) for name, value in ({"agents": 0} | _FIXED | defaults_of(Problem)).items()}
 del _DEFAULTS["negative"]  # a site with only positive rows cannot say, so rounds compare it and not neighbours
-del _DEFAULTS["target"]  # one outcome may have several names, so neighbours only warn

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.arrays import ROUNDING, norm
+from agent.arrays import ROUNDING, Vector, norm
 from agent.methods.base import Assessment
-from agent.methods.token import Token
+from agent.methods.token import EMPTY, Token
 from agent.problem.declared import Problem
 from agent.problem.spec import Spec
 
@@ -16,6 +16,7 @@ class Verdict(NamedTuple):
     certified: bool
     reason: str
     absolute: bool = False
+    separating: Vector = EMPTY  # as in an Assessment
 
 
 class _Bound(NamedTuple):
@@ -36,7 +37,7 @@ def judge_assessment(token: Token, found: Assessment, spec: Spec) -> Verdict | N
     bound = _Bound(found.exact, found.safe, found.safe / (size - found.safe) if size > found.safe else math.inf, size)
     verdict = _verdict(token, bound, spec, True, "Newton's bound on the error")
     if found.why:
-        return Verdict(False, found.why)
+        return Verdict(False, found.why, separating=found.separating)
     if verdict and verdict.certified and found.better is not None:
         token.candidate = found.better
     elif verdict and found.hint:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from agent.errors import InputError
 from agent.methods.token import NO_KEY, Key
 from agent.problem.agents import NOBODY, Agents
+from agent.problem.outline import Outline
+from agent.problem.shard import Shard, fingerprint
 from agent.problem.spec import Spec, differences
 from agent.protocol.actions import Action, Note, Send
 from agent.protocol.messages import Hello, Message
@@ -34,10 +36,10 @@ class Link:
 
 class Links:
     def __init__(
-        self, spec: Spec, neighbours: list[int], boot: int, data: int, crowd_s: float, out: list[Action], now: float
+        self, spec: Spec, neighbours: list[int], boot: int, shard: Shard, crowd_s: float, out: list[Action], now: float
     ) -> None:
         self.all = {j: Link(hello_at=now) for j in sorted(neighbours)}
-        self.boot, self.data, self.removed = boot, data, NOBODY
+        self.boot, self.data, self.removed = boot, fingerprint(shard), NOBODY
         self._places = {j: place for place, j in enumerate(self.all)}
         self.fingerprints = array("I", [0]) * len(self.all)  # each link's `data`, ready to be saved at every visit
         self.live: dict[int, int] = {}  # each reachable member's degree
@@ -45,7 +47,7 @@ class Links:
         self.isolated_at = now if self.down else math.inf  # when the last live link went
         self.due = now
         self._agreed, self._out = spec.agreed_json, out
-        self._target = spec.problem.target
+        self._outline = Outline.of(spec.recipe, shard).text
         self._last_retry_s = LAST_RETRY_S + crowd_s
         self._answer_s = 2 * spec.link_delay_s + crowd_s + 0.05  # for a Hello that has left to be answered
 
@@ -83,7 +85,7 @@ class Links:
             agreed=self._agreed,
             data=self.data,
             yours=link.data if last != NO_KEY else 0,
-            target=self._target,
+            outline=self._outline,
         )
         self._out.append(Send(j, hello))
 
@@ -101,11 +103,11 @@ class Links:
             self.lose(j, "it has restarted", now)
             link.boot, link.silent, link.difference = hello.boot, False, ""
             self._hurry(link, now + FIRST_RETRY_S + self._answer_s)
-            if hello.target and self._target and hello.target.casefold() != self._target.casefold():
-                fits = f'{{peer}} fits "{hello.target:.80}" and this agent "{self._target:.80}"'
-                self._out.append(Note(f"warning: {fits}; unless they are one outcome, the model is wrong", "target", j))
+            if hello.outline != self._outline:
+                for doubt in Outline.read(self._outline).doubts(Outline.read(hello.outline)):
+                    self._out.append(Note(f"warning: {doubt}", "target", j))
         link.degree, link.last = hello.degree, hello.last
-        if found := hello.agreed != self._agreed and self._differences(hello.agreed):
+        if found := (hello.agreed != self._agreed or hello.outline != self._outline) and self._differences(hello):
             self.refuse(j, found)
         else:
             self.check_own_data(j, hello.yours)
@@ -144,11 +146,16 @@ class Links:
             self.all[j].difference = difference
             self._out.append(Note(f"refused {{peer}}: {difference}", "refused", j))
 
-    def _differences(self, theirs: str) -> str:
+    def _differences(self, hello: Hello) -> str:
+        ours, theirs = Outline.read(self._outline), Outline.read(hello.outline)
         try:
-            return differences(json.loads(self._agreed), json.loads(theirs))
+            agreed = [dict(json.loads(text)) for text in (self._agreed, hello.agreed)]
         except (ValueError, TypeError, RecursionError):
             return "its settings cannot be read"
+        columns = list(ours.other_columns(theirs)) if differences(*agreed) else []
+        for side in agreed if columns else ():  # their digests would say no more
+            side.pop("columns", None), side.pop("guessed_levels", None)
+        return "; ".join(filter(None, [*columns, *ours.clashing_units(theirs), differences(*agreed)]))
 
     def _hurry(self, link: Link, when: float) -> None:
         link.hello_at, link.retry_s, self.due = when, FIRST_RETRY_S, min(self.due, when)

@@ -15,7 +15,7 @@ import math
 
 from agent.methods.token import EMPTY, NO_KEY, Key, Token
 from agent.problem.agents import NOBODY, Agents
-from agent.problem.shard import Shard, fingerprint
+from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.protocol.actions import Action, Note, Save, Send, Visited
 from agent.protocol.certificate import Verdict
@@ -37,7 +37,7 @@ class Protocol:
         self.spec, self.me, self.out = spec, me, list[Action]()
         self._timing = timing = Timing(spec)
         self.slowness_s = spec.link_delay_s + timing.crowd_s  # what a message may take when all is well
-        self.links = Links(spec, list(neighbours), boot, fingerprint(shard), timing.crowd_s, self.out, now)
+        self.links = Links(spec, list(neighbours), boot, shard, timing.crowd_s, self.out, now)
         self.rounds, self.route = Rounds(spec, me, shard), Route(spec, me, self.links, neighbours)
         self._custody = Custody(self.links, timing, self.out)
         self._search = Search(me, self.links, timing, draw(boot, me), now)
@@ -330,7 +330,8 @@ class Protocol:
             weighed=token.weighed if judged else 0.0,
             deviance=deviance,
             root=root,
-            survey=token.survey if token.weight else EMPTY,
+            survey=token.survey if token.weight else b"",
+            separating=verdict.separating,
         )
         self._end(outcome, now)
 

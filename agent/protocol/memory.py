@@ -19,4 +19,4 @@ class Memory(NamedTuple):
     peers: "array[int]"  # the fingerprint of each neighbour's data, or 0
     variables: list[Vector]  # the method's; empty before the first visit
     outcome: Outcome | None  # only a certified one
-    survey: Vector  # the moments that the variables are scaled by
+    survey: bytes  # with the moments that the variables are scaled by

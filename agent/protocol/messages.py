@@ -26,7 +26,7 @@ class Hello(NamedTuple):
     agreed: str  # `Spec.agreed`, as JSON
     data: int  # the fingerprint of the sender's data
     yours: int  # that of the receiver's, as the sender knew it when the run began; or 0
-    target: str = ""  # as in the sender's `Problem`
+    outline: str = ""  # of the sender's recipe
 
 
 class Probe(NamedTuple):
@@ -128,7 +128,8 @@ class Outcome(NamedTuple):
     weighed: float = 0.0  # the sum of their weights
     deviance: float = math.inf  # this and the next as `Method.summary` gives them
     root: Vector = EMPTY
-    survey: Vector = EMPTY  # as in the token
+    survey: bytes = b""  # as in the token
+    separating: Vector = EMPTY  # a step along which the loss falls for ever, if that is why it stopped
 
 
 class Done(NamedTuple):

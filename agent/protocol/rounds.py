@@ -13,10 +13,11 @@ from agent.arrays import Vector
 from agent.methods import Method, load_method, make_method
 from agent.methods.base import Assessment
 from agent.methods.token import COMMON_ROWS, EMPTY, GATHERED, NO_KEY, Token, X
-from agent.problem.moments import Moments
-from agent.problem.scaling import surveyed_shard
+from agent.problem import survey as surveys
+from agent.problem.scaling import site_shard
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
+from agent.problem.survey import Survey
 from agent.protocol.certificate import Verdict, judge, judge_assessment
 from agent.protocol.route import recent_length
 from agent.solvers.base import Bracket, Level
@@ -30,15 +31,16 @@ class Rounds:
         self._proves_gap, self._total_weight = not spec.problem.convexity, shard.total_weight
         self._shard: Shard | None = shard
         self._method: Method | None = None
-        self.weight, self.survey = 0.0, EMPTY
+        self.weight, self.survey = 0.0, b""
         self.contributed = NO_KEY
         self.blank = True  # whether the method's variables are as they start
-        self._weigh(spec.problem.weight, EMPTY)
+        self._weigh(spec.problem.weight, b"")
 
     def set_up(self) -> Method | None:
         """The method, once the problem is known. It is made at first need, so that a large simulation starts soon."""
         if not self._method and self.weight and (shard := self._shard):
-            shard = surveyed_shard(shard, self._problem, self.survey) if self._problem.prepare else shard
+            if self.survey and (moments := Survey.unpacked(self.survey, self._problem).moments):
+                shard = site_shard(shard, self._problem, moments)
             local = load_method(self._spec.method).local_of(shard, self._spec, self.weight)
             self._method = make_method(self._spec, local)
             if self._problem.weight:
@@ -49,10 +51,10 @@ class Rounds:
     def method(self) -> Method | None:
         return self._method or self.set_up()
 
-    def restore(self, weight: float, survey: Vector, variables: list[Vector]) -> bool:
+    def restore(self, weight: float, survey: bytes, variables: list[Vector]) -> bool:
         """Return whether they fit."""
         if weight != self.weight:
-            if self._problem.weight or bool(len(survey)) != bool(self._problem.prepare):
+            if self._problem.weight or (self._problem.prepare and not survey):
                 return False
             self._weigh(weight, survey)
         if self.method and variables:
@@ -74,7 +76,7 @@ class Rounds:
 
     def visit(self, token: Token) -> Verdict | None:
         token.hop += 1
-        if token.weight != self.weight or len(self.survey):
+        if token.weight != self.weight or self.survey:
             self.prepare(token, 0.0)
         first = self._me not in token.visited
         return self.work(token, first, 1.0) or (
@@ -83,7 +85,7 @@ class Rounds:
 
     def prepare(self, token: Token, portion: float) -> None:
         """Take up the token's problem. With a `portion`, it has been split or merged, and its x must follow."""
-        if token.weight != self.weight or (len(self.survey) and not np.array_equal(token.survey, self.survey)):
+        if token.weight != self.weight or (self.survey and token.survey != self.survey):
             self._weigh(token.weight, token.survey)
         if portion:
             token.x = self.method.settled(token, portion) if self.method else token.candidate
@@ -139,9 +141,8 @@ class Rounds:
                 _add_bracket(token, method.local.bracket(token.candidate, token.width))
             if self._proves_gap and method.certifies:
                 _add_level(token, method.local.level(token.candidate))
-        elif self._problem.prepare and self._shard:
-            own = Moments.of(self._shard)
-            token.survey = (Moments.unpacked(token.survey).merged(own) if len(token.survey) else own).packed()
+        elif self._shard:
+            token.survey = surveys.merged(token.survey, Survey.of(self._shard, self._spec).packed(), self._problem)
 
     def close(self, token: Token) -> Verdict | None:
         token.overtaken |= self.contributed > token.opened  # while a wave was out
@@ -155,6 +156,10 @@ class Rounds:
                 return Verdict(False, "the agents that take part hold only one class; check --target and --positive")
             if self._problem.loss == "poisson" and self._problem.constant == "free" and not token.positives:
                 return Verdict(False, "every count of the agents that take part is 0, so no intercept is low enough")
+        if token.survey and not token.weight:
+            findings = Survey.unpacked(token.survey, self._problem).findings
+            if objection := findings.objection(self._spec.recipe, "standardize" in self._problem.prepare):
+                return Verdict(False, objection)
         if counts and not math.isclose(token.weight * token.weighed, 1.0, rel_tol=1e-11):
             # The rows are now counted: start on that problem. If they have changed, so have their moments.
             token.weight = 0.0 if token.weight and self._problem.prepare else 1 / (token.weighed or 1.0)
@@ -177,15 +182,15 @@ class Rounds:
         self.open(token)
         return None
 
-    def _weigh(self, weight: float, survey: Vector) -> None:
-        self.weight, self.survey, self._method, self.blank = weight, survey if weight else EMPTY, None, True
+    def _weigh(self, weight: float, survey: bytes) -> None:
+        self.weight, self.survey, self._method, self.blank = weight, survey if weight else b"", None, True
 
 
 def clear_sums(token: Token) -> None:
     token.gathered = token.gap = token.noise = token.mass = token.shift = token.violation = 0.0
     token.rows = token.positives = token.negative = token.overtaken = 0
     token.below = token.above = token.reach = token.value = token.floor = token.owed = token.weighed = 0.0
-    token.block, token.survey = EMPTY, token.survey if token.weight else EMPTY
+    token.block, token.survey = EMPTY, token.survey if token.weight else b""
 
 
 def _add_bracket(token: Token, bracket: Bracket) -> None:

@@ -200,9 +200,12 @@ class Process(Driver):
         outcome = self.protocol.outcome
         assert outcome
         if not self._supervised or outcome.part:
-            table = site_result(outcome, self._config)
+            table = site_result(outcome, self.spec)
             if table["reason"] != outcome.reason:
                 self.note(Note(f"by name: {table['reason']}"), self.now())
+            for kind in ("note", "warning"):
+                for text in table.get(f"{kind}s", ()):
+                    self.note(Note(f"{kind}: {text}"), self.now())
             try:
                 if "coefficients" in table:
                     results.write_result(self._folder, table)

@@ -16,6 +16,7 @@ BLOCK_ENTRIES = 200_000
 # A root is taken from the Gram matrix, which is several times faster, only while its condition number is below
 # this. The Hessian is then right to within `GRAM_ERROR`, in its own norm.
 GRAM_CONDITION, GRAM_ERROR = 1e3, 1e-6
+STRAIGHT_FROM = 2000.0  # a prediction half this size leaves a curvature of exp(−1000), which is 0 in float64
 
 
 class Expansion(NamedTuple):
@@ -24,6 +25,18 @@ class Expansion(NamedTuple):
     root: Vector  # upper triangular, with rootᵀ·root the Hessian
     mass: Vector  # the size of the numbers summed into each entry of the gradient
     noise: float  # the squared size of what else is rounded in the rows, in the Hessian's inverse norm
+
+
+class Reach(NamedTuple):
+    """Two ways to bound how far a step moves the rows' predictions. In a norm, each column is divided by its size.
+
+    The second is for data with a row so far out that its loss is straight there. That row need only keep half its
+    distance, and the others' curvature limits their leverage.
+    """
+
+    longest: float = 0.0  # the largest norm of a row
+    far: float = 0.0  # of those far out, the largest norm over the distance
+    near: float = 0.0  # of the others, the largest 1/√curvature
 
 
 class Movement(NamedTuple):
@@ -56,7 +69,7 @@ class Expander:
         self._offset = shard.beside.get("offset", np.zeros(m))
         self._least = least_values(loss, shard.y) if type(loss) is Poisson else 0.0
         self._lengths = np.sqrt(column_sums(shard.A)[1])
-        self._reach: tuple[bytes, float] = b"", 0.0
+        self._norms = b"", np.zeros(0)  # of the rows, under the sizes that `reach` was last given
 
     def expand(self, x: Vector, guesses: bool) -> Expansion | None:
         """None if it overflows. With `guesses`, each row is expanded about a prediction that suits its target, as GLMs
@@ -78,12 +91,20 @@ class Expander:
         unfitted = self._rest * math.sqrt(weights.max(initial=0.0))
         return Expansion(value, self._A.T @ alpha, self._root(bend), self._lengths * (norm(alpha) + unfitted), noise)
 
-    def reach(self, sizes: Vector) -> float:
-        """The largest norm of a row, with each column divided by its size."""
-        if sizes.tobytes() != self._reach[0]:
-            longest = (row_norms(scale_columns(self._A[rows], 1 / sizes)).max() for rows in self._blocks())
-            self._reach = sizes.tobytes(), float(max(longest, default=0.0))
-        return self._reach[1]
+    def reach(self, x: Vector, sizes: Vector) -> Reach:
+        if sizes.tobytes() != self._norms[0]:
+            blocks = [row_norms(scale_columns(self._A[rows], 1 / sizes)) for rows in self._blocks()]
+            self._norms = sizes.tobytes(), np.concatenate([np.zeros(0), *blocks])
+        loss, norms, u = self._loss, self._norms[1], self._A @ x + self._offset
+        assert isinstance(loss, SmoothLoss)
+        out = np.abs(u) if type(loss) is Logistic else -u if type(loss) is Poisson else np.zeros(len(u))
+        far = out > STRAIGHT_FROM
+        least_bend = (self._weights * loss.curvature(u, self._y))[~far].min(initial=math.inf)
+        return Reach(
+            longest=float(norms.max(initial=0.0)),
+            far=float((norms[far] / out[far]).max(initial=0.0)),
+            near=max(float(least_bend), 1e-200) ** -0.5,
+        )
 
     def movement(self, step: Vector) -> Movement:
         moved, y = self._A @ step, self._y

@@ -1,24 +1,26 @@
 """Tables from several files or arrays → the same columns in the same order."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from agent.arrays import dense, is_dense
 from agent.errors import InputError
-from agent.problem.remarks import listing
-from launch.data.table import Table, chosen_features, find_column
+from agent.problem.remarks import Remarks, listing
+from launch.data.table import Table, chosen_features, droppable, find_column
 from launch.settings import TableSettings
 from topologies.names import folded
 
 
-def align(tables: list[Table], settings: TableSettings) -> None:
-    """Give all the same columns in the same order."""
+def align(tables: list[Table], settings: TableSettings, remarks: Remarks, may_lack: Collection[str] = ()) -> None:
+    """Give all the same columns in the same order. They `may_lack` some of the columns to drop."""
     named = [table for table in tables if table.named and not table.selected]
     for table in tables:
         if named and not (table.named or table.selected):
             _borrow_names(table, named)
     for table in tables:
         if not table.selected:
-            _select(table, settings)
+            _select(table, droppable(settings, table.names, may_lack), remarks)
     _match_columns(tables)
 
 
@@ -32,24 +34,24 @@ def _borrow_names(table: Table, named: list[Table]) -> None:
             "differently, so its order is not known; name its columns, or give all one order"
         )
     if len(table.names) == len(first.names):
-        table.names, table.named = first.names, True
+        table.describe(features=first.names, named=True)
 
 
-def _select(table: Table, settings: TableSettings) -> None:
+def _select(table: Table, settings: TableSettings, remarks: Remarks) -> None:
     """Apply --columns, --drop, --weights and --offset to a table whose reader has not."""
     if settings.split_by:
         raise InputError(f"{table.source} has no named columns for --split-by; use a CSV file, or a file per agent")
-    if settings.categorical or settings.levels:
-        raise InputError(f"--categorical and --levels are for tables and data frames, and {table.source} is neither")
+    for name in ("categorical", "levels", "reference", "missing"):
+        if getattr(settings, name):
+            raise InputError(f"--{name} is for tables and data frames, and {table.source} is neither")
     taken = {}
     for role in ("weights", "offset"):
         if name := getattr(settings, role):
-            taken[role] = column = find_column(name, table.names, f"--{role}", table.source)
+            taken[column := find_column(name, table.names, f"--{role}", table.source)] = f"--{role}"
             setattr(table, role, np.array(dense(table.A[:, [column]])[:, 0]))
-    if "offset" in taken:
-        table.offset_name = table.names[taken["offset"]]
+            table.describe(**{role: table.names[column]})
     if settings.columns or settings.drop or taken:
-        reorder(table, chosen_features(table.names, set(taken.values()), settings, table.source))
+        reorder(table, chosen_features(table.names, taken, settings, table.source, remarks))
 
 
 def _match_columns(tables: list[Table]) -> None:
@@ -81,4 +83,4 @@ def reorder(table: Table, order: list[int]) -> None:
     if table.constraints:
         raise InputError(f"{table.source} has constraints, so its columns cannot be chosen; change the file instead")
     table.A = np.ascontiguousarray(table.A[:, order]) if is_dense(table.A) else table.A[:, order]
-    table.names = [table.names[i] for i in order]
+    table.describe(features=[table.names[i] for i in order])

@@ -1,5 +1,7 @@
 """Tables from arrays: .npz files, and what the Python API is handed."""
 
+import contextlib
+import json
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +10,9 @@ from scipy import sparse
 
 from agent.errors import InputError
 from agent.problem.levels import read_levels
+from agent.problem.recipe import Recipe
 from agent.problem.shard import BESIDE, Constraints, Shard, checked, matrix_in, read_arrays
-from launch.data.table import Table, positions
+from launch.data.table import Table, unnamed
 from topologies.text.source import Source
 
 
@@ -27,24 +30,39 @@ def read_npz(source: Source, classifies: bool, needs_target: bool = True) -> Tab
         raise InputError(f"{path}: A is not a matrix of real numbers ({error})") from None
     table = from_arrays(A, arrays["y"] if needs_target else np.zeros(A.shape[:1]), str(path), classifies)
     if (names := arrays.get("features")) is not None and names.dtype.kind == "U" and names.shape == (A.shape[1],):
-        table.names, table.named = names.tolist(), True
+        table.describe(features=names.tolist(), named=True)
     for name in set(BESIDE) & set(arrays):
         setattr(table, name, values := _real(arrays[name], f"{path}: {name}"))
         if values.shape != table.y.shape:
             raise InputError(f"{path}: {name} must be one number for each row")
     if (levels := arrays.get("levels")) is not None and levels.dtype.kind == "U" and levels.ndim == 1:
-        table.levels = read_levels(levels.tolist())
-    table.offset_name = str(arrays.get("offset_name", "offset"))
+        table.describe(levels=read_levels(levels.tolist()))
+    if table.offset is not None:
+        table.describe(offset=str(arrays.get("offset_name", "offset")))
+    if "recipe" in arrays:  # as a run keeps the tables that Python gave it
+        table.recipe = _stored_recipe(str(arrays["recipe"]), table)
     if "C" in arrays:
         table.constraints = constraints_of(arrays["C"], arrays.get("d"), arrays.get("equal", False), str(path))
     return table
 
 
+def _stored_recipe(text: str, table: Table) -> Recipe:
+    with contextlib.suppress(ValueError, TypeError, AttributeError, RecursionError):
+        if len((recipe := Recipe.from_table(json.loads(text))).features) == table.A.shape[1]:
+            return recipe
+    raise InputError(f"{table.source}: the array recipe does not describe A; delete it")
+
+
+def check_aligned(frame: Any, y: Any, source: str) -> None:
+    if hasattr(y, "iloc") and len(frame) == len(y) and not frame.index.equals(y.index):
+        raise InputError(f"{source}: A and y have different indexes; align them, or pass y.to_numpy()")
+
+
 def from_arrays(A: Any, y: Any, source: str, classifies: bool) -> Table:
     """Never copies a float64 matrix, so later steps must not write to it."""
     names = [str(name) for name in A.columns] if hasattr(A, "columns") else None
-    if names and hasattr(y, "iloc") and len(A) == len(y) and not A.index.equals(y.index):
-        raise InputError(f"{source}: A and y have different indexes; align them, or pass y.to_numpy()")
+    if names:
+        check_aligned(A, y, source)
     if names and len(set(names)) < len(names):
         raise InputError(f"{source}: two columns have the same name; rename one")
     A = _compressed(A, f"{source}: A") if sparse.issparse(A) else _real(A, f"{source}: A")
@@ -57,7 +75,7 @@ def from_arrays(A: Any, y: Any, source: str, classifies: bool) -> Table:
             raise InputError(f"{source}: y has a missing label; drop those rows")
         labels = labels.astype(str)
     checked(Shard(A, labels if labels.dtype.kind == "f" else np.zeros(labels.shape)), source)
-    return Table(source, A, labels, names or positions(A.shape[1]), named=bool(names))
+    return Table(source, A, labels, Recipe(names) if names else unnamed(A.shape[1]))
 
 
 def constraints_of(C: Any, d: Any, equal: Any, source: str) -> Constraints:

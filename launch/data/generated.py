@@ -4,7 +4,7 @@ import numpy as np
 
 from agent.errors import InputError
 from agent.losses import Loss, Poisson
-from launch.data.table import Table, positions
+from launch.data.table import Table, unnamed
 from launch.settings import GeneratedSettings
 
 MAX_ENTRIES = 500_000_000
@@ -18,7 +18,7 @@ def generate(agents: int, settings: GeneratedSettings, seed: int, loss: Loss) ->
             f"{agents:,} agents with {m:,} rows of {p:,} features are over the limit of {MAX_ENTRIES:,} "
             "generated numbers; lower --rows or --features"
         )
-    rng, names = np.random.default_rng(seed), positions(p)
+    rng, recipe = np.random.default_rng(seed), unnamed(p)
     truth, tables = rng.uniform(-1, 1, p), []
     for _ in range(agents):
         A = rng.uniform(-1, 1, (m, p))
@@ -27,5 +27,5 @@ def generate(agents: int, settings: GeneratedSettings, seed: int, loss: Loss) ->
             y = rng.poisson(np.exp(np.minimum(y / p**0.5, 30))).astype(float)
         elif loss.classifies:
             y = np.where(y > 0, 1.0, -1.0)
-        tables.append(Table("the generated problem", A, y, names, False))
+        tables.append(Table("the generated problem", A, y, recipe))
     return tables

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from agent.errors import InputError
 from agent.problem.declared import MAX_FEATURES
-from launch.data.table import Table, positions
+from launch.data.table import Table, unnamed
 from topologies.text.encodings import Text
 
 
@@ -48,7 +48,7 @@ def read_libsvm(text: Text, classifies: bool, drop_missing: bool) -> Table:
     A.sort_indices()
     y = np.array([float(label) for label in labels] if all(map(_finite, set(labels))) else labels)
     notes = [f"{path.name}: skipped {skipped:,} rows with a missing or non-numeric cell"] if skipped else []
-    return Table(str(path), A, y, positions(width, 0), named=False, notes=notes)
+    return Table(str(path), A, y, unnamed(width, 0), notes=notes, heeds=("encoding",))
 
 
 def widen_libsvm(tables: list[Table]) -> None:
@@ -59,7 +59,7 @@ def widen_libsvm(tables: list[Table]) -> None:
         full = 2 * sum(table.A.nnz for table in tables) > sum(len(table.y) for table in tables) * (width - first)
         for table in tables:
             table.A.resize((len(table.y), width))
-            table.A, table.names = table.A[:, first:], positions(width - first, first)
+            table.A, table.recipe = table.A[:, first:], unnamed(width - first, first)
             if full:  # mostly not zero, so a plain array is the smaller
                 table.A = table.A.toarray()
 

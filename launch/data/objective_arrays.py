@@ -10,7 +10,7 @@ from agent.errors import InputError
 from agent.problem.remarks import Remarks
 from agent.problem.shard import own_arrays, read_arrays
 from launch.data.folders import site_files
-from launch.data.table import Table, positions
+from launch.data.table import Table, unnamed
 
 
 def objective_table(arrays: Any, features: int, source: str) -> Table:
@@ -29,7 +29,7 @@ def objective_table(arrays: Any, features: int, source: str) -> Table:
             raise InputError(f'{source}: "{name}" must be a dense array of real numbers or text, or one such value')
         if array.dtype.kind == "f" and np.isnan(array).any():
             raise InputError(f'{source}: "{name}" holds NaN')
-    return Table(source, np.empty((0, features)), np.empty(0), positions(features), named=False, own=own)
+    return Table(source, np.empty((0, features)), np.empty(0), unnamed(features), own=own)
 
 
 def read_objective_file(path: Path, features: int) -> Table:

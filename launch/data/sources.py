@@ -1,7 +1,7 @@
 """--data: one file, or a folder with a file per agent. The content decides the format."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -25,12 +25,28 @@ from topologies.text.encodings import NotText, as_text
 from topologies.text.source import Unreadable, open_source
 
 MAX_FILE_BYTES = 20 * 10**9
+_FORMATS_FOR = {
+    "sheet": "a workbook",
+    **dict.fromkeys(("header", "decimal"), "delimited text or a workbook"),
+    "delimiter": "delimited text",
+    "encoding": "a text file",
+}
 
 
-def read_data(path: Path, settings: TableSettings, loss: Loss, remarks: Remarks) -> dict[str, Table]:
-    """Each site's table, by its name, with the same columns in the same order."""
+def read_data(
+    path: Path,
+    settings: TableSettings,
+    loss: Loss,
+    remarks: Remarks,
+    positive: str | None = None,
+    may_lack: Collection[str] = (),
+) -> dict[str, Table]:
+    """Each site's table, by its name, with the same columns in the same order.
+
+    `positive` is the class that the user has named, and the tables `may_lack` some of the columns to drop.
+    """
     sites = site_files(path, remarks) if path.is_dir() else {stem_of(path): [path]}
-    files, read, empty, workbooks = [file for own in sites.values() for file in own], {}, 0, 0
+    files, read, empty = [file for own in sites.values() for file in own], {}, 0
     for file in files:
         try:
             read[file] = found = read_file(file, settings, loss.classifies)
@@ -39,22 +55,28 @@ def read_data(path: Path, settings: TableSettings, loss: Loss, remarks: Remarks)
                 raise
             remarks.note(f"{file.name} has no rows")
             continue
-        workbooks += open_source(file, MAX_FILE_BYTES).is_workbook if settings.sheet else 0
         for note in found.notes:
             remarks.note(note)
-    if settings.sheet and not workbooks:
-        remarks.note("--sheet has no effect, as the data is not in a workbook")
+    say_unheeded(read.values(), settings, remarks)
     tables = {file: found for file, found in read.items() if isinstance(found, Table)}
     widen_libsvm([table for table in tables.values() if not table.named and table.names[0] == "0"])
     if sheets := {file: found for file, found in read.items() if isinstance(found, Sheet)}:
         for file, sheet in sheets.items():
             sheet.short = str(file.relative_to(path)) if path.is_dir() else file.name
         with _named_errors():
-            tables |= zip(sheets, design(list(sheets.values()), settings, loss, remarks), strict=True)
-    align([tables[file] for file in read], settings)
+            tables |= zip(
+                sheets, design(list(sheets.values()), settings, loss, remarks, positive, may_lack), strict=True
+            )
+    align([tables[file] for file in read], settings, remarks, may_lack)
     tables = dict(zip(tables, checked_rows(list(tables.values()), isinstance(loss, Poisson), remarks), strict=True))
     blank = tables[next(iter(read))].take(slice(0, 0))
     return {name: _stacked([tables.get(file) or replace(blank) for file in own]) for name, own in sites.items()}
+
+
+def say_unheeded(read: Collection[Sheet | Table], settings: TableSettings, remarks: Remarks) -> None:
+    for name, formats in _FORMATS_FOR.items():
+        if getattr(settings, name) is not None and not any(name in found.heeds for found in read):
+            remarks.note(f"--{name} has no effect, as the data is not in {formats}")
 
 
 def read_sheet(path: Path, settings: TableSettings) -> Sheet:

@@ -1,12 +1,16 @@
 """Rows of data as read, and how a user names their columns."""
 
+import shlex
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from agent.arrays import Matrix
 from agent.errors import InputError
-from agent.problem.remarks import listing
+from agent.problem.recipe import Recipe, positions
+from agent.problem.remarks import Remarks, listing
 from agent.problem.shard import Constraints, Shard
 from launch.settings import TableSettings
 from topologies.names import folded
@@ -17,17 +21,27 @@ class Table:
     source: str
     A: Matrix
     y: np.ndarray  # numbers, or labels as text
-    names: list[str]
-    named: bool = True  # False where the names are only positions
+    recipe: Recipe
     groups: np.ndarray | None = None  # the column of --split-by
     constraints: Constraints | None = None
     own: dict[str, np.ndarray] | None = None  # the arrays of a user's objective
     notes: list[str] = field(default_factory=list)
     selected: bool = False  # whether the reader has applied --columns and --drop
-    levels: dict[str, list[str]] = field(default_factory=dict)  # of each category, with the reference first
     weights: np.ndarray | None = None
     offset: np.ndarray | None = None
-    offset_name: str = "offset"
+    heeds: tuple[str, ...] = ()  # the options for reading that apply to its format
+
+    @property
+    def names(self) -> list[str]:
+        return self.recipe.features
+
+    @property
+    def named(self) -> bool:
+        return self.recipe.named
+
+    def describe(self, **changes: Any) -> None:
+        """Change the recipe."""
+        self.recipe = replace(self.recipe, **changes)
 
     def shard(self) -> Shard:
         return Shard(self.A, self.y, self.constraints, self.own, self.weights, self.offset)
@@ -38,8 +52,9 @@ class Table:
         return replace(taken, groups=None, constraints=None, notes=[])
 
 
-def positions(count: int, first: int = 1) -> list[str]:
-    return [str(i) for i in range(first, first + count)]
+def unnamed(count: int, first: int = 1) -> Recipe:
+    """For columns that are known only by their positions."""
+    return Recipe(positions(count, first), named=False)
 
 
 def find_column(wanted: str, names: list[str], option: str, source: str) -> int:
@@ -61,11 +76,38 @@ def find_column(wanted: str, names: list[str], option: str, source: str) -> int:
     raise InputError(f'{source} has no column "{wanted}"; give {option} one of {listing(names)}')
 
 
-def chosen_features(names: list[str], taken: set[int], settings: TableSettings, source: str) -> list[int]:
-    """The columns that --columns and --drop leave, without those `taken` for something else."""
-    dropped = taken | {find_column(name, names, "--drop", source) for name in settings.drop or ()}
-    wanted = [find_column(name, names, "--columns", source) for name in settings.columns or ()]
-    kept = [i for i in dict.fromkeys(wanted or range(len(names))) if i not in dropped]
+def chosen_features(
+    names: list[str], taken: dict[int, str], settings: TableSettings, source: str, remarks: Remarks
+) -> list[int]:
+    """The columns that --columns and --drop leave. `taken` has the option that takes each of some for another use."""
+    dropped = {find_column(name, names, "--drop", source) for name in settings.drop or ()}
+    wanted = dict.fromkeys(find_column(name, names, "--columns", source) for name in settings.columns or ())
+    kept = [i for i in wanted or range(len(names)) if i not in dropped and i not in taken]
     if not kept:
         raise InputError(f"{source} has no column left to use as a feature; check --columns, --drop and --delimiter")
+    for i in sorted(dropped | wanted.keys() & taken.keys()):
+        name = f'"{names[i][:40]}"'
+        if i in taken and i in dropped:
+            remarks.warn(f"--drop has no effect on {name}, which is taken by {taken[i]}")
+        elif i in taken:
+            say = remarks.note if taken[i] == "--target" else remarks.warn
+            say(f"{name} is taken by {taken[i]}, so it is no feature{_how_to_fit(names[i], taken[i])}")
+        elif i in wanted:
+            remarks.warn(f"{name} is in both --columns and --drop, and is left out")
+        elif wanted:
+            remarks.note(f"--drop has no effect on {name}, which is not in --columns")
     return kept
+
+
+def droppable(settings: TableSettings, names: list[str], optional: Collection[str]) -> TableSettings:
+    """Without those of the `optional` columns to drop that this table lacks."""
+    present = {*map(folded, names), *positions(len(names))} if optional else set()
+    return replace(
+        settings, drop=[name for name in settings.drop or () if name not in optional or folded(name) in present]
+    )
+
+
+def _how_to_fit(name: str, taken_by: str) -> str:
+    if taken_by == "--split-by":
+        return f"; --categorical {shlex.quote(name)} gives each site an effect"
+    return "" if taken_by == "--target" else "; a copy of the column would be one"

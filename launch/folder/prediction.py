@@ -11,15 +11,17 @@ from scipy.special import expit
 
 from agent.arrays import Vector
 from agent.errors import InputError
+from agent.problem.recipe import UNITS, Recipe, positions
 from agent.problem.remarks import Remarks, listing
 from launch.data.arrays import from_arrays
-from launch.data.design import categories
-from launch.data.design.cells import check_numbers, gaps_in, refuse_unseen
+from launch.data.design import cells, gaps
 from launch.data.design.choice import Choice
 from launch.data.design.complaints import Complaints
+from launch.data.design.units import check_units, say_units
+from launch.data.sheets.numbers import Kind
 from launch.data.sheets.sheet import Sheet
-from launch.data.sources import read_file
-from launch.data.table import Table, positions
+from launch.data.sources import read_file, say_unheeded
+from launch.data.table import Table
 from launch.settings import TableSettings
 from topologies.names import folded
 
@@ -27,19 +29,18 @@ IN_MEMORY = "the table"
 
 
 @dataclass(frozen=True)
-class Model:
+class Predictor:
     loss: str
-    features: list[str]
+    recipe: Recipe
     coefficients: Vector
     intercept: float
-    levels: dict[str, list[str]]
-    offset: str | None  # its column
 
     @classmethod
-    def from_result(cls, table: dict[str, Any]) -> "Model":
-        known: dict[str, Any] = {name: table[name] for name in cls.__annotations__}
-        known["coefficients"] = np.array(known["coefficients"])
-        return cls(**known)
+    def from_result(cls, table: dict[str, Any]) -> "Predictor":
+        try:
+            return cls(table["loss"], Recipe.from_table(table), np.array(table["coefficients"]), table["intercept"])
+        except (TypeError, KeyError) as error:
+            raise InputError(f"result.json is damaged: {error}") from None
 
     def predict(self, given: Any, settings: TableSettings, remarks: Remarks) -> Vector:
         """The fitted mean for each row; NaN in those that --drop-missing skips."""
@@ -48,20 +49,17 @@ class Model:
         found = self._read(given, settings)
         for note in found.notes:
             remarks.note(note)
+        say_unheeded([found], settings, remarks)
+        if isinstance(found, Table) and settings.missing:
+            raise InputError(f"--missing is for tables and data frames, and {found.source} is neither")
         u = self._of_table(found) if isinstance(found, Table) else self._of_sheet(found, settings, remarks)
         with np.errstate(over="ignore"):
             return expit(u) if self.loss == "logistic" else np.exp(u) if self.loss == "poisson" else u
 
-    @property
-    def _numeric(self) -> dict[str, float]:
-        """The coefficient of each column of numbers."""
-        indicators = {name for item in self.levels.items() for name in categories.indicator_names(*item)}
-        own = {name: c for name, c in zip(self.features, self.coefficients, strict=True) if name not in indicators}
-        return own | ({self.offset: own.get(self.offset, 0.0) + 1.0} if self.offset else {})
-
     def _read(self, given: Any, settings: TableSettings) -> Sheet | Table:
         if isinstance(given, str | os.PathLike):
-            known = next((name for name in (*self._numeric, *self.levels) if not name.isdigit()), self.features[-1])
+            columns = (*self.recipe.numeric, *self.recipe.levels)
+            known = next((name for name in columns if not name.isdigit()), self.recipe.features[-1])
             return read_file(Path(given), replace(settings, target=known), classifies=True, needs_target=False)
         if hasattr(given, "iloc") and hasattr(given, "columns"):
             from launch.data.sheets.frames import FrameSheet
@@ -73,44 +71,70 @@ class Model:
 
     def _of_table(self, table: Table) -> Vector:
         """Arrays have the features in the model's order, and then the offset."""
-        A, needed, weights = table.A, list(self.features), self.coefficients
-        if self.offset and table.offset is None:
-            needed, weights = [*needed, self.offset], np.append(weights, 1.0)
+        A, needed, weights, offset = table.A, list(self.recipe.features), self.coefficients, self.recipe.offset
+        if offset and table.offset is None:
+            needed, weights = [*needed, offset], np.append(weights, 1.0)
         if not table.named and table.names[0] == "0":  # LIBSVM, where what a row does not list is 0
             if not all(name.isdigit() for name in needed):
                 raise InputError(f"{table.source} has no column names; the model needs {listing(needed)}")
             if unknown := sorted(set(A.indices.tolist()) - set(map(int, needed))):
                 raise InputError(f"{table.source} has the feature {unknown[0]}, which the model has not seen")
             A.resize((A.shape[0], max(A.shape[1], 1 + max(map(int, needed)))))
-            table = replace(table, names=positions(A.shape[1], 0), named=True)
+            table.describe(features=positions(A.shape[1], 0), named=True)
         places = _places(needed, table.names, table.named, table.source)
-        return (
-            A[:, places] @ weights + self.intercept + (table.offset if self.offset and table.offset is not None else 0)
-        )
+        return A[:, places] @ weights + self.intercept + (table.offset if offset and table.offset is not None else 0)
 
     def _of_sheet(self, sheet: Sheet, settings: TableSettings, remarks: Remarks) -> Vector:
-        present, numeric = set(map(folded, sheet.names)), self._numeric
-        levels = {name: found for name, found in self.levels.items() if len(found) > 1 or folded(name) in present}
-        needed = [*numeric, *levels]
-        columns = dict(zip(needed, _places(needed, sheet.names, sheet.headed, sheet.source), strict=True))
-        choice, complaints = Choice(sheet, np.ones(len(sheet), dtype=bool), {}, columns, set()), Complaints(settings)
-        worded = [columns[name] for name in levels]
-        choice.words |= zip(worded, sheet.words(worded, categories.MOST_SPELLINGS), strict=True)
-        check_numbers([choice], [[columns[name] for name in numeric]], remarks, bool(settings.decimal))
-        u = sheet.values[:, [columns[name] for name in numeric]] @ np.array(list(numeric.values())) + self.intercept
-        effects = dict(zip(self.features, self.coefficients, strict=True))
-        for name, found in levels.items():
-            refuse_unseen(choice, columns[name], found, "the model has seen only")
-            own = [0.0, *(effects[indicator] for indicator in categories.indicator_names(name, found)), np.nan]
-            u += np.array(own)[categories.level_codes(choice.words[columns[name]], found)]
-        for column in sorted(columns.values()) if np.isnan(u).any() and not settings.drop_missing else ():
-            if (gaps := gaps_in(choice, column) & np.isnan(u)).any():
-                complaints.of_gap(choice, int(gaps.argmax()), column)
-        complaints.raise_any()
+        recipe = replace(self.recipe, missing=[*self.recipe.missing, *(settings.missing or ())])
+        choice, complaints = _locate(recipe, sheet), Complaints(settings)
+        numeric = cells.numeric_columns(choice, recipe, classifies=True)
+        cells.mark_missing(choice, recipe.missing)
+        cells.check_numbers(choice, list(numeric.values()), bool(settings.decimal))
+        lacking = cells.gaps(choice, recipe)
+        if not settings.drop_missing:
+            gaps.complain([choice], [lacking], recipe, complaints)
+            complaints.raise_any()
+        choice.rows = gaps.without(choice, lacking)
+        if recipe.units is None:
+            _as_first_read(sheet, numeric, remarks)
+        else:
+            check_units(choice, numeric, recipe.units, remarks)
+            say_units({name: unit for name, unit in recipe.units.items() if name in numeric}, remarks)
+        u = np.full(len(sheet), np.nan)
+        u[choice.rows] = cells.matrix(choice, recipe, "the model has seen only") @ self.coefficients + self.intercept
+        if recipe.offset:
+            u += sheet.values[:, choice.roles["offset"]]
         u = np.insert(u, sheet.blanks(), np.nan)
         if skipped := int(np.isnan(u).sum()):
             remarks.note(f"{skipped:,} rows have a missing or non-numeric cell, and get no prediction")
         return u
+
+
+def _locate(recipe: Recipe, sheet: Sheet) -> Choice:
+    """The recipe's columns in a new sheet. A category with a single level need not be there."""
+    present = set(map(folded, sheet.names))
+    worded = [name for name, levels in recipe.levels.items() if len(levels) > 1 or folded(name) in present]
+    features = [*recipe.numeric, *worded]
+    needed = list(dict.fromkeys([*recipe.numeric, *([recipe.offset] if recipe.offset else []), *worded]))
+    try:
+        places = dict(zip(needed, _places(needed, sheet.names, sheet.headed, sheet.source), strict=True))
+    except InputError as error:
+        raise InputError(f"{error}{sheet.advice}") from None
+    roles = {"offset": places[recipe.offset]} if recipe.offset else {}
+    return Choice(sheet, np.ones(len(sheet), dtype=bool), roles, {name: places[name] for name in features})
+
+
+def _as_first_read(sheet: Sheet, numeric: dict[str, int], remarks: Remarks) -> None:
+    """A model that has no units is from a release that took a workbook's 34% as 0.34, and the text 34% as 34."""
+    for name, column in numeric.items():
+        is_stored = column in sheet.percentages
+        if is_stored:
+            sheet.values[:, column] /= 100
+        if is_stored or sheet.has(column, Kind.UNIT + UNITS.index("%")).any():
+            remarks.warn(
+                f'this model does not say in which unit "{name[:40]}" was fitted, and 3% is read as '
+                f"{0.03 if is_stored else 3}; fit it again to be sure"
+            )
 
 
 def _places(needed: list[str], names: list[str], named: bool, source: str) -> list[int]:

@@ -9,15 +9,14 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.formats import results
-from agent.formats.model import describe_model
 from agent.problem.agents import Agents
 from agent.problem.remarks import Remarks
 from agent.protocol.messages import Outcome
 from coordinator.reference import read_reference, relative_error
 from coordinator.trace import last_row
-from launch.folder.prediction import Model
+from launch.folder.prediction import Predictor
 from launch.folder.run_folder import RunFolder
-from launch.settings import make_settings
+from launch.settings import OPTIONS, READING, make_settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +50,10 @@ class Result:
     levels: dict[str, list[str]] = field(default_factory=dict)  # of each category, with the reference first
     offset: str | None = None  # its column
     degrees_of_freedom: int | None = None  # rows less coefficients, where there are standard errors
+    warnings: list[str] = field(default_factory=list)  # what may make the model another than was meant
+    units: dict[str, str] | None = None  # of each column of numbers that has one; None if the run did not keep them
+    missing: list[str] = field(default_factory=list)  # as --missing gave them
+    target: str | None = None  # its column
 
     def predict(self, table: Any, **reading: Any) -> Any:
         """The fitted mean for each row, as a pandas Series: for logistic loss, the chance of the positive class.
@@ -62,8 +65,13 @@ class Result:
 
         remarks = Remarks()
         if doubt := doubt_about(self.status, self.reason):
-            warnings.warn(doubt, stacklevel=2)
-        found = Model.from_result(vars(self)).predict(table, make_settings(reading).table, remarks)
+            remarks.warn(doubt)
+        settings = make_settings(reading)
+        for name in (name for name in reading if OPTIONS[name.replace("-", "_")].group != READING):
+            remarks.warn(f"{name} has no effect on predict: the model says what each column means")
+        found = Predictor.from_result(vars(self)).predict(table, settings.table, remarks)
+        for remark in (remark for remark in remarks if remark.warns):
+            warnings.warn(remark.text, stacklevel=2)
         return pd.Series(found, index=table.index if hasattr(table, "iloc") else None, name="prediction")
 
     @classmethod
@@ -98,40 +106,30 @@ def summarise(
         outcome = Outcome("stopped", reason, x, hops=hops, seconds=seconds, removed=removed)
     declared = folder.declared
     return {
-        "format": results.FORMAT,
-        **results.describe(outcome, spec, declared.features),
+        **results.describe(outcome, spec, declared),
         "relative_error": results.finite(relative_error(outcome.x, read_reference(folder.path, spec, outcome.removed))),
-        "notes": declared.caveats(list(outcome.removed)),
         "messages": messages,
         "bytes": sent,
-        **_model(folder, outcome),
+        **_fit(folder, outcome),
         "x": declared.shown(outcome.x).tolist(),
     }
 
 
-def _model(folder: RunFolder, outcome: Outcome) -> dict[str, Any]:
-    declared, problem = folder.declared, folder.spec.problem
+def _fit(folder: RunFolder, outcome: Outcome) -> dict[str, Any]:
+    declared = folder.declared
     rows = sum(count for i, count in enumerate(declared.rows) if i not in outcome.removed)
-    return {
-        "labels": declared.labels,
-        "features": declared.features,
-        "levels": declared.levels,
-        "offset": declared.offset or None,
-        "rows": rows or None,
-        **describe_model(outcome, folder.spec, declared.scaling),
-        "loss": "" if problem.objective else problem.loss,
-    }
+    return results.describe_fit(outcome, folder.spec, declared, rows, declared.has_rows(outcome.removed))
 
 
 def current_result(folder: RunFolder) -> dict[str, Any] | None:
     """result.json, with what an earlier release did not write."""
     table = folder.read_result()
-    if table is None or "standard_errors" in table:
+    if table is None or "units" in table:
         return table
     stand_in = Outcome(
         table["status"], "", np.zeros(folder.spec.features), removed=Agents.of(table.get("left_out", []))
     )
-    return _model(folder, stand_in) | table
+    return {"labels": folder.declared.labels} | _fit(folder, stand_in) | table
 
 
 def doubt_about(status: str, reason: str) -> str:

@@ -27,7 +27,7 @@ from agent.protocol import Memory
 from agent.runtime import lock
 from agent.runtime.journal import label, record_event
 from agent.walks import Row
-from launch.folder import bundle, version1, version2
+from launch.folder import bundle, version1, version3
 from launch.names import COORDINATOR
 from launch.problem.conditions import Conditions, conditions_of
 from launch.problem.declaration import FORMAT as DECLARED_FORMAT
@@ -205,9 +205,9 @@ class RunFolder:
         path, table = self.shown / "problem.json", self._json("problem.json", "title", "features", "scaling")
         try:
             if "format" not in table:
-                table = version1.upgrade(table, self.written, self.spec)
-            elif table["format"] == 2:
-                table = version2.upgrade(table)
+                table = version3.upgrade(version1.upgrade(table, self.written, self.spec))
+            elif table["format"] in (2, 3):
+                table = version3.upgrade(table)
             check_format(table, path, DECLARED_FORMAT)
             return Declaration.from_table(table)
         except (TypeError, KeyError) as error:

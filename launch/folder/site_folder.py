@@ -2,7 +2,6 @@
 
 import json
 import os
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -35,7 +34,7 @@ class SiteFolder:
         spec, data = self.config.spec, self.path / "data.npz"
         if spec.features or not data.exists():
             return spec
-        return sized(spec, len(self.config.features) or load_shard(data).A.shape[1], data)
+        return sized(spec, len(spec.recipe.features) or load_shard(data).A.shape[1], data)
 
     @property
     def pid(self) -> int | None:
@@ -56,8 +55,10 @@ class SiteFolder:
         try:
             table = json.loads((self.path / "result.json").read_bytes())
             if "coefficients" in table:
-                warned = (event["text"] for event in read_events(self.events) if event["event"] == "target")
-                return table | {"warnings": list(dict.fromkeys(warned))}
+                events = (event["text"] for event in read_events(self.events) if event["event"] == "target")
+                warned = [*table.get("warnings", ()), *(text.removeprefix("warning: ") for text in events)]
+                loss = "" if self.config.spec.problem.objective else table["loss"]
+                return table | {"warnings": list(dict.fromkeys(warned)), "loss": loss}
             outcome = Outcome(table["status"], table["reason"], np.array(table["x"], dtype=float))
         except FileNotFoundError:
             return None
@@ -65,7 +66,7 @@ class SiteFolder:
             raise InputError(
                 f"{self.shown / 'result.json'} is damaged; start the agent, which writes it again"
             ) from None
-        return site_result(outcome, replace(self.config, spec=self.spec)) | table
+        return site_result(outcome, self.spec) | table
 
     def status(self) -> dict[str, Any]:
         """With the keys of a run's. A neighbour's state is what this agent last logged of it."""

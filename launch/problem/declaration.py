@@ -1,51 +1,54 @@
 """The problem as the user declared it, whole: problem.json. The agents hold its numbers, and digests of the rest."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-import numpy as np
-
 from agent.arrays import Vector
+from agent.problem.model import Model
+from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remark
 from agent.problem.scaling import Scaling
 from agent.problem.spec import digest
 from topologies.names import folded
 
-FORMAT = 3
+FORMAT = 4
 
 
-@dataclass(frozen=True)
-class Declaration:
+@dataclass(frozen=True, kw_only=True)
+class Declaration(Model):
     title: str
-    features: list[str]
-    labels: dict[str, str] | None  # which class is "positive" and which "negative"
-    scaling: Scaling
-    intercept: str  # none; free; charged, by the penalty; or centred, which is exact while every agent takes part
-    sparse: bool
-    remarks: list[Remark]
+    sparse: bool = False
+    remarks: list[Remark]  # all that was said of the input, with the model's cautions
     rows: list[int] = field(default_factory=list)  # of each agent
     checksums: list[int] = field(default_factory=list)  # of each agent's rows and constraints
     settings: dict[str, Any] = field(default_factory=dict)  # those that cannot change, as the run began
     agreed: dict[str, str] = field(default_factory=dict)  # what the agents were told, as `Spec.agreed` gives it
-    levels: dict[str, list[str]] = field(default_factory=dict)  # of each category, with the reference first
-    offset: str = ""  # its column, if the rows have one
 
     @classmethod
     def from_table(cls, table: dict[str, Any]) -> "Declaration":
         """Raises TypeError or KeyError if it is damaged."""
-        plain = {name: value for name, value in table.items() if name not in ("scaling", "notes", "warnings")}
         if missing := {"loss", "standardize"} - set(table["settings"]):
             raise KeyError(*missing)
-        remarks = [*map(Remark, table["notes"]), *(Remark(text, warns=True) for text in table["warnings"])]
-        return cls(**plain, scaling=Scaling(**table["scaling"]), remarks=remarks)
+        plain = {name: table[name] for name in ("title", "labels", "intercept", "sparse", "settings")}
+        plain |= {name: table[name] for name in ("rows", "checksums", "agreed") if name in table}
+        return cls(
+            **plain,
+            recipe=Recipe.from_table(table),
+            scaling=Scaling(**table["scaling"]),
+            standardized=table["settings"]["standardize"],
+            remarks=_read_remarks(table),
+            cautions=_read_remarks(table["cautions"]),
+        )
 
     def table(self) -> dict[str, Any]:
-        table: dict[str, Any] = {"format": FORMAT, **vars(self), "scaling": asdict(self.scaling)}
-        remarks = table.pop("remarks")
-        return table | {
-            "notes": [r.text for r in remarks if not r.warns],
-            "warnings": [r.text for r in remarks if r.warns],
-        }
+        table = {name: value for name, value in vars(self).items() if name not in ("recipe", "remarks", "standardized")}
+        table |= {"scaling": asdict(self.scaling), "cautions": _remarks_table(self.cautions)}
+        return {"format": FORMAT, **self.recipe.table(), **table, **_remarks_table(self.remarks)}
+
+    @property
+    def features(self) -> list[str]:
+        return self.recipe.features
 
     def digests(self) -> dict[str, Any]:
         """The fields of the agents' `Problem` that stand for the names, the labels and the scaling."""
@@ -58,28 +61,17 @@ class Declaration:
 
     def why_not_remove(self) -> str:
         """Empty if the run can go on without an agent."""
-        if self.intercept != "centred":
-            return ""
-        return (
-            "this run's intercept comes from everyone's means, so it cannot leave an agent out; "
-            "use a new run with --method accelerated"
-        )
+        return NO_REMOVAL if self.intercept == "centred" else ""
 
-    def caveats(self, left_out: list[int]) -> list[str]:
-        """What a reader of the result must know about the model."""
-        said, scaling, settings = [], self.scaling, self.settings
-        if self.intercept == "charged":
-            about = "the target's mean" if scaling.offset else "zero"
-            said.append(
-                f"the intercept is not free: the penalty charges its distance from {about} as a coefficient "
-                f"{scaling.constant:.3g} times smaller; a new run with --method accelerated fits it freely"
-            )
-        if scaling.scale and any(not self.rows or self.rows[i] for i in left_out):
-            if self.intercept != "free" and (scaling.centre or scaling.offset):
-                said.append("the rows of the agents left out shaped the scaling: its means, and so the intercept")
-            if settings["standardize"] and any(np.any(settings.get(name)) for name in ("l1", "l2")):
-                said.append("the rows of the agents left out shaped the scaling: its deviations, and so the penalty")
-        return said
+    def has_rows(self, agents: Iterable[int]) -> bool:
+        """Whether any of them may have. Format 1 did not count them."""
+        return any(not self.rows or self.rows[i] for i in agents)
+
+
+NO_REMOVAL = (
+    "this run's intercept comes from everyone's means, so it cannot leave an agent out; "
+    "use a new run with --method accelerated"
+)
 
 
 def name_digests(features: list[str], labels: dict[str, str] | None) -> dict[str, Any]:
@@ -89,4 +81,15 @@ def name_digests(features: list[str], labels: dict[str, str] | None) -> dict[str
         "columns": digest(repr([folded(name) for name in features])) if features else "",
         "positive": positive,
         "negative": "0" if (positive, negative) == ("1", "-1") else negative,
+    }
+
+
+def _read_remarks(table: dict[str, Any]) -> list[Remark]:
+    return [*map(Remark, table["notes"]), *(Remark(text, warns=True) for text in table["warnings"])]
+
+
+def _remarks_table(remarks: list[Remark]) -> dict[str, list[str]]:
+    return {
+        "notes": [remark.text for remark in remarks if not remark.warns],
+        "warnings": [remark.text for remark in remarks if remark.warns],
     }

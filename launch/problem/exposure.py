@@ -1,17 +1,53 @@
-"""Sites whose rows Newton's token would all but show to their neighbours."""
+"""Rows that Newton's method would show to other sites."""
 
-from agent.problem.declared import Problem
-from agent.problem.remarks import listing
+import numpy as np
+
+from agent.problem.recipe import Recipe, indicator_names
+from agent.problem.remarks import Remarks, listing
+from launch.data.table import Table
 
 ROWS_PER_ENTRY = 3  # of x. It is DataSHIELD's default for a GLM, which allows 0.33 parameters for each row
 
 
-def exposure_warning(method: str, problem: Problem, rows: dict[str, int]) -> str:
-    least = ROWS_PER_ENTRY * problem.features
-    few = [name for name, count in rows.items() if 0 < count < least]
-    if method != "newton" or not few:
-        return ""
-    return (
-        f"newton lets neighbours work out a site's cross-products, which expose its rows when it has under {least:,}, "
-        f"as with {listing(few)}; --method accelerated, with a penalty, shows less"
-    )
+def warn_of_exposure(tables: dict[str, Table], entries: int, labels: dict[str, str] | None, remarks: Remarks) -> None:
+    """For all the sites' tables by their names, or for one site's. x has that many `entries`."""
+    least = ROWS_PER_ENTRY * entries
+    if few := [name for name, table in tables.items() if 0 < len(table.y) < least]:
+        remarks.warn(
+            "newton lets neighbours work out a site's cross-products, which expose its rows when it has under "
+            f"{least:,}, as with {listing(few)}; --method accelerated, with a penalty, shows less"
+        )
+    if lone := _lone_rows(list(tables.values()), labels):
+        who = "any other site work out this site's" if len(tables) == 1 else "another site work out a site's"
+        unless = ", unless a third site has such rows too" if len(tables) == 1 else ""
+        remarks.warn(
+            f"newton lets {who} only row with {listing(lone)}, exactly, from the result{unless}; "
+            "merge that level with another, or leave the row out"
+        )
+
+
+def _lone_rows(tables: list[Table], labels: dict[str, str] | None) -> list[str]:
+    """The groups in which one site has a single row, and at most one other site has any.
+
+    The totals of such a group, less that other site's own, are the row itself.
+    """
+    recipe = tables[0].recipe
+    binary = np.all([(table.A != 0).sum(axis=0) == (table.A == 1).sum(axis=0) for table in tables], axis=0)
+    counted = [_group_sizes(table, recipe, np.ravel(binary), labels) for table in tables]
+    sizes = np.array([list(found.values()) for found in counted])
+    lone = (sizes == 1).any(axis=0) & ((sizes > 0).sum(axis=0) <= 2)
+    return [name for name, is_lone in zip(counted[0], lone, strict=True) if is_lone]
+
+
+def _group_sizes(table: Table, recipe: Recipe, binary: np.ndarray, labels: dict[str, str] | None) -> dict[str, float]:
+    """The rows of each level, of each value of a column of 0 and 1, and of each class."""
+    rows, sizes = len(table.y), dict[str, float]()
+    ones = dict(zip(recipe.features, np.ravel(table.A.sum(axis=0)).tolist(), strict=True))
+    for column, levels in recipe.levels.items():
+        own = {name: ones.pop(name) for name in indicator_names(column, levels) if name in ones}
+        sizes |= {f"{column}={levels[0]}": rows - sum(own.values()), **own} if own else {}
+    for name in (name for name, is_binary in zip(recipe.features, binary, strict=True) if is_binary and name in ones):
+        sizes |= {f"{name}=1": ones[name], f"{name}=0": rows - ones[name]}
+    for side, label in (labels or {}).items():
+        sizes[f"{recipe.target or 'y'}={label}"] = float((table.y == (1 if side == "positive" else -1)).sum())
+    return sizes

@@ -39,6 +39,8 @@ def _sorted(given: dict[str, Any]) -> tuple[Settings, nx.Graph | None, dict[Agen
     matrix = None if isinstance(options.get("transitions"), str | os.PathLike) else options.pop("transitions", None)
     if isinstance(levels := options.get("levels"), Mapping):
         options["levels"] = write_levels({str(name): list(map(str, found)) for name, found in levels.items()})
+    if isinstance(reference := options.get("reference"), Mapping):
+        options["reference"] = [f"{name}={level}" for name, level in reference.items()]
     for what, value in options.items():
         if isinstance(value, type | Loss | Walk | Regulariser):
             options[what] = class_name(value)

@@ -1,18 +1,19 @@
 """Any two labels → −1 and +1."""
 
+import re
+import shlex
+
 import numpy as np
 
 from agent.errors import InputError
-from agent.problem.remarks import listing
+from agent.problem.remarks import Remarks, listing
 from launch.data.table import Table
 from topologies.names import folded
 
-NO_BASELINE = (
-    "with no intercept, a category's first level is held at 0, so the effects are no contrasts; add --intercept"
-)
+_SOUNDS_NEGATIVE = re.compile(r"-|n|neg|negative|none|absent|controls?|normal|healthy|(no|not|non)\b.*")
 
 
-def encode_labels(tables: list[Table], positive: str | None, whole: bool = True) -> dict[str, str]:
+def encode_labels(tables: list[Table], positive: str | None, remarks: Remarks, whole: bool = True) -> dict[str, str]:
     """Set each table's y, and return which label is which. Data that is not `whole` may hold one class."""
     distinct = [
         np.unique(table.y.astype(str) if table.y.dtype == object else table.y, return_inverse=True) for table in tables
@@ -25,7 +26,7 @@ def encode_labels(tables: list[Table], positive: str | None, whole: bool = True)
         first = {folded(label): label for label in reversed(found)}
         same = {label: first[folded(label)] for label in found}
         found = [label for label in found if same[label] == label]
-    if len(found) > 2 or (len(found) < 2 and (whole or not (positive or set(found) <= {"-1", "1"}))):
+    if len(found) > 2 or (len(found) < 2 and (whole or not (positive or set(found) <= {"-1", "0", "1"}))):
         raise InputError(
             f"this loss needs a target with two classes, and it has {len(found):,}: {listing(found)}; "
             + ("check --target, or choose a regression loss" if whole or len(found) > 2 else "give --positive")
@@ -36,7 +37,18 @@ def encode_labels(tables: list[Table], positive: str | None, whole: bool = True)
         raise InputError(f'--positive "{positive}" is not one of the labels; use one of {listing(found)}')
     for table, (values, which) in zip(tables, distinct, strict=True):
         table.y = np.array([1.0 if same[_canonical(label)] == chosen else -1.0 for label in values])[which]
-    return {"positive": chosen, "negative": next((label for label in found if label != chosen), "")}
+    other = next((label for label in found if label != chosen), "")
+    if other and not positive and _sounds_negative(chosen.casefold(), other.casefold()):
+        remarks.warn(
+            f'the positive class is "{chosen[:40]}", only because it sorts last; '
+            f"if you mean the other, give --positive={shlex.quote(other[:40])}"
+        )
+    return {"positive": chosen, "negative": other}
+
+
+def _sounds_negative(label: str, other: str) -> bool:
+    negates = re.fullmatch(rf"(non|un|in)[-_ ]?{re.escape(other)}", label)
+    return bool(negates or _SOUNDS_NEGATIVE.fullmatch(label.replace("_", " ")))
 
 
 def _canonical(label: object) -> str:

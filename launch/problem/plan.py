@@ -4,19 +4,22 @@ import secrets
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from agent.arrays import Matrix, dense, is_dense
+from agent.arrays import is_dense
 from agent.errors import InputError
 from agent.losses import depends_on_residual
-from agent.methods import check_pair, load_method
+from agent.methods import check_pair, load_method, newton
 from agent.problem.declared import MAX_FEATURES, Problem
+from agent.problem.findings import Findings
+from agent.problem.model import cautions_about
 from agent.problem.plugins import is_own, load_loss
+from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remark, Remarks
 from agent.problem.scaling import Scaling
 from agent.problem.settings import MethodSettings, ObjectiveSettings
@@ -30,12 +33,12 @@ from launch.problem import feasibility, sites
 from launch.problem.conditions import Conditions, conditions_of
 from launch.problem.declaration import Declaration
 from launch.problem.defaults import with_defaults
-from launch.problem.exposure import exposure_warning
+from launch.problem.exposure import warn_of_exposure
 from launch.problem.idle_options import idle_options
-from launch.problem.labels import NO_BASELINE, encode_labels
+from launch.problem.labels import encode_labels
 from launch.problem.network import add_transitions, names_of
 from launch.problem.python_inputs import Inputs
-from launch.problem.rescaling import intercept_kind, rescale
+from launch.problem.rescaling import intercept_kind, pooled_scaler, rescale
 from launch.problem.spot_checks import Patience, try_loss, try_objective, try_penalty
 from launch.problem.step_sizes import natural_size, smoothness
 from launch.settings import Settings, fixed_settings
@@ -71,7 +74,9 @@ def build(
     settings = with_defaults(settings, own, transitions is not None)
     remarks += map(Remark, idle_options(settings))
     loss, seed = load_loss(settings.objective.loss), settings.solving.seed
-    read: Any = partial(read_data, settings=settings.table, loss=loss, remarks=remarks)
+    read: Any = partial(
+        read_data, settings=settings.table, loss=loss, remarks=remarks, positive=settings.model.positive
+    )
     if settings.objective.objective:
         read = partial(read_objective_folder, features=settings.generated.features, remarks=remarks)
     network, graph, tables = sites.place_tables(settings.network, settings.table, seed, read, remarks, tables, graph)
@@ -86,7 +91,7 @@ def build(
     if settings.objective.objective:
         declared = _declare_objective(settings.objective, tables, remarks, patience)
     else:
-        declared = _declare(settings, tables, own, remarks, patience)
+        declared = _declare(settings, dict(zip(names_of(graph), tables, strict=True)), own, remarks, patience)
 
     given = sites.given_constraints(settings.model.constraints, constraints or {}, declared.features, names_of(graph))
     held = sites.held_constraints(tables, given, bool(declared.scaling.constant))
@@ -101,21 +106,18 @@ def build(
         **declared.digests(),
     )
     check_pair(settings.solving.method, problem, declared.features)
-    rows = dict(zip(names_of(graph), declared.rows, strict=True))
     if problem.is_plain and settings.solving.method == "newton" and sum(declared.rows) < problem.features:
         raise InputError(
             f"the data has {sum(declared.rows):,} rows for {problem.features:,} coefficients, "
             "so a fit with no penalty is not unique; give --l2 above 0"
         )
-    if own and (exposed := exposure_warning(settings.solving.method, problem, rows)):
-        remarks.warn(exposed)
     if problem.penalty:
         patience.check(problem.penalty, lambda: try_penalty(problem))
     if problem.penalty or is_own(problem.loss):
         problem = replace(problem, code=patience.check(problem.penalty or problem.loss, problem.behaviour))
     problem = feasibility.with_margin(held, problem, remarks) if held else problem
 
-    settings = replace(settings, solving=_fitted(settings.solving, problem, declared, shards))
+    settings = replace(settings, solving=_with_parameter(settings.solving, problem, shards))
     spec = conditions.allowed_for(make_spec(settings.solving, graph, problem, 0.0))
     declared = replace(declared, checksums=checksums, settings=fixed_settings(settings), agreed=spec.agreed())
     inputs = replace(inputs, constraints=given if constraints else None)
@@ -127,35 +129,57 @@ def make_spec(solving: MethodSettings, graph: nx.Graph, problem: Problem, link_d
     return Spec(**vars(solving), **network, run=secrets.token_hex(8), problem=problem)
 
 
-def _declare(settings: Settings, tables: list[Table], own: bool, remarks: Remarks, patience: Patience) -> Declaration:
-    """Encode the labels and scale the tables, in place, and say what they now mean."""
-    objective, model = settings.objective, settings.model
-    loss, features, rows = load_loss(objective.loss), tables[0].names, [len(table.y) for table in tables]
+def _declare(
+    settings: Settings, named: dict[str, Table], own: bool, remarks: Remarks, patience: Patience
+) -> Declaration:
+    """Encode the labels and scale the agents' tables, in place, and say what they now mean."""
+    objective, model, tables = settings.objective, settings.model, list(named.values())
+    loss, rows = load_loss(objective.loss), [len(table.y) for table in tables]
     if not sum(rows):
         raise InputError("the data has no rows left to fit; check the file and --drop-missing")
-    labels = encode_labels(tables, model.positive, whole=own) if loss.classifies else None
+    labels = encode_labels(tables, model.positive, remarks, whole=own) if loss.classifies else None
     for i, table in enumerate(tables):
         checked(replace(table.shard(), constraints=None), f"agent {i}'s data")
-    _check_not_tiny(tables, model.standardize)
+    recipe = _agreed_recipe(tables, model.standardize) if own else tables[0].recipe
     if objective.loss == "poisson" and model.intercept and not any(table.y.any() for table in tables):
         raise InputError("every count is 0, so no intercept is low enough; check --target")
-    if not (model.intercept or model.standardize) and any(len(found) > 1 for found in tables[0].levels.values()):
-        remarks.warn(NO_BASELINE)
     shifts = depends_on_residual(loss)
     if is_own(objective.loss):
         centres = not loss.classifies and (model.standardize or model.intercept)
         shifts = patience.check(objective.loss, lambda: try_loss(loss, tables, objective.loss, centres))
-    frees, sparse = load_method(settings.solving.method).frees, not all(is_dense(table.A) for table in tables)
-    intercept, evens = intercept_kind(model, objective.loss, frees, not sparse), frees and not objective.penalty
-    scaling = rescale(tables, model, objective, intercept, shifts, evens, remarks) if own else Scaling([], [])
+    sparse = not all(is_dense(table.A) for table in tables)
+    intercept = intercept_kind(settings, not sparse)
+    if own and settings.solving.method == "newton" and len(recipe.features) <= newton.MAX_FEATURES:
+        warn_of_exposure(named, len(recipe.features) + model.intercept, labels, remarks)
+    scaler = pooled_scaler(tables, settings, shifts, remarks) if own else None
+    remarks += (cautions := cautions_about(recipe, objective.loss, scaler))
 
     what = Path(settings.table.data).name if settings.table.data else "your data" if own else "the paper's problem"
-    weighted = ", weighted" * (tables[0].weights is not None)
-    shape = f"{sum(rows):,} rows, {len(features):,} {'sparse ' * sparse}features"
-    title = f"{what} ({shape}), {objective.loss} loss{weighted}, {_penalties(objective)}"
-    offset = "" if tables[0].offset is None else tables[0].offset_name
-    declared = Declaration(title, features, labels, scaling, intercept, sparse, remarks, rows)
-    return replace(declared, levels=tables[0].levels, offset=offset)
+    weighted = "" if tables[0].weights is None else ", weighted"
+    shape = f"{sum(rows):,} rows, {len(recipe.features):,} {'sparse ' if sparse else ''}features"
+    return Declaration(
+        title=f"{what} ({shape}), {objective.loss} loss{weighted}, {_penalties(objective)}",
+        recipe=recipe,
+        labels=labels,
+        scaling=rescale(tables, scaler, settings, intercept) if scaler else Scaling([], []),
+        intercept=intercept,
+        standardized=model.standardize,
+        cautions=cautions,
+        sparse=sparse,
+        remarks=remarks,
+        rows=rows,
+    )
+
+
+def _agreed_recipe(tables: list[Table], standardize: bool) -> Recipe:
+    """What a deployment's first round does, before any agent starts."""
+    fullest = next((table for table in tables if table.selected), tables[0])
+    offset = "" if fullest.offset is None else fullest.recipe.offset or "offset"
+    recipe = replace(fullest.recipe, features=tables[0].names, offset=offset)
+    findings = reduce(Findings.merged, (Findings.of(table.shard(), table.recipe) for table in tables))
+    if objection := findings.objection(recipe, standardize):
+        raise InputError(objection)
+    return findings.with_units(recipe)
 
 
 def _declare_objective(
@@ -164,7 +188,7 @@ def _declare_objective(
     for table in tables[:MOST_TRIED]:
         patience.check(objective.objective, partial(try_objective, objective.objective, table))
     title = f"{objective.objective} ({len(tables[0].names):,} features), {_penalties(objective)}"
-    return Declaration(title, tables[0].names, None, Scaling([], []), "none", False, remarks, [0] * len(tables))
+    return Declaration(title=title, recipe=tables[0].recipe, remarks=remarks, rows=[0] * len(tables))
 
 
 def _penalties(objective: ObjectiveSettings) -> str:
@@ -173,11 +197,9 @@ def _penalties(objective: ObjectiveSettings) -> str:
     return f"l1 = {l1}, l2 = {l2}" + f", {objective.penalty}" * bool(objective.penalty)
 
 
-def _fitted(solving: MethodSettings, problem: Problem, declared: Declaration, shards: list[Shard]) -> MethodSettings:
-    """Refuse what the method cannot do, and give its parameter a default."""
+def _with_parameter(solving: MethodSettings, problem: Problem, shards: list[Shard]) -> MethodSettings:
+    """With a default for the method's --step or --beta."""
     method = load_method(solving.method)
-    if solving.give_up and (why := declared.why_not_remove()):
-        raise InputError(f"--give-up cannot go with --intercept under --method {solving.method}: {why}")
     if not method.parameter or getattr(solving, method.parameter):
         return solving
     size = natural_size(method.parameter, smoothness(shards, problem), problem, len(shards))
@@ -194,22 +216,3 @@ def _check_size(engine: str, agents: int, features: int) -> None:
         )
     if agents * features > MAX_STATE:
         raise InputError(f"agents times features is over the limit of {MAX_STATE:,}; use fewer of either")
-
-
-def _largest(values: Matrix) -> float:
-    return float(abs(values).max())
-
-
-def _check_not_tiny(tables: list[Table], by_column: bool) -> None:
-    """Their squares would underflow, and take the certificate with them."""
-    full = [table for table in tables if len(table.y)]
-    if not by_column and all(_largest(part[:1]) >= 1e-50 for part in (full[0].A, full[0].y)):
-        return
-    columns = np.max([np.maximum(dense(t.A.max(axis=0)), -dense(t.A.min(axis=0))).ravel() for t in full], axis=0)
-    sizes = {"the target": max(np.abs(table.y).max() for table in full), "the data": columns.max()}
-    if by_column and columns.any():
-        least = np.where(columns > 0, columns, np.inf).argmin()
-        sizes[f'the column "{tables[0].names[least]}"'] = columns[least]
-    for what, size in sizes.items():
-        if 0 < size < 1e-50:
-            raise InputError(f"{what} has no number above {size:.3g}, and the limit is 1e-50; rescale it")

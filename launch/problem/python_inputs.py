@@ -1,5 +1,6 @@
 """What Python hands over in memory goes into the run's folder as files, so that run.toml repeats the run."""
 
+import json
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -7,13 +8,21 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from agent.problem.levels import write_levels
 from agent.problem.shard import Constraints, shard_arrays
-from launch.data.table import Table, positions
+from launch.data.table import Table, unnamed
 from launch.problem.network import chances_of
 from launch.settings import Settings
 
-APPLIED = ("columns", "drop", "categorical", "levels", "weights", "offset")  # to the tables, before they are stored
+APPLIED = (
+    "columns",
+    "drop",
+    "categorical",
+    "levels",
+    "reference",
+    "missing",
+    "weights",
+    "offset",
+)  # to the tables, before they are stored
 
 
 @dataclass(frozen=True)
@@ -37,14 +46,8 @@ class Inputs:
             (folder / "data").mkdir()
             for i, table in enumerate(self.tables):
                 arrays = shard_arrays(replace(table.shard(), constraints=None))
-                if levels := {
-                    name: found for name, found in table.levels.items() if len(found) > 1 and "=" not in name
-                }:
-                    arrays["levels"] = write_levels(levels)
-                if table.offset is not None:
-                    arrays["offset_name"] = table.offset_name
-                if table.named or table.names != positions(len(table.names)):
-                    arrays["features"] = table.names
+                if table.recipe != unnamed(len(table.names)):
+                    arrays |= {"features": table.names, "recipe": json.dumps(table.recipe.table())}
                 np.savez(folder / "data" / f"shard-{i}.npz", **arrays)
             settings = settings.changed(data=str(folder / "data"), **dict.fromkeys(APPLIED))
         if held := self.constraints:

@@ -1,76 +1,65 @@
-"""--standardize and --intercept under a launcher, which has everyone's rows and can warn of what it sees."""
+"""--standardize and --intercept under a launcher, which has everyone's rows and so scales them before agents start."""
 
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
 from agent.arrays import Vector, row_norms
+from agent.errors import InputError
+from agent.methods import load_method
 from agent.problem.moments import Moments
-from agent.problem.plugins import load_loss
-from agent.problem.remarks import Remarks, listing
-from agent.problem.scaling import Scaler, Scaling, constant_for, with_constant
-from agent.problem.settings import ObjectiveSettings
+from agent.problem.remarks import Remarks
+from agent.problem.scaling import Scaler, Scaling, constant_for, set_constant
 from launch.data.table import Table
-from launch.settings import ModelSettings
+from launch.problem.declaration import NO_REMOVAL
+from launch.settings import Settings
 
 WARN_AT_RATIO = 1000.0  # of the largest column to the smallest
-FAINT = 2e-7  # a column whose deviation is within this much of its size may differ by the rounding of float32
 
 
-def intercept_kind(settings: ModelSettings, loss: str, frees: bool, dense: bool) -> str:
-    """As a `Declaration` has it. `frees` says whether the method can move an entry that has no penalty."""
-    if not settings.intercept:
+def intercept_kind(settings: Settings, dense: bool) -> str:
+    """As a `Model` has it."""
+    solving = settings.solving
+    if not settings.model.intercept:
         return "none"
-    return "free" if frees else "centred" if loss == "squared" and dense else "charged"
+    if load_method(solving.method).frees:
+        return "free"
+    if settings.objective.loss != "squared" or not dense:
+        return "charged"
+    if solving.give_up:
+        raise InputError(f"--give-up cannot go with --intercept under --method {solving.method}: {NO_REMOVAL}")
+    return "centred"
 
 
-def rescale(
-    tables: list[Table],
-    settings: ModelSettings,
-    objective: ObjectiveSettings,
-    intercept: str,
-    shifts: bool,
-    evens: bool,
-    remarks: Remarks,
-) -> Scaling:
-    """Replace each table's A and y. `shifts` says whether the loss depends on u − y alone, and `evens`
-    whether the method copes with columns of any size.
-    """
-    if evens and not (settings.standardize or settings.intercept):
-        return Scaling([], [])
+def pooled_scaler(tables: list[Table], settings: Settings, shifts: bool, remarks: Remarks) -> Scaler | None:
+    """None if the data is to be fitted as it is. `shifts` says whether the loss depends on u − y alone."""
+    model = settings.model
+    takes_any_sizes = load_method(settings.solving.method).frees and not settings.objective.penalty
+    scales = model.standardize or model.intercept
+    if takes_any_sizes and not scales:
+        return None
     moments = reduce(Moments.merged, (Moments.of(table.shard()) for table in tables))
-    scaler = Scaler(moments, settings.standardize, settings.intercept, shifts)
-    if not (settings.standardize or evens) and scaler.dense:
+    scaler = Scaler(moments, model.standardize, model.intercept, shifts)
+    if not (model.standardize or takes_any_sizes) and scaler.dense:
         _warn_of_scale(scaler.spread if scaler.centres else scaler.size, tables[0].names, remarks)
-    if not (settings.standardize or settings.intercept):
-        return Scaling([], [])
-    _remark(scaler, tables[0].names, settings, remarks)
-    if scaler.centres and not (shifts or settings.intercept or load_loss(objective.loss).classifies):
-        remarks.warn(f"the target is not centred, as {objective.loss} is no function of u − y; add --intercept")
+    return scaler if scales else None
+
+
+def rescale(tables: list[Table], scaler: Scaler, settings: Settings, intercept: str) -> Scaling:
+    """Replace each table's A and y."""
+    has_column, constant = intercept in ("free", "charged"), 0.0
     for table in tables:
-        table.A, table.y = scaler.scaled(table.A, intercept in ("free", "charged")), table.y - scaler.offset
-    longest = max(float(row_norms(table.A).max(initial=0.0)) for table in tables) if intercept == "free" else 0.0
-    constant = constant_for(intercept, objective, longest)
-    for table in tables:
-        table.A = with_constant(table.A, constant)
+        shard = scaler.scaled(replace(table.shard(), constraints=None), has_column)
+        table.A, table.y = shard.A, shard.y
+        if has_column:
+            set_constant(table.A, 0.0)  # so that the rows' lengths are without it
+    if has_column:
+        longest = max(float(row_norms(table.A).max(initial=0.0)) for table in tables)
+        constant = constant_for(intercept, settings.objective, longest)
+        for table in tables:
+            set_constant(table.A, constant)
     return scaler.scaling(constant)
-
-
-def _remark(scaler: Scaler, names: list[str], settings: ModelSettings, remarks: Remarks) -> None:
-    spread, size, rounded = scaler.spread, scaler.size, scaler.rounded
-    if settings.standardize and not scaler.dense and not settings.intercept:
-        remarks.warn("sparse data is scaled but not centred, nor is its target; --intercept makes up for that")
-    if flat := _named(names, (spread == 0) & ~rounded & (scaler.dense or size > 0)):
-        remarks.note(f"{flat}: the same in every row, so it explains nothing that an intercept does not")
-    if rounded.any():
-        remarks.warn(f"{_named(names, rounded)}: the same in every row to 13 digits, so it is taken as constant")
-    if settings.standardize and (faint := _named(names, (spread > 0) & (spread < FAINT * size))):
-        remarks.warn(f"{faint}: varies only past its seventh digit; if that is rounding, --drop it")
-
-
-def _named(names: list[str], chosen: np.ndarray) -> str:
-    found = [names[i] for i in np.flatnonzero(chosen)]
-    return f"column{'s' * (len(found) > 1)} {listing(found)}" if found else ""
 
 
 def _warn_of_scale(size: Vector, names: list[str], remarks: Remarks) -> None:

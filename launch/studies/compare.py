@@ -61,7 +61,7 @@ class Study:
     def remarks(self) -> list[Remark]:
         """On the input. Those on options with no effect are of the plan's stand-in method, and so do not hold."""
         declared = [cell.plan.declared for cell in self.cells]
-        said = [remark for one in declared for remark in (*one.remarks, *map(Remark, one.caveats([])))]
+        said = [remark for one in declared for remark in (*one.remarks, *map(Remark, one.caveats()))]
         said = [remark for remark in said if "under --method" not in remark.text and "newton lets" not in remark.text]
         used = {RIVALS[c].parameter if c in RIVALS else load_method(method_of(c)).parameter for c in self.curves}
         idle: list[str] = [name for name in ("step", "beta") if name in self.cells[0].given and name not in used]

@@ -14,14 +14,14 @@ from agent.objectives import Objective
 from agent.penalties import Regulariser
 from agent.problem.moments import Moments
 from agent.problem.plugins import load_loss
-from agent.problem.scaling import surveyed_shard
+from agent.problem.scaling import site_shard
 from agent.problem.shard import Constraints, Shard, pooled
 from agent.problem.spec import Spec
 from agent.protocol.messages import Outcome
 from agent.walks import Row
 from coordinator.reference import solve_pooled
 from launch.data.objective_arrays import objective_table
-from launch.data.table import Table, positions
+from launch.data.table import Table, unnamed
 from launch.engines.virtual_network import Simulation
 from launch.problem.conditions import Conditions
 from launch.problem.network import load_network
@@ -77,7 +77,7 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
         if loss.classifies:  # both classes at every agent, so that any may be removed
             y = np.where(y > min(y.max() - 1e-9, max(y.min(), 0)), 1.0, -1.0)
         y = np.ceil(np.exp(y)) if name == "poisson" else y
-        tables.append(table := Table("the storm", A * sizes, y, positions(p), named=False))
+        tables.append(table := Table("the storm", A * sizes, y, unnamed(p)))
         table.weights = beside.uniform(0.5, 2, rows) if weighted else None
         table.offset = beside.normal(0, 0.3, rows) if shifted else None
     if rng.random() < 0.04 and not newton:
@@ -126,8 +126,8 @@ def with_survey(spec: Spec, shards: list[Shard], standardize: bool) -> tuple[Spe
     if not problem.prepare or problem.constraints:
         return spec, shards, shards
     raw = [replace(shard, A=shard.A[:, :p] + 3) for shard in shards]
-    survey = Moments.of(pooled(raw)).packed()
-    return replace(spec, problem=problem), raw, [surveyed_shard(shard, problem, survey) for shard in raw]
+    moments = Moments.of(pooled(raw))
+    return replace(spec, problem=problem), raw, [site_shard(shard, problem, moments) for shard in raw]
 
 
 def _calm_run(shards: list[Shard], spec: Spec) -> Outcome:

@@ -70,7 +70,7 @@ def about(result: dict[str, Any]) -> list[str]:
     facts += [f"deviance {result['deviance']:.6g}"] if result["deviance"] is not None else []
     if zeros := len(result["features"]) - np.count_nonzero(result["coefficients"]):
         facts.append(f"{zeros:,} of {len(result['features']):,} features have a coefficient of 0")
-    said = [*result.get("warnings", ()), *[", ".join(facts)] * bool(facts)]
+    said = [*(f"warning: {text}" for text in result.get("warnings", ())), *[", ".join(facts)] * bool(facts)]
     if result.get("target"):
         said.append(f'the target is "{result["target"]}"')
     if labels := result.get("labels"):

@@ -5,6 +5,8 @@ from collections import Counter
 from typing import Any
 
 from agent.methods import proves
+from agent.problem.recipe import ROLES
+from agent.problem.remarks import Remark
 from coordinator.trace import Row, read_rows
 from launch.folder.result import current_result, summarise
 from launch.folder.run_folder import RunFolder, read_events
@@ -31,7 +33,7 @@ def describe(folder: RunFolder) -> dict[str, Any]:
         "name": folder.path.name,
         "proves": proves(folder.spec),
         "title": folder.declared.title,
-        "notes": [*map(str, folder.declared.remarks), *folder.declared.caveats(result["left_out"] if result else [])],
+        "notes": _notes(folder, result),
         "settings": _settings(folder),
         "method": folder.spec.method,
         "walk": folder.spec.walk,
@@ -60,14 +62,14 @@ def describe_site(folder: SiteFolder) -> dict[str, Any]:
     found = read_events(folder.events)[-MOST_EVENTS:]
     told = {"method": spec.method, "walk": spec.walk, "loss": spec.problem.loss, "l1": spec.problem.l1}
     told |= {"l2": spec.problem.l2} | {name: value for name, value in spec.agreed().items() if name in OPTIONS}
-    told |= {"target": spec.problem.target, "weights": folder.config.weights, "offset": folder.config.offset}
+    told |= {role: getattr(spec.recipe, role) for role in ROLES} | {"missing": ",".join(spec.recipe.missing)}
     told |= {"features": "", "positive": "", "levels": " ".join(spec.problem.levels)}
     return {
         "name": folder.path.name,
         "site": True,
         "proves": proves(spec),
         "title": f"agent {ids[0]} of {spec.agents}, {spec.problem.objective or spec.problem.loss + ' loss'}",
-        "notes": [],
+        "notes": result.get("notes", []) if result else [],
         "settings": {
             name: str(value)[:200]
             for name, value in (told | dict.fromkeys(spec.problem.prepare, True)).items()
@@ -88,6 +90,12 @@ def describe_site(folder: SiteFolder) -> dict[str, Any]:
         "tree": [],
         "events": [{**event, "at": round(event["time"] - found[0]["time"], 4)} for event in found],
     }
+
+
+def _notes(folder: RunFolder, result: dict[str, Any] | None) -> list[str]:
+    declared = folder.declared
+    caveats = result.get("notes", []) if result else declared.caveats()
+    return [*map(str, declared.remarks), *(text for text in caveats if Remark(text) not in declared.remarks)]
 
 
 def _settings(folder: RunFolder) -> dict[str, str]:

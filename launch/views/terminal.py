@@ -9,6 +9,7 @@ import time
 from typing import Any, TextIO
 
 from agent.methods import load_method, proves
+from agent.problem.remarks import Remark
 from agent.runtime.journal import printable
 from launch.folder.logs import Tail
 from launch.folder.run_folder import RunFolder
@@ -132,7 +133,8 @@ class Display:
         self.say(f"  true error       {number(result['relative_error'])}")
         if result["violation"]:
             self.say(f"  violation        {number(result['violation'])}")
-        for note in filter(None, [*result["notes"], wave_advice(self._folder.spec, self._folder.neighbours)]):
+        unsaid = [note for note in result["notes"] if Remark(note) not in self._folder.declared.remarks]
+        for note in filter(None, [*unsaid, wave_advice(self._folder.spec, self._folder.neighbours)]):
             self.say(f"  note             {note}")
         for agent, text in sorted(self._folder.cannot_save().items())[:3]:
             self.say(f"  warning          {self._folder.label(agent)}: {text}")

@@ -198,13 +198,13 @@ def test_three_sites_with_one_killed_on_the_way_give_the_pooled_model(tmp_path, 
     assert here("report", "--run", homes[2]).returncode == 0 and "arm=b" in (homes[2] / "report.html").read_text()
 
 
-def test_words_need_agreed_levels_and_an_offset_must_be_at_every_site(pair):
+def test_words_should_have_agreed_levels_and_an_offset_must_be_at_every_site(pair):
     homes = pair(["a,t,y\n5,1,2\n2,3,1\n"] * 2, sites=[("--offset", "t"), ("--drop", "t")])
     said, *statuses = run_both(homes)
     assert statuses == [2, 2] and "beside is ['offset'] here and [] there" in said
     (homes[1] / "ours.csv").write_text("a,y\nlow dose,2\nhigh,1\n")
     assert (
-        "--levels 'a=high,low dose'" in here("site", homes[1], "--data", homes[1] / "ours.csv", "--target", "y").stderr
+        "--levels 'a=high,low dose'" in here("site", homes[1], "--data", homes[1] / "ours.csv", "--target", "y").stdout
     )
 
 
@@ -222,7 +222,7 @@ def test_a_stale_key_is_named_at_both_terminals_and_a_fresh_copy_mends_it(pair):
     [
         (["--lower", "1", "--upper", "0"], "--lower is above --upper"),
         (["--lower", "1,2", "--upper", "3,4,5"], "one for each of 3"),
-        (["--config", "positive = 'yes'"], "deploy cannot take --positive"),
+        (["--config", "constraints = 'c.csv'"], "deploy cannot take --constraints"),
         (["--levels", "arm=a"], "COLUMN=A,B,C"),
     ],
 )

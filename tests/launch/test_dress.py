@@ -41,7 +41,7 @@ def test_a_table_in_any_dress(tmp_path):
             refused += 1
             continue
         found = {name.lower(): column.tolist() for name, column in zip(table.names, table.A.T, strict=True)}
-        ((reference, *_),) = table.levels.values()
+        ((reference, *_),) = table.recipe.levels.values()
         dummies = {f"town={town}": [row[1] == town for row in rows] for town in towns if town != reference.lower()}
         assert found == {"grösse": [row[0] for row in rows], "body mass": [row[2] for row in rows], **dummies}, seed
         assert table.y.tolist() == [row[3] for row in rows], seed

@@ -184,7 +184,7 @@ class Member(Protocol):
         elif type(answer) is not Up:
             self.calls.clear()
             self._answer(job, Progress(job.call, BROKEN, 0.0), now)
-        elif parts.merge(job.part, answer.part, self._kind):
+        elif parts.merge(job.part, answer.part, self._kind, self.spec.problem):
             job.count += answer.size
         else:
             self._conclude(Verdict(False, "the sites hold more than two classes between them"), NOBODY, now)

@@ -10,8 +10,9 @@ import numpy as np
 
 from agent.methods import Method
 from agent.methods.token import CANDIDATE, COMMON_ROWS, GATHERED, OPENING, TOTAL, Token
+from agent.problem import survey
 from agent.problem.agents import NOBODY, Agents
-from agent.problem.moments import Moments
+from agent.problem.declared import Problem
 from agent.protocol.rounds import clear_sums
 
 SENT_ROWS = 2  # ḡ's portion, and x̂ on the way down or S on the way up; then the method's own
@@ -50,7 +51,7 @@ def whole(part: Token, portion: float, removed: Agents) -> Token:
     return token
 
 
-def merge(part: Token, child: Token, kind: type[Method]) -> bool:
+def merge(part: Token, child: Token, kind: type[Method], problem: Problem) -> bool:
     """`child` is as it came up. Return False if the two have seen different negative classes."""
     part.vectors[_UP] += child.vectors[:SENT_ROWS]
     for name in _SUMS:
@@ -63,9 +64,8 @@ def merge(part: Token, child: Token, kind: type[Method]) -> bool:
         part.best = math.inf
     if part.weight:
         kind.merge(part, child, child.vectors[SENT_ROWS:])
-    elif len(child.survey):
-        theirs = Moments.unpacked(child.survey)
-        part.survey = (Moments.unpacked(part.survey).merged(theirs) if len(part.survey) else theirs).packed()
+    else:
+        part.survey = survey.merged(part.survey, child.survey, problem)
     part.negative = part.negative or child.negative
     return child.negative in (0, part.negative)
 

@@ -2,15 +2,19 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
+from agent.errors import InputError
+from agent.problem.remarks import listing
 from launch.data.sheets.numbers import MISSING
 from launch.data.sheets.sheet import Words
 from topologies.names import folded
 from topologies.text.cells import looks_numeric
 
+GAP, UNSEEN = -1, -2
 MAX_LEVELS = 1000
 MOST_SPELLINGS = 5 * MAX_LEVELS
 _MONTH = r"(jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
@@ -33,7 +37,9 @@ def spelling_counts(columns: list[tuple[Words, np.ndarray]]) -> Counter[str]:
     counts: Counter[str] = Counter()
     for (codes, spellings), rows in columns:
         found = np.bincount(codes[rows] + 1, minlength=len(spellings) + 1)[1:].tolist()
-        counts.update({word: n for word, n in zip(spellings, found, strict=True) if n})
+        for word, count in zip(spellings, found, strict=True):
+            if count:
+                counts[word] += count
     return counts
 
 
@@ -85,13 +91,27 @@ def level_key(word: str) -> str:
     return word if _is_code(word) else folded(word)
 
 
-def levels_of(counts: Counter[str]) -> tuple[list[str], list[list[str]]]:
-    """(the levels, sorted, each in its commonest spelling; the groups of spellings that were merged)."""
+def levels_of(counts: Counter[str], declared: Collection[str] = ()) -> tuple[list[str], list[list[str]]]:
+    """(the levels, sorted, each in its commonest spelling; the groups of spellings that were merged).
+
+    Those that are `declared` are never merged with each other.
+    """
     groups: dict[str, list[str]] = {}
     for word in sorted(counts, key=lambda word: (-counts[word], word)):
         groups.setdefault(level_key(word), []).append(word)
-    levels = [re.sub(r"^(-?[0-9]+)[.,]0+$", r"\1", words[0]) for words in groups.values()]
-    return sorted_levels(levels), [words for words in groups.values() if len(words) > 1]
+    levels: list[str] = []
+    merged = []
+    for words in groups.values():
+        apart = {plain(word) for word in words if word in declared}
+        levels += apart or [plain(words[0])]
+        if len(words) > 1 >= len(apart):
+            merged.append(words)
+    return sorted_levels(levels), merged
+
+
+def plain(word: str) -> str:
+    """A whole number without the zeros after its point."""
+    return re.sub(r"^(-?[0-9]+)[.,]0+$", r"\1", word)
 
 
 def sorted_levels(levels: list[str]) -> list[str]:
@@ -101,11 +121,34 @@ def sorted_levels(levels: list[str]) -> list[str]:
         return sorted(levels)
 
 
-def level_codes(words: Words, levels: list[str]) -> np.ndarray:
-    """Each row's place among the levels, or -1."""
-    place = {level_key(level): i for i, level in enumerate(levels)}
-    return np.array([*(place.get(level_key(word), -1) for word in words.spellings), -1], dtype=np.intc)[words.codes]
+def level_codes(words: Words, levels: list[str], marks: list[str]) -> np.ndarray:
+    """What each row's cell means: its place among the levels, GAP or UNSEEN. `marks` are the user's for a gap."""
+    exact, marked = {level: i for i, level in enumerate(levels)}, set(map(level_key, marks))
+    loose: dict[str, int] = {}
+    for level, i in exact.items():
+        loose[level_key(level)] = UNSEEN if level_key(level) in loose else i
+
+    def meaning(word: str) -> int:
+        if (found := exact.get(word, exact.get(plain(word)))) is not None:
+            return found
+        key = level_key(word)
+        return GAP if key in marked else loose.get(key, GAP if is_missing(word) else UNSEEN)
+
+    return np.array([*map(meaning, words.spellings), UNSEEN], dtype=np.intc)[words.codes]
 
 
-def indicator_names(column: str, levels: list[str]) -> list[str]:
-    return [f"{column}={level}" for level in levels[1:]]
+def reference_first(column: str, levels: list[str], wanted: str | None) -> list[str]:
+    if wanted is None:
+        return levels
+    (place,) = level_codes(Words(np.zeros(1, np.intc), [wanted]), levels, [])
+    if place < 0:
+        raise InputError(
+            f'--reference: the column "{column[:40]}" has no level "{wanted[:40]}"; choose one of {listing(levels)}, '
+            "or list them all with --levels"
+        )
+    return [levels[place], *levels[:place], *levels[place + 1 :]]
+
+
+def declared_levels(listed: list[str]) -> list[str]:
+    """Those of --levels."""
+    return levels_of(Counter(listed), listed)[0]

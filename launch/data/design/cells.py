@@ -1,94 +1,92 @@
-"""Checks on the cells of the columns in use: gaps, doubtful marks, units and sizes."""
+"""Applying a recipe: what each cell means, and the matrix that they make. A launcher, a site and `predict` share it."""
+
+import contextlib
 
 import numpy as np
 
 from agent.errors import InputError
-from agent.problem.remarks import Remarks, listing
-from launch.data.design.categories import is_missing, level_codes
+from agent.problem.recipe import Recipe, indicator_names
+from agent.problem.remarks import listing
+from launch.data.design.categories import GAP, UNSEEN, level_codes
 from launch.data.design.choice import Choice
-from launch.data.sheets.numbers import UNITS, Kind
+from launch.data.sheets.numbers import Kind
 
 LARGEST = 1e50
+MAX_ENTRIES = 2_500_000_000  # rows times features, which is 20 GB
+BLOCK_ENTRIES = 1_000_000
 
 
-def gaps_in(choice: Choice, column: int) -> np.ndarray:
-    """The rows in use that have no value there. A column that was read as words has one in any word."""
-    if column not in choice.words:
-        return choice.rows & np.isnan(choice.sheet.values[:, column])
-    codes, spellings = choice.words[column]
-    absent = [is_missing(word) and not (word == "-" and "+" in spellings) for word in spellings]
-    if column == choice.roles.get("split_by"):
-        absent = [gap and word != "NA" for gap, word in zip(absent, spellings, strict=True)]  # North America
-    return choice.rows & np.array([*absent, False])[codes]
+def mark_missing(choice: Choice, marks: list[str]) -> None:
+    """Those of the user's marks that are numbers match by value, so -9 matches -9.0."""
+    numbers = []
+    for mark in marks:
+        with contextlib.suppress(ValueError):
+            numbers.append(float(mark))
+    for column in {*choice.features.values(), *choice.roles.values()} if numbers else ():
+        choice.sheet.mark_missing(column, numbers)
 
 
-def refuse_negative(choice: Choice, role: str, what: str) -> None:
-    if (column := choice.roles.get(role)) is not None and (
-        below := choice.rows & (choice.sheet.values[:, column] < 0)
-    ).any():
-        raise InputError(
-            f"{choice.sheet.what_is_wrong(int(below.argmax()), column, 'is negative')}, which {what} cannot be"
-        )
+def numeric_columns(choice: Choice, recipe: Recipe, classifies: bool) -> dict[str, int]:
+    """The features and roles that are quantities, by their names in the recipe."""
+    roles = ("weights", "offset") if classifies else ("target", "weights", "offset")
+    features = {name: column for name, column in choice.features.items() if name not in recipe.levels}
+    return features | {getattr(recipe, role): choice.roles[role] for role in roles if role in choice.roles}
 
 
-def refuse_unseen(choice: Choice, column: int, levels: list[str], whose: str) -> None:
-    unseen = choice.rows & ~gaps_in(choice, column) & (level_codes(choice.words[column], levels) < 0)
-    if unseen.any():
-        what = choice.sheet.what_is_wrong(int(unseen.argmax()), column, "is a new level")
-        raise InputError(f"{what}; {whose} {listing(levels)}")
+def worded_columns(choice: Choice, recipe: Recipe) -> dict[int, list[str]]:
+    """Each category's levels, and the target's classes, by their columns."""
+    found = {choice.features[name]: levels for name, levels in recipe.levels.items() if name in choice.features}
+    return found | ({choice.roles["target"]: recipe.classes} if recipe.classes and "target" in choice.roles else {})
 
 
-def share_signs(columns: list[tuple[Choice, int]]) -> None:
-    """A dash is a gap, unless some site has a plus in that column."""
-    words = [choice.words[i].spellings for choice, i in columns if i in choice.words]
-    if any("+" in spellings for spellings in words):
-        for spellings in words:
-            spellings += ["+"] * ("+" not in spellings)
+def gaps(choice: Choice, recipe: Recipe) -> dict[int, np.ndarray]:
+    """The rows in use that have no value, for each column with any, from left to right."""
+    sheet, worded, found = choice.sheet, worded_columns(choice, recipe), {}
+    choice.read_words(worded)
+    for column in sorted({*choice.features.values(), *choice.roles.values()}):
+        if column in worded:
+            lacking = level_codes(choice.words[column], worded[column], recipe.missing) == GAP
+        elif column == choice.roles.get("split_by") and column != choice.roles["target"]:
+            lacking = level_codes(choice.words[column], ["NA"], recipe.missing) == GAP  # North America
+        elif column in sheet.kinds:
+            lacking = np.isnan(sheet.values[:, column])
+        else:
+            continue
+        if (lacking := lacking & choice.rows).any():
+            found[column] = lacking
+    return found
 
 
-def check_numbers(choices: list[Choice], columns: list[list[int]], remarks: Remarks, marks_given: bool) -> None:
-    """`columns` has each site's numeric ones, in one order."""
-    guessed = next((choice for choice in choices if choice.sheet.marks.guessed), None)
-    if guessed and (other := next((choice for choice in choices if choice.sheet.marks.decimal == ","), None)):
-        raise InputError(
-            f"{other.sheet.source} has decimal commas, so the points in {guessed.sheet.source} could be for decimals "
-            "or thousands; use --decimal comma, or save all the files alike"
-        )
-    for choice, own in zip(choices, columns, strict=True):
-        sheet = choice.sheet
-        sizes = np.maximum(np.fmax.reduce(sheet.values, initial=0), -np.fmin.reduce(sheet.values, initial=0))
-        for column in own:
-            if sizes[column] >= LARGEST and (huge := choice.rows & (abs(sheet.values[:, column]) >= LARGEST)).any():
-                what = sheet.what_is_wrong(int(huge.argmax()), column, f"is beyond the limit of {LARGEST:g}")
-                raise InputError(f"{what}; correct it, or rescale the column")
-            if (
-                column in sheet.kinds
-                and not marks_given
-                and (odd := choice.rows & sheet.has(column, Kind.DOUBTFUL)).any()
-            ):
-                fix = f'the decimal mark seems to be "{sheet.marks.decimal}", so correct the cell or set --decimal'
-                raise sheet.fault(int(odd.argmax()), column, fix)
-    units: dict[str, list[str]] = {}
-    for same in zip(*columns, strict=True):
-        placed = list(zip(choices, same, strict=True))
-        if any(i in choice.sheet.kinds for choice, i in placed) and (unit := _one_unit(placed)):
-            units.setdefault(unit, []).append(choices[0].sheet.names[same[0]])
-    for unit, names in units.items():
-        remarks.note(f"{listing(names)}: read as numbers in {unit}" + ", so 3% is 3" * (unit == "%"))
+def check_numbers(choice: Choice, columns: list[int], marks_given: bool) -> None:
+    """Refuse those that are too large, or whose decimal mark is in doubt."""
+    sheet = choice.sheet
+    sizes = np.maximum(np.fmax.reduce(sheet.values, initial=0), -np.fmin.reduce(sheet.values, initial=0))
+    for column in columns:
+        if sizes[column] >= LARGEST and (huge := choice.rows & (abs(sheet.values[:, column]) >= LARGEST)).any():
+            what = sheet.what_is_wrong(int(huge.argmax()), column, f"is beyond the limit of {LARGEST:g}")
+            raise InputError(f"{what}; correct it, or rescale the column")
+        if column in sheet.kinds and not marks_given and (odd := choice.rows & sheet.has(column, Kind.DOUBTFUL)).any():
+            fix = f'the decimal mark seems to be "{sheet.marks.decimal}", so correct the cell or set --decimal'
+            raise sheet.fault(int(odd.argmax()), column, fix)
 
 
-def _one_unit(columns: list[tuple[Choice, int]]) -> str:
-    """A bare number beside money is money; beside per cent, it could be a fraction."""
-    first: dict[str, tuple[Choice, int, int]] = {}
-    for choice, column in columns:
-        kinds = choice.sheet.kinds.get(column, np.zeros(len(choice.rows), np.uint8))
-        counted = choice.rows & (np.nan_to_num(choice.sheet.values[:, column]) != 0)
-        for kind in np.unique(kinds[counted]).tolist():
-            unit = UNITS[kind - Kind.UNIT] if kind >= Kind.UNIT else ""
-            first.setdefault(unit, (choice, int((counted & (kinds == kind)).argmax()), column))
-    if "%" not in first:
-        first.pop("", None)
-    if len(first) > 1:
-        a, b = (f'"{c.sheet.cell(row, i)}" ({c.sheet.where(row, i)})' for c, row, i in list(first.values())[:2])
-        raise InputError(f"{a} and {b} are in different units; write the column in one")
-    return next(iter(first), "")
+def matrix(choice: Choice, recipe: Recipe, whose_levels: str) -> np.ndarray:
+    """Of the rows in use, which have no gaps. A new level is refused, and `whose_levels` leads into the known ones."""
+    rows, places = np.flatnonzero(choice.rows), {name: place for place, name in enumerate(recipe.features)}
+    if len(rows) * len(places) > MAX_ENTRIES:
+        raise InputError(f"rows times features is over the limit of {MAX_ENTRIES:,}; use fewer columns or levels")
+    A, numeric = np.zeros((len(rows), len(places))), recipe.numeric
+    to, columns = (np.array([side[name] for name in numeric], dtype=np.intp) for side in (places, choice.features))
+    step = max(1, BLOCK_ENTRIES // len(choice.sheet.names))
+    for first in range(0, len(rows), step):
+        A[first : first + step, to] = choice.sheet.values[rows[first : first + step]][:, columns]
+    for name, levels in recipe.levels.items():
+        if (column := choice.features.get(name)) is None:  # `predict` does not need one that has a single level
+            continue
+        codes = level_codes(choice.words[column], levels, recipe.missing)[rows]
+        if (unseen := codes == UNSEEN).any():
+            what = choice.sheet.what_is_wrong(int(rows[unseen.argmax()]), column, "is a new level")
+            raise InputError(f"{what}; {whose_levels} {listing(levels)}")
+        indicators = np.array([places[indicator] for indicator in indicator_names(name, levels)], dtype=np.intp)
+        A[np.flatnonzero(codes > 0), indicators[codes[codes > 0] - 1]] = 1.0
+    return A

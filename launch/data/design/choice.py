@@ -3,17 +3,21 @@
 import re
 import shlex
 from collections import Counter
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from agent.errors import InputError
-from agent.problem.levels import read_levels
+from agent.problem.levels import read_levels, read_references
 from agent.problem.options import flag
 from agent.problem.remarks import Remarks, listing
+from launch.data.design.categories import MOST_SPELLINGS, level_codes
 from launch.data.design.totals import data_rows
+from launch.data.sheets.numbers import Kind
 from launch.data.sheets.sheet import Sheet, Words
-from launch.data.table import chosen_features, find_column
+from launch.data.table import chosen_features, droppable, find_column
 from launch.settings import TableSettings
 from topologies.names import folded
 
@@ -29,9 +33,11 @@ class Choice:
     rows: np.ndarray  # whether each is used
     roles: dict[str, int]  # the column for each of ROLES that has one
     features: dict[str, int]  # by a name that is the same at every site
-    forced: set[str]  # the features that --categorical or --levels names
     words: dict[int, Words] = field(default_factory=dict)  # for the columns that have been read as written
-    fixed: dict[str, list[str]] = field(default_factory=dict)  # the levels that --levels gives
+    # What the options say of some columns.
+    forced: set[int] = field(default_factory=set)  # to be categories
+    levels: dict[int, list[str]] = field(default_factory=dict)
+    references: dict[int, str] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -40,10 +46,24 @@ class Choice:
     def numbers(self, column: int) -> np.ndarray:
         return self.sheet.values[self.rows, column]
 
+    def read_words(self, columns: Iterable[int], most: int = MOST_SPELLINGS) -> None:
+        """It takes a pass over the file, so ask for all at once."""
+        unread = [column for column in columns if column not in self.words]
+        self.words |= zip(unread, self.sheet.words(unread, most), strict=True)
 
-def choose(sheets: list[Sheet], settings: TableSettings, remarks: Remarks) -> list[Choice]:
-    """All have the same features, in the first one's order."""
-    choices = [_choose(sheet, _for_one(sheet, sheets, settings), remarks) for sheet in sheets]
+
+def choose(sheets: list[Sheet], settings: TableSettings, remarks: Remarks, may_lack: Collection[str]) -> list[Choice]:
+    """All have the same features, in the first one's order and under its names."""
+    present = {folded(name) for sheet in sheets for name in sheet.names} if settings.drop else set()
+    optional = [name for name in settings.drop or () if folded(name) in present or name in may_lack]
+    if absent := [name for name in optional if folded(name) not in present and not name.isdigit()]:
+        remarks.warn(f"--drop has no effect on {listing(absent)}, as this table has no such column")
+    choices = []
+    for sheet in sheets:
+        try:
+            choices.append(_choose(sheet, droppable(settings, sheet.names, optional), remarks))
+        except InputError as error:
+            raise InputError(f"{error}{sheet.advice}") from None
     first = choices[0]
     for other in choices[1:]:
         a, b = first.sheet, other.sheet
@@ -63,8 +83,9 @@ def choose(sheets: list[Sheet], settings: TableSettings, remarks: Remarks) -> li
             f"{listing([c.sheet.names[i] for c, i in odd.values()])}; "
             f"rename them, or use {with_more('drop', list(odd.values()), settings)}"
         )
-    for choice in choices[1:]:
-        choice.features = {key: choice.features[key] for key in first.features}
+    names = {key: first.sheet.names[i] for key, i in first.features.items()}
+    for choice in choices:
+        choice.features = {name: choice.features[key] for key, name in names.items()}
     return choices
 
 
@@ -79,54 +100,66 @@ def with_more(option: str, columns: list[tuple[Choice, int]], settings: TableSet
     return f"{flag(option)}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
 
 
-def _for_one(sheet: Sheet, sheets: list[Sheet], settings: TableSettings) -> TableSettings:
-    """A column to drop need not be at every site."""
-
-    def has(one: Sheet, name: str) -> bool:
-        return folded(name) in map(folded, one.names)
-
-    drop = [name for name in settings.drop or () if has(sheet, name) or not any(has(other, name) for other in sheets)]
-    return replace(settings, drop=drop)
-
-
 def _choose(sheet: Sheet, settings: TableSettings, remarks: Remarks) -> Choice:
     names, source = sheet.names, sheet.source
     if not settings.target:
         raise InputError(f"say which column of {source} to predict, with --target and one of {listing(names)}")
     given = {role: getattr(settings, role) for role in ROLES}
     roles = {role: find_column(name, names, flag(role), source) for role, name in given.items() if name}
-    forced = {find_column(name, names, "--categorical", source) for name in settings.categorical or ()}
-    fixed = {find_column(name, names, "--levels", source): v for name, v in read_levels(settings.levels or []).items()}
-    forced |= set(fixed)
     if roles.get("weights") == roles["target"] or roles.get("offset") == roles["target"]:
         raise InputError(f'"{settings.target}" is the target, so it cannot be the weights or the offset too')
-    if (site := roles.get("split_by")) in forced and site != roles["target"]:  # an effect for each site
-        taken = {i for role, i in roles.items() if role != "split_by"}
-    else:
-        taken = set(roles.values())
-    features = chosen_features(names, taken, settings, source)
-    listed = {find_column(name, names, "--columns", source) for name in settings.columns or ()}
-    for role, i in roles.items():
-        if role != "target" and i in listed & taken:
-            fix = with_more("categorical", [(Choice(sheet, np.ones(0), {}, {}, set()), i)], settings)
-            fix = f"{fix} gives each site an effect" if role == "split_by" else "a copy of the column would be one"
-            remarks.warn(f'"{names[i][:40]}" is taken by {flag(role)}, so it is no feature; {fix}')
-    choice = Choice(sheet, data_rows(sheet, remarks), roles, {}, set())
-    while not settings.columns and len(features) > 1 and features[0] not in forced:
-        if not _is_row_index(choice, features[0], settings):
-            break
-        index = features.pop(0)
-        shown = f'"{names[index][:40]}"' if names[index] else index + 1
-        remarks.note(f"column {shown} of {choice.name} is a row index, and is left out; --columns can keep it")
+    declared: dict[str, dict[str, Any]] = {
+        "--categorical": dict.fromkeys(settings.categorical or ()),
+        "--levels": read_levels(settings.levels or []),
+        "--reference": read_references(settings.reference or []),
+    }
+    said = {
+        option: {find_column(name, names, option, source): value for name, value in values.items()}
+        for option, values in declared.items()
+    }
+    choice = Choice(sheet, np.ones(len(sheet), dtype=bool), roles, {})
+    choice.forced, choice.levels, choice.references = set().union(*said.values()), said["--levels"], said["--reference"]
+    choice.rows = data_rows(sheet, remarks, _has_declared_level(choice))
+    features = _features(choice, settings, remarks)
+    for option, columns in said.items():
+        if idle := [names[i] for i in columns if i not in features]:
+            remarks.warn(f"{option} has no effect on {listing(idle)}, which is not among the features")
     keys = [folded(names[i]) for i in features]
     counts = Counter(keys)
     for key, i in zip(keys, features, strict=True):
         if choice.features.setdefault(key if counts[key] == 1 else names[i], i) != i:
             fix = with_more("drop", [(choice, i)], settings)
             raise InputError(f'{source} has two columns named "{names[i]}"; rename one, or use {fix}')
-    choice.forced = {key for key, i in choice.features.items() if i in forced}
-    choice.fixed = {key: fixed[i] for key, i in choice.features.items() if i in fixed}
     return choice
+
+
+def _has_declared_level(choice: Choice) -> np.ndarray:
+    """The rows with a word such as "all" or "mean" that --levels lists. They are no totals."""
+    found = np.zeros(len(choice.sheet), dtype=bool)
+    for column, levels in choice.levels.items():
+        if (labelled := choice.sheet.has(column, Kind.TOTAL)).any():
+            choice.read_words([column])
+            found |= labelled & (level_codes(choice.words[column], levels, []) >= 0)
+    return found
+
+
+def _features(choice: Choice, settings: TableSettings, remarks: Remarks) -> list[int]:
+    sheet, names, site = choice.sheet, choice.sheet.names, choice.roles.get("split_by")
+    site_effect = site is not None and site in choice.forced and list(choice.roles.values()).count(site) == 1
+    taken = {i: flag(role) for role, i in choice.roles.items() if not (site_effect and i == site)}
+    if site_effect and settings.columns:
+        settings = replace(settings, columns=[*settings.columns, str(settings.split_by)])
+    features = chosen_features(names, taken, settings, sheet.source, remarks)
+    if settings.columns:
+        return features
+    indexes = [i for i in features if i in sheet.index and i not in choice.forced][: len(features) - 1]
+    features = [i for i in features if i not in indexes]
+    while len(features) > 1 and features[0] not in choice.forced and _is_row_index(choice, features[0], settings):
+        indexes.append(features.pop(0))
+    for index in indexes:
+        shown = f'"{names[index][:40]}"' if names[index] else index + 1
+        remarks.note(f"column {shown} of {choice.name} is a row index, and is left out; --columns can keep it")
+    return features
 
 
 def _is_row_index(choice: Choice, column: int, settings: TableSettings) -> bool:
@@ -159,7 +192,7 @@ def _leave_out_identifiers(choices: list[Choice], remarks: Remarks) -> None:
         k: c.sheet.names[i] for c in choices for k, i in c.features.items() if _IDENTIFIER.fullmatch(c.sheet.names[i])
     }
     for key, name in named.items():
-        holders = [choice for choice in choices if key in choice.features and key not in choice.forced]
+        holders = [choice for choice in choices if key in choice.features and choice.features[key] not in choice.forced]
         numbers = [choice.numbers(choice.features[key]) for choice in holders]
         if not holders or any(len(choice.features) == 1 for choice in holders):
             continue

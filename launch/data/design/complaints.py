@@ -19,6 +19,8 @@ class Complaints:
     to_drop: list[tuple[Choice, int]] = field(default_factory=list)
     could_be_categories: list[tuple[Choice, int]] = field(default_factory=list)
     has_gaps: bool = False
+    losses: list[str] = field(default_factory=list)  # what --drop-missing would skip, beyond a few rows
+    doubts: list[str] = field(default_factory=list)  # whether some gaps are gaps at all
 
     def of_column(self, choice: Choice, column: int, why: str, forcible: bool) -> None:
         name = choice.sheet.names[column]
@@ -27,14 +29,19 @@ class Complaints:
         self.to_drop.append((choice, column))
         self.could_be_categories += [(choice, column)] * forcible
 
-    def of_gap(self, choice: Choice, row: int, column: int) -> None:
-        wanted = "marks a missing value" if column in choice.words else "is not a number"
+    def of_gap(self, choice: Choice, row: int, column: int, is_mark: bool) -> None:
+        wanted = "marks a missing value" if is_mark else "is not a number"
         listed = len(self.lines) < MOST_LISTED  # finding a cell's text takes a pass over the file
         self.lines.append(choice.sheet.what_is_wrong(row, column, wanted) if listed else "")
-        fitted = choice.roles and column not in choice.roles.values()
+        fitted = "target" in choice.roles and column not in choice.roles.values()
         if fitted and choice.sheet.has(column, Kind.WORD, Kind.TOTAL)[row]:
             self.could_be_categories += [(choice, column)] * (len(np.unique(choice.numbers(column)[:10_000])) <= 20)
         self.has_gaps = True
+
+    def _cautions(self) -> list[str]:
+        more = [f"{len(self.losses) - MOST_LISTED:,} more"] if len(self.losses) > MOST_LISTED else []
+        lost = ", and ".join([*self.losses[:MOST_LISTED], *more])
+        return [*self.doubts[:MOST_LISTED], *([f"skipping the rows with gaps would remove {lost}"] if lost else [])]
 
     def raise_any(self) -> None:
         if not self.lines:
@@ -42,6 +49,8 @@ class Complaints:
         fixes = [f"{with_more('drop', self.to_drop, self.settings)} to leave that out"] if self.to_drop else []
         fixes += ["--drop-missing to skip such rows"] * self.has_gaps
         advice = f"use {' and '.join(fixes)}"
+        if cautions := self._cautions():
+            advice = f"{'; '.join(cautions)}; if you can do without them, {advice}"
         if self.could_be_categories:
             advice += f"; for a category, use {with_more('categorical', self.could_be_categories, self.settings)}"
         if len(self.lines) == 1:

@@ -1,21 +1,28 @@
 """Data frames, from Python or from a Parquet file."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from agent.errors import InputError
-from launch.data.sheets.numbers import Kind, Marks, read_any
+from launch.data.sheets.numbers import PADDED, Kind, Marks, read_any
 from launch.data.sheets.sheet import Sheet, Words
 from topologies.text.source import Source
 
 
 class FrameSheet(Sheet):
-    def __init__(self, frame: Any, source: str) -> None:
+    def __init__(self, frame: Any, source: str, index: Collection[str] = ()) -> None:
+        """`index` names the columns that are, or repeat, the index of the frame that was saved."""
         self.source, self._frame, self.headed, self.notes = source, frame, True, []
         self.names = [str(name).strip() for name in frame.columns]
-        self.values, self.kinds = np.empty(frame.shape), {}
+        self.values, self.kinds, self.index = (
+            np.empty(frame.shape),
+            {},
+            {i for i, name in enumerate(frame.columns) if name in index},
+        )
+        self.categories, self.texts, self.padded = set(), set(), set()
         for i, (_, column) in enumerate(frame.items()):
             if column.dtype.kind in "fiub":
                 values = column.to_numpy(dtype=float, na_value=np.nan)
@@ -23,6 +30,12 @@ class FrameSheet(Sheet):
             else:
                 ((codes, spellings),) = self.words([i], len(frame))
                 values, kinds = (part[codes] for part in read_any(spellings, Marks()))
+                if isinstance(column.dtype, pd.CategoricalDtype):
+                    self.categories.add(i)
+                elif pd.api.types.infer_dtype(column, skipna=True) == "string":
+                    self.texts.add(i)
+                if any(map(PADDED.fullmatch, spellings)):
+                    self.padded.add(i)
             self.values[:, i] = np.where(np.isfinite(values), values, np.nan)
             if kinds.any():
                 self.kinds[i] = kinds
@@ -52,8 +65,13 @@ def read_parquet(source: Source, most_bytes: int) -> Sheet:
             table = parquet.ParquetFile(file)
             if 8 * table.metadata.num_rows * table.metadata.num_columns > most_bytes:
                 raise InputError(f"{source.name} is over the limit of {most_bytes // 10**9} GB when unpacked")
-            frame = table.read().to_pandas()
-        return FrameSheet(frame.reset_index(drop=not any(frame.index.names)), source.name)
+            frame, described = table.read().to_pandas(), table.schema_arrow.pandas_metadata or {}
+        for column in described.get("columns", ()):  # Parquet itself keeps only the categories that are text
+            if column["pandas_type"] == "categorical" and column["name"] in frame.columns:
+                frame[column["name"]] = frame[column["name"]].astype("category")
+        index = [name for name in frame.index.names if name is not None]
+        hidden = [name for name in index if name not in frame.columns]
+        return FrameSheet(frame.reset_index(hidden) if hidden else frame, source.name, index)
     except InputError:
         raise
     except Exception as error:  # the parser does not confine what it raises

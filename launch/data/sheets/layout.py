@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from agent.errors import InputError
 from agent.problem.declared import MAX_FEATURES
-from launch.data.sheets.numbers import MISSING, UNITS, Marks, without_unit
-from launch.data.table import positions
+from agent.problem.recipe import positions
+from launch.data.sheets.numbers import MISSING, PADDED, UNITS, Marks, without_unit
 from launch.settings import TableSettings
 from topologies.names import folded
 from topologies.text.cells import SPACE, Row, looks_numeric, tidy, usual_width
@@ -24,6 +24,15 @@ class NoRows(InputError):
     """The file has a header and nothing else."""
 
 
+class TooManyCells(InputError):
+    def __init__(self, source: str, line: int, found: int, expected: int) -> None:
+        super().__init__(
+            f"{source}, line {line}: {found} cells where the table has {expected} columns; "
+            "quote cells that hold the delimiter, or check --delimiter and --header"
+        )
+        self.line, self.expected = line, expected
+
+
 class Layout(NamedTuple):
     delimiter: str  # empty in a workbook
     marks: Marks
@@ -31,6 +40,7 @@ class Layout(NamedTuple):
     names: list[str]
     headed: bool
     notes: list[str]
+    padded: set[int]  # the columns that hold whole numbers with zeros in front, in the first rows
 
 
 def find_layout(
@@ -60,19 +70,13 @@ def find_layout(
             names = ["", *names]
     for line, cells in body:
         if len(cells) > len(names):
-            raise too_many_cells(source, line, len(cells), len(names))
+            raise TooManyCells(source, line, len(cells), len(names))
     title = [row.line for row in rows if row.line <= skip - bool(header) and not row.cells[0].startswith("sep=")]
     lines = " to ".join(map(str, sorted({*title[:1], *title[-1:]})))
     notes = [f"{Path(source).name}: line{'s' * (len(title) > 1)} {lines}, above the table, taken as a title"]
     marks = marks or _marks(body, names, delimiter, settings, source)
-    return Layout(delimiter, marks, skip, names, bool(header), notes * bool(title))
-
-
-def too_many_cells(source: str, line: int, found: int, expected: int) -> InputError:
-    return InputError(
-        f"{source}, line {line}: {found} cells where the table has {expected} columns; "
-        "quote cells that hold the delimiter, or check --delimiter and --header"
-    )
+    padded = {i for row in body for i, cell in enumerate(row.cells) if cell[:1] == "0" and PADDED.fullmatch(cell)}
+    return Layout(delimiter, marks, skip, names, bool(header), notes if title else [], padded)
 
 
 def _is_number(cell: str) -> bool:

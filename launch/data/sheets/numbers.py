@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agent.problem.recipe import UNITS
+
 MISSING = {"", "na", "n/a", "nan", "null", "?", "-", "#n/a", "<na>", ".", "\\n"}
 UNCALCULATED = "#FORMULA, NEVER CALCULATED"
 MISSING |= {
@@ -19,7 +21,7 @@ MISSING |= {
     UNCALCULATED.lower(),
 }  # spreadsheets' and SPSS's
 MISSING |= {f".{letter}" for letter in string.ascii_lowercase}  # Stata's
-UNITS = "%$€£¥₹"
+PADDED = re.compile(r"0[0-9]+")  # as codes are written, and numbers seldom
 _UNIT = re.compile(rf"([-+(]?) ?([{UNITS[1:]}]) ?(.*?)(\)?)|()(.*?)[ \u00a0\u202f]?([{UNITS}])")
 _TOTAL = re.compile(
     r"((grand|sub)[ -]?)?(totals?|totale|totaal|sum|summe|gesamt|mean|average|overall|all)\b.{0,30}"

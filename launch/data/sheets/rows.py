@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from agent.errors import InputError
-from launch.data.sheets.layout import Layout, too_many_cells
+from launch.data.sheets.layout import Layout, TooManyCells
 from launch.data.sheets.numbers import Kind, read_any, read_plain
 from launch.data.sheets.sheet import Sheet, Words
 from topologies.text.cells import SPACE
@@ -19,10 +19,12 @@ Rows = Iterator[tuple[int, list[str]]]  # each with the line where it ends
 
 
 class RowSheet(Sheet):
+    heeds: tuple[str, ...] = ("header", "delimiter", "decimal", "encoding")
+
     def __init__(self, source: str, rows: Callable[[], Rows], layout: Layout) -> None:
         self.source, self._rows, self._layout = source, rows, layout
         self.names, self.headed, self.notes = layout.names, layout.headed, list(layout.notes)
-        self.marks, width = layout.marks, len(layout.names)
+        self.marks, self.padded, width = layout.marks, layout.padded, len(layout.names)
         values, lines = array("d"), array("q")
         kinds: dict[int, array[int]] = {}
         odd: Any = np.zeros(width, dtype=bool)  # columns that went the slow way in the last block
@@ -97,7 +99,7 @@ class RowSheet(Sheet):
                 raise InputError(f"{self.source}, line {start}: a stray quote joins several rows; remove it")
             if len(cells) != width:
                 if "".join(cells[width:]).strip():
-                    raise too_many_cells(self.source, line, len(cells), width)
+                    raise TooManyCells(self.source, line, len(cells), width)
                 if delimiter == SPACE and len(cells) < width:
                     raise InputError(
                         f"{self.source}, line {line}: {len(cells)} cells for {width} columns; between spaces, "

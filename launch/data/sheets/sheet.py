@@ -1,6 +1,7 @@
 """A table of cells as read, before anything is known of what its columns are for."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,14 @@ class Sheet(ABC):
     kinds: dict[int, np.ndarray]  # each cell's `Kind`, for the columns that are not all plain numbers
     notes: list[str]
     marks = Marks()
+    advice = ""  # what to add to an error about its columns
+    heeds: tuple[str, ...] = ()  # the options for reading that apply to its format
+    # What the format says of some columns.
+    categories: Collection[int] = ()
+    texts: Collection[int] = ()  # typed as text, where a missing cell has a mark of its own
+    index: Collection[int] = ()  # a data frame's
+    percentages: Collection[int] = ()  # stored as fractions and shown in per cent, which is how they are read
+    padded: Collection[int] = ()  # seen to hold whole numbers with zeros in front
 
     def blanks(self) -> list[int]:
         """For each row of empty cells that was passed over, the row that follows it."""
@@ -48,6 +57,13 @@ class Sheet(ABC):
         if column in self.kinds:
             return np.isin(self.kinds[column], kinds)
         return np.full(len(self), Kind.NUMBER in kinds)
+
+    def mark_missing(self, column: int, numbers: list[float]) -> None:
+        """Take these numbers as missing in that column."""
+        found = np.isin(self.values[:, column], numbers)
+        if found.any():
+            self.values[found, column] = np.nan
+            self.kinds.setdefault(column, np.zeros(len(self), np.uint8))[found] = Kind.MISSING
 
     def text(self, column: int) -> list[str]:
         ((codes, spellings),) = self.words([column], len(self))

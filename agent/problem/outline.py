@@ -1,0 +1,72 @@
+"""What a site tells its neighbours of its recipe, so that they can name the column in which they differ."""
+
+import json
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from agent.problem.findings import Findings, choice_text
+from agent.problem.recipe import ROLES, Recipe, common_unit, unit_text
+from agent.problem.remarks import listing
+from agent.problem.shard import Shard
+from agent.problem.spec import digest
+
+MOST_CHARACTERS = 50_000  # beyond, the columns are left out: digests and the first round still catch any difference
+
+
+class Outline(NamedTuple):
+    choices: dict[str, str]  # its column for each role, and its marks of a missing cell
+    numbers: dict[str, list[str]]  # each column's unit; or none, where it holds only zeros
+    categories: dict[str, str]  # a digest of each one's levels
+
+    @classmethod
+    def of(cls, recipe: Recipe, shard: Shard) -> "Outline":
+        if not (recipe.named and recipe.features):
+            return cls({}, {}, {})
+        found, numeric = Findings.of(shard, recipe), set(recipe.numeric)
+        outline = cls(
+            {name: choice_text(recipe, name)[:200] for name in (*ROLES, "missing")},
+            {name.casefold(): sorted(found.units_of(k)) for k, name in enumerate(recipe.features) if name in numeric},
+            {name.casefold(): digest(repr(levels).casefold()) for name, levels in recipe.levels.items()},
+        )
+        return outline if len(outline.text) <= MOST_CHARACTERS else cls(outline.choices, {}, {})
+
+    @classmethod
+    def read(cls, text: str) -> "Outline":
+        """One that cannot be read says nothing."""
+        try:
+            choices, numbers, categories = json.loads(text)
+            units: Any = {name: [str(unit) for unit in found] for name, found in numbers.items()}
+            return cls({name: str(value) for name, value in choices.items()}, units, dict(categories.items()))
+        except (ValueError, TypeError, AttributeError, RecursionError):
+            return cls({}, {}, {})
+
+    @property
+    def text(self) -> str:
+        return json.dumps(self) if any(self) else ""
+
+    def clashing_units(self, theirs: "Outline") -> list[str]:
+        return [
+            f'the column "{name[:40]}" is written {unit_text(ours[0])} here and {unit_text(there[0])} there'
+            for name, ours in self.numbers.items()
+            if ours and (there := theirs.numbers.get(name)) and common_unit({*ours, *there}) is None
+        ][:10]
+
+    def other_columns(self, theirs: "Outline") -> Iterator[str]:
+        here, there = (side.numbers | side.categories for side in (self, theirs))
+        if not (here and there):
+            return
+        for where, only in (("here", here.keys() - there.keys()), ("there", there.keys() - here.keys())):
+            if only:
+                yield f"{listing(sorted(only))} is fitted only {where}"
+        shared = [name for name in here if name in there]
+        if odd := [name for name in shared if self.categories.get(name) != theirs.categories.get(name)]:
+            yield f"the sites differ in the levels of {listing(odd)}, so deploy again with --levels that lists them all"
+
+    def doubts(self, theirs: "Outline") -> Iterator[str]:
+        """What may be two names for one thing. "{peer}" stands for the other site."""
+        for name, ours in self.choices.items():
+            there = theirs.choices.get(name, ours)
+            if there != ours and (name == "missing" or (there and ours)):
+                has = "fits" if name == "target" else f"has --{name}"
+                differ = f'{{peer}} {has} "{there:.80}" and this agent "{ours:.80}"'
+                yield f"{differ}; unless they mean the same, the model is wrong"

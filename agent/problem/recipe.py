@@ -1,0 +1,71 @@
+"""The recipe: what each column of a table means. It is guessed once and stored, and then only applied."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+UNITS = "%$€£¥₹"
+BARE = ""  # the unit of a number that is written with none
+ROLES = ("target", "weights", "offset")
+COMMA, GUESSED_POINT = "comma", "guessed point"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    features: list[str] = field(default_factory=list)  # in x's order; an indicator is named COLUMN=LEVEL
+    named: bool = True  # False where the names are only positions
+    levels: dict[str, list[str]] = field(default_factory=dict)  # of each category, with the reference first
+    # Of each column of numbers that has one. None if the model is from a release that did not keep them.
+    units: dict[str, str] | None = field(default_factory=dict)
+    missing: list[str] = field(default_factory=list)  # the user's own marks of a missing cell
+    target: str = ""  # this and the next two name a column, or are empty
+    weights: str = ""
+    offset: str = ""
+    classes: list[str] = field(default_factory=list)  # the target's words, where it is not read as numbers
+    decimal: str = ""  # COMMA, or GUESSED_POINT where the points could as well stand between thousands
+
+    @classmethod
+    def from_table(cls, table: dict[str, Any]) -> "Recipe":
+        """From a result, or any other table that has its fields. Raises TypeError if one is damaged."""
+        given = {item.name: table[item.name] for item in fields(cls) if table.get(item.name) is not None}
+        for name, value in given.items():
+            if type(value) is not type(getattr(cls(), name)) or not (name == "named" or _is_text(value)):
+                raise TypeError(f"{name} is not of the right form")
+        given.setdefault("units", None)
+        return cls(**given)
+
+    def table(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    @property
+    def numeric(self) -> list[str]:
+        """The features that are columns of numbers."""
+        indicators = {name for column, levels in self.levels.items() for name in indicator_names(column, levels)}
+        return [name for name in self.features if name not in indicators]
+
+
+NO_RECIPE = Recipe(named=False, units=None)  # of an agent that was given plain arrays
+
+
+def positions(count: int, first: int = 1) -> list[str]:
+    return [str(i) for i in range(first, first + count)]
+
+
+def indicator_names(column: str, levels: list[str]) -> list[str]:
+    return [f"{column}={level}" for level in levels[1:]]
+
+
+def common_unit(units: set[str]) -> str | None:
+    """None if they clash. A bare number beside money is money; beside per cent, it could be a fraction."""
+    written = units if "%" in units else units - {BARE}
+    return None if len(written) > 1 else next(iter(written), BARE)
+
+
+def unit_text(unit: str) -> str:
+    return f"in {unit}" if unit else "as bare numbers"
+
+
+def _is_text(value: Any) -> bool:
+    """Text, or lists and tables of it."""
+    if isinstance(value, list | dict):
+        return all(map(_is_text, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, str)

@@ -1,0 +1,125 @@
+"""From sheets to each site's A and y: choose the columns, guess the recipe once, and apply it to each."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from agent.errors import InputError
+from agent.losses import Loss, Poisson
+from agent.problem.recipe import Recipe
+from agent.problem.remarks import Remarks, listing
+from launch.data.design import cells
+from launch.data.design.categories import MOST_SPELLINGS, level_key
+from launch.data.design.choice import Choice, choose
+from launch.data.design.complaints import Complaints
+from launch.data.design.gaps import skip_gaps
+from launch.data.design.guessing import draft_recipe, final_recipe
+from launch.data.sheets.sheet import Sheet
+from launch.data.table import Table
+from launch.settings import TableSettings
+from topologies.errors import MAX_NODES
+
+
+def design(
+    sheets: list[Sheet],
+    settings: TableSettings,
+    loss: Loss,
+    remarks: Remarks,
+    positive: str | None = None,
+    may_lack: Collection[str] = (),
+) -> list[Table]:
+    """`positive` is the class that the user has named, and the sheets `may_lack` some of the columns to drop."""
+    choices, complaints = choose(sheets, settings, remarks, may_lack), Complaints(settings)
+    for choice in choices:
+        _read_sites(choice)
+        cells.mark_missing(choice, settings.missing or [])
+    draft = draft_recipe(choices, loss.classifies, positive, complaints)
+    _check_target(choices, draft)
+    for choice in choices:
+        numeric = cells.numeric_columns(choice, draft, loss.classifies)
+        cells.check_numbers(choice, list(numeric.values()), marks_given=bool(settings.decimal))
+    _say_idle_marks(choices, draft, remarks)
+    skip_gaps(choices, draft, complaints, remarks)
+    complaints.raise_any()
+    for choice in choices:
+        _check_rows(choice, isinstance(loss, Poisson), remarks)
+    recipe = final_recipe(draft, choices, loss.classifies, settings, remarks)
+    if sum(int(choice.rows.sum()) for choice in choices) * len(recipe.features) > cells.MAX_ENTRIES:
+        raise InputError(f"rows times features is over the limit of {cells.MAX_ENTRIES:,}; use fewer columns or levels")
+    _say_what_is_used(choices, {name for name, levels in recipe.levels.items() if len(levels) < 2}, remarks)
+    return [
+        Table(
+            choice.sheet.source,
+            cells.matrix(choice, recipe, "--levels has only"),
+            _words(choice, "target") if recipe.classes else _numbers(choice, "target"),
+            recipe,
+            _words(choice, "split_by"),
+            selected=True,
+            weights=_numbers(choice, "weights"),
+            offset=_numbers(choice, "offset"),
+        )
+        for choice in choices
+    ]
+
+
+def _read_sites(choice: Choice) -> None:
+    if (site := choice.roles.get("split_by")) is not None:
+        choice.read_words([site], 2 * MAX_NODES)
+        if (choice.words[site].codes < 0).any():
+            raise InputError(f"--split-by gives over {MAX_NODES:,} agents, the limit; choose another column")
+
+
+def _check_target(choices: list[Choice], recipe: Recipe) -> None:
+    if not recipe.classes and all(np.isnan(choice.numbers(choice.roles["target"])).all() for choice in choices):
+        first = choices[0]
+        fix = "the column holds no numbers, so check --target, or --loss if it holds classes"
+        if len(first.sheet):
+            raise first.sheet.fault(int(first.rows.argmax()), first.roles["target"], fix)
+
+
+def _check_rows(choice: Choice, counts: bool, remarks: Remarks) -> None:
+    """Refuse a negative weight or count, and leave out the rows whose weight is 0."""
+    values = choice.sheet.values
+    for role, what in {"weights": "a weight", **({"target": "a count"} if counts else {})}.items():
+        if role in choice.roles and (below := choice.rows & (values[:, choice.roles[role]] < 0)).any():
+            wrong = choice.sheet.what_is_wrong(int(below.argmax()), choice.roles[role], "is negative")
+            raise InputError(f"{wrong}, which {what} cannot be")
+    if "weights" in choice.roles and (idle := choice.rows & (values[:, choice.roles["weights"]] == 0)).any():
+        remarks.note(f"{choice.name}: {int(idle.sum()):,} rows have a weight of 0, and are left out")
+        choice.rows = choice.rows & ~idle
+
+
+def _numbers(choice: Choice, role: str) -> Any:
+    return choice.numbers(choice.roles[role]) if role in choice.roles else None
+
+
+def _words(choice: Choice, role: str) -> Any:
+    if role not in choice.roles:
+        return None
+    codes, spellings = choice.words[choice.roles[role]]
+    return np.array([*spellings, "..."], dtype=object)[codes[choice.rows]]
+
+
+def _say_idle_marks(choices: list[Choice], recipe: Recipe, remarks: Remarks) -> None:
+    unmet = {level_key(mark): mark for mark in recipe.missing}
+    for choice in (choice for choice in choices if unmet):
+        for codes, spellings in choice.sheet.words(list(cells.gaps(choice, recipe)), MOST_SPELLINGS):
+            for word in spellings if codes.min() >= 0 else list(unmet.values()):  # too many to tell
+                unmet.pop(level_key(word), None)
+    if unmet:
+        remarks.note(f"--missing has no effect with {listing(list(unmet.values()))}, which no cell in use holds")
+
+
+def _say_what_is_used(choices: list[Choice], idle: set[str], remarks: Remarks) -> None:
+    first = choices[0]
+    unused: dict[str, None] = {}
+    for choice in choices:
+        used = {i for name, i in choice.features.items() if name not in idle} | {*choice.roles.values()}
+        unused |= {name or str(i + 1): None for i, name in enumerate(choice.sheet.names) if i not in used}
+    files = [f"{choice.name} ({int(choice.rows.sum()):,} rows)" for choice in choices]
+    read = ", ".join(files[:15]) + (f" and {len(files) - 15:,} more files" if len(files) > 15 else "")
+    read += "" if first.sheet.headed else ", with no header"
+    target, features = first.sheet.names[first.roles["target"]], [name for name in first.features if name not in idle]
+    not_used = f"; not used: {listing(list(unused))}" if unused else ""
+    remarks.note(f'read {read}: "{target[:40]}" is fitted on {listing(features)}{not_used}')
