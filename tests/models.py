@@ -53,6 +53,7 @@ class Draw:
 
         self._draw_more(np.random.default_rng([seed, 1]))
         self._draw_links(np.random.default_rng([seed, 2]))
+        self.turned, self.marked = np.random.default_rng([seed, 3]).random(2) < 0.3  # --reference, --missing
 
     def _draw_links(self, rng):
         self.links = {"message_loss": 0.2, "bandwidth": 1e6} if rng.random() < 0.15 else {}
@@ -121,7 +122,8 @@ class Draw:
         y = np.where(self.y > 0, "yes", "no") if self.loss in ("logistic", "hinge") and self.chance(0.5) else self.y
         table = pd.DataFrame(self.A, columns=columns).assign(y=y)
         if self.worded:
-            table[columns[-1]] = np.where(self.A[:, -1], "with", "bare")
+            table[columns[-1]] = np.where(self.A[:, -1], "any" if self.turned else "with", "bare")
+            options["reference"] = {columns[-1]: "bare"} if self.turned else None
         for name in ("weights", "offset"):
             if getattr(self, name) is not None:
                 table[name] = getattr(self, name)
@@ -129,9 +131,13 @@ class Draw:
                 options[name] = name if self.container in ("frames", "csv", "folder") else len(columns)
         if self.container == "array and frames" and len(columns) > self.p:
             self.container = "arrays"
-        sites = [table[self.owner == i] for i in range(self.n)]
+        owner = self.owner
+        if self.marked and self.container in ("frames", "csv", "folder"):  # one more row, which must be skipped
+            table, owner = pd.concat([table, table[:1].assign(f0=-999.0)], ignore_index=True), np.append(owner, 0)
+            options |= {"missing": [-999], "drop_missing": True}
+        sites = [table[owner == i] for i in range(self.n)]
         if self.container == "csv":
-            table.assign(site=self.owner).to_csv(folder / "all.csv", index=False)
+            table.assign(site=owner).to_csv(folder / "all.csv", index=False)
             return None, options | {"data": folder / "all.csv", "target": "y", "split_by": "site"}
         orders = [columns, *(list(self.rng.permutation(columns)) for _ in sites[1:])]
         if self.container == "folder":

@@ -6,8 +6,9 @@ import sys
 
 import numpy as np
 
-from tests.benchmarks.harness import Row
-from tests.support import ENVIRONMENT
+from tests.benchmarks.harness import Row, alternate
+from tests.benchmarks.release import check_out
+from tests.support import ENVIRONMENT, ROOT
 
 MEASURE = """
 import json, re, sys, time
@@ -23,9 +24,9 @@ print(json.dumps([time.perf_counter() - start, peak, said]))
 """
 
 
-def measure(**options):
+def measure(tree=ROOT, **options):
     command = [sys.executable, "-c", MEASURE, json.dumps(options, default=str)]
-    return json.loads(subprocess.check_output(command, env=ENVIRONMENT))
+    return json.loads(subprocess.check_output(command, cwd=tree, env=ENVIRONMENT | {"PYTHONPATH": str(tree)}))
 
 
 def table(path, megabytes, words):
@@ -41,9 +42,17 @@ def table(path, megabytes, words):
     return seconds, peak, path.stat().st_size / 1e6
 
 
+def against_release(path, release):
+    options = {"data": path, "target": "y", "standardize": True, "intercept": True}
+    now, then = alternate(7, lambda: measure(**options)[0], lambda: measure(release, **options)[0])
+    return now / then
+
+
 def run(scratch):
+    release = check_out(scratch / "release")
     for words, what in ((False, "numbers"), (True, "with a text column")):
-        small, large = (table(scratch / "t.csv", size, words) for size in (20, 200))
+        large, small = (table(scratch / "t.csv", size, words) for size in (200, 20))
+        yield Row(f"CSV, {what}: time, to the release's", against_release(scratch / "t.csv", release), "x", None, 1.1)
         yield Row(f"CSV, {what}: time, 200 MB to 20 MB", large[0] / small[0], "x", None, 11, f"{large[0]:.1f} s")
         yield Row(f"CSV, {what}: memory, likewise", large[1] / small[1], "x", None, 11)
         yield Row(f"CSV, {what}: peak, to the file", large[1] / large[2], "x", None, 4, f"{large[1]:.0f} MB")

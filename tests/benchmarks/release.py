@@ -9,7 +9,7 @@ import numpy as np
 from tests.benchmarks.harness import Row
 from tests.support import ENVIRONMENT, ROOT
 
-RELEASE = "5f9a8ba"
+RELEASE = "acad27f"
 MEASURE = """
 import json, sys, time, psutil
 from launch import Cluster

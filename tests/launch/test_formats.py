@@ -15,7 +15,8 @@ import statsmodels.api as sm
 from launch.cli import main
 from launch.folder.run_folder import RunFolder
 from tests import oracle
-from tests.support import background, result_of
+from tests.sites import predictions, simulate
+from tests.support import background, here, result_of
 
 STORED = Path(__file__).with_name("stored")
 
@@ -111,3 +112,40 @@ def test_a_run_of_format_3_that_has_only_its_bundle_resumes(tmp_path):
     run = shutil.copytree(STORED / "format3/bundled", tmp_path / "run")
     assert main(["resume", "--run", str(run)]) == 0
     assert oracle.error(result_of(run)["x"], oracle.paper_solution(run)) <= 1e-6
+
+
+def stored_predictions(folder):
+    return pytest.approx(list(pd.read_csv(folder / "predictions.csv")["prediction"]), rel=1e-12)
+
+
+def test_finished_sites_of_format_3_open_and_predict_as_they_did(tmp_path):
+    sites = shutil.copytree(STORED / "format3/finished-sites", tmp_path / "sites")
+    homes, stored = [sites / "0", sites / "1"], result_of(sites / "0")
+    assert all(here(command, "--run", sites / "0").returncode == 0 for command in ("status", "logs", "report"))
+    assert predictions(sites / "1", STORED / "clinics.csv") == stored_predictions(sites)
+    simulate(homes)  # which writes each result again, from the saved state
+    assert {name: result_of(sites / "0")[name] for name in stored} == stored | {"format": 4}
+    assert predictions(sites / "1", STORED / "clinics.csv") == stored_predictions(sites)
+
+
+def test_stopped_sites_of_format_3_resume(tmp_path):
+    sites, table = (
+        shutil.copytree(STORED / "format3/stopped-sites", tmp_path / "sites"),
+        pd.read_csv(STORED / "clinics.csv"),
+    )
+    for config in sites.glob("*/config.toml"):
+        config.write_text(config.read_text().replace("max_hops = 9", "max_hops = 0"))
+    simulate([sites / "0", sites / "1"])
+    A = np.column_stack([table["arm"] == "placebo", table["arm"] == "surgery", table["uptake"].str[:-1].astype(float)])
+    w, b = cp.Variable(3), cp.Variable()
+    u = (A - A.mean(axis=0)) / A.std(axis=0) @ w + b + table["logtime"].to_numpy()
+    fit = cp.sum(cp.exp(u) - cp.multiply(table["visits"].to_numpy(), u)) / len(A)
+    cp.Problem(cp.Minimize(fit + 0.005 * cp.sum_squares(w))).solve()
+    assert result_of(sites / "1")["coefficients"] == pytest.approx(w.value / A.std(axis=0), rel=1e-3)
+    assert "warm start from hop 9" in (sites / "0/agent.log").read_text() + (sites / "1/agent.log").read_text()
+
+
+def test_a_model_of_format_3_reads_a_workbook_as_it_did_and_says_so(opened):
+    run = opened("format3/workbook")
+    assert predictions(run, STORED / "clinics.xlsx") == stored_predictions(run)
+    assert "3% is read as 0.03" in here("predict", "--run", run, "--data", STORED / "clinics.xlsx").stderr
