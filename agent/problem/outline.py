@@ -60,7 +60,7 @@ class Outline(NamedTuple):
                 yield f"{listing(sorted(only))} is fitted only {where}"
         shared = [name for name in here if name in there]
         if odd := [name for name in shared if self.categories.get(name) != theirs.categories.get(name)]:
-            yield f"the sites differ in the levels of {listing(odd)}, so deploy again with --levels that lists them all"
+            yield f"the sites differ in the levels of {listing(odd)}, so deploy again with --levels, each once"
 
     def doubts(self, theirs: "Outline") -> Iterator[str]:
         """What may be two names for one thing. "{peer}" stands for the other site."""

@@ -51,7 +51,7 @@ def differences(ours: dict[str, str], theirs: dict[str, str]) -> str:
     for name in ours | theirs:
         here, there = (side.get(name, _DEFAULTS.get(name, "unknown")) for side in (ours, theirs))
         if here != there:
-            found.append(f"{name} is {here} here and {there} there")
+            found.append(f"{name} is {here} here and {there} there{_HINTS.get(name, '')}")
     return "; ".join(found)
 
 
@@ -64,6 +64,7 @@ def digest(text: str) -> str:
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:12]
 
 
+_HINTS = {"beside": " (give --weights and --offset at every site, or at none)"}
 _FIXED = {name: declared.default for name, declared in options_of(Spec).items() if declared.fixed}
 _DEFAULTS = {name: brief(value) for name, value in ({"agents": 0} | _FIXED | defaults_of(Problem)).items()}
 del _DEFAULTS["negative"]  # a site with only positive rows cannot say, so rounds compare it and not neighbours

@@ -76,7 +76,7 @@ def read_data(
 def say_unheeded(read: Collection[Sheet | Table], settings: TableSettings, remarks: Remarks) -> None:
     for name, formats in _FORMATS_FOR.items():
         if getattr(settings, name) is not None and not any(name in found.heeds for found in read):
-            remarks.note(f"--{name} has no effect, as the data is not in {formats}")
+            remarks.warn(f"--{name} has no effect, as the data is not in {formats}")
 
 
 def read_sheet(path: Path, settings: TableSettings) -> Sheet:

@@ -95,7 +95,7 @@ def chosen_features(
         elif i in wanted:
             remarks.warn(f"{name} is in both --columns and --drop, and is left out")
         elif wanted:
-            remarks.note(f"--drop has no effect on {name}, which is not in --columns")
+            remarks.warn(f"--drop has no effect on {name}, which is not in --columns")
     return kept
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
-from agent.arrays import Vector
+from agent.arrays import Matrix, Vector, dense
 from agent.errors import InputError
 from agent.problem.recipe import UNITS, Recipe, positions
 from agent.problem.remarks import Remarks, listing
@@ -17,7 +17,7 @@ from launch.data.arrays import from_arrays
 from launch.data.design import cells, gaps
 from launch.data.design.choice import Choice
 from launch.data.design.complaints import Complaints
-from launch.data.design.units import check_units, say_units
+from launch.data.design.units import check_units, pass_for_per_cent, say_units
 from launch.data.sheets.numbers import Kind
 from launch.data.sheets.sheet import Sheet
 from launch.data.sources import read_file, say_unheeded
@@ -52,7 +52,12 @@ class Predictor:
         say_unheeded([found], settings, remarks)
         if isinstance(found, Table) and settings.missing:
             raise InputError(f"--missing is for tables and data frames, and {found.source} is neither")
-        u = self._of_table(found) if isinstance(found, Table) else self._of_sheet(found, settings, remarks)
+        if isinstance(found, Table):
+            u = self._of_table(found, settings, remarks)
+        else:
+            u = self._of_sheet(found, settings, remarks)
+        if skipped := int(np.isnan(u).sum()):
+            remarks.note(f"{skipped:,} rows have a missing or non-numeric cell, and get no prediction")
         with np.errstate(over="ignore"):
             return expit(u) if self.loss == "logistic" else np.exp(u) if self.loss == "poisson" else u
 
@@ -69,7 +74,7 @@ class Predictor:
             raise InputError("predict needs a data frame, a file, or an array with a row for each case")
         return from_arrays(given, np.zeros(np.shape(given)[0]), IN_MEMORY, False)
 
-    def _of_table(self, table: Table) -> Vector:
+    def _of_table(self, table: Table, settings: TableSettings, remarks: Remarks) -> Vector:
         """Arrays have the features in the model's order, and then the offset."""
         A, needed, weights, offset = table.A, list(self.recipe.features), self.coefficients, self.recipe.offset
         if offset and table.offset is None:
@@ -82,13 +87,43 @@ class Predictor:
             A.resize((A.shape[0], max(A.shape[1], 1 + max(map(int, needed)))))
             table.describe(features=positions(A.shape[1], 0), named=True)
         places = _places(needed, table.names, table.named, table.source)
-        return A[:, places] @ weights + self.intercept + (table.offset if offset and table.offset is not None else 0)
+        u = A[:, places] @ weights + self.intercept + (table.offset if offset and table.offset is not None else 0)
+        u[self._check_columns(A, dict(zip(needed, places, strict=True)), table.source, settings, remarks)] = np.nan
+        return u
+
+    def _check_columns(
+        self, A: Matrix, places: dict[str, int], source: str, settings: TableSettings, remarks: Remarks
+    ) -> np.ndarray:
+        """Hold an array to the recipe's marks and units. Returns whether each row is to be skipped."""
+        recipe, skipped = self.recipe, np.zeros(A.shape[0], dtype=bool)
+        marks, units = list(cells.marked_numbers(recipe.missing).values()), recipe.units or {}
+        for name in [name for name in (*recipe.numeric, recipe.offset) if name in places and (marks or name in units)]:
+            values = dense(A[:, [places[name]]]).ravel()
+            marked = np.isin(values, marks)
+            if marked.any() and not settings.drop_missing:
+                raise InputError(
+                    f'{source}, row {marked.argmax() + 1}, column "{name[:40]}": {values[marked][0]:g} marks a missing '
+                    "value; use --drop-missing to skip such rows"
+                )
+            if (
+                units.get(name) == "%"
+                and values[~marked].any()
+                and not pass_for_per_cent(name, values[~marked], remarks)
+            ):
+                raise InputError(
+                    f'{source}, column "{name[:40]}" could hold fractions, and the model was fitted to that column '
+                    "in %; give a table or a data frame, with cells such as 0.3%"
+                )
+            skipped |= marked
+        return skipped
 
     def _of_sheet(self, sheet: Sheet, settings: TableSettings, remarks: Remarks) -> Vector:
         recipe = replace(self.recipe, missing=[*self.recipe.missing, *(settings.missing or ())])
         choice, complaints = _locate(recipe, sheet), Complaints(settings)
         numeric = cells.numeric_columns(choice, recipe, classifies=True)
         cells.mark_missing(choice, recipe.missing)
+        if overruled := cells.overruled_marks(recipe, settings.missing or []):
+            remarks.warn(f"--missing has no effect on {listing(overruled)} where the model has it as a level")
         cells.check_numbers(choice, list(numeric.values()), bool(settings.decimal))
         lacking = cells.gaps(choice, recipe)
         if not settings.drop_missing:
@@ -104,10 +139,7 @@ class Predictor:
         u[choice.rows] = cells.matrix(choice, recipe, "the model has seen only") @ self.coefficients + self.intercept
         if recipe.offset:
             u += sheet.values[:, choice.roles["offset"]]
-        u = np.insert(u, sheet.blanks(), np.nan)
-        if skipped := int(np.isnan(u).sum()):
-            remarks.note(f"{skipped:,} rows have a missing or non-numeric cell, and get no prediction")
-        return u
+        return np.insert(u, sheet.blanks(), np.nan)
 
 
 def _locate(recipe: Recipe, sheet: Sheet) -> Choice:

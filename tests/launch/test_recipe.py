@@ -205,6 +205,7 @@ def test_a_formula_whose_saved_value_is_zero_was_calculated_if_its_column_was(tm
     assert "NEVER CALCULATED" in fit(tmp_path, None, name="raw", status=2)[1]
 
 
+@pytest.mark.filterwarnings("ignore:.*--levels keeps")
 def test_a_model_from_any_format_predicts_the_same_on_the_others_or_names_the_column(tmp_path):
     rate, codes = np.array([7, 12, 30, 45, 5, 61, 18, 22]), ["007", "07", "31", "007"] * 2
     y = 0.1 * rate + [{"007": 0, "07": 2, "31": -1}[code] for code in codes]
@@ -241,3 +242,54 @@ def test_the_size_of_the_weights_does_not_change_the_hops():
         for size in (2.0**-20, 1.0, 2.0**20)
     }
     assert len(hops) == 1
+
+
+def test_an_array_is_held_to_the_models_marks_and_units():
+    frame = pd.DataFrame({"a": [2, 1, -9, 4, 7], "rate": ["5%", "20%", "8%", "30%", "2%"]})
+    model = solve([(frame, np.array([9.0, 22, 0, 38, 16]))], missing=[-9], drop_missing=True, **PLAIN)
+    with pytest.raises(ValueError, match='row 2, column "a": -9 marks a missing value'):
+        model.predict(np.array([[1, 10], [-9, 10]]))
+    with pytest.warns(UserWarning, match="taken to be in %"):
+        found = model.predict(np.array([[1, 10], [-9, 10]]), drop_missing=True)
+    assert list(found) == pytest.approx([12, np.nan], nan_ok=True)
+    with pytest.raises(ValueError, match='"rate" could hold fractions'):
+        model.predict(np.array([[1, 0.3]]))
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        (["01", "02"], ["1", "2"]),
+        (pd.Categorical(["Female", "Male"]), pd.Categorical(["female", "male"])),
+        ([False, True], [0, 1]),
+        (["2020-01-01", "2020-06-01"], ["2020-01-01 00:00:00", "2020-06-01 00:00:00"]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:column")
+def test_two_sites_ways_to_write_a_level_make_one_level(ours, theirs):
+    shards = [(pd.DataFrame({"g": own}), np.array([1.0, 4])) for own in (ours, theirs)]
+    assert solve(shards, categorical="g", **PLAIN).coefficients == pytest.approx([3])
+
+
+def test_a_mark_matches_what_a_per_cent_cell_stores_and_yields_to_a_level(tmp_path):
+    rows = [["rate", "y"], [0.3, 3], [0.1, 1], [-9, 7], [0.4, 4], [-0.09, 7], [0.2, 2]]
+    workbook(tmp_path / "t.xlsx", rows, {"A": "0%"})
+    result, said = fit(tmp_path, None, "--missing=-9", "--drop-missing", name="t.xlsx")
+    assert by_name(result) == pytest.approx({"rate": 0.1}) and "no effect" not in said
+    table = groups(_1=0, _2=6)
+    assert 'no effect on "2" where --levels' in fit(tmp_path, table, "--levels=g=1,2", "--missing=2")[1]
+    assert 'keeps "1", "01" apart' in fit(tmp_path, table, "--levels=g=1,01,2", "--l2=1")[1]
+    with pytest.warns(UserWarning, match="where the model has it as a level"):
+        solve([(table[["g"]], table["y"])], categorical="g", **PLAIN).predict(table, missing=[2])
+
+
+def test_advice_to_skip_rows_says_what_is_lost_of_a_class_or_of_a_column_of_numbers(tmp_path):
+    table = pd.DataFrame({"a": [3, 1, 4, 2, None, None], "smokes": [0, 0, 0, 0, 1, 1], "y": [0, 1, 0, 0, 1, 1]})
+    lost = 'every row in which "smokes" is not 0, and 2 of the 3 rows with "y=1"'
+    assert lost in fit(tmp_path, table, "--loss=logistic", status=2)[1]
+    assert "has removed 2 of the 3 rows" in fit(tmp_path, None, "--loss=logistic", "--drop-missing", "--l2=1")[1]
+
+
+def test_a_categorical_target_has_gaps_as_any_other(tmp_path):
+    table = pd.DataFrame({"a": [3, 1, 4, 2, 5, 6], "y": pd.Categorical(["no", "yes", "NA", "no", "yes", "no"])})
+    assert fit(tmp_path, table, "--loss=logistic", "--drop-missing", name="t.parquet")[0]["rows"] == 5

@@ -24,6 +24,8 @@ _DAY = (
     rf"|(\d{{1,2}}[-. ]*)?{_MONTH}[-, ]*(\d{{1,2}}[-, ]+)?\d{{2,4}}|\d{{1,2}}[-. ]*{_MONTH}"
 )
 _DATE = re.compile(rf"({_DAY})([t ,]+{_TIME})?|{_TIME}")
+_MIDNIGHT = re.compile(r"(\d{4}-\d\d-\d\d)[ T]00:00(:00)?")
+_TRUTH_VALUES = {"true": "1", "false": "0"}
 _WITH_UNIT = re.compile(r"(\D{0,4}?) ?[-+]?\d[\d.,]* ?([^\d\s]{0,8})")
 
 
@@ -50,7 +52,7 @@ def is_missing(word: str) -> bool:
 def is_numeric(counts: Counter[str]) -> bool:
     """Whether these are numbers with stray words among them."""
     numbers = [word for word in counts if looks_numeric(word.strip("%$€£¥₹ ")) and not _DATE.fullmatch(word)]
-    numbers += [word for word in counts if word.lower() in ("true", "false")]
+    numbers += [word for word in counts if word.lower() in _TRUTH_VALUES]
     return 2 * len(numbers) >= len(counts) or 2 * sum(counts[word] for word in numbers) >= counts.total()
 
 
@@ -85,7 +87,11 @@ def _is_code(word: str) -> bool:
 
 
 def level_key(word: str) -> str:
-    """What the spellings of one level share. Programs write 1, 01 and 1.0 for one code."""
+    """What the spellings of one level share. Programs write 1, 01, 1.0 and True for one code, and add times to days."""
+    if day := _MIDNIGHT.fullmatch(word):
+        return day[1]
+    if word.lower() in _TRUTH_VALUES:
+        return _TRUTH_VALUES[word.lower()]
     if whole := re.fullmatch(r"(-?)0*([0-9]+?)([.,]0+)?", word[:40]):
         return whole[1] + whole[2] if len(word) < 40 else word
     return word if _is_code(word) else folded(word)
@@ -107,6 +113,14 @@ def levels_of(counts: Counter[str], declared: Collection[str] = ()) -> tuple[lis
         if len(words) > 1 >= len(apart):
             merged.append(words)
     return sorted_levels(levels), merged
+
+
+def spelt_alike(words: Collection[str]) -> list[list[str]]:
+    """The groups of them that would be one level, were they not declared."""
+    groups: dict[str, list[str]] = {}
+    for word in words:
+        groups.setdefault(level_key(word), []).append(word)
+    return [group for group in groups.values() if len(group) > 1]
 
 
 def plain(word: str) -> str:

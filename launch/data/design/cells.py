@@ -16,14 +16,26 @@ MAX_ENTRIES = 2_500_000_000  # rows times features, which is 20 GB
 BLOCK_ENTRIES = 1_000_000
 
 
-def mark_missing(choice: Choice, marks: list[str]) -> None:
+def marked_numbers(marks: list[str]) -> dict[str, float]:
     """Those of the user's marks that are numbers match by value, so -9 matches -9.0."""
-    numbers = []
+    numbers = {}
     for mark in marks:
         with contextlib.suppress(ValueError):
-            numbers.append(float(mark))
-    for column in {*choice.features.values(), *choice.roles.values()} if numbers else ():
-        choice.sheet.mark_missing(column, numbers)
+            numbers[mark] = float(mark)
+    return numbers
+
+
+def mark_missing(choice: Choice, marks: list[str]) -> set[str]:
+    """Returns the marks that some number has matched."""
+    columns = {*choice.features.values(), *choice.roles.values()}
+    numbers = marked_numbers(marks).items()
+    return {mark for mark, number in numbers for column in columns if choice.sheet.mark_missing(column, number)}
+
+
+def overruled_marks(recipe: Recipe, marks: list[str]) -> list[str]:
+    """Those that are levels too, and so mark no gap in that column."""
+    levels = {level for own in recipe.levels.values() for level in own}
+    return [mark for mark in marks if mark in levels]
 
 
 def numeric_columns(choice: Choice, recipe: Recipe, classifies: bool) -> dict[str, int]:

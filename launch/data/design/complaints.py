@@ -34,7 +34,7 @@ class Complaints:
         listed = len(self.lines) < MOST_LISTED  # finding a cell's text takes a pass over the file
         self.lines.append(choice.sheet.what_is_wrong(row, column, wanted) if listed else "")
         fitted = "target" in choice.roles and column not in choice.roles.values()
-        if fitted and choice.sheet.has(column, Kind.WORD, Kind.TOTAL)[row]:
+        if fitted and not is_mark and choice.sheet.has(column, Kind.WORD, Kind.TOTAL)[row]:
             self.could_be_categories += [(choice, column)] * (len(np.unique(choice.numbers(column)[:10_000])) <= 20)
         self.has_gaps = True
 

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from collections import Counter
 from functools import reduce
 
 import numpy as np
@@ -28,9 +29,10 @@ def skip_gaps(choices: list[Choice], recipe: Recipe, complaints: Complaints, rem
     kept = [without(choice, gaps) for choice, gaps in zip(choices, found, strict=True)]
     levels, maybe_levels = _lost_levels(choices, kept, recipe), _maybe_levels(choices, recipe)
     sites = [_lost_sites(choice, rows, recipe) for choice, rows in zip(choices, kept, strict=True)]
+    values = _lost_values(choices, kept, recipe)
     if not complaints.settings.drop_missing:
         complain(choices, found, recipe, complaints)
-        complaints.losses += [f"every row with {level}" for level in levels]
+        complaints.losses += [f"every row with {level}" for level in levels] + values
         for choice, rows, own in zip(choices, kept, sites, strict=True):
             had, left = int(choice.rows.sum()), int(rows.sum())
             complaints.losses += [f"{had - left:,} of the {had:,} rows of {choice.name}"] if 2 * left < had else []
@@ -43,6 +45,8 @@ def skip_gaps(choices: list[Choice], recipe: Recipe, complaints: Complaints, rem
             choice.rows = rows
     for level in levels[:MOST_NAMED]:
         remarks.warn(f"every row with {level} has a gap, so --drop-missing has removed that level")
+    for rows_lost in values[:MOST_NAMED]:
+        remarks.warn(f"--drop-missing has removed {rows_lost}")
     for doubt in maybe_levels:
         remarks.warn(doubt)
 
@@ -107,6 +111,45 @@ def _lost_levels(choices: list[Choice], kept: list[np.ndarray], recipe: Recipe) 
             left |= set(np.unique(codes[rows]).tolist())
         lost += [f'"{name[:40]}={levels[k][:40]}"' for k in sorted(had - left) if k >= 0]
     return lost
+
+
+def _lost_values(choices: list[Choice], kept: list[np.ndarray], recipe: Recipe) -> list[str]:
+    """All that made a column of numbers vary, and most of the rows of either value of a target that has two."""
+    had, lost = [choice.rows for choice in choices], []
+    names = [name for name in choices[0].features if name not in recipe.levels]
+    (low, high), (kept_low, kept_high) = (_ranges(choices, rows, names) for rows in (had, kept))
+    for k in np.flatnonzero((low < high) & (kept_low == kept_high)):
+        lost.append(f'every row in which "{names[k][:40]}" is not {kept_low[k]:g}')
+    before, after = (_classes(choices, rows, recipe) for rows in (had, kept))
+    for name, count in before.items() if len(before) == 2 else ():
+        if 2 * after[name] < count:
+            lost.append(f'{count - after[name]:,} of the {count:,} rows with "{recipe.target[:40]}={name[:40]}"')
+    return lost
+
+
+def _ranges(choices: list[Choice], rows: list[np.ndarray], names: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest number in these rows of each of these features."""
+    low, high = np.full(len(names), np.inf), np.full(len(names), -np.inf)
+    for choice, own in zip(choices, rows, strict=True):
+        values, columns = choice.sheet.values, [choice.features[name] for name in names]
+        low = np.minimum(low, np.fmin.reduce(values, where=own[:, None], initial=np.inf)[columns])
+        high = np.maximum(high, np.fmax.reduce(values, where=own[:, None], initial=-np.inf)[columns])
+    return low, high
+
+
+def _classes(choices: list[Choice], rows: list[np.ndarray], recipe: Recipe) -> Counter[str]:
+    """How many of these rows have each value of the target. Of numbers, only each site's lowest three are counted."""
+    counts: Counter[str] = Counter()
+    for choice, own in zip(choices, rows, strict=True):
+        target = choice.roles["target"]
+        if recipe.classes:
+            words = spelling_counts([(choice.words[target], own)])
+            counts.update({word: count for word, count in words.items() if word in recipe.classes})
+        else:
+            numbers = choice.sheet.values[own, target]
+            values, found = np.unique(numbers[~np.isnan(numbers)], return_counts=True)
+            counts.update({f"{value:g}": int(count) for value, count in zip(values[:3], found, strict=False)})
+    return counts
 
 
 def _maybe_levels(choices: list[Choice], recipe: Recipe) -> list[str]:

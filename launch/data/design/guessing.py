@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -43,14 +44,15 @@ class Column:
         return cls(choices, [choice.features[name] for choice in choices], marks)
 
     def declared(self) -> set[str]:
-        """The words that a data frame has as its categories, or as codes in text."""
-        found = set()
+        """The words that a data frame has as a feature's categories, or as codes in text."""
+        return {word for words in self._declared_by_sheet() for word in words}
+
+    def _declared_by_sheet(self) -> Iterator[set[str]]:
         for choice, i in self.parts:
-            if i in choice.sheet.categories:
-                found |= set(choice.words[i].spellings) - {""}
+            if i in choice.sheet.categories and i in choice.features.values():
+                yield set(choice.words[i].spellings) - {""}
             elif i in choice.sheet.texts:
-                found |= {word for word in choice.words[i].spellings if word.isdigit()}
-        return found
+                yield {word for word in choice.words[i].spellings if word.isdigit()}
 
     def spellings(self) -> Counter[str]:
         return categories.spelling_counts([(choice.words[i], choice.rows) for choice, i in self.parts])
@@ -72,7 +74,9 @@ class Column:
         """As `levels_of` gives them."""
         if self.listed:
             return categories.declared_levels(self.listed), []
-        return categories.levels_of(self.values(), self.declared())
+        # Only a sheet that holds both 01 and 1 says that they differ. Two sheets may be two ways to write one level.
+        groups = [group for words in self._declared_by_sheet() for group in categories.spelt_alike(words)]
+        return categories.levels_of(self.values(), {word for group in groups for word in group})
 
 
 def draft_recipe(choices: list[Choice], classifies: bool, positive: str | None, complaints: Complaints) -> Recipe:
@@ -184,6 +188,8 @@ def _levels(name: str, column: Column, remarks: Remarks) -> list[str]:
         bare.setdefault(re.sub(r"[\s.,;:_'\"]|(?<=[a-z])-(?=[a-z])", "", level.lower()), []).append(level)
     for alike in [alike for word, alike in bare.items() if len(alike) > 1 and word.isalpha() and len(word) > 2][:5]:
         remarks.warn(f"{title}: {listing(alike)} differ only in punctuation or letter case, but are separate levels")
+    for alike in [alike for alike in categories.spelt_alike(column.listed or ()) if not alike[0].isalpha()][:5]:
+        remarks.warn(f"{title}: --levels keeps {listing(alike)} apart; if they are one level, list it only once")
     meant = {*(column.listed or column.declared()), column.reference, *(["-"] if "+" in levels else [])}
     if column.is_typed and (marks := [level for level in levels if is_missing(level) and level not in meant]):
         remarks.warn(f"{title}: the text {listing(marks)} is taken as a level; if it marks a gap, give it to --missing")
@@ -209,5 +215,4 @@ def _say_codes(choices: list[Choice], draft: Recipe, settings: TableSettings, re
         if not (has_unit or any((choice.numbers(i) % 1).any() for choice, i in column.parts)):
             looks = "has codes with leading zeros" if column.is_padded else "is typed as text"
             fix = with_more("categorical", [(first, column.place)], settings)
-            say = remarks.warn if column.is_typed else remarks.note
-            say(f'column "{name[:40]}" {looks}, but is fitted as a number; for a category, use {fix} or --levels')
+            remarks.warn(f'column "{name[:40]}" {looks}, but is fitted as a number; for a category, use {fix}')

@@ -31,15 +31,16 @@ def design(
 ) -> list[Table]:
     """`positive` is the class that the user has named, and the sheets `may_lack` some of the columns to drop."""
     choices, complaints = choose(sheets, settings, remarks, may_lack), Complaints(settings)
+    matched: set[str] = set()
     for choice in choices:
         _read_sites(choice)
-        cells.mark_missing(choice, settings.missing or [])
+        matched |= cells.mark_missing(choice, settings.missing or [])
     draft = draft_recipe(choices, loss.classifies, positive, complaints)
     _check_target(choices, draft)
     for choice in choices:
         numeric = cells.numeric_columns(choice, draft, loss.classifies)
         cells.check_numbers(choice, list(numeric.values()), marks_given=bool(settings.decimal))
-    _say_idle_marks(choices, draft, remarks)
+    _say_idle_marks(choices, draft, matched, remarks)
     skip_gaps(choices, draft, complaints, remarks)
     complaints.raise_any()
     for choice in choices:
@@ -101,14 +102,16 @@ def _words(choice: Choice, role: str) -> Any:
     return np.array([*spellings, "..."], dtype=object)[codes[choice.rows]]
 
 
-def _say_idle_marks(choices: list[Choice], recipe: Recipe, remarks: Remarks) -> None:
-    unmet = {level_key(mark): mark for mark in recipe.missing}
+def _say_idle_marks(choices: list[Choice], recipe: Recipe, matched: set[str], remarks: Remarks) -> None:
+    if overruled := cells.overruled_marks(recipe, recipe.missing):
+        remarks.warn(f"--missing has no effect on {listing(overruled)} where --levels lists it")
+    unmet = {level_key(mark): mark for mark in recipe.missing if mark not in {*matched, *overruled}}
     for choice in (choice for choice in choices if unmet):
         for codes, spellings in choice.sheet.words(list(cells.gaps(choice, recipe)), MOST_SPELLINGS):
             for word in spellings if codes.min() >= 0 else list(unmet.values()):  # too many to tell
                 unmet.pop(level_key(word), None)
     if unmet:
-        remarks.note(f"--missing has no effect with {listing(list(unmet.values()))}, which no cell in use holds")
+        remarks.warn(f"--missing has no effect with {listing(list(unmet.values()))}, which no cell in use holds")
 
 
 def _say_what_is_used(choices: list[Choice], idle: set[str], remarks: Remarks) -> None:

@@ -28,9 +28,9 @@ def check_units(choice: Choice, columns: dict[str, int], units: dict[str, str], 
         examples = _examples([(choice, column)]) if wanted or column in choice.sheet.kinds else {}
         _one_unit(examples)
         for unit, (_, row, _) in examples.items():
-            if (unit, wanted) == (BARE, "%") and _too_large_for_fractions(choice.numbers(column)):
-                remarks.warn(f'the column "{name[:40]}" has no unit, and is taken to be in %, as the model has it')
-            elif common_unit({unit, wanted}) is None:
+            if (unit, wanted) == (BARE, "%") and pass_for_per_cent(name, choice.numbers(column), remarks):
+                continue
+            if common_unit({unit, wanted}) is None:
                 what = choice.sheet.what_is_wrong(row, column, f"is in {unit}" if unit else "has no unit")
                 raise InputError(f"{what}, and the model was fitted to that column {unit_text(wanted)}; write it so")
 
@@ -41,8 +41,11 @@ def say_units(units: dict[str, str], remarks: Remarks) -> None:
         remarks.note(f"{names}: read as numbers in {unit}{', so 3% is 3' if unit == '%' else ''}")
 
 
-def _too_large_for_fractions(values: np.ndarray) -> bool:
-    return bool(np.median(np.abs(values[values != 0])) > 1)
+def pass_for_per_cent(name: str, values: np.ndarray, remarks: Remarks) -> bool:
+    """Whether these bare numbers, which are not all zero, are too large to be fractions."""
+    if passes := bool(np.median(np.abs(values[values != 0])) > 1):
+        remarks.warn(f'the column "{name[:40]}" has no unit, and is taken to be in %, as the model has it')
+    return passes
 
 
 def _examples(columns: list[tuple[Choice, int]]) -> dict[str, Cell]:

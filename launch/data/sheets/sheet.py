@@ -58,12 +58,13 @@ class Sheet(ABC):
             return np.isin(self.kinds[column], kinds)
         return np.full(len(self), Kind.NUMBER in kinds)
 
-    def mark_missing(self, column: int, numbers: list[float]) -> None:
-        """Take these numbers as missing in that column."""
-        found = np.isin(self.values[:, column], numbers)
+    def mark_missing(self, column: int, number: float) -> bool:
+        """Take that number as missing in that column, as shown or as stored. Returns whether it occurs."""
+        found = np.isin(self.values[:, column], [number, 100 * number] if column in self.percentages else [number])
         if found.any():
             self.values[found, column] = np.nan
             self.kinds.setdefault(column, np.zeros(len(self), np.uint8))[found] = Kind.MISSING
+        return bool(found.any())
 
     def text(self, column: int) -> list[str]:
         ((codes, spellings),) = self.words([column], len(self))
