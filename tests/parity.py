@@ -86,7 +86,7 @@ class Draw:
             name, values = rng.choice([("l1", "0 0.3"), ("l2", "0.05 2"), ("lower", "-1 0.2"), ("upper", "0 5")])
             options += [f"--{name}={','.join(rng.choice(values.split()) for _ in range(features))}"]
         if self.method in BASELINES:
-            options += [BASELINES[self.method], "0.002" if "sgd" in self.method else "400", "--max-hops", "60"]
+            options += [BASELINES[self.method], "0.002" if "sgd" in self.method else "40000", "--max-hops", "60"]
         elif self.method == "stochalm" and self.intercept and self.loss != "squared":  # a charged one takes minutes
             options += ["--max-hops", "60"]
         elif self.method != "stochalm" and rng.random() < 0.2:
@@ -124,8 +124,8 @@ class Draw:
             table.loc[table.index[:3], column] = {"gap": "NaN", "word": "lost"}.get(flaw, "other")
         return table.rename(columns={"age": "years"}) if flaw == "column" else table
 
-    def pooled_predictions(self):
-        table = self.table
+    def pooled_predictions(self, turned):
+        table = self.table.assign(y=1 - self.table["y"]) if turned else self.table
         X = sm.add_constant(pd.get_dummies(table[["rate", "age", "arm"]], drop_first=True, dtype=float))
         beside = {"var_weights" if role == "weights" else role: table[role][~table["gap"]] for role in self.beside}
         fit = sm.GLM(table["y"][~table["gap"]], X[~table["gap"]], FAMILIES[self.loss](), **beside).fit(tol=1e-12)
@@ -229,9 +229,8 @@ def check_tables(seed, scratch, run):
         elif predicted is not None:
             assert np.isnan(found).tolist() == np.isnan(predicted).tolist()
     if draw.plain and not draw.flaw:
-        expected, labels = draw.pooled_predictions(), ours[0]["labels"]
-        turned = labels and labels["positive"] != draw.labels[1]
-        np.testing.assert_allclose(predicted, 1 - expected if turned else expected, atol=1e-5)
+        turned = (labels := ours[0]["labels"]) and labels["positive"] != draw.labels[1]
+        np.testing.assert_allclose(predicted, draw.pooled_predictions(turned), atol=1e-5)
     return "the same model"
 
 
