@@ -18,7 +18,6 @@ from agent.problem.agents import NOBODY, Agents
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.protocol.actions import Action, Note, Save, Send, Visited
-from agent.protocol.certificate import Verdict
 from agent.protocol.custody import Custody
 from agent.protocol.ending import Ending
 from agent.protocol.links import Links
@@ -28,6 +27,7 @@ from agent.protocol.rounds import Rounds
 from agent.protocol.route import Route, draw
 from agent.protocol.search import Search
 from agent.protocol.timing import Timing
+from agent.protocol.verdict import Verdict
 from agent.walks import Row
 
 

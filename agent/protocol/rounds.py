@@ -18,8 +18,8 @@ from agent.problem.scaling import site_shard
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.problem.survey import Survey
-from agent.protocol.certificate import Verdict, judge, judge_assessment
 from agent.protocol.route import recent_length
+from agent.protocol.verdict import Verdict, judge, judge_assessment
 from agent.solvers.base import Bracket, Level
 
 

@@ -7,7 +7,8 @@ import pytest
 
 from agent.losses import LOSSES
 from agent.problem.shard import Constraints, Shard
-from agent.protocol import certificate, rounds
+from agent.protocol import rounds
+from agent.protocol import verdict as certificate
 from tests import oracle
 from tests.support import Recording
 from topologies import FAMILIES

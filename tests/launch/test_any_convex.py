@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from sklearn import datasets, linear_model
 
-from agent.protocol import certificate, rounds
+from agent.protocol import rounds
+from agent.protocol import verdict as certificate
 from launch import Cluster, solve
 from launch.cli import main
 from tests import functions, losses, oracle

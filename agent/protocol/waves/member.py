@@ -18,10 +18,10 @@ from agent.methods import load_method
 from agent.methods.token import NO_KEY, Token
 from agent.problem.agents import NOBODY
 from agent.protocol.actions import Note, Send, Split
-from agent.protocol.certificate import Verdict
 from agent.protocol.machine import Protocol
 from agent.protocol.messages import Call, Down, Echo, Explore, Message, Nudge, Progress, Status, Up
 from agent.protocol.route import draw
+from agent.protocol.verdict import Verdict
 from agent.protocol.waves import parts
 from agent.protocol.waves.calls import BROKEN, BUSY, DONE, MISSING, RECEIVED, Calls
 from agent.protocol.waves.tree import CENTRE, Tree

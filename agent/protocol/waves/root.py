@@ -10,8 +10,8 @@ import math
 from agent.methods.token import Token
 from agent.problem.agents import NOBODY, Agents
 from agent.protocol.actions import Closed, Note, Save
-from agent.protocol.certificate import Verdict
 from agent.protocol.messages import Echo, Up
+from agent.protocol.verdict import Verdict
 from agent.protocol.waves.member import Job, Member
 from agent.protocol.waves.tree import CENTRE, FAR, FIRST, WALKING, Tree
 

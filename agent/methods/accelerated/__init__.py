@@ -1,0 +1,5 @@
+"""The accelerated method."""
+
+from agent.methods.accelerated.method import Accelerated
+
+__all__ = ["Accelerated"]
