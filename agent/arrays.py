@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 Vector: TypeAlias = NDArray[np.float64]
 Matrix: TypeAlias = Any  # a 2-D ndarray or a scipy.sparse.csr_array
 
+EMPTY: Vector = np.zeros(0)
+
 # Relative allowance for the rounding of one inner product: eight units of float64 round-off.
 ROUNDING = 4 * float(np.finfo(float).eps)
 

@@ -1,6 +1,6 @@
 """The one error that is the user's to fix, and the ways that a process ends."""
 
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 
 
 class InputError(ValueError):
@@ -26,3 +26,22 @@ class Several(InputError):
 
     def __str__(self) -> str:
         return "\n".join(self.lines)
+
+
+class Cause(StrEnum):
+    """Why a run ended. A result's `reason` says the same in words, with the details."""
+
+    CERTIFIED = "certified"
+    HOPS = "hops"  # --max-hops ran out
+    TIME = "time"  # --timeout ran out
+    REQUEST = "request"  # a user or a signal stopped it
+    DIVERGED = "diverged"
+    PRECISION = "precision"  # float64 cannot certify the tolerance
+    STALLED = "stalled"
+    INFEASIBLE = "infeasible"
+    NO_MINIMUM = "no-minimum"  # the problem is unbounded, or its classes are separable
+    NOT_UNIQUE = "not-unique"  # its columns are dependent
+    DATA = "data"  # the agents' rows cannot be fitted together
+    CUT_OFF = "cut-off"  # from the majority, or left out by it
+    FAILURE = "failure"  # of an agent or an engine
+    UNKNOWN = "unknown"  # the result is from a release that did not say

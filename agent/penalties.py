@@ -61,6 +61,16 @@ class Penalty:
         over = (push > self.l1) & (self.l2 == 0)
         return float(np.min(np.broadcast_to(self.l1, len(v))[over] / push[over] * (1 - 1e-15), initial=1.0))
 
+    def exposed_extent(self, v: Vector, rounding: float) -> float:
+        """How far out the bounds lie, at the entries with no l2 that rounding in v could send from zero to a bound."""
+        if self.box is None:
+            return 0.0
+        sides = [
+            np.where(push + rounding > self.l1, np.abs(end), 0.0) for push, end in zip((-v, v), self.box, strict=True)
+        ]
+        extent = np.max([np.where(np.isinf(side), 0.0, side) for side in sides], axis=0)  # `admitted` sees to the rest
+        return float(np.linalg.norm(extent * (self.l2 == 0)))
+
     def length(self, x: Vector) -> float:
         """The norm of a step, in which f0 is 1-strongly convex."""
         return math.sqrt((self.l2 * x).dot(x))

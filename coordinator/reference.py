@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from agent.arrays import Vector, is_dense, norm
+from agent.errors import Cause
 from agent.losses import has_kink
 from agent.methods.newton import Newton
 from agent.problem.agents import Agents
@@ -67,19 +68,19 @@ def _by_rounds(shards: list[Shard], problem: Problem, enough: float, method: str
     A free intercept need not be unique, so it is left out.
     """
     spec = Spec(run="", agents=len(shards), problem=problem, method=method, walk="sweep", tol=enough / 100)
-    agents = [Rounds(spec, i, shard) for i, shard in enumerate(shards)]
+    agents = [Rounds(spec, i, shard, prove_every=1) for i, shard in enumerate(shards)]
     token, best = agents[0].new_token(0.0), None
     for _ in range(MAX_ROUNDS):
-        candidate = token.candidate[: problem.coefficients].copy()
+        candidate = token.round.candidate[: problem.coefficients]
         verdict = next(filter(None, (agent.visit(token) for agent in agents)), None)
-        if verdict and verdict.certified and method == "newton":
-            return token.candidate[: problem.coefficients]
-        if token.certified <= enough and not (verdict and verdict.absolute):
-            best, enough = candidate, token.certified
-        if verdict and not problem.convexity:
-            return candidate if verdict.certified else best
+        record, is_certified = token.round.record, verdict and verdict.cause == Cause.CERTIFIED
+        if verdict and is_certified and verdict.x is not None and (method == "newton" or not problem.convexity):
+            return verdict.x[: problem.coefficients]
+        if record.certified <= enough and not (verdict and verdict.absolute):
+            best, enough = candidate, record.certified
         if verdict:
-            return 0 * candidate if best is None and norm(candidate) <= token.best <= enough else best
+            is_zero = best is None and problem.convexity and norm(candidate) <= record.least <= enough
+            return 0 * candidate if is_zero else best
     return best
 
 

@@ -185,12 +185,12 @@ class Cluster:
 
     def stop(self) -> Result:
         """End the run, with the result so far."""
-        self._run.stopping = self._run.stopping or "stopped on request"
+        self._run.stop()
         return self.wait()
 
     def close(self) -> None:
         """End every process. Leaving a `with` block does this."""
-        self._run.stopping = self._run.stopping or "stopped on request"
+        self._run.stop()
         self._thread.join()
         self._tidy()
         atexit.unregister(self.close)

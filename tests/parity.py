@@ -166,7 +166,7 @@ def attempt(fit):
         results = fit()
     except Refused as refusal:
         return str(refusal)
-    stopped = results[0]["status"] == "stopped" and "budget" not in results[0]["reason"]
+    stopped = results[0]["status"] == "stopped" and results[0]["cause"] != "hops"
     return results[0]["reason"] if stopped else results
 
 

@@ -17,6 +17,13 @@ class Aggregated(Method):
         token.x = self.f0.prox(token.x - t * token.total, t)
 
 
+class Descent(Method):
+    parameter = "step"
+
+    def visit(self, token):
+        token.x -= self.step * self.gradient(token.x)
+
+
 class Clockwise(Walk):
     def row(self, here):
         return {min(here.neighbours, key=lambda j: (j - here.agent) % 1000): 1.0}

@@ -110,3 +110,19 @@ def status_at(run, hop):
     wait_for((run / "control").exists)
     folder = RunFolder.find(run)
     return wait_for(lambda: (status := read_status(folder))["hops"] >= hop and status)
+
+
+def watch_proofs(monkeypatch):
+    """The list returned gains (candidate, bound, verdict) as each proving round closes."""
+    from agent.methods.sums import RoundKind
+    from agent.protocol import rounds, verdict
+
+    def judge(round, record, found, spec):
+        said = verdict.judge(round, record, found, spec)
+        if round.kind == RoundKind.PROVING:
+            proofs.append((round.candidate, said.certified if said else record.certified, said))
+        return said
+
+    proofs = []
+    monkeypatch.setattr(rounds, "judge", judge)
+    return proofs

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from agent.arrays import Vector
-from agent.methods.newton import unpacked_root
+from agent.methods.newton_sums import unpacked_root
 from agent.problem.plugins import is_own
 from agent.problem.scaling import Scaling
 from agent.problem.spec import Spec
@@ -29,9 +29,9 @@ def describe_model(outcome: Outcome, spec: Spec, scaling: Scaling) -> dict[str, 
     elif not why and spec.problem.loss == "squared" and freedom < 1:
         why = "no rows are left over to estimate the noise from"
     elif not why:
-        variances, of_intercept = _variances(outcome.root, len(outcome.x), scaling)
+        variances, of_intercept = _variances(outcome.root, scaling)
         errors = np.sqrt(dispersion * variances).tolist()
-        last = math.sqrt(dispersion * (of_intercept + centred / outcome.weighed)) if has_intercept else None
+        last = math.sqrt(dispersion * (of_intercept + centred / outcome.row_weights)) if has_intercept else None
     return {
         "loss": "" if spec.problem.objective else spec.problem.loss,
         "has_intercept": has_intercept,
@@ -58,9 +58,9 @@ def _why_no_errors(outcome: Outcome, spec: Spec) -> str:
     return "" if len(outcome.root) else "only --method newton works them out"
 
 
-def _variances(root: Vector, p: int, scaling: Scaling) -> tuple[Vector, float]:
+def _variances(root: Vector, scaling: Scaling) -> tuple[Vector, float]:
     """Of the coefficients and of the intercept. Each is a linear function of x, whose covariance is R⁻¹·R⁻ᵀ."""
-    inverse = dtrtri(unpacked_root(root, p))[0]
+    inverse = dtrtri(unpacked_root(root))[0]
     rows = (inverse[:-1] if scaling.constant else inverse) / np.reshape(scaling.scale or 1.0, (-1, 1))
     last = scaling.constant * inverse[-1] - (np.array(scaling.centre) @ rows if scaling.centre else 0.0)
     return np.square(rows).sum(axis=1), float(last.dot(last))

@@ -35,6 +35,7 @@ def describe(outcome: Outcome, spec: Spec, model: Model) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "status": outcome.status,
+        "cause": str(outcome.cause),
         "reason": named_reason(outcome, model),
         **proven(outcome.certified, spec),
         "absolute": outcome.absolute,

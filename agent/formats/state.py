@@ -19,17 +19,8 @@ import msgpack
 import numpy as np
 
 from agent.formats import version1, version2, version3
-from agent.formats.wire import (
-    LARGEST_COUNT,
-    BadMessage,
-    Wire,
-    need,
-    read_count,
-    read_flag,
-    read_key,
-    read_number,
-    unpack,
-)
+from agent.formats.fields import LARGEST_COUNT, need, read_count, read_flag, read_key, read_number, read_vector
+from agent.formats.wire import BadMessage, Wire, unpack
 from agent.problem.agents import Agents
 from agent.problem.spec import Spec
 from agent.problem.survey import is_sound
@@ -82,6 +73,7 @@ class Codec:
                 arrays,
                 ended,
                 survey,
+                token.x.tobytes() if token and self._wire.tokens.derives_x else None,
             )
         )
 
@@ -93,7 +85,7 @@ class Codec:
             if fields[0] == 2:
                 fields = version2.upgrade(fields)
             if fields[0] == 3:
-                fields = version3.upgrade(fields, self._spec)
+                fields = version3.upgrade(fields, self._spec, self._wire)
             _, (visits, solve_s, *counts), theirs, *kept = fields
             memory = self._memory(*kept)
             messages, sent, dropped = map(read_count, counts)
@@ -108,9 +100,11 @@ class Codec:
         return memory, counters
 
     def _memory(self, *fields: Any) -> Memory:
-        sent, holding, sent_to, contributed, removed, weight, peers, arrays, ended, survey = fields
+        sent, holding, sent_to, contributed, removed, weight, peers, arrays, ended, survey, x = fields
         need(is_sound(survey, self._spec.problem))
         passed, done = (None if part is None else self._wire.decode(part)[1] for part in (sent, ended))
+        if x is not None and isinstance(passed, Pass):  # so that a reader needs no method to work it out
+            passed.token.x, passed.token.has_x = read_vector(self._spec.features, x), True
         variables = [np.frombuffer(part, "<f8").copy() for part in arrays]
         need(0 <= int(removed, 16) < 1 << self._spec.agents and read_number(weight) < math.inf)
         need(type(peers) is bytes and all(np.isfinite(part).all() for part in variables))

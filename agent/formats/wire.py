@@ -4,33 +4,31 @@ Arrays travel as raw little-endian bytes, and sets of agents as big-endian integ
 `decode` returns a well-formed message or raises `BadMessage`.
 """
 
-import math
 import struct
 import sys
-from array import array
-from collections.abc import Callable, Container
-from dataclasses import fields
+from collections.abc import Callable
 from functools import partial
-from operator import attrgetter
 from typing import Any
 
 import msgpack
 import numpy as np
 
-from agent.arrays import Vector
-from agent.errors import InputError
+from agent.errors import Cause, InputError
+from agent.formats import fields
+from agent.formats.fields import need, read_count, read_key
+from agent.formats.token_codec import TokenCodec
 from agent.methods import load_method
-from agent.methods.token import COMMON_ROWS, COUNTS, EMPTY, NUMBERS, Key, Token
+from agent.methods.gathering import GatheringMethod
+from agent.methods.newton_sums import root_length
+from agent.methods.sums import RoundKind, Sums
+from agent.methods.token import Key, Stage, Token
 from agent.problem import survey as surveys
-from agent.problem.agents import NOBODY, Agents
+from agent.problem.agents import Agents
 from agent.problem.outline import MOST_CHARACTERS
 from agent.problem.spec import MAX_AGENTS, Spec, digest
 from agent.protocol import messages as m
-from agent.protocol.route import recent_length
-from agent.protocol.waves.parts import SENT_ROWS
 
 VERSION = 4
-LARGEST_COUNT = 1 << 53
 
 # A message's kind is its place here, so only append.
 KINDS: tuple[Any, ...] = (
@@ -42,12 +40,6 @@ KINDS: tuple[Any, ...] = (
 # deployment's coordinator does not know the columns' names.
 _ANY_SETTINGS = (m.Hello, m.Snapshot)
 _OPEN_KINDS = [KINDS.index(kind) for kind in _ANY_SETTINGS]
-
-
-_counts, _numbers = attrgetter(*COUNTS), attrgetter(*NUMBERS)
-_NOBODY = [b""] * 4  # all the sets but `visited`, on nearly every hop
-_MEASURES = slice(NUMBERS.index("weight"), NUMBERS.index("gap"))  # never infinite
-_SIGNED = NUMBERS.index("below")  # this and all after it, the method's notes included, may be negative
 
 
 class BadMessage(Exception):
@@ -78,35 +70,31 @@ class Wire:
     def __init__(self, spec: Spec) -> None:
         if sys.byteorder != "little":
             raise InputError("the wire format needs a little-endian machine")
-        method = load_method(spec.method)
-        self._agents, self._features = spec.agents, spec.features
+        self._agents, self._problem, self.tokens = spec.agents, spec.problem, TokenCodec(spec)
         self._run, self.tag = digest(spec.run), digest(repr([spec.run, sorted(spec.agreed().items())]))
-        self._rows = range(COMMON_ROWS + method.extra, COMMON_ROWS + method.extra + method.spare + 1)
-        self._notes = method.Notes
-        self._lengths = {
-            "block": method.block_length(spec.features),
-            "root": spec.features * (spec.features + 1) // 2 * method.assesses,
-            "separating": spec.features,
-        }
-        self._problem = spec.problem
-        self._recent = recent_length(spec)
-        self._counts, self._numbers = (
-            struct.Struct(f"<{len(COUNTS)}Q"),
-            struct.Struct(f"<{len(NUMBERS) + len(fields(method.Notes))}d"),
+        self._all_sums, has_root = (
+            self.tokens.sums[RoundKind.PROVING],
+            issubclass(load_method(spec.method), GatheringMethod),
         )
+        self._readers_by_name: dict[str, Callable[[Any], Any]] = {
+            "x": partial(fields.read_vector, spec.features),
+            "total": partial(fields.read_vector, spec.features),
+            "separating": partial(fields.read_array, spec.features),
+            "root": partial(fields.read_array, root_length(spec.problem) if has_root else 0),
+            "outline": partial(fields.read_text, longest=MOST_CHARACTERS),
+            "survey": self._survey,
+            "sums": self._all_sums.read,
+            "outcome": lambda value: None if value is None else self._record(m.Outcome, value),
+        }
         self._readers = {
-            kind: [self._reader(kind, *field) for field in kind.__annotations__.items()]
-            for kind in (*KINDS[1:], m.Outcome)
+            kind: [self._reader(*field) for field in kind.__annotations__.items()] for kind in (*KINDS[1:], m.Outcome)
         }
         self._pack = msgpack.Packer(buf_size=1024).pack
-        numbers = self._rows[-1] * spec.features + self._lengths["block"]
-        numbers += 0 if spec.problem.weight else surveys.packed_length(spec.problem) // 8
-        self.token_bytes = 8 * numbers + 4 * self._recent + spec.agents // 8 + 500  # about the most
-        self.limit = 8 * numbers + 5 * spec.agents + 65536  # bytes in one message
+        self.limit = self.tokens.most_bytes + spec.agents + 65536  # bytes in one message
 
     def encode(self, sender: int, message: m.Message) -> bytes:
         if type(message) is m.Pass:
-            return self._pack((VERSION, self.tag, sender, 0, message.boot, *self._flatten(message.token)))
+            return self._pack((VERSION, self.tag, sender, 0, message.boot, *self.tokens.flatten(message.token)))
         tag = self._run if type(message) in _ANY_SETTINGS else self.tag
         return self._pack((VERSION, tag, sender, KINDS.index(type(message)), *self._plain(message)))
 
@@ -123,63 +111,10 @@ class Wire:
         try:
             need(type(sender) is type(kind) is int and m.CONTROL <= sender < MAX_AGENTS and kind >= 0)
             if kind == 0:
-                return sender, m.Pass(read_count(values[0]), self._token(self._rows, *values[1:]))
+                return sender, m.Pass(read_count(values[0]), self.tokens.read(values[1:]))
             return sender, self._record(KINDS[kind], values)
-        except (TypeError, ValueError, IndexError, struct.error):
+        except (TypeError, ValueError, LookupError, struct.error):
             raise BadMessage("a field of the wrong type, shape or value") from None
-
-    def _flatten(self, token: Token) -> tuple[Any, ...]:
-        plain = token.removed is token.trail is token.awaited is token.lost is NOBODY
-        return (
-            self._counts.pack(*_counts(token)),
-            self._numbers.pack(*_numbers(token), *vars(token.notes).values()),
-            [token.visited.to_bytes(), *_NOBODY] if plain else [agents.to_bytes() for agents in token.sets],
-            token.recent.tobytes(),
-            token.block.tobytes(),
-            token.survey,
-            token.vectors.tobytes(),
-        )
-
-    def _token(
-        self,
-        rows: Container[int],
-        counts: bytes,
-        numbers: bytes,
-        sets: list[bytes],
-        recent: bytes,
-        block: bytes,
-        survey: bytes,
-        vectors: bytes,
-    ) -> Token:
-        whole, real = self._counts.unpack(counts), self._numbers.unpack(numbers)
-        if sets[1:] == _NOBODY:
-            a, b, c, d, e = Agents(int.from_bytes(sets[0])), NOBODY, NOBODY, NOBODY, NOBODY
-        else:
-            a, b, c, d, e = map(Agents.from_bytes, sets)
-        flat, visits = np.frombuffer(vectors).copy(), array("I", b"" + recent)
-        if not (
-            float(flat.dot(flat)) + abs(sum(real[_SIGNED:]) + sum(real[_MEASURES])) < math.inf
-            and min(unsigned := real[:_SIGNED]) >= 0 <= sum(unsigned)  # a NaN fails the sum
-            and max(whole) < LARGEST_COUNT
-            and not (a.bits | b.bits | c.bits | d.bits | e.bits) >> self._agents
-            and len(visits) == self._recent
-            and len(flat) // self._features in rows
-        ):
-            raise ValueError
-        notes = self._notes(*real[len(NUMBERS) :])
-        sums = (EMPTY, b"") if block == survey == b"" else (self._array("block", block), self._survey(survey))
-        token = Token(
-            flat.reshape(-1, self._features), notes, visits, *sums, a, b, c, d, e, *whole, *real[: len(NUMBERS)]
-        )
-        if self._problem.prepare and token.weight and not survey:
-            raise ValueError
-        return token
-
-    def _array(self, name: str, value: bytes) -> Vector:
-        """One that is either whole or empty."""
-        found = np.frombuffer(value, "<f8")
-        need(len(found) in (0, self._lengths[name]) and np.isfinite(found).all())
-        return found
 
     def _survey(self, value: bytes) -> bytes:
         need(surveys.is_sound(value, self._problem))
@@ -196,26 +131,10 @@ class Wire:
         need(kind is not m.Hello or message.degree > 0)
         return message
 
-    def _reader(self, kind: Any, name: str, hint: Any) -> Callable[[Any], Any]:
+    def _reader(self, name: str, hint: Any) -> Callable[[Any], Any]:
         if hint is Token:
-            rows = {count - COMMON_ROWS + SENT_ROWS for count in self._rows} | ({SENT_ROWS} if kind is m.Up else set())
-            return lambda values: self._token(rows, *values)
-        if name == "x":
-            return self._vector
-        if name == "survey":
-            return self._survey
-        if name == "outline":
-            return partial(_text, longest=MOST_CHARACTERS)
-        if name in self._lengths:
-            return partial(self._array, name)
-        if name == "outcome":
-            return lambda value: None if value is None else self._record(m.Outcome, value)
-        return _READERS[hint]
-
-    def _vector(self, value: bytes) -> Vector:
-        x = np.frombuffer(value, "<f8")
-        need(len(x) == self._features and np.vdot(x, x) < math.inf)
-        return x
+            return partial(self.tokens.read, is_part=True)
+        return self._readers_by_name.get(name) or _READERS[hint]
 
     def _plain(self, message: Any) -> list[Any]:
         values = list(message)
@@ -225,59 +144,23 @@ class Wire:
             elif type(value) is np.ndarray:
                 values[i] = value.tobytes()
             elif type(value) is Token:
-                values[i] = self._flatten(value)
+                values[i] = self.tokens.flatten(value)
+            elif isinstance(value, Sums):
+                values[i] = self._all_sums.flatten(value)
             elif type(value) is m.Outcome:
                 values[i] = self._plain(value)
         return values
 
 
-def need(condition: Any) -> None:
-    if not condition:
-        raise ValueError
-
-
-def _set(value: Any) -> Agents:
-    need(type(value) is bytes and len(value) <= MAX_AGENTS // 8)
-    return Agents.from_bytes(value)
-
-
-def read_count(value: Any) -> int:
-    need(type(value) is int and 0 <= value < LARGEST_COUNT)
-    return value
-
-
-def read_flag(value: Any) -> bool:
-    need(type(value) is bool)
-    return value
-
-
-def read_number(value: Any) -> float:
-    need(type(value) in (int, float) and value >= 0)
-    return float(value)
-
-
-def _bytes(value: Any) -> bytes:
-    need(type(value) is bytes)
-    return value
-
-
-def _text(value: Any, longest: int = 4096) -> str:
-    need(type(value) is str and len(value) <= longest)
-    return value
-
-
-def read_key(value: Any) -> Key:
-    generation, issuer, hop = value
-    return read_count(generation), read_count(issuer), read_count(hop + 1) - 1
-
-
 _READERS: dict[Any, Callable[[Any], Any]] = {
     int: read_count,
-    bool: read_flag,
-    float: read_number,
-    str: _text,
-    bytes: _bytes,
+    bool: fields.read_flag,
+    float: fields.read_number,
+    str: fields.read_text,
+    bytes: fields.read_bytes,
     Key: read_key,
     m.Call: lambda value: (*read_key(value[:3]), read_count(*value[3:])),
-    Agents: _set,
+    Agents: fields.read_set,
+    Stage: Stage,
+    Cause: Cause,
 }

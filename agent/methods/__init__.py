@@ -9,6 +9,9 @@ import numpy as np
 from agent.errors import InputError
 from agent.methods.accelerated import Accelerated
 from agent.methods.base import Method
+from agent.methods.dual import DualMethod
+from agent.methods.gathering import GatheringMethod
+from agent.methods.interface import TokenMethod
 from agent.methods.newton import Newton
 from agent.methods.sgd import DecayingSGD, TokenSGD
 from agent.methods.stochalm import StochaLM
@@ -18,13 +21,13 @@ from agent.problem.declared import Problem
 from agent.problem.plugins import instance, load_class, load_walk
 from agent.problem.settings import MethodSettings
 from agent.problem.spec import Spec
-from agent.solvers import SOLVERS, Local
+from agent.solvers import SOLVERS
 
 __all__ = ["Method", "Token"]
 
 S = TypeVar("S", bound=MethodSettings)
 
-METHODS: dict[str, type[Method]] = {
+METHODS: dict[str, type[TokenMethod]] = {
     "stochalm": StochaLM,
     "accelerated": Accelerated,
     "newton": Newton,
@@ -35,7 +38,7 @@ METHODS: dict[str, type[Method]] = {
 }
 
 
-def load_method(name: str) -> type[Method]:
+def load_method(name: str) -> type[TokenMethod]:
     if name in ("admm", "nids", "pg-extra"):
         raise InputError(f"{name} passes no token, and runs only in a study: use compare --methods {name}")
     kind = load_class("method", name, METHODS, Method)
@@ -52,9 +55,9 @@ def load_method(name: str) -> type[Method]:
     return kind
 
 
-def make_method(spec: Spec, local: Local) -> Method:
+def make_method(spec: Spec, local: Any) -> TokenMethod:
     def misshapen(*_: Any) -> str:
-        wrong = (name for name in ("share", *made.keeps) if np.shape(getattr(made, name)) != (spec.features,))
+        wrong = (name for name in ("share", *made.keeps) if np.shape(getattr(made, name, ())) != (spec.features,))
         return next((f"must keep {name} a vector of {spec.features} numbers" for name in wrong), "")
 
     make = partial(load_method(spec.method), spec, local)
@@ -75,13 +78,27 @@ def resolved(settings: S, default: str) -> S:
 
 
 def why_not_walk(method: str, walk: str) -> str:
-    fits = walk != "wave" or load_method(method).splits
+    fits = walk != "wave" or issubclass(load_method(method), Accelerated | GatheringMethod)
     return "" if fits else f"--method {method} cannot take --walk wave; use accelerated or newton"
 
 
 def proves(spec: Spec) -> str:
     """The name of the certified quantity, in results. A duality gap bounds the error only under strong convexity."""
-    return "certified_error" if spec.problem.convexity or load_method(spec.method).assesses else "certified_gap"
+    return "certified_error" if bounds_error(spec) else "certified_gap"
+
+
+def bounds_error(spec: Spec) -> bool:
+    return bool(spec.problem.convexity) or issubclass(load_method(spec.method), GatheringMethod)
+
+
+def needs_l2(name: str) -> bool:
+    """Whether it can move only those entries of x that have some l2. Then it cannot leave an intercept free."""
+    return not issubclass(load_method(name), Accelerated | GatheringMethod)
+
+
+def takes_constraints(name: str) -> bool:
+    """Or a user's regulariser or objective."""
+    return issubclass(load_method(name), DualMethod)
 
 
 def check_pair(name: str, problem: Problem, features: list[str] | None = None) -> None:
@@ -90,12 +107,12 @@ def check_pair(name: str, problem: Problem, features: list[str] | None = None) -
     if why := method.why_not(problem):
         needs = "" if not problem.why_no_certificate() else ", with a small --l2 such as 1e-6"
         raise InputError(f"--method {name} {why}; use --method accelerated{needs}")
-    if method.assesses:
+    if issubclass(method, GatheringMethod):
         return
     own = {"private constraints": problem.constraints, "--penalty": problem.penalty, "--objective": problem.objective}
-    for what in (what for what, given in own.items() if given and not method.certifies):
+    for what in (what for what, given in own.items() if given and not takes_constraints(name)):
         raise InputError(f"--method {name} cannot take {what}; use stochalm or accelerated")
-    if method.certifies and (why := problem.why_no_certificate(features)):
-        raise InputError(why + ", or use --method newton" * (not Newton.why_not(problem)))
-    if method.certifies and not (method.frees or problem.convexity):
+    if method.proof and (why := problem.why_no_certificate(features)):
+        raise InputError(why if Newton.why_not(problem) else f"{why}, or use --method newton")
+    if method.proof and needs_l2(name) and not problem.convexity:
         raise InputError(f"--method {name} needs --l2 above 0 for every feature; use --method accelerated")

@@ -5,6 +5,7 @@ import numpy as np
 from agent.arrays import Vector
 from agent.methods.base import Method
 from agent.methods.token import Token
+from agent.problem.declared import Problem
 
 
 class Walkman(Method):
@@ -16,13 +17,20 @@ class Walkman(Method):
     z: Vector
 
     def visit(self, token: Token) -> None:
-        beta, members = self.beta, self.member_count(token)
-        x = self.f0.prox(token.total / members, self.agents / (beta * members))
+        beta, x = self.beta, self.iterate(token)
         self.y = self._next_y(x + self.z / beta)
         self.z = self.z + beta * (x - self.y)
         share = self.y - self.z / beta
         token.total += share - self.share
         self.share, token.x = share, x
+
+    @classmethod
+    def derives_x(cls, problem: Problem) -> bool:
+        return True
+
+    def iterate(self, token: Token, portion: float = 1.0) -> Vector:
+        members = self.member_count(token)
+        return self.f0.prox(token.total / members, self.agents / (self.beta * members))
 
     def _next_y(self, point: Vector) -> Vector:
         """prox_{F_i/β}(point)."""

@@ -1,9 +1,10 @@
-"""What a deployment's first round learns of everyone's tables. The token carries it packed, as bytes."""
+"""What a deployment's first round learns of everyone's tables. The token then carries it as bytes."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from agent.arrays import Vector
 from agent.problem import findings, moments
 from agent.problem.declared import Problem
 from agent.problem.findings import Findings
@@ -22,33 +23,31 @@ class Survey(NamedTuple):
 
     @classmethod
     def unpacked(cls, packed: bytes, problem: Problem) -> "Survey":
-        split = _moments_length(problem)
+        split = 8 * moments_length(problem)
         found = Moments.unpacked(np.frombuffer(packed[:split], "<f8")) if split else None
         return cls(Findings.unpacked(packed[split:]), found)
 
-    def packed(self) -> bytes:
-        return (self.moments.packed().tobytes() if self.moments else b"") + self.findings.packed()
+
+def merged_moments(ours: Vector, theirs: Vector) -> Vector:
+    return Moments.unpacked(ours).merged(Moments.unpacked(theirs)).packed()
 
 
-def merged(ours: bytes, theirs: bytes, problem: Problem) -> bytes:
-    """Either may be empty."""
-    if not (ours and theirs):
-        return ours or theirs
-    a, b = Survey.unpacked(ours, problem), Survey.unpacked(theirs, problem)
-    return Survey(a.findings.merged(b.findings), a.moments and b.moments and a.moments.merged(b.moments)).packed()
+def moments_length(problem: Problem) -> int:
+    """In numbers."""
+    return moments.packed_length(problem.coefficients) if problem.prepare else 0
+
+
+def findings_length(problem: Problem) -> int:
+    """In bytes."""
+    return findings.packed_length(problem.coefficients if problem.prepare else problem.features)
 
 
 def packed_length(problem: Problem) -> int:
-    columns = problem.coefficients if problem.prepare else problem.features
-    return _moments_length(problem) + findings.packed_length(columns)
+    return 8 * moments_length(problem) + findings_length(problem)
 
 
 def is_sound(packed: bytes, problem: Problem) -> bool:
     """Whether it is empty, or whole and finite."""
     if type(packed) is not bytes or len(packed) not in (0, packed_length(problem)):
         return False
-    return bool(np.isfinite(np.frombuffer(packed[: _moments_length(problem)], "<f8")).all())
-
-
-def _moments_length(problem: Problem) -> int:
-    return 8 * moments.packed_length(problem.coefficients) if problem.prepare else 0
+    return bool(np.isfinite(np.frombuffer(packed[: 8 * moments_length(problem)], "<f8")).all())

@@ -1,7 +1,7 @@
 """The sender answers for the token until it knows that the receiver has passed it on.
 
 There is no acknowledgement, which would slow every hop. The sender asks only when the token is overdue.
-Once a token has been lost on the way, it is `wary`: for a while, every sender asks at once, and more often.
+Once a token has been lost on the way, links count as lossy: for a while, every sender asks at once, and more often.
 """
 
 import math
@@ -13,7 +13,7 @@ from agent.protocol.messages import Beacon, Pass, Probe, Status
 from agent.protocol.route import REST_AFTER_S
 from agent.protocol.timing import Timing
 
-PROBES, WARY_PROBES = 3, 16
+PROBES, LOSSY_PROBES = 3, 16
 
 
 class Custody:
@@ -31,7 +31,7 @@ class Custody:
     def send(self, to: int, token: Token, now: float) -> None:
         self.watch(to, token, now)
         self._out.append(Send(to, self._sent))
-        if self._timing.wary:
+        if self._timing.lossy:
             self._ask(now)
 
     def watch(self, to: int, token: Token, now: float) -> None:
@@ -46,7 +46,7 @@ class Custody:
     def tick(self, now: float) -> bool:
         assert self.to is not None
         link = self._links.all[self.to]
-        if self._probes >= (WARY_PROBES if self._timing.wary else PROBES) or (self._probes and not link.up):
+        if self._probes >= (LOSSY_PROBES if self._timing.lossy else PROBES) or (self._probes and not link.up):
             link.silent = link.up
             self._links.lose(self.to, "it does not answer", now)
             return self.doubt()
@@ -59,7 +59,7 @@ class Custody:
         timing = self._timing
         self._out.append(Send(self.to, Probe(now)))
         self.due = now + min(
-            timing.probe_s, timing.resend_s * 1.3 ** max(0, self._probes - 2) if timing.wary else math.inf
+            timing.probe_s, timing.resend_s * 1.3 ** max(0, self._probes - 2) if timing.lossy else math.inf
         )
         self._probes += 1
 
@@ -87,13 +87,14 @@ class Custody:
             return self.doubt()
         else:
             self._offered_at = math.nextafter(now, math.inf)
-            self._sent.token.wary, self.questioned, self._probes = key[2] + self._timing.wary_hops, True, 0
+            self._sent.token.header.lossy_until = key[2] + self._timing.lossy_hops
+            self.questioned, self._probes = True, 0
             self._out.append(Send(sender, self._sent))
             self._resends += 1
             if not self._resends & self._resends - 1:  # the 1st, 2nd, 4th...
-                times = f" ({self._resends} times so far)" * (self._resends > 1)
+                times = f" ({self._resends} times so far)" if self._resends > 1 else ""
                 self._out.append(Note("sent the token to {peer} again: it had not arrived" + times, "resend", sender))
-            self._timing.wary = True
+            self._timing.lossy = True
             self._ask(self._offered_at)
         return False
 
@@ -112,5 +113,5 @@ class Custody:
 
     def _wait(self, now: float) -> None:
         """While the run waits for an agent, the holder's beacons are sign enough."""
-        idle = self._sent.token.waited_s > REST_AFTER_S
-        self._probes, self.due = 0, now + self._timing.probe_s + 2 * idle * self._timing.beacon_s
+        resting = self._sent.token.header.patrol.waited_s > REST_AFTER_S
+        self._probes, self.due = 0, now + self._timing.probe_s + (2 * self._timing.beacon_s if resting else 0.0)

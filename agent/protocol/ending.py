@@ -1,10 +1,31 @@
-"""Spreading the outcome: tell each neighbour until it says that it knows."""
+"""The outcome, and how it is spread: tell each neighbour until it says that it knows."""
 
 import math
 
+from agent.errors import Cause
+from agent.methods.token import Token
+from agent.problem.agents import Agents
 from agent.protocol.actions import Action, Send
 from agent.protocol.links import Links
 from agent.protocol.messages import Ack, Done, Message, Outcome
+from agent.protocol.verdict import Verdict
+
+BACKOFF, LONGEST_RETRY_S = 1.5, 2.0
+
+
+def outcome_of(verdict: Verdict, token: Token, removed: Agents, part: Agents, now: float) -> Outcome:
+    status = "stopped" if verdict.cause != Cause.CERTIFIED else "partial" if removed else "converged"
+    return Outcome(
+        **verdict._replace(x=(token.x if verdict.x is None else verdict.x).copy())._asdict(),
+        status=status,
+        violation=token.round.record.violation,
+        hops=token.hop,
+        generation=token.header.generation,
+        seconds=max(0.0, now - token.header.started_s),
+        removed=removed,
+        part=part,
+        survey=token.header.survey,
+    )
 
 
 class Ending:
@@ -17,7 +38,8 @@ class Ending:
         self._told = True
         self._out.extend(self._tell(j) for j in sorted(self.untold))
         self.due = now + self._retry_s if self.untold else math.inf
-        self._retry_s *= 1.5 if self._retry_s < 2 else 1
+        if self._retry_s < LONGEST_RETRY_S:
+            self._retry_s *= BACKOFF
 
     def answer(self, sender: int, message: Message) -> None:
         if isinstance(message, Done | Ack):

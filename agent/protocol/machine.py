@@ -7,121 +7,151 @@
 4. The set of removed agents only grows, and a round that sees it grow starts again.
 5. An agent with an outcome never takes a token again.
 
-An engine calls `receive` for each message, `visit` once `visit_due` has come, and `tick` after either
-or once `due` has come. It then carries out and clears `out`.
+An engine calls `receive` for each message, `carrier.visit` once `carrier.visit_due` has come, and `tick` after either
+or once `due` has come. It then carries out and clears `out`. A visit may be slow, and meanwhile only `stand_in` may
+be called.
 """
 
 import math
 
-from agent.methods.token import EMPTY, NO_KEY, Key, Token
+from agent.methods.token import NO_KEY, Key, Token
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
-from agent.protocol.actions import Action, Note, Save, Send, Visited
-from agent.protocol.custody import Custody
+from agent.protocol.actions import Note, Send
 from agent.protocol.ending import Ending
-from agent.protocol.links import Links
+from agent.protocol.keeper import Keeper
 from agent.protocol.memory import Memory
 from agent.protocol.messages import Beacon, Done, Hello, Message, Outcome, Pass, Probe, Query, Reply, Status
-from agent.protocol.rounds import Rounds
-from agent.protocol.route import Route, draw
-from agent.protocol.search import Search
-from agent.protocol.timing import Timing
-from agent.protocol.verdict import Verdict
+from agent.protocol.route import Route
+from agent.protocol.walking import Walking
+from agent.protocol.waves.root import Waves
 from agent.walks import Row
 
 
 class Protocol:
     def __init__(self, spec: Spec, me: int, neighbours: Row, shard: Shard, boot: int, now: float) -> None:
         """Each neighbour has its chance in this agent's row of --transitions, or 0."""
-        self.spec, self.me, self.out = spec, me, list[Action]()
-        self._timing = timing = Timing(spec)
-        self.slowness_s = spec.link_delay_s + timing.crowd_s  # what a message may take when all is well
-        self.links = Links(spec, list(neighbours), boot, shard, timing.crowd_s, self.out, now)
-        self.rounds, self.route = Rounds(spec, me, shard), Route(spec, me, self.links, neighbours)
-        self._custody = Custody(self.links, timing, self.out)
-        self._search = Search(me, self.links, timing, draw(boot, me), now)
-        self.ending: Ending | None = None
-        self.token: Token | None = None
-        self.last = NO_KEY
-        self.holding = False
-        self._whence: int | None = None
-        self._visited = False  # whether `tick` has a visit to follow up
-        self.verdict: Verdict | None = None
-        self._grace_ends = now + timing.grace_s
-        self._founds = me == 0  # whether this agent has yet to decide on making the first token
+        self.keeper = keeper = Keeper(spec, me, list(neighbours), shard, boot, now)
+        self.spec, self.me, self.out, self.links, self.rounds = spec, me, keeper.out, keeper.links, keeper.rounds
+        self._timing, self._custody, self._search = keeper.timing, keeper.custody, keeper.search
+        self.slowness_s = spec.link_delay_s + keeper.timing.crowd_s  # what a message may take when all is well
+        self.route = Route(spec, me, self.links, neighbours)
+        self._walking = Walking(keeper, self.route)
+        self.waves = Waves(keeper, self._walking) if spec.walk == "wave" else None
+        self.carrier = self.waves or self._walking  # which takes a token, and says when its visit is due
 
-    def restore(self, memory: Memory, now: float) -> None:
-        """All but the method's variables, which `rounds` has taken."""
-        self.rounds.contributed = memory.contributed
+    @property
+    def token(self) -> Token | None:
+        return self.keeper.token
+
+    @property
+    def last(self) -> Key:
+        return self.keeper.last
+
+    @property
+    def holding(self) -> bool:
+        return self.keeper.holding
+
+    @property
+    def ending(self) -> Ending | None:
+        return self.keeper.ending
+
+    @property
+    def outcome(self) -> Outcome | None:
+        return self.keeper.ending.outcome if self.keeper.ending else None
+
+    def restore(self, memory: Memory, now: float) -> bool:
+        """Return whether it fits the method."""
+        keeper = self.keeper
+        if not self.rounds.participant.restore(memory.weight, memory.survey, memory.variables):
+            return False
+        self.out.append(Note(f"warm start from hop {memory.token.hop if memory.token else 0}"))
+        self.rounds.restart(memory.contributed)
         self.links.remove(memory.removed, now)
         if token := memory.token:
             self.links.restore(memory.peers)
-            self.token, self.last, self._founds = token, token.key, False
+            keeper.token, keeper.last, keeper.founds = token, token.key, False
             self._search.alive(now)
             if memory.holding:
                 self._search.watchdog_at = now + self._timing.probe_s
             elif memory.sent_to in self.links.all:
                 self._custody.watch(memory.sent_to, token, now)
         if memory.outcome:
-            self._end(memory.outcome, now)
+            keeper.end(memory.outcome, now)
         elif self.me in memory.removed:
-            self._leave(now)
+            keeper.leave(now)
+        return True
 
     def memory(self) -> Memory:
-        rounds, outcome = self.rounds, self.outcome
-        holding, sent_to, peers = self.holding or bool(outcome), self._custody.to, self.links.fingerprints
-        variables = rounds.method.state() if not rounds.blank and rounds.method else []
-        certified = outcome if outcome and outcome.status != "stopped" else None
-        held = self.token, holding, sent_to, rounds.contributed, self.links.removed
-        return Memory(*held, rounds.weight, peers, variables, certified, rounds.survey)
-
-    @property
-    def outcome(self) -> Outcome | None:
-        return self.ending.outcome if self.ending else None
+        keeper, own, outcome = self.keeper, self.rounds.participant, self.outcome
+        if keeper.token:
+            self.rounds.derive_x(keeper.token)
+        return Memory(
+            keeper.token,
+            keeper.holding or bool(outcome),
+            self._custody.to,
+            self.rounds.contributed,
+            self.links.removed,
+            own.weight,
+            self.links.fingerprints,
+            own.variables(),
+            outcome if outcome and outcome.status != "stopped" else None,
+            own.survey,
+        )
 
     def reply(self) -> Reply:
-        certified, awaited = (self.token.certified, self.token.awaited) if self.token else (math.inf, NOBODY)
+        token = self.token
+        certified, awaited = (
+            (token.round.record.certified, token.header.patrol.awaited) if token else (math.inf, NOBODY)
+        )
         return Reply(self.last, self.holding, certified, awaited, self.links.removed, self.outcome)
-
-    @property
-    def visit_due(self) -> float:
-        if not self.holding:
-            return math.inf
-        if self.links.down:
-            if not self.links.live:
-                return math.inf
-            if self.rounds.contributed == NO_KEY and self.token and not (self.token.generation or self.token.closed):
-                return self._grace_ends  # wait for the whole row, so that a seed gives one walk
-            return self.route.rests_until
-        return 0.0
 
     @property
     def due(self) -> float:
         """When `tick` next has something to do."""
-        if self.ending:
-            return self.ending.due
-        search, links = self._search, self.links
-        due = min(links.due, self._custody.due, search.beacon_at if self.holding else search.watchdog_at)
+        keeper, search = self.keeper, self._search
+        if keeper.ending:
+            return keeper.ending.due
+        watch_at = search.beacon_at if keeper.holding else search.watchdog_at
+        due = min(self.links.due, self._custody.due, watch_at, search.ends_at)
+        if keeper.founds:
+            due = min(due, keeper.grace_ends)
         if self.spec.give_up:
-            due = min(due, self._despair_at())
-        return min(due, search.ends_at, self._grace_ends if self._founds else math.inf)
+            due = min(due, self._alone_too_long_at())
+        return min(due, self.waves.due) if self.waves else due
 
     def receive(self, sender: int, message: Message, now: float) -> None:
-        links = self.links
-        if self.ending:
-            self.ending.answer(sender, message)
+        keeper, links = self.keeper, self.links
+        if keeper.ending:
+            keeper.ending.answer(sender, message)
         elif links.removed is not NOBODY and sender in links.removed:
             if not isinstance(message, Hello) or message.asks:
-                links.greet(sender, self.last, now)  # which tells it so
+                links.greet(sender, keeper.last, now)  # which tells it so
         elif type(message) is Pass:
             if message.boot == links.boot:
                 self._on_token(sender, message.token, now)
-        elif isinstance(message, Beacon):
-            if self._search.on_beacon(sender, message, self.last, now):
+        else:
+            if self.waves:
+                self.waves.member.receive(sender, message, now)
+            self._on_other(sender, message, now)
+
+    def _on_token(self, sender: int, token: Token, now: float) -> None:
+        if is_newer(token.key, self.keeper.last):
+            self.carrier.hold(token, sender, now)
+            if token.header.removed is not NOBODY:
+                self.keeper.remove(token.header.removed, now)
+        elif token.key[:2] != self.last[:2]:
+            text = f"dropped a token of generation {token.header.generation} from {{peer}}"
+            self.out.append(Note(text, "drop", sender))
+
+    def _on_other(self, sender: int, message: Message, now: float) -> None:
+        keeper, links = self.keeper, self.links
+        if isinstance(message, Beacon):
+            if self._search.on_beacon(sender, message, keeper.last, now):
                 self._custody.on_beacon(message, now)
         elif isinstance(message, Probe):
-            self.out.append(Send(sender, Status(links.boot, self.last, self.holding, message.sent_s)))
+            self.out.append(Send(sender, Status(links.boot, keeper.last, keeper.holding, message.sent_s)))
         elif isinstance(message, Status):
             watched = sender == self._custody.to
             if self._custody.on_status(sender, message, now):
@@ -129,14 +159,14 @@ class Protocol:
             elif watched and not self._search.overdue and (message.holding or self._custody.to is None):
                 self._search.ends_at = math.inf
         elif isinstance(message, Hello):
-            links.on_hello(sender, message, self.last, now)
+            links.on_hello(sender, message, keeper.last, now)
             if message.removed and not links.all[sender].difference:
-                self.remove(message.removed, now)
+                keeper.remove(message.removed, now)
         elif isinstance(message, Query):
-            self._search.on_query(sender, message, self.last, self.holding, now)
+            self._search.on_query(sender, message, keeper.last, keeper.holding, now)
         elif isinstance(message, Done) and (not message.outcome.part or self.me in message.outcome.part):
             links.check_own_data(sender, message.yours)
-            self._end(message.outcome, now).answer(sender, message)
+            keeper.end(message.outcome, now).answer(sender, message)
 
     def undelivered(self, to: int, message: Message, now: float) -> None:
         """The engine could not send this: the neighbour is not connected."""
@@ -145,132 +175,60 @@ class Protocol:
         if isinstance(message, Hello):
             return self.links.try_again(to, now)
         self.links.lose(to, "it is not connected", now)
-        if to == self._custody.to:
+        if to == self._custody.to and self.token:
             if isinstance(message, Pass) and not self._custody.questioned:
-                self._hold(None, now)  # it never left
+                self.carrier.hold(self.token, None, now)  # it never left
             elif isinstance(message, Pass | Probe) and self._custody.doubt():
                 self._doubt(now)
-
-    def remove(self, agents: Agents, now: float) -> None:
-        if not self.ending and (new := (agents - self.links.removed) & Agents.first(self.spec.agents)):
-            self.links.remove(new, now)
-            self.out += [Save(), Note(f"going on without {_listed(new)}")]
-            if self.me in new:
-                self._leave(now)
-
-    def visit(self) -> bool:
-        """The numerical work, which may be slow. Meanwhile only `stand_in` may be called. Return whether it counts."""
-        token = self.token
-        assert token and self.holding
-        if token.removed is not self.links.removed:
-            self._note_removals(token)
-        self.verdict, self._visited = self.rounds.visit(token), True
-        return True
-
-    def _note_removals(self, token: Token) -> bool:
-        if changed := token.removed != self.links.removed:
-            token.removed, token.best, token.certified = self.links.removed, math.inf, math.inf
-            self.rounds.open(token)
-        return changed
+        if self.waves:
+            self.waves.member.undelivered(to, message, now)
 
     def stand_in(self, now: float) -> None:
-        """Show that the token is alive during a long `visit`."""
-        self.links.flood(Status(self.links.boot, self.last, True, 0.0))
+        """Show that the token is alive during a long visit. A busy agent passes on no beacon, so it sends its own."""
+        self.links.flood(Status(self.links.boot, self.last, self.holding, 0.0))
         if now >= self._search.beacon_at:
-            self._search.announce(self.last, now)
+            self._search.announce(max(self.last, self.waves.member.newest if self.waves else NO_KEY), now)
 
     def tick(self, now: float) -> None:
-        if self._visited:
-            self._pass_on(now)
-            if not self.holding:  # any timer that is due can wait until the token has left
+        keeper = self.keeper
+        if self._walking.visited:
+            self._walking.pass_on(now)
+            if not keeper.holding:  # any timer that is due can wait until the token has left
                 return
-        if self._founds and not self.ending and (not self.links.down or now >= self._grace_ends):
-            self._founds = False
-            if not self.token and all(link.last == NO_KEY for link in self.links.all.values()):
-                self.token = self.rounds.new_token(now)
+        if self.waves:
+            self.waves.follow_up(now)
+        if keeper.founds and (not self.links.down or now >= keeper.grace_ends):
+            keeper.founds = False
+            if not keeper.token and all(link.last == NO_KEY for link in self.links.all.values()):
                 self.out.append(Note("made the first token"))
-                self._hold(None, now)
+                self.carrier.hold(self.rounds.new_token(now), None, now)
         if now >= self.due:
             self._timers(now)
+        if self.waves and not keeper.ending:
+            self.waves.tick(now)
 
     def _timers(self, now: float) -> None:
-        if self.ending:
-            return self.ending.tick(now)
-        search = self._search
+        keeper, search = self.keeper, self._search
+        if keeper.ending:
+            return keeper.ending.tick(now)
         if now >= self.links.due:
-            self.links.tick(self.last, now)
+            self.links.tick(keeper.last, now)
         if now >= self._custody.due and self._custody.tick(now):
             self._doubt(now)
-        if self.holding and now >= search.beacon_at:
-            search.announce(self.last, now, self.route.rests_until > now)
+        if keeper.holding and now >= search.beacon_at:
+            search.announce(keeper.last, now, self.route.rests_until > now)
         if now >= search.ends_at:
             self._reissue(now)
-        elif not self.holding and now >= search.watchdog_at:
-            search.begin(self.last, True, now)
-        if now >= self._despair_at():
-            self._stop_part(Agents.of([self.me]), now)
+        elif not keeper.holding and now >= search.watchdog_at:
+            search.begin(keeper.last, True, now)
+        if self.spec.give_up and now >= self._alone_too_long_at():
+            keeper.stop_minority(Agents.of([self.me]), now)
 
-    def _on_token(self, sender: int, token: Token, now: float) -> None:
-        if is_newer(token.key, self.last):
-            self.token = token
-            self._hold(sender, now)
-            if token.removed is not NOBODY:
-                self.remove(token.removed, now)
-        elif token.key[:2] != self.last[:2]:
-            self.out.append(Note(f"dropped a token of generation {token.generation} from {{peer}}", "drop", sender))
-
-    def _hold(self, whence: int | None, now: float) -> None:
-        assert self.token
-        self.last, self.holding, self._whence = self.token.key, True, whence
-        self._timing.wary = self.token.wary > self.token.hop
-        self._custody.release()
-        self._search.alive(now)
-        if self.links.down:
-            self.route.plan_rest(self.token, self._timing.rest_s, now)
-
-    def _pass_on(self, now: float) -> None:
-        token, whence, verdict = self.token, self._whence, self.verdict
-        assert token
-        self._visited, self.last = False, token.key
-        if not verdict and 0 < self.spec.max_hops <= token.hop:
-            verdict = Verdict(False, f"the budget of hops ran out at hop {token.hop:,}")
-        if verdict:
-            self.out.append(Visited(token, whence, None))
-            return self._conclude(verdict, NOBODY, now)
-        if now >= self._search.beacon_at:
-            self._search.announce(self.last, now)
-        whither = self.route.choose(token, whence, now)
-        if self.route.census is not NOBODY and token.lost and self._give_up(token, now):
-            whither = None
-        if self.ending:
-            return
-        if whither is None:
-            self._hold(None, now)
-        else:
-            self.holding = False
-            self._search.alive(now)
-            self._custody.send(whither, token, now)
-        self.out.append(Visited(token, whence, whither))
-
-    def _give_up(self, token: Token, now: float) -> bool:
-        """After a census: only a strict majority of the original agents may go on without the rest."""
-        n, reached = self.spec.agents, self.route.census
-        if not self.spec.give_up or token.waited_s < self.spec.give_up:
-            return False
-        if 2 * len(reached) > n:
-            self.out.append(Note(f"gave up on {_listed(token.lost)}", "give-up", None, token.waited_s))
-            self.remove(token.lost, now)
-        elif token.lost == token.awaited:
-            self._stop_part(reached, now)
-        token.lost, token.waited_s, token.patrol = NOBODY, 0.0, 0  # any who went later get their full time
-        return True
-
-    def _despair_at(self) -> float:
-        """When an agent with no live link gives up, since it cannot take a census."""
-        if not self.spec.give_up:
-            return math.inf
-        never_linked = self.links.isolated_at + self._timing.grace_s == self._grace_ends
-        return (self._grace_ends if never_linked else self.links.isolated_at) + self.spec.give_up
+    def _alone_too_long_at(self) -> float:
+        """When an agent with no live link gives up, since it cannot send a patrol."""
+        isolated_at, grace_ends = self.links.isolated_at, self.keeper.grace_ends
+        never_linked = isolated_at + self._timing.grace_s == grace_ends
+        return (grace_ends if never_linked else isolated_at) + self.spec.give_up
 
     def _doubt(self, now: float) -> None:
         if self._search.ends_at == math.inf:
@@ -281,72 +239,21 @@ class Protocol:
         search.ends_at = math.inf
         if self.links.down and not self.links.live:
             return  # nobody could have answered; the watchdog asks again
-        self.token = token = self.token or self.rounds.new_token(now)
-        token.generation, token.issuer = max(self.last[0], search.newest.key[0]) + 1, self.me
-        token.best = math.inf
+        token = self.token or self.rounds.new_token(now)
+        token.header.generation = generation = max(self.last[0], search.newest.key[0]) + 1
+        token.header.issuer, token.sums.disturbed = self.me, 1
         if search.overdue:
-            self.rounds.open(token)
+            self.rounds.reopen(token)
             suspect, waited, why = None, now - search.heard_at, "the last sign of it"
         else:
             waited, why = now - self._custody.sent_at, "sending it to {peer}"
-        text = f"reissued the token of hop {token.hop} as generation {token.generation}, {waited:.2f} s after {why}"
+        text = f"reissued the token of hop {token.hop} as generation {generation}, {waited:.2f} s after {why}"
         self.out.append(Note(text, "reissue", suspect, waited))
-        self._hold(None, now)
+        if self.waves:
+            self.waves.plan_anew(token)
+        self.carrier.hold(token, None, now)
         search.beacon_at = now
-
-    def _leave(self, now: float) -> None:
-        self._conclude(Verdict(False, "the run has gone on without this agent"), Agents.of([self.me]), now)
-
-    def _stop_part(self, part: Agents, now: float) -> None:
-        reason = (
-            f"the network is split, and {_listed(part)} can reach only {len(part)} "
-            f"of the {self.spec.agents} agents, which is no strict majority"
-        )
-        self.out.append(Note(reason, "minority"))
-        self._conclude(Verdict(False, reason), part, now)
-
-    def _conclude(self, verdict: Verdict, part: Agents, now: float) -> None:
-        token, removed = self.token or self.rounds.new_token(now), self.links.removed
-        status = "stopped" if not verdict.certified else "partial" if removed else "converged"
-        # A bound belongs to the candidate of the round that has just closed, and to no other x.
-        judged = verdict is self.verdict and len(token.visited) == self.spec.agents
-        x = (token.candidate if judged else token.x).copy()
-        certified, seconds = token.certified if judged else math.inf, max(0.0, now - token.started_s)
-        method = self.rounds.method
-        deviance, root = method.summary(token) if method and verdict.certified else (math.inf, EMPTY)
-        outcome = Outcome(
-            status=status,
-            reason=verdict.reason,
-            x=x,
-            certified=certified,
-            absolute=verdict.absolute,
-            violation=token.violation,
-            hops=token.hop,
-            generation=token.generation,
-            seconds=seconds,
-            removed=removed,
-            part=part,
-            rows=token.rows if judged else 0,
-            weighed=token.weighed if judged else 0.0,
-            deviance=deviance,
-            root=root,
-            survey=token.survey if token.weight else b"",
-            separating=verdict.separating,
-        )
-        self._end(outcome, now)
-
-    def _end(self, outcome: Outcome, now: float) -> Ending:
-        self.holding = self._founds = False
-        self.ending = Ending(outcome, self.links, self._timing.probe_s, self.out, now)
-        self.out += [Note(f"{outcome.status} at hop {outcome.hops}: {outcome.reason}"), Save()]
-        return self.ending
 
 
 def is_newer(key: Key, last: Key) -> bool:
     return key > last
-
-
-def _listed(agents: Agents) -> str:
-    found = list(agents)
-    more = f" and {len(found) - 12} more" if len(found) > 12 else ""
-    return f"agent{'s' * (len(found) > 1)} {', '.join(map(str, found[:12]))}{more}"

@@ -3,12 +3,14 @@
 import math
 from typing import NamedTuple, TypeAlias
 
-from agent.arrays import Vector
-from agent.methods.token import EMPTY, Key, Token
+from agent.arrays import EMPTY, Vector
+from agent.errors import Cause
+from agent.methods.sums import Sums
+from agent.methods.token import Key, Stage, Token
 from agent.problem.agents import NOBODY, Agents
 
 CONTROL = -1  # the sender of a `Command`
-Call: TypeAlias = tuple[int, int, int, int]  # names a sweep or a wave: the token's key, and its holder's boot
+Call: TypeAlias = tuple[int, int, int, int]  # names an exploration or a wave: the token's key, and its holder's boot
 
 
 class Pass(NamedTuple):
@@ -62,14 +64,14 @@ class Query(NamedTuple):
 
 
 class Explore(NamedTuple):
-    """A sweep: be my child, unless you have a parent. The answer is an `Echo`."""
+    """Builds a tree: be my child, unless you have a parent. The answer is an `Echo`."""
 
     call: Call
     boot: int  # as in a Pass
     members: int  # a checksum of the removed agents
-    stage: int  # the token's
+    stage: Stage  # the token's
     patient: bool  # whether the run is just starting
-    wary: bool
+    lossy: bool
 
 
 class Echo(NamedTuple):
@@ -77,7 +79,7 @@ class Echo(NamedTuple):
     size: int  # of the sender's subtree
     height: int
     spread: float  # the sum over it of 1/portion, if it had the whole token
-    wary: bool  # whether a message was lost in it
+    lossy: bool  # whether a message was lost in it
 
 
 class Down(NamedTuple):
@@ -93,7 +95,9 @@ class Down(NamedTuple):
 class Up(NamedTuple):
     call: Call
     size: int  # the agents in its sums
-    part: Token
+    lossy_until: int  # as in a token's header
+    total: Vector  # its portion of ḡ
+    sums: Sums
 
 
 class Nudge(NamedTuple):
@@ -125,11 +129,12 @@ class Outcome(NamedTuple):
     removed: Agents = NOBODY
     part: Agents = NOBODY  # the agents that it ends, when they are cut off from the rest
     rows: int = 0  # that were fitted; 0 if no round had just counted them
-    weighed: float = 0.0  # the sum of their weights
-    deviance: float = math.inf  # this and the next as `Method.summary` gives them
+    row_weights: float = 0.0  # the sum of their weights
+    deviance: float = math.inf  # this and the next as in an `Assessment`
     root: Vector = EMPTY
     survey: bytes = b""  # as in the token
     separating: Vector = EMPTY  # a step along which the loss falls for ever, if that is why it stopped
+    cause: Cause = Cause.UNKNOWN
 
 
 class Done(NamedTuple):

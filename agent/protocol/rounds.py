@@ -1,213 +1,162 @@
-"""Rounds: each agent's first visit adds its share as the round opened, and the last one closes the round.
+"""Rounds: each agent's first visit adds to the round's sums, and the last agent closes the round and opens the next.
 
-A round's sums are true whatever has happened to the token, so closing one both certifies x̂ and repairs ḡ.
+A proving round's sums are true whatever has happened to the token, so closing one both certifies x̂ and repairs ḡ.
+No other round can end a run.
 """
 
 import math
-import zlib
 from array import array
 
 import numpy as np
 
-from agent.arrays import Vector
-from agent.methods import Method, load_method, make_method
-from agent.methods.base import Assessment
-from agent.methods.token import COMMON_ROWS, EMPTY, GATHERED, NO_KEY, Token, X
-from agent.problem import survey as surveys
-from agent.problem.scaling import site_shard
+from agent.errors import Cause
+from agent.methods import load_method
+from agent.methods.interface import TokenMethod
+from agent.methods.sums import RoundKind
+from agent.methods.token import EXTRA, NO_KEY, Header, Key, Record, Round, Token, X
+from agent.problem.agents import NOBODY
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
-from agent.problem.survey import Survey
-from agent.protocol.route import recent_length
-from agent.protocol.verdict import Verdict, judge, judge_assessment
-from agent.solvers.base import Bracket, Level
+from agent.protocol.census import Census
+from agent.protocol.participant import Participant
+from agent.protocol.route import last_visits_length
+from agent.protocol.verdict import Verdict, judge, recorded
+
+PROVE_EVERY = 10  # rounds, at least. So a fault that no agent has noticed is repaired too
+LARGEST_ENTRY = 1e100  # of a vector that has not diverged
+_FIRST_LINEAGE, _NO_LINEAGE = (0, 0), (-1, -1)
 
 
 class Rounds:
-    def __init__(self, spec: Spec, me: int, shard: Shard) -> None:
-        self._spec, self._me, self._rows = spec, me, len(shard.y)
-        self._problem, self._loss = spec.problem, spec.problem.load_loss()
-        self._positives, self._negative = int(np.count_nonzero(shard.y > 0)), zlib.crc32(spec.problem.negative.encode())
-        self._proves_gap, self._total_weight = not spec.problem.convexity, shard.total_weight
-        self._shard: Shard | None = shard
-        self._method: Method | None = None
-        self.weight, self.survey = 0.0, b""
-        self.contributed = NO_KEY
-        self.blank = True  # whether the method's variables are as they start
-        self._weigh(spec.problem.weight, b"")
-
-    def set_up(self) -> Method | None:
-        """The method, once the problem is known. It is made at first need, so that a large simulation starts soon."""
-        if not self._method and self.weight and (shard := self._shard):
-            if self.survey and (moments := Survey.unpacked(self.survey, self._problem).moments):
-                shard = site_shard(shard, self._problem, moments)
-            local = load_method(self._spec.method).local_of(shard, self._spec, self.weight)
-            self._method = make_method(self._spec, local)
-            if self._problem.weight:
-                self._shard = None  # the solver has what it needs
-        return self._method
+    def __init__(self, spec: Spec, me: int, shard: Shard, prove_every: int = PROVE_EVERY) -> None:
+        self._spec, self._me, self._kind, self._prove_every = spec, me, load_method(spec.method), prove_every
+        self.participant, self._census = Participant(spec, shard), Census(spec, me, shard)
+        self.contributed = NO_KEY  # the latest round that this agent has added to
+        self._lineage = _FIRST_LINEAGE  # (generation, issuer) of the token that this agent's share is known to be in
 
     @property
-    def method(self) -> Method | None:
-        return self._method or self.set_up()
+    def method(self) -> TokenMethod | None:
+        return self.participant.method()
 
-    def restore(self, weight: float, survey: bytes, variables: list[Vector]) -> bool:
-        """Return whether they fit."""
-        if weight != self.weight:
-            if self._problem.weight or (self._problem.prepare and not survey):
-                return False
-            self._weigh(weight, survey)
-        if self.method and variables:
-            if [v.shape for v in variables] != [v.shape for v in self.method.state()]:
-                return False
-            self.method.restore(variables)
-            self.method.local.check_restored()
-            self.blank = False
-        return True
+    def restart(self, contributed: Key) -> None:
+        """The saved share may be a visit behind the one in the token."""
+        self.contributed, self._lineage = contributed, _NO_LINEAGE
 
     def new_token(self, now: float) -> Token:
-        spec, kind = self._spec, load_method(self._spec.method)
-        vectors = np.zeros((COMMON_ROWS + kind.extra, spec.features))
-        token = Token(vectors, kind.Notes(), array("I", [0]) * recent_length(spec), EMPTY, self.survey)
-        token.weight, token.started_s = self.weight, now
-        token.x = spec.problem.f0().project(token.x)
-        self.open(token)
+        spec, kind, own = self._spec, self._kind, self.participant
+        vectors = np.zeros((EXTRA + kind.extra, spec.features))
+        vectors[X] = spec.problem.f0().project(vectors[X])
+        last_visits = array("I", [0]) * last_visits_length(spec)
+        header = Header(0, 0, 0, 0, now, own.weight, NOBODY, last_visits, survey=own.survey)
+        token = Token(vectors, kind.Notes(), header, Round(0, NO_KEY, RoundKind.PROVING, Record()), kind.Sums())
+        self._open(token, 0, RoundKind.PROVING, Record())
         return token
 
     def visit(self, token: Token) -> Verdict | None:
-        token.hop += 1
-        if token.weight != self.weight or self.survey:
-            self.prepare(token, 0.0)
-        first = self._me not in token.visited
-        return self.work(token, first, 1.0) or (
-            self.close(token) if first and len(token.visited) == self._spec.agents else None
-        )
-
-    def prepare(self, token: Token, portion: float) -> None:
-        """Take up the token's problem. With a `portion`, it has been split or merged, and its x must follow."""
-        if token.weight != self.weight or (self.survey and token.survey != self.survey):
-            self._weigh(token.weight, token.survey)
-        if portion:
-            token.x = self.method.settled(token, portion) if self.method else token.candidate
+        header = token.header
+        header.hop += 1
+        if self._me in header.visited:
+            return self.work(token, False, 1.0)
+        header.visited = header.visited.plus(self._me)
+        verdict = self.work(token, True, 1.0)
+        return self.close(token) if not verdict and len(header.visited) == self._spec.agents else verdict
 
     def work(self, token: Token, first: bool, portion: float) -> Verdict | None:
-        """Add to the round if this is the `first` visit in it, and update."""
-        method = self._method or self.set_up()
-        if method and self.blank:
-            self.blank = False
-            if token.closed or not first:  # the token holds a share that this agent has forgotten
+        """Add to the round if this is the `first` visit in it, and update the token, or that portion of one."""
+        header, own = token.header, self.participant
+        method = own.method_for(header)
+        if (lineage := (header.generation, header.issuer)) != self._lineage:
+            self._lineage, token.sums.disturbed = lineage, 1
+        if method and own.blank:
+            own.blank = False
+            if token.round.number or not first:  # the token holds a share that this agent has forgotten
+                self.derive_x(token, portion)
                 method.rejoin(token)
-                token.best = math.inf
-        if first:
-            if self._negative and token.negative not in (0, self._negative):
-                ours = f'agent {self._me} has the class "{self._problem.negative:.80}" beside the positive one'
-                return Verdict(False, f"the sites hold more than two classes: {ours}, and another has a third")
-            token.negative = token.negative or self._negative
-            self._contribute(token, method)  # before the update, so that the share is the one in OPENING
-        if method:
-            hop = token.hop
-            method.visit(token) if portion == 1 else method.visit_part(token, portion)
-            token.hop = hop  # whatever a user's method has done
-            x = token.vectors[X] if method.certifies else token.vectors.ravel()
-            if not x.dot(x) < 1e200:
-                np.nan_to_num(token.vectors, copy=False).clip(-1e100, 1e100, out=token.vectors)  # to be saved
-                token.x, token.certified = token.candidate, math.inf
-                fix = f"choose another --{method.parameter}" if method.parameter else "check the code and the data"
-                return Verdict(False, f"the method {self._spec.method} diverged at agent {self._me}; {fix}")
-        return None
-
-    def open(self, token: Token) -> None:
-        token.candidate, token.opening = token.x, token.total
-        token.opened_generation, token.opened_issuer, token.opened_hop = token.key
-        token.visited = token.removed
-        clear_sums(token)
-
-    def _contribute(self, token: Token, method: Method | None) -> None:
-        token.visited = token.visited.plus(self._me)
-        token.rows += self._rows
-        token.positives += self._positives
-        token.weighed += self._total_weight
-        # Two rounds that both cover this agent are ordered here, which keeps the result unique.
-        if self.contributed > token.opened:
-            token.overtaken = 1
+                token.sums.disturbed = 1
+        # Before the update, so that the share is the one that was inside ḡ as the round opened.
+        if first and (verdict := self._contribute(token, method)):
+            return verdict
+        if not method:
+            return None
+        if portion == 1:
+            method.visit(token)
         else:
-            self.contributed = token.opened
-        if method:
-            token.add(method.terms(token))
-            token.vectors[GATHERED] += method.share
-            if method.assesses:
-                return
-            if self._problem.constant == "free":
-                _add_bracket(token, method.local.bracket(token.candidate, token.width))
-            if self._proves_gap and method.certifies:
-                _add_level(token, method.local.level(token.candidate))
-        elif self._shard:
-            token.survey = surveys.merged(token.survey, Survey.of(self._shard, self._spec).packed(), self._problem)
+            method.visit_part(token, portion)
+        token.has_x, entries = True, token.vectors.ravel()
+        return None if entries.dot(entries) < LARGEST_ENTRY**2 else self._diverged(token)
+
+    def derive_x(self, token: Token, portion: float = 1.0) -> None:
+        """Where x has not been sent."""
+        if not token.has_x:
+            method = self.participant.method_for(token.header)
+            x = method.iterate(token, portion) if method else self._spec.problem.f0().project(token.x)
+            token.x, token.has_x = x, True
+
+    def reopen(self, token: Token) -> None:
+        """Drop the open round, after a fault or a change of members."""
+        self.derive_x(token)
+        self._open(token, token.round.number, RoundKind.PROVING, token.round.record)
+        token.sums.disturbed = 1
 
     def close(self, token: Token) -> Verdict | None:
-        token.overtaken |= self.contributed > token.opened  # while a wave was out
-        counts = not self._problem.weight and not (token.weight and token.removed)
-        if (
-            counts or self._problem.constant == "free" or (self.method and self.method.assesses and token.removed)
-        ):  # whoever checked the data did not see just these agents
-            if not token.rows:
-                return Verdict(False, "no agent that takes part has any rows of data")
-            if self._loss.classifies and token.positives in (0, token.rows):
-                return Verdict(False, "the agents that take part hold only one class; check --target and --positive")
-            if self._problem.loss == "poisson" and self._problem.constant == "free" and not token.positives:
-                return Verdict(False, "every count of the agents that take part is 0, so no intercept is low enough")
-        if token.survey and not token.weight:
-            findings = Survey.unpacked(token.survey, self._problem).findings
-            if objection := findings.objection(self._spec.recipe, "standardize" in self._problem.prepare):
-                return Verdict(False, objection)
-        if counts and not math.isclose(token.weight * token.weighed, 1.0, rel_tol=1e-11):
-            # The rows are now counted: start on that problem. If they have changed, so have their moments.
-            token.weight = 0.0 if token.weight and self._problem.prepare else 1 / (token.weighed or 1.0)
-            token.closed, token.improved, token.best, token.notes = 0, 0, math.inf, type(token.notes)()
-            token.total = 0.0
-            self.open(token)
+        """Every member has added to the round, and the token has its x."""
+        round, sums, method = token.round, token.sums, self.participant.method_for(token.header)
+        proves = round.kind == RoundKind.PROVING
+        if proves and (objection := self._census.objection(token.header, sums)):
+            return Verdict(Cause.DATA, objection)
+        if (proves and self._census.changes_problem(token.header, sums)) or not method:
+            self._start_again(token)
             return None
-        assert self.method
-        if token.floor < -1e100 and not (self._problem.objective or self._problem.is_boxed):
-            return Verdict(False, "the loss falls without bound, so the problem may be unbounded; give --l2 above 0")
-        found = self.method.assess(token) if self.method.assesses else self.method.close(token)
-        token.closed += 1
-        if isinstance(found, Assessment):
-            verdict = judge_assessment(token, found, self._spec)
-        else:
-            verdict = judge(token, found, self._spec) if self.method.certifies else None
-        if verdict:
-            return verdict
-        repair(token)
-        self.open(token)
+        record, verdict = self._measure(token, method)
+        if verdict and proves and not (sums.overtaken or self.contributed > round.opened):
+            token.round = round._replace(number=round.number + 1, record=record._replace(certified=verdict.certified))
+            return verdict._replace(rows=sums.rows, row_weights=sums.row_weights)
+        if proves:
+            method.repair(token)
+            record = record._replace(last_proof=round.number + 1)
+        closed = round.number + 1
+        must_prove = verdict or sums.disturbed or closed + 1 - record.last_proof >= self._prove_every
+        self._open(token, closed, RoundKind.PROVING if must_prove else method.next_round(closed, record), record)
         return None
 
-    def _weigh(self, weight: float, survey: bytes) -> None:
-        self.weight, self.survey, self._method, self.blank = weight, survey if weight else b"", None, True
+    def _measure(self, token: Token, method: TokenMethod) -> tuple[Record, Verdict | None]:
+        round, disturbed = token.round, token.sums.disturbed
+        if disturbed:  # the bound may well rise, which is no stall
+            round = round._replace(record=round.record._replace(least=math.inf))
+        found = method.close(token)
+        if found is None or (disturbed and round.kind != RoundKind.PROVING):  # then an estimate is wrong
+            return round.record, None
+        record = recorded(round, found)
+        return record, judge(round, record, found, self._spec)
 
+    def _contribute(self, token: Token, method: TokenMethod | None) -> Verdict | None:
+        round = token.round
+        is_late, self.contributed = self.contributed > round.opened, max(self.contributed, round.opened)
+        if round.kind == RoundKind.PROVING:
+            # Two rounds that both cover this agent are ordered here, which keeps the result unique.
+            token.sums.overtaken |= is_late
+            if verdict := self._census.add(token.sums, None if method else self.participant.own_survey()):
+                return verdict
+        if method:
+            method.contribute(token)
+        return None
 
-def clear_sums(token: Token) -> None:
-    token.gathered = token.gap = token.noise = token.mass = token.shift = token.violation = 0.0
-    token.rows = token.positives = token.negative = token.overtaken = 0
-    token.below = token.above = token.reach = token.value = token.floor = token.owed = token.weighed = 0.0
-    token.block, token.survey = EMPTY, token.survey if token.weight else b""
+    def _open(self, token: Token, number: int, kind: RoundKind, record: Record) -> None:
+        round = self._kind.with_vectors(Round(number, token.key, kind, record), token)
+        method = self.participant.made
+        token.round = method.prepared(round, token) if method else round
+        token.header.visited, token.sums = token.header.removed, self._kind.Sums()
 
+    def _start_again(self, token: Token) -> None:
+        """The rows are now counted, so begin on that problem."""
+        token.x, token.has_x = self._spec.problem.f0().project(token.x), True
+        token.vectors, token.notes = token.vectors[: EXTRA + self._kind.extra], self._kind.Notes()
+        token.total = 0.0
+        self._open(token, 0, RoundKind.PROVING, Record())
 
-def _add_bracket(token: Token, bracket: Bracket) -> None:
-    """The token's numbers stay finite, and an overflow brackets nothing."""
-    token.below += max(bracket.below, -1e100) if bracket.below < 1e100 else 1e200
-    token.above += min(bracket.above, 1e100) if bracket.above > -1e100 else -1e200
-    token.reach = max(token.reach, bracket.reach)
-
-
-def _add_level(token: Token, level: Level) -> None:
-    token.floor += max(level.floor, -1e200)
-    if abs(level.value) + level.owed < 1e150:
-        token.value, token.owed = token.value + level.value, token.owed + level.owed
-    else:
-        token.gap = math.inf
-
-
-def repair(token: Token) -> None:
-    """ḡ += S − ḡ_open: whatever error ḡ had as the round opened is gone."""
-    token.total += token.gathered - token.opening
+    def _diverged(self, token: Token) -> Verdict:
+        np.nan_to_num(token.vectors, copy=False).clip(-LARGEST_ENTRY, LARGEST_ENTRY, out=token.vectors)  # to be saved
+        token.x = token.round.candidate if len(token.round.candidate) else 0.0
+        parameter = self._kind.parameter
+        fix = f"choose another --{parameter}" if parameter else "check the code and the data"
+        return Verdict(Cause.DIVERGED, f"the method {self._spec.method} diverged at agent {self._me}; {fix}")

@@ -1,12 +1,12 @@
 """Where the token goes next: by the walk's transition row, or on a patrol.
 
-A patrol is a depth-first tour of at most 2n hops. It bounds the length of a round, and it is
-the census of who can be reached. It starts only when a round runs long or a neighbour is down.
+A patrol is a depth-first tour of at most 2n hops. It bounds the length of a round, and it finds
+out who can be reached. It starts only when a round runs long or a neighbour is down.
 """
 
 import math
 
-from agent.methods.token import Token
+from agent.methods.token import NO_PATROL, Header, Token
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.plugins import load_walk
 from agent.problem.spec import Spec
@@ -15,13 +15,20 @@ from agent.walks import Given, Here, Row
 
 # Up to this many agents, the token of a walk that remembers carries each one's last visit. Beyond, it
 # repeats one depth-first tour, which needs one bit each.
-RECENT_LIMIT = 2048
+LAST_VISITS_LIMIT = 2048
 REST_AFTER_S = 2.0  # of waiting for an agent; by then the others have all but stopped moving
 
 
-def recent_length(spec: Spec) -> int:
+# A patrol crosses each link of its tree twice, so one of 3n hops has lost its way. And a round that is hindered by a
+# missing agent is given as long before a patrol takes over.
+PATROL_HOPS_EACH = 3
+REST_SHARE = 3  # a rest is this many times as long as the wait so far
+
+
+def last_visits_length(spec: Spec) -> int:
     """How many last visits a token carries."""
-    return spec.agents * (spec.agents <= RECENT_LIMIT and spec.walk != "wave" and load_walk(spec.walk).remembers)
+    remembers = spec.agents <= LAST_VISITS_LIMIT and spec.walk != "wave" and load_walk(spec.walk).remembers
+    return spec.agents if remembers else 0
 
 
 class Route:
@@ -30,90 +37,89 @@ class Route:
         if isinstance(self._walk, Given):
             self._walk.chances = chances
         self._sweeps = spec.walk == "sweep"
-        self.tours = self._walk.remembers and not recent_length(spec)
+        self.tours = self._walk.remembers and not last_visits_length(spec)
         self._longest_round = self._walk.longest_round(spec.agents)
         self._patrol = 0  # the patrol that `_parent` belongs to
         self._began, self._began_at = 0, 0.0  # the last one that began here
         self._parent: int | None = None
-        self.census = NOBODY  # who was reached, just after a patrol has ended here
+        self.reached = NOBODY  # by the patrol that has just ended here
         self._rest: tuple[int | None, float] = None, 0.0  # for which neighbour, and until when
 
-    def plan_rest(self, token: Token, most_s: float, now: float) -> None:
+    def plan_rest(self, header: Header, most_s: float, now: float) -> None:
         """Once in a patrol, the token waits beside a lost agent, where that agent's return wakes it at once."""
-        self._rest = None, 0.0
-        if token.waited_s > REST_AFTER_S and token.patrol not in (0, token.rested) and self._me not in token.lost:
-            rest_s = min(3 * token.waited_s, most_s, (self._spec.give_up or math.inf) - token.waited_s)
+        self._rest, patrol = (None, 0.0), header.patrol
+        if patrol.waited_s > REST_AFTER_S and patrol.began not in (0, patrol.rested) and self._me not in patrol.lost:
+            rest_s = min(REST_SHARE * patrol.waited_s, most_s, (self._spec.give_up or math.inf) - patrol.waited_s)
             for j in self._links.down:
-                if j in token.lost:
-                    token.rested, self._rest = token.patrol, (j, now + rest_s)
+                if j in patrol.lost:
+                    header.patrol, self._rest = patrol._replace(rested=patrol.began), (j, now + rest_s)
 
     @property
     def rests_until(self) -> float:
         return self._rest[1] if self._rest[0] in self._links.down else 0.0
 
-    def row(self, token: Token) -> Row:
+    def row(self, header: Header) -> Row:
         links = self._links
         if not links.live:
             return {}
-        return self._walk.row(Here(self._me, len(links.all), links.live, token.hop, token.recent))
+        return self._walk.row(Here(self._me, len(links.all), links.live, header.hop, header.last_visits))
 
     def choose(self, token: Token, whence: int | None, now: float) -> int | None:
         """The next holder, or None to stay."""
-        self.census = NOBODY
-        if len(token.recent):
-            token.recent[self._me] = token.hop & 0xFFFFFFFF
-        tours = self.tours
-        if token.opened_hop == token.hop:  # a round has just opened
-            token.awaited, token.lost, token.waited_s = NOBODY, NOBODY, 0.0
-            token.patrol = token.patrol if tours else 0
-        if token.patrol and (step := self._step(token, whence, now)) is not None:
-            return step
-        down = self._links.down
-        # A neighbour that is down may have had its visit, and still hide agents that have not.
-        # And a given matrix may reach some agents only through one that has been removed.
-        hindered = down or (token.removed is not NOBODY and token.removed and isinstance(self._walk, Given))
-        overlong = token.hop - token.opened_hop > (3 * self._spec.agents if hindered else self._longest_round)
-        if (
-            tours
-            or overlong
-            or (token.awaited is not NOBODY and token.awaited)
-            or (down and any(j not in token.visited for j in down))
-        ):
-            token.patrol, token.trail = token.hop, NOBODY
-            self._began, self._began_at = token.hop, now
-            return self._step(token, None, now)
+        header, self.reached = token.header, NOBODY
+        if header.last_visits:
+            header.last_visits[self._me] = header.hop & 0xFFFFFFFF
+        round_hops = header.hop - token.round.opened[2]
+        may_patrol = header.patrol is not NO_PATROL or self._links.down or header.removed is not NOBODY or self.tours
+        if may_patrol or round_hops > self._longest_round:
+            if not round_hops:  # a round has just opened, so nobody is missing
+                began, _, reached, *_ = header.patrol
+                header.patrol = NO_PATROL._replace(began=began, reached=reached) if self.tours else NO_PATROL
+            if header.patrol.began and (step := self._step(header, whence, now)) is not None:
+                return step
+            if self._needs_patrol(header, round_hops):
+                header.patrol = header.patrol._replace(began=header.hop, reached=NOBODY)
+                self._began, self._began_at = header.hop, now
+                return self._step(header, None, now)
         if self._sweeps:  # the usual walk, without the objects that a row takes
-            return min(self._links.live, key=token.recent.__getitem__, default=None)
-        whither = sample(self.row(token), self._spec.seed, token.hop)
+            return min(self._links.live, key=header.last_visits.__getitem__, default=None)
+        whither = sample(self.row(header), self._spec.seed, header.hop)
         return None if whither is None or whither == self._me else int(whither)
 
-    def _step(self, token: Token, whence: int | None, now: float) -> int | None:
+    def _needs_patrol(self, header: Header, round_hops: int) -> bool:
+        down = self._links.down
+        if self.tours or header.patrol.awaited or any(j not in header.visited for j in down):
+            return True
+        # A neighbour that is down may have had its visit, and still hide agents that have not.
+        # And a given matrix may reach some agents only through one that has been removed.
+        hindered = down or (header.removed and isinstance(self._walk, Given))
+        return round_hops > (PATROL_HOPS_EACH * self._spec.agents if hindered else self._longest_round)
+
+    def _step(self, header: Header, whence: int | None, now: float) -> int | None:
         """Go on with the patrol, or end it and return None."""
-        live, me = self._links.live, self._me
-        if me not in token.trail:
-            token.trail = token.trail.plus(me)
-            self._patrol, self._parent = token.patrol, whence
-            if me in token.lost:
-                token.awaited, token.lost = token.awaited.minus(me), token.lost.minus(me)
+        live, me, patrol = self._links.live, self._me, header.patrol
+        if me not in patrol.reached:
+            self._patrol, self._parent = patrol.began, whence
+            if me in patrol.lost:
+                patrol = patrol._replace(awaited=patrol.awaited.minus(me), lost=patrol.lost.minus(me))
+            header.patrol = patrol = patrol._replace(reached=patrol.reached.plus(me))
         for j in live:
-            if j not in token.trail:
+            if j not in patrol.reached:
                 return j
-        if self._patrol == token.patrol and token.hop - token.patrol <= 3 * self._spec.agents:
+        if self._patrol == patrol.began and header.hop - patrol.began <= PATROL_HOPS_EACH * self._spec.agents:
             if self._parent in live:
                 return self._parent
-            if self._began == token.patrol:
-                self._count(token, now)
-        token.patrol = 0
+            if self._began == patrol.began:
+                self._count_missing(header, now)
+        header.patrol = header.patrol._replace(began=0)
         return None
 
-    def _count(self, token: Token, now: float) -> None:
-        self.census = token.trail
-        token.awaited = Agents.first(self._spec.agents) - token.trail - token.removed
-        if token.lost & token.awaited:
-            token.lost &= token.awaited
-            token.waited_s += now - self._began_at
-        else:
-            token.lost, token.waited_s = token.awaited, 0.0
+    def _count_missing(self, header: Header, now: float) -> None:
+        patrol = header.patrol
+        self.reached, awaited = patrol.reached, Agents.first(self._spec.agents) - patrol.reached - header.removed
+        lost = patrol.lost & awaited
+        waited_s = patrol.waited_s + now - self._began_at if lost else 0.0
+        header.patrol = patrol._replace(awaited=awaited, lost=lost or awaited, waited_s=waited_s)
 
 
 def sample(row: Row, seed: int, hop: int) -> int | None:

@@ -11,7 +11,7 @@ from agent.protocol.links import Links
 from agent.protocol.messages import Beacon, Query
 from agent.protocol.timing import Timing
 
-WARY_COPIES = 3  # a flood must cross every link of a long path
+LOSSY_COPIES = 3  # a flood must cross every link of a long path
 
 
 class Search:
@@ -32,7 +32,7 @@ class Search:
 
     def announce(self, key: Key, now: float, resting: bool = False) -> None:
         """As the holder. At rest it spares every other beacon, which the watchdog allows on links that lose none."""
-        beacon, spared = Beacon(key, self.newest.serial + 1, self._me), resting and not self._timing.wary
+        beacon, spared = Beacon(key, self.newest.serial + 1, self._me), resting and not self._timing.lossy
         self.newest, self.beacon_at = max(self.newest, beacon), now + (1 + spared) * self._timing.beacon_s
         self._spread(beacon, None)
 
@@ -70,7 +70,7 @@ class Search:
         if self._timing.crowd_s:  # there are paths enough
             told = news.told | Agents.of([self._me, *self._links.live])
             return self._links.flood(news._replace(told=told), spared=news.told)
-        for _ in range(WARY_COPIES if self._timing.wary else 1):
+        for _ in range(LOSSY_COPIES if self._timing.lossy else 1):
             self._links.flood(news, but=sender)
 
     def _watchdog_after(self, sign_at: float) -> float:

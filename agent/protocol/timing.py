@@ -10,7 +10,7 @@ class Timing:
         self.beacon_s = max(1.0, n / 50)  # a flood costs O(links), so large networks flood less often
         self.grace_s = 5 + 6 * delay + 0.01 * n + 5 * self.crowd_s  # for neighbours to start
         self.rest_s = 10 * self.beacon_s  # at most, between patrols, while the run waits for an agent
-        self.wary_hops, self.wary = 2000 + 10 * n, False  # for how long a lost token makes links count as lossy
+        self.lossy_hops, self.lossy = 2000 + 10 * n, False  # for how long a lost token makes links count as lossy
         self.allow_for(delay)
         self.first_probe_s = self.probe_s + 0.002 * n  # for a fast token to come back unasked
 

@@ -1,135 +1,116 @@
-"""From a closed round's duality gap to a verdict. docs/method.md derives the bounds."""
+"""From what a round has measured to the record, and to whether the run is over."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from agent.arrays import ROUNDING, Vector, norm
-from agent.methods.base import Assessment
-from agent.methods.token import EMPTY, Token
-from agent.problem.declared import Problem
+from agent.arrays import EMPTY, Vector, norm
+from agent.errors import Cause
+from agent.methods import bounds_error, load_method
+from agent.methods.interface import Assessment, Bound
+from agent.methods.sums import RoundKind
+from agent.methods.token import Record, Round
 from agent.problem.spec import Spec
+
+PROGRESS = 0.99  # a bound has improved if it is below this share of the least so far
+# A bound is at the floor that rounding sets if, without rounding, it would be this share of itself: the first at once,
+# and the second after so many rounds with no progress.
+FLOOR_SHARE, LATE_FLOOR_SHARE, LATE_ROUNDS = 0.1, 0.5, 20
+# A bound this small is at that floor too, after so many idle rounds and a quarter of those before.
+TINY, TINY_ROUNDS = 1e-10, 30
+STALLED_ROUNDS = 1000  # idle, beyond as many as it took to get there
+CLEAR_VIOLATION = 1e-3  # relative to |x̂|: too much to be rounding
 
 
 class Verdict(NamedTuple):
-    certified: bool
+    """The run is over."""
+
+    cause: Cause
     reason: str
+    # The rest is known only if a round has just closed, since a bound belongs to that round's candidate alone.
+    x: Vector | None = None
+    certified: float = math.inf
     absolute: bool = False
-    separating: Vector = EMPTY  # as in an Assessment
+    rows: int = 0
+    row_weights: float = 0.0
+    deviance: float = math.inf
+    root: Vector = EMPTY
+    separating: Vector = EMPTY
 
 
-class _Bound(NamedTuple):
-    exact: float  # were there no rounding
-    safe: float
-    relative: float
-    size: float  # of what it is relative to
+def recorded(round: Round, found: Assessment) -> Record:
+    """The record after this round. An estimate never counts as certified."""
+    record, closed, bound = round.record, round.number + 1, found.bound
+    record = record._replace(estimate=bound.relative, last_estimate=closed, width=found.width)
+    if bound.safe < PROGRESS * record.least:
+        record = record._replace(least=bound.safe, last_progress=closed)
+    if round.kind == RoundKind.PROVING:
+        record = record._replace(certified=bound.relative, violation=found.violation)
+    return record
 
 
-def judge(token: Token, gap: float, spec: Spec) -> Verdict | None:
-    """Set the token's `certified`, and say whether the run is over."""
-    on_x = bool(spec.problem.convexity)
-    return _verdict(token, (_on_distance if on_x else _on_objective)(token, gap, spec), spec, on_x, "the duality gap")
-
-
-def judge_assessment(token: Token, found: Assessment, spec: Spec) -> Verdict | None:
-    size = norm(token.candidate[: spec.problem.coefficients])  # a large intercept must not hide an error in the rest
-    bound = _Bound(found.exact, found.safe, found.safe / (size - found.safe) if size > found.safe else math.inf, size)
-    verdict = _verdict(token, bound, spec, True, "Newton's bound on the error")
-    if found.why:
-        return Verdict(False, found.why, separating=found.separating)
-    if verdict and verdict.certified and found.better is not None:
-        token.candidate = found.better
-    elif verdict and found.hint:
-        return Verdict(False, f"{found.hint}, and {verdict.reason}")
-    return verdict
-
-
-def _verdict(token: Token, found: _Bound, spec: Spec, on_x: bool, proof: str) -> Verdict | None:
-    """`on_x` says whether the bound is on x, or else on the objective."""
-    problem, (exact, bound, token.certified, size) = spec.problem, found
-    if bound < 0.99 * token.best:
-        token.best, token.improved = bound, token.closed
-    if token.overtaken:
-        return None
-    if token.certified <= spec.tol:
-        return Verdict(True, f"{proof} is within the tolerance")
-
-    idle = token.closed - token.improved
-    nearly_zero = size <= bound <= spec.tol and not (token.shift and not on_x)
-    at_floor = exact <= (0.1 if idle < 20 else 0.5) * bound < math.inf
-    if (token.certified < 1e-10 or nearly_zero) and idle > 30 + token.improved / 4:
-        at_floor = True
-    intercept = abs(token.candidate[-1]) if problem.constant == "free" and on_x else 0.0
-    if nearly_zero and (at_floor or bound <= spec.tol * intercept):
-        token.certified = bound
-        what = "the coefficients are" if intercept else "x is" if on_x else "the objective is"
-        return Verdict(True, f"{what} zero to within the bound, so the bound is absolute", absolute=True)
-    stalled = idle > 1000 + token.improved
-    if token.violation > (1e-3 if at_floor else spec.tol) * norm(token.candidate) and (at_floor or stalled):
-        return Verdict(False, f"the constraints look infeasible: one stays broken by {token.violation:.3g}")
-    if at_floor:
-        who = "float64, or the objective's solver," if problem.objective else "float64"
-        least = (
-            f", such as {10 ** math.ceil(math.log10(1.2 * token.certified)):g}" if 0 < token.certified < 0.08 else ""
-        )
-        return Verdict(False, f"{who} cannot certify --tol {spec.tol:g} on this problem; choose a larger one{least}")
-    if stalled and token.best == math.inf and problem.objective and not problem.convexity:
-        return Verdict(False, f"no certificate in {idle} rounds: the problem may be unbounded; give --l2 above 0")
-    if stalled:
-        scale = "--standardize, or " * (not problem.objective)
-        return Verdict(False, f"no progress in {idle} rounds; try {scale}a larger --l2 or --tol")
+def judge(round: Round, record: Record, found: Assessment, spec: Spec) -> Verdict | None:
+    """What follows if the round's figures are true. `record` is as `recorded` gives it."""
+    if found.obstacle:
+        cause, reason, separating = found.obstacle
+        return Verdict(cause, reason, round.candidate, found.bound.relative, separating=separating)
+    idle = round.number + 1 - record.last_progress
+    at_floor = _is_at_floor(found, spec, idle, record.last_progress)
+    if verdict := _success(round.candidate, found, spec, at_floor):
+        x = round.candidate if found.better is None else found.better
+        return verdict._replace(x=x, deviance=found.deviance, root=found.root)
+    if verdict := _failure(round.candidate, record, found, spec, at_floor, idle):
+        reason = f"{found.hint}, and {verdict.reason}" if found.hint else verdict.reason
+        return Verdict(verdict.cause, reason, round.candidate, found.bound.relative)
     return None
 
 
-def _on_distance(token: Token, gap: float, spec: Spec) -> _Bound:
-    """|x̂ − x*|, relative to |x*|."""
-    problem, size = spec.problem, norm(token.candidate)
-    exact = _distance(token, problem, gap, 0.0)
-    bound = _distance(token, problem, gap + token.noise, token.blur(spec.agents))
-    if problem.constant == "free":  # a large intercept must not hide an error in the coefficients
-        size, width = norm(token.candidate[:-1]), _bracket(token, bound, spec)
-        exact, bound = (math.hypot(D, width + token.reach * D) if math.inf > D else D for D in (exact, bound))
-    return _Bound(exact, bound, bound / (size - bound) if size > bound else math.inf, size)
+def _is_nearly_zero(found: Assessment, spec: Spec) -> bool:
+    bound = found.bound
+    return bound.size <= bound.safe <= spec.tol and (bounds_error(spec) or not found.limits_moved)
 
 
-def _distance(token: Token, problem: Problem, gap: float, blur: float) -> float:
-    """D ≥ |ŵ − w*|, over the penalised entries w. It solves (l2/2)·D² = gap + |S_b|·(δ + R·D), for a free b."""
-    l2, tilt = problem.convexity, abs(float(token.gathered[-1])) + blur if problem.constant == "free" else 0.0
-    half = tilt * token.reach / l2
-    # The gap is that of a problem whose private limits are moved, by `token.shift`, to fit x̂.
-    return (
-        half + math.sqrt(half * half + 2 * (gap + tilt * token.width) / l2) + problem.margin * token.shift + blur / l2
-    )
+def _is_at_floor(found: Assessment, spec: Spec, idle: int, busy: int) -> bool:
+    bound = found.bound
+    if bound.exact <= (FLOOR_SHARE if idle < LATE_ROUNDS else LATE_FLOOR_SHARE) * bound.safe < math.inf:
+        return True
+    return idle > TINY_ROUNDS + busy / 4 and (bound.relative < TINY or _is_nearly_zero(found, spec))
 
 
-def _bracket(token: Token, distance: float, spec: Spec) -> float:
-    """This round's δ, or ∞ if the slope did not change sign within it. It also sets the next round's."""
-    width, bracketed = token.width, token.below <= 0 <= token.above
-    wanted, widest = max(1.0, token.reach) * distance / 4, max(norm(token.candidate), spec.tol)
-    token.width = min(max(wanted, width / 16 if bracketed else 4 * width, ROUNDING * widest), widest)
-    return width if bracketed else math.inf
+def _success(candidate: Vector, found: Assessment, spec: Spec, at_floor: bool) -> Verdict | None:
+    bound = found.bound
+    if bound.relative <= spec.tol:
+        reason = f"{load_method(spec.method).proof} is within the tolerance"
+        return Verdict(Cause.CERTIFIED, reason, certified=bound.relative)
+    if not _is_nearly_zero(found, spec):
+        return None
+    intercept = abs(candidate[-1]) if spec.problem.constant == "free" and bounds_error(spec) else 0.0
+    if not (at_floor or bound.safe <= spec.tol * intercept):
+        return None
+    what = "the coefficients are" if intercept else "x is" if bounds_error(spec) else "the objective is"
+    reason = f"{what} zero to within the bound, so the bound is absolute"
+    return Verdict(Cause.CERTIFIED, reason, certified=bound.safe, absolute=True)
 
 
-def _on_objective(token: Token, gap: float, spec: Spec) -> _Bound:
-    """F(x̂) − F*, relative to |F(x̂)|. With no strong convexity, x* need not be unique."""
-    problem, candidate, blur = spec.problem, token.candidate, token.blur(spec.agents)
-    f0, w = problem.f0(), candidate[: problem.coefficients]
-    value, gap = token.value + f0.value(candidate), gap + token.owed
-    above = max(0.0, value - token.floor)  # f0(w*) is at most this, which bounds w*
-    # The method has scaled the dual point to leave room for `blur`; `rounding` includes what that room costs.
-    least = float(np.min(f0.l1, where=np.asarray(f0.l1) > 0, initial=math.inf))
-    rounding = 0.0 if problem.is_boxed or problem.objective else min(1.0, blur / least) * above
-    exact, bound = max(0.0, gap - rounding), gap + token.noise + blur * (norm(candidate) + f0.head(len(w)).radius(0))
-    if problem.constant == "free":
-        distance = norm(w) + f0.head(len(w)).radius(above)
-        reach = _bracket(token, distance, spec) + token.reach * distance
-        tilt = abs(float(token.gathered[-1]))
-        exact, bound = (exact + tilt * reach, bound + (tilt + blur) * reach) if reach < math.inf else (math.inf,) * 2
-    relative = bound / abs(value) if value else 0.0 if not bound else math.inf
-    if token.shift:  # an x̂ that breaks a constraint can be below F*, so that must be small as well
-        relative = max(relative, problem.margin * token.shift / (norm(candidate) or 1.0))
-        exact, bound = (
-            part + problem.margin * token.shift * abs(value) / (norm(candidate) or 1.0) for part in (exact, bound)
-        )
-    return _Bound(exact, bound, relative, abs(value))
+def _failure(
+    candidate: Vector, record: Record, found: Assessment, spec: Spec, at_floor: bool, idle: int
+) -> Verdict | None:
+    problem = spec.problem
+    if not (at_floor or idle > STALLED_ROUNDS + record.last_progress):
+        return None
+    if found.violation > (CLEAR_VIOLATION if at_floor else spec.tol) * norm(candidate):
+        return Verdict(Cause.INFEASIBLE, f"the constraints look infeasible: one stays broken by {found.violation:.3g}")
+    if at_floor:
+        who = "float64, or the objective's solver," if problem.objective else "float64"
+        advice = f"choose a larger one{_reachable(found.bound)}"
+        return Verdict(Cause.PRECISION, f"{who} cannot certify --tol {spec.tol:g} on this problem; {advice}")
+    if record.least == math.inf and problem.objective and not problem.convexity:
+        reason = f"no certificate in {idle} rounds: the problem may be unbounded; give --l2 above 0"
+        return Verdict(Cause.NO_MINIMUM, reason)
+    scale = "" if problem.objective else "--standardize, or "
+    return Verdict(Cause.STALLED, f"no progress in {idle} rounds; try {scale}a larger --l2 or --tol")
+
+
+def _reachable(bound: Bound) -> str:
+    """The next power of ten with some room to spare, if that is any tolerance at all."""
+    tol = 10.0 ** math.ceil(math.log10(1.2 * bound.relative)) if 0 < bound.relative < math.inf else 1.0
+    return f", such as {tol:g}" if tol < 1 else ""

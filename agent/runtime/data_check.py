@@ -7,7 +7,7 @@ import numpy as np
 
 from agent.arrays import dense, is_dense
 from agent.errors import InputError
-from agent.methods import check_pair, load_method
+from agent.methods import check_pair, needs_l2, takes_constraints
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 
@@ -26,7 +26,7 @@ def sized(spec: Spec, columns: int, where: Path) -> Spec:
 
 
 def fitted(spec: Spec, shard: Shard, where: Path) -> Spec:
-    spec, method = sized(spec, shard.A.shape[1], where), load_method(spec.method)
+    spec = sized(spec, shard.A.shape[1], where)
     problem = spec.problem
     if problem.load_loss().classifies and not np.isin(shard.y, (-1, 1)).all():
         raise InputError(f"{where}: the {problem.loss} loss needs y of -1 and +1; convert it with: stochalm site")
@@ -36,9 +36,9 @@ def fitted(spec: Spec, shard: Shard, where: Path) -> Spec:
         raise InputError(f"{where} and config.toml differ in weights or offset; write it with: stochalm site")
     if "intercept" in problem.prepare and problem.constant == "none" and not is_dense(shard.A):
         raise InputError(f"{where} is sparse, so --intercept needs the method accelerated or newton")
-    if shard.constraints and (method.assesses or not method.certifies):
+    if shard.constraints and not takes_constraints(spec.method):
         raise InputError(f"{where} has constraints, which need the method stochalm or accelerated")
-    if problem.constant == "free" and not (method.frees and (problem.prepare or (dense(shard.A[:, [-1]]) > 0).all())):
+    if problem.constant == "free" and (needs_l2(spec.method) or not (problem.prepare or _ends_above_zero(shard))):
         raise InputError(f"{where}: a free intercept needs accelerated or newton, and a last column above 0")
     if bool(problem.objective) != (shard.own is not None):
         raise InputError(
@@ -47,3 +47,7 @@ def fitted(spec: Spec, shard: Shard, where: Path) -> Spec:
     check_pair(spec.method, problem)
     problem.check_behaviour()
     return spec
+
+
+def _ends_above_zero(shard: Shard) -> bool:
+    return bool((dense(shard.A[:, [-1]]) > 0).all())

@@ -50,11 +50,9 @@ class Driver(ABC):
                 out.append(Note("cold start: no saved state"))
             else:
                 memory, counters = self._codec.unpack(saved, self._data)
-                if not self.protocol.rounds.restore(memory.weight, memory.survey, memory.variables):
+                if not self.protocol.restore(memory, now):
                     raise Unusable("it does not fit the method")
                 self.counters = counters
-                out.append(Note(f"warm start from hop {memory.token.hop if memory.token else 0}"))
-                self.protocol.restore(memory, now)
         except Unusable as error:
             out.append(Note(f"cold start: the saved state is of no use, as {error}", "bad-state"))
 
@@ -81,11 +79,11 @@ class Driver(ABC):
 
     @property
     def visit_due(self) -> float:
-        return math.inf if self.caught else self.protocol.visit_due
+        return math.inf if self.caught else self.protocol.carrier.visit_due
 
     def visit(self) -> None:
         start = time.perf_counter()
-        self.counters.visits += self.protocol.visit()
+        self.counters.visits += self.protocol.carrier.visit()
         self.solve_s = time.perf_counter() - start
         self.counters.solve_s += self.solve_s
 
@@ -134,7 +132,7 @@ class Driver(ABC):
 
     def obey(self, command: Command, now: float) -> Reply:
         if command.name == "remove":
-            self.protocol.remove(command.agents, now)
+            self.protocol.keeper.remove(command.agents, now)
         elif command.name == "links":  # all is to be as normal, but for these cuts
             self.cut, self.caught = set(command.agents), False
         elif command.name in ("catch", "release"):
@@ -143,20 +141,19 @@ class Driver(ABC):
         return reply._replace(state=self.packed()) if command.name == "state" else reply
 
     def _show(self, token: Token, now: float) -> None:
-        outcome = self.protocol.outcome
-        x, certified = (outcome.x, outcome.certified) if outcome else (token.x, token.certified)
-        self.observe(
-            Snapshot(token.hop, token.generation, max(0.0, now - token.started_s), certified, token.removed, x)
-        )
+        outcome, header = self.protocol.outcome, token.header
+        x, certified = (outcome.x, outcome.certified) if outcome else (token.x, token.round.record.certified)
+        seconds = max(0.0, now - header.started_s)
+        self.observe(Snapshot(header.hop, header.generation, seconds, certified, header.removed, x))
 
     def _after_visit(self, visit: Visited, sent: bytes | None, now: float) -> None:
-        token, every = visit.token, self.spec.snapshot_every
+        token, every, hop = visit.token, self.spec.snapshot_every, visit.token.header.hop
         self.save(sent)
-        if every and (token.hop % every == 0 or token.hop == 1 or self.protocol.ending):
+        if every and (hop % every == 0 or hop == 1 or self.protocol.keeper.ending):
             self._show(token, now)
         if journal := self.journal:
             if not self._row_logged and not self.protocol.route.tours:
-                self._row_logged, row = True, self.protocol.route.row(token)
+                self._row_logged, row = True, self.protocol.route.row(token.header)
                 parts = [f"{p:.3g} to {journal.label(j)}" for j, p in row.items()]
                 journal.write(
                     f"transition row: {', '.join([*parts, f'{abs(1 - sum(row.values())):.3f} to stay'])}",

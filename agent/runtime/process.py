@@ -20,7 +20,7 @@ from agent.formats.site_result import site_result
 from agent.formats.state import Store
 from agent.formats.wire import Wire
 from agent.problem.shard import Shard, load_shard
-from agent.protocol import Note, Send, protocol_for
+from agent.protocol import Note, Protocol, Send
 from agent.protocol.messages import Command, Hello, Message, Snapshot
 from agent.runtime import lock
 from agent.runtime.data_check import fitted
@@ -32,7 +32,7 @@ from agent.runtime.transport import Transport
 
 SLOW_SOLVE_S = 0.02  # after one this long, the next gets a stand-in
 STAND_IN_S = 0.1
-LONGEST_WAIT_MS = 1500  # or twice that with nothing to nurse: over a beacon's interval, so an agent wakes once for both
+LONGEST_WAIT_MS = 1500  # or twice that with all links up: over a beacon's interval, so an agent wakes once for both
 
 
 class Stop(BaseException):
@@ -48,10 +48,10 @@ class Process(Driver):
         names = {config.id: config.name} | {j.id: j.name for j in config.neighbours}
         journal = Journal(config.id, names, folder / "agent.log", folder / config.events, not supervised)
         boot = int.from_bytes(os.urandom(6)) + 1
-        protocol = protocol_for(config.spec.walk)(
+        protocol = Protocol(
             config.spec, config.id, {j.id: j.chance for j in config.neighbours}, shard, boot, self.now()
         )
-        protocol.rounds.set_up()  # off the token's path
+        protocol.rounds.participant.method()  # off the token's path
         super().__init__(protocol, Wire(config.spec), journal)
         self._store, self._log = Store(folder), journal
         self._transport = Transport(config, folder, self.wire.limit, self._trouble)
@@ -174,7 +174,9 @@ class Process(Driver):
         """Return whether it is time to exit."""
         self._chores_at = now + 0.5
         links, ending, patience_s = self.protocol.links, self.protocol.ending, self._config.patience_s
-        self._transport.nurse(sorted(ending.untold) if ending else links.down, self.protocol.slowness_s, now)
+        self._transport.renew_stale_lines(
+            sorted(ending.untold) if ending else links.down, self.protocol.slowness_s, now
+        )
         if ending:
             if self._ended_at == math.inf:
                 self._ended_at = now

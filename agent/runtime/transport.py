@@ -75,7 +75,7 @@ class Transport:
         self._coordinator = self._line(address, self._dial_coordinator)
         self._coordinator.open(early=True)
 
-    def nurse(self, down: list[int], slowest_s: float, now: float) -> None:
+    def renew_stale_lines(self, down: list[int], slowest_s: float, now: float) -> None:
         """Make anew the lines that have been down for long, with whatever key has been copied in meanwhile."""
         patience_s = REDIAL_S + 10 * slowest_s
         self._down_since = {j: self._down_since.get(j, now) for j in down}

@@ -12,8 +12,8 @@ class Terms(NamedTuple):
     """One agent's part of a certificate at a candidate x̂."""
 
     gap: float  # f_j(x̂) + f_j*(d) − <d, x̂>
-    noise: float  # what rounding may have hidden from `gap`
-    mass: float  # the size of the numbers summed into d, which bounds its rounding
+    gap_rounding: float  # what rounding may have hidden from `gap`
+    magnitude: float  # the size of the numbers summed into d, which bounds its rounding
     shift: float = 0.0  # how far the constraints' planes must move for x̂ to sit right with them
     violation: float = 0.0  # the largest excess of C x̂ over d
 
@@ -31,7 +31,7 @@ class Level(NamedTuple):
 
     value: float  # f_j(x̂), without its constraints
     floor: float  # a lower bound on f_j
-    owed: float = 0.0  # what moving its constraints to x̂ has taken out of the gap
+    relaxation: float = 0.0  # what moving its constraints to x̂ has taken out of the gap
 
 
 class Local(ABC):

@@ -23,8 +23,8 @@ class Expansion(NamedTuple):
     value: float  # less its least in each row, so that a deviance does not cancel
     gradient: Vector
     root: Vector  # upper triangular, with rootᵀ·root the Hessian
-    mass: Vector  # the size of the numbers summed into each entry of the gradient
-    noise: float  # the squared size of what else is rounded in the rows, in the Hessian's inverse norm
+    magnitude: Vector  # the size of the numbers summed into each entry of the gradient
+    rounding: float  # the squared size of what else is rounded in the rows, in the Hessian's inverse norm
 
 
 class Reach(NamedTuple):
@@ -79,17 +79,17 @@ class Expander:
         u = self._A @ x + self._offset
         if not isinstance(loss, SmoothLoss):
             excess, slope, bend = loss.value(u, y), u - y, weights
-            noise = float(weights.dot(y * y)) + self._rest**2
+            rounding = float(weights.dot(y * y)) + self._rest**2
         else:
             at = self._guess(u) if guesses else u
             curvature = np.maximum(loss.curvature(at, y), 0.0)
             excess, bend = loss.value(at, y) - self._least, weights * curvature
-            slope, noise = loss.derivative(at, y) + curvature * (u - at), float(bend.dot(1 + self._offset**2))
+            slope, rounding = loss.derivative(at, y) + curvature * (u - at), float(bend.dot(1 + self._offset**2))
         alpha, value = weights * slope, float(weights.dot(excess)) + self._rest**2 / 2
-        if not abs(value) + noise + norm(alpha) < 1e100:
+        if not abs(value) + rounding + norm(alpha) < 1e100:
             return None
         unfitted = self._rest * math.sqrt(weights.max(initial=0.0))
-        return Expansion(value, self._A.T @ alpha, self._root(bend), self._lengths * (norm(alpha) + unfitted), noise)
+        return Expansion(value, self._A.T @ alpha, self._root(bend), self._lengths * (norm(alpha) + unfitted), rounding)
 
     def reach(self, x: Vector, sizes: Vector) -> Reach:
         if sizes.tobytes() != self._norms[0]:

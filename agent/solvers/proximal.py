@@ -52,17 +52,17 @@ class Proximal(Local):
         at_y, allowance, t = self._facts
         if not t:
             return Terms(math.inf, 0.0, 0.0)
-        away, mass = candidate - self._y, norm(self.d) + (norm(self._y) + self._scale) / t
+        away, magnitude = candidate - self._y, norm(self.d) + (norm(self._y) + self._scale) / t
         value = self._f.value(candidate.copy())
         if math.inf in (value, at_y):  # move f by x̂ − y: its term is then zero
-            return Terms(0.0, getattr(self._f, "slack", 0.0), mass, norm(away), norm(away))
+            return Terms(0.0, getattr(self._f, "slack", 0.0), magnitude, norm(away), norm(away))
         gap = value - at_y - float(self.d.dot(away))
-        noise = allowance + ROUNDING * (abs(value) + norm(self.d) * norm(candidate) + mass * norm(away))
-        if gap < -1e3 * noise - 1e-5 * norm(self.d) * (norm(away) + norm(candidate)):
+        rounding = allowance + ROUNDING * (abs(value) + norm(self.d) * norm(candidate) + magnitude * norm(away))
+        if gap < -1e3 * rounding - 1e-5 * norm(self.d) * (norm(away) + norm(candidate)):
             raise InputError(
                 f"{self._who} is not convex, or its prox is not that of its value: it dips below a tangent"
             )
-        return Terms(abs(gap), noise, mass)
+        return Terms(abs(gap), rounding, magnitude)
 
     def level(self, candidate: Vector) -> Level:
         value = self._f.value(candidate.copy())

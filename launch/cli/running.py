@@ -8,7 +8,8 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-from agent.errors import Exit, InputError
+from agent.errors import Cause, Exit, InputError
+from agent.methods.interface import Obstacle
 from launch.engines.dask_client import Reach
 from launch.folder.run_folder import RunFolder, check_unused
 from launch.problem.plan import build
@@ -17,6 +18,8 @@ from launch.settings import OPTIONS, make_settings, read_settings
 from launch.views.terminal import Display
 
 WATCH_LATENCY_S, UNREAD_S = 0.02, 30.0
+
+INTERRUPTED = Obstacle(Cause.REQUEST, "interrupted")
 
 
 def given_settings(given: Namespace) -> dict[str, Any]:
@@ -50,9 +53,9 @@ def resume(given: Namespace) -> int:
 
 def _drive(run: Run, given: Namespace, unasked: str = "") -> int:
     def interrupt(number: int, _: object) -> None:
-        if number == signal.SIGINT and run.stopping == "interrupted":
+        if number == signal.SIGINT and run.stopping is INTERRUPTED:
             os._exit(Exit.INTERRUPTED)  # the agents end with their launcher, and leave their saved states
-        run.stopping = "interrupted"
+        run.stopping = INTERRUPTED
 
     hangs_up = signal.getsignal(signal.SIGHUP) != signal.SIG_IGN  # nohup ignores it
     for number in (signal.SIGINT, signal.SIGTERM, *[signal.SIGHUP] * hangs_up):
@@ -79,7 +82,7 @@ def _drive(run: Run, given: Namespace, unasked: str = "") -> int:
             raise InputError(
                 f"cannot write to standard output ({error.strerror}); the result is in {run.folder.result}"
             ) from None
-    interrupted = run.stopping == "interrupted"
+    interrupted = run.stopping is INTERRUPTED
     if given.watch and not interrupted:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -91,7 +91,7 @@ class Simulated(Engine):
                     world.start(agent)
                 else:
                     world.start(agent, self._read_state(agent, wipe))
-                    world.agents[agent].protocol.rounds.set_up()
+                    world.agents[agent].protocol.rounds.participant.method()
                 if len(world.agents) % 100 == 0 and self.halted():
                     return
             self._changes.append((agent, Life(os.getpid(), "up")))

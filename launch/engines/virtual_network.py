@@ -4,7 +4,7 @@ import heapq
 import itertools
 import math
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from agent.methods.token import NO_KEY
 from agent.problem.agents import NOBODY
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
-from agent.protocol import protocol_for
+from agent.protocol import Protocol
 from agent.protocol.messages import Hello, Message, Outcome, Pass, Snapshot
 from agent.runtime.driver import Driver
 from agent.runtime.imitation import Imitation
@@ -29,27 +29,23 @@ Parcel = bytes | tuple[int, Message]  # encoded, or with its sender
 class SimulatedAgent(Driver):
     def __init__(self, world: "Simulation", me: int, boot: int) -> None:
         around = dict.fromkeys(world.neighbours[me], 0.0) | (world.chances[me] if world.chances else {})
-        protocol = protocol_for(world.spec.walk)(world.spec, me, around, world.shard_of(me), boot, world.now)
+        protocol = Protocol(world.spec, me, around, world.shard_of(me), boot, world.now)
         super().__init__(protocol, world.wire, world.journal_of(me))
         self.world = world
         self.wakes_at = math.inf
         self.backlog: list[Parcel] | None = None  # what arrives while it is paused
-        self._sizes: dict[tuple[int, ...], int] = {}
+        self._sizes: dict[Hashable, int] = {}
 
     def send(self, to: int, message: Message) -> bytes | None:
         """Packing and unpacking would be a third of a hop, and most of a large network's greetings. So those two are
         handed over, and their sizes are looked up by all that they depend on.
         """
-        shape: tuple[int, ...]
+        shape: Hashable
         if not self.world.hands_over or to in self.cut:
             return super().send(to, message)
         if type(message) is Pass:
-            token = message.token
-            visited = token.visited.bits.bit_length() + 7 >> 3
-            shape = message.boot, len(token.vectors), len(token.block), len(token.survey), visited
-            if not token.removed is token.trail is token.awaited is token.lost is NOBODY:
-                shape += tuple([agents.bits.bit_length() + 7 >> 3 for agents in token.sets])
-            message = Pass(message.boot, token.copy())
+            shape = message.boot, self.wire.tokens.shape(message.token)
+            message = Pass(message.boot, self.wire.tokens.as_received(message.token))
         elif type(message) is Hello and message.last is NO_KEY and message.removed is NOBODY:
             shape = (min(message.echo.bit_length(), 33),)
         else:

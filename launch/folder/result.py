@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import Vector
+from agent.errors import Cause
 from agent.formats import results
+from agent.methods.interface import Obstacle
 from agent.problem.agents import Agents
 from agent.problem.remarks import Remarks
 from agent.protocol.messages import Outcome
@@ -54,6 +56,7 @@ class Result:
     units: dict[str, str] | None = None  # of each column of numbers that has one; None if the run did not keep them
     missing: list[str] = field(default_factory=list)  # as --missing gave them
     target: str | None = None  # its column
+    cause: str = Cause.UNKNOWN  # why it ended, as one of a fixed list of words
 
     def predict(self, table: Any, **reading: Any) -> Any:
         """The fitted mean for each row, as a pandas Series: for logistic loss, the chance of the positive class.
@@ -80,11 +83,12 @@ class Result:
         arrays = ("x", "coefficients", "standard_errors")
         made: dict[str, Any] = {name: np.array(table[name]) for name in arrays if table.get(name) is not None}
         made["folder"] = folder
+        made["cause"] = table.get("cause") or str(Cause.UNKNOWN if table["status"] == "stopped" else Cause.CERTIFIED)
         return cls(**known | made)
 
 
 def summarise(
-    folder: RunFolder, outcome: Outcome | None, reason: str = "", unsaved: dict[int, bytes] | None = None
+    folder: RunFolder, outcome: Outcome | None, stop: Obstacle | None = None, unsaved: dict[int, bytes] | None = None
 ) -> dict[str, Any]:
     """The content of result.json. With no outcome, the agents' saved states say how far the run came.
 
@@ -103,7 +107,8 @@ def summarise(
     if not outcome:
         x, hops = (newest.x, newest.hop) if newest else (np.zeros(spec.features), 0)
         seconds = row.seconds if (row := last_row(folder.trace)) else 0.0
-        outcome = Outcome("stopped", reason, x, hops=hops, seconds=seconds, removed=removed)
+        cause, reason, _ = stop or Obstacle(Cause.UNKNOWN, "")
+        outcome = Outcome("stopped", reason, x, hops=hops, seconds=seconds, removed=removed, cause=cause)
     declared = folder.declared
     return {
         **results.describe(outcome, spec, declared),

@@ -74,7 +74,7 @@ class SiteFolder:
         token = memory.token if memory else None
         waiting = "running" if pid else "crashed" if token else "not started"
         known = result or {"status": waiting, "hops": token.hop if token else 0}
-        known = proven(token.certified if token else None, self.spec) | known
+        known = proven(token.round.record.certified if token else None, self.spec) | known
         links = {
             event.get("peer"): event["event"] for event in read_events(self.events) if event["event"][:5] == "link-"
         }
@@ -92,7 +92,7 @@ class SiteFolder:
                 {"id": i, "name": name or str(i), "pid": pid if i == self.config.id else None, "state": states[i]}
                 for i, name in sorted(self.names.items())
             ],
-            "awaited": list(token.awaited) if token and pid and not result else [],
+            "awaited": list(token.header.patrol.awaited) if token and pid and not result else [],
             "cuts": [],
         }
 

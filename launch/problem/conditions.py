@@ -23,7 +23,7 @@ class Conditions:
 
     def allowed_for(self, spec: Spec) -> Spec:
         """With time-outs that leave a token the time to cross the slowest link."""
-        sending_s = Wire(spec).token_bytes / self.bandwidth if self.bandwidth else 0.0
+        sending_s = Wire(spec).tokens.most_bytes / self.bandwidth if self.bandwidth else 0.0
         return replace(spec, link_delay_s=self.latency_s + max(self.delays_s.values(), default=0.0) + sending_s)
 
 

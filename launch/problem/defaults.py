@@ -43,7 +43,7 @@ def with_defaults(settings: Settings, own: bool, matrix: bool = False) -> Settin
     solving = resolved(solving, default_method(settings.objective, own))
     return replace(settings, solving=solving).changed(
         **{name: os.path.abspath(path) for name, path in given.items() if _is_file(name, path)},
-        max_hops=solving.max_hops or (0 if load_method(solving.method).certifies else BASELINE_HOPS),
+        max_hops=solving.max_hops or (0 if load_method(solving.method).proof else BASELINE_HOPS),
         transport=run.transport or ("tcp" if run.engine == "dask" else "ipc"),
         snapshot_every=solving.snapshot_every or (1 if run.latency or run.link_delays or run.bandwidth else 10),
     )

@@ -23,7 +23,7 @@ def idle_options(settings: Settings) -> list[str]:
         "beta": ours and method.parameter != "beta" and under,
         "step": ours and method.parameter != "step" and under,
         "solver": (objective.objective and "beside --objective") or (solving.method in _NO_SOLVES and under),
-        "tol": not method.certifies and f"{under}, which has no certificate",
+        "tol": not method.proof and f"{under}, which has no certificate",
         "transport": settings.run.engine == "sim" and settings.run.transport == "tcp" and "under --engine sim",
         "split": not dealt and "on data that is already in parts",
         "radius": generated and "on a generated network",

@@ -7,7 +7,7 @@ import numpy as np
 
 from agent.arrays import Vector, row_norms
 from agent.errors import InputError
-from agent.methods import load_method
+from agent.methods import needs_l2
 from agent.problem.moments import Moments
 from agent.problem.remarks import Remarks
 from agent.problem.scaling import Scaler, Scaling, constant_for, set_constant
@@ -23,7 +23,7 @@ def intercept_kind(settings: Settings, dense: bool) -> str:
     solving = settings.solving
     if not settings.model.intercept:
         return "none"
-    if load_method(solving.method).frees:
+    if not needs_l2(solving.method):
         return "free"
     if settings.objective.loss != "squared" or not dense:
         return "charged"
@@ -35,7 +35,7 @@ def intercept_kind(settings: Settings, dense: bool) -> str:
 def pooled_scaler(tables: list[Table], settings: Settings, shifts: bool, remarks: Remarks) -> Scaler | None:
     """None if the data is to be fitted as it is. `shifts` says whether the loss depends on u − y alone."""
     model = settings.model
-    takes_any_sizes = load_method(settings.solving.method).frees and not settings.objective.penalty
+    takes_any_sizes = not (needs_l2(settings.solving.method) or settings.objective.penalty)
     scales = model.standardize or model.intercept
     if takes_any_sizes and not scales:
         return None

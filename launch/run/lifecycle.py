@@ -8,8 +8,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from agent.errors import Exit, InputError
+from agent.errors import Cause, Exit, InputError
 from agent.formats.results import proven, write_result
+from agent.methods.interface import Obstacle
 from agent.methods.token import NO_KEY
 from agent.problem.agents import NOBODY
 from agent.protocol.messages import Command, Outcome
@@ -39,7 +40,7 @@ _STATUS = Command("status")
 
 
 class Run:
-    """`show` is given the status a few times a second. Set `stopping` to a reason, from any thread, to end it."""
+    """`show` is given the status a few times a second. Call `stop`, from any thread, to end it."""
 
     def __init__(self, folder: RunFolder, faults: list[tuple[float, Order]], engine: MakeEngine, began: float) -> None:
         self.folder, self._settings, self._make_engine = folder, folder.settings.run, engine
@@ -47,7 +48,7 @@ class Run:
         self._references = References(folder)
         self._lock = lock.claim(folder.lock, f"the run in {folder.shown}")
         (folder.path / ADDRESS_FILE).unlink(missing_ok=True)
-        self.stopping = ""
+        self.stopping: Obstacle | None = None
         self.show: Callable[[dict[str, Any]], None] | None = None
         self.paced = False  # whether virtual time must not outrun the real
         self.crashed = False  # whether an agent ended by a fault of ours
@@ -79,6 +80,10 @@ class Run:
             raise
         return run
 
+    def stop(self, cause: Cause = Cause.REQUEST, reason: str = "stopped on request") -> None:
+        """The first cause stands."""
+        self.stopping = self.stopping or Obstacle(cause, reason)
+
     def drive(self) -> dict[str, Any]:
         """Returns the content of result.json."""
         folder, unsaved = self.folder, dict[int, bytes]()
@@ -96,7 +101,7 @@ class Run:
                     self._references.wait(self._injector.removed | (self._outcome.removed if self._outcome else NOBODY))
                     engine.share_references()
                 except InputError as error:  # such as a lost scheduler; what was reached is still worth having
-                    self.stopping = str(error)
+                    self.stopping = Obstacle(Cause.FAILURE, str(error))
             table = summarise(folder, self._outcome, self.stopping, unsaved)
             folder.record(engine.now(), "end", None, f"{table['status']}: {table['reason']}")
             try:
@@ -135,8 +140,8 @@ class Run:
         return self.status() if words == ["status"] else self._stop()
 
     def _check_budget(self) -> None:
-        if time.monotonic() > self._deadline and not self.stopping:
-            self.stopping = f"the time budget of {self._settings.timeout:g} s ran out"
+        if time.monotonic() > self._deadline:
+            self.stop(Cause.TIME, f"the time budget of {self._settings.timeout:g} s ran out")
 
     def _unsaved(self) -> dict[int, bytes]:
         """The states of the agents that cannot write theirs, since the result so far is in them."""
@@ -187,7 +192,7 @@ class Run:
                 if (
                     life.code == Exit.UNCERTIFIED and injector.state(agent) == "down"
                 ):  # its part has found itself in the minority
-                    self.stopping = life.reason or "the agents ended without a result"
+                    self.stop(Cause.CUT_OFF, life.reason or "the agents ended without a result")
             if schedule.begun:
                 self._references.want(injector.removed)
             self._check_budget()
@@ -242,7 +247,7 @@ class Run:
         return self._stop() if order.action == "stop" else self._injector.carry_out(order)
 
     def _stop(self) -> str:
-        self.stopping = "stopped on request"
+        self.stop()
         return "stopping"
 
     def _on_death(self, agent: int, life: Life) -> None:
@@ -252,4 +257,5 @@ class Run:
             self._schedule.respawn(agent, self._engine.now())
         elif life.code in (Exit.CRASHED, Exit.BAD_INPUT) and agent != COORDINATOR:
             self.crashed = life.code == Exit.CRASHED
-            self.stopping = f"{self.folder.label(agent)} failed: {life.reason}; see {self.folder.log_of(agent)}"
+            reason = f"{self.folder.label(agent)} failed: {life.reason}; see {self.folder.log_of(agent)}"
+            self.stopping = Obstacle(Cause.FAILURE, reason)

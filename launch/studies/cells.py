@@ -10,7 +10,7 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.errors import InputError
-from agent.methods import METHODS, check_pair, load_method, why_not_walk
+from agent.methods import METHODS, check_pair, load_method, needs_l2, why_not_walk
 from agent.problem.options import flag
 from agent.problem.plugins import load_walk
 from coordinator.reference import solve_pooled
@@ -96,11 +96,11 @@ def make_cells(
     values = {_varied_name(name): _values(name, listed) for name, listed in vary.items()}
     if (count := int(np.prod([float(len(listed)) for listed in values.values()]))) > MAX_CELLS:
         raise InputError(f"--vary gives {count:,} combinations, and the limit is {MAX_CELLS}")
-    frees = bool(curves) and all(curve in RIVALS or load_method(method_of(curve)).frees for curve in curves)
+    free_intercept = bool(curves) and all(curve in RIVALS or not needs_l2(method_of(curve)) for curve in curves)
     cells, solutions = [], dict[str, Vector | None]()
     for combination in itertools.product(*(listed.items() for listed in values.values())):
         shown, chosen = ({name: pair[k] for name, pair in zip(values, combination, strict=True)} for k in (0, 1))
-        cells.append(cell := _cell(shards, options | chosen, shown, frees))
+        cells.append(cell := _cell(shards, options | chosen, shown, free_intercept))
         if cell.mathematics not in solutions:
             solutions[cell.mathematics] = solve_pooled(cell.plan.shards, cell.plan.spec)
         if (solution := solutions[cell.mathematics]) is None:
@@ -111,12 +111,12 @@ def make_cells(
     return cells
 
 
-def _cell(shards: Shards | None, options: dict[str, Any], shown: dict[str, Any], frees: bool) -> Cell:
+def _cell(shards: Shards | None, options: dict[str, Any], shown: dict[str, Any], free_intercept: bool) -> Cell:
     settings = settings_of(options)
     given = {name: settings.flat()[name] for name in OF_TRIALS if options.get(name) is not None}
     # All curves share one problem, so an intercept is free only if every method can leave it so.
     plain = "stochalm" if np.all(settings.objective.l2) else "sgd"
-    method = default_method(settings.objective, True) if frees else plain
+    method = default_method(settings.objective, True) if free_intercept else plain
     shared = {name: value for name, value in options.items() if name not in (*OF_TRIALS, *OF_RUNS, "scheduler")}
     plan = plan_of(shards, shared | {"engine": "sim", "method": method, "walk": None})
     if walk := settings.solving.walk:

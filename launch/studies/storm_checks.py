@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from agent.arrays import Vector
-from agent.methods.token import GATHERED, NO_KEY, TOTAL
+from agent.methods.base import or_zero
+from agent.methods.newton_sums import NewtonSums
+from agent.methods.sums import RoundKind
+from agent.methods.token import NO_KEY, Token
 from agent.protocol import Note
 from agent.protocol.messages import Down, Up
-from agent.protocol.waves.member import Job
-from agent.protocol.waves.root import Waves
+from agent.protocol.waves.member import Job, Member
 from launch.engines.virtual_network import SimulatedAgent
 
 if TYPE_CHECKING:
@@ -26,7 +28,7 @@ class Violation(Exception):
 class Ledger:
     """What a wave should bring back, by the agents' own account."""
 
-    sums: Vector  # ḡ and S
+    sums: Vector  # ḡ, and S or the gradient
     size: float = 0.0  # of all that went into them, which sets their rounding
     agents: set[int] = field(default_factory=set)
 
@@ -40,14 +42,18 @@ class Checked(SimulatedAgent):
         assert token
         if token.key < self.newest:
             raise Violation(f"agent {self.me} took the token {token.key} after {self.newest}")
-        candidate, closed, removed = token.candidate.copy(), token.closed, token.removed
+        round, removed = token.round, token.header.removed
         super().visit()
-        token, verdict = self.protocol.token, self.protocol.verdict
+        token = self.protocol.token
         assert token
         self.newest = token.key
         self.world.visits += 1
-        if token.closed > closed and token.removed == removed:
-            self.world.check_certificate(candidate, token.certified, removed, bool(verdict and verdict.absolute))
+        bound, has_ended = token.round.record.certified, token.round.opened == round.opened
+        if token.round.number > round.number and token.header.removed == removed:
+            if round.kind != RoundKind.PROVING and (bound != round.record.certified or has_ended):
+                raise Violation(f"agent {self.me} took round {round.number}, which could prove nothing, as a proof")
+            if round.kind == RoundKind.PROVING and not has_ended:  # a result's bound is checked with the result
+                self.world.check_certificate(round.candidate, bound, removed, False)
 
     def note(self, note: Note, now: float) -> None:
         self.world.tell(f"agent {self.me}: {note.text.replace('{peer}', f'agent {note.peer}')}")
@@ -56,37 +62,41 @@ class Checked(SimulatedAgent):
 class CheckedInWaves(Checked):
     """The numbers are those of the rules in agent/protocol/waves/member.py."""
 
-    protocol: Waves
     _job: Job | None = None
 
+    @property
+    def _member(self) -> Member:
+        assert self.protocol.waves
+        return self.protocol.waves.member
+
     def visit(self) -> None:
-        job = self.protocol.job
+        job = self._member.job
         if job and job.part and not job.answer:
-            return self._visit_part(job)
+            return self._visit_part(job, job.part)
         if job and job.part:
             ledger = self.world.ledgers.pop(job.call)
-            error = np.abs(job.part.vectors[[TOTAL, GATHERED]] - ledger.sums).max()
+            error = np.abs(_vector_sums(job.part) - ledger.sums).max()
             if job.count != len(ledger.agents) or error > 1e-12 * ledger.size:
                 raise Violation(f"the wave {job.call} did not bring back what its {len(ledger.agents)} agents put in")
             self.world.waves += 1
         super().visit()
 
-    def _visit_part(self, job: Job) -> None:
-        assert job.part
-        before = job.part.vectors[[TOTAL, GATHERED]]
-        ledger = self.world.ledgers.setdefault(job.call, Ledger(job.part.opening * [[1.0], [0.0]]))
+    def _visit_part(self, job: Job, part: Token) -> None:
+        before, opening = _vector_sums(part), np.zeros_like(part.x) + or_zero(part.round.opening)
+        # Where ḡ is not zero, the root's visit comes first, and the root knows how it opened.
+        ledger = self.world.ledgers.setdefault(job.call, Ledger(opening * [[1.0], [0.0]]))
         if self.me in ledger.agents:
             raise Violation(f"agent {self.me} added twice to the wave {job.call}, against rule 2")
         SimulatedAgent.visit(self)
-        after = job.part.vectors[[TOTAL, GATHERED]]
+        after = _vector_sums(part)
         ledger.agents.add(self.me)
         ledger.sums += after - before
-        ledger.size += np.abs(before).max() + np.abs(after).max() + np.abs(job.part.opening).max()
+        ledger.size += np.abs(before).max() + np.abs(after).max() + np.abs(opening).max()
         self.world.visits += 1
 
     def act(self, now: float) -> None:
         super().act(now)
-        protocol, job, tree = self.protocol, self.protocol.job, self.protocol.tree
+        protocol, job, tree = self.protocol, self._member.job, self._member.tree
         before, self._job = self._job, job
         if not job or protocol.ending:
             return
@@ -98,8 +108,13 @@ class CheckedInWaves(Checked):
             raise Violation(f"agent {self.me} has a job from outside its tree, against rule 2")
         if job.part and type(job.answer) is Up and job.answer.size != tree.size:
             raise Violation(f"agent {self.me} answered for {job.answer.size} agents of {tree.size}, against rule 3")
-        for j, callee in protocol.calls.open.items():
+        for j, callee in self._member.calls.open.items():
             if type(down := callee.message) is Down and not math.isclose(
                 down.portion * (tree.size - 1), job.portion * tree.children[j].size
             ):
                 raise Violation(f"agent {self.me} gave agent {j} the wrong portion, against rule 3")
+
+
+def _vector_sums(part: Token) -> Vector:
+    gathered = part.sums.gradient if isinstance(part.sums, NewtonSums) else part.sums.shares
+    return np.array([part.total, np.zeros_like(part.x) + or_zero(gathered)])

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Vector
+from agent.errors import Cause
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.protocol.messages import Snapshot
@@ -19,6 +20,7 @@ from launch.problem.conditions import Conditions
 
 AXES = ("hops", "messages", "bytes", "seconds")  # the columns of a trace's points, and then the error
 ERROR, POINTS = len(AXES), 150
+USUAL_ENDS = (Cause.CERTIFIED, Cause.HOPS, Cause.PRECISION)
 
 
 @dataclass(frozen=True)
@@ -86,14 +88,13 @@ class _Measured(Simulation):
 
 
 def walk_token(trial: Trial) -> Trace:
-    world, reason = _Measured(trial), ""
+    world, reason, cause = _Measured(trial), "", Cause.CERTIFIED
     with contextlib.suppress(_Enough):
         outcome = world.solve()
-        usual = outcome.status != "stopped" or any(words in outcome.reason for words in ("budget", "cannot certify --"))
-        reason = "" if usual else outcome.reason
+        cause, reason = outcome.cause, "" if outcome.cause in USUAL_ENDS else outcome.reason
     if not world.points:
         return Trace.failed(reason)
     points = np.array(world.points)
-    if "diverged" in reason:
+    if cause == Cause.DIVERGED:
         points[-1, ERROR] = math.inf
     return Trace.of(points, trial.goal, reason)

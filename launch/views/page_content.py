@@ -4,7 +4,9 @@ import shlex
 from collections import Counter
 from typing import Any
 
+from agent.errors import Cause
 from agent.methods import proves
+from agent.methods.interface import Obstacle
 from agent.problem.recipe import ROLES
 from agent.problem.remarks import Remark
 from coordinator.trace import Row, read_rows
@@ -22,7 +24,11 @@ def describe(folder: RunFolder) -> dict[str, Any]:
     running, n = folder.is_running(), len(folder.names)
     result = None if running else current_result(folder)
     if not (running or result):
-        result = summarise(folder, None, "the launcher ended without a result; `stochalm resume` carries the run on")
+        result = summarise(
+            folder,
+            None,
+            Obstacle(Cause.FAILURE, "the launcher ended without a result; `stochalm resume` carries the run on"),
+        )
         result["status"] = "crashed" if result["status"] == "stopped" else result["status"]
     points, radius = positions(folder.network["nodes"], folder.neighbours)
     rows, offset = read_rows(folder.trace)
@@ -124,7 +130,7 @@ def history(folder: RunFolder) -> dict[str, Any]:
     started_s = found[0]["time"] if found else 0.0  # near enough for a live simulation, which saves only at its end
     if found := [event for event in found if event["event"] not in ("start", "end")]:
         tokens = (memory.token for memory, _ in map(folder.saved, range(len(folder.names))) if memory and memory.token)
-        started_s = next((token.started_s for token in tokens), started_s)
+        started_s = next((token.header.started_s for token in tokens), started_s)
     timed = [{**event, "at": round(event["time"] - started_s, 4)} for event in found]
     told = [event for event in timed if event["event"] != "tree"]
     return {"events": told[-MOST_EVENTS:], "tree": _tree_changes(timed)}

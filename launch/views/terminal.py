@@ -69,7 +69,7 @@ class Display:
         self.say(f"folder   {folder.shown}")
         if labels := folder.declared.labels:
             self.say(f'note     the positive class is "{labels["positive"]}"')
-        if not (method := load_method(settings.method)).certifies:
+        if not (method := load_method(settings.method)).proof:
             chosen = f" (--{method.parameter} {getattr(settings, method.parameter):.4g})" if method.parameter else ""
             self.say(
                 f"note     {settings.method}{chosen} has no certificate, so it ends after {settings.max_hops:,} hops"
@@ -107,7 +107,7 @@ class Display:
         settings, certified = self._folder.spec, status[self._proves] or math.inf
         if self._best and (certified < self._best / 2 or status["awaited"]):
             self._best, self._best_at, self._best_hop = certified, now, status["hops"]
-        elif self._best and now > self._best_at + STALL_S and load_method(settings.method).certifies:
+        elif self._best and now > self._best_at + STALL_S and load_method(settings.method).proof:
             hops = status["hops"] - self._best_hop
             if hops > STALL_ROUNDS * len(status["agents"]) and (own or settings.method != "stochalm"):
                 self._best = 0.0
@@ -119,7 +119,7 @@ class Display:
         """`unasked` names the default penalties that are in force."""
         self._tell_reissues()
         self.say(f"{result['status']}: {result['reason']}")
-        judged = result["status"] != "stopped" or not load_method(self._folder.spec.method).certifies
+        judged = result["status"] != "stopped" or not load_method(self._folder.spec.method).proof
         if self._folder.settings.table.data and judged:
             shrinks = f"the default penalty ({unasked}) shrinks the coefficients; --l1 0 --l2 0 fits without one"
             for line in ("", *as_text(result), *[shrinks] * bool(unasked and result["loss"]), ""):

@@ -7,10 +7,8 @@ import pytest
 
 from agent.losses import LOSSES
 from agent.problem.shard import Constraints, Shard
-from agent.protocol import rounds
-from agent.protocol import verdict as certificate
 from tests import oracle
-from tests.support import Recording
+from tests.support import Recording, watch_proofs
 from topologies import FAMILIES
 
 SEEDS = range(70)
@@ -77,21 +75,14 @@ def test_the_cases_cover_every_loss_under_both_methods():
 def test_no_round_certifies_less_than_the_true_error(seed, monkeypatch):
     world, solve = random_case(seed)
     solution = solve()
-    size, judged = np.linalg.norm(solution), []
-
-    def judge(token, gap, spec):
-        verdict = certificate.judge(token, gap, spec)
-        judged.append((np.linalg.norm(token.candidate - solution), token.certified, verdict))
-        return verdict
-
-    monkeypatch.setattr(rounds, "judge", judge)
+    size, judged = np.linalg.norm(solution), watch_proofs(monkeypatch)
     outcome = world.solve()
     assert outcome.status == "converged" and outcome.certified <= 1e-5, outcome.reason
     assert outcome.absolute == (size < 1e-7)
     blur = 2e-7 + oracles_error(world, solution, outcome.x)
-    for distance, bound, verdict in judged:
+    for x, bound, verdict in judged:
         if bound < math.inf:
-            assert distance <= bound * (1 if verdict and verdict.absolute else size) + blur
+            assert np.linalg.norm(x - solution) <= bound * (1 if verdict and verdict.absolute else size) + blur
 
 
 def test_a_tolerance_beyond_float64_ends_with_a_message():

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from agent.methods import accelerated
 from agent.problem.shard import Shard
 from tests import oracle
 from tests.support import Recording
@@ -48,7 +47,7 @@ def test_sgd_follows_its_equation(method):
 def test_walkman_converges_with_its_default_parameter(method):
     world = Recording(**SMALL, method=method, max_hops=5000)
     outcome = world.solve()
-    assert outcome.status == "stopped" and "budget" in outcome.reason
+    assert outcome.status == "stopped" and outcome.cause == "hops"
     assert oracle.error(outcome.x, oracle.minimise(world.pairs, 1 / N, l1=L1)) < 1e-6
 
 
@@ -77,11 +76,11 @@ def test_the_scale_of_the_data_changes_nothing(k):
 
 
 def test_the_safeguard_rescues_a_run_from_a_wild_kappa(monkeypatch):
-    def wild(self, token, outer, length):
+    def wild(token, problem):
         return 1.0 if token.notes.setbacks else 1e3
 
-    monkeypatch.setattr(accelerated.Accelerated, "_retune", wild)
+    monkeypatch.setattr("agent.methods.accelerated.kappa._factor", wild)
     options = {"topology": "ring5", "features": 10, "method": "accelerated", "max_hops": 4000}
     assert Recording(**options).solve().status == "converged"
-    monkeypatch.setattr(accelerated.Accelerated, "_safeguard", lambda *_: False)
+    monkeypatch.setattr("agent.methods.accelerated.safeguard.watch", lambda *_: None)
     assert Recording(**options).solve().status == "stopped"

@@ -66,13 +66,11 @@ def test_the_certificate_is_never_below_the_true_error():
         agents = [Rounds(spec, k, part) for k, part in enumerate(parts)]
         token, claims, verdict = agents[0].new_token(0.0), [], None
         while not verdict:
-            candidate = token.candidate.copy()
+            candidate = token.round.candidate
             verdict = [agent.visit(token) for agent in agents][-1]
-            if token.certified < np.inf:
-                claims += [
-                    (x, token.certified, bool(verdict and verdict.absolute)) for x in (candidate, token.x.copy())
-                ]
-        assert token.closed < 60, seed
+            if (bound := token.round.record.certified) < np.inf:
+                claims += [(x, bound, bool(verdict and verdict.absolute)) for x in (candidate, token.x.copy())]
+        assert token.round.number < 60, seed
         if claims:
             solution = truth(problem, whole, claims[-1][0])
             assert solution is not None, seed

@@ -55,7 +55,7 @@ class Shares(Recording):
 
 @pytest.mark.parametrize("method", ["stochalm", "accelerated", "walkman"])
 def test_the_token_carries_the_sum_of_the_shares(method, monkeypatch):
-    monkeypatch.setattr("agent.protocol.rounds.repair", lambda token: None)  # it would hide a wrong update
+    monkeypatch.setattr("agent.methods.base.Method.repair", lambda *_: None)  # it would hide a wrong update
     world = Shares(**SMALL, method=method, max_hops=100)
     world.solve()
     for total, shares in world.hops:
@@ -116,7 +116,7 @@ def test_a_sweep_round_is_bounded_on_a_graph_that_traps_the_plain_rule(tmp_path)
 
 
 def test_a_network_too_large_for_last_visits_repeats_one_tour(monkeypatch):
-    monkeypatch.setattr("agent.protocol.route.RECENT_LIMIT", 4)
+    monkeypatch.setattr("agent.protocol.route.LAST_VISITS_LIMIT", 4)
     world = Recording(topology="tree9", method="accelerated", features=10)
     outcome = world.solve()
     order = [agent for agent, _ in world.hops]

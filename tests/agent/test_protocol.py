@@ -1,11 +1,14 @@
 """One race to a test, on the real protocol with no socket or clock."""
 
+import copy
+
 import msgpack
 import pytest
 
 from agent.errors import InputError
 from agent.problem.agents import Agents
 from agent.protocol.messages import Beacon, Command, Pass
+from agent.protocol.rounds import Rounds
 from tests import oracle
 from tests.story import Story
 from tests.support import Recording
@@ -39,9 +42,9 @@ def test_when_the_receiver_dies_with_the_token_its_sender_reissues_and_keeps_the
     story.kill(2)
     story.wait(0.8)
     token = story.agents[1].protocol.token
-    assert story.events("reissue") == [(1, 2)] and token.key[:2] == (1, 1) and token.opened == (0, 0, 18)
+    assert story.events("reissue") == [(1, 2)] and token.key[:2] == (1, 1) and token.round.opened == (0, 0, 18)
     story.wait(60)
-    assert not story.outcomes and story.agents[1].protocol.token.awaited == Agents.of([2])
+    assert not story.outcomes and story.agents[1].protocol.token.header.patrol.awaited == Agents.of([2])
     story.start(2)
     story.finish()
 
@@ -92,13 +95,34 @@ def test_of_two_tokens_that_meet_when_a_partition_heals_one_survives():
     story.finish()
 
 
-def test_an_error_in_the_sum_is_gone_after_one_full_round():
+def error_in_the_sum(story):
+    total = story.agents[story.hops[-1][0]].protocol.token.total
+    return abs(total - sum(agent.protocol.rounds.method.share for agent in story.agents.values())).max()
+
+
+def test_an_error_in_the_sum_that_nobody_knows_of_is_gone_after_ten_rounds():
     story = Story()
     story.agents[story.until_hop(20)].protocol.rounds.method.share += 1.0
-    story.until_hop(20 + 4 + 6 + 6)
-    total = story.agents[story.hops[-1][0]].protocol.token.total
-    assert total == pytest.approx(sum(agent.protocol.rounds.method.share for agent in story.agents.values()))
+    story.until_hop(20 + 6)
+    assert error_in_the_sum(story) == pytest.approx(1)
+    story.until_hop(20 + 4 + 10 * 6)
+    assert error_in_the_sum(story) < 1e-12
     story.finish()
+
+
+@pytest.mark.parametrize("method", ["stochalm", "accelerated", "walkman"])
+def test_a_restart_from_a_stale_state_is_repaired_by_the_next_round(method):
+    story = Story(method=method)
+    victim = story.until_hop(8)
+    stale = story.agents[victim].packed()
+    assert story.until_hop(14) == victim
+    story.kill(victim)
+    story.disk[victim] = stale
+    story.start(victim)
+    story.until_hop(20)
+    assert error_in_the_sum(story) > 1e-4 and not story.events("reissue")
+    story.until_hop(30)
+    assert error_in_the_sum(story) < 1e-12
 
 
 @pytest.mark.parametrize("wipe", [False, True])
@@ -182,7 +206,7 @@ def test_only_a_strict_majority_goes_on():
 
 def test_a_dead_agent_that_has_had_its_visit_still_hides_those_behind_it():
     story = Story(topology="path5", walk="uniform", give_up=1)
-    while not (story.hops and story.agents[story.hops[-1][0]].protocol.token.visited == Agents.first(4)):
+    while not (story.hops and story.agents[story.hops[-1][0]].protocol.token.header.visited == Agents.first(4)):
         story.run(steps=1)
     story.loses = lambda sender, to, _: {sender, to} == {3, 4}
     while story.hops[-1][0] != 1:
@@ -261,3 +285,19 @@ def test_a_waiting_token_rests_and_wakes_as_the_agent_returns():
     hops = len(story.hops)
     story.wait(1)
     assert len(story.hops) > hops + 80
+
+
+def test_a_round_that_a_later_one_has_overtaken_gives_no_result():
+    """Two tokens, each one visit short of a certificate. The older one's last agent has not met the newer."""
+    spec = Recording(topology="ring3", features=5, method="accelerated", spec={"snapshot_every": 0})
+    agents = [Rounds(spec.spec, me, shard, prove_every=1) for me, shard in enumerate(spec.shards)]
+    rehearsal, token = copy.deepcopy(agents), agents[0].new_token(0.0)
+    ahead = token.copy()
+    while not [agent.visit(ahead) for agent in rehearsal][-1]:  # stop as the certifying round opens
+        for agent in agents:
+            agent.visit(token)
+    newer = token.copy()
+    newer.header.generation = 1
+    agents[0].reopen(newer)
+    assert not agents[0].visit(newer) and not agents[0].visit(token) and not agents[1].visit(token)
+    assert agents[2].visit(token) is None and token.round.record.certified <= 1e-6

@@ -87,7 +87,7 @@ def test_a_coordinator_that_refused_us_and_restarts_is_dialled_again(site, monke
         wait_for(lambda: site.said)
 
     def heard():
-        transport.nurse([], 0.0, time.time())
+        transport.renew_stale_lines([], 0.0, time.time())
         transport.snapshot(b"news")
         return inbox.receive(10)
 

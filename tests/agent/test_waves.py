@@ -17,7 +17,7 @@ def waves(**options):
 
 def tree_of(story):
     """(root, each other agent's parent), after a wave."""
-    parents = {me: agent.protocol.tree.parent for me, agent in story.agents.items()}
+    parents = {me: agent.protocol.waves.member.tree.parent for me, agent in story.agents.items()}
     (root,) = (me for me, parent in parents.items() if parent is None)
     return root, {me: parent for me, parent in parents.items() if me != root}
 
@@ -65,7 +65,7 @@ def test_waves_beat_one_token_on_a_star_and_give_cvxpys_answer(method):
 
 
 def test_the_merged_token_carries_the_sum_of_the_shares(monkeypatch):
-    monkeypatch.setattr("agent.protocol.rounds.repair", lambda token: None)  # it would hide a wrong merge
+    monkeypatch.setattr("agent.methods.base.Method.repair", lambda *_: None)  # it would hide a wrong merge
     story = waves()
     for wave in range(1, 8):
         story.until_hop(wave)

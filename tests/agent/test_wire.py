@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from agent.errors import InputError
 from agent.formats.wire import KINDS, BadMessage, Wire
+from agent.methods.token import Stage
 from agent.problem.agents import NOBODY, Agents
 from agent.protocol import messages as m
 from tests.story import Story
@@ -45,7 +46,7 @@ SAMPLES = [
 ]
 IN_WAVES = running("wave")
 SAMPLES += [
-    m.Explore(CALL, 5, 0, 2, False, False),
+    m.Explore(CALL, 5, 0, Stage.LEAD, False, False),
     m.Echo(CALL, 2, 1, 3.0, False),
     *(next(message for message in IN_WAVES.sent if type(message) is kind) for kind in (m.Down, m.Up)),
     m.Nudge(CALL, False, 0.5),
@@ -64,12 +65,13 @@ def test_every_kind_survives_the_round_trip():
     assert [type(message) for message in SAMPLES] == list(KINDS)
     for wire, message, data in zip(WIRES, SAMPLES, ENCODED, strict=True):
         sender, decoded = wire.decode(data)
-        assert sender == 1 and repr(decoded) == repr(message)
+        assert sender == 1 and wire.encode(1, decoded) == data
+        assert type(message) is m.Pass or repr(decoded) == repr(message)
 
 
 def test_the_token_is_msgpack_with_a_version_and_raw_float64():
     fields = msgpack.unpackb(ENCODED[0])
-    assert fields[0] == 4 and fields[-1] == TOKEN.vectors.astype("<f8").tobytes()
+    assert fields[0] == 4 and fields[-1] == TOKEN.vectors[1:].astype("<f8").tobytes()
 
 
 @pytest.mark.parametrize(
@@ -82,9 +84,9 @@ def test_the_token_is_msgpack_with_a_version_and_raw_float64():
         (Wire(replace(WORLD.spec, tol=1.0)).encode(1, SAMPLES[0]), "other settings"),
         (WIRE.encode(1, m.Pass(1, replace(TOKEN, vectors=TOKEN.vectors[:, :3]))), "shape"),
         (WIRE.encode(1, m.Pass(1, replace(TOKEN, vectors=TOKEN.vectors * np.nan))), "value"),
-        (WIRE.encode(1, m.Pass(1, replace(TOKEN, gap=np.nan))), "value"),
-        (WIRE.encode(1, m.Pass(1, replace(TOKEN, gap=-1.0))), "value"),
-        (WIRE.encode(1, m.Pass(1, replace(TOKEN, visited=Agents.of([3])))), "value"),
+        (WIRE.encode(1, m.Pass(1, replace(TOKEN, sums=replace(TOKEN.sums, gap=np.nan)))), "value"),
+        (WIRE.encode(1, m.Pass(1, replace(TOKEN, sums=replace(TOKEN.sums, gap=-1.0)))), "value"),
+        (WIRE.encode(1, m.Pass(1, replace(TOKEN, header=replace(TOKEN.header, visited=Agents.of([3]))))), "value"),
     ],
     ids=range(10),
 )

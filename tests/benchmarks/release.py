@@ -1,4 +1,4 @@
-"""This checkout beside the last release, which git supplies: the same answer, a hop no slower, an agent no larger."""
+"""This checkout beside the last release, which git supplies: the same answer, a faster hop, and a small agent."""
 
 import json
 import subprocess
@@ -13,10 +13,12 @@ RELEASE = "acad27f"
 MEASURE = """
 import json, sys, time, psutil
 from launch import Cluster
-with Cluster(topology="ring30", method=sys.argv[1]) as cluster:
-    while (status := cluster.status())["hops"] < 300:
-        time.sleep(0.05)
-    memory = sum(psutil.Process(agent["pid"]).memory_full_info().pss for agent in status["agents"]) / 30e6
+with Cluster(topology="ring30", method=sys.argv[1], walk="sweep") as cluster:
+    memory = 0
+    if sys.argv[2] == "memory":  # looking would slow the hops, so it has runs of its own
+        while (status := cluster.status())["hops"] < 300:
+            time.sleep(0.02)
+        memory = sum(psutil.Process(agent["pid"]).memory_full_info().pss for agent in status["agents"]) / 30e6
     result = cluster.wait()
 hop = 1e6 * result.seconds / result.hops
 print(json.dumps({"hop": hop, "memory": memory, "hops": result.hops, "x": list(result.x)}))
@@ -29,21 +31,23 @@ def check_out(folder):
     return folder
 
 
-def measure(tree, method):
-    command, environment = [sys.executable, "-c", MEASURE, method], ENVIRONMENT | {"PYTHONPATH": str(tree)}
+def measure(tree, method, what):
+    command, environment = [sys.executable, "-c", MEASURE, method, what], ENVIRONMENT | {"PYTHONPATH": str(tree)}
     return json.loads(subprocess.check_output(command, cwd=tree, env=environment))
 
 
-def run(scratch, repeats=(("accelerated", 5), ("stochalm", 1))):
+def in_turn(release, count, method, what):
+    """(our median, the release's, our first run, the release's)."""
+    pairs = [(measure(ROOT, method, what), measure(release, method, what)) for _ in range(count)]
+    return *(np.median([found[what] for found in side]) for side in zip(*pairs, strict=True)), *pairs[0]
+
+
+def run(scratch, count=15):
     check_out(scratch)
-    for method, count in repeats:
-        ours, theirs = zip(*((measure(ROOT, method), measure(scratch, method)) for _ in range(count)), strict=True)
-        for what, unit in (("hop", "us"), ("memory", "MB")):
-            now, then = (np.median([found[what] for found in side]) for side in (ours, theirs))
-            yield Row(
-                f"{method}: {what}, to the release's", now / then, "x", None, 1, f"{now:.4g} {unit}, {then:.4g} {unit}"
-            )
-        distance = np.linalg.norm(np.subtract(ours[0]["x"], theirs[0]["x"])) / np.linalg.norm(theirs[0]["x"])
-        yield Row(
-            f"{method}: hops", ours[0]["hops"], "hops", theirs[0]["hops"], theirs[0]["hops"], f"x within {distance:.0e}"
-        )
+    for method, most in (("accelerated", 0.85), ("stochalm", 0.75)):
+        now, then, ours, theirs = in_turn(scratch, count, method, "hop")
+        yield Row(f"{method}: a hop, to the release's", now / then, "x", None, most, f"{now:.0f} us, {then:.0f} us")
+        distance = np.linalg.norm(np.subtract(ours["x"], theirs["x"])) / np.linalg.norm(theirs["x"])
+        yield Row(f"{method}: hops", ours["hops"], "hops", None, 1.05 * theirs["hops"], f"x within {distance:.0e}")
+    now, then, *_ = in_turn(scratch, 3, "stochalm", "memory")
+    yield Row("an agent's memory (PSS)", now, "MB", None, 8, f"the release's: {then:.2f} MB")

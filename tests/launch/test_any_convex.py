@@ -7,12 +7,10 @@ import numpy as np
 import pytest
 from sklearn import datasets, linear_model
 
-from agent.protocol import rounds
-from agent.protocol import verdict as certificate
 from launch import Cluster, solve
 from launch.cli import main
 from tests import functions, losses, oracle
-from tests.support import random_shards, result_of, wait_for
+from tests.support import random_shards, result_of, wait_for, watch_proofs
 
 SIM = {"engine": "sim", "snapshot_every": 10**6}
 POINTS = np.random.default_rng(0).normal(size=(5, 2)) + 1
@@ -94,20 +92,13 @@ def new_kind(seed):
 def test_no_certificate_of_a_new_kind_is_below_the_truth_even_if_inner_solves_are_cut_short(seed, monkeypatch):
     (shards, options), x, f, limits = new_kind(seed)
     solution, least = minimum(x, f, limits)
-    judged = []
-
-    def judge(token, gap, spec):
-        verdict = certificate.judge(token, gap, spec)
-        judged.append((token.candidate.copy(), token.certified))
-        return verdict
-
-    monkeypatch.setattr(rounds, "judge", judge)
+    judged = watch_proofs(monkeypatch)
     if seed % 2:
         for limit in ("proximal.MAX_STEPS", "newton.MAX_STEPS", "ridge.MAX_STEPS"):
             monkeypatch.setattr(f"agent.solvers.{limit}", 1)
     result = solve(shards, max_hops=3000, **options, **SIM)
-    assert (result.status == "converged" or seed % 2) and min(bound for _, bound in judged) < math.inf
-    for x.value, bound in judged:
+    assert (result.status == "converged" or seed % 2) and min(bound for _, bound, _ in judged) < math.inf
+    for x.value, bound, _ in judged:
         if np.all(options["l2"]):
             assert oracle.error(x.value, solution) <= bound + 2e-6
         else:
@@ -185,6 +176,8 @@ def test_a_slope_that_a_prox_rounds_away_is_not_certified(bounds):
     sizes = np.array([1, 1e-9])
     sites = [{"sizes": sizes, "point": i / sizes} for i in (1, 2, 3)]
     result = solve(sites, objective=functions.Weighted, features=2, l1=sizes / 10, l2=0, max_hops=600, **bounds, **SIM)
+    value = sum(sizes @ abs(result.x - site["point"]) for site in sites) + sizes @ abs(result.x) / 10
+    assert (value - 4.4) / value <= (result.certified_gap or math.inf)  # the least is at 2/sizes
     assert result.status == "stopped" or result.x == pytest.approx(2 / sizes, rel=1e-4)
 
 

@@ -114,6 +114,25 @@ def test_a_run_of_format_3_that_has_only_its_bundle_resumes(tmp_path):
     assert oracle.error(result_of(run)["x"], oracle.paper_solution(run)) <= 1e-6
 
 
+@pytest.mark.parametrize("name", ["paper", "walkman", "own"])
+def test_a_run_of_format_3_goes_on_with_the_iterates_that_its_release_gave(opened, name):
+    run = opened(f"format3/{name}")
+    assert main(["resume", "--run", str(run)]) == 3
+    then = json.loads((run / "resumed.json").read_text())
+    assert result_of(run)["hops"] == then["hops"] and result_of(run)["x"] == pytest.approx(then["x"], abs=1e-13)
+
+
+def test_a_run_of_format_3_resumes_with_its_metric(opened):
+    run = opened("format3/metric")
+    assert len(RunFolder(run).saved(0)[0].token.extra) == 2
+    result, table = resumed(run), pd.read_csv(STORED / "table.csv")
+    w, b = cp.Variable(3), cp.Variable()
+    u = table[result["features"]].to_numpy() @ w + b
+    fit = oracle.loss_sum("logistic", u, np.where(table["ill"] == "yes", 1, -1)) / len(table)
+    cp.Problem(cp.Minimize(fit + 0.01 * cp.norm1(w) + 0.05 * cp.sum_squares(w))).solve(**oracle.TIGHT)
+    assert result["coefficients"] == pytest.approx(w.value, abs=1e-5)
+
+
 def stored_predictions(folder):
     return pytest.approx(list(pd.read_csv(folder / "predictions.csv")["prediction"]), rel=1e-12)
 

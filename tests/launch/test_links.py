@@ -32,8 +32,9 @@ def test_at_thirty_percent_loss_the_answer_is_the_same(engine, tmp_path):
 def test_bandwidth_and_weights_delay_the_token(engine):
     graph = nx.Graph([(0, 1, {"weight": 30}), (1, 2, {"weight": 5})])
     given = {"topology": graph, "features": 200, "method": "accelerated", "max_hops": 9, "engine": engine}
-    seconds, least = solve(**given, link_delays="weights", bandwidth=1e6).seconds, 4 * 0.035 + 8 * 6 * 1600 / 1e6
-    assert seconds > least and (engine != "sim" or seconds < 1.15 * least)
+    result, vectors = solve(**given, link_delays="weights", bandwidth=1e6), 8 * 3 * 1600  # ḡ, z and x̂ at least
+    assert result.seconds > 4 * 0.035 + vectors / 1e6
+    assert engine != "sim" or result.seconds == pytest.approx(4 * 0.035 + result.bytes / 1e6, rel=0.03)
 
 
 def test_seconds_follow_the_lengths_of_the_links_crossed(tmp_path):

@@ -19,7 +19,7 @@ def first_failure():
 
 
 def test_it_fails_without_the_repair(monkeypatch):
-    monkeypatch.setattr("agent.protocol.rounds.repair", lambda token: None)
+    monkeypatch.setattr("agent.methods.base.Method.repair", lambda *_: None)
     monkeypatch.setattr("launch.studies.storm.HEALED_HOPS", 3000)
     assert "no convergence" in first_failure()
 

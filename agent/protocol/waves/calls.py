@@ -1,4 +1,4 @@
-"""Calls to neighbours that must each be answered: a sweep's `Explore`, or a wave's `Down`.
+"""Calls to neighbours that must each be answered: an `Explore`, or a wave's `Down`.
 
 As with the token, nothing is acknowledged: the caller asks only when an answer is overdue, and whatever proves lost is
 sent again. On lossy links it asks at once whether the call has arrived, and an answer is repeated until it is received.
@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 
 from agent.protocol.actions import Action, Send
-from agent.protocol.custody import PROBES, WARY_PROBES
+from agent.protocol.custody import LOSSY_PROBES, PROBES
 from agent.protocol.links import Links
 from agent.protocol.messages import Call, Down, Echo, Explore, Nudge, Progress, Up
 from agent.protocol.timing import Timing
@@ -32,18 +32,18 @@ class Calls:
         self._links, self._timing, self._out = links, timing, out
         self.open: dict[int, _Callee] = {}
         self.due = math.inf
-        self.lossy = False  # whether a message has been lost since `clear`
+        self.has_lost = False  # whether a message has been lost since `clear`
         self._round_trip_s = 0.0  # of late; on a busy machine it can far exceed the links' delay
         self._owed: Send | None = None  # this agent's own answer, while it waits for the receipt
         self._repeats, self._repeat_at = 0, math.inf
 
     def clear(self) -> None:
-        self.open, self.due, self.lossy = {}, math.inf, False
+        self.open, self.due, self.has_lost = {}, math.inf, False
         self._owed, self._repeat_at = None, math.inf
 
     def answer(self, j: int, answer: Echo | Up | Progress, now: float) -> None:
         self._out.append(send := Send(j, answer))
-        if self._timing.wary:
+        if self._timing.lossy:
             self._owed, self._repeats = send, 0
             self.due = self._repeat_at = now + self._soon(0)
 
@@ -54,7 +54,7 @@ class Calls:
         """`height` counts the links from here to the deepest agent that must answer first."""
         self.open[j] = callee = _Callee(message, 2 * height * self._timing.declared_s, now, now)
         self._out.append(Send(j, message))
-        if self._timing.wary:
+        if self._timing.lossy:
             self._nudge(j, callee, now)
         else:
             self._wait(callee, now + callee.work_s + self._timing.first_probe_s)
@@ -80,7 +80,7 @@ class Calls:
         self._round_trip_s = (self._round_trip_s + min(now - progress.asked_s, timing.first_probe_s)) / 2
         if progress.state == BUSY:
             return self._wait(callee, max(now, callee.sent_at + callee.work_s) + timing.first_probe_s)
-        self.lossy = timing.wary = True
+        self.has_lost = timing.lossy = True
         callee.sent_at, callee.done = math.nextafter(now, math.inf), progress.state == DONE
         if not callee.done:
             self._out.append(Send(j, callee.message))
@@ -91,12 +91,12 @@ class Calls:
         if self._owed and now >= self._repeat_at:
             self._out.append(self._owed)
             self._repeats += 1
-            self._repeat_at = now + self._soon(self._repeats - PROBES) if self._repeats < WARY_PROBES else math.inf
+            self._repeat_at = now + self._soon(self._repeats - PROBES) if self._repeats < LOSSY_PROBES else math.inf
         self.due, silent, timing = self._repeat_at, [], self._timing
         for j, callee in self.open.items():
             if now < callee.due:
                 self._wait(callee, callee.due)
-            elif callee.unanswered >= WARY_PROBES and now > callee.heard_at + PROBES * timing.first_probe_s:
+            elif callee.unanswered >= LOSSY_PROBES and now > callee.heard_at + PROBES * timing.first_probe_s:
                 self._links.lose(j, "it does not answer", now)
                 silent.append(j)
             else:
@@ -106,7 +106,7 @@ class Calls:
     def _nudge(self, j: int, callee: _Callee, now: float) -> None:
         self._out.append(Send(j, Nudge(callee.message.call, callee.done, now)))
         callee.unanswered += 1
-        patient = not self._timing.wary and callee.unanswered < PROBES
+        patient = not self._timing.lossy and callee.unanswered < PROBES
         self._wait(callee, now + (self._timing.first_probe_s if patient else self._soon(callee.unanswered - PROBES)))
 
     def _soon(self, times: int) -> float:

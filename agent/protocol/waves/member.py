@@ -1,4 +1,4 @@
-"""What every agent does in a sweep or a wave. It has one job at a time, and these hold after every event:
+"""What every agent does in an exploration or a wave. It has one job at a time, and these hold after every event:
 
 1. It takes a job only if that is newer than its last token or part, and than any job since. It then holds no token.
 2. It takes a part only from its parent in the tree that the part names, and adds to it once.
@@ -10,57 +10,53 @@ A restart forgets the tree, so it breaks the wave. A wave that comes back with e
 
 import math
 import zlib
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from agent.methods import load_method
-from agent.methods.token import NO_KEY, Token
-from agent.problem.agents import NOBODY
+from agent.methods.gathering import GatheringMethod
+from agent.methods.token import NO_KEY, Stage, Token
 from agent.protocol.actions import Note, Send, Split
-from agent.protocol.machine import Protocol
+from agent.protocol.keeper import Keeper
 from agent.protocol.messages import Call, Down, Echo, Explore, Message, Nudge, Progress, Status, Up
 from agent.protocol.route import draw
 from agent.protocol.verdict import Verdict
 from agent.protocol.waves import parts
 from agent.protocol.waves.calls import BROKEN, BUSY, DONE, MISSING, RECEIVED, Calls
-from agent.protocol.waves.tree import CENTRE, Tree
+from agent.protocol.waves.tree import Tree
 
 
 @dataclass(slots=True)
 class Job:
     call: Call
     parent: int | None  # None at the root
-    part: Token | None = None  # None in a sweep
+    part: Token | None = None  # None in an exploration
     portion: float = 1.0
     count: int = 0  # agents in the part's sums
-    stage: int = CENTRE
+    stage: Stage = Stage.LEAD
     patient: bool = False  # whether to wait for links that have yet to come up
     called: bool = False  # whether the next agents have been
     visit_due: float = math.inf
     answer: Echo | Up | Progress | None = None  # kept, in case it is lost
 
 
-class Member(Protocol):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._kind, self.calls = load_method(self.spec.method), Calls(self.links, self._timing, self.out)
+class Member:
+    def __init__(self, keeper: Keeper) -> None:
+        self._keeper, self._links, self._timing, self._out = keeper, keeper.links, keeper.timing, keeper.out
+        self._only_gathers = issubclass(load_method(keeper.spec.method), GatheringMethod)
+        self.calls = Calls(keeper.links, keeper.timing, keeper.out)
         self.job: Job | None = None
         self.tree: Tree | None = None
-        self._newest = NO_KEY  # of its jobs
-        self._then: Callable[[float], None] | None = None  # what `tick` must do after `visit`
+        self.newest = NO_KEY  # of its jobs
+        self.visited = False  # whether there is a visit for `after_visit` to follow up
+        self._verdict: Verdict | None = None
 
     @property
     def due(self) -> float:
-        if self.ending:
-            return self.ending.due
-        waits = self.job and not (self.job.called or self.job.part)
-        return min(super().due, self.calls.due, self._grace_ends if waits else math.inf)
+        waits_for_links = self.job and not (self.job.called or self.job.part)
+        return min(self.calls.due, self._keeper.grace_ends) if waits_for_links else self.calls.due
 
     def receive(self, sender: int, message: Message, now: float) -> None:
-        if self.ending or sender in self.links.removed:
-            super().receive(sender, message, now)
-        elif type(message) is Down:
+        if type(message) is Down:
             self._on_down(sender, message, now)
         elif type(message) is Explore:
             self._on_explore(sender, message, now)
@@ -72,93 +68,74 @@ class Member(Protocol):
         elif type(message) is Progress and message.state != BROKEN:
             self.calls.on_progress(sender, message, now)
         elif isinstance(message, Up | Echo | Progress):
-            if self._timing.wary or sender not in self.calls.open:
-                self.out.append(Send(sender, Progress(message.call, RECEIVED, 0.0)))
+            if self._timing.lossy or sender not in self.calls.open:
+                self._out.append(Send(sender, Progress(message.call, RECEIVED, 0.0)))
             self._on_answer(sender, message, now)
-        else:
-            if type(message) is Status and not message.asked_s:
-                self.calls.heard(sender, now)
-            super().receive(sender, message, now)
+        elif type(message) is Status and not message.asked_s:
+            self.calls.heard(sender, now)
 
     def undelivered(self, to: int, message: Message, now: float) -> None:
-        super().undelivered(to, message, now)
-        if isinstance(message, Explore | Down | Nudge) and not self.ending:
+        if isinstance(message, Explore | Down | Nudge):
             self._on_answer(to, Progress(message.call, BROKEN, 0.0), now)
             self.calls.due = now  # to go on
 
-    def stand_in(self, now: float) -> None:
-        """A busy agent passes on no beacon, so it sends its own."""
-        self.links.flood(Status(self.links.boot, self.last, self.holding, 0.0))
-        if now >= self._search.beacon_at:
-            self._search.announce(max(self.last, self._newest), now)
-
     def tick(self, now: float) -> None:
-        if then := self._then:
-            self._then = None
-            then(now)
-        super().tick(now)
-        if self.job and not self.ending:
+        if job := self.job:
             for j in self.calls.tick(now) if now >= self.calls.due else ():
-                self._on_answer(j, Progress(self.job.call, BROKEN, 0.0), now)
-            self._work(self.job, now)
+                self._on_answer(j, Progress(job.call, BROKEN, 0.0), now)
+            self.work(job, now)
 
-    def _hold(self, whence: int | None, now: float) -> None:
-        """A whole token ends any job, even a newer one, whose root may be gone for good."""
-        self._drop_job()
-        self._newest = NO_KEY
-        super()._hold(whence, now)
-
-    def _drop_job(self) -> None:
+    def drop_job(self) -> None:
         self.job = None
         self.calls.clear()
 
+    def join_exploration(self, job: Job, lossy: bool, now: float) -> None:
+        self._take(job, lossy, now)
+        self.tree = Tree(job.call, job.parent)
+
+    def join_wave(self, job: Job, now: float) -> None:
+        tree, part = self.tree, job.part
+        assert tree and part
+        self._take(job, part.header.lossy_until > part.hop, now)
+        if not tree.waves:
+            role = "is the root" if tree.parent is None else "is below {peer}"
+            self._out.append(Note(f"{role} in the waves' tree, with {tree.size - 1} below it", "tree", tree.parent))
+        tree.waves += 1
+        if not (self._only_gathers and tree.children):  # else the children need not wait for this agent's visit
+            job.visit_due = now
+
+    def _take(self, job: Job, lossy: bool, now: float) -> None:
+        self.drop_job()
+        self.job, self.newest, self._timing.lossy = job, job.call[:3], lossy
+        if job.parent is not None:
+            self._keeper.give_way(now)
+
     def _members(self) -> int:
         """A checksum that stands for the set, which would grow with n."""
-        removed = self.links.removed
+        removed = self._links.removed
         return len(removed) << 32 | zlib.crc32(removed.to_bytes())
 
-    def _take(self, job: Job, wary: bool, now: float) -> None:
-        self._drop_job()
-        self.job, self._newest, self._timing.wary = job, job.call[:3], wary
-        if job.parent is not None:
-            if self.holding:  # its own token ends here, as if it had been passed on
-                self.holding, self.last = False, (*self.last[:2], self.last[2] + 1)
-            self._founds = False
-            self._custody.release()
-            self._search.alive(now)
-
     def _is_new(self, call: Call) -> bool:
-        return call[:3] > max(self.last, self._newest)
+        return call[:3] > max(self._keeper.last, self.newest)
 
     def _on_explore(self, sender: int, explore: Explore, now: float) -> None:
         if self.job and self.job.call == explore.call:  # two calls have crossed, so each answers the other
             self.calls.answered(sender, explore.call)
-        elif explore.boot == self.links.boot and explore.members == self._members() and self._is_new(explore.call):
-            self._take(Job(explore.call, sender, stage=explore.stage, patient=explore.patient), explore.wary, now)
-            self.tree = Tree(explore.call, sender)
+        elif explore.boot == self._links.boot and explore.members == self._members() and self._is_new(explore.call):
+            job = Job(explore.call, sender, stage=explore.stage, patient=explore.patient)
+            self.join_exploration(job, explore.lossy, now)
         else:
-            self.out.append(Send(sender, Progress(explore.call, BROKEN, 0.0)))
+            self._out.append(Send(sender, Progress(explore.call, BROKEN, 0.0)))
 
     def _on_down(self, sender: int, down: Down, now: float) -> None:
-        tree, sent = self.tree, down.part
+        tree = self.tree
         if self.job and self.job.call == down.call:
             return
         fits = tree and (tree.call, tree.parent) == (down.tree, sender) and down.members == self._members()
-        if not (fits and self._is_new(down.call) and sent.key > self.last):
-            return self.out.append(Send(sender, Progress(down.call, BROKEN, 0.0)))
-        part = parts.arrived(sent)
-        self._take(job := Job(down.call, sender, part, down.portion), part.wary > part.hop, now)
-        self._begin_wave(job, now)
-
-    def _begin_wave(self, job: Job, now: float) -> None:
-        tree = self.tree
-        assert tree
-        if not tree.waves:
-            role = "is the root" if tree.parent is None else "is below {peer}"
-            self.out.append(Note(f"{role} in the waves' tree, with {tree.size - 1} below it", "tree", tree.parent))
-        tree.waves += 1
-        if not (self._kind.assesses and tree.children):  # else the children need not wait for this agent's visit
-            job.visit_due = now
+        if fits and self._is_new(down.call) and down.part.key > self._keeper.last:
+            self.join_wave(Job(down.call, sender, down.part, down.portion), now)
+        else:
+            self._out.append(Send(sender, Progress(down.call, BROKEN, 0.0)))
 
     def _on_nudge(self, sender: int, nudge: Nudge) -> None:
         job, answer = self.job, None
@@ -170,46 +147,45 @@ class Member(Protocol):
             state, answer = DONE, job.answer
         else:
             state = DONE if job.answer else BUSY
-        self.out.append(Send(sender, answer or Progress(nudge.call, state, nudge.sent_s)))
+        self._out.append(Send(sender, answer or Progress(nudge.call, state, nudge.sent_s)))
 
     def _on_answer(self, sender: int, answer: Up | Echo | Progress, now: float) -> None:
-        """A neighbour that fails a sweep is only no child. One that fails a wave breaks it."""
+        """A neighbour that fails an exploration is only no child. One that fails a wave breaks it."""
         job, tree = self.job, self.tree
         if not (job and tree and self.calls.answered(sender, answer.call)):
             return
         if not job.part:
             if type(answer) is Echo:
                 tree.children[sender] = answer
-                self.calls.lossy |= answer.wary
-        elif type(answer) is not Up:
-            self.calls.clear()
-            self._answer(job, Progress(job.call, BROKEN, 0.0), now)
-        elif parts.merge(job.part, answer.part, self._kind, self.spec.problem):
+                self.calls.has_lost |= answer.lossy
+        elif type(answer) is Up:
+            parts.merge(job.part, answer)
             job.count += answer.size
         else:
-            self._conclude(Verdict(False, "the sites hold more than two classes between them"), NOBODY, now)
+            self.calls.clear()
+            self._answer(job, Progress(job.call, BROKEN, 0.0), now)
 
-    def _visit_part(self, job: Job) -> None:
-        part = job.part
+    def visit(self, job: Job) -> None:
+        keeper, part = self._keeper, job.part
         assert part
-        self.rounds.prepare(part, job.portion if job.parent is not None else 0.0)
+        keeper.rounds.derive_x(part, job.portion)
         if job.parent is not None:
-            self.token, self.last = parts.whole(part, job.portion, self.links.removed), part.key
-        self.verdict = self.rounds.work(part, True, job.portion)
-        job.count, job.visit_due, self._then = job.count + 1, math.inf, self._after_part
+            keeper.token, keeper.last = parts.whole(part, job.portion, self._links.removed), part.key
+        self._verdict = keeper.rounds.work(part, True, job.portion)
+        job.count, job.visit_due, self.visited = job.count + 1, math.inf, True
 
-    def _after_part(self, now: float) -> None:
-        job, tree = self.job, self.tree
-        assert job and job.part and tree and self.token
-        if self.verdict:
-            return self._conclude(self.verdict, NOBODY, now)
-        self._search.alive(now)
+    def after_visit(self, now: float) -> None:
+        keeper, job, tree, self.visited = self._keeper, self.job, self.tree, False
+        assert job and job.part and tree and keeper.token
+        if self._verdict:
+            return keeper.conclude(self._verdict, now)
+        keeper.search.alive(now)
         if job.parent is not None and job.part.hop == job.call[2] - 1:  # the root's children watch it, as senders do
-            self._custody.watch(job.parent, self.token, now)
-        self._work(job, now)
-        self.out.append(Split(job.part.hop, job.parent, len(tree.children)))
+            keeper.custody.watch(job.parent, keeper.token, now)
+        self.work(job, now)
+        self._out.append(Split(job.part.hop, job.parent, len(tree.children)))
 
-    def _work(self, job: Job, now: float) -> None:
+    def work(self, job: Job, now: float) -> None:
         """Call the next agents, and answer once they all have."""
         tree, part = self.tree, job.part
         assert tree
@@ -217,29 +193,30 @@ class Member(Protocol):
             return
         if not job.called and part:
             self._split(job, part, tree, now)
-        elif not job.called and not (job.patient and self.links.down and now < self._grace_ends):
+        elif not job.called and not (job.patient and self._links.down and now < self._keeper.grace_ends):
             self._explore(job, now)
         if job.called and not self.calls.open and job.visit_due == math.inf:
             if not part:
-                return self._answer(job, Echo(job.call, tree.size, tree.height, tree.spread, self.calls.lossy), now)
-            part.wary = part.hop + self._timing.wary_hops if self.calls.lossy else part.wary
-            self._answer(job, Up(job.call, job.count, part if job.parent is None else parts.going_up(part)), now)
+                return self._answer(job, Echo(job.call, tree.size, tree.height, tree.spread, self.calls.has_lost), now)
+            if self.calls.has_lost:
+                part.header.lossy_until = part.hop + self._timing.lossy_hops
+            self._answer(job, parts.going_up(job.call, job.count, part), now)
 
     def _explore(self, job: Job, now: float) -> None:
         """In order, a grid's tree is a comb. That suits waves, as few leaves means large portions. But its long paths
-        run round the edge, so the sweeps that look for the centre go in a random order.
+        run round the edge, so the explorations that look for the centre go in a random order.
         """
-        job.called, members = True, self._members()
-        for j in sorted(self.links.live, key=lambda j: j if job.stage == CENTRE else draw(self.spec.seed + self.me, j)):
+        job.called, members, seed = True, self._members(), self._keeper.spec.seed + self._keeper.me
+        for j in sorted(self._links.live, key=lambda j: j if job.stage == Stage.LEAD else draw(seed, j)):
             if j != job.parent:
-                explore = Explore(job.call, self.links.all[j].boot, members, job.stage, job.patient, self._timing.wary)
-                self.calls.make(j, explore, 1, now)
+                boot = self._links.all[j].boot
+                self.calls.make(j, Explore(job.call, boot, members, job.stage, job.patient, self._timing.lossy), 1, now)
 
     def _split(self, job: Job, part: Token, tree: Tree, now: float) -> None:
         job.called, members, below = True, self._members(), tree.size - 1
         for j, child in tree.children.items():
             share = child.size / below
-            down = Down(job.call, tree.call, members, job.portion * share, parts.going_down(part, share, self._kind))
+            down = Down(job.call, tree.call, members, job.portion * share, parts.going_down(part, share))
             self.calls.make(j, down, child.height + 1, now)
         if tree.children:
             part.total = 0.0

@@ -1,141 +1,180 @@
 """What the token's holder does under --walk wave: find the centre, build the tree there, and send waves down it.
 
 It holds the token throughout, so custody, generations and the watchdog work as ever. A wave works on a copy, so a
-broken one leaves the token as it was, but for a ḡ that the next round repairs. When a sweep misses a member, the token
+broken one leaves the token as it was, but for a ḡ that the next round repairs. When a tree misses a member, the token
 walks until it has closed a round.
 """
 
 import math
 
-from agent.methods.token import Token
-from agent.problem.agents import NOBODY, Agents
+from agent.methods import load_method
+from agent.methods.token import NO_KEY, Stage, Token
+from agent.problem.agents import Agents
 from agent.protocol.actions import Closed, Note, Save
+from agent.protocol.keeper import Keeper
 from agent.protocol.messages import Echo, Up
 from agent.protocol.verdict import Verdict
+from agent.protocol.walking import Walking
 from agent.protocol.waves.member import Job, Member
-from agent.protocol.waves.tree import CENTRE, FAR, FIRST, WALKING, Tree
 
 
-class Waves(Member):
+class Waves:
+    def __init__(self, keeper: Keeper, walking: Walking) -> None:
+        self._keeper, self._walking, self.member = keeper, walking, Member(keeper)
+        self._agents, self._kind = keeper.spec.agents, load_method(keeper.spec.method)
+        self._has_closed = False  # whether there is a wave's return for `follow_up`
+        self._verdict: Verdict | None = None
+
+    def hold(self, token: Token, whence: int | None, now: float) -> None:
+        """A whole token ends any job, even a newer one, whose root may be gone for good."""
+        self.member.drop_job()
+        self.member.newest = NO_KEY
+        self._walking.hold(token, whence, now)
+
+    def plan_anew(self, token: Token) -> None:
+        """The tree is of no more use."""
+        if token.header.waves.stage != Stage.WALK:
+            _plan(token, Stage.FIND_EDGE)
+
     @property
     def visit_due(self) -> float:
-        if self.ending or self._then:
+        keeper, job = self._keeper, self.member.job
+        if keeper.ending or self._has_closed or self.member.visited:
             return math.inf
-        if job := self.job:
+        if job:
             return 0.0 if job.parent is None and type(job.answer) is Up else job.visit_due
-        return super().visit_due if self.token and self.token.stage == WALKING else math.inf
+        return self._walking.visit_due if keeper.token and keeper.token.header.waves.stage == Stage.WALK else math.inf
 
     @property
     def due(self) -> float:
-        return 0.0 if self._can_lead() else super().due
+        return 0.0 if self._can_lead() else self.member.due
 
     def visit(self) -> bool:
-        job, token = self.job, self.token
+        """Return whether it counts as one. Closing a round does not."""
+        job, token = self.member.job, self._keeper.token
         if not job:
             assert token
-            super().visit()
-            if token.opened_hop == token.hop:  # it has reached everyone
-                token.stage = FIRST
+            self._walking.visit()
+            if token.round.opened == token.key:  # it has reached everyone
+                _plan(token, Stage.FIND_EDGE)
         elif job.answer:
             self._close(job)
             return False
         else:
-            self._visit_part(job)
+            self.member.visit(job)
         return True
 
+    def follow_up(self, now: float) -> None:
+        """What must come straight after `visit`."""
+        if self.member.visited:
+            self.member.after_visit(now)
+        elif self._has_closed:
+            self._after_close(now)
+
     def tick(self, now: float) -> None:
-        super().tick(now)
+        self.member.tick(now)
         while self._can_lead():
-            assert self.token
-            self._lead(self.token, now)
-            if self.job:
-                self._work(self.job, now)
+            assert self._keeper.token
+            self._lead(self._keeper.token, now)
+            if self.member.job:
+                self.member.work(self.member.job, now)
 
     def _can_lead(self) -> bool:
-        if not (self.holding and self.token and self.token.stage != WALKING) or self._then:
+        keeper, job = self._keeper, self.member.job
+        if not (keeper.holding and keeper.token) or keeper.token.header.waves.stage == Stage.WALK:
             return False
-        return not self.job or (self.job.answer is not None and type(self.job.answer) is not Up)
-
-    def _reissue(self, now: float) -> None:
-        super()._reissue(now)
-        if self.holding and self.token and self.token.stage != WALKING:
-            self.token.stage, self.token.heading = FIRST, 0
+        if self._has_closed or self.member.visited:
+            return False
+        return not job or (job.answer is not None and type(job.answer) is not Up)
 
     def _lead(self, token: Token, now: float) -> None:
-        job, tree = self.job, self.tree
-        if self._note_removals(token):
-            token.stage, token.heading = FIRST, 0
-            self._sweep(token, now)
+        job, tree = self.member.job, self.member.tree
+        if self._keeper.tell_of_removals(token):
+            _plan(token, Stage.FIND_EDGE)
+            self._explore(token, now)
         elif not (job and tree):
-            onward = tree.deepest if tree and token.heading else None
-            if onward is not None and onward in self.links.live:
+            onward = tree.deepest if tree and token.header.waves.links_to_go else None
+            if onward is not None and onward in self._keeper.links.live:
                 return self._travel(token, onward, now)
-            self._sweep(token, now)
+            self._explore(token, now)
         elif type(job.answer) is Echo:
-            self._after_sweep(token, tree, job.answer, now)
+            self._after_exploring(token, job.answer, now)
         elif tree.waves > 1:  # perhaps only a link has gone
-            self.out.append(Note(f"the wave of hop {token.hop} broke; building the tree again", "broken-wave"))
-            self._sweep(token, now)
+            self._keeper.out.append(Note(f"the wave of hop {token.hop} broke; building the tree again", "broken-wave"))
+            self._explore(token, now)
         else:
             self._walk(token, "the new tree has broken", now)
 
-    def _sweep(self, token: Token, now: float) -> None:
-        token.hop, token.heading, patient = token.hop + 1, 0, not (token.generation or token.closed)
-        self.last, call = token.key, (*token.key, self.links.boot)
-        self._take(Job(call, None, stage=token.stage, patient=patient), token.wary > token.hop, now)
-        self.tree = Tree(call, None)
+    def _explore(self, token: Token, now: float) -> None:
+        header, stage = token.header, token.header.waves.stage
+        header.hop += 1
+        _plan(token, stage)
+        self._keeper.last, is_starting = token.key, not (header.generation or token.round.number)
+        job = Job((*token.key, self._keeper.links.boot), None, stage=stage, patient=is_starting)
+        self.member.join_exploration(job, header.lossy_until > header.hop, now)
 
-    def _after_sweep(self, token: Token, tree: Tree, echo: Echo, now: float) -> None:
-        token.wary = token.hop + self._timing.wary_hops if echo.wary else token.wary
-        if echo.size != (members := self.spec.agents - len(token.removed)):
-            self._walk(token, f"a sweep reached {echo.size} of {members} agents", now)
-        elif token.stage == CENTRE or echo.height <= 1:
-            token.stage = CENTRE
+    def _after_exploring(self, token: Token, echo: Echo, now: float) -> None:
+        header, stage = token.header, token.header.waves.stage
+        if echo.lossy:
+            header.lossy_until = header.hop + self._keeper.timing.lossy_hops
+        if echo.size != (members := self._agents - len(header.removed)):
+            self._walk(token, f"the tree reached {echo.size} of {members} agents", now)
+        elif stage == Stage.LEAD or echo.height <= 1:
+            _plan(token, Stage.LEAD)
+            self._keeper.rounds.reopen(token)
             self._kind.respread(token, echo.spread / members)
             self._wave(token, now)
         else:
-            token.stage, token.heading = (FAR, echo.height) if token.stage == FIRST else (CENTRE, echo.height // 2)
-            self._drop_job()
+            _plan(
+                token, *(Stage.FIND_CENTRE, echo.height) if stage == Stage.FIND_EDGE else (Stage.LEAD, echo.height // 2)
+            )
+            self.member.drop_job()
 
     def _travel(self, token: Token, to: int, now: float) -> None:
-        """Towards the deepest agent of the last sweep, with no visit."""
-        token.hop, token.heading = token.hop + 1, token.heading - 1
-        self.last, self.holding, self._timing.wary = token.key, False, token.wary > token.hop
-        self._search.alive(now)
-        self._custody.send(to, token, now)
-        self.out.append(Save())
+        """Towards the deepest agent of the last tree, with no visit."""
+        keeper, header = self._keeper, token.header
+        keeper.rounds.derive_x(token)
+        header.hop += 1
+        _plan(token, header.waves.stage, header.waves.links_to_go - 1)
+        keeper.last, keeper.timing.lossy = token.key, header.lossy_until > header.hop
+        keeper.send(token, to, now)
+        keeper.out.append(Save())
 
     def _walk(self, token: Token, why: str, now: float) -> None:
-        self.out.append(Note(f"{why}, so the token walks until it has reached them all", "walking"))
-        token.stage, token.patrol = WALKING, 0
+        self._keeper.out.append(Note(f"{why}, so the token walks until it has reached them all", "walking"))
+        _plan(token, Stage.WALK)
+        token.header.patrol = token.header.patrol._replace(began=0)
+        self._keeper.rounds.reopen(token)
         self._kind.respread(token, 0.0)
-        self.rounds.open(token)
-        self._hold(None, now)
+        self.hold(token, None, now)
 
     def _wave(self, token: Token, now: float) -> None:
-        self.rounds.open(token)
-        token.hop += self.spec.agents - len(token.removed)
-        self.last = token.key
-        self._take(job := Job((*token.key, self.links.boot), None, token.copy()), token.wary > token.hop, now)
-        self._begin_wave(job, now)
+        """The token's round has just opened."""
+        token.header.hop += self._agents - len(token.header.removed)
+        self._keeper.last = token.key
+        self.member.join_wave(Job((*token.key, self._keeper.links.boot), None, token.copy()), now)
 
     def _close(self, job: Job) -> None:
-        token, self.verdict = job.part, None
+        keeper, token, self._verdict, self._has_closed = self._keeper, job.part, None, True
         assert token
-        if job.count + len(token.removed) == self.spec.agents and token.removed == self.links.removed:
-            token.visited, self.token = Agents.first(self.spec.agents), token
-            self.rounds.prepare(token, 1.0)
-            self.verdict = self.rounds.close(token)
-        self._then = self._after_close
+        removed = token.header.removed
+        if job.count + len(removed) == self._agents and removed == keeper.links.removed:
+            token.header.visited, token.has_x, keeper.token = Agents.first(self._agents), False, token
+            keeper.rounds.derive_x(token)
+            self._verdict = keeper.rounds.close(token)
 
     def _after_close(self, now: float) -> None:
-        token, job = self.token, self.job
+        keeper, token, job, self._has_closed = self._keeper, self._keeper.token, self.member.job, False
         assert token and job
         if token is not job.part:  # the members have changed
-            self._note_removals(token)
-            return self._sweep(token, now)
-        verdict = self.verdict
-        if not verdict and 0 < self.spec.max_hops <= token.hop:
-            verdict = Verdict(False, f"the budget of hops ran out at hop {token.hop:,}")
-        self.out.append(Closed(token.copy()))
-        self._conclude(verdict, NOBODY, now) if verdict else self._wave(token, now)
+            keeper.tell_of_removals(token)
+            return self._explore(token, now)
+        keeper.out.append(Closed(token.copy()))
+        if verdict := self._verdict or keeper.budget_verdict(token):
+            keeper.conclude(verdict, now)
+        else:
+            self._wave(token, now)
+
+
+def _plan(token: Token, stage: Stage, links_to_go: int = 0) -> None:
+    token.header.waves = token.header.waves._replace(stage=stage, links_to_go=links_to_go)

@@ -1,19 +1,15 @@
-"""An agent's place in a spanning tree. A sweep builds one: each agent takes the first to call it as its parent, calls
-its other neighbours, and answers with its subtree's size once they all have.
+"""An agent's place in a spanning tree. An exploration builds one: each agent takes the first to call it as its parent,
+calls its other neighbours, and answers with its subtree's size once they all have.
 """
 
 from dataclasses import dataclass, field
 
 from agent.protocol.messages import Call, Echo
 
-# A token's `stage`. The first sweep finds a far agent, and one from there finds a long path. The middle of that path
-# is near the network's centre, and a sweep from there gives the waves' tree.
-FIRST, FAR, CENTRE, WALKING = range(4)
-
 
 @dataclass(slots=True)
 class Tree:
-    call: Call  # the sweep that built it
+    call: Call  # the exploration that built it
     parent: int | None
     children: dict[int, Echo] = field(default_factory=dict)
     waves: int = 0  # that have passed here

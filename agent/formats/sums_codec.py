@@ -1,0 +1,50 @@
+"""A round's sums as bytes, from their declarations: the counts, the numbers, the signed numbers, and the arrays."""
+
+import math
+import struct
+from operator import attrgetter, itemgetter
+from typing import Any
+
+from agent.formats.fields import LARGEST_COUNT, read_array
+from agent.methods.sums import Form, RoundKind, Sums
+from agent.problem.declared import Problem
+
+
+class SumsCodec:
+    """For one kind of round."""
+
+    def __init__(self, sums: type[Sums], kind: RoundKind, problem: Problem) -> None:
+        sent = {name: declaration for name, declaration in sums.declared().items() if declaration.travels <= kind}
+        counts, numbers, signed, arrays = ([name for name in sent if sent[name].form is form] for form in Form)
+        self._struct = struct.Struct(f"<{len(counts)}Q{len(numbers) + len(signed)}d")
+        self._counts, self._signed = len(counts), len(counts) + len(numbers)
+        scalars, unsent = counts + numbers + signed, [name for name in sums.declared() if name not in sent]
+        self._scalars_of = attrgetter(*scalars) if len(scalars) > 1 else lambda found: (getattr(found, scalars[0]),)
+        self._arrays = [(name, sent[name].length(problem), sent[name].dtype) for name in arrays]
+        self._sums, self._unsent = sums, tuple(getattr(sums(), name) for name in unsent)
+        self._in_order = itemgetter(*map([*scalars, *arrays, *unsent].index, sums.declared()))
+        self.most_bytes = self._struct.size + sum(int(dtype[-1]) * length for _, length, dtype in self._arrays)
+
+    def flatten(self, sums: Any) -> list[bytes]:
+        flat = [self._struct.pack(*self._scalars_of(sums))]
+        return flat + [getattr(sums, name).tobytes() for name, _, _ in self._arrays] if self._arrays else flat
+
+    def lengths(self, sums: Any) -> list[int]:
+        """All that the size of `flatten` depends on."""
+        return [len(getattr(sums, name)) for name, _, _ in self._arrays]
+
+    def read(self, flat: list[bytes]) -> Any:
+        values = self._struct.unpack(flat[0])
+        unsigned = values[: self._signed]
+        if not (
+            min(unsigned) >= 0 <= sum(unsigned)  # a NaN fails the sum
+            and max(values[: self._counts]) < LARGEST_COUNT
+            and abs(sum(values[self._signed :])) < math.inf
+            and len(flat) == 1 + len(self._arrays)
+        ):
+            raise ValueError
+        if self._arrays:
+            values += tuple(
+                read_array(length, data, dtype) for (_, length, dtype), data in zip(self._arrays, flat[1:], strict=True)
+            )
+        return self._sums(*self._in_order(values + self._unsent))

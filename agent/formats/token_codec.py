@@ -1,0 +1,182 @@
+"""A token as the fields of a message: its header, its round and the round's sums, and the method's notes and vectors.
+
+Whatever is at its default, or follows from the rest, is left out.
+"""
+
+import math
+import struct
+from array import array
+from collections.abc import Hashable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from agent.arrays import EMPTY
+from agent.formats.fields import LARGEST_COUNT, need, read_count, read_number, read_set
+from agent.formats.sums_codec import SumsCodec
+from agent.methods import load_method
+from agent.methods.sums import RoundKind
+from agent.methods.token import (
+    EXTRA,
+    NO_PATROL,
+    NO_WAVES,
+    TOTAL,
+    F0Terms,
+    Header,
+    Patrol,
+    Record,
+    Round,
+    Stage,
+    Token,
+    WavePlan,
+)
+from agent.problem import survey as surveys
+from agent.problem.agents import NOBODY, Agents
+from agent.problem.plugins import is_own
+from agent.problem.spec import Spec
+from agent.protocol.route import last_visits_length
+
+_HEADER = struct.Struct("<IIQQdd")  # as far as `Header.weight`. The method's notes follow it
+_ROUND = struct.Struct("<QIIQB3Q5d3d")  # as far as `Round.f0_terms`. x̂ and the opening ḡ follow it
+_LARGEST_GENERATION = 1 << 31  # so that the next one fits too
+_KINDS = tuple(RoundKind)
+NO_X, NO_TOTAL = 1, 2  # flags for the vectors that are left out
+OVERHEAD_BYTES = 400  # for all but the arrays and the sets; about the most
+
+
+class TokenCodec:
+    def __init__(self, spec: Spec) -> None:
+        kind, problem = load_method(spec.method), spec.problem
+        self._problem, self._agents, self._features = problem, spec.agents, spec.features
+        self._row_bytes, self._last_visits = 8 * spec.features, last_visits_length(spec)
+        self._rows = [EXTRA + count for count in kind.extra_counts()]
+        self._notes, self._measures = kind.Notes, bool(kind.proof)
+        self._numbers = struct.Struct(f"{_HEADER.format}{len(fields(kind.Notes))}d")
+        self.sums = [SumsCodec(kind.Sums, round_kind, problem) for round_kind in RoundKind]
+        # A user's class may inherit from one of ours, and yet read x.
+        self.derives_x = kind.derives_x(problem) and not is_own(spec.method)
+        self._last_round: tuple[Round | None, bytes] = None, b""  # a round does not change, so neither do its bytes
+        self._last_survey = b""
+        arrays = (self._rows[-1] + 2) * self._row_bytes + self.sums[RoundKind.PROVING].most_bytes
+        arrays += 0 if problem.weight else surveys.packed_length(problem)
+        self.most_bytes = arrays + 4 * self._last_visits + spec.agents // 8 + OVERHEAD_BYTES  # with no fault
+
+    def flatten(self, token: Token) -> tuple[Any, ...]:
+        h, round, left_out = token.header, token.round, self._left_out(token)
+        numbers = h.generation, h.issuer, h.hop, h.lossy_until, h.started_s, h.weight, *vars(token.notes).values()
+        vectors, row = token.vectors.tobytes(), self._row_bytes
+        if left_out:
+            x, total = b"" if left_out & NO_X else vectors[:row], b"" if left_out & NO_TOTAL else vectors[row : 2 * row]
+            vectors = b"".join((x, total, vectors[2 * row :]))
+        if round is not self._last_round[0]:
+            self._last_round = round, _round_bytes(round)
+        return (
+            self._numbers.pack(*numbers),
+            h.visited.to_bytes(),
+            h.last_visits.tobytes(),
+            None if _is_usual(h) else _unusual(h),
+            self._last_round[1],
+            self.sums[round.kind].flatten(token.sums),
+            left_out,
+            vectors,
+        )
+
+    def shape(self, token: Token) -> Hashable:
+        """All that the size of `flatten` depends on."""
+        header, round = token.header, token.round
+        shape: tuple[int, ...]
+        shape = len(token.vectors), self._left_out(token), round.kind, header.visited.bits.bit_length() + 7 >> 3
+        if round.kind == RoundKind.PROVING:
+            shape = *shape, len(round.opening), *self.sums[round.kind].lengths(token.sums)
+        if _is_usual(header):
+            return shape
+        return shape, *(
+            len(v) if type(v) is bytes else v.bit_length() if isinstance(v, int) else 0 for v in _unusual(header)
+        )
+
+    def as_received(self, token: Token) -> Token:
+        """A copy that is as good as one that has been sent."""
+        copy = token.copy()
+        copy.has_x = token.has_x and not self.derives_x
+        return copy
+
+    def _left_out(self, token: Token) -> int:
+        left_out = NO_X if self.derives_x or not token.has_x else 0
+        return left_out if token.vectors.item(TOTAL, 0) or token.vectors[TOTAL].any() else left_out | NO_TOTAL
+
+    def read(self, flat: list[Any], is_part: bool = False) -> Token:
+        numbers, visited, last_visits, unusual, round_bytes, sums, left_out, vectors = flat
+        values = self._numbers.unpack(numbers)
+        generation, issuer, hop, lossy_until, started_s, weight = values[:6]
+        bits, visits = int.from_bytes(b"" + visited), array("I", b"" + last_visits)
+        header = Header(generation, issuer, hop, lossy_until, started_s, weight, Agents(bits), visits)
+        if unusual is not None:
+            self._read_unusual(header, *unusual)
+        if round_bytes != self._last_round[1] or not (round := self._last_round[0]):
+            round = self._read_round(round_bytes)
+            self._last_round = round, round_bytes
+        if left_out:
+            row, zeros = self._row_bytes, bytes(self._row_bytes)
+            vectors = zeros + vectors if left_out & NO_X else vectors
+            vectors = vectors[:row] + zeros + vectors[row:] if left_out & NO_TOTAL else vectors
+        entries, has_x = np.frombuffer(bytearray(b"" + vectors)), not left_out & NO_X
+        if not (
+            float(entries.dot(entries)) + abs(sum(values)) < math.inf
+            and started_s >= 0 <= weight
+            and generation < _LARGEST_GENERATION
+            and hop | lossy_until < LARGEST_COUNT
+            and not bits >> self._agents
+            and len(visits) == self._last_visits
+            and len(entries) // self._features in self._rows
+            and (has_x or self.derives_x or is_part)
+            and (header.survey or not (weight and self._problem.prepare))
+        ):
+            raise ValueError
+        notes = self._notes(*values[6:])
+        return Token(entries.reshape(-1, self._features), notes, header, round, self.sums[round.kind].read(sums), has_x)
+
+    def _read_round(self, data: bytes) -> Round:
+        values = _ROUND.unpack_from(data)
+        kind, candidate, opening = _KINDS[values[4]], EMPTY, EMPTY
+        if len(data) > _ROUND.size:
+            vectors = np.frombuffer(data, offset=_ROUND.size)
+            split = self._features if self._measures else 0
+            candidate, opening = vectors[:split], vectors[split:]
+            need(vectors.dot(vectors) < math.inf)
+        bounds = values[8:]
+        if not (
+            min(bounds) >= 0 <= sum(bounds)  # a NaN fails the sum
+            and max(values[:8]) < LARGEST_COUNT
+            and len(candidate) == (self._features if self._measures and kind else 0)
+            and len(opening) in (0, self._features)
+        ):
+            raise ValueError
+        return Round(values[0], values[1:4], kind, Record(*values[5:13]), F0Terms(*values[13:]), candidate, opening)
+
+    def _read_unusual(self, header: Header, *values: Any) -> None:
+        removed, began, rested, reached, awaited, lost, waited_s, stage, links_to_go, spread, survey = values
+        sets = [read_set(value) for value in (removed, reached, awaited, lost)]
+        need(not any(agents.bits >> self._agents for agents in sets) and waited_s + spread < math.inf)
+        need(survey == self._last_survey or surveys.is_sound(survey, self._problem))
+        patrol = Patrol(read_count(began), read_count(rested), sets[1], sets[2], sets[3], read_number(waited_s))
+        waves = WavePlan(Stage(stage), read_count(links_to_go), read_number(spread))
+        header.removed, header.survey, self._last_survey = sets[0], survey, survey
+        header.patrol, header.waves = (
+            NO_PATROL if patrol == NO_PATROL else patrol,
+            NO_WAVES if waves == NO_WAVES else waves,
+        )
+
+
+def _is_usual(header: Header) -> bool:
+    return header.removed is NOBODY and header.patrol is NO_PATROL and header.waves is NO_WAVES and not header.survey
+
+
+def _unusual(header: Header) -> list[Any]:
+    values = header.removed, *header.patrol, *header.waves, header.survey
+    return [value.to_bytes() if type(value) is Agents else value for value in values]
+
+
+def _round_bytes(round: Round) -> bytes:
+    numbers = _ROUND.pack(round.number, *round.opened, round.kind, *round.record, *round.f0_terms)
+    return numbers + round.candidate.tobytes() + (round.opening.tobytes() if round.kind == RoundKind.PROVING else b"")

@@ -1,0 +1,82 @@
+"""From a round's duality gap to a bound on its candidate. docs/method.md derives them, in the same symbols."""
+
+import math
+
+import numpy as np
+
+from agent.arrays import ROUNDING, norm
+from agent.methods.gap_sums import GapSums
+from agent.methods.interface import Assessment, Bound
+from agent.methods.token import F0Terms, Round
+from agent.problem.spec import Spec
+
+# A δ that misses the intercept must grow fast. One that holds it may shrink faster, as a miss costs only a round.
+WIDENING, MOST_NARROWING = 4, 16
+WIDTH_SHARE = 0.25  # of R·D, so that δ adds little to the bound
+
+
+class GapBound:
+    def __init__(self, spec: Spec, round: Round, sums: GapSums, f0_terms: F0Terms) -> None:
+        self._spec, self._problem, self._sums = spec, spec.problem, sums
+        self._candidate, self._width, self._slope = round.candidate, round.record.width, f0_terms.intercept_slope
+        self._is_free, self._rounding = spec.problem.constant == "free", sums.share_rounding(spec.agents)
+
+    def assess(self, gap: float) -> Assessment:
+        bound, distance = self._on_distance(gap) if self._problem.convexity else self._on_objective(gap)
+        width = self._next_width(distance) if self._is_free else 0.0
+        return Assessment(bound, None, self._sums.violation, bool(self._sums.shift), width)
+
+    def _on_distance(self, gap: float) -> tuple[Bound, float]:
+        """|x̂ − x*|, and D."""
+        exact, safe = self._distance(gap, 0.0), self._distance(gap + self._sums.gap_rounding, self._rounding)
+        if not self._is_free:
+            return Bound.on_distance(exact, safe, norm(self._candidate)), safe
+        whole = (math.hypot(D, self._intercept_error(D)) if math.inf > D else D for D in (exact, safe))
+        # A large intercept must not hide an error in the coefficients, so it is no part of the size.
+        return Bound.on_distance(next(whole), next(whole), norm(self._candidate[:-1])), safe
+
+    def _distance(self, gap: float, rounding: float) -> float:
+        """D ≥ |ŵ − w*|, over the penalised entries w. It solves (l2/2)·D² = gap + |S_b|·(δ + R·D), for a free b."""
+        l2, slope = self._problem.convexity, self._slope + rounding if self._is_free else 0.0
+        half = slope * self._sums.reach / l2
+        root = half + math.sqrt(half * half + 2 * (gap + slope * self._width) / l2)
+        # The gap is that of a problem whose private limits are moved, by `shift`, to fit x̂.
+        return root + self._problem.margin * self._sums.shift + rounding / l2
+
+    def _on_objective(self, gap: float) -> tuple[Bound, float]:
+        """F(x̂) − F*, and D. With no strong convexity, x* need not be unique."""
+        problem, sums, candidate, rounding = self._problem, self._sums, self._candidate, self._rounding
+        f0, w = problem.f0(), candidate[: problem.coefficients]
+        value, gap = sums.value + f0.value(candidate), gap + sums.relaxation
+        above_floor = max(0.0, value - sums.floor)  # f0(w*) is at most this, which bounds w*
+        # The method has scaled the dual point to leave room for rounding, and that room has a cost.
+        least_l1 = float(np.min(f0.l1, where=np.asarray(f0.l1) > 0, initial=math.inf))
+        room = 0.0 if problem.is_boxed or problem.objective else min(1.0, rounding / least_l1) * above_floor
+        exact = max(0.0, gap - room)
+        safe = gap + sums.gap_rounding + rounding * (norm(candidate) + f0.head(len(w)).radius(0))
+        distance = 0.0
+        if self._is_free:
+            distance = norm(w) + f0.head(len(w)).radius(above_floor)
+            if (error := self._intercept_error(distance)) < math.inf:
+                exact, safe = exact + self._slope * error, safe + (self._slope + rounding) * error
+            else:
+                exact = safe = math.inf
+        relative = safe / abs(value) if value else math.inf if safe else 0.0
+        if sums.shift:  # an x̂ that breaks a constraint can be below F*, so the move must be small as well
+            moved = problem.margin * sums.shift / (norm(candidate) or 1.0)
+            exact, safe, relative = exact + moved * abs(value), safe + moved * abs(value), max(relative, moved)
+        return Bound(exact, safe, relative, abs(value)), distance
+
+    @property
+    def _is_bracketed(self) -> bool:
+        """Whether the slope along the intercept changes sign within δ of the candidate's."""
+        return self._sums.below <= 0 <= self._sums.above
+
+    def _intercept_error(self, distance: float) -> float:
+        """δ + R·D."""
+        return self._width + self._sums.reach * distance if self._is_bracketed else math.inf
+
+    def _next_width(self, distance: float) -> float:
+        wanted, widest = WIDTH_SHARE * max(1.0, self._sums.reach) * distance, max(norm(self._candidate), self._spec.tol)
+        least = self._width / MOST_NARROWING if self._is_bracketed else WIDENING * self._width
+        return min(max(wanted, least, ROUNDING * widest), widest)

@@ -1,0 +1,50 @@
+"""What a round of Newton's method gathers: the loss at x̂ to second order, and what bounds the next step's effect."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from agent.arrays import Vector
+from agent.methods.sums import RoundKind, Sums, array, count, each_feature, number, signed
+from agent.problem.declared import Problem
+from agent.solvers.expansion import merged_root
+
+
+def packed_root(root: Vector) -> Vector:
+    """Its upper triangle, row by row."""
+    return root[np.tri(len(root), dtype=bool).T]
+
+
+def unpacked_root(packed: Vector) -> Vector:
+    p = math.isqrt(2 * len(packed))
+    root = np.zeros((p, p))
+    root[np.tri(p, dtype=bool).T] = packed
+    return root
+
+
+def root_length(problem: Problem) -> int:
+    return problem.features * (problem.features + 1) // 2
+
+
+def _merged_roots(ours: Vector, theirs: Vector) -> Vector:
+    rows = unpacked_root(theirs)
+    return packed_root(merged_root(unpacked_root(ours), rows[rows.any(axis=1)]))
+
+
+@dataclass
+class NewtonSums(Sums):
+    overflows: int = count(RoundKind.PROVING)  # agents that could not add to the rest
+    # As in an `Expansion`.
+    value: float = signed(RoundKind.PROVING)
+    gradient: Vector = array(RoundKind.PROVING, each_feature)
+    root: Vector = array(RoundKind.PROVING, root_length, _merged_roots)
+    magnitude: Vector = array(RoundKind.PROVING, each_feature)
+    rounding: float = number(RoundKind.PROVING)
+    # As in a `Reach`.
+    longest: float = number(RoundKind.PROVING, max)
+    far: float = number(RoundKind.PROVING, max)
+    near: float = number(RoundKind.PROVING, max)
+    # As in a `Movement`.
+    helpful: float = number(RoundKind.PROVING, max)
+    other: float = number(RoundKind.PROVING, max)

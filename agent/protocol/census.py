@@ -1,0 +1,86 @@
+"""The census of the agents' rows and classes, which each proving round takes, and what it can show to be wrong."""
+
+import math
+import zlib
+
+import numpy as np
+
+from agent.errors import Cause
+from agent.methods import load_method
+from agent.methods.gathering import GatheringMethod
+from agent.methods.sums import Sums
+from agent.methods.token import Header
+from agent.problem.findings import Findings
+from agent.problem.shard import Shard
+from agent.problem.spec import Spec
+from agent.problem.survey import Survey
+from agent.protocol.verdict import Verdict
+
+# A label's mark is a checksum of this many bits beside its complement. Two marks share no bit in both halves, unless
+# their labels differ.
+LABEL_BITS = 26
+_HALF = (1 << LABEL_BITS) - 1
+SUM_ROUNDING = 1e-11  # of the rows' weights, which are added in any order
+
+
+class Census:
+    def __init__(self, spec: Spec, me: int, shard: Shard) -> None:
+        self._spec, self._problem, self._me = spec, spec.problem, me
+        self._rows, self._positives = len(shard.y), int(np.count_nonzero(shard.y > 0))
+        self._row_weights, checksum = shard.total_weight, zlib.crc32(spec.problem.negative.encode()) & _HALF
+        self._mark = checksum << LABEL_BITS | checksum ^ _HALF if spec.problem.negative else 0
+
+    def add(self, sums: Sums, survey: Survey | None) -> Verdict | None:
+        """`survey` is this agent's own, while the token has none."""
+        if self._mark and _labels_differ(sums.negative_labels | self._mark):
+            ours = f'agent {self._me} has the class "{self._problem.negative:.80}" beside the positive one'
+            return Verdict(Cause.DATA, f"the sites hold more than two classes: {ours}, and another has a third")
+        sums.include(
+            rows=self._rows, positives=self._positives, row_weights=self._row_weights, negative_labels=self._mark
+        )
+        if survey:
+            sums.include(findings=np.frombuffer(survey.findings.packed(), "u1"))
+        if survey and survey.moments:
+            sums.include(moments=survey.moments.packed())
+        return None
+
+    def objection(self, header: Header, sums: Sums) -> str:
+        """Why the rows of a whole round cannot be fitted; empty if they can."""
+        problem = self._problem
+        if _labels_differ(sums.negative_labels):
+            return "the sites hold more than two classes between them"
+        if self._needs_check(header):
+            if not sums.rows:
+                return "no agent that takes part has any rows of data"
+            if problem.load_loss().classifies and sums.positives in (0, sums.rows):
+                return "the agents that take part hold only one class; check --target and --positive"
+            if problem.loss == "poisson" and problem.constant == "free" and not sums.positives:
+                return "every count of the agents that take part is 0, so no intercept is low enough"
+        if len(sums.findings):
+            findings = Findings.unpacked(sums.findings.tobytes())
+            return findings.objection(self._spec.recipe, "standardize" in problem.prepare)
+        return ""
+
+    def changes_problem(self, header: Header, sums: Sums) -> bool:
+        """If the rows are other than the token's problem has them, put the right ones in its header."""
+        if not self._counts(header) or math.isclose(header.weight * sums.row_weights, 1.0, rel_tol=SUM_ROUNDING):
+            return False
+        if header.weight and self._problem.prepare:  # the moments have changed too, so survey again
+            header.weight, header.survey = 0.0, b""
+        else:
+            header.weight = 1 / (sums.row_weights or 1.0)
+            header.survey = header.survey or sums.moments.tobytes() + sums.findings.tobytes()
+        return True
+
+    def _counts(self, header: Header) -> bool:
+        """Whether the rows set the weight. Once they have, a removal leaves it as it is."""
+        return not self._problem.weight and not (header.weight and header.removed)
+
+    def _needs_check(self, header: Header) -> bool:
+        """Whoever checked the data did not see just these agents, and no penalty may hold x in their place."""
+        may_lack_penalty = bool(header.removed) and issubclass(load_method(self._spec.method), GatheringMethod)
+        return self._counts(header) or self._problem.constant == "free" or may_lack_penalty
+
+
+def _labels_differ(marks: int) -> bool:
+    return bool(marks >> LABEL_BITS & marks)

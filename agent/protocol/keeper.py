@@ -1,0 +1,106 @@
+"""One agent's hold on the token: taking it, sending it, and ending the run. Walking and waves both go through this."""
+
+import math
+
+from agent.errors import Cause
+from agent.methods.token import NO_KEY, Token
+from agent.problem.agents import NOBODY, Agents
+from agent.problem.shard import Shard
+from agent.problem.spec import Spec
+from agent.protocol.actions import Action, Note, Save
+from agent.protocol.custody import Custody
+from agent.protocol.ending import Ending, outcome_of
+from agent.protocol.links import Links
+from agent.protocol.messages import Outcome
+from agent.protocol.rounds import Rounds
+from agent.protocol.route import draw
+from agent.protocol.search import Search
+from agent.protocol.timing import Timing
+from agent.protocol.verdict import Verdict
+
+MOST_LISTED = 12  # agents, in a message
+
+
+class Keeper:
+    def __init__(self, spec: Spec, me: int, neighbours: list[int], shard: Shard, boot: int, now: float) -> None:
+        self.spec, self.me, self.out = spec, me, list[Action]()
+        self.timing = timing = Timing(spec)
+        self.links = Links(spec, neighbours, boot, shard, timing.crowd_s, self.out, now)
+        self.rounds = Rounds(spec, me, shard)
+        self.custody = Custody(self.links, timing, self.out)
+        self.search = Search(me, self.links, timing, draw(boot, me), now)
+        self.token: Token | None = None  # the one that it holds, or else its copy of the last
+        self.last = NO_KEY  # of the newest token that it has taken or sent
+        self.holding = False
+        self.ending: Ending | None = None
+        self.grace_ends = now + timing.grace_s  # until then, a link that is down may only be slow to start
+        self.founds = me == 0  # whether this agent has yet to decide on making the first token
+
+    def hold(self, token: Token, now: float) -> None:
+        header = token.header
+        self.token, self.last, self.holding = token, token.key, True
+        self.timing.lossy = header.lossy_until > header.hop
+        self.custody.release()
+        self.search.alive(now)
+
+    def send(self, token: Token, to: int, now: float) -> None:
+        self.holding = False
+        self.search.alive(now)
+        self.custody.send(to, token, now)
+
+    def give_way(self, now: float) -> None:
+        """A newer token is alive elsewhere. This agent's own ends here, as if it had been passed on."""
+        if self.holding:
+            self.holding, self.last = False, (*self.last[:2], self.last[2] + 1)
+        self.founds = False
+        self.custody.release()
+        self.search.alive(now)
+
+    def remove(self, agents: Agents, now: float) -> None:
+        if not self.ending and (new := (agents - self.links.removed) & Agents.first(self.spec.agents)):
+            self.links.remove(new, now)
+            self.out += [Save(), Note(f"going on without {listed(new)}")]
+            if self.me in new:
+                self.leave(now)
+
+    def tell_of_removals(self, token: Token) -> bool:
+        """Return whether the token had not heard of some. Its round, and its bound, were then for another problem."""
+        if changed := token.header.removed != self.links.removed:
+            token.header.removed, record = self.links.removed, token.round.record
+            token.round = token.round._replace(record=record._replace(certified=math.inf, estimate=math.inf))
+            self.rounds.reopen(token)
+        return changed
+
+    def budget_verdict(self, token: Token) -> Verdict | None:
+        if 0 < self.spec.max_hops <= token.header.hop:
+            return Verdict(Cause.HOPS, f"the budget of hops ran out at hop {token.hop:,}")
+        return None
+
+    def leave(self, now: float) -> None:
+        self.conclude(Verdict(Cause.CUT_OFF, "the run has gone on without this agent"), now, Agents.of([self.me]))
+
+    def stop_minority(self, part: Agents, now: float) -> None:
+        reason = (
+            f"the network is split, and {listed(part)} can reach only {len(part)} "
+            f"of the {self.spec.agents} agents, which is no strict majority"
+        )
+        self.out.append(Note(reason, "minority"))
+        self.conclude(Verdict(Cause.CUT_OFF, reason), now, part)
+
+    def conclude(self, verdict: Verdict, now: float, part: Agents = NOBODY) -> None:
+        """End the run for everyone, or for a `part` that is cut off."""
+        token = self.token or self.rounds.new_token(now)
+        self.rounds.derive_x(token)
+        self.end(outcome_of(verdict, token, self.links.removed, part, now), now)
+
+    def end(self, outcome: Outcome, now: float) -> Ending:
+        self.holding = self.founds = False
+        self.ending = Ending(outcome, self.links, self.timing.probe_s, self.out, now)
+        self.out += [Note(f"{outcome.status} at hop {outcome.hops}: {outcome.reason}"), Save()]
+        return self.ending
+
+
+def listed(agents: Agents) -> str:
+    found = list(agents)
+    more = f" and {len(found) - MOST_LISTED} more" if len(found) > MOST_LISTED else ""
+    return f"agent{'s' if len(found) > 1 else ''} {', '.join(map(str, found[:MOST_LISTED]))}{more}"
