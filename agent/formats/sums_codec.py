@@ -23,6 +23,7 @@ class SumsCodec:
         self._arrays = [(name, sent[name].length(problem), sent[name].dtype) for name in arrays]
         self._sums, self._unsent = sums, tuple(getattr(sums(), name) for name in unsent)
         self._in_order = itemgetter(*map([*scalars, *arrays, *unsent].index, sums.declared()))
+        self._cleared, self._cleared_flat = [getattr(sums(), name) for name in sums.declared()], self.flatten(sums())
         self.most_bytes = self._struct.size + sum(int(dtype[-1]) * length for _, length, dtype in self._arrays)
 
     def flatten(self, sums: Any) -> list[bytes]:
@@ -34,6 +35,8 @@ class SumsCodec:
         return [len(getattr(sums, name)) for name, _, _ in self._arrays]
 
     def read(self, flat: list[bytes]) -> Any:
+        if flat == self._cleared_flat:  # as in most plain rounds
+            return self._sums(*self._cleared)
         values = self._struct.unpack(flat[0])
         unsigned = values[: self._signed]
         if not (

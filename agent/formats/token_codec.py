@@ -41,6 +41,7 @@ _HEADER = struct.Struct("<IIQQdd")  # as far as `Header.weight`. The method's no
 _ROUND = struct.Struct("<QIIQB3Q5d3d")  # as far as `Round.f0_terms`. x̂ and the opening ḡ follow it
 _LARGEST_GENERATION = 1 << 31  # so that the next one fits too
 _KINDS = tuple(RoundKind)
+_named = tuple.__new__  # makes a named tuple with no call into Python, each of which is slow in a cold process
 NO_X, NO_TOTAL = 1, 2  # flags for the vectors that are left out
 OVERHEAD_BYTES = 400  # for all but the arrays and the sets; about the most
 
@@ -152,7 +153,8 @@ class TokenCodec:
             and len(opening) in (0, self._features)
         ):
             raise ValueError
-        return Round(values[0], values[1:4], kind, Record(*values[5:13]), F0Terms(*values[13:]), candidate, opening)
+        record, f0_terms = _named(Record, values[5:13]), _named(F0Terms, values[13:])
+        return _named(Round, (values[0], values[1:4], kind, record, f0_terms, candidate, opening))
 
     def _read_unusual(self, header: Header, *values: Any) -> None:
         removed, began, rested, reached, awaited, lost, waited_s, stage, links_to_go, spread, survey = values

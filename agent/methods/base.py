@@ -16,7 +16,7 @@ from agent.solvers import local_of
 from agent.solvers.base import Local
 
 
-@dataclass
+@dataclass(slots=True)
 class ShareSums(sums.Sums):
     shares: Vector = array(RoundKind.PROVING, each_feature)  # S: the agents' shares as the round opened
 

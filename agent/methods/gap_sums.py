@@ -14,7 +14,7 @@ HUGE, BEYOND = 1e100, 1e200
 LARGEST_VALUE = 1e150
 
 
-@dataclass
+@dataclass(slots=True)
 class GapSums(ShareSums):
     # As in `Terms`.
     gap: float = number(RoundKind.ESTIMATING)

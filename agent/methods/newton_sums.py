@@ -32,7 +32,7 @@ def _merged_roots(ours: Vector, theirs: Vector) -> Vector:
     return packed_root(merged_root(unpacked_root(ours), rows[rows.any(axis=1)]))
 
 
-@dataclass
+@dataclass(slots=True)
 class NewtonSums(Sums):
     overflows: int = count(RoundKind.PROVING)  # agents that could not add to the rest
     # As in an `Expansion`.

@@ -62,7 +62,7 @@ def each_feature(problem: Problem) -> int:
     return problem.features
 
 
-@dataclass
+@dataclass(slots=True)
 class Sums:
     """Those that the protocol needs under every method. Arrays are replaced and never written to."""
 
@@ -96,7 +96,12 @@ class Sums:
                 setattr(self, name, theirs.copy())
 
     def merge(self, other: Self) -> None:
-        self.include(**vars(other))
+        self.include(**{name: getattr(other, name) for name in self.declared()})
 
     def copy(self) -> Self:
-        return type(self)(*vars(self).values())
+        return type(self)(*self._getter()(self))
+
+    @classmethod
+    @cache
+    def _getter(cls) -> Callable[[Any], tuple[Any, ...]]:
+        return operator.attrgetter(*cls.declared())

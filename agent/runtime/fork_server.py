@@ -34,6 +34,7 @@ class ForkServer:
         signal.set_wakeup_fd(alarm, warn_on_full_buffer=False)
         signal.signal(signal.SIGCHLD, lambda *_: None)
         self._private = self._wake, alarm
+        self._prctl: Any = ctypes.CDLL(None).prctl if LINUX else None  # found here, so that children share its pages
 
     def serve(self) -> None:
         pending = b""
@@ -95,9 +96,8 @@ class ForkServer:
                     sys.executable,
                     [sys.executable, "-m", "agent.runtime.fork_server", request["entry"], request["config"]],
                 )
-            prctl = ctypes.CDLL(None).prctl
-            prctl(_SET_DEATH_SIGNAL, signal.SIGKILL)
-            prctl(_SET_NAME, request["title"].encode())
+            self._prctl(_SET_DEATH_SIGNAL, signal.SIGKILL)
+            self._prctl(_SET_NAME, request["title"].encode())
             if os.getppid() == parent:
                 os._exit(_run(request["entry"], request["config"]))
         finally:
@@ -141,6 +141,7 @@ def main() -> int:
         from agent.runtime.rehearsal import rehearse_all
 
         rehearse_all()
+        gc.collect()
         gc.freeze()  # a collection would touch, and so copy, every shared page
         server.serve()
     finally:

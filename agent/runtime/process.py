@@ -19,7 +19,9 @@ from agent.formats.config import Config, load_config
 from agent.formats.site_result import site_result
 from agent.formats.state import Store
 from agent.formats.wire import Wire
+from agent.problem.plugins import is_own
 from agent.problem.shard import Shard, load_shard
+from agent.problem.spec import Spec
 from agent.protocol import Note, Protocol, Send
 from agent.protocol.messages import Command, Hello, Message, Snapshot
 from agent.runtime import lock
@@ -32,6 +34,7 @@ from agent.runtime.transport import Transport
 
 SLOW_SOLVE_S = 0.02  # after one this long, the next gets a stand-in
 STAND_IN_S = 0.1
+QUICK_ENTRIES = 100_000  # in the data, and in its Gram matrix
 LONGEST_WAIT_MS = 1500  # or twice that with all links up: over a beacon's interval, so an agent wakes once for both
 
 
@@ -60,7 +63,7 @@ class Process(Driver):
         imitates = config.message_loss or config.bandwidth
         self._imitation = Imitation(config.message_loss, config.bandwidth, str(boot)) if imitates else None
         self._boots: dict[int, int] = {}
-        self._slowest_s = math.inf  # of recent solves
+        self._slowest_s = 0.0 if _is_surely_quick(config.spec, shard) else math.inf  # of recent solves
         self._waiting = self._visiting = self._stopping = False
         self._chores_at = 0.0
         self._ended_at = self._settled_at = math.inf
@@ -241,12 +244,24 @@ class Process(Driver):
             raise Stop
 
 
+def _is_surely_quick(spec: Spec, shard: Shard) -> bool:
+    """Then even the first visit needs no stand-in, whose thread would cost more than the visit."""
+    problem = spec.problem
+    is_plain = problem.loss == "squared" and not (problem.objective or problem.penalty or shard.constraints)
+    return (
+        is_plain
+        and spec.solver == "auto"
+        and not is_own(spec.method)
+        and shard.A.shape[1] * max(shard.A.shape) <= QUICK_ENTRIES
+    )
+
+
 def run_agent(path: Path, supervised: bool = False) -> int:
     config, folder = load_config(path), path.parent
     lock.claim(folder / "lock", f"agent {config.id}")
     np.seterr(all="ignore")  # rounds notice a divergence, and say so
     shard = load_shard(folder / "data.npz")
-    rehearse(config.spec.method, config.spec.walk, 3)
+    rehearse(config.spec.method, config.spec.walk, 6)
     process = Process(replace(config, spec=fitted(config.spec, shard, folder / "data.npz")), folder, shard, supervised)
     del shard
     return process.run()

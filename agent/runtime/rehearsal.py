@@ -46,6 +46,7 @@ def rehearse_all() -> None:
         spec = Spec(run="", agents=1, problem=Problem())
         fitted(read_spec(spec.table(), Path()), checked(Shard(**np.load(file)), "the rehearsal"), Path())
     rehearse("stochalm", "metropolis", 100)
+    rehearse("stochalm", "sweep", 20)
     rehearse("accelerated", "sweep", 100)
 
 

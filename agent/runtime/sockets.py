@@ -15,6 +15,7 @@ from agent.errors import InputError
 
 Keys = tuple[bytes, bytes]  # (public, secret)
 
+ROUTE_BYTES = 5  # of the name that a ROUTER gives each connection
 _ADDRESS = re.compile(r"ipc://.+|tcp://[^/]+:[0-9]{1,5}")
 _HANDSHAKE_FAILURES = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 
@@ -121,10 +122,13 @@ class Inbox:
             self._timeout_ms = timeout_ms
         try:
             route = socket.recv()
+            if not self._secure:
+                # Asking whether more parts follow would slow each hop. Any that do come here next, and are no route.
+                return route, None, socket.recv() if len(route) == ROUTE_BYTES else b""
         except zmq.Again:
             return None
         frame = socket.recv(copy=False)
-        sender = int(frame.get("User-Id")) if self._secure else None
+        sender = int(frame.get("User-Id"))
         if not frame.more:
             return route, sender, frame.bytes
         while socket.recv(copy=False).more:

@@ -55,6 +55,7 @@ class LeastSquares(Local):
         self._beta, self.d = np.zeros(m), np.zeros(p)
         self._penalty: Penalty | None = None
         self._signs, self._key, self._uniform = np.ones(p), b"", False
+        self._l1 = math.nan  # the one that `_l1_term` is for
         self._identity = np.eye(m if self._small else 0)
 
     def solve(self, penalty: Penalty, v: Vector) -> Vector:
@@ -86,10 +87,13 @@ class LeastSquares(Local):
             # A single l2 is multiplied through, so that these last for as long as the signs do, whatever κ does.
             self._key, self._uniform = key, type(penalty.l2) is not np.ndarray
             self._active = self._B * (np.abs(self._signs) if self._uniform else np.abs(self._signs) / penalty.l2)
-            self._gram = self._active.dot(self._B.T)
+            self._gram, self._l1 = self._active.dot(self._B.T), math.nan
+        if penalty.each_l1 or penalty.l1 != self._l1:
+            self._l1_term = self._active.dot(penalty.l1 * self._signs)
+            self._l1 = math.nan if isinstance(penalty.l1, np.ndarray) else penalty.l1
         self._penalty, unit = penalty, penalty.l2 if self._uniform else 1.0
         self._system = self._gram + unit * self._identity
-        self._offset = self._active.dot(penalty.l1 * self._signs) + unit * self._b
+        self._offset = self._l1_term + unit * self._b
 
     def linearise(self, x: Vector) -> None:
         self.restore([self._B @ x - self._b])

@@ -42,7 +42,7 @@ class Notes(TokenMethod.Notes):
     setbacks: float = 0.0  # times that the safeguard has stepped in
 
 
-@dataclass
+@dataclass(slots=True)
 class Sums(GapSums):
     moved: float = number(RoundKind.ESTIMATING)  # at a kink: Σ |x_t − x_{t−1}|² over the round's visits
     # Until the phase of stepping.
