@@ -36,7 +36,6 @@ class Route:
         self._spec, self._me, self._links, self._walk = spec, me, links, load_walk(spec.walk)
         if isinstance(self._walk, Given):
             self._walk.chances = chances
-        self._sweeps = spec.walk == "sweep"
         self.tours = self._walk.remembers and not last_visits_length(spec)
         self._longest_round = self._walk.longest_round(spec.agents)
         self._patrol = 0  # the patrol that `_parent` belongs to
@@ -81,8 +80,6 @@ class Route:
                 header.patrol = header.patrol._replace(began=header.hop, reached=NOBODY)
                 self._began, self._began_at = header.hop, now
                 return self._step(header, None, now)
-        if self._sweeps:  # the usual walk, without the objects that a row takes
-            return min(self._links.live, key=header.last_visits.__getitem__, default=None)
         whither = sample(self.row(header), self._spec.seed, header.hop)
         return None if whither is None or whither == self._me else int(whither)
 
