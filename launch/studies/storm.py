@@ -18,7 +18,8 @@ from launch.engines.virtual_network import SimulatedAgent, Simulation
 from launch.problem.network import neighbours_of
 from launch.settings import Settings
 from launch.studies.storm_checks import Checked, CheckedInWaves, Ledger, Violation
-from launch.studies.storm_problems import Truth, draw_chances, draw_conditions, draw_problem, with_survey
+from launch.studies.storm_problems import draw_chances, draw_conditions, draw_problem, with_survey
+from launch.studies.storm_truth import Truth
 from topologies import FAMILIES
 
 HEALED_HOPS = 200_000
