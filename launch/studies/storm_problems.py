@@ -26,21 +26,24 @@ LOSSES = {"squared": 12, "logistic": 2, "huber": 1, "hinge": 1, "absolute": 1}  
 
 
 class Length(Regulariser):
+    weight = 0.05
+
     def value(self, x: Vector) -> float:
-        return 0.05 * norm(x)
+        return self.weight * norm(x)
 
     def prox(self, v: Vector, t: float) -> Vector:
-        return _shrunk(v, 0.05 * t)
+        return _shrunk(v, self.weight * t)
 
 
 class Distance(Objective):
     point: Vector
+    weight = 0.1
 
     def value(self, x: Vector) -> float:
-        return norm(x - self.point) / 10
+        return self.weight * norm(x - self.point)
 
     def prox(self, v: Vector, t: float) -> Vector:
-        return self.point + _shrunk(v - self.point, t / 10)
+        return self.point + _shrunk(v - self.point, self.weight * t)
 
 
 def _shrunk(v: Vector, by: float) -> Vector:

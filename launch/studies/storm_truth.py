@@ -1,73 +1,96 @@
-"""The truth that the fault simulator holds certificates against."""
+"""The truth that the fault simulator holds certificates against.
 
+Our own centralised solution is the sharper, and CVXPY's is independent. Where CVXPY is installed, both are used.
+"""
+
+import math
 from dataclasses import replace
-from functools import cached_property
+from importlib.util import find_spec
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from agent.arrays import Vector, norm
 from agent.losses import has_kink
-from agent.methods import proves
+from agent.methods import bounds_error
 from agent.problem.shard import Shard, pooled
 from agent.problem.spec import Spec
-from agent.protocol.messages import Outcome
 from coordinator.reference import solve_pooled
 from launch.engines.virtual_network import Simulation
 
+CVXPY = "CVXPY"
+# The relative errors to allow in the solutions themselves.
+SMOOTH_ERROR, INTERCEPT_ERROR, HARD_ERROR, CVXPY_ERROR = 1e-13, 1e-8, 1e-6, 1e-6
+LEAST_CURVATURE = 1e-3  # of the storm's problems that have no l2
+FLAT = 1e-9  # a slope within this of zero
 
-def _calm_run(shards: list[Shard], spec: Spec) -> Outcome:
-    """One token with no fault, as far as it can certify."""
-    n = len(shards)
-    calm = replace(spec, agents=n, links=0, walk="sweep", tol=spec.tol / 10, max_hops=50_000, link_delay_s=0.0)
-    return Simulation(calm, [sorted({(i - 1) % n, (i + 1) % n} - {i}) for i in range(n)], shards.__getitem__).solve()
+
+class Solution(NamedTuple):
+    x: Vector  # the coefficients
+    error: float  # what to allow for its own, relative to |x| unless that is 0
+    source: str
 
 
 class Truth:
     def __init__(self, shards: list[Shard], spec: Spec) -> None:
-        self._problem, self._loss, self._on_x = (
-            spec.problem,
-            spec.problem.load_loss(),
-            proves(spec) == "certified_error",
-        )
-        self._rows = whole = pooled(shards)
-        self._weights, self._offset = whole.beside.get("weights", 1.0), whole.beside.get("offset", 0.0)
-        self._solution = solve_pooled(shards, spec)
-        problem = spec.problem
+        self._problem, self._loss, self._on_x = spec.problem, spec.problem.load_loss(), bounds_error(spec)
+        self._rows = rows = pooled(shards)
+        self._weights = 1.0 if rows.weights is None else rows.weights
+        self._offset = 0.0 if rows.offset is None else rows.offset
+        problem, self._solutions, self._independent = spec.problem, [], None
         hard = has_kink(self._loss) or problem.constraints or problem.penalty or problem.objective
-        self._blur = 1e-6 if hard else 1e-8 if problem.constant == "free" else 1e-13  # of the solution itself
-        if self._solution is None:  # a calm run stands in, and its own bound widens the check
-            outcome = _calm_run(shards, spec)
-            if outcome.absolute and outcome.certified <= 1e-10:
-                self._solution, self._blur = np.zeros(problem.coefficients), self._blur + 2 * outcome.certified
-            elif outcome.certified <= 1e-4 and not outcome.absolute:
-                self._solution = outcome.x[: problem.coefficients]
-                self._blur += 2 * outcome.certified
+        error = HARD_ERROR if hard else INTERCEPT_ERROR if problem.constant == "free" else SMOOTH_ERROR
+        if (ours := solve_pooled(shards, spec)) is not None:
+            self._solutions.append(Solution(ours[: problem.coefficients], error, "the centralised solution"))
+        if has_cvxpy():
+            from launch.studies.storm_cvxpy import Independent
+
+            self._independent = Independent(shards, problem)
+            if (theirs := self._independent.solve()) is not None:
+                self._solutions.append(Solution(theirs[: problem.coefficients], CVXPY_ERROR, CVXPY))
+        if not self._solutions and (calm := _calm_solution(shards, spec, error)):
+            self._solutions.append(calm)
+        self._least = math.inf if self._on_x else min(map(self._best_value, self._solutions), default=math.inf)
 
     def fault(self, x: Vector, bound: float, absolute: bool) -> str:
         """What is false about this certificate, if anything."""
-        if (solution := self._solution) is None:
-            return "the centralised solution could not be found"
+        if not self._solutions:
+            return "the centralised solution could not be found" + ("" if has_cvxpy() else "; CVXPY may find it")
         if not self._on_x:
             gap = ((value := self._value(x)) - self._least) / (1.0 if absolute else abs(value))
-            return f"a certificate of {bound:.3e} for a gap of {gap:.3e}" if gap > bound + 1e-13 else ""
-        size = 1.0 if absolute else norm(solution)
-        allowed, error = bound * size + self._blur * (size or 1.0), norm(x[: len(solution)] - solution)
-        if error > allowed:
-            return f"a certificate of {bound:.3e} for an error of {error / (size or 1.0):.3e}"
-        if self._problem.constant == "free":  # of the best intercepts, one must be within what is left
-            left = np.sqrt(allowed**2 - error**2)
-            if self._slope(solution, x[-1] - left) > 1e-9 or self._slope(solution, x[-1] + left) < -1e-9:
-                return f"a certificate of {bound:.3e} for an intercept that is farther from the best"
+            return f"a certificate of {bound:.3e} for a gap of {gap:.3e}" if gap > bound + SMOOTH_ERROR else ""
+        for solution in self._solutions:
+            fault = self._fault_on_x(x, bound, absolute, solution, 0.0)
+            if fault and solution.source == CVXPY:
+                fault = self._fault_on_x(x, bound, absolute, solution, self._cvxpys_doubt(x))
+            if fault:
+                return f"a certificate of {bound:.3e} for {fault}, by {solution.source}"
         return ""
 
-    @cached_property
-    def _least(self) -> float:
-        solution = self._solution
-        assert solution is not None
+    def _fault_on_x(self, x: Vector, bound: float, absolute: bool, solution: Solution, doubt: float) -> str:
+        size = 1.0 if absolute else norm(solution.x)
+        allowed, error = bound * size + solution.error * (size or 1.0) + doubt, norm(x[: len(solution.x)] - solution.x)
+        if error > allowed:
+            return f"an error of {error / (size or 1.0):.3e}"
+        if self._problem.constant == "free":  # of the best intercepts, one must be within what is left
+            left = math.sqrt(allowed**2 - error**2)
+            if self._slope(solution.x, x[-1] - left) > FLAT or self._slope(solution.x, x[-1] + left) < -FLAT:
+                return "an intercept that is farther from the best"
+        return ""
+
+    def _cvxpys_doubt(self, x: Vector) -> float:
+        """Where x has the lower objective, how far that alone could put CVXPY's answer from the solution."""
+        if self._independent is None or self._problem.constraints:  # x may break those, and be lower for that
+            return 0.0
+        return math.sqrt(2 * self._independent.excess_over(x) / (self._problem.convexity or LEAST_CURVATURE))
+
+    def _best_value(self, solution: Solution) -> float:
         if self._problem.constant != "free":
-            return self._value(solution)
-        return minimize_scalar(lambda b: self._value(np.append(solution, b)), tol=1e-12).fun
+            return self._value(self._problem.f0().project(solution.x))
+        return minimize_scalar(
+            lambda b: self._value(self._problem.f0().project(np.append(solution.x, b))), tol=1e-12
+        ).fun
 
     def _value(self, x: Vector) -> float:
         fit = (self._weights * self._loss.value(self._rows.A @ x + self._offset, self._rows.y)).sum()
@@ -76,3 +99,19 @@ class Truth:
     def _slope(self, coefficients: Vector, intercept: float) -> float:
         x = np.append(coefficients, intercept)
         return (self._weights * self._loss.derivative(self._rows.A @ x + self._offset, self._rows.y)).sum()
+
+
+def has_cvxpy() -> bool:
+    return find_spec("cvxpy") is not None
+
+
+def _calm_solution(shards: list[Shard], spec: Spec, error: float) -> Solution | None:
+    """From one token with no fault, as far as it can certify. Its own bound widens the check."""
+    n, count = len(shards), spec.problem.coefficients
+    calm = replace(spec, agents=n, links=0, walk="sweep", tol=spec.tol / 10, max_hops=50_000, link_delay_s=0.0)
+    outcome = Simulation(calm, [sorted({(i - 1) % n, (i + 1) % n} - {i}) for i in range(n)], shards.__getitem__).solve()
+    if outcome.certified > (1e-10 if outcome.absolute else 1e-4):
+        return None
+    return Solution(
+        np.zeros(count) if outcome.absolute else outcome.x[:count], error + 2 * outcome.certified, "a calm run"
+    )

@@ -49,3 +49,20 @@ def test_it_catches_a_merge_that_loses_a_part(monkeypatch):
 def test_it_catches_an_agent_that_takes_an_old_job(monkeypatch):
     monkeypatch.setattr("agent.protocol.waves.member.Member._is_new", lambda *_: True)
     assert "against rule" in first_failure_in_waves()
+
+
+def test_cvxpy_alone_catches_a_false_certificate(monkeypatch):
+    monkeypatch.setattr("launch.studies.storm_truth.solve_pooled", lambda *_: None)
+    assert weather(3)[-1] == ""
+    monkeypatch.setattr("agent.penalties.Penalty.gap", lambda *_: 0.0)
+    assert "by CVXPY" in first_failure()
+
+
+def test_it_catches_a_run_that_takes_an_estimate_as_a_proof(monkeypatch):
+    from agent.protocol import rounds, verdict
+
+    def credulous(round, found):
+        return verdict.recorded(round, found)._replace(certified=found.bound.relative)
+
+    monkeypatch.setattr(rounds, "recorded", credulous)
+    assert "could prove nothing" in first_failure()

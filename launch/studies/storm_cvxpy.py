@@ -1,0 +1,64 @@
+"""A storm's problem in CVXPY, which shares no code with our solvers."""
+
+import math
+import warnings
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from agent.arrays import Vector
+from agent.problem.declared import Problem
+from agent.problem.shard import Shard, pooled
+from launch.studies.storm_problems import Distance, Length
+
+TIGHT = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-12)
+
+
+class Independent:
+    def __init__(self, shards: list[Shard], problem: Problem) -> None:
+        self._x = x = cp.Variable(problem.features)
+        f0, rows = problem.f0(), pooled(shards)
+        self._value = cp.sum(cp.multiply(f0.l1, cp.abs(x)) + cp.multiply(f0.l2 / 2, cp.square(x)))
+        if problem.objective:
+            self._value += Distance.weight * sum(cp.norm(x - (shard.own or {})["point"]) for shard in shards)
+        else:
+            losses = _losses(problem, rows.A @ x + (0.0 if rows.offset is None else rows.offset), rows.y)
+            self._value += problem.weight * cp.sum(
+                losses if rows.weights is None else cp.multiply(rows.weights, losses)
+            )
+        if problem.penalty:
+            self._value += Length.weight * cp.norm(x[: problem.coefficients])
+        self._limits = [x[: problem.coefficients] >= problem.lower] if problem.lower else []
+        if limits := rows.constraints:
+            for row, limit, equal in zip(limits.C, limits.d, limits.equal, strict=True):
+                self._limits.append(row @ x == limit if equal else row @ x <= limit)
+        self._least = math.inf
+
+    def solve(self) -> Vector | None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # that so tight a tolerance was not quite reached
+            try:
+                cp.Problem(cp.Minimize(self._value), self._limits).solve(solver=cp.CLARABEL, **TIGHT)
+            except cp.SolverError:
+                return None
+        if self._x.value is None:
+            return None
+        self._least = float(self._value.value)
+        return np.array(self._x.value)
+
+    def excess_over(self, x: Vector) -> float:
+        """How much higher the objective is at CVXPY's answer than at x. That much is surely CVXPY's own error."""
+        self._x.value = x
+        return max(0.0, self._least - float(self._value.value))
+
+
+def _losses(problem: Problem, u: Any, y: Vector) -> Any:
+    return {
+        "squared": lambda: cp.square(u - y) / 2,
+        "logistic": lambda: cp.logistic(-cp.multiply(y, u)),
+        "poisson": lambda: cp.exp(u) - cp.multiply(y, u),
+        "huber": lambda: problem.huber_delta**2 * cp.huber((u - y) / problem.huber_delta) / 2,
+        "hinge": lambda: cp.pos(1 - cp.multiply(y, u)),
+        "absolute": lambda: cp.abs(u - y),
+    }[problem.loss]()
