@@ -165,7 +165,7 @@ class Cluster:
         return self._order("kill", agent)
 
     def restart(self, agent: Agent, wipe: bool = False) -> str:
-        return self._order("restart", agent, *["--wipe"] * wipe)
+        return self._order("restart", agent, *(["--wipe"] if wipe else []))
 
     def pause(self, agent: Agent) -> str:
         return self._order("pause", agent)

@@ -21,7 +21,7 @@ def link_delays(graph: nx.Graph, by: str) -> tuple[Links, list[str]]:
     if by == "distance" and len(known) < len(graph.edges) and nx.get_node_attributes(graph, "pos"):
         known = _lengths(graph, notes) | known
     if graph.edges and not known:
-        raise TopologyError(f"the network has no {what}s{' or coordinates' * (by == 'distance')}; use --latency")
+        raise TopologyError(f"the network has no {what}s{' or coordinates' if by == 'distance' else ''}; use --latency")
     for (a, b), value in known.items():
         if value < 0:
             ends = " and ".join(f'"{graph.nodes[end]["name"]}"' for end in (a, b))
@@ -46,8 +46,8 @@ def _lengths(graph: nx.Graph, notes: list[str]) -> Links:
     if unplaced := [node for node in graph if node not in places]:
         rows = sparse.csr_array(nx.laplacian_matrix(graph, weight=None), dtype=float)[unplaced]
         points[unplaced] = splu(rows[:, unplaced].tocsc()).solve(-(rows @ points))
-        names = ", ".join(f'"{graph.nodes[node]["name"][:40]}"' for node in unplaced[:3]) + ", ..." * (
-            len(unplaced) > 3
+        names = ", ".join(f'"{graph.nodes[node]["name"][:40]}"' for node in unplaced[:3]) + (
+            ", ..." if len(unplaced) > 3 else ""
         )
         notes.append(
             f"{len(unplaced):,} of the nodes have no coordinates ({names}); each is put at the centre of its neighbours"

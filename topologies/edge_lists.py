@@ -70,8 +70,11 @@ def read_edges(rows: list[Row], where: str, certain: bool) -> nx.Graph:
             raise TopologyError(
                 f"{where}, line {line}: expected two names and perhaps a weight; quote names that hold spaces or "
                 "commas, start comments with #, and give further columns a header that has source and target"
-                + "; for lists of neighbours, use --topology-format adjacency"
-                * (set(cells[1:3]) <= {row.cells[0] for row in rows})
+                + (
+                    "; for lists of neighbours, use --topology-format adjacency"
+                    if set(cells[1:3]) <= {row.cells[0] for row in rows}
+                    else ""
+                )
             )
         facts = {name: to_number(cells[i]) for i, name in kept.items() if i < len(cells)}
         graph.add_edge(to_node(cells[first]), to_node(cells[second]), **facts)

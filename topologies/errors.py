@@ -10,7 +10,7 @@ class TopologyError(ValueError):
 
 
 def check_size(what: str, nodes: int, links: int = 0, so_far: bool = False) -> None:
-    has = f"{what} has{' at least' * so_far}"
+    has = f"{what} has{' at least' if so_far else ''}"
     if links > MAX_LINKS:
         raise TopologyError(f"{has} {links:,} links, and the limit is {MAX_LINKS:,}; choose a sparser network")
     if nodes > MAX_NODES:

@@ -68,8 +68,8 @@ def _undeclared(text: str) -> str:
 def _without_groups(graph: nx.Graph, groups: list[Any]) -> nx.Graph:
     idle = [group for group in set(groups) if group in graph and not graph.degree(group)]
     graph.remove_nodes_from(idle)
-    left = f"; {len(idle)} that only group others are left out" * bool(idle)
-    graph.graph["notes"] = [f"nested nodes are agents like the rest{left}"] * bool(groups)
+    left = f"; {len(idle)} that only group others are left out" if idle else ""
+    graph.graph["notes"] = [f"nested nodes are agents like the rest{left}"] if groups else []
     return graph
 
 

@@ -57,17 +57,18 @@ def _checked(given: nx.Graph, what: str, largest_component: bool) -> nx.Graph:
     if given.is_directed():
         notes.append("directions are ignored: every link works both ways")
     elif repeats:
-        notes.append(f"merged {repeats} repeated link{'s' * (repeats > 1)}")
+        notes.append(f"merged {repeats} repeated link{'s' if repeats > 1 else ''}")
     if loops:
-        notes.append(f"dropped {loops} self-loop{'s' * (loops > 1)}")
+        notes.append(f"dropped {loops} self-loop{'s' if loops > 1 else ''}")
 
     parts = sorted(nx.connected_components(simple), key=len, reverse=True)
     if len(parts) > 1:
-        sizes = ", ".join(str(len(part)) for part in parts[:10]) + ", ..." * (len(parts) > 10)
+        sizes = ", ".join(str(len(part)) for part in parts[:10]) + (", ..." if len(parts) > 10 else "")
         if not largest_component:
             raise TopologyError(
                 f"{what} is not connected: it has {len(parts)} components, of sizes {sizes}; "
-                "link them, or use --largest-component" + "; if it holds coordinates, give --radius" * (len(parts) > 5)
+                "link them, or use --largest-component"
+                + ("; if it holds coordinates, give --radius" if len(parts) > 5 else "")
             )
         notes.append(f"kept the largest of {len(parts)} components (sizes {sizes})")
     number = {node: i for i, node in enumerate(node for node in simple if node in parts[0])}

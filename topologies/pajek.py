@@ -48,7 +48,7 @@ def read_pajek(text: Text) -> nx.Graph:
     if any(facts.get("weight") is not None for facts in links):  # the others have the format's default
         for facts in (facts for facts in links if facts.get("weight") is None):
             facts["weight"] = 1.0
-    graph.graph["notes"] = ["directions are ignored: every link works both ways"] * directed
+    graph.graph["notes"] = ["directions are ignored: every link works both ways"] if directed else []
     return graph
 
 

@@ -32,7 +32,7 @@ def transition_rows(given: Any, graph: nx.Graph) -> list[dict[int, float]]:
     matrix = matrix[order][:, order]
 
     def agent(i: int) -> str:
-        return f"agent {i}" + f' ("{names[i][:40]}")' * (names[i] != str(i))
+        return f"agent {i}" + (f' ("{names[i][:40]}")' if names[i] != str(i) else "")
 
     matrix.sum_duplicates()
     matrix.eliminate_zeros()

@@ -145,4 +145,4 @@ def _typed(value: Any, hint: Any, what: str) -> Any:
         return [_typed(item, str, what) for item in _listed(value)]
     if type(value) in ((int,) if hint is int else (int, float)) and 0 <= value < math.inf:
         return value if hint is int else float(value)
-    raise InputError(f"{what} must be a {'whole ' * (hint is int)}number, 0 or more, not {value!r}")
+    raise InputError(f"{what} must be a {'whole ' if hint is int else ''}number, 0 or more, not {value!r}")

@@ -64,7 +64,7 @@ def describe_fit(outcome: Outcome, spec: Spec, model: Model, rows: int, rows_lef
 def write_result(folder: Path, table: dict[str, Any]) -> None:
     """coefficients.csv, and last result.json, which others wait for."""
     errors = table["standard_errors"] or [None] * len(table["features"])
-    first = [(INTERCEPT, table["intercept"], table["intercept_standard_error"])] * table["has_intercept"]
+    first = [(INTERCEPT, table["intercept"], table["intercept_standard_error"])] if table["has_intercept"] else []
     rows = [*first, *zip(table["features"], table["coefficients"], errors, strict=True)]
     write_whole(folder / "coefficients.csv", csv_text([("feature", "coefficient", "standard_error"), *rows]))
     write_json(folder / "result.json", table)

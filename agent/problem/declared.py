@@ -140,5 +140,5 @@ class Problem(ObjectiveSettings):
             if beyond in side:
                 raise InputError(f"the bounds are infeasible: --{name} cannot be {beyond}")
         if self.lower and self.upper and (crossed := np.array(self.lower) > np.array(self.upper)).any():
-            which = f" for feature {crossed.argmax() + 1}" * (len(crossed) > 1)
+            which = f" for feature {crossed.argmax() + 1}" if len(crossed) > 1 else ""
             raise InputError(f"the bounds are infeasible: --lower is above --upper{which}")

@@ -39,8 +39,8 @@ class Findings(NamedTuple):
 
     @classmethod
     def of(cls, shard: Shard, recipe: Recipe) -> "Findings":
-        beside = (shard.y, shard.weights, shard.offset)
-        sizes = np.append(_sizes(shard.A), [0.0 if part is None else np.abs(part).max(initial=0.0) for part in beside])
+        by_role = (shard.y, shard.weights, shard.offset)
+        sizes = np.append(_sizes(shard.A), [0.0 if part is None else np.abs(part).max(initial=0.0) for part in by_role])
         flags = np.where(sizes < SMALLEST, Seen.TINY, Seen.SIZED).astype("<u2")
         if recipe.units is not None:
             units = np.full(len(sizes), _UNIT_BITS[BARE], "<u2")

@@ -20,8 +20,8 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, shard: Shard) -> "Moments":
-        A, y = shard.A, (shard.y - shard.beside.get("offset", 0.0))[:, None]
-        weights, p = shard.beside.get("weights", np.ones(len(y))), A.shape[1]
+        A, y = shard.A, (shard.y - shard.row_arrays.get("offset", 0.0))[:, None]
+        weights, p = shard.row_arrays.get("weights", np.ones(len(y))), A.shape[1]
         found = cls(0.0, float(not is_dense(A)), np.zeros(p + 1), np.zeros(p + 1))
         step = max(1000, BLOCK_ENTRIES // p) if is_dense(A) else max(1, len(y))
         for rows in (slice(start, start + step) for start in range(0, len(y), step)):

@@ -105,7 +105,7 @@ def _number(declared: Option, value: Any, what: str) -> float:
     number, whole = _to_number(value), declared.kind == "count"
     if not (number > 0 if declared.positive else number >= 0) or (whole and number % 1 > 0):
         least = "above 0" if declared.positive else "of 0 or more"
-        raise InputError(f"{what} must be a {'whole ' * whole}number {least}; got {value!s:.80}")
+        raise InputError(f"{what} must be a {'whole ' if whole else ''}number {least}; got {value!s:.80}")
     if number > declared.most:
         raise InputError(f"{what} is {value!s:.80}, and the limit is {declared.most:,.10g}; choose a smaller value")
     return int(number) if whole else number

@@ -26,12 +26,12 @@ def load_class(what: str, name: str, known: Mapping[str, type[T]], *bases: Any) 
         return known[name]
     module, _, attribute = name.partition(":")
     if not attribute:
-        listed = f"{', '.join(known)}, or " * bool(known)
+        listed = f"{', '.join(known)}, or " if known else ""
         raise InputError(f'unknown {what} "{name}"; use {listed}module:Class for your own')
     try:
         kind = getattr(importlib.import_module(module), attribute)
     except (Exception, SystemExit) as error:  # the user's code may raise anything
-        hint = "; the module must be in this folder, or installed" * isinstance(error, ImportError)
+        hint = "; the module must be in this folder, or installed" if isinstance(error, ImportError) else ""
         raise InputError(f'cannot load the {what} "{name}": {type(error).__name__}: {error}{hint}') from None
     if not (isinstance(kind, type) and issubclass(kind, bases)):
         wanted = " or ".join(base.__name__ for base in bases)

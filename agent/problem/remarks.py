@@ -34,4 +34,6 @@ class Remarks(list[Remark]):
 
 
 def listing(names: list[str]) -> str:
-    return ", ".join(f'"{name[:40]}"' for name in names[:15]) + f" and {len(names) - 15:,} more" * (len(names) > 15)
+    return ", ".join(f'"{name[:40]}"' for name in names[:15]) + (
+        f" and {len(names) - 15:,} more" if len(names) > 15 else ""
+    )

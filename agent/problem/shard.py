@@ -13,7 +13,7 @@ from agent.arrays import Matrix, Vector, is_dense, stack
 from agent.errors import InputError
 
 OWN = "objective."  # in a file, this name marks an objective's shard, and comes before each of its arrays' names
-BESIDE = {"weights": 1.0, "offset": 0.0}  # what a row may have beside a and y, and its value otherwise
+ROW_ARRAYS = {"weights": 1.0, "offset": 0.0}  # what a row may have beside a and y, and its value otherwise
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,9 @@ class Shard:
     offset: Vector | None = None  # (m,), added to each row's prediction
 
     @property
-    def beside(self) -> dict[str, Vector]:
+    def row_arrays(self) -> dict[str, Vector]:
         """Those of the weights and the offset that it has."""
-        return {name: array for name in BESIDE if (array := getattr(self, name)) is not None}
+        return {name: array for name in ROW_ARRAYS if (array := getattr(self, name)) is not None}
 
     @property
     def total_weight(self) -> float:
@@ -48,13 +48,13 @@ def pooled(shards: list[Shard]) -> Shard:
     """All their rows and constraints in one."""
     limits = [vars(shard.constraints).values() for shard in shards if shard.constraints]
     constraints = Constraints(*map(np.concatenate, zip(*limits, strict=True))) if limits else None
-    beside = {
-        name: np.concatenate([shard.beside.get(name, np.full(len(shard.y), usual)) for shard in shards])
-        for name, usual in BESIDE.items()
-        if any(name in shard.beside for shard in shards)
+    stacked = {
+        name: np.concatenate([shard.row_arrays.get(name, np.full(len(shard.y), usual)) for shard in shards])
+        for name, usual in ROW_ARRAYS.items()
+        if any(name in shard.row_arrays for shard in shards)
     }
     A, y = stack([shard.A for shard in shards]), np.concatenate([shard.y for shard in shards])
-    return Shard(A, y, constraints, None, beside.get("weights"), beside.get("offset"))
+    return Shard(A, y, constraints, None, stacked.get("weights"), stacked.get("offset"))
 
 
 def fingerprint(shard: Shard) -> int:
@@ -63,7 +63,7 @@ def fingerprint(shard: Shard) -> int:
     crc = 0
     for array in (*arrays, shard.y, *(vars(shard.constraints).values() if shard.constraints else ())):
         crc = zlib.crc32(np.ascontiguousarray(array).reshape(-1).data, crc)
-    for name, array in sorted((shard.own or shard.beside).items()):
+    for name, array in sorted((shard.own or shard.row_arrays).items()):
         crc = zlib.crc32(f"{name}{array.shape}".encode() + array.tobytes(), crc)
     return crc or 1
 
@@ -71,7 +71,7 @@ def fingerprint(shard: Shard) -> int:
 def shard_arrays(shard: Shard) -> dict[str, Any]:
     """As its file has them."""
     A = shard.A
-    arrays: dict[str, Any] = {"y": shard.y, **shard.beside}
+    arrays: dict[str, Any] = {"y": shard.y, **shard.row_arrays}
     if is_dense(A):
         arrays["A"] = A
     else:
@@ -92,7 +92,7 @@ def load_shard(path: Path) -> Shard:
 def shard_from(arrays: Mapping[str, np.ndarray], path: Path) -> Shard:
     try:
         A, y = matrix_in(arrays), np.asarray(arrays["y"], dtype=float)
-        weights, offset = (np.asarray(arrays[name], dtype=float) if name in arrays else None for name in BESIDE)
+        weights, offset = (np.asarray(arrays[name], dtype=float) if name in arrays else None for name in ROW_ARRAYS)
         constraints = None
         if "C" in arrays:
             d = np.asarray(arrays["d"], dtype=float)
@@ -145,10 +145,12 @@ def checked(shard: Shard, where: str) -> Shard:
     A, y, limits = shard.A, shard.y, shard.constraints
     if A.ndim != 2 or y.shape != (A.shape[0],) or A.shape[1] == 0:
         raise InputError(f"{where}: A must be (rows, features) and y (rows,), not {A.shape} and {y.shape}")
-    numbers = {"A": A if is_dense(A) else A.data, "y": y, **shard.beside}
-    for name, values in shard.beside.items():
+    numbers = {"A": A if is_dense(A) else A.data, "y": y, **shard.row_arrays}
+    for name, values in shard.row_arrays.items():
         if values.shape != y.shape or (name == "weights" and not (values > 0).all()):
-            raise InputError(f"{where}: {name} must be one number for each row{', above 0' * (name == 'weights')}")
+            raise InputError(
+                f"{where}: {name} must be one number for each row{', above 0' if name == 'weights' else ''}"
+            )
     if limits:
         if limits.d.ndim != 1 or limits.C.shape != (len(limits.d), A.shape[1]):
             raise InputError(

@@ -32,7 +32,7 @@ def fitted(spec: Spec, shard: Shard, where: Path) -> Spec:
         raise InputError(f"{where}: the {problem.loss} loss needs y of -1 and +1; convert it with: stochalm site")
     if problem.loss == "poisson" and (shard.y < 0).any():
         raise InputError(f"{where}: the poisson loss needs counts, and y has {shard.y.min():g}")
-    if not problem.scaling and list(shard.beside) != problem.beside:
+    if not problem.scaling and list(shard.row_arrays) != problem.beside:
         raise InputError(f"{where} and config.toml differ in weights or offset; write it with: stochalm site")
     if "intercept" in problem.prepare and problem.constant == "none" and not is_dense(shard.A):
         raise InputError(f"{where} is sparse, so --intercept needs the method accelerated or newton")

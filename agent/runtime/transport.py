@@ -35,8 +35,8 @@ class Transport:
         self._keys: dict[int | str, bytes] = {}
         self._admitted: dict[bytes, int] = {}
         if secure:
-            peers: list[int | str] = [*addresses, *["coordinator"] * bool(config.coordinator)]
-            for peer in peers + ["control"] * (folder / "keys" / "control.pub").exists():
+            peers: list[int | str] = [*addresses, *(["coordinator"] if config.coordinator else [])]
+            for peer in peers + (["control"] if (folder / "keys" / "control.pub").exists() else []):
                 self._read_key(peer)
         self._down_since: dict[int, float] = {}
         self.inbox = Inbox(self._context, config.listen, limit, self._own, self._admitted, self._refused)

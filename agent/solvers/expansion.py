@@ -65,8 +65,8 @@ class Expander:
             shard, self._rest = compress(shard)
             self._rest *= math.sqrt(weight)
         self._A, self._y, m = shard.A, shard.y, len(shard.y)
-        self._weights = weight * shard.beside.get("weights", np.ones(m))
-        self._offset = shard.beside.get("offset", np.zeros(m))
+        self._weights = weight * shard.row_arrays.get("weights", np.ones(m))
+        self._offset = shard.row_arrays.get("offset", np.zeros(m))
         self._least = least_values(loss, shard.y) if type(loss) is Poisson else 0.0
         self._lengths = np.sqrt(column_sums(shard.A)[1])
         self._norms = b"", np.zeros(0)  # of the rows, under the sizes that `reach` was last given

@@ -30,8 +30,11 @@ def compress(shard: Shard) -> tuple[Shard, float]:
     """p rows with the same |Ax − y|² as a tall shard's, up to the square of the number returned. Weights and
     offsets are folded in.
     """
-    if shard.beside:
-        root, y = np.sqrt(shard.beside.get("weights", np.ones(len(shard.y)))), shard.y - shard.beside.get("offset", 0.0)
+    if shard.row_arrays:
+        root, y = (
+            np.sqrt(shard.row_arrays.get("weights", np.ones(len(shard.y)))),
+            shard.y - shard.row_arrays.get("offset", 0.0),
+        )
         shard = Shard(scale_rows(shard.A, root), root * y)
     m, p = shard.A.shape
     if m <= p or not (is_dense(shard.A) or p <= SPARSE_LIMIT):

@@ -26,7 +26,7 @@ from topologies import FAMILIES
 
 
 def order(given: Namespace) -> int:
-    wipe = ["--wipe"] * getattr(given, "wipe", False)
+    wipe = ["--wipe"] if getattr(given, "wipe", False) else []
     for line in control_socket.call(RunFolder.find(given.run), given.name, *given.agents, *wipe).split("\n"):
         print(printable(line))
     return Exit.OK
@@ -56,7 +56,7 @@ def status(given: Namespace) -> int:
     if isinstance(folder, SiteFolder):
         bound, awaited = found[proves(folder.spec)], ", ".join(map(str, found["awaited"][:12]))
         certified = "not yet" if bound is None else number(bound)
-        print(f"hop {found['hops']:,}  certified {certified}" + f"  waiting for agents {awaited}" * bool(awaited))
+        print(f"hop {found['hops']:,}  certified {certified}" + (f"  waiting for agents {awaited}" if awaited else ""))
     else:
         print(f"{progress_line(found, proves(folder.spec))}  {waiting_line(found)}".strip())
         print(f"coordinator: {f'process {pid}' if (pid := found['coordinator']['pid']) else shown('down')}")
@@ -124,7 +124,7 @@ def topologies(given: Namespace) -> int:
     for note in graph.graph["notes"]:
         print(printable(f"note: {note}"))
     for i in range(min(len(graph), 50)):
-        around = " ".join(map(str, sorted(graph[i])[:20])) + " ..." * (degrees[i] > 20)
+        around = " ".join(map(str, sorted(graph[i])[:20])) + (" ..." if degrees[i] > 20 else "")
         print(printable(f"{i:>4}{'' if names[i] == str(i) else ' ' + names[i]}: {around}"))
     if len(graph) > 50:
         print(f"     and {len(graph) - 50:,} more")

@@ -138,7 +138,7 @@ def _on_a_run(name: str) -> Parser:
     commands |= {"logs": inspection.logs, "report": inspection.report, "watch": inspection.watch}
     commands["predict"] = predicting.predict
     parser = Parser(name, commands.get(name, inspection.order), description=ABOUT[name])
-    site = ", or a site's" * (name in ("status", "logs", "report", "predict"))
+    site = ", or a site's" if name in ("status", "logs", "report", "predict") else ""
     parser.add_argument(
         "--run", type=Path, metavar="DIR", help=f"the run's folder{site} (default: the newest in runs/)"
     )

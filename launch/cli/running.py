@@ -58,7 +58,7 @@ def _drive(run: Run, given: Namespace, unasked: str = "") -> int:
         run.stopping = INTERRUPTED
 
     hangs_up = signal.getsignal(signal.SIGHUP) != signal.SIG_IGN  # nohup ignores it
-    for number in (signal.SIGINT, signal.SIGTERM, *[signal.SIGHUP] * hangs_up):
+    for number in (signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if hangs_up else [])):
         signal.signal(number, interrupt)
     display = Display(run.folder, sys.stderr if given.json else sys.stdout)
     display.heading()

@@ -66,7 +66,7 @@ def compare(given: Namespace) -> int:
 
 def _summary(study: "Study") -> Iterator[str]:
     for cell in (cell for cell in study.cells if cell.traces):
-        title = cell.plan.declared.title + f"; {cell.label}" * bool(cell.varied)
+        title = cell.plan.declared.title + (f"; {cell.label}" if cell.varied else "")
         when = f"at the end of each trial, or at hop {cell.hops:,}" if "tol" in cell.given else f"at hop {cell.hops:,}"
         yield f"{title}: mean error {when}"
         for curve, traces in cell.traces.items():

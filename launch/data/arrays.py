@@ -11,7 +11,7 @@ from scipy import sparse
 from agent.errors import InputError
 from agent.problem.levels import read_levels
 from agent.problem.recipe import Recipe
-from agent.problem.shard import BESIDE, Constraints, Shard, checked, matrix_in, read_arrays
+from agent.problem.shard import ROW_ARRAYS, Constraints, Shard, checked, matrix_in, read_arrays
 from launch.data.table import Table, unnamed
 from topologies.text.source import Source
 
@@ -31,7 +31,7 @@ def read_npz(source: Source, classifies: bool, needs_target: bool = True) -> Tab
     table = from_arrays(A, arrays["y"] if needs_target else np.zeros(A.shape[:1]), str(path), classifies)
     if (names := arrays.get("features")) is not None and names.dtype.kind == "U" and names.shape == (A.shape[1],):
         table.describe(features=names.tolist(), named=True)
-    for name in set(BESIDE) & set(arrays):
+    for name in set(ROW_ARRAYS) & set(arrays):
         setattr(table, name, values := _real(arrays[name], f"{path}: {name}"))
         if values.shape != table.y.shape:
             raise InputError(f"{path}: {name} must be one number for each row")

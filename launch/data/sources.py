@@ -112,7 +112,7 @@ def _named_errors() -> Iterator[None]:
     try:
         yield
     except Unreadable as error:
-        raise InputError(str(error) + ", or give --encoding" * isinstance(error, NotText)) from None
+        raise InputError(str(error) + (", or give --encoding" if isinstance(error, NotText) else "")) from None
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
 

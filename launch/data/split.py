@@ -60,7 +60,7 @@ def assign(sites: dict[str, Table], names: list[str], remarks: Remarks) -> tuple
     if names == [str(i) for i in range(len(names))] and not any(site.isdigit() for site in sites):
         return tables, [*sites, *names[len(sites) :]]
     shown = ", ".join(f"{site} to {i}" for i, site in enumerate(list(sites)[:3]))
-    in_order = f"so they go in order: {shown}{', ...' * (len(sites) > 3)}"
+    in_order = f"so they go in order: {shown}{', ...' if len(sites) > 3 else ''}"
     strangers = [site for site in sites if len(nodes.find(site)) != 1]
     if 0 < len(strangers) < len(sites) and not all(name.isdigit() for name in names):
         remarks.warn(f"no agent is named {listing(strangers)}, though others match their parts, {in_order}")

@@ -28,8 +28,8 @@ def descriptors_needed(neighbours: list[list[int]]) -> int:
 class Host:
     def __init__(self, run: Path, scratch: Path, spec: Spec, control: Keys | None, sparse: bool) -> None:
         name = spec.problem.objective
-        preload = ["scipy.sparse.linalg"] * sparse + ["cvxpy"] * bool(
-            name and issubclass(objective_class(name), CvxpyObjective)
+        preload = (["scipy.sparse.linalg"] if sparse else []) + (
+            ["cvxpy"] if name and issubclass(objective_class(name), CvxpyObjective) else []
         )
         self.supervisor, self._control, self._wire = Supervisor(run, scratch, preload), control, Wire(spec)
         self.addresses: dict[int, str] = {}

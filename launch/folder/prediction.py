@@ -187,7 +187,7 @@ def _places(needed: list[str], names: list[str], named: bool, source: str) -> li
     found = {name: exact.get(name) or loose.get(folded(name), []) for name in needed}
     if missing := [name for name, places in found.items() if not places]:
         raise InputError(
-            f"{source} lacks the column{'s' * (len(missing) > 1)} {listing(missing)}, which the model needs"
+            f"{source} lacks the column{'s' if len(missing) > 1 else ''} {listing(missing)}, which the model needs"
         )
     if twice := [name for name, places in found.items() if len(places) > 1]:
         raise InputError(f"{source} has {listing(twice)} more than once; keep one")

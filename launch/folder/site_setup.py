@@ -121,7 +121,7 @@ def _with_recipe(config: Config, table: Table, labels: dict[str, str] | None, re
     levels = sorted((folded(name), list(map(level_key, found))) for name, found in guessed.items())
     counts_from_zero = recipe.features[0] == "0"  # a LIBSVM file, whose features would be one place off another's
     digests = name_digests(recipe.features if recipe.named or counts_from_zero else [], labels)
-    digests |= {"guessed_levels": digest(repr(levels)) if levels else "", "beside": list(table.shard().beside)}
+    digests |= {"guessed_levels": digest(repr(levels)) if levels else "", "beside": list(table.shard().row_arrays)}
     problem = replace(problem, code="", **digests)
     return replace(config, spec=replace(config.spec, problem=problem, recipe=_compact(recipe)))
 

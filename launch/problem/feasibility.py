@@ -40,8 +40,8 @@ def _check_feasible(held: dict[int, Constraints], problem: Problem) -> None:
     rows = LinearConstraint(C, np.where(equal, d, -np.inf), d)
     if milp(np.zeros(problem.features), constraints=rows, bounds=box).status == 2:
         raise InputError(
-            f"the problem is infeasible: no x meets the constraints of agent{'s' * (len(held) > 1)} "
-            f"{', '.join(map(str, held))}{' and the bounds' * bool(problem.lower or problem.upper)}; relax one"
+            f"the problem is infeasible: no x meets the constraints of agent{'s' if len(held) > 1 else ''} "
+            f"{', '.join(map(str, held))}{' and the bounds' if problem.lower or problem.upper else ''}; relax one"
         )
 
 

@@ -194,7 +194,7 @@ def _declare_objective(
 def _penalties(objective: ObjectiveSettings) -> str:
     spans = (sorted({np.min(weights), np.max(weights)}) for weights in (objective.l1, objective.l2))
     l1, l2 = (" to ".join(f"{end:g}" for end in span) for span in spans)
-    return f"l1 = {l1}, l2 = {l2}" + f", {objective.penalty}" * bool(objective.penalty)
+    return f"l1 = {l1}, l2 = {l2}" + (f", {objective.penalty}" if objective.penalty else "")
 
 
 def _with_parameter(solving: MethodSettings, problem: Problem, shards: list[Shard]) -> MethodSettings:

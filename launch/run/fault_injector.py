@@ -109,7 +109,8 @@ class FaultInjector:
         else:
             self._engine.signal(agent, order.action)
         done = {"kill": "killed", "restart": "restarted", "pause": "paused", "unpause": "unpaused"}[order.action]
-        text = f"{done} {self._folder.label(agent)}{', holding the token' * holds}{', wiped' * order.wipe}"
+        text = f"{done} {self._folder.label(agent)}" + (", holding the token" if holds else "")
+        text += ", wiped" if order.wipe else ""
         self._record(order.action, agent, text)
         self.refresh()
         return text

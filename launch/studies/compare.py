@@ -65,7 +65,7 @@ class Study:
         said = [remark for remark in said if "under --method" not in remark.text and "newton lets" not in remark.text]
         used = {RIVALS[c].parameter if c in RIVALS else load_method(method_of(c)).parameter for c in self.curves}
         idle: list[str] = [name for name in ("step", "beta") if name in self.cells[0].given and name not in used]
-        idle += ["transitions"] * (self.cells[0].walk == "transitions" and all(c in RIVALS for c in self.curves))
+        idle += ["transitions"] if self.cells[0].walk == "transitions" and all(c in RIVALS for c in self.curves) else []
         return [*dict.fromkeys(said), *(Remark(f"{flag(name)} has no effect on these methods") for name in idle)]
 
     @property
@@ -75,7 +75,7 @@ class Study:
         for cell in self.cells:
             for curve, traces in cell.traces.items():
                 if found := [trace.fault for trace in traces.values() if trace.fault]:
-                    where = f", at {cell.label}" * bool(cell.varied)
+                    where = f", at {cell.label}" if cell.varied else ""
                     said.append(f"{curve}{where}, in {len(found)} of {len(traces)} trials: {found[0]}")
         return said
 

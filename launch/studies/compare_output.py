@@ -44,7 +44,7 @@ def _mean_rows(study: Study) -> Table:
     """These columns tell cells apart only by their rows, so any other varied setting joins the method's name."""
     yield ["rows", "method", "hop", "mean_relative_error"]
     for cell in study.cells:
-        where = f" ({cell.label})" * bool(cell.varied.keys() - {"rows"})
+        where = f" ({cell.label})" if cell.varied.keys() - {"rows"} else ""
         for curve, traces in cell.traces.items():
             means = np.mean([trace.padded(cell.hops) for trace in traces.values()], axis=0)
             yield from ([cell.rows, curve + where, hop, f"{mean:.6e}"] for hop, mean in enumerate(means, 1))

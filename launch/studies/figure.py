@@ -70,7 +70,7 @@ def _draw(study: Study, means: bool) -> Figure:
     for axes in panels[::columns]:
         axes.set_ylabel("‖x − x*‖ / ‖x*‖")
     for axes in panels[len(cells) - columns : len(cells)]:
-        axes.set_xlabel(LABELS[study.axis] + ", or a rival's iterations" * (gossips and study.axis == "hops"))
+        axes.set_xlabel(LABELS[study.axis] + (", or a rival's iterations" if gossips and study.axis == "hops" else ""))
     above.suptitle(textwrap.fill(_title(study), int(11 * width)), fontsize=11, parse_math=False)
     above.legend(lines.values(), lines.keys(), loc="outside lower center", ncols=int(width / 1.6), frameon=False)
     below.text(
@@ -103,8 +103,8 @@ def _title(study: Study) -> str:
     settings, titles = first.plan.settings.flat(), {cell.plan.declared.title for cell in study.cells}
     problem = first.plan.declared.title if len(titles) == 1 else _common(titles)
     network = str(settings["topology"] or f"{len(first.plan.graph)} agents").rpartition("/")[2]
-    facts = [f"on {network}"] * ("topology" not in first.varied) + [f"--walk {first.walk}"] * bool(
-        first.walk and "walk" not in first.varied
+    facts = ([f"on {network}"] if "topology" not in first.varied else []) + (
+        [f"--walk {first.walk}"] if first.walk and "walk" not in first.varied else []
     )
     facts += [f"{flag(name)} {settings[name]}" for name in OF_LINKS if settings[name] and name not in first.varied]
     return ", ".join([f"Relative error against {LABELS[study.axis]}: {problem}", *facts])

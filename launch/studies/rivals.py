@@ -79,4 +79,4 @@ def pay(trial: Trial, errors: Vector) -> Trace:
         sends = rng.geometric(1 - links.loss, len(senders))
         np.maximum.at(ready, receivers, ready[senders] + (2 * sends - 1) * delays)
         messages += int(sends.sum())
-    return Trace.of(np.array(points), trial.goal, "it diverged" * bool(errors[-1] == math.inf))
+    return Trace.of(np.array(points), trial.goal, "it diverged" if errors[-1] == math.inf else "")

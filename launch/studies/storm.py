@@ -185,5 +185,5 @@ def weather(seed: int, waves: bool = False) -> tuple[int, int, int, str]:
     try:
         storm.play()
     except Violation as violation:
-        wrong = f"{violation}; replay it with: storm --replay {seed}" + " --walk wave" * waves
+        wrong = f"{violation}; replay it with: storm --replay {seed}" + (" --walk wave" if waves else "")
     return storm.visits, storm.certificates, storm.faults, wrong

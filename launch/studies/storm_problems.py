@@ -64,7 +64,7 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
     loss, numbers = load_loss(name), np.random.default_rng(settings.solving.seed)
     rows, p = rng.randint(1, 3) + loss.classifies, rng.randint(2, 6)
     plain = newton and not loss.classifies and more.random() < 0.6  # no penalty, so each agent's rows must settle x
-    rows, beside = rows + plain * (p + 2), np.random.default_rng(more.getrandbits(32))
+    rows, extras = rows + plain * (p + 2), np.random.default_rng(more.getrandbits(32))
     weighted, shifted = more.random() < 0.15, more.random() < 0.15
     truth, sizes, tables = numbers.uniform(-1, 1, p), np.ones(p), []
     if settings.solving.method == "accelerated" and rng.random() < 0.2:
@@ -75,8 +75,8 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
             y = np.where(y > min(y.max() - 1e-9, max(y.min(), 0)), 1.0, -1.0)
         y = np.ceil(np.exp(y)) if name == "poisson" else y
         tables.append(table := Table("the storm", A * sizes, y, unnamed(p)))
-        table.weights = beside.uniform(0.5, 2, rows) if weighted else None
-        table.offset = beside.normal(0, 0.3, rows) if shifted else None
+        table.weights = extras.uniform(0.5, 2, rows) if weighted else None
+        table.offset = extras.normal(0, 0.3, rows) if shifted else None
     if rng.random() < 0.04 and not newton:
         points = [objective_table({"point": truth + numbers.normal(size=p)}, p, "the storm") for _ in range(agents)]
         return build(settings.changed(objective=f"{__name__}:Distance", features=p, tol=1e-4), points)
@@ -119,7 +119,7 @@ def draw_chances(neighbours: list[list[int]], rng: random.Random) -> list[Row]:
 def with_survey(spec: Spec, shards: list[Shard], standardize: bool) -> tuple[Spec, list[Shard], list[Shard]]:
     """As in a deployment: (the spec, the shards that agents start with, and those that they should come to fit)."""
     p, free = spec.problem.coefficients, spec.problem.constant == "free"
-    problem = replace(spec.problem, prepare=["standardize"] * standardize + ["intercept"] * free)
+    problem = replace(spec.problem, prepare=(["standardize"] if standardize else []) + (["intercept"] if free else []))
     if not problem.prepare or problem.constraints:
         return spec, shards, shards
     raw = [replace(shard, A=shard.A[:, :p] + 3) for shard in shards]

@@ -16,7 +16,7 @@ def wave_advice(spec: Spec, neighbours: list[list[int]]) -> str:
     across = max(2, nx.approximation.diameter(nx.Graph(dict(enumerate(neighbours))), seed=0))
     if spec.agents < GAIN * across:
         return ""
-    fix = "--method accelerated " * (spec.method == "stochalm") + "--walk wave"
+    fix = ("--method accelerated " if spec.method == "stochalm" else "") + "--walk wave"
     return (
         f"one token crosses {spec.agents:,} links or more in a round, and a wave about {across}; "
         f"where links take time, {fix} is much faster"

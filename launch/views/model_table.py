@@ -23,9 +23,9 @@ def estimates(result: dict[str, Any], most: int, in_order_up_to: int) -> list[Es
     names, errors = result["features"], result["standard_errors"]
     x, reach = np.array(result["x"][: len(names)]), _quantile(result) if errors else 0.0
     order = range(len(names)) if len(names) <= in_order_up_to else np.argsort(-np.abs(x), kind="stable")[:most].tolist()
-    found: list[Any] = [(INTERCEPT, result["intercept"], None, result["intercept_standard_error"])] * result[
-        "has_intercept"
-    ]
+    found: list[Any] = (
+        [(INTERCEPT, result["intercept"], None, result["intercept_standard_error"])] if result["has_intercept"] else []
+    )
     found += [(names[i], result["coefficients"][i], float(x[i]), errors[i] if errors else None) for i in order]
     return [
         Estimate(
@@ -49,8 +49,8 @@ def _quantile(result: dict[str, Any]) -> float:
 def as_cells(result: dict[str, Any], rows: list[Estimate]) -> list[list[str]]:
     """With a heading."""
     ratio, errors = RATIOS.get(result["loss"]), bool(result["standard_errors"])
-    heading = ["feature", "coefficient", *["standard error", "95% interval"] * errors]
-    heading += [ratio, *["95% interval"] * errors] if ratio else []
+    heading = ["feature", "coefficient", *(["standard error", "95% interval"] if errors else [])]
+    heading += [ratio, *(["95% interval"] if errors else [])] if ratio else []
     lines = [heading]
     for row in rows:
         line = [row.name, f"{row.value + 0.0:.6g}"]
@@ -59,7 +59,7 @@ def as_cells(result: dict[str, Any], rows: list[Estimate]) -> list[list[str]]:
         if ratio:
             with np.errstate(over="ignore"):
                 value, low, high = np.exp([row.value, row.low or 0.0, row.high or 0.0])
-            line += [f"{value:.4g}", *[f"{low:.4g} to {high:.4g}"] * errors]
+            line += [f"{value:.4g}", *([f"{low:.4g} to {high:.4g}"] if errors else [])]
         lines.append(line)
     return lines
 
@@ -70,7 +70,7 @@ def about(result: dict[str, Any]) -> list[str]:
     facts += [f"deviance {result['deviance']:.6g}"] if result["deviance"] is not None else []
     if zeros := len(result["features"]) - np.count_nonzero(result["coefficients"]):
         facts.append(f"{zeros:,} of {len(result['features']):,} features have a coefficient of 0")
-    said = [*(f"warning: {text}" for text in result.get("warnings", ())), *[", ".join(facts)] * bool(facts)]
+    said = [*(f"warning: {text}" for text in result.get("warnings", ())), *([", ".join(facts)] if facts else [])]
     if result.get("target"):
         said.append(f'the target is "{result["target"]}"')
     if labels := result.get("labels"):
@@ -92,4 +92,4 @@ def as_text(result: dict[str, Any], most: int = 12, in_order_up_to: int = 25) ->
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]) for line in cells]
     more = len(result["features"]) - sum(row.x is not None for row in rows)
-    return [*lines, *[f"those are the largest; coefficients.csv has {more:,} more"] * bool(more), *about(result)]
+    return [*lines, *([f"those are the largest; coefficients.csv has {more:,} more"] if more else []), *about(result)]

@@ -159,5 +159,5 @@ def _command(folder: RunFolder) -> str:
 def _solution(result: dict[str, Any]) -> dict[str, Any]:
     rows = model_table.estimates(result, MOST_FEATURES, in_order_up_to=50)
     heading, *cells = model_table.as_cells(result, rows)
-    about = ["the largest come first"] * (len(result["features"]) > 50) + model_table.about(result)
+    about = (["the largest come first"] if len(result["features"]) > 50 else []) + model_table.about(result)
     return {"heading": heading, "cells": cells, "rows": [row[1:] for row in rows], "about": about}

@@ -40,13 +40,13 @@ def waiting_line(status: dict[str, Any]) -> str:
     if not (awaited := status["awaited"]):
         return ""
     absent = [status["agents"][i] for i in awaited if status["agents"][i]["state"] != "up"]
-    who = ", ".join(map(str, awaited[:6])) + f" and {len(awaited) - 6} more" * (len(awaited) > 6)
+    who = ", ".join(map(str, awaited[:6])) + (f" and {len(awaited) - 6} more" if len(awaited) > 6 else "")
     if absent:
         first = absent[0]["id"]
         advice = f"try: {'unpause' if absent[0]['state'] == 'paused' else 'restart'} {first}, or remove {first}"
     else:
         advice = "try: heal {} {}".format(*status["cuts"][0]) if status["cuts"] else "the token has yet to get there"
-    return f"waiting for agent{'s' * (len(awaited) > 1)} {who} ({advice})"
+    return f"waiting for agent{'s' if len(awaited) > 1 else ''} {who} ({advice})"
 
 
 class Display:
@@ -98,7 +98,8 @@ class Display:
                     self._reissues = count = self._reissues + 1
                     if count <= 8 or not count & count - 1:
                         self.say(
-                            f"{self._folder.label(event['agent'])} {event['text']}" + f" ({count} so far)" * (count > 8)
+                            f"{self._folder.label(event['agent'])} {event['text']}"
+                            + (f" ({count} so far)" if count > 8 else "")
                         )
 
     def _warn_of_stall(self, status: dict[str, Any], now: float) -> None:
@@ -111,8 +112,10 @@ class Display:
             hops = status["hops"] - self._best_hop
             if hops > STALL_ROUNDS * len(status["agents"]) and (own or settings.method != "stochalm"):
                 self._best = 0.0
-                fixes = ["--standardize"] * bool(own and not scaled)
-                fixes += ["--method accelerated"] * (settings.method == "stochalm") + ["a larger --l2 or --tol"]
+                fixes = ["--standardize"] if own and not scaled else []
+                fixes += (["--method accelerated"] if settings.method == "stochalm" else []) + [
+                    "a larger --l2 or --tol"
+                ]
                 self.say(f"warning  the certificate has not halved in {hops:,} hops; try {', or '.join(fixes)}")
 
     def summary(self, result: dict[str, Any], unasked: str = "") -> None:
@@ -122,14 +125,16 @@ class Display:
         judged = result["status"] != "stopped" or not load_method(self._folder.spec.method).proof
         if self._folder.settings.table.data and judged:
             shrinks = f"the default penalty ({unasked}) shrinks the coefficients; --l1 0 --l2 0 fits without one"
-            for line in ("", *as_text(result), *[shrinks] * bool(unasked and result["loss"]), ""):
+            for line in ("", *as_text(result), *([shrinks] if unasked and result["loss"] else []), ""):
                 self.say(f"  {line}".rstrip())
         if left_out := result["left_out"]:
-            names = ", ".join(map(self._folder.label, left_out[:10])) + ", ..." * (len(left_out) > 10)
+            names = ", ".join(map(self._folder.label, left_out[:10])) + (", ..." if len(left_out) > 10 else "")
             self.say(f"  left out         {names}")
         certified = "none" if result[self._proves] is None else number(result[self._proves])
-        proven = " (of the objective; x need not be unique)" * (result["certified_gap"] is not None)
-        self.say(f"  {self._proves.replace('_', ' '):<17}{certified}{' (absolute)' * result['absolute']}{proven}")
+        proven = " (of the objective; x need not be unique)" if result["certified_gap"] is not None else ""
+        self.say(
+            f"  {self._proves.replace('_', ' '):<17}{certified}{' (absolute)' if result['absolute'] else ''}{proven}"
+        )
         self.say(f"  true error       {number(result['relative_error'])}")
         if result["violation"]:
             self.say(f"  violation        {number(result['violation'])}")
@@ -145,7 +150,7 @@ class Display:
         self.say(f"  result           {self._folder.shown / 'result.json' if written else result['x']}")
 
     def say(self, text: str) -> None:
-        self._write("\r\x1b[J" * self._drawn + printable(text) + "\n")
+        self._write(("\r\x1b[J" if self._drawn else "") + printable(text) + "\n")
         self._drawn = False
 
     def _write(self, text: str) -> None:

@@ -60,7 +60,9 @@ class Text:
         return lines
 
     def notes(self, fix: str) -> list[str]:
-        return [f"{Path(self.source.name).name} is not UTF-8, and was read as Windows-1252; {fix}"] * self.guessed
+        return (
+            [f"{Path(self.source.name).name} is not UTF-8, and was read as Windows-1252; {fix}"] if self.guessed else []
+        )
 
 
 def as_text(source: Source, encoding: str | None = None) -> Text:

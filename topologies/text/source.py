@@ -79,7 +79,9 @@ def _with_start(source: Source) -> Source:
 def _check_size(name: str, size: int, packed: int, most: int) -> None:
     if size > most:
         limit = f"{most // 10**9} GB" if most >= 10**9 else f"{most // 10**6} MB"
-        raise Unreadable(f"{name} is over the limit of {limit}{' when unpacked' * (size > packed)}; use a smaller file")
+        raise Unreadable(
+            f"{name} is over the limit of {limit}{' when unpacked' if size > packed else ''}; use a smaller file"
+        )
     if size > max(FREELY_UNPACKED_BYTES, MOST_GROWTH * packed):
         raise Unreadable(f"{name} unpacks to over {MOST_GROWTH} times its size, which is the limit; unpack it first")
 

@@ -27,7 +27,7 @@ class Complaints:
         shown = f'"{name[:40]}"' if name else column + 1
         self.lines.append(f"{choice.sheet.source}, column {shown} {why}")
         self.to_drop.append((choice, column))
-        self.could_be_categories += [(choice, column)] * forcible
+        self.could_be_categories += [(choice, column)] if forcible else []
 
     def of_gap(self, choice: Choice, row: int, column: int, is_mark: bool) -> None:
         wanted = "marks a missing value" if is_mark else "is not a number"
@@ -35,7 +35,9 @@ class Complaints:
         self.lines.append(choice.sheet.what_is_wrong(row, column, wanted) if listed else "")
         fitted = "target" in choice.roles and column not in choice.roles.values()
         if fitted and not is_mark and choice.sheet.has(column, Kind.WORD, Kind.TOTAL)[row]:
-            self.could_be_categories += [(choice, column)] * (len(np.unique(choice.numbers(column)[:10_000])) <= 20)
+            self.could_be_categories += (
+                [(choice, column)] if len(np.unique(choice.numbers(column)[:10_000])) <= 20 else []
+            )
         self.has_gaps = True
 
     def _cautions(self) -> list[str]:
@@ -47,7 +49,7 @@ class Complaints:
         if not self.lines:
             return
         fixes = [f"{with_more('drop', self.to_drop, self.settings)} to leave that out"] if self.to_drop else []
-        fixes += ["--drop-missing to skip such rows"] * self.has_gaps
+        fixes += ["--drop-missing to skip such rows"] if self.has_gaps else []
         advice = f"use {' and '.join(fixes)}"
         if cautions := self._cautions():
             advice = f"{'; '.join(cautions)}; if you can do without them, {advice}"
@@ -55,6 +57,6 @@ class Complaints:
             advice += f"; for a category, use {with_more('categorical', self.could_be_categories, self.settings)}"
         if len(self.lines) == 1:
             raise InputError(f"{self.lines[0]}; {advice}")
-        more = [f"and {len(self.lines) - MOST_LISTED:,} more"] * (len(self.lines) > MOST_LISTED)
+        more = [f"and {len(self.lines) - MOST_LISTED:,} more"] if len(self.lines) > MOST_LISTED else []
         listed = (f"  {line}" for line in (*self.lines[:MOST_LISTED], *more))
         raise Several(f"{len(self.lines):,} columns cannot be used as they are:", *listed, advice)

@@ -32,7 +32,7 @@ def data_rows(sheet: Sheet, remarks: Remarks, surely: np.ndarray) -> np.ndarray:
     _check_foot(sheet, labelled, keep, remarks)
     if not keep.all():
         places = ", ".join(sheet.place(row) for row in np.flatnonzero(~keep)[:15].tolist())
-        remarks.note(f"{name}: left out as totals of other rows: {places}{', ...' * int((~keep).sum() > 15)}")
+        remarks.note(f"{name}: left out as totals of other rows: {places}{', ...' if int((~keep).sum() > 15) else ''}")
     elif len(sheet) > 4 and _sums_up(sheet.values[last], *_sums(sheet.values[:last], True), labelled=False):
         remarks.warn(f"{name}, {sheet.place(last)} is the sum or mean of the rows above; if it is no data, delete it")
     return keep

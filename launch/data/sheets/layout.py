@@ -73,7 +73,7 @@ def find_layout(
             raise TooManyCells(source, line, len(cells), len(names))
     title = [row.line for row in rows if row.line <= skip - bool(header) and not row.cells[0].startswith("sep=")]
     lines = " to ".join(map(str, sorted({*title[:1], *title[-1:]})))
-    notes = [f"{Path(source).name}: line{'s' * (len(title) > 1)} {lines}, above the table, taken as a title"]
+    notes = [f"{Path(source).name}: line{'s' if len(title) > 1 else ''} {lines}, above the table, taken as a title"]
     marks = marks or _marks(body, names, delimiter, settings, source)
     padded = {i for row in body for i, cell in enumerate(row.cells) if cell[:1] == "0" and PADDED.fullmatch(cell)}
     return Layout(delimiter, marks, skip, names, bool(header), notes if title else [], padded)
