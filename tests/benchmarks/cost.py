@@ -13,7 +13,7 @@ def run(scratch):
         world = Recording(spec={"snapshot_every": 0}, method="accelerated", topology=topology, latency=delay)
         outcome = world.solve()
         hops = ROUNDS * n * (1 if n <= LAST_VISITS_LIMIT else 2)
-        size = 48 * 120 + 300 + (4 * n if n <= LAST_VISITS_LIMIT else n / 4)
+        size = 28 * 120 + 400 + (4 * n if n <= LAST_VISITS_LIMIT else n / 4)
         sent = sum(agent.counters.bytes for agent in world.agents.values())
         case = f"{topology}, {1000 * delay:.0f} ms"
         yield Row(
