@@ -10,9 +10,7 @@ __all__ = ["Here", "Walk"]
 Row: TypeAlias = dict[int, float]
 
 
-class Here(NamedTuple):
-    """All that the holder knows. Read it, and do not change it."""
-
+class _HereFields(NamedTuple):
     agent: int
     degree: int  # counting the links that are down
     neighbours: dict[int, int]  # each one that is up, with its degree; never empty
@@ -20,10 +18,19 @@ class Here(NamedTuple):
     last_visits: Sequence[int]  # by agent, the hop of its last visit or 0; empty unless the walk `remembers`
 
 
+class Here(_HereFields):
+    """All that the holder knows. Read it, and do not change it."""
+
+    # By agent, its number of visits, this one included; empty unless the walk `counts`. It is no field of the tuple,
+    # so that code which unpacks the five above still can.
+    visits: Sequence[int] = ()
+
+
 class Walk(ABC):
-    """Each agent builds one, with no arguments."""
+    """Each agent builds one, with no arguments. Keep any state on `self`, and none on the class."""
 
     remembers = False  # whether the token is to carry `Here.last_visits`, at 4 bytes an agent
+    counts = False  # likewise for `Here.visits`
 
     @abstractmethod
     def row(self, here: Here) -> Row:

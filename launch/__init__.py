@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from launch.api import Cluster, compare, solve
+    from launch.api import Cluster, compare, load, solve
     from launch.folder.result import Result
 
-__all__ = ["Cluster", "Result", "compare", "solve"]
+__all__ = ["Cluster", "Result", "compare", "load", "solve"]
 
 
 def __getattr__(name: str) -> Any:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Future
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from agent.errors import InputError
 from launch.engines.dask_client import Reach, address_of
@@ -21,6 +21,9 @@ from launch.run import control_socket
 from launch.run.lifecycle import Run
 from launch.run.status import read_status
 from launch.views.terminal import Display
+
+if TYPE_CHECKING:
+    from launch.folder.stored import StoredResult
 
 
 def solve(shards: Shards | None = None, **options: Any) -> Result:
@@ -46,6 +49,18 @@ def solve(shards: Shards | None = None, **options: Any) -> Result:
     """
     with Cluster(shards, **options) as cluster:
         return cluster.wait()
+
+
+def load(folder: str | os.PathLike[str]) -> "StoredResult":
+    """The `Result` of a stored run or site, with `trace` and `events` as data frames, and the agents' `states`.
+
+    Like `resume`, it imports any class of your own that the run names.
+    """
+    from launch.folder.stored import load_result
+
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"load needs the path of a run's folder, not {folder!r:.80}")
+    return load_result(Path(folder))
 
 
 class Comparison(NamedTuple):
@@ -154,7 +169,10 @@ class Cluster:
 
     def wait(self, timeout: float | None = None) -> Result:
         """Raises TimeoutError if the run is still going after `timeout` seconds; it then goes on."""
-        return Result.from_table(self._ended.result(timeout), None if self._scratch else self.folder)
+        table = self._ended.result(timeout)
+        for warning in self._run.folder.shared_state_warnings():
+            warnings.warn(warning, stacklevel=2)
+        return Result.from_table(table, None if self._scratch else self.folder)
 
     def status(self) -> dict[str, Any]:
         """As `status --json` prints it."""

@@ -3,6 +3,7 @@
 A new setting is one line here, or in agent/problem/settings.py if the agents need it, and the code that uses it.
 """
 
+import contextlib
 import math
 import os
 from dataclasses import dataclass, field, replace
@@ -18,6 +19,7 @@ from launch.names import nearest
 from topologies import FORMS
 
 FORMAT = 4  # of a run's folder
+MOST_ALPHA = 1e6
 NETWORK, GENERATED, DATA, READING = "network", "the paper's problem", "your own data", "reading a table"
 READERS = ("compare", "site", "predict")  # the commands that read one
 MODELLERS = ("compare", "deploy", "site")  # those that say what its columns mean
@@ -73,8 +75,9 @@ class TableSettings:
         commands=MODELLERS)
     offset: str | None = option(None, DATA, "label", "added to each row's prediction, such as a log of exposure",
         "COLUMN", commands=MODELLERS)
-    split: str = option("even", DATA, "text", "how one file's rows are dealt; sorted is by the target",
-        choices=("even", "random", "sorted"), commands=("compare",))
+    split: str = option("even", DATA, "text",
+        "how one file's rows are dealt; the last two give each agent its own mix of targets",
+        "even|random|sorted|dirichlet:ALPHA", commands=("compare",))
     split_by: str | None = option(None, DATA, "label", "one agent for each value of this column", "COLUMN",
         commands=("compare",))
 
@@ -183,7 +186,22 @@ def make_settings(given: dict[str, Any], where: str = "") -> Settings:
     values = _checked_values(given, where)
     if "objective" in values and "features" not in values:
         raise InputError(f"{where}--objective needs --features, the length of x")
+    dirichlet_alpha(values.get("split", "even"), where)
     return Settings().changed(**values)
+
+
+def dirichlet_alpha(split: str, where: str = "") -> float | None:
+    """None for the other splits."""
+    if split in ("even", "random", "sorted"):
+        return None
+    name, _, number = split.partition(":")
+    with contextlib.suppress(ValueError):
+        if name == "dirichlet" and 0 < float(number) <= MOST_ALPHA:
+            return float(number)
+    raise InputError(
+        f'{where}--split cannot be "{split[:80]}"; use even, random, sorted, or dirichlet:ALPHA with ALPHA above 0 '
+        f"and up to {MOST_ALPHA:g}"
+    )
 
 
 def read_settings(path: Path) -> dict[str, Any]:

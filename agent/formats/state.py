@@ -19,12 +19,22 @@ import msgpack
 import numpy as np
 
 from agent.formats import version1, version2, version3
-from agent.formats.fields import LARGEST_COUNT, need, read_count, read_flag, read_key, read_number, read_vector
+from agent.formats.fields import (
+    LARGEST_COUNT,
+    need,
+    read_count,
+    read_flag,
+    read_key,
+    read_number,
+    read_set,
+    read_vector,
+)
 from agent.formats.wire import BadMessage, Wire, unpack
 from agent.problem.agents import Agents
 from agent.problem.spec import Spec
 from agent.problem.survey import is_sound
 from agent.protocol import Memory
+from agent.protocol.memory import Proof
 from agent.protocol.messages import Done, Pass
 
 VERSION = 4
@@ -52,7 +62,7 @@ class Codec:
 
     def pack(self, memory: Memory, counters: Counters, data: int, sent: bytes | None = None) -> bytes:
         """`sent`, if given, is the message that holds `memory.token`."""
-        token, holding, sent_to, contributed, removed, weight, peers, variables, outcome, survey = memory
+        token, holding, sent_to, contributed, removed, weight, peers, variables, outcome, survey, own_x, best = memory
         if sent is None and token:
             sent = self._wire.encode(0, Pass(0, token))
         tally = counters.visits, counters.solve_s, counters.messages, counters.bytes, counters.dropped
@@ -74,6 +84,8 @@ class Codec:
                 ended,
                 survey,
                 token.x.tobytes() if token and self._wire.tokens.derives_x else None,
+                None if own_x is None else own_x.tobytes(),
+                best and (best.bound, best.candidate.tobytes(), best.removed.to_bytes(), best.violation),
             )
         )
 
@@ -100,7 +112,7 @@ class Codec:
         return memory, counters
 
     def _memory(self, *fields: Any) -> Memory:
-        sent, holding, sent_to, contributed, removed, weight, peers, arrays, ended, survey, x = fields
+        sent, holding, sent_to, contributed, removed, weight, peers, arrays, ended, survey, x, own_x, best = fields
         need(is_sound(survey, self._spec.problem))
         passed, done = (None if part is None else self._wire.decode(part)[1] for part in (sent, ended))
         if x is not None and isinstance(passed, Pass):  # so that a reader needs no method to work it out
@@ -119,7 +131,13 @@ class Codec:
             variables=variables,
             outcome=done.outcome if isinstance(done, Done) else None,
             survey=survey,
+            own_x=None if own_x is None else read_vector(self._spec.features, own_x),
+            best_proof=None if best is None else self._proof(*best),
         )
+
+    def _proof(self, bound: Any, candidate: Any, removed: Any, violation: Any) -> Proof:
+        x = read_vector(self._spec.features, candidate)
+        return Proof(read_number(bound), x, read_set(removed), read_number(violation))
 
 
 def read_slot(raw: bytes) -> tuple[int, bytes]:

@@ -35,7 +35,7 @@ from agent.problem import survey as surveys
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.plugins import is_own
 from agent.problem.spec import Spec
-from agent.protocol.route import last_visits_length
+from agent.protocol.route import history_length
 
 _HEADER = struct.Struct("<IIQQdd")  # as far as `Header.weight`. The method's notes follow it
 _ROUND = struct.Struct("<QIIQB3Q5d3d")  # as far as `Round.f0_terms`. x̂ and the opening ḡ follow it
@@ -50,7 +50,7 @@ class TokenCodec:
     def __init__(self, spec: Spec) -> None:
         kind, problem = load_method(spec.method), spec.problem
         self._problem, self._agents, self._features = problem, spec.agents, spec.features
-        self._row_bytes, self._last_visits = 8 * spec.features, last_visits_length(spec)
+        self._row_bytes, self._history = 8 * spec.features, history_length(spec)
         self._rows = [EXTRA + count for count in kind.extra_counts()]
         self._notes, self._measures = kind.Notes, bool(kind.proof)
         self._numbers = struct.Struct(f"{_HEADER.format}{len(fields(kind.Notes))}d")
@@ -61,7 +61,7 @@ class TokenCodec:
         self._last_survey = b""
         arrays = (self._rows[-1] + 2) * self._row_bytes + self.sums[RoundKind.PROVING].most_bytes
         arrays += 0 if problem.weight else surveys.packed_length(problem)
-        self.most_bytes = arrays + 4 * self._last_visits + spec.agents // 8 + OVERHEAD_BYTES  # with no fault
+        self.most_bytes = arrays + 4 * self._history + spec.agents // 8 + OVERHEAD_BYTES  # with no fault
 
     def flatten(self, token: Token) -> tuple[Any, ...]:
         h, round, left_out = token.header, token.round, self._left_out(token)
@@ -75,7 +75,7 @@ class TokenCodec:
         return (
             self._numbers.pack(*numbers),
             h.visited.to_bytes(),
-            h.last_visits.tobytes(),
+            h.history.tobytes(),
             None if _is_usual(h) else _unusual(h),
             self._last_round[1],
             self.sums[round.kind].flatten(token.sums),
@@ -107,10 +107,10 @@ class TokenCodec:
         return left_out if token.vectors.item(TOTAL, 0) or token.vectors[TOTAL].any() else left_out | NO_TOTAL
 
     def read(self, flat: list[Any], is_part: bool = False) -> Token:
-        numbers, visited, last_visits, unusual, round_bytes, sums, left_out, vectors = flat
+        numbers, visited, history, unusual, round_bytes, sums, left_out, vectors = flat
         values = self._numbers.unpack(numbers)
         generation, issuer, hop, lossy_until, started_s, weight = values[:6]
-        bits, visits = int.from_bytes(b"" + visited), array("I", b"" + last_visits)
+        bits, visits = int.from_bytes(b"" + visited), array("I", b"" + history)
         header = Header(generation, issuer, hop, lossy_until, started_s, weight, Agents(bits), visits)
         if unusual is not None:
             self._read_unusual(header, *unusual)
@@ -128,7 +128,7 @@ class TokenCodec:
             and generation < _LARGEST_GENERATION
             and hop | lossy_until < LARGEST_COUNT
             and not bits >> self._agents
-            and len(visits) == self._last_visits
+            and len(visits) == self._history
             and len(entries) // self._features in self._rows
             and (has_x or self.derives_x or is_part)
             and (header.survey or not (weight and self._problem.prepare))

@@ -58,7 +58,8 @@ def upgrade(fields: list[Any], spec: Spec, wire: Wire) -> list[Any]:
     _, tally, data, sent, *kept, ended, moments = fields
     token = _token(sent, spec, wire) if sent else None
     sent, x = (wire.encode(0, Pass(0, token)), token.x.tobytes()) if token else (None, None)
-    return [VERSION, tally, data, sent, *kept, ended and _outcome(ended, spec), _survey(moments, spec), x]
+    ended, own_x, best_proof = ended and _outcome(ended, spec), None, None
+    return [VERSION, tally, data, sent, *kept, ended, _survey(moments, spec), x, own_x, best_proof]
 
 
 def _survey(moments: bytes, spec: Spec) -> bytes:
@@ -68,7 +69,7 @@ def _survey(moments: bytes, spec: Spec) -> bytes:
 
 def _token(data: bytes, spec: Spec, wire: Wire) -> Token:
     """Its open round is dropped for a new one. That changes no share, and no iterate."""
-    _, tag, _, _, _, whole, real, sets, last_visits, _, moments, entries = unpack(data)
+    _, tag, _, _, _, whole, real, sets, history, _, moments, entries = unpack(data)
     if tag != wire.tag:
         raise BadMessage("from another run, or from other settings")
     counts = dict(zip(COUNTS, struct.unpack(f"<{len(COUNTS)}Q", whole), strict=True))
@@ -83,7 +84,7 @@ def _token(data: bytes, spec: Spec, wire: Wire) -> Token:
         started_s=numbers["started_s"],
         weight=numbers["weight"],
         visited=removed,
-        last_visits=array("I", b"" + last_visits),
+        history=array("I", b"" + history),
         removed=removed,
         patrol=Patrol(counts["patrol"], counts["rested"], reached, awaited, lost, numbers["waited_s"]),
         waves=WavePlan(Stage(counts["stage"]), counts["heading"], numbers["spread"]),

@@ -1,6 +1,9 @@
 """Methods that visit: each holder updates the token and its own variables. The paper's is one, and so is a user's."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +13,12 @@ from agent.methods.interface import TokenMethod
 from agent.methods.sums import RoundKind, array, each_feature
 from agent.methods.token import Record, Round, Token
 from agent.penalties import Penalty
+from agent.problem.plugins import is_own
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.solvers import local_of
 from agent.solvers.base import Local
+from agent.solvers.batches import Batches
 
 
 @dataclass(slots=True)
@@ -21,10 +26,21 @@ class ShareSums(sums.Sums):
     shares: Vector = array(RoundKind.PROVING, each_feature)  # S: the agents' shares as the round opened
 
 
+class _Overridable:
+    """As `property`, but a user's class may set an attribute of the same name."""
+
+    def __init__(self, read: Callable[[Any], Any]) -> None:
+        self._read, self.__doc__ = read, read.__doc__
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        return self if instance is None else self._read(instance)
+
+
 class Method(TokenMethod):
     """Write `visit`. `token.total` must stay the sum of all agents' `share`, and rounds repair it so."""
 
     Sums = ShareSums
+    _drawing: "tuple[int, np.random.Generator] | None" = None  # the hop, and its generator
 
     def __init__(self, spec: Spec, local: Local) -> None:
         super().__init__(spec, local)
@@ -32,8 +48,25 @@ class Method(TokenMethod):
         self.share = np.zeros(spec.features)
         vars(self).update({name: np.zeros(spec.features) for name in self.keeps})
 
-    def gradient(self, x: Vector) -> Vector:
-        """A subgradient of this agent's f_i at x."""
+    @cached_property
+    def rows(self) -> int:
+        """How many this agent has."""
+        return self.local.rows
+
+    @_Overridable
+    def rng(self) -> "np.random.Generator":
+        """It follows from the seed and the hop, so it is the same on every engine, and a restart loses nothing."""
+        return self._generator()
+
+    def _generator(self) -> "np.random.Generator":
+        if not self._drawing or self._drawing[0] != self.visit_hop:
+            self._drawing = self.visit_hop, np.random.default_rng([self.spec.seed, self.visit_hop])
+        return self._drawing[1]
+
+    def gradient(self, x: Vector, batch: int | None = None) -> Vector:
+        """A subgradient of this agent's f_i at x; or an unbiased estimate of one, from a `batch` of its rows."""
+        if batch is not None and self.local.batches:
+            return self.local.batches.gradient(x, batch, self._generator(), f'the method "{self.spec.method}"')
         self.local.linearise(x)
         return self.local.d
 
@@ -43,7 +76,9 @@ class Method(TokenMethod):
 
     @classmethod
     def local_of(cls, shard: Shard, spec: Spec, weight: float) -> Local:
-        return local_of(shard, spec.problem, weight, spec.solver)
+        local = local_of(shard, spec.problem, weight, spec.solver)
+        local.batches = Batches(shard, spec.problem, weight) if is_own(spec.method) else None
+        return local
 
     @classmethod
     def with_vectors(cls, round: Round, token: Token) -> Round:
@@ -66,6 +101,9 @@ class Method(TokenMethod):
 
     def restore(self, state: list[Vector]) -> None:
         vars(self).update(zip(("share", *self.keeps), state, strict=True))
+
+    def own_share(self, x: Vector) -> Vector:
+        return np.array(self.share, float)
 
     def check_restored(self) -> None:
         self.local.check_restored()

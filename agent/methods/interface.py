@@ -73,6 +73,7 @@ class TokenMethod(ABC):
 
     def __init__(self, spec: Spec, local: Any) -> None:
         self.spec, self.agents, self.f0 = spec, spec.agents, spec.problem.f0()
+        self.visit_hop = 0  # of the visit that is being made
 
     def member_count(self, token: Token) -> int:
         return self.agents - len(token.header.removed)
@@ -154,6 +155,10 @@ class TokenMethod(ABC):
 
     def restore(self, state: list[Vector]) -> None:  # noqa: B027
         """The reverse of `state`."""
+
+    @abstractmethod
+    def own_share(self, x: Vector) -> Vector:
+        """The agent's g_i, for a user to look at. `x` is the agent's own last iterate."""
 
     def check_restored(self) -> None:  # noqa: B027
         """Raise `InputError` if the restored variables are not of this agent's function."""

@@ -142,6 +142,11 @@ class Newton(GatheringMethod):
         value, weight = max(0.0, sums.value - length * length / 2), token.header.weight  # at the new point
         return found._replace(deviance=2 * value / weight, root=sums.root / math.sqrt(weight))
 
+    def own_share(self, x: Vector) -> Vector:
+        """Agents keep none, so it is the gradient."""
+        found = self._expander.expand(x, guesses=False)
+        return found.gradient if found else np.full(len(x), np.nan)
+
     def _go_back(self, token: Token) -> Assessment:
         token.x = self.f0.project(token.extra[BASE] + (token.round.candidate - token.extra[BASE]) / SHORTENING)
         token.notes.cuts += 1

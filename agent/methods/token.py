@@ -55,7 +55,7 @@ class Header:
     started_s: float  # the time of hop 1
     weight: float  # f_i = weight·Σ loss; 0 until the rows have been counted
     visited: Agents  # those that have added to the open round, or need not
-    last_visits: "array[int]"  # by agent, the hop; empty unless the walk needs them
+    history: "array[int]"  # as the walk needs: each agent's last hop, and then each one's number of visits
     # The rest stay at their defaults in most runs, and then do not travel.
     removed: Agents = NOBODY  # those that the run goes on without
     patrol: Patrol = NO_PATROL
@@ -71,7 +71,7 @@ class Header:
             self.started_s,
             self.weight,
             self.visited,
-            self.last_visits[:],
+            self.history[:],
             self.removed,
             self.patrol,
             self.waves,

@@ -2,6 +2,7 @@
 
 import importlib
 import numbers
+import sys
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
@@ -87,6 +88,18 @@ def _nan(title: str, answer: Any, arrays: tuple[Any, ...]) -> str:
 
 def load_walk(name: str) -> Walk:
     return instance("walk", name, load_class("walk", name, WALKS, Walk), ["row", "longest_round"], _bad_row)
+
+
+def shared_state(own: object) -> dict[str, str]:
+    """The plain data on a user's classes and in their modules, by name, in a form that shows any change."""
+    classes = [kind for kind in type(own).__mro__[:-1] if kind.__module__.partition(".")[0] not in ("agent", "abc")]
+    places = [*classes, *filter(None, (sys.modules.get(kind.__module__) for kind in classes))]
+    return {
+        name: repr(value.tobytes() if isinstance(value, np.ndarray) else value)
+        for place in places
+        for name, value in list(vars(place).items())
+        if not name.startswith("__") and isinstance(value, numbers.Number | Collection)
+    }
 
 
 def _bad_row(title: str, row: Any, arguments: tuple[Here]) -> str:

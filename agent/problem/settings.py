@@ -53,6 +53,9 @@ class MethodSettings:
         commands=("compare", "deploy", "topologies"))
     snapshot_every: int = option(0, ENGINE, "count",
         "hops between rows of trace.csv (default: 10; with --latency, 1)", "K", positive=True, fixed=False, commands=())
+    log_every: int = option(0, ENGINE, "count",
+        "log every K-th visit of each agent (default: the first two, and then one a second)", "K", positive=True,
+        fixed=False, commands=("deploy",))
     give_up: float = option(0.0, FAULTS, "number",
         "finish without agents that stay down this long (default: wait)", "SECONDS", positive=True, fixed=False,
         commands=("deploy",))

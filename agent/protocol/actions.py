@@ -2,7 +2,8 @@
 
 from typing import NamedTuple, TypeAlias
 
-from agent.methods.token import Token
+from agent.methods.sums import RoundKind
+from agent.methods.token import Record, Token
 from agent.protocol.messages import Message
 
 
@@ -35,6 +36,22 @@ class Closed(NamedTuple):
     """Send a snapshot: a wave has come back."""
 
     token: Token
+
+
+class Moves(NamedTuple):
+    """For the log: how far a visit has moved the token's x, and the agent's share."""
+
+    x: float
+    share: float
+
+
+class ClosedRound(NamedTuple):
+    """For the log."""
+
+    number: int  # from 1
+    hop: int
+    kind: RoundKind
+    record: Record  # after it
 
 
 class Note(NamedTuple):

@@ -14,7 +14,7 @@ be called.
 
 import math
 
-from agent.methods.token import NO_KEY, Key, Token
+from agent.methods.token import NO_KEY, Key, Token, X
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
@@ -36,7 +36,7 @@ class Protocol:
         self.spec, self.me, self.out, self.links, self.rounds = spec, me, keeper.out, keeper.links, keeper.rounds
         self._timing, self._custody, self._search = keeper.timing, keeper.custody, keeper.search
         self.slowness_s = spec.link_delay_s + keeper.timing.crowd_s  # what a message may take when all is well
-        self.route = Route(spec, me, self.links, neighbours)
+        self.route = Route(spec, me, self.links, neighbours, self.out)
         self._walking = Walking(keeper, self.route)
         self.waves = Waves(keeper, self._walking) if spec.walk == "wave" else None
         self.carrier = self.waves or self._walking  # which takes a token, and says when its visit is due
@@ -67,7 +67,7 @@ class Protocol:
         if not self.rounds.participant.restore(memory.weight, memory.survey, memory.variables):
             return False
         self.out.append(Note(f"warm start from hop {memory.token.hop if memory.token else 0}"))
-        self.rounds.restart(memory.contributed)
+        self.rounds.restart(memory)
         self.links.remove(memory.removed, now)
         if token := memory.token:
             self.links.restore(memory.peers)
@@ -85,6 +85,7 @@ class Protocol:
 
     def memory(self) -> Memory:
         keeper, own, outcome = self.keeper, self.rounds.participant, self.outcome
+        vectors = self.rounds.own_vectors
         if keeper.token:
             self.rounds.derive_x(keeper.token)
         return Memory(
@@ -98,6 +99,8 @@ class Protocol:
             own.variables(),
             outcome if outcome and outcome.status != "stopped" else None,
             own.survey,
+            None if vectors is None or (keeper.token and vectors is keeper.token.vectors) else vectors[X],
+            self.rounds.best_proof,
         )
 
     def reply(self) -> Reply:

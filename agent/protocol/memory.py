@@ -9,6 +9,15 @@ from agent.problem.agents import Agents
 from agent.protocol.messages import Outcome
 
 
+class Proof(NamedTuple):
+    """What a proving round has shown. A run that is stopped reports the best."""
+
+    bound: float  # relative
+    candidate: Vector
+    removed: Agents
+    violation: float
+
+
 class Memory(NamedTuple):
     token: Token | None  # as this agent last had it
     holding: bool
@@ -20,3 +29,5 @@ class Memory(NamedTuple):
     variables: list[Vector]  # the method's; empty before the first visit
     outcome: Outcome | None  # only a certified one
     survey: bytes  # with the moments that the variables are scaled by
+    own_x: Vector | None = None  # the iterate of this agent's last visit, where the token's x is another
+    best_proof: Proof | None = None

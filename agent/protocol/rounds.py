@@ -9,17 +9,20 @@ from array import array
 
 import numpy as np
 
+from agent.arrays import Vector, norm
 from agent.errors import Cause
-from agent.methods import load_method
+from agent.methods import Method, load_method
 from agent.methods.interface import TokenMethod
 from agent.methods.sums import RoundKind
-from agent.methods.token import EXTRA, NO_KEY, Header, Key, Record, Round, Token, X
+from agent.methods.token import EXTRA, NO_KEY, Header, Record, Round, Token, X
 from agent.problem.agents import NOBODY
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
+from agent.protocol.actions import ClosedRound, Moves
 from agent.protocol.census import Census
+from agent.protocol.memory import Memory, Proof
 from agent.protocol.participant import Participant
-from agent.protocol.route import last_visits_length
+from agent.protocol.route import history_length
 from agent.protocol.verdict import Verdict, judge, recorded
 
 PROVE_EVERY = 10  # rounds, at least. So a fault that no agent has noticed is repaired too
@@ -32,22 +35,32 @@ class Rounds:
         self._spec, self._me, self._kind, self._prove_every = spec, me, load_method(spec.method), prove_every
         self.participant, self._census = Participant(spec, shard), Census(spec, me, shard)
         self.contributed = NO_KEY  # the latest round that this agent has added to
+        self.own_vectors: Vector | None = None  # those of the token as this agent last visited it
+        self.best_proof: Proof | None = None  # of the rounds that this agent has closed
+        # For the log, which sets the first and takes the others.
+        self.measures_moves = False
+        self.moves: Moves | None = None  # of the last visit
+        self.closed: ClosedRound | None = None
         self._lineage = _FIRST_LINEAGE  # (generation, issuer) of the token that this agent's share is known to be in
 
     @property
     def method(self) -> TokenMethod | None:
         return self.participant.method()
 
-    def restart(self, contributed: Key) -> None:
-        """The saved share may be a visit behind the one in the token."""
-        self.contributed, self._lineage = contributed, _NO_LINEAGE
+    def restart(self, memory: Memory) -> None:
+        self.contributed, self.best_proof = memory.contributed, memory.best_proof
+        self._lineage = _NO_LINEAGE  # the saved share may be a visit behind the one in the token
+        if memory.own_x is not None:
+            self.own_vectors = memory.own_x[None]
+        elif memory.token:
+            self.own_vectors = memory.token.vectors
 
     def new_token(self, now: float) -> Token:
         spec, kind, own = self._spec, self._kind, self.participant
         vectors = np.zeros((EXTRA + kind.extra, spec.features))
         vectors[X] = spec.problem.f0().project(vectors[X])
-        last_visits = array("I", [0]) * last_visits_length(spec)
-        header = Header(0, 0, 0, 0, now, own.weight, NOBODY, last_visits, survey=own.survey)
+        history = array("I", [0]) * history_length(spec)
+        header = Header(0, 0, 0, 0, now, own.weight, NOBODY, history, survey=own.survey)
         token = Token(vectors, kind.Notes(), header, Round(0, NO_KEY, RoundKind.PROVING, Record()), kind.Sums())
         self._open(token, 0, RoundKind.PROVING, Record())
         return token
@@ -67,6 +80,8 @@ class Rounds:
         method = own.method_for(header)
         if (lineage := (header.generation, header.issuer)) != self._lineage:
             self._lineage, token.sums.disturbed = lineage, 1
+        if method:
+            method.visit_hop = header.hop
         if method and own.blank:
             own.blank = False
             if token.round.number or not first:  # the token holds a share that this agent has forgotten
@@ -78,12 +93,18 @@ class Rounds:
             return verdict
         if not method:
             return None
-        if portion == 1:
-            method.visit(token)
+        if self.measures_moves:
+            self._visit_measured(token, method, portion)
         else:
-            method.visit_part(token, portion)
-        token.has_x, entries = True, token.vectors.ravel()
+            _visit(token, method, portion)
+        self.own_vectors, entries = token.vectors, token.vectors.ravel()
         return None if entries.dot(entries) < LARGEST_ENTRY**2 else self._diverged(token)
+
+    def _visit_measured(self, token: Token, method: TokenMethod, portion: float) -> None:
+        self.derive_x(token, portion)
+        x, share = token.x.copy(), np.array(getattr(method, "share", 0.0), float)
+        _visit(token, method, portion)
+        self.moves = Moves(norm(token.x - x), norm(method.share - share)) if isinstance(method, Method) else None
 
     def derive_x(self, token: Token, portion: float = 1.0) -> None:
         """Where x has not been sent."""
@@ -108,6 +129,7 @@ class Rounds:
             self._start_again(token)
             return None
         record, verdict = self._measure(token, method)
+        self._note_closing(token, record)
         if verdict and proves and not (sums.overtaken or self.contributed > round.opened):
             token.round = round._replace(number=round.number + 1, record=record._replace(certified=verdict.certified))
             return verdict._replace(rows=sums.rows, row_weights=sums.row_weights)
@@ -129,6 +151,13 @@ class Rounds:
         record = recorded(round, found)
         return record, judge(round, record, found, self._spec)
 
+    def _note_closing(self, token: Token, record: Record) -> None:
+        round, best, header = token.round, self.best_proof, token.header
+        self.closed = ClosedRound(round.number + 1, header.hop, round.kind, record)
+        to_beat = best.bound if best and best.removed == header.removed else math.inf
+        if round.kind == RoundKind.PROVING and record.last_estimate > round.number and record.certified < to_beat:
+            self.best_proof = Proof(record.certified, round.candidate, header.removed, record.violation)
+
     def _contribute(self, token: Token, method: TokenMethod | None) -> Verdict | None:
         round = token.round
         is_late, self.contributed = self.contributed > round.opened, max(self.contributed, round.opened)
@@ -149,7 +178,7 @@ class Rounds:
 
     def _start_again(self, token: Token) -> None:
         """The rows are now counted, so begin on that problem."""
-        token.x, token.has_x = self._spec.problem.f0().project(token.x), True
+        token.x, token.has_x, self.best_proof = self._spec.problem.f0().project(token.x), True, None
         token.vectors, token.notes = token.vectors[: EXTRA + self._kind.extra], self._kind.Notes()
         token.total = 0.0
         self._open(token, 0, RoundKind.PROVING, Record())
@@ -160,3 +189,11 @@ class Rounds:
         parameter = self._kind.parameter
         fix = f"choose another --{parameter}" if parameter else "check the code and the data"
         return Verdict(Cause.DIVERGED, f"the method {self._spec.method} diverged at agent {self._me}; {fix}")
+
+
+def _visit(token: Token, method: TokenMethod, portion: float) -> None:
+    if portion == 1:
+        method.visit(token)
+    else:
+        method.visit_part(token, portion)
+    token.has_x = True

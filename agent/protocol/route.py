@@ -8,36 +8,50 @@ import math
 
 from agent.methods.token import NO_PATROL, Header, Token
 from agent.problem.agents import NOBODY, Agents
-from agent.problem.plugins import load_walk
+from agent.problem.plugins import is_own, load_walk, shared_state
 from agent.problem.spec import Spec
+from agent.protocol.actions import Action, Note
 from agent.protocol.links import Links
-from agent.walks import Given, Here, Row
+from agent.walks import Given, Here, Row, Walk
 
-# Up to this many agents, the token of a walk that remembers carries each one's last visit. Beyond, it
+# Up to this many agents, the token carries the history that its walk asks for. Beyond, it
 # repeats one depth-first tour, which needs one bit each.
-LAST_VISITS_LIMIT = 2048
+HISTORY_LIMIT = 2048
 REST_AFTER_S = 2.0  # of waiting for an agent; by then the others have all but stopped moving
 
 
 # A patrol crosses each link of its tree twice, so one of 3n hops has lost its way. And a round that is hindered by a
 # missing agent is given as long before a patrol takes over.
 PATROL_HOPS_EACH = 3
+LARGEST_ENTRY = 0xFFFFFFFF  # of the history
+ROWS_WATCHED = 3  # at each agent, of a user's walk, for state that it should not keep
+SHARED_STATE = "shared-state"  # the event that warns of it
 REST_SHARE = 3  # a rest is this many times as long as the wait so far
 
 
-def last_visits_length(spec: Spec) -> int:
-    """How many last visits a token carries."""
-    remembers = spec.agents <= LAST_VISITS_LIMIT and spec.walk != "wave" and load_walk(spec.walk).remembers
-    return spec.agents if remembers else 0
+def history_length(spec: Spec) -> int:
+    """How many numbers a token carries for its walk."""
+    if spec.agents > HISTORY_LIMIT or spec.walk == "wave":
+        return 0
+    walk = load_walk(spec.walk)
+    return spec.agents * [bool(walk.remembers), _counts(walk)].count(True)
+
+
+def _counts(walk: Walk) -> bool:
+    """A user's class may have that name for something of its own."""
+    return walk.counts is True
 
 
 class Route:
-    def __init__(self, spec: Spec, me: int, links: Links, chances: Row) -> None:
+    def __init__(self, spec: Spec, me: int, links: Links, chances: Row, out: list[Action]) -> None:
         self._spec, self._me, self._links, self._walk = spec, me, links, load_walk(spec.walk)
         if isinstance(self._walk, Given):
             self._walk.chances = chances
-        self.tours = self._walk.remembers and not last_visits_length(spec)
+        self._remembers, self._counts = bool(self._walk.remembers), _counts(self._walk)
+        self.tours = (self._remembers or self._counts) and not history_length(spec)
         self._longest_round = self._walk.longest_round(spec.agents)
+        self.last_row: Row | None = None  # for the log
+        self._out, self._rows_to_watch = out, ROWS_WATCHED if is_own(spec.walk) else 0
         self._patrol = 0  # the patrol that `_parent` belongs to
         self._began, self._began_at = 0, 0.0  # the last one that began here
         self._parent: int | None = None
@@ -57,17 +71,38 @@ class Route:
     def rests_until(self) -> float:
         return self._rest[1] if self._rest[0] in self._links.down else 0.0
 
-    def row(self, header: Header) -> Row:
-        links = self._links
+    def _row(self, header: Header) -> Row:
+        links, history, n = self._links, header.history, self._spec.agents
         if not links.live:
             return {}
-        return self._walk.row(Here(self._me, len(links.all), links.live, header.hop, header.last_visits))
+        here = Here(self._me, len(links.all), links.live, header.hop, history[:-n] if self._counts else history)
+        if self._counts:
+            here.visits = history[-n:]
+        self.last_row = self._watched_row(here) if self._rows_to_watch else self._walk.row(here)
+        return self.last_row
+
+    def _watched_row(self, here: Here) -> Row:
+        before, row = shared_state(self._walk), self._walk.row(here)
+        self._rows_to_watch -= 1
+        if changed := [name for name, value in shared_state(self._walk).items() if before.get(name) != value]:
+            text = (
+                f'warning: the walk "{self._spec.walk}" keeps "{changed[0]}" on its class or in its module. '
+                "The agents of a simulation share that, and processes do not, so they walk differently; "
+                "keep it on self, or use remembers or counts"
+            )
+            self._out.append(Note(text, SHARED_STATE))
+            self._rows_to_watch = 0
+        return row
 
     def choose(self, token: Token, whence: int | None, now: float) -> int | None:
         """The next holder, or None to stay."""
         header, self.reached = token.header, NOBODY
-        if header.last_visits:
-            header.last_visits[self._me] = header.hop & 0xFFFFFFFF
+        if header.history:
+            if self._remembers:
+                header.history[self._me] = header.hop & LARGEST_ENTRY
+            if self._counts:
+                place = self._me - self._spec.agents
+                header.history[place] = min(header.history[place] + 1, LARGEST_ENTRY)
         round_hops = header.hop - token.round.opened[2]
         may_patrol = header.patrol is not NO_PATROL or self._links.down or header.removed is not NOBODY or self.tours
         if may_patrol or round_hops > self._longest_round:
@@ -80,7 +115,7 @@ class Route:
                 header.patrol = header.patrol._replace(began=header.hop, reached=NOBODY)
                 self._began, self._began_at = header.hop, now
                 return self._step(header, None, now)
-        whither = sample(self.row(header), self._spec.seed, header.hop)
+        whither = sample(self._row(header), self._spec.seed, header.hop)
         return None if whither is None or whither == self._me else int(whither)
 
     def _needs_patrol(self, header: Header, round_hops: int) -> bool:

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 
 from agent.formats.state import Codec, Counters, Unusable
 from agent.formats.wire import BadMessage, OtherVersion, Wire
+from agent.methods import load_method, proves
 from agent.methods.token import Token
 from agent.problem.spec import Spec
 from agent.protocol import Note, Protocol, Save, Send, Visited
@@ -24,6 +25,7 @@ class Driver(ABC):
         self.solve_s = 0.0
         self._codec, self._data = Codec(self.spec, wire), protocol.links.data
         self._row_logged = False
+        self._proves = proves(self.spec).replace("_", " ") if journal and load_method(self.spec.method).proof else ""
 
     @abstractmethod
     def transmit(self, to: int, data: bytes) -> bool:
@@ -81,7 +83,9 @@ class Driver(ABC):
     def visit_due(self) -> float:
         return math.inf if self.caught else self.protocol.carrier.visit_due
 
-    def visit(self) -> None:
+    def visit(self, now: float) -> None:
+        if self.journal:
+            self.protocol.rounds.measures_moves = self.journal.wants_visit(self.counters.visits + 1, now)
         start = time.perf_counter()
         self.counters.visits += self.protocol.carrier.visit()
         self.solve_s = time.perf_counter() - start
@@ -101,9 +105,9 @@ class Driver(ABC):
                 self._after_visit(action, sent, now)
             elif type(action) is Split:
                 self.save(None)
-                if self.journal:
-                    self.journal.visit(action, self.counters.visits, self.solve_s, now)
+                self._write_log(action, now)
             elif type(action) is Closed:
+                self._write_log(None, now)
                 if self.spec.snapshot_every:
                     self._show(action.token, now)
             elif type(action) is Save:
@@ -151,12 +155,17 @@ class Driver(ABC):
         self.save(sent)
         if every and (hop % every == 0 or hop == 1 or self.protocol.keeper.ending):
             self._show(token, now)
-        if journal := self.journal:
-            if not self._row_logged and not self.protocol.route.tours:
-                self._row_logged, row = True, self.protocol.route.row(token.header)
-                parts = [f"{p:.3g} to {journal.label(j)}" for j, p in row.items()]
-                journal.write(
-                    f"transition row: {', '.join([*parts, f'{abs(1 - sum(row.values())):.3f} to stay'])}",
-                    now,
-                )
-            journal.visit(visit, self.counters.visits, self.solve_s, now)
+        self._write_log(visit, now)
+
+    def _write_log(self, visit: Visited | Split | None, now: float) -> None:
+        journal, rounds = self.journal, self.protocol.rounds
+        if not journal:
+            return
+        if not self._row_logged and (row := self.protocol.route.last_row) is not None:
+            self._row_logged, parts = True, [f"{chance:.3g} to {journal.label(j)}" for j, chance in row.items()]
+            journal.write(f"transition row: {', '.join([*parts, f'{abs(1 - sum(row.values())):.3f} to stay'])}", now)
+        if visit and rounds.measures_moves:
+            journal.visit(visit, self.counters.visits, rounds.moves, self.solve_s, now)
+        if rounds.closed:
+            journal.round(rounds.closed, self._proves, now)
+            rounds.closed = None

@@ -1,15 +1,17 @@
-"""An agent's log for people, and the run's events for programs. Neither grows without bound, or stops a run."""
+"""An agent's log for people, and the run's events for programs. Neither stops a run."""
 
 import contextlib
 import json
+import math
 import os
 import sys
 import time
 from pathlib import Path
 from typing import Any
 
+from agent.methods.sums import RoundKind
 from agent.protocol import Note, Visited
-from agent.protocol.actions import Split
+from agent.protocol.actions import ClosedRound, Moves, Split
 
 LOG_BYTES = 1_000_000  # then agent.log becomes agent.log.1
 EVERY_VISIT_UP_TO = 2
@@ -17,9 +19,11 @@ VISIT_INTERVAL_S = 1.0
 
 
 class Journal:
-    def __init__(self, me: int | str, names: dict[int, str], log: Path, events: Path, aloud: bool = False) -> None:
-        """With `aloud`, notes go to the terminal too."""
-        self._aloud = aloud
+    def __init__(
+        self, me: int | str, names: dict[int, str], log: Path, events: Path, aloud: bool = False, every: int = 0
+    ) -> None:
+        """With `aloud`, notes go to the terminal too. With `every`, from --log-every, no line is dropped."""
+        self._aloud, self._every = aloud, every
         self._me, self._names, self._log, self._events = me, names, log, events
         self._visit_logged_at = 0.0
         self._repeats: dict[str, int] = {}
@@ -28,7 +32,7 @@ class Journal:
         return label(agent, self._names.get(agent, ""))
 
     def write(self, text: str, now: float) -> None:
-        if append(self._log, f"{timestamp(now)} {printable(text)}\n") > LOG_BYTES:
+        if append(self._log, f"{timestamp(now)} {printable(text)}\n") > LOG_BYTES and not self._every:
             with contextlib.suppress(OSError):
                 os.replace(self._log, f"{self._log}.1")
 
@@ -51,16 +55,34 @@ class Journal:
     def cannot_save(self, error: OSError, now: float) -> None:
         self.trouble(f"cannot save state, and going on without: {error.strerror or error}", "disk", now)
 
-    def visit(self, visit: Visited | Split, count: int, solve_s: float, now: float) -> None:
-        if count <= EVERY_VISIT_UP_TO or now >= self._visit_logged_at + VISIT_INTERVAL_S:
-            self._visit_logged_at = now
-            if isinstance(visit, Split):
-                hop, came = visit.hop, "the root" if visit.parent is None else f"a part from {self.label(visit.parent)}"
-                goes = f"on to {visit.children} below" if visit.children else "back"
-            else:
-                hop, came = visit.token.hop, "kept" if visit.whence is None else f"from {self.label(visit.whence)}"
-                goes = "stays" if visit.whither is None else f"to {self.label(visit.whither)}"
-            self.write(f"visit {count}, hop {hop}: {came}, solved in {solve_s * 1e6:.0f} us, {goes}", now)
+    def wants_visit(self, count: int, now: float) -> bool:
+        if self._every:
+            return count % self._every == 0
+        return count <= EVERY_VISIT_UP_TO or now >= self._visit_logged_at + VISIT_INTERVAL_S
+
+    def visit(self, visit: Visited | Split, count: int, moves: Moves | None, solve_s: float, now: float) -> None:
+        self._visit_logged_at = now
+        if isinstance(visit, Split):
+            hop, came = visit.hop, "the root" if visit.parent is None else f"a part from {self.label(visit.parent)}"
+            goes = f"on to {visit.children} below" if visit.children else "back"
+        else:
+            hop, came = visit.token.hop, "kept" if visit.whence is None else f"from {self.label(visit.whence)}"
+            goes = "stays" if visit.whither is None else f"to {self.label(visit.whither)}"
+        moved = f"; x moved {moves.x:.2e}, g moved {moves.share:.2e}" if moves else ""
+        self.write(f"visit {count}, hop {hop}: {came}, solved in {solve_s * 1e6:.0f} us, {goes}{moved}", now)
+
+    def round(self, closed: ClosedRound, what: str, now: float) -> None:
+        """`what` is the name of the certified quantity; empty if the method has none."""
+        number, hop, kind, record = closed
+        measured = record.last_estimate == number
+        if not what:
+            found = "repaired the total" if kind == RoundKind.PROVING else "nothing measured"
+        elif measured and kind == RoundKind.PROVING:
+            found = f"{what} {record.certified:.2e}" if record.certified < math.inf else "no bound yet"
+        else:
+            found = f"estimate {record.estimate:.2e}, not proven" if measured else "nothing measured"
+            found += f"; last {what} {record.certified:.2e}" if record.certified < math.inf else ""
+        self.write(f"closed round {number} at hop {hop}: {found}", now)
 
 
 def label(agent: int, name: str) -> str:

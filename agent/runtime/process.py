@@ -49,7 +49,9 @@ class Process(Driver):
         self._config, self._folder, self._supervised = config, folder, supervised
         self._epoch = time.time() - time.monotonic()  # wall time that never steps
         names = {config.id: config.name} | {j.id: j.name for j in config.neighbours}
-        journal = Journal(config.id, names, folder / "agent.log", folder / config.events, not supervised)
+        journal = Journal(
+            config.id, names, folder / "agent.log", folder / config.events, not supervised, config.spec.log_every
+        )
         boot = int.from_bytes(os.urandom(6)) + 1
         protocol = Protocol(
             config.spec, config.id, {j.id: j.chance for j in config.neighbours}, shard, boot, self.now()
@@ -105,7 +107,7 @@ class Process(Driver):
             while delayed and delayed[0][0] <= now:
                 protocol.receive(*heapq.heappop(delayed)[2:], now)
             if now >= self.visit_due:
-                self._visit_in_time()
+                self._visit_in_time(now)
                 now = self.now()
             self.act(now)
             if (now >= self._chores_at or protocol.ending) and self._chores(now):
@@ -143,24 +145,24 @@ class Process(Driver):
             for j in set(command.agents) & set(self.protocol.links.all):
                 self._transport.redial(j, command.text)
 
-    def _visit_in_time(self) -> None:
+    def _visit_in_time(self, now: float) -> None:
         """Visit; if that may take long, a thread has the sockets meanwhile and tells the neighbours so."""
         if self._slowest_s < SLOW_SOLVE_S:
-            self._visit_until_stopped()
+            self._visit_until_stopped(now)
         else:
             done = threading.Event()
             thread = threading.Thread(target=self._stand_in, args=(done,), daemon=True)
             thread.start()
             try:
-                self._visit_until_stopped()
+                self._visit_until_stopped(now)
             finally:
                 done.set()
                 thread.join()
         self._slowest_s = max(self.solve_s, 0.7 * self._slowest_s if self._slowest_s < math.inf else 0.0)
 
-    def _visit_until_stopped(self) -> None:
+    def _visit_until_stopped(self, now: float) -> None:
         self._visiting = self._waiting = True
-        self.visit()
+        self.visit(now)
         self._waiting = self._visiting = False
 
     def _stand_in(self, done: threading.Event) -> None:

@@ -78,5 +78,5 @@ def rehearse(method: str, walk: str, hops: int) -> None:
             cast[to].protocol.receive(*decoded, 0.0)
         cast[to].act(0.0)
         while cast[to].visit_due <= 0.0:
-            cast[to].visit()
+            cast[to].visit(0.0)
             cast[to].act(0.0)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from agent.arrays import Vector, column_sums
 from agent.penalties import Penalty
 from agent.problem.shard import Shard
+from agent.solvers.batches import Batches
 
 
 class Terms(NamedTuple):
@@ -38,10 +39,11 @@ class Local(ABC):
     """f_j, with a dual point that is always valid: an inexact solve costs speed, never correctness."""
 
     d: Vector  # (p,) the current subgradient of f_j
+    batches: Batches | None = None  # only where they may be asked for, since they keep the rows in memory
     kinked = False  # whether the loss is not differentiable
 
     def __init__(self, shard: Shard) -> None:
-        self.rows, self.sums = shard.total_weight, column_sums(shard.A, shard.weights)  # both by the rows' weights
+        self.rows, self.sums = len(shard.y), column_sums(shard.A, shard.weights)
 
     @abstractmethod
     def solve(self, penalty: Penalty, v: Vector) -> Vector:

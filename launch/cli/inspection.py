@@ -81,7 +81,7 @@ def logs(given: Namespace) -> int:
         agent = COORDINATOR if given.agent == "coordinator" else find_agent(given.agent, folder.names)
         paths = {agent: folder.log_of(agent)}
     merged = given.agent is None and not isinstance(folder, SiteFolder)
-    for line in log_lines(paths, merged, lambda: given.follow and folder.is_running()):
+    for line in log_lines(paths, folder.events if merged else None, lambda: given.follow and folder.is_running()):
         print(line, flush=given.follow)
     if not any(path.exists() for path in paths.values()):
         print("no log has been written yet", file=sys.stderr)

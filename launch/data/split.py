@@ -8,18 +8,37 @@ from agent.errors import InputError
 from agent.problem.remarks import Remarks, listing
 from launch.data.table import Table
 from launch.names import natural_order
+from launch.settings import dirichlet_alpha
 from topologies.names import Names, folded
+
+TARGET_BINS = 10  # of a target with more values than this
 
 
 def deal(table: Table, agents: int, how: str, seed: int) -> list[Table]:
-    """Blocks whose sizes differ by at most one. Agent 0 takes the table's constraints."""
-    m = len(table.y)
-    if how != "even":
-        order = np.random.default_rng(seed).permutation(m) if how == "random" else np.argsort(table.y, kind="stable")
-    ends = np.cumsum([0] + [m // agents + (i < m % agents) for i in range(agents)])
-    blocks = [slice(ends[i], ends[i + 1]) for i in range(agents)]
-    parts = [table.take(block if how == "even" else order[block]) for block in blocks]
+    """Agent 0 takes the table's constraints."""
+    rng, m = np.random.default_rng(seed), len(table.y)
+    if alpha := dirichlet_alpha(how):
+        parts = [table.take(rows) for rows in _by_dirichlet(table.y, agents, alpha, rng)]
+    else:  # blocks whose sizes differ by at most one
+        if how != "even":
+            order = rng.permutation(m) if how == "random" else np.argsort(table.y, kind="stable")
+        ends = np.cumsum([0] + [m // agents + (i < m % agents) for i in range(agents)])
+        blocks = [slice(ends[i], ends[i + 1]) for i in range(agents)]
+        parts = [table.take(block if how == "even" else order[block]) for block in blocks]
     return [replace(parts[0], constraints=table.constraints), *parts[1:]]
+
+
+def _by_dirichlet(y: np.ndarray, agents: int, alpha: float, rng: np.random.Generator) -> list[np.ndarray]:
+    """Each agent's rows. Each class, or each tenth of the targets, is shared out by a draw of its own."""
+    values, classes = np.unique(y.astype(str) if y.dtype == object else y, return_inverse=True)
+    if len(values) > TARGET_BINS and y.dtype != object:
+        classes = np.searchsorted(np.quantile(y, np.arange(1, TARGET_BINS) / TARGET_BINS), y)
+    owner = np.empty(len(y), dtype=np.intp)
+    for one in np.unique(classes):
+        rows = rng.permutation(np.flatnonzero(classes == one))
+        ends = np.cumsum(rng.dirichlet(np.full(agents, alpha)))[:-1]
+        owner[rows] = np.searchsorted(ends, (np.arange(len(rows)) + rng.random()) / len(rows))
+    return np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner, minlength=agents))[:-1])
 
 
 def by_group(table: Table, remarks: Remarks) -> dict[str, Table]:

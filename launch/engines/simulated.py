@@ -56,7 +56,7 @@ class _Recorded(Simulation):
 
     def journal_of(self, agent: int) -> Journal:
         names = {i: self._folder.names[i] for i in (agent, *self.neighbours[agent])}
-        journal = _HeldJournal(agent, names, self._folder.log_of(agent), self._folder.events)
+        journal = _HeldJournal(agent, names, self._folder.log_of(agent), self._folder.events, every=self.spec.log_every)
         journal.held = self.held
         return journal
 

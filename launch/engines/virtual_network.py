@@ -183,7 +183,7 @@ class Simulation:
             if decoded and decoded[0] not in agent.cut:
                 protocol.receive(*decoded, now)
         if now >= agent.visit_due:
-            agent.visit()
+            agent.visit(now)
         agent.act(now)
         if protocol.ending:
             self.outcomes[agent.me] = protocol.ending.outcome

@@ -1,9 +1,16 @@
 """Reading agents' logs as they grow."""
 
+import contextlib
 import heapq
+import json
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
+from typing import Any
+
+from agent.runtime.journal import printable, timestamp
+
+FAULT_EVENTS = ("kill", "death", "restart", "up", "pause", "unpause", "cut", "heal", "remove")  # the launcher's
 
 
 class Tail:
@@ -35,19 +42,31 @@ class Tail:
         return whole.decode(errors="replace").splitlines()
 
 
-def log_lines(paths: dict[int, Path], merged: bool, goes_on: Callable[[], bool]) -> Iterator[str]:
-    """One agent's log, or several `merged` by time."""
-    tails = {i: Tail(path) for i, path in paths.items()}
+def log_lines(paths: dict[int, Path], events: Path | None, goes_on: Callable[[], bool]) -> Iterator[str]:
+    """One agent's log; or several, merged by time with the faults among these `events`."""
+    tails, faults = {i: Tail(path) for i, path in paths.items()}, Tail(events) if events else None
     while True:
         again = goes_on()
-        if merged:
+        if faults:
             stamped = (_stamped(i, tail.read()) for i, tail in tails.items())
-            yield from (line for _, line in heapq.merge(*stamped, key=lambda pair: pair[0]))
+            yield from (line for _, line in heapq.merge(_faults(faults), *stamped, key=lambda pair: pair[0]))
         else:
             yield from (line for tail in tails.values() for line in tail.read())
         if not again:
             return
         time.sleep(0.2)
+
+
+def new_events(tail: Tail, kinds: Collection[str]) -> Iterator[dict[str, Any]]:
+    for line in tail.read():
+        with contextlib.suppress(ValueError, TypeError, LookupError):  # a kill may have cut a line short
+            if (event := json.loads(line))["event"] in kinds and event["text"] and event["time"] >= 0:
+                yield event
+
+
+def _faults(tail: Tail) -> Iterator[tuple[str, str]]:
+    for event in new_events(tail, FAULT_EVENTS):
+        yield (stamp := timestamp(event["time"])), f"{stamp} [launcher] {printable(str(event['text']))}"
 
 
 def _stamped(agent: int, lines: list[str]) -> Iterator[tuple[str, str]]:

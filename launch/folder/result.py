@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from agent.problem.remarks import Remarks
 from agent.protocol.messages import Outcome
 from coordinator.reference import read_reference, relative_error
 from coordinator.trace import last_row
+from launch.folder.best_bound import with_best_bound
 from launch.folder.prediction import Predictor
 from launch.folder.run_folder import RunFolder
 from launch.settings import OPTIONS, READING, make_settings
@@ -78,7 +79,7 @@ class Result:
         return pd.Series(found, index=table.index if hasattr(table, "iloc") else None, name="prediction")
 
     @classmethod
-    def from_table(cls, table: dict[str, Any], folder: Path | None) -> "Result":
+    def from_table(cls, table: dict[str, Any], folder: Path | None) -> Self:
         known: dict[str, Any] = {item.name: table.get(item.name) for item in fields(cls)}
         arrays = ("x", "coefficients", "standard_errors")
         made: dict[str, Any] = {name: np.array(table[name]) for name in arrays if table.get(name) is not None}
@@ -95,6 +96,7 @@ def summarise(
     `unsaved` has the states that could not be written.
     """
     spec, messages, sent, removed, newest = folder.spec, 0, 0, folder.removed(), None
+    proofs = []
     for agent in range(spec.agents):
         memory, counters = folder.saved(agent, (unsaved or {}).get(agent))
         messages, sent = messages + counters.messages, sent + counters.bytes
@@ -102,6 +104,7 @@ def summarise(
             if memory.outcome and (not outcome or outcome.status == "stopped"):
                 outcome = memory.outcome
             removed |= memory.removed
+            proofs += [memory.best_proof] if memory.best_proof else []
             if memory.token and (not newest or memory.token.key > newest.key):
                 newest = memory.token
     if not outcome:
@@ -109,7 +112,7 @@ def summarise(
         seconds = row.seconds if (row := last_row(folder.trace)) else 0.0
         cause, reason, _ = stop or Obstacle(Cause.UNKNOWN, "")
         outcome = Outcome("stopped", reason, x, hops=hops, seconds=seconds, removed=removed, cause=cause)
-    declared = folder.declared
+    declared, outcome = folder.declared, with_best_bound(outcome, proofs, spec)
     return {
         **results.describe(outcome, spec, declared),
         "relative_error": results.finite(relative_error(outcome.x, read_reference(folder.path, spec, outcome.removed))),

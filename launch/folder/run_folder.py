@@ -24,6 +24,7 @@ from agent.problem.agents import Agents
 from agent.problem.shard import Shard, load_shard, save_shard
 from agent.problem.spec import Spec
 from agent.protocol import Memory
+from agent.protocol.route import SHARED_STATE
 from agent.runtime import lock
 from agent.runtime.journal import label, record_event
 from agent.walks import Row
@@ -262,6 +263,11 @@ class RunFolder:
     def cannot_save(self) -> dict[int, str]:
         """The agents that have had trouble with their disk, and what they said."""
         return {event["agent"]: event["text"] for event in reversed(self.read_events()) if event["event"] == "disk"}
+
+    def shared_state_warnings(self) -> list[str]:
+        """Each agent gives the same one."""
+        texts = (event["text"] for event in self.read_events() if event["event"] == SHARED_STATE)
+        return list(dict.fromkeys(text.removeprefix("warning: ") for text in texts))
 
     def is_running(self) -> bool:
         return lock.holder(self.lock) is not None

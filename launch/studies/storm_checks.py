@@ -37,13 +37,13 @@ class Checked(SimulatedAgent):
     world: "Storm"
     newest = NO_KEY
 
-    def visit(self) -> None:
+    def visit(self, now: float) -> None:
         token = self.protocol.token
         assert token
         if token.key < self.newest:
             raise Violation(f"agent {self.me} took the token {token.key} after {self.newest}")
         round, removed = token.round, token.header.removed
-        super().visit()
+        super().visit(now)
         token = self.protocol.token
         assert token
         self.newest = token.key
@@ -69,7 +69,7 @@ class CheckedInWaves(Checked):
         assert self.protocol.waves
         return self.protocol.waves.member
 
-    def visit(self) -> None:
+    def visit(self, now: float) -> None:
         job = self._member.job
         if job and job.part and not job.answer:
             return self._visit_part(job, job.part)
@@ -79,7 +79,7 @@ class CheckedInWaves(Checked):
             if job.count != len(ledger.agents) or error > 1e-12 * ledger.size:
                 raise Violation(f"the wave {job.call} did not bring back what its {len(ledger.agents)} agents put in")
             self.world.waves += 1
-        super().visit()
+        super().visit(now)
 
     def _visit_part(self, job: Job, part: Token) -> None:
         before, opening = _vector_sums(part), np.zeros_like(part.x) + or_zero(part.round.opening)
@@ -87,7 +87,7 @@ class CheckedInWaves(Checked):
         ledger = self.world.ledgers.setdefault(job.call, Ledger(opening * [[1.0], [0.0]]))
         if self.me in ledger.agents:
             raise Violation(f"agent {self.me} added twice to the wave {job.call}, against rule 2")
-        SimulatedAgent.visit(self)
+        SimulatedAgent.visit(self, self.world.now)
         after = _vector_sums(part)
         ledger.agents.add(self.me)
         ledger.sums += after - before

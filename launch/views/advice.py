@@ -1,11 +1,33 @@
-"""Whether another walk would suit the network much better."""
+"""Whether another walk, or another method, would be much faster."""
+
+from typing import Any
 
 import networkx as nx
 
+from agent.methods.newton import Newton
 from agent.problem.spec import Spec
 
 GAIN = 10  # in the links that a round crosses one after another; waves need more rounds, so less would not do
 MANY = 100  # agents; with fewer, only Newton's method gains much, as it needs no more rounds in waves
+NEWTON_ROUNDS_SQUARED, NEWTON_ROUNDS = 3, 10  # at most, as a rule
+NEWTON_GAIN = 5  # in hops
+NEWTON_FEATURES = 300  # beyond, its token of p²/2 numbers and its solves eat up the gain
+
+
+def newton_advice(spec: Spec, result: dict[str, Any], sparse: bool) -> str:
+    """Empty unless this run has taken far more hops than newton would."""
+    problem = spec.problem
+    suited = spec.method in ("stochalm", "accelerated") and problem.coefficients <= NEWTON_FEATURES and not sparse
+    # With no l2 and dependent columns, it would find no answer.
+    if not (suited and problem.convexity) or Newton.why_not(problem):
+        return ""
+    rounds = NEWTON_ROUNDS_SQUARED if problem.loss == "squared" else NEWTON_ROUNDS
+    if result["hops"] < NEWTON_GAIN * rounds * 2 * spec.agents:  # a round of a tree takes two hops an agent
+        return ""
+    return (
+        f"--method newton would take about {rounds} rounds of the {spec.agents:,} agents, far fewer hops; but it shows "
+        "each agent's cross-products AᵀA to its neighbours, and the pooled ones to all, which can give rows away"
+    )
 
 
 def wave_advice(spec: Spec, neighbours: list[list[int]]) -> str:

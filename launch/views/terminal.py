@@ -1,7 +1,5 @@
 """What the launcher prints: a heading, progress, and a summary."""
 
-import contextlib
-import json
 import math
 import shutil
 import sys
@@ -11,12 +9,13 @@ from typing import Any, TextIO
 from agent.methods import load_method, proves
 from agent.problem.remarks import Remark
 from agent.runtime.journal import printable
-from launch.folder.logs import Tail
+from launch.folder.logs import FAULT_EVENTS, Tail, new_events
 from launch.folder.run_folder import RunFolder
-from launch.views.advice import wave_advice
+from launch.views.advice import newton_advice, wave_advice
 from launch.views.model_table import as_text
 
 PIPE_INTERVAL_S = 2.0
+EVERY_REISSUE_UP_TO = 8
 STALL_S, STALL_ROUNDS = 10.0, 100
 
 
@@ -80,7 +79,7 @@ class Display:
     def progress(self, status: dict[str, Any]) -> None:
         waiting, now = waiting_line(status), time.monotonic()
         self._warn_of_stall(status, now)
-        self._tell_reissues()
+        self._tell_events()
         if self._live:
             width = shutil.get_terminal_size().columns - 1
             self._write(f"\r\x1b[J{progress_line(status, self._proves)[:width]}\n{waiting[:width]}\x1b[A\r")
@@ -90,17 +89,16 @@ class Display:
             self._interval_s = min(1.1 * self._interval_s, 60.0)
             self.say(f"{progress_line(status, self._proves)}  {waiting}".strip())
 
-    def _tell_reissues(self) -> None:
-        """The first few, and then ever fewer."""
-        for line in self._events.read():
-            with contextlib.suppress(ValueError, TypeError, LookupError):
-                if '"reissue"' in line and (event := json.loads(line))["event"] == "reissue":
-                    self._reissues = count = self._reissues + 1
-                    if count <= 8 or not count & count - 1:
-                        self.say(
-                            f"{self._folder.label(event['agent'])} {event['text']}"
-                            + (f" ({count} so far)" if count > 8 else "")
-                        )
+    def _tell_events(self) -> None:
+        """Every fault, and of the reissues the first few and then ever fewer."""
+        for event in new_events(self._events, (*FAULT_EVENTS, "reissue")):
+            if event["event"] != "reissue":
+                self.say(event["text"])
+                continue
+            self._reissues = count = self._reissues + 1
+            if count <= EVERY_REISSUE_UP_TO or count.bit_count() == 1:
+                so_far = f" ({count} so far)" if count > EVERY_REISSUE_UP_TO else ""
+                self.say(f"{self._folder.label(event['agent'])} {event['text']}{so_far}")
 
     def _warn_of_stall(self, status: dict[str, Any], now: float) -> None:
         """Once, if the certificate has not halved for long."""
@@ -120,7 +118,7 @@ class Display:
 
     def summary(self, result: dict[str, Any], unasked: str = "") -> None:
         """`unasked` names the default penalties that are in force."""
-        self._tell_reissues()
+        self._tell_events()
         self.say(f"{result['status']}: {result['reason']}")
         judged = result["status"] != "stopped" or not load_method(self._folder.spec.method).proof
         if self._folder.settings.table.data and judged:
@@ -139,8 +137,12 @@ class Display:
         if result["violation"]:
             self.say(f"  violation        {number(result['violation'])}")
         unsaid = [note for note in result["notes"] if Remark(note) not in self._folder.declared.remarks]
-        for note in filter(None, [*unsaid, wave_advice(self._folder.spec, self._folder.neighbours)]):
+        spec, sparse = self._folder.spec, self._folder.declared.sparse
+        advice = wave_advice(spec, self._folder.neighbours), newton_advice(spec, result, sparse)
+        for note in filter(None, [*unsaid, *advice]):
             self.say(f"  note             {note}")
+        for warning in self._folder.shared_state_warnings():
+            self.say(f"  warning          {warning}")
         for agent, text in sorted(self._folder.cannot_save().items())[:3]:
             self.say(f"  warning          {self._folder.label(agent)}: {text}")
         traffic = f"{result['messages']:,} messages, {result['bytes'] / 1e6:,.1f} MB"

@@ -116,7 +116,7 @@ def test_a_sweep_round_is_bounded_on_a_graph_that_traps_the_plain_rule(tmp_path)
 
 
 def test_a_network_too_large_for_last_visits_repeats_one_tour(monkeypatch):
-    monkeypatch.setattr("agent.protocol.route.LAST_VISITS_LIMIT", 4)
+    monkeypatch.setattr("agent.protocol.route.HISTORY_LIMIT", 4)
     world = Recording(topology="tree9", method="accelerated", features=10)
     outcome = world.solve()
     order = [agent for agent, _ in world.hops]

@@ -1,6 +1,6 @@
 """The cost model of docs/machines.md, against the simulation."""
 
-from agent.protocol.route import LAST_VISITS_LIMIT
+from agent.protocol.route import HISTORY_LIMIT
 from tests.benchmarks.harness import Row
 from tests.support import Recording
 
@@ -12,8 +12,8 @@ def run(scratch):
     for topology, n, delay in cases:
         world = Recording(spec={"snapshot_every": 0}, method="accelerated", topology=topology, latency=delay)
         outcome = world.solve()
-        hops = ROUNDS * n * (1 if n <= LAST_VISITS_LIMIT else 2)
-        size = 28 * 120 + 400 + (4 * n if n <= LAST_VISITS_LIMIT else n / 4)
+        hops = ROUNDS * n * (1 if n <= HISTORY_LIMIT else 2)
+        size = 28 * 120 + 400 + (4 * n if n <= HISTORY_LIMIT else n / 4)
         sent = sum(agent.counters.bytes for agent in world.agents.values())
         case = f"{topology}, {1000 * delay:.0f} ms"
         yield Row(

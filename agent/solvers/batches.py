@@ -1,0 +1,32 @@
+"""Gradients of an agent's function from a few of its rows."""
+
+import numpy as np
+
+from agent.arrays import Vector
+from agent.errors import InputError
+from agent.problem.declared import Problem
+from agent.problem.shard import Shard
+
+
+class Batches:
+    def __init__(self, shard: Shard, problem: Problem, weight: float) -> None:
+        self._shard, self._problem, self._loss, self._weight = shard, problem, problem.load_loss(), weight
+
+    def gradient(self, x: Vector, batch: int, rng: "np.random.Generator", who: str) -> Vector:
+        """From that many distinct rows, drawn evenly, so that its mean is the whole gradient. `who` is asking."""
+        shard, rows = self._shard, len(self._shard.y)
+        if self._problem.objective:
+            raise InputError(f"{who} asks for a batch of rows, and an --objective has none")
+        if not rows:  # an agent that only relays
+            return np.zeros(len(x))
+        if not isinstance(batch, int | np.integer) or batch < 1:
+            raise InputError(f"{who} asks for a batch of {batch!r:.40}; it must be a whole number above 0")
+        if batch > rows:
+            raise InputError(
+                f"{who} asks for a batch of {batch:,} rows, and an agent has only {rows:,}; ask for no more than it has"
+            )
+        chosen = rng.choice(rows, batch, replace=False)
+        A = shard.A[chosen]
+        slopes = self._loss.derivative(A @ x + (0.0 if shard.offset is None else shard.offset[chosen]), shard.y[chosen])
+        weights = 1.0 if shard.weights is None else shard.weights[chosen]
+        return A.T @ (self._weight * rows / batch * weights * slopes)

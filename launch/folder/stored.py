@@ -1,0 +1,68 @@
+"""A stored run, or a site's folder, for a notebook."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from agent.arrays import Vector
+from agent.errors import Cause, InputError
+from agent.methods.interface import Obstacle
+from agent.problem.shard import Shard, load_shard
+from agent.problem.spec import Spec
+from agent.protocol import Memory
+from agent.protocol.participant import Participant
+from coordinator.trace import Row, header, read_rows
+from launch.folder.result import Result, current_result, summarise
+from launch.folder.run_folder import RunFolder, read_events
+from launch.folder.site_folder import SiteFolder, find_folder
+
+EVENT_COLUMNS = ["time", "event", "agent", "text", "peer", "seconds"]
+
+
+class AgentState(NamedTuple):
+    """In the units that the agents work in. Both vectors are None if the agent has saved no visit."""
+
+    agent: int
+    x: Vector | None  # the iterate of its last visit
+    g: Vector | None  # its share of ḡ; under newton, its gradient at x
+
+
+@dataclass(frozen=True, eq=False)
+class StoredResult(Result):
+    trace: Any = field(default=None, repr=False)  # this and the next are data frames
+    events: Any = field(default=None, repr=False)
+    states: list[AgentState] = field(default_factory=list, repr=False)
+
+
+def load_result(path: Path) -> StoredResult:
+    folder = find_folder(path)
+    if isinstance(folder, SiteFolder):
+        if not (table := folder.result()):
+            raise InputError(f"{folder.shown} has no result yet; start its agent, or wait for the run to end")
+        counters, rows = folder.saved()[1], list[Row]()
+        table = {"messages": counters.messages, "bytes": counters.bytes} | table
+        states = [_state(folder.config.id, folder.saved()[0], load_shard(folder.path / "data.npz"), folder.spec)]
+    else:
+        table, rows = _table(folder), read_rows(folder.trace)[0]
+        states = [_state(i, folder.saved(i)[0], folder.shard(i), folder.spec) for i in range(folder.spec.agents)]
+    trace = pd.DataFrame(rows, columns=header(folder.spec).strip().split(","))
+    trace[trace.columns[3:5]] = trace[trace.columns[3:5]].astype(float)
+    events = pd.DataFrame(read_events(folder.events), columns=EVENT_COLUMNS)
+    return StoredResult.from_table(table | {"trace": trace, "events": events, "states": states}, folder.path)
+
+
+def _table(folder: RunFolder) -> dict[str, Any]:
+    if folder.is_running():
+        raise InputError(f"{folder.shown} is still running; wait for it to end, or stop it")
+    return current_result(folder) or summarise(folder, None, Obstacle(Cause.FAILURE, "the launcher left no result"))
+
+
+def _state(agent: int, memory: Memory | None, shard: Shard, spec: Spec) -> AgentState:
+    """The saved variables are the solver's own, so the share is worked out from them as a restart would."""
+    own = Participant(spec, shard)
+    if not (memory and memory.token and own.restore(memory.weight, memory.survey, memory.variables) and own.made):
+        return AgentState(agent, None, None)
+    x = (memory.token.x if memory.own_x is None else memory.own_x).copy()
+    return AgentState(agent, x, own.made.own_share(x))
