@@ -51,7 +51,8 @@ class Truth:
                 self._solutions.append(Solution(theirs[: problem.coefficients], CVXPY_ERROR, CVXPY))
         if not self._solutions and (calm := _calm_solution(shards, spec, error)):
             self._solutions.append(calm)
-        self._least = math.inf if self._on_x else min(map(self._best_value, self._solutions), default=math.inf)
+        values = () if self._on_x else map(self._value, map(self._completed, self._solutions))
+        self._least = min(values, default=math.inf)
 
     def fault(self, x: Vector, bound: float, absolute: bool) -> str:
         """What is false about this certificate, if anything."""
@@ -80,17 +81,22 @@ class Truth:
         return ""
 
     def _cvxpys_doubt(self, x: Vector) -> float:
-        """Where x has the lower objective, how far that alone could put CVXPY's answer from the solution."""
+        """Where x or our own solution has the lower objective, how far that alone could put CVXPY's from the best.
+
+        With logistic and Poisson loss, its answer can be off in the fifth digit.
+        """
         if self._independent is None or self._problem.constraints:  # x may break those, and be lower for that
             return 0.0
-        return math.sqrt(2 * self._independent.excess_over(x) / (self._problem.convexity or LEAST_CURVATURE))
+        excess = max(map(self._independent.excess_over, [x, *map(self._completed, self._solutions)]))
+        return math.sqrt(2 * excess / (self._problem.convexity or LEAST_CURVATURE))
 
-    def _best_value(self, solution: Solution) -> float:
+    def _completed(self, solution: Solution) -> Vector:
+        """With its best intercept, and within the bounds."""
+        project = self._problem.f0().project
         if self._problem.constant != "free":
-            return self._value(self._problem.f0().project(solution.x))
-        return minimize_scalar(
-            lambda b: self._value(self._problem.f0().project(np.append(solution.x, b))), tol=1e-12
-        ).fun
+            return project(solution.x)
+        best = minimize_scalar(lambda b: self._value(project(np.append(solution.x, b))), tol=1e-12)
+        return project(np.append(solution.x, best.x))
 
     def _value(self, x: Vector) -> float:
         fit = (self._weights * self._loss.value(self._rows.A @ x + self._offset, self._rows.y)).sum()
