@@ -73,18 +73,24 @@ class Comparison(NamedTuple):
 def compare(
     shards: Shards | None = None,
     *,
-    methods: str | Iterable[str | type] = (),
+    methods: str | Iterable[str | type | tuple[str | type, str | type]] = (),
     vary: Mapping[str, Any] | None = None,
     trials: int = 20,
     hops: int = 6000,
     axis: str = "hops",
+    metric: str | None = None,
+    test: Any = None,
+    labels: str | Iterable[str] | None = None,
+    x_scale: str | None = None,
     out: str | os.PathLike[str] | None = None,
     verbose: bool = False,
     **options: Any,
 ) -> Comparison:
     """Simulated trials of several methods, as the command `compare` makes them. The rest is as in `solve`.
 
-    methods: names, or classes of your own; also "admm", "nids" and "pg-extra".
+    methods: names, or classes of your own; also "admm", "nids" and "pg-extra". "METHOD@WALK", or a pair
+        (method, walk), gives a method a walk of its own.
+    test: rows to score each iterate on: a file, a data frame with the target's column, or a pair (A, y).
     vary: {setting: [values]}, or {setting: {label: value}} for values such as graphs.
     out: a folder for the tables and the figure.
 
@@ -93,22 +99,23 @@ def compare(
     import pandas as pd
     from tqdm import tqdm
 
-    from launch.studies.compare import Study
+    from launch.studies.compare import Study, View
     from launch.studies.compare_output import summary_rows, trial_rows, write_study
     from launch.studies.parallel import in_parallel
+    from launch.studies.trials import AXES
 
     if out is not None:
         check_unused(Path(out))
     if not isinstance(vary, Mapping | None):
         raise InputError('vary must map settings to their values, as {"latency": [0, 0.01]} does')
     listed = methods.split(",") if isinstance(methods, str) else [methods] if isinstance(methods, type) else methods
-    names = [name.strip() if isinstance(name, str) else class_name(name) for name in listed]
-    names += (
-        [name if isinstance(name := options.pop("method"), str) else class_name(name)] if "method" in options else []
-    )
+    names = list(map(_curve_name, listed))
+    names += [_curve_name(options.pop("method"))] if "method" in options else []
+    named = labels.split(",") if isinstance(labels, str) else labels
+    view = View(axis, metric, None if named is None else [str(label).strip() for label in named], x_scale)
     dask = _reach(options)
     shards = list(shards) if isinstance(shards, Iterator) else shards
-    study = Study(shards, options, list(dict.fromkeys(names)), vary or {}, trials, hops, axis)
+    study = Study(shards, options, list(dict.fromkeys(names)), vary or {}, trials, hops, view, test)
     said = [remark.text for remark in study.remarks if remark.warns]
     with in_parallel(dask if options.get("engine") == "dask" else None) as spread:
         try:
@@ -121,7 +128,12 @@ def compare(
     for text in said + study.faults:
         warnings.warn(text, stacklevel=2)
     each, summary = (pd.DataFrame(rows, columns=head) for head, *rows in (trial_rows(study), summary_rows(study)))
-    return Comparison(each, summary.astype(dict.fromkeys(summary.columns[-4:], float)))
+    return Comparison(each, summary.astype(dict.fromkeys(AXES, float)))
+
+
+def _curve_name(given: Any) -> str:
+    parts = given if isinstance(given, tuple) else [given]
+    return "@".join(part.strip() if isinstance(part, str) else class_name(part) for part in parts)
 
 
 def _reach(options: dict[str, Any]) -> Reach:

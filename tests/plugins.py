@@ -66,3 +66,68 @@ class Exploding(Method):
 class Dying(Method):
     def visit(self, token):
         os._exit(1)
+
+
+class Repellent(Walk):
+    counts = True
+
+    def row(self, here):
+        pull = {j: (1 + here.visits[j]) ** -2.0 for j in here.neighbours}
+        return {j: share / sum(pull.values()) for j, share in pull.items()}
+
+
+class Recalling(Clockwise):
+    remembers = counts = True
+
+    def row(self, here):
+        assert sum(here.visits) == here.hop == here.last_visits[here.agent] and len(here.last_visits) == len(
+            here.visits
+        )
+        return super().row(here)
+
+
+class Hoarding(Clockwise):
+    seen = []  # noqa: RUF012
+
+    def row(self, here):
+        self.seen.append(here.hop)
+        return super().row(here)
+
+
+class Counting(Clockwise):
+    """Written before `counts` and `visits` meant anything."""
+
+    def __init__(self):
+        self.counts = {}
+
+    def row(self, here):
+        _, _, _, hop, _ = here
+        assert hop not in self.counts, "the row was asked for twice"
+        self.counts[hop] = 1
+        return super().row(here)
+
+
+class Minibatch(Method):
+    parameter, batch = "step", 2
+
+    def visit(self, token):
+        noise = 1e-3 * self.rng.normal(size=len(token.x))
+        token.x = self.f0.prox(
+            token.x - self.step * self.gradient(token.x, batch=self.batch) + noise, self.step / self.agents
+        )
+
+
+class Greedy(Minibatch):
+    batch = 1000
+
+
+class Namesake(Descent):
+    """Written before `rng` and `rows` meant anything."""
+
+    def __init__(self, *given):
+        super().__init__(*given)
+        self.rng = self.rows = "mine"
+
+    def visit(self, token):
+        assert self.rng == self.rows == "mine"
+        super().visit(token)

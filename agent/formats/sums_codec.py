@@ -34,6 +34,9 @@ class SumsCodec:
         """All that the size of `flatten` depends on."""
         return [len(getattr(sums, name)) for name, _, _ in self._arrays]
 
+    def payload(self, sums: Any) -> int:
+        return sum(getattr(sums, name).nbytes for name, _, _ in self._arrays)
+
     def read(self, flat: list[bytes]) -> Any:
         if flat == self._cleared_flat:  # as in most plain rounds
             return self._sums(*self._cleared)

@@ -96,6 +96,14 @@ class TokenCodec:
             len(v) if type(v) is bytes else v.bit_length() if isinstance(v, int) else 0 for v in _unusual(header)
         )
 
+    def payload(self, token: Token) -> int:
+        """The bytes of its vectors. A method with no certificate is not charged for those with which we repair it."""
+        round, own = token.round, (len(token.vectors) - self._left_out(token).bit_count()) * self._row_bytes
+        if not self._measures:
+            return own
+        opening = round.opening.nbytes if round.kind == RoundKind.PROVING else 0
+        return own + round.candidate.nbytes + opening + self.sums[round.kind].payload(token.sums)
+
     def as_received(self, token: Token) -> Token:
         """A copy that is as good as one that has been sent."""
         copy = token.copy()

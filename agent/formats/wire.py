@@ -116,6 +116,12 @@ class Wire:
         except (TypeError, ValueError, LookupError, struct.error):
             raise BadMessage("a field of the wrong type, shape or value") from None
 
+    def payload(self, message: m.Message) -> int:
+        """The bytes of its vectors alone."""
+        if isinstance(message, m.Pass | m.Down):
+            return self.tokens.payload(message[-1])
+        return message.total.nbytes + self._all_sums.payload(message.sums) if type(message) is m.Up else 0
+
     def _survey(self, value: bytes) -> bytes:
         need(surveys.is_sound(value, self._problem))
         return value

@@ -60,7 +60,7 @@ class TokenMethod(ABC):
     keeps: ClassVar[tuple[str, ...]] = ()  # the agent's other vectors, which start at zero and outlive a restart
     extra: ClassVar[int] = 0  # vectors in `token.extra`, which start at zero
     parameter: ClassVar[str | None] = None  # "step" or "beta", if it must be tuned
-    # That setting's default, and the values that `compare` tries, as multiples of its natural size.
+    # That setting's default, and the values that `compare` tries first, as multiples of its natural size.
     usual: ClassVar[float] = 0.05
     grid: ClassVar[tuple[float, ...]] = tuple(np.logspace(-3, 1, 13))
     proof: ClassVar[str] = ""  # what its certificate is called, if it has one

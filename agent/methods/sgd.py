@@ -1,13 +1,11 @@
 """Token subgradient descent (Johansson, Rabi and Johansson). A stay is a step."""
 
-import numpy as np
-
 from agent.methods.base import Method
 from agent.methods.token import Token
 
 
 class TokenSGD(Method):
-    parameter, usual, grid = "step", 0.05, tuple(np.logspace(-2, 0, 7))
+    parameter, usual, grid = "step", 0.05, ()
 
     def visit(self, token: Token) -> None:
         """x ← x − a_t·(a subgradient of f_i + f0/n), projected on the bounds."""
@@ -19,7 +17,7 @@ class TokenSGD(Method):
 
 
 class DecayingSGD(TokenSGD):
-    usual, grid = 3.0, tuple(np.logspace(0, 5 / 3, 6))
+    usual = 3.0
 
     def _step_at(self, t: int) -> float:
         return self.step / t

@@ -1,7 +1,5 @@
 """Walkman (Mao, Yuan, Hu, Gu, Sayed and Yin): token ADMM on f0 + (1/n)·Σ F_i, with F_i = n·f_i."""
 
-import numpy as np
-
 from agent.arrays import Vector
 from agent.methods.base import Method
 from agent.methods.token import Token
@@ -11,7 +9,7 @@ from agent.problem.declared import Problem
 class Walkman(Method):
     """`share` is y_i − z_i/β, so that x̄ is the token's total over the number of members."""
 
-    parameter, usual, grid = "beta", 0.05, tuple(np.logspace(-7 / 3, 1 / 3, 9))
+    parameter, usual, grid = "beta", 0.05, ()
     keeps = ("y", "z")
     y: Vector
     z: Vector
@@ -48,7 +46,7 @@ class Walkman(Method):
 
 
 class GradientWalkman(Walkman):
-    usual, grid = 2.5, tuple(np.logspace(-1 / 3, 2 / 3, 4))
+    usual = 2.5
 
     def _next_y(self, point: Vector) -> Vector:
         """point − ∇F_i(y_i)/β."""

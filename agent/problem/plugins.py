@@ -35,12 +35,18 @@ def load_class(what: str, name: str, known: Mapping[str, type[T]], *bases: Any) 
         hint = "; the module must be in this folder, or installed" if isinstance(error, ImportError) else ""
         raise InputError(f'cannot load the {what} "{name}": {type(error).__name__}: {error}{hint}') from None
     if not (isinstance(kind, type) and issubclass(kind, bases)):
-        wanted = " or ".join(base.__name__ for base in bases)
-        home = ".".join(bases[0].__module__.split(".")[:2])
-        raise InputError(f'the {what} "{name}" must subclass {wanted} from {home}')
+        raise InputError(f'the {what} "{name}" must subclass {_public_names(bases)}')
     if missing := sorted(getattr(kind, "__abstractmethods__", ())):
         raise InputError(f'the {what} "{name}" lacks the method {" and ".join(missing)}')
     return kind
+
+
+def _public_names(bases: tuple[type, ...]) -> str:
+    homes: dict[str, list[str]] = {}
+    for base in bases:
+        package, module, *_ = base.__module__.split(".")
+        homes.setdefault(f"agent.{module}" if package == "agent" else package, []).append(base.__name__)
+    return ", or ".join(f"{' or '.join(names)} from {home}" for home, names in homes.items())
 
 
 def instance(what: str, name: str, make: Callable[[], T], methods: Collection[str], check: Check) -> T:

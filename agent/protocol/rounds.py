@@ -82,6 +82,8 @@ class Rounds:
             self._lineage, token.sums.disturbed = lineage, 1
         if method:
             method.visit_hop = header.hop
+        if self.measures_moves:  # now, since this agent's sums can change the x that follows from the token
+            self.derive_x(token, portion)
         if method and own.blank:
             own.blank = False
             if token.round.number or not first:  # the token holds a share that this agent has forgotten
@@ -101,7 +103,6 @@ class Rounds:
         return None if entries.dot(entries) < LARGEST_ENTRY**2 else self._diverged(token)
 
     def _visit_measured(self, token: Token, method: TokenMethod, portion: float) -> None:
-        self.derive_x(token, portion)
         x, share = token.x.copy(), np.array(getattr(method, "share", 0.0), float)
         _visit(token, method, portion)
         self.moves = Moves(norm(token.x - x), norm(method.share - share)) if isinstance(method, Method) else None

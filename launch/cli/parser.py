@@ -168,9 +168,15 @@ def _compare(name: str) -> Parser:
     parser.add_argument("--paper", action="store_true", help="the paper's Figure 1: 3 and 6 rows, on geometric30")
     parser.add_argument("--trials", type=int, default=20, metavar="N", help="walks to average over (default: 20)")
     parser.add_argument("--hops", type=int, default=6000, metavar="N", help="in each trial (default: 6000)")
-    parser.add_argument("--methods", metavar="A,B,...", help="as in --method; also walkman-tuned, admm, nids, pg-extra")
+    parser.add_argument(
+        "--methods", metavar="A,B,...", help="as in --method, or METHOD@WALK; also walkman-tuned, admm, nids, pg-extra"
+    )
     parser.add_argument("--vary", action="append", default=[], metavar="NAME=A,B,...", help="any setting; repeatable")
-    parser.add_argument("--axis", default="hops", metavar="hops|messages|bytes|seconds", help="(default: hops)")
+    parser.add_argument("--axis", default="hops", metavar="hops|messages|bytes|payload|seconds", help="(default: hops)")
+    parser.add_argument("--metric", metavar="error|objective|test|accuracy", help="(default: error; with --test, test)")
+    parser.add_argument("--test", metavar="FILE", help="rows that are not fitted, to score each iterate on")
+    parser.add_argument("--labels", metavar="A,B,...", help="the legend's names, in the order of --methods")
+    parser.add_argument("--x-scale", metavar="linear|log", help="(default: linear for a token's hops, else log)")
     parser.add_settings()
     parser.add_files("where to write (default: a new folder in runs/)")
     return parser

@@ -5,9 +5,7 @@ import time
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from agent.errors import Exit, InputError
 from agent.runtime.journal import printable
@@ -17,16 +15,14 @@ from launch.folder.run_folder import check_unused, new_folder
 from launch.settings import make_settings
 from launch.studies.parallel import Failure, in_parallel
 
-if TYPE_CHECKING:
-    from launch.studies.compare import Study
-
 PIPE_INTERVAL_S = 10.0
 
 
 def compare(given: Namespace) -> int:
     from launch.studies.cells import OF_TRIALS
-    from launch.studies.compare import Study
+    from launch.studies.compare import Study, View
     from launch.studies.compare_output import write_study
+    from launch.views.study_table import summary_lines
 
     # A run's own budget and parameters, in --config, are not the trials'.
     options = {name: value for name, value in given_settings(given).items() if name not in OF_TRIALS or name in given}
@@ -46,7 +42,9 @@ def compare(given: Namespace) -> int:
         print("note: --engine processes has no effect on compare, whose trials are simulated")
     if given.out:
         check_unused(given.out)
-    study, status = Study(None, options, methods, vary, given.trials, given.hops, given.axis), Exit.OK
+    labels = None if given.labels is None else [label.strip() for label in given.labels.split(",")]
+    view = View(given.axis, given.metric, labels, given.x_scale)
+    study, status = Study(None, options, methods, vary, given.trials, given.hops, view, given.test), Exit.OK
     for remark in study.remarks:
         print(printable(str(remark)))
     with in_parallel(Reach(run.scheduler) if run.engine == "dask" else None) as spread:
@@ -57,30 +55,12 @@ def compare(given: Namespace) -> int:
         except KeyboardInterrupt:
             say("interrupted; keeping the trials that have finished")
             status = Exit.INTERRUPTED
-    write_study(study, out, means=given.paper)
-    for line in _summary(study):
+    figures = write_study(study, out, means=given.paper)
+    for line in summary_lines(study):
         print(printable(line))
-    print(f"wrote summary.csv, trials.csv, compare.csv, tuning.json, and compare.png, .svg and .pdf in {out}")
+    drawn = " and ".join(f"{name}.png" for name in figures)
+    print(f"wrote summary.csv, trials.csv, compare.csv, tuning.json, and {drawn} (with .svg and .pdf) in {out}")
     return status
-
-
-def _summary(study: "Study") -> Iterator[str]:
-    for cell in (cell for cell in study.cells if cell.traces):
-        title = cell.plan.declared.title + (f"; {cell.label}" if cell.varied else "")
-        when = f"at the end of each trial, or at hop {cell.hops:,}" if "tol" in cell.given else f"at hop {cell.hops:,}"
-        yield f"{title}: mean error {when}"
-        for curve, traces in cell.traces.items():
-            mean = np.mean([trace.padded(cell.hops)[-1] for trace in traces.values()])
-            there = [trace.reached for trace in traces.values() if trace.reached is not None]
-            facts = [f"{len(there)} of {len(traces)} reached {cell.goal:g}"]
-            if there:
-                hops, messages, sent, seconds, _ = np.median(there, axis=0)
-                facts.append(
-                    f"{hops:,.0f} hops, {messages:,.0f} messages, {sent / 1e6:,.3g} MB, {seconds:.3g} virtual s"
-                )
-            tuned = "{parameter} = {choice:.3g}  ".format(**cell.tuning[curve]) if curve in cell.tuning else ""
-            yield f"  {curve:<14} {mean:.1e}  {tuned}{', at a median of '.join(facts)}"
-    yield from (f"warning: {fault}" for fault in study.faults)
 
 
 def _with_progress(steps: Iterable[Any], total: int, unit: str) -> Iterator[Any]:

@@ -11,6 +11,12 @@ from launch.settings import OPTIONS, Settings
 
 def idle_options(settings: Settings) -> list[str]:
     """A note for each. The defaults must have been filled in."""
+    given = {name for name, value in settings.flat().items() if value not in (None, OPTIONS[name].default)}
+    return [f"{flag(name)} has no effect {reason}" for name, reason in why_idle(settings).items() if name in given]
+
+
+def why_idle(settings: Settings) -> dict[str, str]:
+    """For each setting that could have no effect here."""
     objective, solving, table = settings.objective, settings.solving, settings.table
     method, ours = load_method(solving.method), not is_own(solving.method)
     under, generated = f"under --method {solving.method}", topologies.is_family(settings.network.topology or "ring1")
@@ -31,8 +37,7 @@ def idle_options(settings: Settings) -> list[str]:
         "largest_component": generated and "on a generated network",
         **dict.fromkeys(("sheet", "header", "delimiter", "decimal", "encoding"), not table.data and "without a file"),
     }
-    given = {name for name, value in settings.flat().items() if value not in (None, OPTIONS[name].default)}
-    return [f"{flag(name)} has no effect {reason}" for name, reason in why.items() if reason and name in given]
+    return {name: reason for name, reason in why.items() if isinstance(reason, str) and reason}
 
 
 _NO_SOLVES = ("newton", "sgd", "sgd-decay", "walkman-grad")

@@ -46,6 +46,18 @@ def encode_labels(tables: list[Table], positive: str | None, remarks: Remarks, w
     return {"positive": chosen, "negative": other}
 
 
+def signs_of(y: np.ndarray, labels: dict[str, str], source: str) -> np.ndarray:
+    """+1 and −1 for new rows, by the labels that `encode_labels` chose."""
+    values, which = np.unique(y.astype(str) if y.dtype == object else y, return_inverse=True)
+    known = {labels["negative"]: -1.0, labels["positive"]: 1.0}
+    loose = {folded(label): sign for label, sign in known.items()}
+    signs = [known.get(label) or loose.get(folded(label)) for label in map(_canonical, values)]
+    if None in signs:
+        other = _canonical(values[signs.index(None)])
+        raise InputError(f'{source} has the label "{other[:40]}", and the model has only {listing(list(known))}')
+    return np.array(signs)[which]
+
+
 def _sounds_negative(label: str, other: str) -> bool:
     negates = re.fullmatch(rf"(non|un|in)[-_ ]?{re.escape(other)}", label)
     return bool(negates or _SOUNDS_NEGATIVE.fullmatch(label.replace("_", " ")))

@@ -58,6 +58,7 @@ class Plan:
     inputs: Inputs
     conditions: Conditions
     spent_s: float  # of --timeout, in trying the user's code
+    remarks_on_method: list[Remark]  # those of its remarks that depend on the method
 
 
 def build(
@@ -72,7 +73,7 @@ def build(
     inputs = Inputs(tables and list(map(copy, tables)), graph is not None, transitions=transitions is not None)
     own, remarks = tables is not None or bool(settings.table.data), Remarks(said)
     settings = with_defaults(settings, own, transitions is not None)
-    remarks += map(Remark, idle_options(settings))
+    remarks += (on_method := Remarks(map(Remark, idle_options(settings))))
     loss, seed = load_loss(settings.objective.loss), settings.solving.seed
     read: Any = partial(
         read_data, settings=settings.table, loss=loss, remarks=remarks, positive=settings.model.positive
@@ -91,7 +92,9 @@ def build(
     if settings.objective.objective:
         declared = _declare_objective(settings.objective, tables, remarks, patience)
     else:
-        declared = _declare(settings, dict(zip(names_of(graph), tables, strict=True)), own, remarks, patience)
+        declared = _declare(
+            settings, dict(zip(names_of(graph), tables, strict=True)), own, remarks, patience, on_method
+        )
 
     given = sites.given_constraints(settings.model.constraints, constraints or {}, declared.features, names_of(graph))
     held = sites.held_constraints(tables, given, bool(declared.scaling.constant))
@@ -121,7 +124,7 @@ def build(
     spec = conditions.allowed_for(make_spec(settings.solving, graph, problem, 0.0))
     declared = replace(declared, checksums=checksums, settings=fixed_settings(settings), agreed=spec.agreed())
     inputs = replace(inputs, constraints=given if constraints else None)
-    return Plan(settings, graph, shards, spec, declared, inputs, conditions, patience.spent_s)
+    return Plan(settings, graph, shards, spec, declared, inputs, conditions, patience.spent_s, on_method)
 
 
 def make_spec(solving: MethodSettings, graph: nx.Graph, problem: Problem, link_delay_s: float) -> Spec:
@@ -130,7 +133,7 @@ def make_spec(solving: MethodSettings, graph: nx.Graph, problem: Problem, link_d
 
 
 def _declare(
-    settings: Settings, named: dict[str, Table], own: bool, remarks: Remarks, patience: Patience
+    settings: Settings, named: dict[str, Table], own: bool, remarks: Remarks, patience: Patience, on_method: Remarks
 ) -> Declaration:
     """Encode the labels and scale the agents' tables, in place, and say what they now mean."""
     objective, model, tables = settings.objective, settings.model, list(named.values())
@@ -150,7 +153,9 @@ def _declare(
     sparse = not all(is_dense(table.A) for table in tables)
     intercept = intercept_kind(settings, not sparse)
     if own and settings.solving.method == "newton" and len(recipe.features) <= newton.MAX_FEATURES:
-        warn_of_exposure(named, len(recipe.features) + model.intercept, labels, remarks)
+        warn_of_exposure(named, len(recipe.features) + model.intercept, labels, exposed := Remarks())
+        remarks += exposed
+        on_method += exposed
     scaler = pooled_scaler(tables, settings, shifts, remarks) if own else None
     remarks += (cautions := cautions_about(recipe, objective.loss, scaler))
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.errors import InputError
-from agent.methods import METHODS, check_pair, load_method, needs_l2, why_not_walk
+from agent.methods import check_pair, needs_l2, why_not_walk
 from agent.problem.options import flag
 from agent.problem.plugins import load_walk
+from agent.problem.remarks import Remarks
 from coordinator.reference import solve_pooled
 from launch.names import nearest
 from launch.problem.defaults import default_method
@@ -20,29 +21,28 @@ from launch.problem.keywords import Shards, plan_of, settings_of
 from launch.problem.network import chances_of, neighbours_of
 from launch.problem.plan import Plan
 from launch.settings import OPTIONS
-from launch.studies.gossip import RIVALS
+from launch.studies.curves import Curve
+from launch.studies.gossip import Gossip
+from launch.studies.metrics import Metrics, metrics_of
 from launch.studies.trials import Trace, Trial
 
 MAX_CELLS = 200
-CURVES = (*(name for name in METHODS if name != "newton"), "walkman-tuned")
+NEVER = 1e-300  # the tolerance of a trial, which ends by its true error and not by its certificate
 OF_LINKS = ("latency", "message_loss", "bandwidth", "link_delays")  # they change no iterate
 OF_TRIALS = ("step", "beta", "tol", "max_hops")  # a plan has no use for them
-OF_RUNS = ("timeout", "transport", "chaos", "faults", "respawn", "give_up", "snapshot_every")
-
-
-def method_of(curve: str) -> str:
-    return "walkman" if curve == "walkman-tuned" else curve
+OF_RUNS = ("timeout", "transport", "chaos", "faults", "respawn", "give_up", "snapshot_every", "log_every")
 
 
 @dataclass(eq=False)
 class Cell:
     varied: dict[str, Any]  # each setting's value here, as a table shows it
     plan: Plan
-    walk: str  # for every method; empty leaves each its own
+    walk: str  # for every curve that names none; empty leaves each method its own
     given: dict[str, Any]  # those OF_TRIALS that the user has set
-    solution: Vector = field(init=False)
+    metrics: Metrics = field(init=False)
+    remarks: Remarks = field(default_factory=Remarks)  # on the test rows
     tuning: dict[str, dict[str, Any]] = field(default_factory=dict)
-    traces: dict[str, dict[int, Trace]] = field(default_factory=dict)  # by method and trial
+    traces: dict[str, dict[int, Trace]] = field(default_factory=dict)  # by curve and trial
 
     @property
     def label(self) -> str:
@@ -66,37 +66,44 @@ class Cell:
         """Cells that have this alike share their tuning."""
         return repr([item for item in self.varied.items() if item[0] not in OF_LINKS])
 
-    def why_not(self, curve: str) -> str:
+    def walk_of(self, curve: Curve) -> str:
+        """Empty for a gossip method."""
+        return "" if issubclass(curve.kind, Gossip) else curve.walk or self.walk or curve.kind.walk
+
+    def why_not(self, curve: Curve) -> str:
         problem = self.plan.spec.problem
-        if curve in RIVALS:
-            return (why := RIVALS[curve].why_not(problem)) and f"{curve} {why}"
+        if curve.gossips:
+            return (why := curve.kind.why_not(problem)) and f"{curve.method} {why}"
         try:
-            check_pair(method_of(curve), problem)
+            check_pair(curve.method, problem)
         except InputError as error:
             return str(error)
-        return why_not_walk(method_of(curve), self.walk)
+        if self.walk_of(curve) == "transitions" and self.plan.spec.walk != "transitions":
+            return f"{curve.name} needs a matrix to walk by; give --transitions"
+        return why_not_walk(curve.method, self.walk_of(curve))
 
-    def trial(self, curve: str, number: int, value: float | None = None) -> Trial:
-        """`value` is that of the method's parameter."""
-        plan, spec = self.plan, replace(self.plan.spec, **self.given)
-        if curve not in RIVALS:
-            kind = load_method(method_of(curve))
-            chosen: dict[str, Any] = {kind.parameter: value} if kind.parameter else {}
-            spec = replace(spec, method=method_of(curve), walk=self.walk or kind.walk, **chosen)
-        spec = plan.conditions.allowed_for(replace(spec, seed=spec.seed + number, tol=1e-300, snapshot_every=1))
-        chances = chances_of(plan.graph.nodes.values()) if self.walk == "transitions" else []
-        network = neighbours_of(plan.graph), plan.shards, self.solution, plan.conditions, chances
-        return Trial(curve, spec, *network, self.goal, "tol" in self.given)
+    def trial(self, curve: Curve, number: int) -> Trial:
+        """With the parameter that tuning has chosen, if it has."""
+        plan, walk, tuning = self.plan, self.walk_of(curve), self.tuning.get(curve.name)
+        chosen: dict[str, Any] = self.given | ({tuning["parameter"]: tuning["choice"]} if tuning else {})
+        spec = replace(replace(plan.spec, **chosen), tol=NEVER, seed=plan.spec.seed + number, snapshot_every=1)
+        if curve.gossips:
+            spec = replace(spec, method=curve.method)
+        else:
+            spec = plan.conditions.allowed_for(replace(spec, method=curve.method, walk=walk))
+        chances = chances_of(plan.graph.nodes.values()) if walk == "transitions" else []
+        network = neighbours_of(plan.graph), plan.shards, self.metrics, plan.conditions, chances
+        return Trial(curve.method, spec, *network, self.goal, "tol" in self.given)
 
 
 def make_cells(
-    shards: Shards | None, options: dict[str, Any], vary: Mapping[str, Any], curves: list[str]
+    shards: Shards | None, options: dict[str, Any], vary: Mapping[str, Any], curves: list[Curve], metric: str, test: Any
 ) -> list[Cell]:
     """With no `curves`, the problem suits the usual ones."""
     values = {_varied_name(name): _values(name, listed) for name, listed in vary.items()}
     if (count := int(np.prod([float(len(listed)) for listed in values.values()]))) > MAX_CELLS:
         raise InputError(f"--vary gives {count:,} combinations, and the limit is {MAX_CELLS}")
-    free_intercept = bool(curves) and all(curve in RIVALS or not needs_l2(method_of(curve)) for curve in curves)
+    free_intercept = bool(curves) and all(curve.gossips or not needs_l2(curve.method) for curve in curves)
     cells, solutions = [], dict[str, Vector | None]()
     for combination in itertools.product(*(listed.items() for listed in values.values())):
         shown, chosen = ({name: pair[k] for name, pair in zip(values, combination, strict=True)} for k in (0, 1))
@@ -107,7 +114,7 @@ def make_cells(
             raise InputError(
                 "compare needs the centralised solution, and this problem has none, or is too large for it"
             )
-        cell.solution = solution
+        cell.metrics = metrics_of(cell.plan, solution, metric, test, cell.remarks)
     return cells
 
 

@@ -1,27 +1,43 @@
-"""A study: in each cell the data stay fixed, the walk and the losses change with the trial, and rivals are tuned."""
+"""A study: in each cell the data stay fixed, the walk and the losses change with the trial, and methods are tuned."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from agent.errors import InputError
-from agent.methods import load_method
-from agent.problem.options import flag
 from agent.problem.remarks import Remark
-from launch.problem.conditions import Conditions
 from launch.problem.keywords import Shards
-from launch.problem.step_sizes import natural_size, smoothness
-from launch.studies import rivals
-from launch.studies.cells import CURVES, Cell, make_cells, method_of
-from launch.studies.gossip import RIVALS
+from launch.settings import OPTIONS
+from launch.studies import gossip_trials
+from launch.studies.cells import Cell, make_cells
+from launch.studies.curves import USUAL_CURVES, Curve, curve_of
+from launch.studies.gossip_trials import Iterates
+from launch.studies.idle_settings import idle_settings
+from launch.studies.metrics import METRICS
 from launch.studies.parallel import Failure, Map
-from launch.studies.trials import AXES, Trace, Trial, walk_token
+from launch.studies.token_trials import walk_token
+from launch.studies.trials import AXES, Trace, Trial
+from launch.studies.tuning import tune
 
 MAX_POINTS = 200_000_000  # errors held in memory
-TUNING_SEED = 1_000_000  # so that no curve is scored on the walk that tuned it
+SCALES = ("linear", "log")
+
+
+class View(NamedTuple):
+    """What a study's figures show."""
+
+    axis: str = "hops"
+    metric: str | None = None  # by default the error; with test rows, the loss on them
+    labels: list[str] | None = None  # for the legend, in the order of the methods
+    x_scale: str | None = None  # by default, linear for the hops of token methods, and else log
+
+
+class Prepared(NamedTuple):
+    """What the cells with one mathematics share, for one curve."""
+
+    tuning: dict[str, Any] | None
+    iterates: Iterates | None  # of a gossip method that draws no random numbers
 
 
 class Study:
@@ -35,94 +51,118 @@ class Study:
         vary: Mapping[str, Any],
         trials: int,
         hops: int,
-        axis: str,
+        view: View,
+        test: Any = None,
     ) -> None:
-        if axis not in AXES:
-            raise InputError(f'--axis cannot be "{axis}"; use {", ".join(AXES)}')
         if not (isinstance(trials, int) and isinstance(hops, int) and trials > 0 < hops):
             raise InputError("--trials and --hops must be whole numbers above 0")
-        for curve in methods:
-            if curve not in (*RIVALS, *CURVES, "newton") and ":" not in curve:
-                names = ", ".join([*CURVES, "newton", *RIVALS])
-                raise InputError(f'unknown method "{curve}"; use {names}, or module:Class')
-        self.trials, self.axis = trials, axis
-        self.cells = make_cells(shards, {"max_hops": hops} | options, vary, methods)
-        reasons = {curve: [cell.why_not(curve) for cell in self.cells] for curve in methods or CURVES}
+        self.trials, self.view, self.metric = trials, view, _checked_metric(view, test is not None, len(methods))
+        asked = list(map(curve_of, methods))
+        self.cells = make_cells(shards, {"max_hops": hops} | options, vary, asked, self.metric, test)
+        reasons = {
+            curve: [cell.why_not(curve) for cell in self.cells] for curve in asked or map(curve_of, USUAL_CURVES)
+        }
         self.curves = [curve for curve, why in reasons.items() if not all(why)]
-        if len(self.curves) < max(1, len(reasons) * bool(methods)):
+        if not self.curves or len(self.curves) < len(asked):
             raise InputError(next(why[0] for why in reasons.values() if all(why)))
         if trials * len(self.curves) * sum(cell.hops for cell in self.cells) > MAX_POINTS:
             raise InputError(f"--trials, --hops, the methods and --vary make over {MAX_POINTS:,} points, the limit")
-        self._errors: dict[tuple[str, str], Any] = {}  # of each tuned rival, by its mathematics
-        self._tunings = list(self._tuning_jobs())
-        self.jobs = len(self._tunings) + trials * len(self.curves) * len(self.cells)
+        names = (name.replace("-", "_") for name, value in options.items() if value is not None)
+        self._given = [name for name in names if name in OPTIONS and not _is_default(options.get(name), name)]
+        firsts = {cell.mathematics: cell for cell in reversed(self.cells)}
+        self._to_prepare = [
+            (cell, curve)
+            for cell in self.cells
+            for curve in self.curves
+            if firsts[cell.mathematics] is cell and (curve.gossips or curve.kind.parameter) and not cell.why_not(curve)
+        ]
+        self._prepared: dict[tuple[str, str], Prepared | Failure] = {}
+        self.jobs = len(self._to_prepare) + trials * len(self.curves) * len(self.cells)
 
     @property
     def remarks(self) -> list[Remark]:
-        """On the input. Those on options with no effect are of the plan's stand-in method, and so do not hold."""
-        declared = [cell.plan.declared for cell in self.cells]
-        said = [remark for one in declared for remark in (*one.remarks, *map(Remark, one.caveats()))]
-        said = [remark for remark in said if "under --method" not in remark.text and "newton lets" not in remark.text]
-        used = {RIVALS[c].parameter if c in RIVALS else load_method(method_of(c)).parameter for c in self.curves}
-        idle: list[str] = [name for name in ("step", "beta") if name in self.cells[0].given and name not in used]
-        idle += ["transitions"] if self.cells[0].walk == "transitions" and all(c in RIVALS for c in self.curves) else []
-        return [*dict.fromkeys(said), *(Remark(f"{flag(name)} has no effect on these methods") for name in idle)]
+        """On the input. A plan has a stand-in for its method, so what it says of that does not hold."""
+        said = []
+        for cell in self.cells:
+            declared = cell.plan.declared
+            said += [remark for remark in declared.remarks if remark not in cell.plan.remarks_on_method]
+            said += [*map(Remark, declared.caveats()), *cell.remarks]
+        idle = (Remark(note, warns=True) for note in idle_settings(self.cells, self.curves, self._given))
+        return [*dict.fromkeys(said), *idle]
 
     @property
     def faults(self) -> list[str]:
         """What went wrong in trials, once for each kind."""
         said = []
         for cell in self.cells:
-            for curve, traces in cell.traces.items():
+            for name, traces in cell.traces.items():
+                said += [trace.warning for trace in traces.values() if trace.warning]
                 if found := [trace.fault for trace in traces.values() if trace.fault]:
                     where = f", at {cell.label}" if cell.varied else ""
-                    said.append(f"{curve}{where}, in {len(found)} of {len(traces)} trials: {found[0]}")
-        return said
+                    said.append(f"{name}{where}, in {len(found)} of {len(traces)} trials: {found[0]}")
+        return list(dict.fromkeys(said))
+
+    def results(self) -> Iterator[tuple[Cell, Curve, dict[int, Trace]]]:
+        """Of the curves that have any trials yet."""
+        pairs = ((cell, curve) for cell in self.cells for curve in self.curves)
+        return ((cell, curve, cell.traces[curve.name]) for cell, curve in pairs if curve.name in cell.traces)
 
     def run(self, spread: Map) -> Iterator[None]:
         """Yields once for each job. What is done so far stands in the cells, and the first trials come first."""
-        for (cell, curve, _), found in zip(
-            self._tunings, spread(_call, [job for *_, job in self._tunings]), strict=True
-        ):
-            self._note_tuning(cell, curve, found)
+        jobs = [
+            partial(_prepare, curve, cell.trial(curve, 0), cell.given.get(curve.kind.parameter or ""))
+            for cell, curve in self._to_prepare
+        ]
+        for (first, curve), found in zip(self._to_prepare, spread(_call, jobs), strict=True):
+            self._prepared[first.mathematics, curve.name] = found
+            for cell in self.cells:
+                if cell.mathematics == first.mathematics and isinstance(found, Prepared) and found.tuning:
+                    cell.tuning[curve.name] = found.tuning
             yield
         runs = [(cell, curve, number) for number in range(self.trials) for cell in self.cells for curve in self.curves]
         for (cell, curve, number), trace in zip(runs, spread(_call, [self._job(*run) for run in runs]), strict=True):
-            cell.traces.setdefault(curve, {})[number] = Trace.failed(trace.why) if isinstance(trace, Failure) else trace
+            cell.traces.setdefault(curve.name, {})[number] = (
+                Trace.failed(trace.why) if isinstance(trace, Failure) else trace
+            )
             yield
 
-    def _tuning_jobs(self) -> Iterator[tuple[Cell, str, Callable[[], Any]]]:
-        shared: dict[str, Cell] = {}
-        for cell in self.cells:
-            if (first := shared.setdefault(cell.mathematics, cell)) is not cell:
-                cell.tuning = first.tuning
-                continue
-            for curve in (curve for curve in self.curves if not cell.why_not(curve)):
-                if curve in RIVALS:
-                    yield cell, curve, partial(rivals.tune, cell.trial(curve, 0))
-                elif parameter := load_method(method_of(curve)).parameter:
-                    L = smoothness(cell.plan.shards, cell.plan.spec.problem)
-                    grid = [cell.given[parameter]] if parameter in cell.given else _grid(cell, curve, parameter, L)
-                    cell.tuning[curve] = {"parameter": parameter, "L": L, "grid": grid, "errors": [], "choice": grid[0]}
-                    for value in grid if len(grid) > 1 else ():
-                        yield cell, curve, partial(_score, cell.trial(curve, TUNING_SEED, value))
-
-    def _note_tuning(self, cell: Cell, curve: str, found: Any) -> None:
-        if curve not in RIVALS:
-            tuning = cell.tuning[curve]
-            tuning["errors"].append(np.inf if isinstance(found, Failure) else found)
-            tuning["choice"] = tuning["grid"][np.argmin(tuning["errors"])]
-        elif isinstance(found, Failure):
-            self._errors[cell.mathematics, curve] = found
-        else:
-            cell.tuning[curve], self._errors[cell.mathematics, curve] = found
-
-    def _job(self, cell: Cell, curve: str, number: int) -> Callable[[], Trace]:
-        errors: Any = self._errors.get((cell.mathematics, curve))
-        if why := errors.why if isinstance(errors, Failure) else cell.why_not(curve):
+    def _job(self, cell: Cell, curve: Curve, number: int) -> Callable[[], Trace]:
+        found = self._prepared.get((cell.mathematics, curve.name))
+        if why := found.why if isinstance(found, Failure) else cell.why_not(curve):
             return partial(Trace.failed, why)
-        trial = cell.trial(curve, number, cell.tuning.get(curve, {}).get("choice"))
-        return partial(rivals.pay, replace(trial, shards=[]), errors) if curve in RIVALS else partial(walk_token, trial)
+        trial = cell.trial(curve, number)
+        if isinstance(found, Prepared) and found.iterates:
+            bare = replace(trial, shards=[], metrics=replace(trial.metrics, shards=None, test=None))
+            return partial(gossip_trials.pay, bare, found.iterates)
+        return partial(gossip_trials.run_gossip if curve.gossips else walk_token, trial)
+
+
+def _checked_metric(view: View, has_test: bool, methods: int) -> str:
+    for name, value, known in (
+        ("axis", view.axis, AXES),
+        ("metric", view.metric, METRICS),
+        ("x-scale", view.x_scale, SCALES),
+    ):
+        if (value is not None or name == "axis") and not (isinstance(value, str) and value in known):
+            raise InputError(f'--{name} cannot be "{value}"; use {", ".join(known)}')
+    if view.metric in ("test", "accuracy") and not has_test:
+        raise InputError(f"--metric {view.metric} needs rows that are not fitted; give --test FILE")
+    if view.labels is not None and (len(view.labels) != methods or not all(view.labels)):
+        raise InputError(f"--labels needs a name for each of the {methods} in --methods, and it has {len(view.labels)}")
+    return view.metric or ("test" if has_test else "error")
+
+
+def _is_default(value: Any, name: str) -> bool:
+    return isinstance(value, str | int | float) and value == OPTIONS[name].default
+
+
+def _prepare(curve: Curve, trial: Trial, given: float | None) -> Prepared:
+    tuning = tune(curve, trial, given) if curve.kind.parameter else None
+    if not curve.gossips:
+        return Prepared(tuning, None)
+    chosen: dict[str, Any] = {tuning["parameter"]: tuning["choice"]} if tuning else {}
+    iterates = gossip_trials.iterates_of(replace(trial, spec=replace(trial.spec, **chosen)))
+    return Prepared(tuning, None if iterates.is_random else iterates)
 
 
 def _call(job: Callable[[], Any]) -> Any:
@@ -130,18 +170,3 @@ def _call(job: Callable[[], Any]) -> Any:
         return job()
     except (Exception, SystemExit) as error:  # a user's method may raise anything
         return Failure(str(error) if isinstance(error, InputError) else repr(error))
-
-
-def _score(trial: Trial) -> float:
-    """The mean of the last errors, on links that lose nothing."""
-    hops = trial.spec.max_hops
-    ideal = replace(trial, conditions=Conditions(), spec=replace(trial.spec, link_delay_s=0.0), stops=False)
-    return float(np.nan_to_num(walk_token(ideal).padded(hops)[-max(1, hops // 20) :].mean(), nan=np.inf, posinf=np.inf))
-
-
-def _grid(cell: Cell, curve: str, parameter: str, L: float) -> list[float]:
-    """The paper takes 1.01 times the least β that Walkman's theory allows, and the curve `walkman` keeps that."""
-    spec = cell.plan.spec
-    paper = {"walkman": [1.01 * (2 * L + 2)], "walkman-grad": [1.01 * (2 * L * L + L + 2)]}.get(curve, [])
-    multiples = () if curve == "walkman" else load_method(method_of(curve)).grid
-    return paper + [multiple * natural_size(parameter, L, spec.problem, spec.agents) for multiple in multiples]

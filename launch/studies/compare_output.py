@@ -11,29 +11,62 @@ import numpy as np
 from agent.errors import InputError
 from agent.formats.results import csv_text, finite, write_json, write_whole
 from launch.studies.compare import Study
-from launch.studies.trials import AXES
+from launch.studies.trials import AXES, median_costs
 
 Table = Iterator[list[Any]]  # with its heading first
 
 
 def trial_rows(study: Study) -> Table:
     """A trial that failed has one row, with no numbers."""
-    yield [*study.cells[0].varied, "method", "trial", "hop", *AXES[1:], "relative_error"]
-    for cell in study.cells:
-        for curve, traces in cell.traces.items():
-            for number, trace in traces.items():
-                for *counts, seconds, error in trace.points.tolist():
-                    found = [None] * 5 if math.isnan(seconds) else [*map(int, counts), round(seconds, 9), error]
-                    yield [*cell.varied.values(), curve, number, *found]
+    metrics = _metric_columns(study)
+    yield [
+        *study.cells[0].varied,
+        "method",
+        "trial",
+        "hop",
+        *AXES[1:-1],
+        "relative_error",
+        *metrics,
+        *_last_columns(study),
+    ]
+    for cell, curve, traces in study.results():
+        own = cell.metrics.columns
+        for number, trace in traces.items():
+            first, walk = [*cell.varied.values(), curve.name, number], cell.walk_of(curve)
+            if not len(trace.points):
+                yield [*first, *[None] * (len(AXES) + len(metrics)), walk, None]
+            for hop, messages, sent, seconds, payload, error, *others in trace.points.tolist():
+                measured = map(dict(zip(own, others, strict=True)).get, metrics)
+                yield [
+                    *first,
+                    int(hop),
+                    int(messages),
+                    int(sent),
+                    round(seconds, 9),
+                    error,
+                    *measured,
+                    walk,
+                    int(payload),
+                ]
 
 
 def summary_rows(study: Study) -> Table:
-    yield [*study.cells[0].varied, "method", "trials", "reached", *AXES]
-    for cell in study.cells:
-        for curve, traces in cell.traces.items():
-            there = [trace.reached[: len(AXES)] for trace in traces.values() if trace.reached is not None]
-            medians = [_plain(value) for value in np.median(there, axis=0).tolist()] if there else [None] * len(AXES)
-            yield [*cell.varied.values(), curve, len(traces), len(there), *medians]
+    yield [*study.cells[0].varied, "method", "trials", "reached", *AXES[:-1], *_last_columns(study)]
+    for cell, curve, traces in study.results():
+        reached = sum(trace.reached is not None for trace in traces.values())
+        *costs, payload = (
+            _plain(cost) if cost < math.inf else None for cost in median_costs(list(traces.values())).tolist()
+        )
+        yield [*cell.varied.values(), curve.name, len(traces), reached, *costs, cell.walk_of(curve), payload]
+
+
+def _metric_columns(study: Study) -> list[str]:
+    return list(dict.fromkeys(name for cell in study.cells for name in cell.metrics.columns))
+
+
+def _last_columns(study: Study) -> list[str]:
+    """Where the walk is varied, it has a column already."""
+    return ["walk_used" if "walk" in study.cells[0].varied else "walk", "payload"]
 
 
 def _plain(value: float) -> float:
@@ -50,21 +83,23 @@ def _mean_rows(study: Study) -> Table:
             yield from ([cell.rows, curve + where, hop, f"{mean:.6e}"] for hop, mean in enumerate(means, 1))
 
 
-def write_study(study: Study, out: Path, means: bool = False) -> None:
-    """With `means`, the figure has those in place of medians."""
-    from launch.studies.figure import save_figure
+def write_study(study: Study, out: Path, means: bool = False) -> list[str]:
+    """With `means`, the figure has those in place of medians. Returns the names of the figures."""
+    from launch.studies.figures import save_figures
 
     tuning = [
-        {"rows": cell.rows, "method": curve, "varied": {k: str(v) for k, v in cell.varied.items()}, **found}
+        {"rows": cell.rows, "method": curve.name, "walk": cell.walk_of(curve)}
+        | {"varied": {name: str(value) for name, value in cell.varied.items()}, **found}
         | {"errors": list(map(finite, found["errors"]))}
         for cell in study.cells
-        for curve, found in cell.tuning.items()
+        for curve in study.curves
+        if (found := cell.tuning.get(curve.name))
     ]
     try:
         for name, rows in (("summary", summary_rows), ("trials", trial_rows), ("compare", _mean_rows)):
             write_whole(out / f"{name}.csv", csv_text(map(_with_numbers, rows(study))))
         write_json(out / "tuning.json", {"format": 1, "baselines": tuning, "faults": study.faults})
-        save_figure(study, out, means)
+        return save_figures(study, out, means)
     except OSError as error:
         raise InputError(f"cannot write to {out}: {error.strerror}; choose another --out") from None
 

@@ -1,93 +1,110 @@
-"""Three gossip methods, from their papers' equations. In an iteration, every agent sends a vector to each neighbour.
+"""Gossip methods, which `compare` sets beside the token's. To add one, subclass `Gossip`."""
 
-They minimise the sum of F_i = n·f_i + f0, which is n times our objective, from x_i = 0. Each yields all the x_i.
-"""
-
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
 
 from agent.arrays import Vector
-from agent.losses import has_kink
+from agent.errors import InputError
 from agent.penalties import Penalty
 from agent.problem.declared import Problem
-from agent.solvers import Local
+from agent.problem.shard import Shard
+from agent.problem.spec import Spec
+from agent.solvers import local_of
+from agent.solvers.batches import Batches
 
-Iterates = Iterator[Vector]  # each of shape (agents, features)
+
+class Gossip(ABC):
+    """A synchronous method, written for all the agents at once. Row i of every array belongs to agent i.
+
+    The agents minimise f0 plus the mean of the F_i = n·f_i. Rows may meet only in `mix` and `neighbour_sums`, and each
+    call of those is charged as one message along every link, each way.
+    """
+
+    parameter: ClassVar[str | None] = None  # "step" or "beta", if it must be tuned
+    usual: ClassVar[float] = 1.0  # where tuning starts, as a multiple of 1/M for a step and of M for β
+
+    def __init__(self, spec: Spec, shards: list[Shard], neighbours: list[list[int]]) -> None:
+        self._spec, self._shards, problem = spec, shards, spec.problem
+        self._locals = [local_of(shard, problem, problem.weight, spec.solver) for shard in shards]
+        self._links, self._rng = adjacency(neighbours), np.random.default_rng(spec.seed)
+        self._penalties: tuple[bytes, list[Penalty]] = b"", []
+        self.exchanges, self.is_random = 0, False  # so far
+        self.agents, self.f0, self.step, self.beta = len(shards), problem.f0(), spec.step, spec.beta
+        self.rows = np.array([len(shard.y) for shard in shards])
+        self.degrees = self._links.sum(axis=1)[:, None]
+        self.x = np.zeros((self.agents, spec.features))  # the error is that of its mean row
+
+    def start(self) -> None:  # noqa: B027
+        """Set up any other variables."""
+
+    @abstractmethod
+    def iterate(self) -> None:
+        """Update `x`."""
+
+    @classmethod
+    def why_not(cls, problem: Problem) -> str:
+        """What in this problem it cannot take, to follow its name."""
+        return "cannot take --penalty" if problem.penalty else ""
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """It follows from the trial's seed."""
+        self.is_random = True
+        return self._rng
+
+    def mix(self, v: Vector) -> Vector:
+        """Each row becomes its neighbourhood's mean, by Metropolis weights."""
+        return self._exchanged(self._metropolis, v)
+
+    def neighbour_sums(self, v: Vector) -> Vector:
+        return self._exchanged(self._links, v)
+
+    def gradients(self, x: Vector, batch: int | Any = None) -> Vector:
+        """A subgradient of each F_i at its row of x; or an estimate from a `batch`: one size, or one for each."""
+        if self._spec.problem.constraints:
+            raise InputError(f'the method "{self._spec.method}" takes gradients, which know no private constraints')
+        if batch is None:
+            for local, own in zip(self._locals, x, strict=True):
+                local.linearise(own)
+            return self.agents * np.array([local.d for local in self._locals])
+        each = zip(self._batches, x, np.broadcast_to(batch, self.agents).tolist(), strict=True)
+        who = f'the method "{self._spec.method}"'
+        return self.agents * np.array([rows.gradient(own, size, self.rng, who) for rows, own, size in each])
+
+    def solve(self, v: Vector, pull: Vector | float) -> Vector:
+        """Each agent's minimiser of F_i(x) + f0(x) + (pull_i/2)·|x|² − <v_i, x>. A pull must be above 0."""
+        pulls = np.broadcast_to(np.ravel(pull), self.agents).astype(float)
+        if pulls.tobytes() != self._penalties[0]:  # a solver keeps its factors for as long as its penalty is the same
+            self._penalties = (
+                pulls.tobytes(),
+                [self.f0.scaled(1 / self.agents, p / self.agents) for p in pulls.tolist()],
+            )
+        each = zip(self._locals, self._penalties[1], v / self.agents, strict=True)
+        return np.array([local.solve(penalty, own) for local, penalty, own in each])
+
+    def _exchanged(self, weights: Any, v: Vector) -> Vector:
+        if np.shape(v) != (shape := (self.agents, self._spec.features)):
+            raise InputError(f'the method "{self._spec.method}" must send arrays of shape {shape}, not {np.shape(v)}')
+        self.exchanges += 1
+        return weights @ v
+
+    @cached_property
+    def _metropolis(self) -> Any:
+        links = self._links
+        degrees, (a, b) = links.sum(axis=1), links.nonzero()
+        between = sparse.csr_array((1 / (1 + np.maximum(degrees[a], degrees[b])), (a, b)), shape=links.shape)
+        return between + sparse.diags_array(1 - between.sum(axis=1))
+
+    @cached_property
+    def _batches(self) -> list[Batches]:
+        return [Batches(shard, self._spec.problem, self._spec.problem.weight) for shard in self._shards]
 
 
 def adjacency(neighbours: list[list[int]]) -> Any:
     ends = np.cumsum([0, *map(len, neighbours)])
     listed = np.array([j for around in neighbours for j in around], dtype=int)
     return sparse.csr_array((np.ones(len(listed)), listed, ends), shape=(len(neighbours),) * 2)
-
-
-def metropolis_weights(links: Any) -> Any:
-    degrees, (a, b) = links.sum(axis=1), links.nonzero()
-    between = sparse.csr_array((1 / (1 + np.maximum(degrees[a], degrees[b])), (a, b)), shape=links.shape)
-    return between + sparse.diags_array(1 - between.sum(axis=1))
-
-
-def admm(agents: list[Local], f0: Penalty, links: Any, c: float) -> Iterates:
-    """Shi, Ling, Yuan, Wu and Yin (2014), with exact local solves."""
-    n, degrees = len(agents), np.maximum(links.sum(axis=1), 1)[:, None]
-    links = links if n > 1 else sparse.eye_array(1)
-    penalties = [f0.scaled(1 / n, float(2 * c * degree / n)) for degree in degrees[:, 0]]
-    x = dual = around = np.zeros((n, len(agents[0].d)))
-    while True:
-        pulls = (c * (degrees * x + around) - dual) / n
-        yield (x := np.array([f.solve(own, v) for f, own, v in zip(agents, penalties, pulls, strict=True)]))
-        around = links @ x
-        dual = dual + c * (degrees * x - around)
-
-
-def nids(agents: list[Local], f0: Penalty, links: Any, step: float) -> Iterates:
-    """Li, Shi and Yan (2019)."""
-    W, x = metropolis_weights(links), np.zeros((len(agents), len(agents[0].d)))
-    z = -step * (slope := _slopes(agents, f0, x))
-    while True:
-        before, earlier = x, slope
-        yield (x := _prox(f0, z, step))
-        slope = _slopes(agents, f0, x)
-        sent = 2 * x - before - step * (slope - earlier)
-        z = z - x + (sent + W @ sent) / 2
-
-
-def pg_extra(agents: list[Local], f0: Penalty, links: Any, step: float) -> Iterates:
-    """Shi, Ling, Wu and Yin (2015)."""
-    W = metropolis_weights(links)
-    x = mixed = np.zeros((len(agents), len(agents[0].d)))
-    z = -step * (slope := _slopes(agents, f0, x))
-    while True:
-        half_mixed, earlier = (x + mixed) / 2, slope
-        yield (x := _prox(f0, z, step))
-        slope, mixed = _slopes(agents, f0, x), W @ x
-        z = z + mixed - half_mixed - step * (slope - earlier)
-
-
-def _slopes(agents: list[Local], f0: Penalty, x: Vector) -> Vector:
-    """Of the smooth parts, which take the l2 term."""
-    for f, own in zip(agents, x, strict=True):
-        f.linearise(own)
-    return len(agents) * np.array([f.d for f in agents]) + f0.l2 * x
-
-
-def _prox(f0: Penalty, z: Vector, step: float) -> Vector:
-    return Penalty(f0.l1, 0.0, f0.box).prox(z, step)
-
-
-class Rival(NamedTuple):
-    iterates: Callable[[list[Local], Penalty, Any, float], Iterates]
-    parameter: str  # the setting that fixes it
-
-    def why_not(self, problem: Problem) -> str:
-        if problem.penalty:
-            return "cannot take --penalty"
-        if self.parameter == "step" and (problem.objective or problem.constraints or has_kink(problem.load_loss())):
-            return "needs a smooth loss, with no private constraints; admm does not"
-        return ""
-
-
-RIVALS = {"admm": Rival(admm, "beta"), "nids": Rival(nids, "step"), "pg-extra": Rival(pg_extra, "step")}

@@ -1,6 +1,5 @@
-"""One trial of a token method, on the simulation, and what is kept of any trial."""
+"""A trial of any method, and what is kept of it."""
 
-import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,92 +8,103 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Vector
-from agent.errors import Cause
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
-from agent.protocol.messages import Snapshot
 from agent.walks import Row
 from coordinator.reference import relative_error
-from launch.engines.virtual_network import Parcel, Simulation
 from launch.problem.conditions import Conditions
+from launch.studies.metrics import Metrics
 
-AXES = ("hops", "messages", "bytes", "seconds")  # the columns of a trace's points, and then the error
-ERROR, POINTS = len(AXES), 150
-USUAL_ENDS = (Cause.CERTIFIED, Cause.HOPS, Cause.PRECISION)
+# The columns of a trace's points are these costs, the error, and then any other metrics.
+AXES = ("hops", "messages", "bytes", "seconds", "payload")
+ERROR = len(AXES)
+POINTS = 150  # that are kept at even spacing; half as many more are at geometric spacing
+SPACING = 1.01  # other metrics take a pass over rows, so they are measured at steps that grow by this
 
 
 @dataclass(frozen=True)
 class Trial:
-    method: str  # as the user names it
+    method: str  # without its walk
     spec: Spec  # its `max_hops` is the budget
     neighbours: list[list[int]]
     shards: list[Shard]
-    solution: Vector
+    metrics: Metrics
     conditions: Conditions
     chances: Sequence[Row]
     goal: float  # the true error that counts as reached
     stops: bool  # whether it ends there
 
 
+class Course:
+    """The measures of a trial's iterates, as they come."""
+
+    def __init__(self, trial: Trial) -> None:
+        self._metrics, self._goal = trial.metrics, trial.goal
+        self._unmeasured = [math.nan] * len(trial.metrics.columns)
+        self._rows: list[list[float]] = []
+        self._last: Vector | None = None  # the last x, if its other metrics have yet to be measured
+        self._due = 0.0
+        self.has_reached = False
+
+    def add(self, x: Vector) -> float:
+        """Returns its error."""
+        error = relative_error(x, self._metrics.solution) or 0.0
+        arrives = error <= self._goal and not self.has_reached
+        self.has_reached |= arrives
+        if self._unmeasured and (arrives or len(self._rows) >= self._due):
+            self._last, self._due = None, len(self._rows) * SPACING
+            self._rows.append([error, *self._metrics.of(x)])
+        else:
+            self._last = x.copy() if self._unmeasured else None
+            self._rows.append([error, *self._unmeasured])
+        return error
+
+    def measures(self, diverged: bool) -> Vector:
+        """A row for each iterate: its error, and its other metrics or NaN."""
+        rows = np.array(self._rows)
+        if self._last is not None:
+            rows[-1, 1:] = self._metrics.of(self._last)
+        if diverged:
+            rows[-1] = [math.inf, *(0.0 if name == "test_accuracy" else math.inf for name in self._metrics.columns)]
+        return rows
+
+
 class Trace(NamedTuple):
     errors: Vector  # after each hop, up to the last
-    points: Vector  # a few hundred rows of AXES and the error, with the one that reached the goal
+    points: Vector  # a few hundred rows of AXES and the metrics, with the one that reached the goal
     reached: Vector | None = None  # that row
     fault: str = ""
+    warning: str = ""
 
     @classmethod
-    def of(cls, points: Vector, goal: float, fault: str = "") -> "Trace":
-        """From all the points. A hop that a reissued token repeats counts as it last stood."""
-        hops = points[:, 0].astype(int)
+    def of(cls, costs: Vector, measures: Vector, goal: float, fault: str = "", warning: str = "") -> "Trace":
+        """From a row of each for every iterate. A hop that a reissued token repeats counts as it last stood."""
+        points, hops = np.hstack([costs, measures]), costs[:, 0].astype(int)
         latest = np.zeros(hops.max(), dtype=int)
         latest[hops - 1] = np.arange(len(points))
         known = np.maximum.accumulate(np.where(latest > 0, np.arange(len(latest)), 0))
-        there, last = np.flatnonzero(points[:, ERROR] <= goal)[:1], len(points) - 1
-        kept = np.r_[np.linspace(0, last, POINTS), np.geomspace(1, last + 1, POINTS // 2) - 1, there].round()
-        reached = points[there[0]].copy() if len(there) else None
         errors = points[latest[known], ERROR]
         errors[: hops.min() - 1] = np.nan  # nothing is measured before the first wave is back
-        return cls(errors, points[np.unique(kept).astype(int)], reached, fault)
+        there, last = np.flatnonzero(points[:, ERROR] <= goal)[:1], len(points) - 1
+        wanted = np.r_[np.linspace(0, last, POINTS), np.geomspace(1, last + 1, POINTS // 2) - 1, there].round()
+        whole = np.flatnonzero(~np.isnan(points[:, ERROR + 1 :]).any(axis=1))
+        kept = whole[np.unique(np.searchsorted(whole, wanted))]
+        return cls(errors, points[kept], points[there[0]].copy() if len(there) else None, fault, warning)
 
     @classmethod
     def failed(cls, fault: str) -> "Trace":
-        return cls(np.array([np.nan]), np.full((1, ERROR + 1), np.nan), None, fault)
+        return cls(np.array([np.nan]), np.empty((0, ERROR + 1)), None, fault)
+
+    @property
+    def has_diverged(self) -> bool:
+        return bool(len(self.points)) and self.points[-1, ERROR] == math.inf
 
     def padded(self, hops: int) -> Vector:
         """A trial that ends early keeps its last error."""
         return np.pad(self.errors[:hops], (0, max(0, hops - len(self.errors))), "edge")
 
 
-class _Enough(Exception):
-    pass
-
-
-class _Measured(Simulation):
-    def __init__(self, trial: Trial) -> None:
-        super().__init__(trial.spec, trial.neighbours, trial.shards.__getitem__, 0.0, trial.conditions, trial.chances)
-        self._trial, self._messages, self._bytes = trial, 0, 0
-        self.points: list[tuple[float, ...]] = []
-
-    def travel(self, sender: int, to: int, parcel: Parcel, size: int) -> bool:
-        self._messages, self._bytes = self._messages + 1, self._bytes + size
-        return super().travel(sender, to, parcel, size)
-
-    def observe(self, agent: int, snapshot: Snapshot) -> None:
-        trial = self._trial
-        error = relative_error(snapshot.x, trial.solution) or 0.0
-        self.points.append((snapshot.hop, self._messages, self._bytes, snapshot.seconds, error))
-        if (trial.stops and error <= trial.goal) or len(self.points) > 3 * trial.spec.max_hops:
-            raise _Enough
-
-
-def walk_token(trial: Trial) -> Trace:
-    world, reason, cause = _Measured(trial), "", Cause.CERTIFIED
-    with contextlib.suppress(_Enough):
-        outcome = world.solve()
-        cause, reason = outcome.cause, "" if outcome.cause in USUAL_ENDS else outcome.reason
-    if not world.points:
-        return Trace.failed(reason)
-    points = np.array(world.points)
-    if cause == Cause.DIVERGED:
-        points[-1, ERROR] = math.inf
-    return Trace.of(points, trial.goal, reason)
+def median_costs(traces: Sequence[Trace]) -> Vector:
+    """Along AXES, to the goal. A trial that fell short counts as beyond the budget, so the median can be infinite."""
+    beyond = np.full(len(AXES), math.inf)
+    return np.median([beyond if trace.reached is None else trace.reached[:ERROR] for trace in traces], axis=0)

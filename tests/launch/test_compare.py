@@ -3,7 +3,7 @@
 import contextlib
 import csv
 import json
-from itertools import islice
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -12,11 +12,13 @@ import pytest
 from tvopt import costs, distributed_solvers, networks
 
 from agent.methods import METHODS
-from agent.solvers import local_of
 from launch import compare
-from launch.studies import rivals
-from launch.studies.compare import Study
-from launch.studies.gossip import RIVALS, adjacency
+from launch.studies import gossip_trials
+from launch.studies.compare import Study, View
+from launch.studies.curves import curve_of
+from launch.studies.gossip import adjacency
+from launch.studies.rival_methods import RIVALS
+from launch.studies.tuning import tune
 from tests import oracle
 from tests.support import Recording, here, random_shards
 
@@ -37,6 +39,7 @@ def test_it_writes_its_files_and_dask_gives_the_same_numbers(tmp_path):
             assert tuned["choice"] == 1.01 * (2 * tuned["L"] + 2)
         else:
             assert tuned["errors"][tuned["grid"].index(tuned["choice"])] == min(filter(None, tuned["errors"]))
+            assert tuned["grid"][0] < tuned["choice"] < tuned["grid"][-1]
     assert (tmp_path / "local/compare.png").read_bytes()[:4] == b"\x89PNG"
     assert (tmp_path / "local/compare.pdf").read_bytes()[:4] == b"%PDF"
 
@@ -52,20 +55,23 @@ def test_the_walk_changes_with_the_trial_and_not_with_the_method():
         return [agent for agent, _ in world.hops]
 
     assert walk("stochalm", 0) == walk("sgd", 0) == walk("walkman", 0) != walk("stochalm", 1)
-    study = Study(None, {"topology": "ring5"}, ["stochalm"], {}, 2, 50, "hops")
+    study = Study(None, {"topology": "ring5"}, ["stochalm"], {}, 2, 50, View())
     list(study.run(map))
     first, second = (trace.errors for trace in study.cells[0].traces["stochalm"].values())
     assert first[0] == second[0] and first[-1] != second[-1]  # the same data, and the same first agent
 
 
 def trial_of(rival, shards=None, **options):
-    return Study(shards, options, [rival], {}, 1, 6000, "hops").cells[0].trial(rival, 0)
+    return Study(shards, options, [rival], {}, 1, 6000, View()).cells[0].trial(curve_of(rival), 0)
+
+
+def with_value(trial, value):
+    return replace(trial, spec=replace(trial.spec, step=value, beta=value))
 
 
 def iterates(trial, value, count):
-    problem = trial.spec.problem
-    agents = [local_of(shard, problem, problem.weight) for shard in trial.shards]
-    return list(islice(RIVALS[trial.method].iterates(agents, problem.f0(), adjacency(trial.neighbours), value), count))
+    gossip = gossip_trials.make_gossip(with_value(trial, value))
+    return [gossip.iterate() or gossip.x.copy() for _ in range(count)]
 
 
 @pytest.mark.parametrize("rival", ["nids", "pg-extra"])
@@ -99,15 +105,16 @@ def test_admm_follows_its_paper_s_equations():
 
 
 def test_admm_takes_about_a_thousand_iterations_on_ring30():
-    assert 700 <= len(rivals.tune(trial_of("admm", beta=1.2))[1]) <= 1300
+    assert 700 <= len(gossip_trials.iterates_of(trial_of("admm", beta=1.2, tol=1e-6)).errors) <= 1300
 
 
 @pytest.mark.parametrize("rival", RIVALS)
 @pytest.mark.parametrize("scale", [1e-2, 1e2])
 def test_a_rival_is_tuned_inside_its_grid_and_finds_cvxpys_answer(rival, scale):
     shards = [(scale * A, scale * y) for A, y in random_shards(0, 3)]
-    trial = trial_of(rival, shards, l1=0.01 * scale**2, l2=0.1 * scale**2, lower=-0.3)
-    tuning, errors = rivals.tune(trial)
+    trial = trial_of(rival, shards, l1=0.01 * scale**2, l2=0.1 * scale**2, lower=-0.3, tol=1e-6)
+    tuning = tune(curve_of(rival), trial, None)
+    errors = gossip_trials.iterates_of(with_value(trial, tuning["choice"])).errors
     assert 0 < tuning["grid"].index(tuning["choice"]) < len(tuning["grid"]) - 1 and errors[-1] <= 1e-6
     x = iterates(trial, tuning["choice"], len(errors))[-1].mean(axis=0)
     assert oracle.error(x, oracle.minimise(random_shards(0, 3), 1 / 18, lower=-0.3)) < 2e-6
@@ -115,9 +122,10 @@ def test_a_rival_is_tuned_inside_its_grid_and_finds_cvxpys_answer(rival, scale):
 
 def test_a_rival_pays_for_every_link_and_for_each_lost_message():
     def cost(**options):
-        return rivals.pay(trial_of("nids", topology="ring4", features=100, **options), np.ones(1001)).points[-1]
+        flat = gossip_trials.Iterates(np.ones((1001, 1)), np.arange(1001), False)
+        return gossip_trials.pay(trial_of("nids", topology="ring4", features=100, **options), flat).points[-1]
 
-    _, messages, sent, seconds, _ = cost(latency=0.01, bandwidth=1e5)
+    _, messages, sent, seconds, *_ = cost(latency=0.01, bandwidth=1e5)
     assert messages == 8000 and 800 < sent / messages < 830 and seconds == pytest.approx(10.1 + 1e-2 * sent / messages)
     assert cost(message_loss=0.2)[1] == pytest.approx(10_000, rel=0.03)
 
@@ -130,15 +138,15 @@ def test_a_study_from_python_has_a_row_for_each_cell_and_for_each_trial_that_fai
             random_shards(0), methods=methods, vary=vary, trials=2, tol=1e-4, axis="bytes", out=tmp_path
         )
     head = ["topology", "message_loss", "method"]
-    assert list(summary) == [*head, "trials", "reached", "hops", "messages", "bytes", "seconds"]
-    assert list(trials) == [*head, "trial", "hop", "messages", "bytes", "seconds", "relative_error"]
+    assert list(summary) == [*head, "trials", "reached", "hops", "messages", "bytes", "seconds", "walk", "payload"]
+    assert list(trials) == [*head, "trial", "hop", "messages", "bytes", "seconds", "relative_error", "walk", "payload"]
     assert list(summary["trials"]) == [2] * 16 and list(summary["reached"]) == [2, 2, 0, 0] * 4
     first = trials[trials["relative_error"] <= 1e-4].groupby([*head, "trial"], sort=False).first()
     assert list(first.groupby(head, sort=False)["bytes"].median()) == list(summary["bytes"].dropna())
     assert (summary["bytes"].dropna().to_numpy().reshape(2, 2, 2) @ [1, 1] @ [-1, 1] > 0).all()  # loss costs bytes
     assert len(trials[trials["method"] == methods[2]]) == 8 and np.isinf(trials["relative_error"]).sum() == 8
     stored = pd.read_csv(tmp_path / "summary.csv")
-    assert stored["topology"][0] == "'=path" and stored.iloc[:, 1:].equals(summary.iloc[:, 1:])
+    assert stored["topology"][0] == "'=path" and stored.iloc[:, 1:].fillna({"walk": ""}).equals(summary.iloc[:, 1:])
     assert all(words in (tmp_path / "compare.svg").read_text() for words in ("$x^$", "against bytes", "oracle"))
 
 
@@ -169,6 +177,14 @@ def test_an_interrupt_keeps_the_finished_trials(tmp_path, monkeypatch):
         ("--axis time", "use hops, messages"),
         ("--methods nids --loss hinge", "nids needs a smooth loss"),
         ("--methods amdm", "admm, nids"),
+        ("--methods admm@sweep", "passes no token"),
+        ("--methods sgd@stroll", 'unknown walk "stroll"'),
+        ("--methods sgd@wave", "cannot take --walk wave"),
+        ("--methods sgd@transitions", "give --transitions"),
+        ("--methods sgd,admm --labels one", "a name for each of the 2"),
+        ("--metric test", "give --test"),
+        ("--metric speed", "use error, objective"),
+        ("--split dirichlet:0", "ALPHA above 0"),
     ],
 )
 def test_what_a_study_refuses(tmp_path, words, message):

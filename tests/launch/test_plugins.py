@@ -2,8 +2,12 @@
 
 import csv
 
+import numpy as np
 import pytest
 
+from agent.problem.declared import Problem
+from agent.problem.shard import Shard
+from agent.solvers.batches import Batches
 from launch import solve
 from launch.cli import main
 from launch.folder.run_folder import RunFolder
@@ -70,3 +74,35 @@ def test_a_class_that_cannot_be_used_is_named(option, name, message):
 def test_a_class_that_goes_wrong_in_the_run_is_named_with_its_agent(option, kind, message):
     reason = solve(SHARDS, engine="sim", **{option: kind}).reason
     assert reason.startswith(f'agent 0 failed: the {option} "tests.plugins:{kind.__name__}"') and message in reason
+
+
+def test_a_random_method_on_a_counting_walk_is_the_same_on_processes_as_in_the_simulation():
+    options = {"method": plugins.Minibatch, "walk": plugins.Repellent, "max_hops": 60, "step": 0.5, "topology": "star4"}
+    ours = solve(SHARDS, engine="sim", **options).x
+    assert (
+        solve(SHARDS, **options).x.tolist()
+        == ours.tolist()
+        != solve(SHARDS, engine="sim", seed=1, **options).x.tolist()
+    )
+
+
+def test_a_batch_is_unbiased():
+    rng = np.random.default_rng(0)
+    shard = Shard(*random_shards(0, 1)[0], weights=rng.uniform(1, 3, 6), offset=rng.normal(size=6))
+    batches, x = Batches(shard, Problem(features=5), 0.2), rng.normal(size=5)
+    whole = 0.2 * shard.A.T @ (shard.weights * (shard.A @ x + shard.offset - shard.y))
+    assert batches.gradient(x, 6, rng, "") == pytest.approx(whole)
+    draws = np.array([batches.gradient(x, 2, rng, "") for _ in range(4000)])
+    assert (abs(draws.mean(axis=0) - whole) < 4 * draws.std(axis=0) / 4000**0.5).all()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("walk", [plugins.Recalling, plugins.Counting])
+def test_a_walk_is_asked_once_a_hop_and_sees_the_counts_that_it_asks_for(walk):
+    assert solve(SHARDS, engine="sim", method=plugins.Namesake, walk=walk, max_hops=30).cause == "hops"
+
+
+@pytest.mark.parametrize("engine", ["sim", "processes"])
+def test_state_on_a_walks_class_brings_a_warning(engine):
+    with pytest.warns(UserWarning, match='keeps "seen" on its class'):
+        solve(SHARDS, engine=engine, walk=plugins.Hoarding)

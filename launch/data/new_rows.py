@@ -1,0 +1,184 @@
+"""A new table, read by a stored recipe. Its columns are found by name."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from agent.arrays import Matrix, Vector, dense
+from agent.errors import InputError
+from agent.problem.recipe import UNITS, Recipe, positions
+from agent.problem.remarks import Remarks, listing
+from launch.data.arrays import from_arrays
+from launch.data.design import cells, gaps
+from launch.data.design.choice import Choice
+from launch.data.design.complaints import Complaints
+from launch.data.design.units import check_units, pass_for_per_cent, say_units
+from launch.data.sheets.numbers import Kind
+from launch.data.sheets.sheet import Sheet
+from launch.data.sources import read_file, say_unheeded
+from launch.data.table import Table
+from launch.settings import TableSettings
+from topologies.names import folded
+
+IN_MEMORY = "the table"
+
+
+class NewRows(NamedTuple):
+    source: str
+    kept: np.ndarray  # for each of the table's rows, whether it is among the rest
+    A: Matrix  # with the recipe's features, in the data's own units
+    offset: Vector | float
+    y: np.ndarray | None = None  # numbers, or labels as text. This and the next only if they are asked for
+    weights: Vector | None = None
+
+
+def read_rows(given: Any, recipe: Recipe, settings: TableSettings, remarks: Remarks, scored: bool = False) -> NewRows:
+    """From a file, a data frame, an array or a `Table`. Rows that are to be `scored` need their target too."""
+    found = given if isinstance(given, Table) else _read(given, recipe, settings, scored)
+    for note in found.notes:
+        remarks.note(note)
+    say_unheeded([found], settings, remarks)
+    if isinstance(found, Sheet):
+        return _of_sheet(found, recipe, settings, remarks, scored)
+    if settings.missing:
+        raise InputError(f"--missing is for tables and data frames, and {found.source} is neither")
+    return _of_table(found, recipe, settings, remarks)
+
+
+def _read(given: Any, recipe: Recipe, settings: TableSettings, scored: bool) -> Sheet | Table:
+    if isinstance(given, str | os.PathLike):
+        known = next((name for name in (*recipe.numeric, *recipe.levels) if not name.isdigit()), recipe.features[-1])
+        return read_file(Path(given), replace(settings, target=known), classifies=True, needs_target=scored)
+    if hasattr(given, "iloc") and hasattr(given, "columns"):
+        from launch.data.sheets.frames import FrameSheet
+
+        return FrameSheet(given, IN_MEMORY)
+    if np.ndim(given) != 2 and not sparse.issparse(given):
+        raise InputError("predict needs a data frame, a file, or an array with a row for each case")
+    return from_arrays(given, np.zeros(np.shape(given)[0]), IN_MEMORY, False)
+
+
+def _of_table(table: Table, recipe: Recipe, settings: TableSettings, remarks: Remarks) -> NewRows:
+    """Arrays have the features in the model's order, and then the offset."""
+    A, count = table.A, len(recipe.features)
+    needed = [*recipe.features, recipe.offset] if recipe.offset and table.offset is None else recipe.features
+    if not table.named and table.names[0] == "0":  # LIBSVM, where what a row does not list is 0
+        if not all(name.isdigit() for name in needed):
+            raise InputError(f"{table.source} has no column names; the model needs {listing(needed)}")
+        if unknown := sorted(set(A.indices.tolist()) - set(map(int, needed))):
+            raise InputError(f"{table.source} has the feature {unknown[0]}, which the model has not seen")
+        A.resize((A.shape[0], max(A.shape[1], 1 + max(map(int, needed)))))
+        table.describe(features=positions(A.shape[1], 0), named=True)
+    places = _places(needed, table.names, table.named, table.source)
+    kept = _unmarked_rows(table, dict(zip(needed, places, strict=True)), recipe, settings, remarks)
+    table = table if kept.all() else table.take(np.flatnonzero(kept))
+    offset = table.offset if recipe.offset and table.offset is not None else 0.0
+    offset = dense(table.A[:, places[count:]]).ravel() if len(places) > count else offset
+    return NewRows(table.source, kept, table.A[:, places[:count]], offset, table.y, table.weights)
+
+
+def _unmarked_rows(
+    table: Table, places: dict[str, int], recipe: Recipe, settings: TableSettings, remarks: Remarks
+) -> np.ndarray:
+    """Hold an array to the recipe's marks and units."""
+    kept, source = np.ones(table.A.shape[0], dtype=bool), table.source
+    marks, units = list(cells.marked_numbers(recipe.missing).values()), recipe.units or {}
+    for name in [name for name in (*recipe.numeric, recipe.offset) if name in places and (marks or name in units)]:
+        values = dense(table.A[:, [places[name]]]).ravel()
+        marked = np.isin(values, marks)
+        if marked.any() and not settings.drop_missing:
+            raise InputError(
+                f'{source}, row {marked.argmax() + 1}, column "{name[:40]}": {values[marked][0]:g} marks a missing '
+                "value; use --drop-missing to skip such rows"
+            )
+        if units.get(name) == "%" and values[~marked].any() and not pass_for_per_cent(name, values[~marked], remarks):
+            raise InputError(
+                f'{source}, column "{name[:40]}" could hold fractions, and the model was fitted to that column '
+                "in %; give a table or a data frame, with cells such as 0.3%"
+            )
+        kept &= ~marked
+    return kept
+
+
+def _of_sheet(sheet: Sheet, recipe: Recipe, settings: TableSettings, remarks: Remarks, scored: bool) -> NewRows:
+    if overruled := cells.overruled_marks(recipe, settings.missing or []):
+        remarks.warn(f"--missing has no effect on {listing(overruled)} where the model has it as a level")
+    recipe = replace(recipe, missing=[*recipe.missing, *(settings.missing or ())])
+    choice, complaints = _locate(recipe, sheet, scored), Complaints(settings)
+    numeric = cells.numeric_columns(choice, recipe, classifies=bool(recipe.classes) or not scored)
+    cells.mark_missing(choice, recipe.missing)
+    cells.check_numbers(choice, list(numeric.values()), bool(settings.decimal))
+    lacking = cells.gaps(choice, recipe)
+    if not settings.drop_missing:
+        gaps.complain([choice], [lacking], recipe, complaints)
+        complaints.raise_any()
+    choice.rows = gaps.without(choice, lacking)
+    if recipe.units is None:
+        _as_first_read(sheet, numeric, remarks)
+    else:
+        check_units(choice, numeric, recipe.units, remarks)
+        say_units({name: unit for name, unit in recipe.units.items() if name in numeric}, remarks)
+    by_role = {role: choice.numbers(column) for role, column in choice.roles.items()}
+    if scored and recipe.classes:
+        by_role["target"] = np.array(sheet.text(choice.roles["target"]), dtype=object)[choice.rows]
+    A, kept = cells.matrix(choice, recipe, "the model has seen only"), np.insert(choice.rows, sheet.blanks(), False)
+    return NewRows(sheet.source, kept, A, by_role.get("offset", 0.0), by_role.get("target"), by_role.get("weights"))
+
+
+def _locate(recipe: Recipe, sheet: Sheet, scored: bool) -> Choice:
+    """The recipe's columns in a new sheet. A category with a single level need not be there."""
+    present = set(map(folded, sheet.names))
+    worded = [name for name, levels in recipe.levels.items() if len(levels) > 1 or folded(name) in present]
+    wanted = ("offset", "target", "weights") if scored else ("offset",)
+    roles = {role: name for role in wanted if (name := getattr(recipe, role))}
+    needed = list(dict.fromkeys([*recipe.numeric, *roles.values(), *worded]))
+    try:
+        places = dict(zip(needed, _places(needed, sheet.names, sheet.headed, sheet.source), strict=True))
+    except InputError as error:
+        raise InputError(f"{error}{sheet.advice}") from None
+    features = {name: places[name] for name in (*recipe.numeric, *worded)}
+    return Choice(
+        sheet, np.ones(len(sheet), dtype=bool), {role: places[name] for role, name in roles.items()}, features
+    )
+
+
+def _as_first_read(sheet: Sheet, numeric: dict[str, int], remarks: Remarks) -> None:
+    """A model that has no units is from a release that took a workbook's 34% as 0.34, and the text 34% as 34."""
+    for name, column in numeric.items():
+        is_stored = column in sheet.percentages
+        if is_stored:
+            sheet.values[:, column] /= 100
+        if is_stored or sheet.has(column, Kind.UNIT + UNITS.index("%")).any():
+            remarks.warn(
+                f'this model does not say in which unit "{name[:40]}" was fitted, and 3% is read as '
+                f"{0.03 if is_stored else 3}; fit it again to be sure"
+            )
+
+
+def _places(needed: list[str], names: list[str], named: bool, source: str) -> list[int]:
+    """A model from a table with no header knows its columns by their numbers."""
+    numbered = all(name.isdigit() for name in needed)
+    if not named and len(names) == len(needed) and numbered:  # just those columns, in the order that they had
+        place = {name: i for i, name in enumerate(sorted(needed, key=int))}
+        return [place[name] for name in needed]
+    if not named and not numbered:
+        if source == IN_MEMORY and len(names) == len(needed):
+            return list(range(len(names)))
+        raise InputError(f"{source} has no column names; the model needs {listing(needed)}")
+    exact: dict[str, list[int]] = {}
+    loose: dict[str, list[int]] = {}
+    for i, name in enumerate(names):
+        exact.setdefault(name, []).append(i)
+        loose.setdefault(folded(name), []).append(i)
+    found = {name: exact.get(name) or loose.get(folded(name), []) for name in needed}
+    if missing := [name for name, places in found.items() if not places]:
+        raise InputError(
+            f"{source} lacks the column{'s' if len(missing) > 1 else ''} {listing(missing)}, which the model needs"
+        )
+    if twice := [name for name, places in found.items() if len(places) > 1]:
+        raise InputError(f"{source} has {listing(twice)} more than once; keep one")
+    return [found[name][0] for name in needed]

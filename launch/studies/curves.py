@@ -1,0 +1,47 @@
+"""A study's curves: each is a method, and for a token's method perhaps a walk, written METHOD@WALK."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from agent.errors import InputError
+from agent.methods import METHODS, Method, load_method
+from agent.methods.interface import TokenMethod
+from agent.problem.plugins import is_own, load_class, load_walk
+from launch.studies.gossip import Gossip
+from launch.studies.rival_methods import RIVALS
+
+TUNED_WALKMAN = "walkman-tuned"  # the curve "walkman" keeps the β of its theory
+USUAL_CURVES = (*(name for name in METHODS if name != "newton"), TUNED_WALKMAN)
+
+
+@dataclass(frozen=True)
+class Curve:
+    name: str  # as it was typed
+    method: str
+    walk: str  # empty unless it has one of its own
+    kind: type[TokenMethod] | type[Gossip]
+    keeps_theory: bool = False
+
+    @property
+    def gossips(self) -> bool:
+        return issubclass(self.kind, Gossip)
+
+
+def curve_of(name: str) -> Curve:
+    written, at, walk = (part.strip() for part in name.partition("@"))
+    if not (written in (*RIVALS, *METHODS, TUNED_WALKMAN) or is_own(written)):
+        raise InputError(
+            f'unknown method "{written}"; use {", ".join([*USUAL_CURVES, "newton", *RIVALS])}, or module:Class'
+        )
+    method = "walkman" if written == TUNED_WALKMAN else written
+    known: dict[str, Any] = {**METHODS, **RIVALS}
+    kind = load_class("method", method, known, Method, Gossip)
+    if issubclass(kind, Gossip):
+        if at:
+            raise InputError(f'"{name}" has a walk, and {method} passes no token; write {method} alone')
+        if kind.parameter not in (None, "step", "beta") or not (isinstance(kind.usual, int | float) and kind.usual > 0):
+            raise InputError(f'the method "{method}" needs parameter = "step", "beta" or None, and usual above 0')
+        return Curve(name, method, "", kind)
+    if at:
+        load_walk(walk)
+    return Curve(name, method, walk, load_method(method), keeps_theory=written == "walkman")

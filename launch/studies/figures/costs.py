@@ -1,0 +1,69 @@
+"""summary.png: the cost of reaching the goal against a varied number, with a panel for the other varied settings."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
+
+from launch.studies.cells import Cell
+from launch.studies.compare import Study
+from launch.studies.figures import words
+from launch.studies.figures.page import Page, columns_for, styles_of
+from launch.studies.trials import AXES, median_costs
+
+WIDE = 20  # values that span this ratio go on a logarithmic axis
+
+
+def draw_costs(study: Study) -> Figure | None:
+    """None unless some varied setting is a number."""
+    numeric = (name for name in study.cells[0].varied if len(set(_numbers(study.cells, name))) > 1)
+    if (name := next(numeric, None)) is None:
+        return None
+    groups: dict[str, list[Cell]] = {}
+    for cell in sorted(study.cells, key=lambda cell: _number(cell.varied[name])):
+        others = {other: value for other, value in cell.varied.items() if other != name}
+        groups.setdefault(words.settings_text(others), []).append(cell)
+    cost, goals = words.COSTS[study.view.axis], {cell.goal for cell in study.cells}
+    goal = f"an error of {goals.pop():g}" if len(goals) == 1 else "the tolerance"
+    caption = (
+        f"{words.problem_text(study)} Points are medians of {words.trials_text(study)}. A median beyond the budget "
+        f"is marked above the frame. {words.advantages_text(study)}"
+    )
+    page = Page(study, len(groups), columns_for(len(groups), len(groups)), f"{cost.capitalize()} to {goal}", caption)
+    values = sorted(set(_numbers(study.cells, name)))
+    is_wide = 0 < WIDE * values[0] <= values[-1]
+    for cells, axes in zip(groups.values(), page.panels, strict=True):
+        axes.set(xscale="log" if is_wide and study.view.x_scale != "linear" else "linear", yscale="log")
+        _draw_panel(axes, study, cells, np.array(_numbers(cells, name)))
+        if len(values) <= 8:
+            axes.set_xticks(values, [f"{value:g}" for value in values])
+            axes.set_xticks([], minor=True)
+    page.label(list(groups), words.setting_name(name), cost)
+    return page.figure
+
+
+def _draw_panel(axes: Any, study: Study, cells: list[Cell], x: np.ndarray) -> None:
+    axis, raised = AXES.index(study.view.axis), np.zeros(len(x))
+    for curve, style in zip(study.curves, styles_of(study), strict=True):
+        found = (list(cell.traces.get(curve.name, {}).values()) for cell in cells)
+        y = np.array([median_costs(traces)[axis] if traces else math.nan for traces in found])
+        axes.plot(x, np.where(np.isfinite(y), y, math.nan), **style)
+        for k in np.flatnonzero(y == math.inf):  # side by side, so that none hides another
+            place = offset_copy(axes.get_xaxis_transform(), axes.figure, x=5 * raised[k], y=4, units="points")
+            axes.plot([x[k]], [1], **style | {"ls": ""}, transform=place, clip_on=False)
+            raised[k] += 1
+
+
+def _numbers(cells: list[Cell], name: str) -> list[float]:
+    """Empty unless every value is one."""
+    found = [_number(cell.varied[name]) for cell in cells]
+    return found if all(map(math.isfinite, found)) else []
+
+
+def _number(value: Any) -> float:
+    try:
+        return math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError):
+        return math.nan

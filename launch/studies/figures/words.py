@@ -1,0 +1,85 @@
+"""The words on a study's figures."""
+
+import re
+from typing import Any
+
+from launch.studies.cells import OF_LINKS
+from launch.studies.compare import Study
+from launch.studies.curves import Curve
+from launch.studies.tuning import GIVEN, THEORY, TUNED
+
+COSTS = {
+    "hops": "hops",
+    "messages": "messages",
+    "bytes": "bytes",
+    "payload": "bytes of payload",
+    "seconds": "virtual seconds",
+}
+_UNITS = {"latency": " s", "bandwidth": " B/s"}
+_SYMBOLS = {"beta": "β", "epsilon": "ε", "max_hops": "budget of hops"}
+
+
+def setting_name(name: str) -> str:
+    return _SYMBOLS.get(name, name.replace("_", " "))
+
+
+def settings_text(values: dict[str, Any]) -> str:
+    """Such as "ring30, latency 0.01 s". A file goes by its own name."""
+    shown = {name: str(value).rpartition("/")[2] + _UNITS.get(name, "") for name, value in values.items()}
+    return ", ".join(
+        text if name in ("topology", "data") else f"{setting_name(name)} {text}" for name, text in shown.items()
+    )
+
+
+def legend_entry(study: Study, curve: Curve) -> str:
+    """Its label, and then its walk and how its parameter was chosen."""
+    cells, labels = study.cells, study.view.labels
+    label = labels[study.curves.index(curve)] if labels else _short(curve.name.partition("@")[0])
+    walks = list(dict.fromkeys(cell.walk_of(curve) for cell in cells))
+    walk = f"{_short(walks[0])} walk" if len(walks) == 1 else "each panel's walk"
+    facts = ["gossip" if curve.gossips else walk]
+    if tuning := next((cell.tuning[curve.name] for cell in cells if curve.name in cell.tuning), None):
+        name = setting_name(tuning["parameter"])
+        facts.append(
+            {TUNED: f"tuned {name}", GIVEN: f"given {name}", THEORY: f"theory's {name}, not tuned"}[tuning["how"]]
+        )
+    traces = [trace for cell in cells for trace in cell.traces.get(curve.name, {}).values()]
+    if diverged := sum(trace.has_diverged for trace in traces):
+        facts.append("diverged" if diverged == len(traces) else f"diverged in {diverged} of {len(traces)}")
+    if failed := sum(bool(trace.fault) and not trace.has_diverged for trace in traces):
+        facts.append("failed" if failed == len(traces) else f"failed in {failed} of {len(traces)}")
+    return f"{label} ({', '.join(facts)})"
+
+
+def _short(name: str) -> str:
+    """A user's class, without its module."""
+    return name.rpartition(":")[2]
+
+
+def problem_text(study: Study) -> str:
+    """What all the cells have alike."""
+    first, titles = study.cells[0], sorted({cell.plan.declared.title for cell in study.cells})
+    settings, problem = first.plan.settings.flat(), titles[0]
+    if len(titles) > 1:  # then without the data's shape
+        parts, *rest = (re.sub(r" \([^()]*\)", "", title).split(", ") for title in titles)
+        problem = ", ".join(part for part in parts if all(part in other for other in rest))
+    fixed = {"topology": settings["topology"] or f"{len(first.plan.graph)} agents"}
+    fixed |= {name: settings[name] for name in OF_LINKS if settings[name]}
+    fixed |= {"split": settings["split"]} if settings["split"] != "even" else {}
+    rest_text = settings_text({name: value for name, value in fixed.items() if name not in first.varied})
+    text = "; ".join(filter(None, [problem, rest_text]))
+    return f"{text[0].upper() + text[1:] if text.startswith(('the ', 'your ')) else text}." if text else ""
+
+
+def trials_text(study: Study) -> str:
+    counts = sorted({len(cell.traces.get(curve.name, ())) for cell in study.cells for curve in study.curves})
+    return " to ".join(map(str, sorted({counts[0], counts[-1]}))) + (" trial" if counts[-1] == 1 else " trials")
+
+
+def advantages_text(study: Study) -> str:
+    said = []
+    if any(found["how"] == TUNED for cell in study.cells for found in cell.tuning.values()):
+        said.append("Tuning uses the true solution, at no cost.")
+    if any(curve.gossips for curve in study.curves):
+        said.append("Gossip is measured at the agents' mean, by an oracle.")
+    return " ".join(said)

@@ -1,0 +1,41 @@
+"""Settings that a study was given, or varies, and that have no effect on any of its curves."""
+
+from collections.abc import Collection
+
+from agent.problem.options import flag
+from agent.problem.plugins import is_own
+from launch.problem.idle_options import why_idle
+from launch.studies.cells import Cell
+from launch.studies.curves import Curve
+
+ON_THESE_METHODS = "on these methods"
+
+
+def idle_settings(cells: list[Cell], curves: list[Curve], given: Collection[str]) -> list[str]:
+    """A note for each."""
+    reasons, notes = [_why_idle(cell, curve) for cell in cells for curve in curves], []
+    for name in dict.fromkeys([*cells[0].varied, *given]):
+        if all(name in found for found in reasons):
+            what = f"--vary {flag(name)[2:]}" if name in cells[0].varied else flag(name)
+            notes.append(f"{what} has no effect {reasons[0][name]}")
+    return notes
+
+
+def _why_idle(cell: Cell, curve: Curve) -> dict[str, str]:
+    settings = cell.plan.settings
+    found = why_idle(settings.changed(method="stochalm" if curve.gossips else curve.method))
+    found = {
+        name: ON_THESE_METHODS if reason.startswith("under --method") else reason for name, reason in found.items()
+    }
+    for name in ("tol", "step", "beta"):
+        found.pop(name, None)
+    unused = [name for name in ("step", "beta") if name != curve.kind.parameter and not is_own(curve.method)]
+    unused += ["epsilon"] if curve.gossips else []
+    unused += ["solver"] if curve.method in ("nids", "pg-extra") else []
+    unused += ["walk"] if curve.gossips or curve.walk else []
+    unused += ["transitions"] if cell.walk_of(curve) != "transitions" else []
+    found |= dict.fromkeys(unused, ON_THESE_METHODS)
+    if cell.plan.inputs.tables or settings.table.data:
+        unused = [name for name in vars(settings.generated) if name != "features" or not settings.objective.objective]
+        found |= dict.fromkeys(unused, "on your own data")
+    return found

@@ -1,0 +1,80 @@
+"""Three gossip methods, from their papers' equations. None sends anything before its first iterate."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from agent.arrays import Vector
+from agent.losses import has_kink
+from agent.penalties import Penalty
+from agent.problem.declared import Problem
+from launch.studies.gossip import Gossip
+
+
+class ADMM(Gossip):
+    """Shi, Ling, Yuan, Wu and Yin (2014), with exact local solves. Their c is β."""
+
+    parameter, usual = "beta", 1 / 16
+
+    def start(self) -> None:
+        self.dual, self.is_first = np.zeros_like(self.x), True
+
+    def iterate(self) -> None:
+        degrees = np.maximum(self.degrees, 1)  # an agent that is alone is its own neighbour
+        around = self.x if self.is_first or self.agents == 1 else self.neighbour_sums(self.x)
+        self.dual += self.beta * (degrees * self.x - around)
+        self.x = self.solve(self.beta * (degrees * self.x + around) - self.dual, 2 * self.beta * degrees)
+        self.is_first = False
+
+
+class _ProximalGradient(Gossip):
+    """The smooth parts take the l2 term, and the prox takes l1 and the bounds."""
+
+    parameter = "step"
+
+    @classmethod
+    def why_not(cls, problem: Problem) -> str:
+        is_smooth = not (problem.objective or problem.constraints or has_kink(problem.load_loss()))
+        return super().why_not(problem) or (
+            "" if is_smooth else "needs a smooth loss, with no private constraints; admm does not"
+        )
+
+    def start(self) -> None:
+        self.before: Vector | None = None  # the iterate before x
+        self.slope = self.slopes()
+        self.z = -self.step * self.slope
+
+    def iterate(self) -> None:
+        if self.before is not None:
+            earlier, self.slope = self.slope, self.slopes()
+            self.z = self.next_z(self.before, self.step * (self.slope - earlier))
+        self.before, self.x = self.x, Penalty(self.f0.l1, 0.0, self.f0.box).prox(self.z, self.step)
+
+    def slopes(self) -> Vector:
+        return self.gradients(self.x) + self.f0.l2 * self.x
+
+    @abstractmethod
+    def next_z(self, before: Vector, correction: Vector) -> Vector: ...
+
+
+class NIDS(_ProximalGradient):
+    """Li, Shi and Yan (2019)."""
+
+    def next_z(self, before: Vector, correction: Vector) -> Vector:
+        sent = 2 * self.x - before - correction
+        return self.z - self.x + (sent + self.mix(sent)) / 2
+
+
+class PGExtra(_ProximalGradient):
+    """Shi, Ling, Wu and Yin (2015)."""
+
+    def start(self) -> None:
+        super().start()
+        self.mixed = np.zeros_like(self.x)
+
+    def next_z(self, before: Vector, correction: Vector) -> Vector:
+        half_mixed, self.mixed = (before + self.mixed) / 2, self.mix(self.x)
+        return self.z + self.mixed - half_mixed - correction
+
+
+RIVALS: dict[str, type[Gossip]] = {"admm": ADMM, "nids": NIDS, "pg-extra": PGExtra}

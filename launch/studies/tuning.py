@@ -1,0 +1,113 @@
+"""One rule tunes every method: the fewest hops to the goal, or the least last error where nothing reaches it.
+
+The search starts from the method's own values. It goes on by octaves for as long as that gains, and is then refined to
+an eighth of an octave. It is free, and it uses the true solution.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agent.arrays import Vector
+from agent.problem.plugins import is_own
+from launch.problem.conditions import Conditions
+from launch.problem.step_sizes import natural_size, smoothness
+from launch.studies.curves import Curve
+from launch.studies.gossip_trials import iterates_of
+from launch.studies.metrics import Metrics
+from launch.studies.token_trials import walk_token
+from launch.studies.trials import Trial
+
+WIDTHS, MOST_OCTAVES = (1, 1 / 2, 1 / 4, 1 / 8), 40
+RANDOM_RUNS = 3  # to score a value by, where chance plays a part
+FIRST_SEED = 1_000_000  # so that no curve is shown on the walks that tuned it
+TAIL = 20  # the last error is the mean over this fraction of the hops, since some methods wander
+THEORY_MARGIN = 1.01  # the paper takes this times the least β that Walkman's theory allows
+TUNED, GIVEN, THEORY = "tuned", "given", "theory"  # how a parameter was chosen
+
+
+class Score(NamedTuple):
+    """The less, the better."""
+
+    hops: float  # on average, to the goal; infinite unless every run reached it
+    error: float
+    boldness: float  # among values that all diverge, it leads towards the safer
+    spent: float  # hops, on average
+
+
+def tune(curve: Curve, trial: Trial, given: float | None) -> dict[str, Any]:
+    """What was tried and chosen, as tuning.json has it."""
+    spec, parameter = trial.spec, curve.kind.parameter
+    assert parameter
+    L = 1.0 if spec.problem.objective else smoothness(trial.shards, spec.problem)
+    size = natural_size(parameter, L, spec.problem, 1 if curve.gossips else spec.agents)
+    found = {"parameter": parameter, "L": L}
+    if fixed := given or (curve.keeps_theory and THEORY_MARGIN * (2 * L + 2)):
+        return found | {"how": GIVEN if given else THEORY, "grid": [fixed], "errors": [], "choice": fixed}
+    starts = [size * multiple for multiple in getattr(curve.kind, "grid", ()) or [curve.kind.usual]]
+    if curve.method == "walkman-grad":
+        starts.append(THEORY_MARGIN * (2 * L * L + L + 2))
+    scorer = _Scorer(curve, trial, parameter)
+    best, tried = _search(starts, scorer.score), sorted(scorer.scores)
+    return found | {
+        "how": TUNED,
+        "grid": tried,
+        "errors": [scorer.scores[value].error for value in tried],
+        "iterations": [scorer.scores[value].spent for value in tried],
+        "choice": best,
+    }
+
+
+def _search(starts: list[float], score: Callable[[float], Score]) -> float:
+    start, best = min(starts, key=score), 0.0
+    for width in WIDTHS:
+        while abs(best) < MOST_OCTAVES:
+            better = min(best, best - width, best + width, key=lambda octave: score(start * 2**octave))
+            if better == best:
+                break
+            best = better
+    return start * 2**best
+
+
+class _Scorer:
+    def __init__(self, curve: Curve, trial: Trial, parameter: str) -> None:
+        """On links that lose nothing, and with no other metric."""
+        metrics, spec = Metrics(trial.spec.problem, trial.metrics.solution), replace(trial.spec, link_delay_s=0.0)
+        self._trial = replace(trial, spec=spec, metrics=metrics, conditions=Conditions(), stops=True)
+        self._curve, self._parameter = curve, parameter
+        self._runs = 1 if curve.gossips or (spec.walk == "sweep" and not is_own(spec.method)) else RANDOM_RUNS
+        self.scores: dict[float, Score] = {}
+
+    def score(self, value: float) -> Score:
+        if value not in self.scores:
+            self.scores[value] = self._tried(value)
+        return self.scores[value]
+
+    def _tried(self, value: float) -> Score:
+        """A run is cut short once its value can no longer be the best."""
+        to_beat, budget = (
+            min((score.hops for score in self.scores.values()), default=math.inf),
+            self._trial.spec.max_hops,
+        )
+        runs: list[Vector] = []
+        while len(runs) < self._runs and (left := to_beat * self._runs - sum(map(len, runs))) >= 1:
+            runs.append(self._errors(value, FIRST_SEED + len(runs), round(min(budget, left))))
+        spent = float(np.mean([len(errors) for errors in runs]))
+        if len(runs) == self._runs and all(errors[-1] <= self._trial.goal for errors in runs):
+            return Score(spent, float(np.mean([errors[-1] for errors in runs])), 0.0, spent)
+        error = float(np.mean([errors[-max(1, len(errors) // TAIL) :].mean() for errors in runs]))
+        if error < math.inf:
+            return Score(math.inf, error, 0.0, spent)
+        return Score(math.inf, math.inf, value if self._parameter == "step" else -value, spent)
+
+    def _errors(self, value: float, seed: int, hops: int) -> Vector:
+        chosen: dict[str, Any] = {self._parameter: value, "seed": self._trial.spec.seed + seed, "max_hops": hops}
+        trial = replace(self._trial, spec=replace(self._trial.spec, **chosen))
+        if self._curve.gossips:
+            iterates = iterates_of(trial)
+            self._runs = RANDOM_RUNS if iterates.is_random else self._runs
+            return iterates.errors
+        return walk_token(trial).errors

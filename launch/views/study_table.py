@@ -1,0 +1,49 @@
+"""What `compare` prints of a study."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from launch.studies.cells import Cell
+from launch.studies.compare import Study
+from launch.studies.curves import Curve
+from launch.studies.trials import ERROR, median_costs
+from launch.studies.tuning import GIVEN, THEORY, TUNED
+
+HOW = {TUNED: "tuned", GIVEN: "given", THEORY: "the theory's"}
+
+
+def summary_lines(study: Study) -> Iterator[str]:
+    for cell in (cell for cell in study.cells if cell.traces):
+        title = cell.plan.declared.title + (f"; {cell.label}" if cell.varied else "")
+        when = f"at the end of each trial, or at hop {cell.hops:,}" if "tol" in cell.given else f"at hop {cell.hops:,}"
+        yield f"{title}: mean error {when}"
+        rows = [_row(cell, curve) for curve in study.curves if curve.name in cell.traces]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        for row in rows:
+            yield "  " + "  ".join(text.ljust(width) for text, width in zip(row, widths, strict=True) if width).rstrip()
+    yield from (f"warning: {fault}" for fault in study.faults)
+
+
+def _row(cell: Cell, curve: Curve) -> list[str]:
+    traces, tuning = list(cell.traces[curve.name].values()), cell.tuning.get(curve.name)
+    mean, walk = np.mean([trace.padded(cell.hops)[-1] for trace in traces]), cell.walk_of(curve)
+    last = [trace.points[-1, ERROR + 1 :] for trace in traces if len(trace.points)]
+    others = zip(cell.metrics.columns, np.mean(last, axis=0), strict=True) if last else ()
+    reached = sum(trace.reached is not None for trace in traces)
+    costs = f"{reached} of {len(traces)} reached {cell.goal:g}"
+    hops, messages, sent, seconds, payload = median_costs(traces)
+    if hops < math.inf:
+        costs += f", at a median of {hops:,.0f} hops, {messages:,.0f} messages, {sent / 1e6:,.3g} MB"
+        costs += f" ({payload / 1e6:,.3g} of payload), {seconds:.3g} virtual s"
+    elif reached:
+        costs += ", so the median is beyond the budget"
+    return [
+        curve.name,
+        f"{walk} walk" if walk else "gossip",
+        "failed" if np.isnan(mean) else f"{mean:.1e}",
+        ", ".join(f"{name.replace('_', ' ')} {value:.4g}" for name, value in others),
+        f"{tuning['parameter']} = {tuning['choice']:.3g} ({HOW[tuning['how']]})" if tuning else "",
+        costs,
+    ]

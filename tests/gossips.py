@@ -1,0 +1,27 @@
+"""Gossip methods of a user's own."""
+
+from launch import Gossip
+
+
+class Tracking(Gossip):
+    """It sends two vectors in an iteration."""
+
+    parameter, usual = "step", 0.1
+
+    def start(self):
+        self.slope = self.mean = self.gradients(self.x) + self.f0.l2 * self.x
+
+    def iterate(self):
+        self.x = self.mix(self.x - self.step * self.mean)
+        before, self.slope = self.slope, self.gradients(self.x) + self.f0.l2 * self.x
+        self.mean = self.mix(self.mean) + self.slope - before
+
+
+class Noisy(Gossip):
+    def iterate(self):
+        self.x = self.mix(self.x - 0.05 * self.gradients(self.x, batch=1))
+
+
+class Raising(Gossip):
+    def iterate(self):
+        raise KeyError("oops")
