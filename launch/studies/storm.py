@@ -18,7 +18,7 @@ from launch.engines.virtual_network import SimulatedAgent, Simulation
 from launch.problem.network import neighbours_of
 from launch.settings import Settings
 from launch.studies.storm_checks import Checked, CheckedInWaves, Ledger, Violation
-from launch.studies.storm_problems import draw_chances, draw_conditions, draw_problem, with_survey
+from launch.studies.storm_problems import LeastVisited, draw_chances, draw_conditions, draw_problem, with_survey
 from launch.studies.storm_truth import Truth
 from topologies import FAMILIES
 
@@ -42,7 +42,10 @@ class Storm(Simulation):
         )
         more = random.Random(f"more {seed}")  # apart, so that a new kind of problem leaves most schedules as they are
         self._waves = waves = waves or random.Random(f"waves {seed}").random() < 0.2
-        settings = settings.changed(method="accelerated", walk="wave") if waves else settings
+        if waves:
+            settings = settings.changed(method="accelerated", walk="wave")
+        elif random.Random(f"counts {seed}").random() < 0.05:
+            settings = settings.changed(walk=f"{LeastVisited.__module__}:{LeastVisited.__name__}")
         problem = draw_problem(settings.changed(method="newton") if more.random() < 0.2 else settings, rng, more)
         self._shards, self._problem, self._narrate = problem.shards, problem.spec.problem, narrate
         # Some runs count their rows on the token, as a deployment does.

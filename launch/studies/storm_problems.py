@@ -14,7 +14,7 @@ from agent.problem.plugins import load_loss
 from agent.problem.scaling import site_shard
 from agent.problem.shard import Constraints, Shard, pooled
 from agent.problem.spec import Spec
-from agent.walks import Row
+from agent.walks import Here, Row, Walk
 from launch.data.objective_arrays import objective_table
 from launch.data.table import Table, unnamed
 from launch.problem.conditions import Conditions
@@ -44,6 +44,13 @@ class Distance(Objective):
 
     def prox(self, v: Vector, t: float) -> Vector:
         return self.point + _shrunk(v - self.point, self.weight * t)
+
+
+class LeastVisited(Walk):
+    counts = True
+
+    def row(self, here: Here) -> Row:
+        return {min(here.neighbours, key=here.visits.__getitem__): 1.0}
 
 
 def _shrunk(v: Vector, by: float) -> Vector:

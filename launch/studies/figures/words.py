@@ -24,10 +24,10 @@ def setting_name(name: str) -> str:
 
 
 def settings_text(values: dict[str, Any]) -> str:
-    """Such as "ring30, latency 0.01 s". A file goes by its own name."""
+    """Such as "ring30, latency = 0.01 s". A file goes by its own name."""
     shown = {name: str(value).rpartition("/")[2] + _UNITS.get(name, "") for name, value in values.items()}
     return ", ".join(
-        text if name in ("topology", "data") else f"{setting_name(name)} {text}" for name, text in shown.items()
+        text if name in ("topology", "data") else f"{setting_name(name)} = {text}" for name, text in shown.items()
     )
 
 
