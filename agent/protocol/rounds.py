@@ -129,7 +129,7 @@ class Rounds:
         if (proves and self._census.changes_problem(token.header, sums)) or not method:
             self._start_again(token)
             return None
-        record, verdict = self._measure(token, method)
+        record, verdict, has_missed = self._measure(token, method)
         self._note_closing(token, record)
         if verdict and proves and not (sums.overtaken or self.contributed > round.opened):
             token.round = round._replace(number=round.number + 1, record=record._replace(certified=verdict.certified))
@@ -138,19 +138,22 @@ class Rounds:
             method.repair(token)
             record = record._replace(last_proof=round.number + 1)
         closed = round.number + 1
-        must_prove = verdict or sums.disturbed or closed + 1 - record.last_proof >= self._prove_every
+        # A proof that has missed is tried again at once. Else misses could fall on the proving rounds for ever.
+        is_due = (proves and has_missed) or closed + 1 - record.last_proof >= self._prove_every
+        must_prove = verdict or sums.disturbed or is_due
         self._open(token, closed, RoundKind.PROVING if must_prove else method.next_round(closed, record), record)
         return None
 
-    def _measure(self, token: Token, method: TokenMethod) -> tuple[Record, Verdict | None]:
+    def _measure(self, token: Token, method: TokenMethod) -> tuple[Record, Verdict | None, bool]:
+        """The last says whether the round has given no bound at all, as when it has not bracketed an intercept."""
         round, disturbed = token.round, token.sums.disturbed
         if disturbed:  # the bound may well rise, which is no stall
             round = round._replace(record=round.record._replace(least=math.inf))
         found = method.close(token)
         if found is None or (disturbed and round.kind != RoundKind.PROVING):  # then an estimate is wrong
-            return round.record, None
+            return round.record, None, False
         record = recorded(round, found)
-        return record, judge(round, record, found, self._spec)
+        return record, judge(round, record, found, self._spec), found.bound.safe == math.inf
 
     def _note_closing(self, token: Token, record: Record) -> None:
         round, best, header = token.round, self.best_proof, token.header

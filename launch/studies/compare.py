@@ -86,9 +86,21 @@ class Study:
         for cell in self.cells:
             declared = cell.plan.declared
             said += [remark for remark in declared.remarks if remark not in cell.plan.remarks_on_method]
-            said += [*map(Remark, declared.caveats()), *cell.remarks]
+            said += [*cell.remarks, *(Remark(caveat, warns=True) for caveat in self._caveats_of(cell))]
         idle = (Remark(note, warns=True) for note in idle_settings(self.cells, self.curves, self._given))
         return [*dict.fromkeys(said), *idle]
+
+    @property
+    def caveats(self) -> list[str]:
+        """What a reader of the figures must know."""
+        return list(dict.fromkeys(caveat for cell in self.cells for caveat in self._caveats_of(cell)))
+
+    def _caveats_of(self, cell: Cell) -> Iterator[str]:
+        problem = cell.plan.spec.problem
+        if problem.constant == "charged":
+            yield "the intercept is penalised a little for every method, since some of them cannot leave it free"
+        if problem.constraints and self.metric == "objective":
+            yield "iterates may break the private constraints, and so have a small or negative gap by chance"
 
     @property
     def faults(self) -> list[str]:

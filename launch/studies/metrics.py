@@ -22,7 +22,7 @@ from launch.problem.plan import Plan
 
 # The column of trials.csv that each --metric draws.
 METRICS = {"error": "relative_error", "objective": "objective_gap", "test": "test_loss", "accuracy": "test_accuracy"}
-TEST_ROWS = "the test rows"
+TEST_ROWS = "the pair (A, y)"
 
 
 class ObjectiveGap:

@@ -11,6 +11,8 @@ from agent.methods import METHODS
 from agent.methods.accelerated import Accelerated
 from agent.methods.sums import RoundKind, array, count, each_feature
 from agent.protocol.messages import Pass
+from agent.protocol.rounds import Rounds
+from launch.problem.keywords import plan_of
 from tests.story import Story
 from tests.support import Recording
 
@@ -127,3 +129,19 @@ def test_a_saved_token_has_the_x_that_it_did_not_carry(method):
     kept = receiver._codec.unpack(receiver.packed())[0].token
     assert kept.hop == 9 and np.linalg.norm(kept.x - story.hops[-1][1]) <= (method == "walkman") * 0.5 + 1e-12
     assert kept.x.any()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_proving_only_some_rounds_costs_at_most_a_few_more(seed):
+    """A free intercept's bracket is missed in some rounds, and a large l1 makes every coefficient zero."""
+    rng = np.random.default_rng(seed)
+    A, y = 0.3 * rng.normal(size=(60, 2)), rng.random(60) < 0.8
+    options = {"loss": "logistic", "intercept": True, "l1": [0, 0.01, 1][seed % 3], "l2": [0.1, 1][seed % 2]}
+    plan = plan_of([(A[i::3], y[i::3]) for i in range(3)], options)
+
+    def rounds(**schedule):
+        agents = [Rounds(plan.spec, me, shard, **schedule) for me, shard in enumerate(plan.shards)]
+        token = agents[0].new_token(0.0)
+        return next(count for count in range(300) if [agent.visit(token) for agent in agents][-1])
+
+    assert rounds() <= rounds(prove_every=1) + 4

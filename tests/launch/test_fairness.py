@@ -11,7 +11,7 @@ import pytest
 from launch.studies.compare import Study, View
 from launch.studies.compare_output import summary_rows, trial_rows
 from launch.studies.trials import Trace, median_costs
-from tests.support import here
+from tests.support import here, random_shards
 
 
 def study(methods, shards=None, trials=1, hops=50, vary=(), view=None, test=None, **options):
@@ -115,3 +115,15 @@ def test_cost_is_drawn_against_a_varied_number(tmp_path):
 def test_a_varied_setting_with_no_effect_brings_a_note(methods, vary, note):
     said = Study(None, {"topology": "ring3", "features": 3}, methods.split(","), vary, 1, 9, View()).remarks
     assert [remark.text for remark in said] == ([note] if note else [])
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"intercept": True, "loss": "huber"}, "intercept is penalised a little for every method"),
+        ({"constraints": {0: (np.ones((1, 5)), [-1])}}, "may break the private constraints"),
+    ],
+)
+def test_what_changes_the_meaning_of_a_figure_is_a_warning(options, words):
+    made = Study(random_shards(0), options, ["accelerated", "stochalm"], {}, 1, 9, View(metric="objective"))
+    assert any(words in remark.text and remark.warns for remark in made.remarks) and words in made.caveats[0]

@@ -40,6 +40,8 @@ def draw_costs(study: Study) -> Figure | None:
         if len(values) <= 8:
             axes.set_xticks(values, [f"{value:g}" for value in values])
             axes.set_xticks([], minor=True)
+    if not any(trace.reached is not None for *_, traces in study.results() for trace in traces.values()):
+        page.panels[0].set(yscale="linear", yticks=[])
     page.label(list(groups), words.setting_name(name), cost)
     return page.figure
 

@@ -28,7 +28,8 @@ def draw_courses(study: Study, means: bool) -> Figure:
         column = ERROR + [METRICS["error"], *cell.metrics.columns].index(METRICS[metric])
         axes.set(xscale="linear" if linear else "log", yscale="log" if by_ratio else "linear")
         for k, (curve, style) in enumerate(zip(study.curves, styles_of(study), strict=True)):
-            if traces := [trace for trace in cell.traces.get(curve.name, {}).values() if len(trace.points)]:
+            found = cell.traces.get(curve.name, {}).values()
+            if traces := [trace for trace in found if trace.points[:, AXES.index(axis)].any()]:  # with some cost
                 x, y = _resampled(traces, AXES.index(axis), column, linear, by_ratio)
                 lines.append(middle := y.mean(axis=0) if means else np.median(y, axis=0))
                 axes.fill_between(x, *np.percentile(y, [10, 90], axis=0), color=style["color"], alpha=0.15, lw=0)
@@ -69,7 +70,7 @@ def _limits(metric: str, lines: list[Any], goal: float) -> tuple[float, float]:
     """A line that shoots up must not flatten the others."""
     least, first = min(line.min() for line in lines), float(np.median([line[0] for line in lines]))
     if metric == "error":
-        return goal / 10, 3
+        return goal / 10, words.HIGHEST_ERROR
     if metric == "objective":
         return max(least / 3, goal**2 / 10), 3 * max(first, 1.0)
     most = max(line.max() for line in lines) if metric == "accuracy" else first

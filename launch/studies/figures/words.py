@@ -6,6 +6,7 @@ from typing import Any
 from launch.studies.cells import OF_LINKS
 from launch.studies.compare import Study
 from launch.studies.curves import Curve
+from launch.studies.trials import AXES, ERROR
 from launch.studies.tuning import GIVEN, THEORY, TUNED
 
 COSTS = {
@@ -15,6 +16,7 @@ COSTS = {
     "payload": "bytes of payload",
     "seconds": "virtual seconds",
 }
+HIGHEST_ERROR = 3  # that is drawn
 _UNITS = {"latency": " s", "bandwidth": " B/s"}
 _SYMBOLS = {"beta": "β", "epsilon": "ε", "max_hops": "budget of hops"}
 
@@ -48,6 +50,11 @@ def legend_entry(study: Study, curve: Curve) -> str:
         facts.append("diverged" if diverged == len(traces) else f"diverged in {diverged} of {len(traces)}")
     if failed := sum(bool(trace.fault) and not trace.has_diverged for trace in traces):
         facts.append("failed" if failed == len(traces) else f"failed in {failed} of {len(traces)}")
+    ends = [trace.points[-1] for trace in traces if len(trace.points) and not trace.has_diverged]
+    if ends and not any(end[AXES.index(study.view.axis)] for end in ends):
+        facts.append(f"no {COSTS[study.view.axis]}")
+    elif ends and study.metric == "error" and all(end[ERROR] > HIGHEST_ERROR for end in ends):
+        facts.append("ends above the frame")
     return f"{label} ({', '.join(facts)})"
 
 
@@ -77,7 +84,7 @@ def trials_text(study: Study) -> str:
 
 
 def advantages_text(study: Study) -> str:
-    said = []
+    said = [f"{caveat[0].upper()}{caveat[1:]}." for caveat in study.caveats]
     if any(found["how"] == TUNED for cell in study.cells for found in cell.tuning.values()):
         said.append("Tuning uses the true solution, at no cost.")
     if any(curve.gossips for curve in study.curves):
