@@ -138,7 +138,11 @@ class Draw:
         sites = [table[owner == i] for i in range(self.n)]
         if self.container == "csv":
             table.assign(site=owner).to_csv(folder / "all.csv", index=False)
-            return None, options | {"data": folder / "all.csv", "target": "y", "split_by": "site"}
+            if self.removed is None and not self.constraints and self.rng.random() < 0.3:  # the answer knows no split
+                options |= {"split": "dirichlet:0.5", "drop": "site", "topology": f"ring{self.n}"}
+            else:
+                options["split_by"] = "site"
+            return None, options | {"data": folder / "all.csv", "target": "y"}
         orders = [columns, *(list(self.rng.permutation(columns)) for _ in sites[1:])]
         if self.container == "folder":
             (folder / "sites").mkdir()

@@ -11,11 +11,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from sklearn.linear_model import Ridge
 
+from launch import load
 from launch.cli import main
 from launch.folder.run_folder import RunFolder
 from tests import oracle
-from tests.sites import predictions, simulate
+from tests.sites import by_name, predictions, simulate
 from tests.support import background, here, result_of
 
 STORED = Path(__file__).with_name("stored")
@@ -168,3 +170,24 @@ def test_a_model_of_format_3_reads_a_workbook_as_it_did_and_says_so(opened):
     run = opened("format3/workbook")
     assert predictions(run, STORED / "clinics.xlsx") == stored_predictions(run)
     assert "3% is read as 0.03" in here("predict", "--run", run, "--data", STORED / "clinics.xlsx").stderr
+
+
+@pytest.mark.parametrize("name", ["accelerated", "waves", "newton"])
+def test_a_stopped_run_of_format_4_resumes_and_predicts(opened, name):
+    run, table = opened(f"format4/{name}"), pd.read_csv(STORED / "clinics.csv")
+    assert all(state.g.any() for state in load(run).states)
+    assert resumed(run)["status"] == "converged"
+    X = pd.get_dummies(table["arm"], drop_first=True, dtype=float).assign(uptake=table["uptake"].str[:-1].astype(float))
+    fit = Ridge(alpha=0.1 * len(table)).fit(X, table["visits"])
+    assert predictions(run, STORED / "clinics.csv") == pytest.approx(list(fit.predict(X)), abs=1e-4)
+
+
+def test_stopped_sites_of_format_4_resume(tmp_path):
+    sites = shutil.copytree(STORED / "format4/stopped-sites", tmp_path / "sites")
+    for config in sites.glob("*/config.toml"):
+        config.write_text(config.read_text().replace("max_hops = 9", "max_hops = 0"))
+    simulate([sites / "0", sites / "1"])
+    run = shutil.copytree(STORED / "format4/newton", tmp_path / "run")
+    assert by_name(result_of(sites / "0")) == pytest.approx(by_name(resumed(run)), rel=1e-4)
+    assert result_of(sites / "1")["units"] == {"uptake": "%"}
+    assert "warm start from hop 9" in (sites / "0/agent.log").read_text() + (sites / "1/agent.log").read_text()

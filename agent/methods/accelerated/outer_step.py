@@ -34,7 +34,7 @@ def outer_step(
         notes.kappa = kappa.next_kappa(token, found, problem, has_l2=bool(np.min(f0.l2)))
     notes.step_energy = (notes.kappa * found.squared_step + float((f0.l2 * step).dot(step))) / 2
 
-    overshot = (metric * step).dot(advance) < 0  # O'Donoghue and Candès's test for a restart
+    overshot = (metric * step).dot(advance) < 0  # the step from z runs against the round's advance
     notes.momentum_rounds = 0.0 if overshot or notes.mode == Mode.CAUTIOUS else notes.momentum_rounds + 1
     mu = found.mu + _curvature_in_waves(token, advance)
     token.vectors[Z] = token.x + _momentum(notes, mu) * advance
