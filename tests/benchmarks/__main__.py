@@ -29,6 +29,8 @@ NAMES = (
     "soak",
     "pages",
     "cost",
+    "logs",
+    "tuning",
 )
 
 
