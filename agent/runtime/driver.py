@@ -155,7 +155,9 @@ class Driver(ABC):
         self.save(sent)
         if every and (hop % every == 0 or hop == 1 or self.protocol.keeper.ending):
             self._show(token, now)
-        self._write_log(visit, now)
+        rounds = self.protocol.rounds
+        if rounds.measures_moves or rounds.closed:
+            self._write_log(visit, now)
 
     def _write_log(self, visit: Visited | Split | None, now: float) -> None:
         journal, rounds = self.journal, self.protocol.rounds

@@ -1,10 +1,10 @@
-"""What the default logs cost a hop. The simulation's hop is the shortest, so there they weigh the most."""
+"""What the default logs cost a hop. It is timed in the simulation, since real processes are far too noisy for that."""
 
 import statistics
 import time
 
 from agent.runtime.journal import Journal
-from tests.benchmarks.harness import Row, new_run
+from tests.benchmarks.harness import Row, launch, new_run
 from tests.support import Recording
 
 
@@ -30,8 +30,14 @@ def seconds(folder, **options):
 
 def run(scratch):
     for method, count in (("stochalm", 9), ("accelerated", 61)):
-        ratios = []
+        pairs = []
         for _ in range(count):
             (folder := new_run(scratch)).mkdir()
-            ratios.append(seconds(folder, method=method) / seconds(None, method=method))
-        yield Row(f"{method}: a hop with logs, to one without", statistics.median(ratios), "x", None, 1.03)
+            pairs.append((seconds(folder, method=method), seconds(None, method=method)))
+        added = statistics.median(logged - silent for logged, silent in pairs)
+        simulated, real = (
+            statistics.median(silent for _, silent in pairs),
+            launch(scratch, "--method", method)["seconds"],
+        )
+        yield Row(f"{method}: logs, as a share of a simulated hop", 100 * added / simulated, "%", None, 3)
+        yield Row(f"{method}: that time, as a share of a real hop", 100 * added / real, "%", None, 3)

@@ -18,7 +18,7 @@ def run(scratch):
     def to_first_hop():
         typed = time.time()
         folder = RunFolder(launch(scratch, "--max-hops", 30)["folder"])
-        return folder.saved(0)[0].token.started_s - typed
+        return folder.saved(0)[0].token.header.started_s - typed
 
     imports, start = alternate(7, lambda: timed(lambda: subprocess.run(IMPORTS, check=True)), to_first_hop)
     yield Row("command to first hop, to the imports", start / imports, "x", None, 4, f"{start:.2f} s, {imports:.2f} s")
