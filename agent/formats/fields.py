@@ -63,5 +63,5 @@ def read_array(length: int, value: Any, dtype: str = "<f8") -> Vector:
     if value == b"":
         return EMPTY
     found = np.frombuffer(value, dtype)
-    need(len(found) == length and np.isfinite(found).all())
+    need(len(found) == length and (dtype != "<f8" or found.dot(found) < np.inf or np.isfinite(found).all()))
     return found

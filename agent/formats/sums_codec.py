@@ -5,6 +5,7 @@ import struct
 from operator import attrgetter, itemgetter
 from typing import Any
 
+from agent.arrays import EMPTY
 from agent.formats.fields import LARGEST_COUNT, read_array
 from agent.methods.sums import Form, RoundKind, Sums
 from agent.problem.declared import Problem
@@ -49,8 +50,6 @@ class SumsCodec:
             and len(flat) == 1 + len(self._arrays)
         ):
             raise ValueError
-        if self._arrays:
-            values += tuple(
-                read_array(length, data, dtype) for (_, length, dtype), data in zip(self._arrays, flat[1:], strict=True)
-            )
+        for place, (_, length, dtype) in enumerate(self._arrays, 1):
+            values += (EMPTY if flat[place] == b"" else read_array(length, flat[place], dtype),)
         return self._sums(*self._in_order(values + self._unsent))

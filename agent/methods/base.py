@@ -25,6 +25,10 @@ from agent.solvers.batches import Batches
 class ShareSums(sums.Sums):
     shares: Vector = array(RoundKind.PROVING, each_feature)  # S: the agents' shares as the round opened
 
+    def add_share(self, share: Vector) -> None:
+        """This is on the token's path, so it does not go through `include`."""
+        self.shares = self.shares + share if len(self.shares) else np.array(share, float)
+
 
 class _Overridable:
     """As `property`, but a user's class may set an attribute of the same name."""
@@ -87,7 +91,7 @@ class Method(TokenMethod):
 
     def contribute(self, token: Token) -> None:
         if token.round.kind == RoundKind.PROVING and np.any(self.share):
-            token.sums.include(shares=np.asarray(self.share, float))
+            token.sums.add_share(self.share)
 
     def repair(self, token: Token) -> None:
         """ḡ += S − (ḡ as the round opened), so whatever error ḡ had then is gone."""

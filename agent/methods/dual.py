@@ -72,7 +72,7 @@ class DualMethod(Method):
             return
         sums.add_terms(self.terms(round.candidate))
         if round.kind == RoundKind.PROVING:
-            sums.include(shares=self.share)
+            sums.add_share(self.share)
         if self._has_intercept:
             sums.add_bracket(self.local.bracket(round.candidate, round.record.width))
         if self._bounds_objective:

@@ -35,7 +35,9 @@ class Census:
         if self._mark and _labels_differ(sums.negative_labels | self._mark):
             ours = f'agent {self._me} has the class "{self._problem.negative:.80}" beside the positive one'
             return Verdict(Cause.DATA, f"the sites hold more than two classes: {ours}, and another has a third")
-        sums.include(rows=self._rows, positives=self._positives, row_weights=self._row_weights)
+        sums.rows += self._rows
+        sums.positives += self._positives
+        sums.row_weights += self._row_weights
         if self._mark:
             sums.include(negative_labels=self._mark)
         if survey:

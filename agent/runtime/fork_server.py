@@ -141,7 +141,6 @@ def main() -> int:
         from agent.runtime.rehearsal import rehearse_all
 
         rehearse_all()
-        gc.collect()
         gc.freeze()  # a collection would touch, and so copy, every shared page
         server.serve()
     finally:

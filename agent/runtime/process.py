@@ -263,7 +263,7 @@ def run_agent(path: Path, supervised: bool = False) -> int:
     lock.claim(folder / "lock", f"agent {config.id}")
     np.seterr(all="ignore")  # rounds notice a divergence, and say so
     shard = load_shard(folder / "data.npz")
-    rehearse(config.spec.method, config.spec.walk, 6)
+    rehearse(config.spec.method, config.spec.walk, 3)
     process = Process(replace(config, spec=fitted(config.spec, shard, folder / "data.npz")), folder, shard, supervised)
     del shard
     return process.run()

@@ -71,6 +71,7 @@ def rehearse(method: str, walk: str, hops: int) -> None:
         shard = Shard(np.cos(np.arange(360.0).reshape(3, 120) ** 2 + me), np.ones(3))
         cast.append(_Understudy(Protocol(spec, me, {1 - me: 1.0}, shard, me + 1, 0.0), wire, None))
         cast[me].mail = mail
+        cast[me].protocol.rounds.measures_moves = me == 0  # as the log asks in an agent's first visits
         cast[me].act(0.0)
     while mail:
         to, data = mail.pop(0)

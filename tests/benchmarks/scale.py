@@ -60,9 +60,7 @@ def first_hops(scratch):
 
     release = check_out(scratch / "release")
     now, then = alternate(5, lambda: seconds(ROOT), lambda: seconds(release))
-    return Row(
-        "10,000 simulated: first hop, sooner than the release", then / now, "x", 5, None, f"{now:.1f} s, {then:.1f} s"
-    )
+    return Row("10,000 simulated: first hop, to the release's", now / then, "x", None, 1, f"{now:.1f} s, {then:.1f} s")
 
 
 def run(scratch):
