@@ -37,9 +37,11 @@ def table(path, megabytes, words):
     )
     header = "region," * words + ",".join(f"x{k}" for k in range(19)) + ",y\n"
     path.write_text(header + block * round(megabytes * 1e6 / len(block)))
-    seconds, peak, said = measure(data=path, target="y", standardize=True, intercept=True)
-    assert "squared loss" in said, said
-    return seconds, peak, path.stat().st_size / 1e6
+    seconds, peaks, said = zip(
+        *(measure(data=path, target="y", standardize=True, intercept=True) for _ in range(3)), strict=True
+    )
+    assert "squared loss" in said[0], said
+    return np.median(seconds), np.median(peaks), path.stat().st_size / 1e6
 
 
 def against_release(path, release):
