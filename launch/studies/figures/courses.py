@@ -32,8 +32,8 @@ def draw_courses(study: Study, means: bool) -> Figure:
             if traces := [trace for trace in found if trace.points[:, AXES.index(axis)].any()]:  # with some cost
                 x, y = _resampled(traces, AXES.index(axis), column, linear, by_ratio)
                 lines.append(middle := y.mean(axis=0) if means else np.median(y, axis=0))
-                if metric == "error" and x[0] == x[-1]:  # one measure, as from a single wave; till then x was 0
-                    middle = np.geomspace(1, max(middle[0], cell.goal / 10), SAMPLES)
+                if metric == "error" and middle[0] < cell.goal:  # as after a single wave; till then x was 0
+                    x, middle = np.full(SAMPLES, x[-1]), np.geomspace(1, max(middle[0], cell.goal / 10), SAMPLES)
                 axes.fill_between(x, *np.percentile(y, [10, 90], axis=0), color=style["color"], alpha=0.15, lw=0)
                 first_mark = SAMPLES // MARKS * (k + 1) // (len(study.curves) + 1)
                 axes.plot(x, middle, markevery=(first_mark, SAMPLES // MARKS), **style)
