@@ -66,7 +66,10 @@ def new_events(tail: Tail, kinds: Collection[str]) -> Iterator[dict[str, Any]]:
 
 def _faults(tail: Tail) -> Iterator[tuple[str, str]]:
     for event in new_events(tail, FAULT_EVENTS):
-        yield (stamp := timestamp(event["time"])), f"{stamp} [launcher] {printable(str(event['text']))}"
+        yield (
+            (stamp := timestamp(event["time"])),
+            printable(f"{stamp} [{event.get('agent')}] launcher: {event['text']}"),
+        )
 
 
 def _stamped(agent: int, lines: list[str]) -> Iterator[tuple[str, str]]:

@@ -36,7 +36,9 @@ def test_faults_have_a_line_in_the_merged_log_and_on_the_terminal(tmp_path):
     said, log = here(*options, "--out", tmp_path / "run").stdout, here("logs", "--run", tmp_path / "run").stdout
     assert said.index("killed agent 2") < said.index("restarted agent 2, wiped")
     assert (
-        log.index("[launcher] killed agent 2") < log.index("lost the link") < log.index("[launcher] restarted agent 2")
+        log.index("[2] launcher: killed agent 2")
+        < log.index("lost the link")
+        < log.index("[2] launcher: restarted agent 2")
     )
 
 

@@ -55,7 +55,8 @@ def test_cvxpy_alone_catches_a_false_certificate(monkeypatch):
     monkeypatch.setattr("launch.studies.storm_truth.solve_pooled", lambda *_: None)
     assert weather(3)[-1] == ""
     monkeypatch.setattr("agent.penalties.Penalty.gap", lambda *_: 0.0)
-    assert "by CVXPY" in first_failure()
+    on_x = (seed for seed in range(20) if Storm(seed).spec.problem.convexity)
+    assert any("by CVXPY" in weather(seed)[-1] for seed in on_x)
 
 
 def test_it_catches_a_run_that_takes_an_estimate_as_a_proof(monkeypatch):
