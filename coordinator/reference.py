@@ -14,7 +14,7 @@ from agent.losses import has_kink
 from agent.methods.newton import Newton
 from agent.problem.agents import Agents
 from agent.problem.declared import Problem
-from agent.problem.shard import Shard, pooled
+from agent.problem.shard import LOADING, Shard, pooled
 from agent.problem.spec import Spec, digest
 from agent.protocol.rounds import Rounds
 from agent.solvers import make_local
@@ -90,7 +90,7 @@ def reference_path(run: Path, removed: Agents) -> Path:
 
 
 def read_reference(run: Path, spec: Spec, removed: Agents) -> Vector | None:
-    with contextlib.suppress(OSError, ValueError, EOFError):
+    with contextlib.suppress(OSError, ValueError, EOFError), LOADING:
         known = np.load(reference_path(run, removed), allow_pickle=False)
         return known if known.shape in ((spec.features,), (spec.problem.coefficients,)) else None
     return None

@@ -1,5 +1,6 @@
 """One agent's private data, and its file."""
 
+import threading
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -13,6 +14,8 @@ from agent.arrays import Matrix, Vector, is_dense, stack
 from agent.errors import InputError
 
 OWN = "objective."  # in a file, this name marks an objective's shard, and comes before each of its arrays' names
+# Hold it to call np.load. That parses each header with `ast`, which two threads of Python 3.11 cannot do at once.
+LOADING = threading.Lock()
 ROW_ARRAYS = {"weights": 1.0, "offset": 0.0}  # what a row may have beside a and y, and its value otherwise
 
 
@@ -118,7 +121,7 @@ def own_arrays(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray] | None
 
 def read_arrays(path: Path, opened: IO[bytes] | None = None) -> dict[str, np.ndarray]:
     try:
-        with np.load(opened or path, allow_pickle=False) as file:
+        with LOADING, np.load(opened or path, allow_pickle=False) as file:
             return dict(file)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
