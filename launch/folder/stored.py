@@ -41,9 +41,9 @@ def load_result(path: Path) -> StoredResult:
     if isinstance(folder, SiteFolder):
         if not (table := folder.result()):
             raise InputError(f"{folder.shown} has no result yet; start its agent, or wait for the run to end")
-        counters, rows = folder.saved()[1], list[Row]()
+        (memory, counters), rows = folder.saved(), list[Row]()
         table = {"messages": counters.messages, "bytes": counters.bytes} | table
-        states = [_state(folder.config.id, folder.saved()[0], load_shard(folder.path / "data.npz"), folder.spec)]
+        states = [_state(folder.config.id, memory, load_shard(folder.path / "data.npz"), folder.spec)]
     else:
         table, rows = _table(folder), read_rows(folder.trace)[0]
         states = [_state(i, folder.saved(i)[0], folder.shard(i), folder.spec) for i in range(folder.spec.agents)]

@@ -48,18 +48,22 @@ def pooled_scaler(tables: list[Table], settings: Settings, shifts: bool, remarks
 
 def rescale(tables: list[Table], scaler: Scaler, settings: Settings, intercept: str) -> Scaling:
     """Replace each table's A and y."""
-    has_column, constant = intercept in ("free", "charged"), 0.0
+    has_column = intercept in ("free", "charged")
     for table in tables:
         shard = scaler.scaled(replace(table.shard(), constraints=None), has_column)
         table.A, table.y = shard.A, shard.y
-        if has_column:
-            set_constant(table.A, 0.0)  # so that the rows' lengths are without it
+    constant = constant_for(intercept, settings.objective, _longest_row(tables) if intercept == "free" else 0.0)
     if has_column:
-        longest = max(float(row_norms(table.A).max(initial=0.0)) for table in tables)
-        constant = constant_for(intercept, settings.objective, longest)
         for table in tables:
             set_constant(table.A, constant)
     return scaler.scaling(constant)
+
+
+def _longest_row(tables: list[Table]) -> float:
+    """Without the intercept's column, which it clears."""
+    for table in tables:
+        set_constant(table.A, 0.0)
+    return max(float(row_norms(table.A).max(initial=0.0)) for table in tables)
 
 
 def _warn_of_scale(size: Vector, names: list[str], remarks: Remarks) -> None:

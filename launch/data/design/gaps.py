@@ -28,7 +28,7 @@ def skip_gaps(choices: list[Choice], recipe: Recipe, complaints: Complaints, rem
         return
     kept = [without(choice, gaps) for choice, gaps in zip(choices, found, strict=True)]
     levels, maybe_levels = _lost_levels(choices, kept, recipe), _maybe_levels(choices, recipe)
-    sites = [_lost_sites(choice, rows, recipe) for choice, rows in zip(choices, kept, strict=True)]
+    sites = [_lost_sites(choice, gaps, rows) for choice, gaps, rows in zip(choices, found, kept, strict=True)]
     values = _lost_values(choices, kept, recipe)
     if not complaints.settings.drop_missing:
         complain(choices, found, recipe, complaints)
@@ -87,13 +87,13 @@ def _say_skipped(
         remarks.warn(f'the site "{name}" {fate}: each has a gap in {blamed}')
 
 
-def _lost_sites(choice: Choice, kept: np.ndarray, recipe: Recipe) -> list[tuple[str, int, int, np.ndarray]]:
+def _lost_sites(choice: Choice, gaps: Gaps, kept: np.ndarray) -> list[tuple[str, int, int, np.ndarray]]:
     """Those of --split-by that lose most of their rows: (the name, how many it loses, how many it had, its rows)."""
     if (column := choice.roles.get("split_by")) is None:
         return []
-    codes, spellings = words = choice.words[column]
-    placed = choice.rows & ~cells.gaps(choice, recipe).get(column, np.zeros_like(kept))
-    had, left = (np.bincount(codes[rows], minlength=len(words.spellings)) for rows in (placed, kept))
+    codes, spellings = choice.words[column]
+    placed = choice.rows & ~gaps.get(column, np.zeros_like(kept))
+    had, left = (np.bincount(codes[rows], minlength=len(spellings)) for rows in (placed, kept))
     return [
         (spellings[k][:40], int(had[k] - left[k]), int(had[k]), codes == k)
         for k in np.flatnonzero(2 * left < had)[: 2 * MOST_NAMED]
