@@ -153,6 +153,10 @@ class Settings:
         values = {name: value for part in vars(self).values() for name, value in vars(part).items()}
         return {name: None if is_unset(OPTIONS[name], value) else value for name, value in values.items()}
 
+    def not_default(self) -> dict[str, Any]:
+        """Those that are set, and to another value than their default."""
+        return {name: value for name, value in self.flat().items() if value not in (None, OPTIONS[name].default)}
+
     def changed(self, **values: Any) -> "Settings":
         """Unchecked."""
         parts = {

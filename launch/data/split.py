@@ -6,7 +6,7 @@ import numpy as np
 
 from agent.errors import InputError
 from agent.problem.remarks import Remarks, listing
-from launch.data.table import Table
+from launch.data.table import Table, distinct_targets
 from launch.names import natural_order
 from launch.settings import dirichlet_alpha
 from topologies.names import Names, folded
@@ -30,7 +30,7 @@ def deal(table: Table, agents: int, how: str, seed: int) -> list[Table]:
 
 def _by_dirichlet(y: np.ndarray, agents: int, alpha: float, rng: np.random.Generator) -> list[np.ndarray]:
     """Each agent's rows. Each class, or each tenth of the targets, is shared out by a draw of its own."""
-    values, classes = np.unique(y.astype(str) if y.dtype == object else y, return_inverse=True)
+    values, classes = distinct_targets(y)
     if len(values) > TARGET_BINS and y.dtype != object:
         classes = np.searchsorted(np.quantile(y, np.arange(1, TARGET_BINS) / TARGET_BINS), y)
     owner = np.empty(len(y), dtype=np.intp)

@@ -52,6 +52,11 @@ class Table:
         return replace(taken, groups=None, constraints=None, notes=[])
 
 
+def distinct_targets(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(the values, sorted; each row's place among them)."""
+    return np.unique(y.astype(str) if y.dtype == object else y, return_inverse=True)
+
+
 def unnamed(count: int, first: int = 1) -> Recipe:
     """For columns that are known only by their positions."""
     return Recipe(positions(count, first), named=False)

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import tomli_w
@@ -18,6 +17,7 @@ from agent.problem.plugins import is_own, load_regulariser, objective_class
 from agent.problem.remarks import Remark, Remarks, listing
 from agent.runtime.lines import tcp_address
 from launch.data.design.categories import declared_levels, reference_first
+from launch.data.design.choice import declared_categories
 from launch.folder import addresses
 from launch.folder.hosts import COORDINATOR_PORT, listening_address, place_of, places_of
 from launch.folder.run_folder import new_folder
@@ -115,8 +115,8 @@ def _problem(settings: Settings, features: int) -> Problem:
 def _say_unused(settings: Settings, remarks: Remarks) -> None:
     """What can be told with no table at hand. `site` says the rest."""
     table, given = settings.table, settings.flat()
-    unused = [name for name, value in given.items() if value not in (None, OPTIONS[name].default)]
-    if unused := [flag(name) for name in unused if "deploy" not in (OPTIONS[name].commands or ())]:  # from --config
+    unused = [flag(name) for name in settings.not_default() if "deploy" not in (OPTIONS[name].commands or ())]
+    if unused:  # from --config
         remarks.note(f"deploy does not take {', '.join(unused)}, so those settings have no effect")
     lists = [flag(name) for name in PER_FEATURE if np.size(given[name]) > 1]
     if lists and not (table.columns or settings.objective.objective):
@@ -124,14 +124,9 @@ def _say_unused(settings: Settings, remarks: Remarks) -> None:
             f"with no --columns, the values of {' and '.join(lists)} go to the features in alphabetical order; "
             "give --columns to deploy, and they follow that"
         )
-    declared: dict[str, Any] = {
-        "--categorical": table.categorical or [],
-        "--levels": read_levels(table.levels or []),
-        "--reference": read_references(table.reference or []),
-    }
     listed, dropped = ({folded(name) for name in names or ()} for names in (table.columns, table.drop))
     by_name = not any(name.isdigit() for name in listed)
-    for option, names in declared.items():
+    for option, names in declared_categories(table).items():
         if idle := [
             n
             for n in names

@@ -17,7 +17,7 @@ BASELINE_HOPS = 20_000  # the default budget of a method with no certificate
 
 def with_defaults(settings: Settings, own: bool, matrix: bool = False) -> Settings:
     """`own` says whether the data is the user's, and `matrix` whether Python has given the transitions."""
-    given = {name: value for name, value in settings.flat().items() if value not in (None, OPTIONS[name].default)}
+    given = settings.not_default()
     for name in given:
         if not own and OPTIONS[name].group in (DATA, READING):
             raise InputError(f"{flag(name)} applies to your own data; give --data too")

@@ -6,12 +6,12 @@ import topologies
 from agent.methods import load_method
 from agent.problem.options import flag
 from agent.problem.plugins import is_own, load_loss
-from launch.settings import OPTIONS, Settings
+from launch.settings import Settings
 
 
 def idle_options(settings: Settings) -> list[str]:
     """A note for each. The defaults must have been filled in."""
-    given = {name for name, value in settings.flat().items() if value not in (None, OPTIONS[name].default)}
+    given = settings.not_default()
     return [f"{flag(name)} has no effect {reason}" for name, reason in why_idle(settings).items() if name in given]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from agent.errors import InputError
 from agent.problem.remarks import Remarks, listing
-from launch.data.table import Table
+from launch.data.table import Table, distinct_targets
 from topologies.names import folded
 
 _SOUNDS_NEGATIVE = re.compile(r"-|n|neg|negative|none|absent|controls?|normal|healthy|(no|not|non)\b.*")
@@ -15,9 +15,7 @@ _SOUNDS_NEGATIVE = re.compile(r"-|n|neg|negative|none|absent|controls?|normal|he
 
 def encode_labels(tables: list[Table], positive: str | None, remarks: Remarks, whole: bool = True) -> dict[str, str]:
     """Set each table's y, and return which label is which. Data that is not `whole` may hold one class."""
-    distinct = [
-        np.unique(table.y.astype(str) if table.y.dtype == object else table.y, return_inverse=True) for table in tables
-    ]
+    distinct = [distinct_targets(table.y) for table in tables]
     found = sorted(
         {_canonical(label) for values, _ in distinct for label in values}, key=lambda label: (_rank(label), label)
     )
@@ -48,7 +46,7 @@ def encode_labels(tables: list[Table], positive: str | None, remarks: Remarks, w
 
 def signs_of(y: np.ndarray, labels: dict[str, str], source: str) -> np.ndarray:
     """+1 and −1 for new rows, by the labels that `encode_labels` chose."""
-    values, which = np.unique(y.astype(str) if y.dtype == object else y, return_inverse=True)
+    values, which = distinct_targets(y)
     known = {labels["negative"]: -1.0, labels["positive"]: 1.0}
     loose = {folded(label): sign for label, sign in known.items()}
     signs = [known.get(label) or loose.get(folded(label)) for label in map(_canonical, values)]

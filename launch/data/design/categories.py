@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.errors import InputError
+from agent.problem.recipe import UNITS
 from agent.problem.remarks import listing
 from launch.data.sheets.numbers import MISSING
 from launch.data.sheets.sheet import Words
@@ -51,7 +52,7 @@ def is_missing(word: str) -> bool:
 
 def is_numeric(counts: Counter[str]) -> bool:
     """Whether these are numbers with stray words among them."""
-    numbers = [word for word in counts if looks_numeric(word.strip("%$€£¥₹ ")) and not _DATE.fullmatch(word)]
+    numbers = [word for word in counts if looks_numeric(word.strip(f"{UNITS} ")) and not _DATE.fullmatch(word)]
     numbers += [word for word in counts if word.lower() in _TRUTH_VALUES]
     return 2 * len(numbers) >= len(counts) or 2 * sum(counts[word] for word in numbers) >= counts.total()
 

@@ -82,11 +82,15 @@ def check_numbers(choice: Choice, columns: list[int], marks_given: bool) -> None
             raise sheet.fault(int(odd.argmax()), column, fix)
 
 
+def check_size(rows: int, recipe: Recipe) -> None:
+    if rows * len(recipe.features) > MAX_ENTRIES:
+        raise InputError(f"rows times features is over the limit of {MAX_ENTRIES:,}; use fewer columns or levels")
+
+
 def matrix(choice: Choice, recipe: Recipe, whose_levels: str) -> np.ndarray:
     """Of the rows in use, which have no gaps. A new level is refused, and `whose_levels` leads into the known ones."""
     rows, places = np.flatnonzero(choice.rows), {name: place for place, name in enumerate(recipe.features)}
-    if len(rows) * len(places) > MAX_ENTRIES:
-        raise InputError(f"rows times features is over the limit of {MAX_ENTRIES:,}; use fewer columns or levels")
+    check_size(len(rows), recipe)
     A, numeric = np.zeros((len(rows), len(places))), recipe.numeric
     to, columns = (np.array([side[name] for name in numeric], dtype=np.intp) for side in (places, choice.features))
     step = max(1, BLOCK_ENTRIES // len(choice.sheet.names))

@@ -100,6 +100,15 @@ def with_more(option: str, columns: list[tuple[Choice, int]], settings: TableSet
     return f"{flag(option)}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
 
 
+def declared_categories(settings: TableSettings) -> dict[str, dict[str, Any]]:
+    """For each option that makes a column a category, what it says of each such column."""
+    return {
+        "--categorical": dict.fromkeys(settings.categorical or ()),
+        "--levels": read_levels(settings.levels or []),
+        "--reference": read_references(settings.reference or []),
+    }
+
+
 def _choose(sheet: Sheet, settings: TableSettings, remarks: Remarks) -> Choice:
     names, source = sheet.names, sheet.source
     if not settings.target:
@@ -108,14 +117,9 @@ def _choose(sheet: Sheet, settings: TableSettings, remarks: Remarks) -> Choice:
     roles = {role: find_column(name, names, flag(role), source) for role, name in given.items() if name}
     if roles.get("weights") == roles["target"] or roles.get("offset") == roles["target"]:
         raise InputError(f'"{settings.target}" is the target, so it cannot be the weights or the offset too')
-    declared: dict[str, dict[str, Any]] = {
-        "--categorical": dict.fromkeys(settings.categorical or ()),
-        "--levels": read_levels(settings.levels or []),
-        "--reference": read_references(settings.reference or []),
-    }
     said = {
         option: {find_column(name, names, option, source): value for name, value in values.items()}
-        for option, values in declared.items()
+        for option, values in declared_categories(settings).items()
     }
     choice = Choice(sheet, np.ones(len(sheet), dtype=bool), roles, {})
     choice.forced, choice.levels, choice.references = set().union(*said.values()), said["--levels"], said["--reference"]

@@ -46,8 +46,7 @@ def design(
     for choice in choices:
         _check_rows(choice, isinstance(loss, Poisson), remarks)
     recipe = final_recipe(draft, choices, loss.classifies, settings, remarks)
-    if sum(int(choice.rows.sum()) for choice in choices) * len(recipe.features) > cells.MAX_ENTRIES:
-        raise InputError(f"rows times features is over the limit of {cells.MAX_ENTRIES:,}; use fewer columns or levels")
+    cells.check_size(sum(int(choice.rows.sum()) for choice in choices), recipe)
     _say_what_is_used(choices, {name for name, levels in recipe.levels.items() if len(levels) < 2}, remarks)
     return [
         Table(
