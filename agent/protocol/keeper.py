@@ -5,6 +5,7 @@ import math
 from agent.errors import Cause
 from agent.methods.token import NO_KEY, Token
 from agent.problem.agents import NOBODY, Agents
+from agent.problem.chance import draw
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.protocol.actions import Action, Note, Save
@@ -13,7 +14,6 @@ from agent.protocol.ending import Ending, outcome_of
 from agent.protocol.links import Links
 from agent.protocol.messages import Outcome
 from agent.protocol.rounds import Rounds
-from agent.protocol.route import draw
 from agent.protocol.search import Search
 from agent.protocol.timing import Timing
 from agent.protocol.verdict import Verdict

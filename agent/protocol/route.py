@@ -8,6 +8,7 @@ import math
 
 from agent.methods.token import NO_PATROL, Header, Token
 from agent.problem.agents import NOBODY, Agents
+from agent.problem.chance import draw
 from agent.problem.plugins import is_own, load_walk, shared_state
 from agent.problem.spec import Spec
 from agent.protocol.actions import Action, Note
@@ -164,15 +165,3 @@ def sample(row: Row, seed: int, hop: int) -> int | None:
         if u < 0:
             return neighbour
     return None
-
-
-def draw(seed: int, index: int) -> float:
-    """A uniform number in [0, 1) that depends on its arguments alone (the SplitMix64 mixer).
-
-    So a walk is the same on every engine and for every method, and no generator needs saving.
-    """
-    mask = (1 << 64) - 1
-    z = (seed * 0xD1342543DE82EF95 + index * 0x9E3779B97F4A7C15 + 1) & mask
-    z = ((z ^ z >> 30) * 0xBF58476D1CE4E5B9) & mask
-    z = ((z ^ z >> 27) * 0x94D049BB133111EB) & mask
-    return ((z ^ z >> 31) >> 11) / (1 << 53)
