@@ -18,7 +18,7 @@ from agent.problem.settings import ENGINE, FAULTS, OBJECTIVE, STOPPING, MethodSe
 from launch.names import nearest
 from topologies import FORMS
 
-FORMAT = 4  # of a run's folder
+FORMAT = 5  # of a run's folder
 MOST_ALPHA = 1e6
 NETWORK, GENERATED, DATA, READING = "network", "the paper's problem", "your own data", "reading a table"
 READERS = ("compare", "site", "predict")  # the commands that read one
@@ -39,6 +39,9 @@ class NetworkSettings:
     topology_format: str | None = option(None, NETWORK, "text", "settles an ambiguous file", choices=FORMS)
     transitions: str | None = option(None, NETWORK, "path",
         "a transition matrix to walk by, in the order of the nodes", "FILE", commands=("compare", "deploy"))
+    contacts: str | None = option(None, NETWORK, "path",
+        "when each link is up: rows of start,end,source,target, or t i j; it is the topology too", "FILE",
+        commands=("compare",))
 
 
 @dataclass(frozen=True)
@@ -130,10 +133,22 @@ class RunSettings:
         fixed=False, commands=("compare",))
     message_loss: float = option(0.0, ENGINE, "number", "the share of messages that every link loses", "RATE",
         most=0.5, fixed=False, commands=("compare",))
+    compute: float = option(0.0, ENGINE, "number", "what a visit takes, beside its real solve", "SECONDS", most=3600,
+        fixed=False, commands=("compare",))
+    stragglers: str | None = option(None, ENGINE, "pair", "that share of the agents computes that many times slower",
+        "SHARE:FACTOR", most=1e6, fixed=False, commands=("compare",))
+    jitter: float = option(0.0, ENGINE, "number",
+        "delays and compute times are gamma draws with this coefficient of variation; 1 is exponential", "CV", most=3,
+        fixed=False, commands=("compare",))
+    flaky: str | None = option(None, ENGINE, "pair", "each link comes and goes, with these mean seconds", "UP:DOWN",
+        most=1e6, fixed=False, commands=("compare",))
     chaos: float = option(0.0, FAULTS, "number", "random kills a second, each with a restart", "RATE", most=1000,
-        fixed=False)
+        fixed=False, commands=("compare",))
+    downtime: float | None = option(None, FAULTS, "number",
+        "the mean time for which --chaos leaves an agent dead (default: from 0.05 to 0.25)", "SECONDS", positive=True,
+        most=1e6, fixed=False, commands=("compare",))
     faults: str | None = option(None, FAULTS, "path", "a schedule, with lines such as: 1.5 kill holder", "FILE",
-        fixed=False)
+        fixed=False, commands=("compare",))
     respawn: bool = option(False, FAULTS, "flag", "restart dead agents, with a back-off", fixed=False)
 # fmt: on
 

@@ -13,8 +13,9 @@ from agent.problem.declared import Problem
 from agent.problem.options import checked
 from agent.problem.recipe import NO_RECIPE, Recipe
 from agent.problem.spec import MAX_AGENTS, Spec
+from agent.problem.timetable import Contacts, Flaky, Timetable
 
-FORMAT = 4
+FORMAT = 5
 T = TypeVar("T")
 
 
@@ -25,6 +26,7 @@ class Neighbour:
     name: str = ""
     chance: float = 0.0  # of being passed the token, under --transitions
     delay_s: float = 0.0  # added to `latency_s`, for its messages
+    contacts: list[float] = field(default_factory=list)  # under --contacts, each one's start and end
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,22 @@ class Config:
     coordinator: str = ""  # its address, if there is one
     events: str = "events.jsonl"  # relative to the agent's folder
     latency_s: float = 0.0  # added to each message from a neighbour
-    message_loss: float = 0.0  # this and the next are imitated as the options of these names say
+    message_loss: float = 0.0  # this and the next three are imitated as the options of these names say
     bandwidth: float = 0.0
+    jitter: float = 0.0
+    flaky: list[float] = field(default_factory=list)
+    compute_s: float = 0.0  # this agent's own, on average
+    period_s: float = 0.0  # after which the contacts repeat
     patience_s: float = 30.0  # with no launcher: how long to stay alone, or to wait for a neighbour to hear the result
 
     reading: dict[str, Any] = field(default_factory=dict)  # the options that `deploy` has set for every site's table
+
+    def timetables(self) -> dict[int, Timetable]:
+        """Empty unless links come and go."""
+        spec, around = self.spec, self.neighbours
+        if self.flaky:
+            return {j.id: Flaky(self.flaky[0], self.flaky[1], spec.seed, (self.id, j.id), spec.epoch_s) for j in around}
+        return {j.id: Contacts(j.contacts, self.period_s, spec.epoch_s) for j in around if self.period_s}
 
     def table(self) -> dict[str, Any]:
         neighbours = [{k: v for k, v in vars(j).items() if v or k == "id"} for j in self.neighbours]
@@ -81,6 +94,10 @@ def load_config(path: Path) -> Config:
         raise InputError(f"{path}: the agent and its neighbours need distinct ids below {spec.agents}")
     if spec.walk == "transitions" and neighbours and not 0 < sum(j.chance for j in neighbours) <= 1 + 1e-9:
         raise InputError(f"{path}: the neighbours' chances must add up to more than 0, and to at most 1")
+    if config.flaky and not (len(config.flaky) == 2 and all(config.flaky)):
+        raise InputError(f"{path}: flaky must be two numbers above 0")
+    if config.period_s and any(not j.contacts or len(j.contacts) % 2 for j in neighbours):
+        raise InputError(f"{path}: each neighbour needs contacts, as pairs of a start and an end")
     return config
 
 
@@ -141,8 +158,8 @@ def _typed(value: Any, hint: Any, what: str) -> Any:
         if isinstance(value, dict):
             return value
         raise InputError(f"{what} must be a table, not {value!r}")
-    if hint == list[str]:
-        return [_typed(item, str, what) for item in _listed(value)]
+    if hint in (list[str], list[float]):
+        return [_typed(item, hint.__args__[0], what) for item in _listed(value)]
     if type(value) in ((int,) if hint is int else (int, float)) and 0 <= value < math.inf:
         return value if hint is int else float(value)
     raise InputError(f"{what} must be a {'whole ' if hint is int else ''}number, 0 or more, not {value!r}")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import EMPTY, Vector
-from agent.methods.token import Key
+from agent.methods.token import NO_TIMES, Key, Times
 from agent.problem.agents import Agents
 from agent.problem.spec import MAX_AGENTS
 
@@ -50,6 +50,12 @@ def read_text(value: Any, longest: int = 4096) -> str:
 def read_key(value: Any) -> Key:
     generation, issuer, hop = value
     return read_count(generation), read_count(issuer), read_count(hop + 1) - 1
+
+
+def read_times(value: Any) -> Times:
+    times = Times(*map(read_number, value))
+    need(len(value) == len(times) and sum(times) < np.inf)
+    return times if any(times) else NO_TIMES
 
 
 def read_vector(length: int, value: Any) -> Vector:

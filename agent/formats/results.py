@@ -18,7 +18,7 @@ from agent.problem.recipe import ROLES
 from agent.problem.spec import Spec
 from agent.protocol.messages import Outcome
 
-FORMAT = 4
+FORMAT = 5
 
 
 def finite(number: float | None) -> float | None:
@@ -42,10 +42,17 @@ def describe(outcome: Outcome, spec: Spec, model: Model) -> dict[str, Any]:
         "violation": finite(outcome.violation),
         "hops": outcome.hops,
         "seconds": outcome.seconds,
+        "time_spent": _time_spent(outcome),
         "agents": spec.agents - len(outcome.removed),
         "left_out": list(outcome.removed),
         "labels": model.labels,
     }
+
+
+def _time_spent(outcome: Outcome) -> dict[str, float]:
+    computing, waiting, recovering = outcome.times
+    travelling = max(0.0, outcome.seconds - sum(outcome.times))
+    return {"computing": computing, "travelling": travelling, "waiting": waiting, "recovering": recovering}
 
 
 def describe_fit(outcome: Outcome, spec: Spec, model: Model, rows: int, rows_left_out: bool) -> dict[str, Any]:

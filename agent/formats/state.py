@@ -18,7 +18,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from agent.formats import version1, version2, version3
+from agent.formats import version1, version2, version3, version4
 from agent.formats.fields import (
     LARGEST_COUNT,
     need,
@@ -37,7 +37,7 @@ from agent.protocol import Memory
 from agent.protocol.memory import Proof
 from agent.protocol.messages import Done, Pass
 
-VERSION = 4
+VERSION = 5
 SLOTS = ("state.0", "state.1")
 _MAGIC, _HEADER = b"SLM\0", struct.Struct("<4sIQQ")
 _BODY = _HEADER.size + 4
@@ -62,7 +62,8 @@ class Codec:
 
     def pack(self, memory: Memory, counters: Counters, data: int, sent: bytes | None = None) -> bytes:
         """`sent`, if given, is the message that holds `memory.token`."""
-        token, holding, sent_to, contributed, removed, weight, peers, variables, outcome, survey, own_x, best = memory
+        token, holding, sent_to, contributed, removed, weight, peers, variables, outcome, survey = memory[:10]
+        own_x, best, token_at = memory[10:]
         if sent is None and token:
             sent = self._wire.encode(0, Pass(0, token))
         tally = counters.visits, counters.solve_s, counters.messages, counters.bytes, counters.dropped
@@ -86,18 +87,21 @@ class Codec:
                 token.x.tobytes() if token and self._wire.tokens.derives_x else None,
                 None if own_x is None else own_x.tobytes(),
                 best and (best.bound, best.candidate.tobytes(), best.removed.to_bytes(), best.violation),
+                token_at,
             )
         )
 
     def unpack(self, body: bytes, data: int | None = None) -> tuple[Memory, Counters]:
         try:
             fields = unpack(body, longest=self._spec.agents)
-            if fields[0] not in (2, 3, VERSION):
+            if fields[0] not in (2, 3, 4, VERSION):
                 fields = version1.upgrade(fields, self._spec, self._wire)
             if fields[0] == 2:
                 fields = version2.upgrade(fields)
             if fields[0] == 3:
                 fields = version3.upgrade(fields, self._spec, self._wire)
+            if fields[0] == 4:
+                fields = version4.upgrade(fields)
             _, (visits, solve_s, *counts), theirs, *kept = fields
             memory = self._memory(*kept)
             messages, sent, dropped = map(read_count, counts)
@@ -112,13 +116,14 @@ class Codec:
         return memory, counters
 
     def _memory(self, *fields: Any) -> Memory:
-        sent, holding, sent_to, contributed, removed, weight, peers, arrays, ended, survey, x, own_x, best = fields
+        sent, holding, sent_to, contributed, removed, weight, peers, arrays, ended, survey, *rest = fields
+        x, own_x, best, token_at = rest
         need(is_sound(survey, self._spec.problem))
         passed, done = (None if part is None else self._wire.decode(part)[1] for part in (sent, ended))
         if x is not None and isinstance(passed, Pass):  # so that a reader needs no method to work it out
             passed.token.x, passed.token.has_x = read_vector(self._spec.features, x), True
         variables = [np.frombuffer(part, "<f8").copy() for part in arrays]
-        need(0 <= int(removed, 16) < 1 << self._spec.agents and read_number(weight) < math.inf)
+        need(0 <= int(removed, 16) < 1 << self._spec.agents and read_number(weight) + read_number(token_at) < math.inf)
         need(type(peers) is bytes and all(np.isfinite(part).all() for part in variables))
         return Memory(
             token=passed.token if isinstance(passed, Pass) else None,
@@ -133,6 +138,7 @@ class Codec:
             survey=survey,
             own_x=None if own_x is None else read_vector(self._spec.features, own_x),
             best_proof=None if best is None else self._proof(*best),
+            token_at=token_at,
         )
 
     def _proof(self, bound: Any, candidate: Any, removed: Any, violation: Any) -> Proof:

@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import EMPTY
-from agent.formats.fields import LARGEST_COUNT, need, read_count, read_number, read_set
+from agent.formats.fields import LARGEST_COUNT, need, read_count, read_number, read_set, read_times
 from agent.formats.sums_codec import SumsCodec
 from agent.methods import load_method
 from agent.methods.sums import RoundKind
 from agent.methods.token import (
     EXTRA,
     NO_PATROL,
+    NO_TIMES,
     NO_WAVES,
     TOTAL,
     F0Terms,
@@ -165,13 +166,13 @@ class TokenCodec:
         return _named(Round, (values[0], values[1:4], kind, record, f0_terms, candidate, opening))
 
     def _read_unusual(self, header: Header, *values: Any) -> None:
-        removed, began, rested, reached, awaited, lost, waited_s, stage, links_to_go, spread, survey = values
+        removed, began, rested, reached, awaited, lost, waited_s, stage, links_to_go, spread, survey, times = values
         sets = [read_set(value) for value in (removed, reached, awaited, lost)]
         need(not any(agents.bits >> self._agents for agents in sets) and waited_s + spread < math.inf)
         need(survey == self._last_survey or surveys.is_sound(survey, self._problem))
         patrol = Patrol(read_count(began), read_count(rested), sets[1], sets[2], sets[3], read_number(waited_s))
         waves = WavePlan(Stage(stage), read_count(links_to_go), read_number(spread))
-        header.removed, header.survey, self._last_survey = sets[0], survey, survey
+        header.removed, header.survey, header.times, self._last_survey = sets[0], survey, read_times(times), survey
         header.patrol, header.waves = (
             NO_PATROL if patrol == NO_PATROL else patrol,
             NO_WAVES if waves == NO_WAVES else waves,
@@ -179,11 +180,12 @@ class TokenCodec:
 
 
 def _is_usual(header: Header) -> bool:
-    return header.removed is NOBODY and header.patrol is NO_PATROL and header.waves is NO_WAVES and not header.survey
+    is_calm = header.removed is NOBODY and header.patrol is NO_PATROL and header.times is NO_TIMES
+    return is_calm and header.waves is NO_WAVES and not header.survey
 
 
 def _unusual(header: Header) -> list[Any]:
-    values = header.removed, *header.patrol, *header.waves, header.survey
+    values = header.removed, *header.patrol, *header.waves, header.survey, header.times
     return [value.to_bytes() if type(value) is Agents else value for value in values]
 
 

@@ -9,7 +9,7 @@ import msgpack
 import numpy as np
 
 from agent.errors import Cause, InputError
-from agent.formats.wire import VERSION, BadMessage, Wire, unpack
+from agent.formats.wire import BadMessage, Wire, unpack
 from agent.losses import has_kink
 from agent.methods import load_method
 from agent.methods.accelerated import Accelerated, state
@@ -54,12 +54,12 @@ def upgrade_config(table: dict[str, Any]) -> None:
 
 
 def upgrade(fields: list[Any], spec: Spec, wire: Wire) -> list[Any]:
-    """The fields of a body of version 3, as the present version has them."""
+    """The fields of a body of version 3, as version 4 has them, but for the token, which is in the present form."""
     _, tally, data, sent, *kept, ended, moments = fields
     token = _token(sent, spec, wire) if sent else None
     sent, x = (wire.encode(0, Pass(0, token)), token.x.tobytes()) if token else (None, None)
     ended, own_x, best_proof = ended and _outcome(ended, spec), None, None
-    return [VERSION, tally, data, sent, *kept, ended, _survey(moments, spec), x, own_x, best_proof]
+    return [4, tally, data, sent, *kept, ended, _survey(moments, spec), x, own_x, best_proof]
 
 
 def _survey(moments: bytes, spec: Spec) -> bytes:
@@ -117,4 +117,4 @@ def _accelerated(token: Token, numbers: tuple[float, ...], spec: Spec) -> state.
 
 def _outcome(data: bytes, spec: Spec) -> bytes:
     _, tag, sender, kind, (*outcome, moments), yours = unpack(data)
-    return msgpack.packb((VERSION, tag, sender, kind, [*outcome, _survey(moments, spec), b"", Cause.CERTIFIED], yours))
+    return msgpack.packb((4, tag, sender, kind, [*outcome, _survey(moments, spec), b"", Cause.CERTIFIED], yours))

@@ -4,6 +4,7 @@ Arrays travel as raw little-endian bytes, and sets of agents as big-endian integ
 `decode` returns a well-formed message or raises `BadMessage`.
 """
 
+import math
 import struct
 import sys
 from collections.abc import Callable
@@ -21,14 +22,14 @@ from agent.methods import load_method
 from agent.methods.gathering import GatheringMethod
 from agent.methods.newton_sums import root_length
 from agent.methods.sums import RoundKind, Sums
-from agent.methods.token import Key, Stage, Token
+from agent.methods.token import Key, Stage, Times, Token
 from agent.problem import survey as surveys
 from agent.problem.agents import Agents
 from agent.problem.outline import MOST_CHARACTERS
 from agent.problem.spec import MAX_AGENTS, Spec, digest
 from agent.protocol import messages as m
 
-VERSION = 4
+VERSION = 5
 
 # A message's kind is its place here, so only append.
 KINDS: tuple[Any, ...] = (
@@ -40,6 +41,7 @@ KINDS: tuple[Any, ...] = (
 # deployment's coordinator does not know the columns' names.
 _ANY_SETTINGS = (m.Hello, m.Snapshot)
 _OPEN_KINDS = [KINDS.index(kind) for kind in _ANY_SETTINGS]
+_CARRIER_KINDS = [KINDS.index(kind) for kind in m.CARRIERS]
 
 
 class BadMessage(Exception):
@@ -64,6 +66,11 @@ def unpack(data: bytes, longest: int = 0) -> list[Any]:
     if type(values) is not list or len(values) < 4:
         raise BadMessage("not a whole message")
     return values
+
+
+def is_carrier(data: bytes) -> bool:
+    """Of a message that `encode` has made."""
+    return unpack(data)[3] in _CARRIER_KINDS
 
 
 class Wire:
@@ -134,6 +141,7 @@ class Wire:
         need(kind is not m.Down or 1e-12 < message.portion < 1.001)
         need(kind is not m.Echo or 0 < message.size <= self._agents > message.height)
         need(kind is not m.Echo or message.spread < 1e12)
+        need(kind is not m.Up or message.computing_s < math.inf)
         need(kind is not m.Hello or message.degree > 0)
         return message
 
@@ -168,5 +176,6 @@ _READERS: dict[Any, Callable[[Any], Any]] = {
     m.Call: lambda value: (*read_key(value[:3]), read_count(*value[3:])),
     Agents: fields.read_set,
     Stage: Stage,
+    Times: fields.read_times,
     Cause: Cause,
 }

@@ -39,7 +39,7 @@ METHODS: dict[str, type[TokenMethod]] = {
 
 
 def load_method(name: str) -> type[TokenMethod]:
-    if name in ("admm", "nids", "pg-extra"):
+    if name in ("admm", "async-admm", "nids", "pg-extra"):
         raise InputError(f"{name} passes no token, and runs only in a study: use compare --methods {name}")
     kind = load_class("method", name, METHODS, Method)
     needs = {

@@ -43,7 +43,19 @@ class WavePlan(NamedTuple):
     spread: float = 0.0  # the mean over the agents of 1/portion, while waves go down a tree; else 0
 
 
-NO_PATROL, NO_WAVES = Patrol(), WavePlan()
+class Times(NamedTuple):
+    """Where the token's time has gone, in seconds. The rest is travelling."""
+
+    computing_s: float = 0.0  # as --compute sets it; in a wave, along its slowest branch
+    waiting_s: float = 0.0  # for a link or an agent
+    recovering_s: float = 0.0  # from a lost token or a broken wave
+
+    def plus(self, computing_s: float = 0.0, waiting_s: float = 0.0, recovering_s: float = 0.0) -> "Times":
+        more = computing_s, waiting_s, recovering_s
+        return Times(*(ours + max(0.0, added) for ours, added in zip(self, more, strict=True)))
+
+
+NO_PATROL, NO_WAVES, NO_TIMES = Patrol(), WavePlan(), Times()
 
 
 @dataclass(slots=True)
@@ -61,6 +73,7 @@ class Header:
     patrol: Patrol = NO_PATROL
     waves: WavePlan = NO_WAVES
     survey: bytes = b""  # in a deployment, the packed `Survey` of everyone's tables
+    times: Times = NO_TIMES
 
     def copy(self) -> "Header":
         return Header(
@@ -76,6 +89,7 @@ class Header:
             self.patrol,
             self.waves,
             self.survey,
+            self.times,
         )
 
 

@@ -94,6 +94,21 @@ def _bounds(declared: Option, value: Any, what: str) -> list[float]:
     return bounds
 
 
+def _pair(declared: Option, value: Any, what: str) -> str:
+    """Two numbers, kept as the text A:B."""
+    numbers = [_to_number(item) for item in (value.split(":") if isinstance(value, str) else _items(value))]
+    if len(numbers) != 2 or not all(0 <= number <= declared.most for number in numbers):
+        raise InputError(
+            f"{what} must be {declared.value}, two numbers from 0 to {declared.most:,.10g}; got {value!s:.80}"
+        )
+    return ":".join(f"{number:.15g}" for number in numbers)
+
+
+def numbers_in(pair: str) -> tuple[float, float]:
+    first, second = map(float, pair.split(":"))
+    return first, second
+
+
 def _weights(declared: Option, value: Any, what: str) -> float | list[float]:
     """One number, or one for each feature."""
     plain = not isinstance(value, str | Iterable) or getattr(value, "ndim", 1) == 0
@@ -130,6 +145,7 @@ _CHECKS = {
     "names": _names,
     "texts": _texts,  # its option is repeated
     "bounds": _bounds,
+    "pair": _pair,
     "weights": _weights,
     "count": _number,
     "number": _number,

@@ -49,7 +49,7 @@ class MethodSettings:
         "(default: no limit; 20,000 for a method with no certificate)", "N", positive=True, fixed=False,
         commands=("deploy",))
 
-    seed: int = option(0, ENGINE, "count", "for the network, the data, the walk and chaos", "N",
+    seed: int = option(0, ENGINE, "count", "for the network, the data, the walk and the world's chance", "N",
         commands=("compare", "deploy", "topologies"))
     snapshot_every: int = option(0, ENGINE, "count",
         "hops between rows of trace.csv (default: 10; with --latency, 1)", "K", positive=True, fixed=False, commands=())
@@ -57,6 +57,5 @@ class MethodSettings:
         "log every K-th visit of each agent (default: the first two, and then one a second)", "K", positive=True,
         fixed=False, commands=("deploy",))
     give_up: float = option(0.0, FAULTS, "number",
-        "finish without agents that stay down this long (default: wait)", "SECONDS", positive=True, fixed=False,
-        commands=("deploy",))
+        "finish without agents that stay down this long (default: wait)", "SECONDS", positive=True, fixed=False)
 # fmt: on

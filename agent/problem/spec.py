@@ -21,6 +21,11 @@ class Spec(MethodSettings):
     problem: Problem
     links: int = 0  # in the whole network; time-outs allow for the traffic of a dense one
     link_delay_s: float = 0.0  # what time-outs allow for one message to cross one link
+    visit_s: float = 0.0  # and for a visit, beside the real solve
+    # The next three are 0 unless links come and go.
+    crossing_s: float = 0.0  # the longest that news may take to reach everyone
+    contact_s: float = 0.0  # how long a link is usually up
+    epoch_s: float = 0.0  # the time at which the links' timetables begin
     recipe: Recipe = field(default_factory=lambda: NO_RECIPE)  # this site's own, in a deployment
 
     @property

@@ -12,6 +12,12 @@ class Send(NamedTuple):
     message: Message
 
 
+class Look(NamedTuple):
+    """See whether that neighbour is still connected, which takes no message. If not, call `disconnected`."""
+
+    at: int
+
+
 class Save(NamedTuple):
     """Write the protocol's `memory()`. It is a warm start, and nothing waits for it."""
 
@@ -63,4 +69,4 @@ class Note(NamedTuple):
     seconds: float | None = None
 
 
-Action: TypeAlias = Send | Save | Visited | Split | Closed | Note
+Action: TypeAlias = Send | Look | Save | Visited | Split | Closed | Note

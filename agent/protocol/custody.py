@@ -1,13 +1,14 @@
 """The sender answers for the token until it knows that the receiver has passed it on.
 
-There is no acknowledgement, which would slow every hop. The sender asks only when the token is overdue.
+There is no acknowledgement, which would slow every hop. The sender looks now and then whether the receiver is still
+connected, and asks it only when the token is overdue.
 Once a token has been lost on the way, links count as lossy: for a while, every sender asks at once, and more often.
 """
 
 import math
 
 from agent.methods.token import Token
-from agent.protocol.actions import Action, Note, Send
+from agent.protocol.actions import Action, Look, Note, Send
 from agent.protocol.links import Link, Links
 from agent.protocol.messages import Beacon, Pass, Probe, Status
 from agent.protocol.route import REST_AFTER_S
@@ -22,7 +23,7 @@ class Custody:
     def __init__(self, links: Links, timing: Timing, out: list[Action]) -> None:
         self._links, self._timing, self._out = links, timing, out
         self.to: int | None = None
-        self.due = math.inf
+        self.due = self._ask_at = math.inf
         self.sent_at = self._offered_at = 0.0  # when the token was first sent, and last
         self.questioned = False  # whether the receiver has been asked about this token
         self._probes = self._resends = 0
@@ -38,7 +39,12 @@ class Custody:
         self.to, self.sent_at, self.questioned, self._probes = to, now, False, 0
         self._offered_at = now
         self._sent = Pass(self._links.all[to].boot, token)
-        self.due = now + self._timing.first_probe_s
+        self.due, self._ask_at = now + self._timing.first_check_s, now + self._timing.overdue_s
+
+    def hurry(self, j: int, now: float) -> None:
+        """That neighbour has restarted, or its link is back."""
+        if j == self.to:
+            self.due = self._ask_at = now
 
     def release(self) -> None:
         self.to, self.due = None, math.inf
@@ -46,6 +52,13 @@ class Custody:
     def tick(self, now: float) -> bool:
         assert self.to is not None
         link = self._links.all[self.to]
+        if link.away:  # so silence proves nothing
+            self.due, self._probes = math.inf, 0
+            return False
+        if link.up and now < self._ask_at:
+            self._out.append(Look(self.to))
+            self.due = min(self._ask_at, now + self._timing.probe_s)
+            return False
         if self._probes >= (LOSSY_PROBES if self._timing.lossy else PROBES) or (self._probes and not link.up):
             link.silent = link.up
             self._links.lose(self.to, "it does not answer", now)
@@ -58,7 +71,7 @@ class Custody:
         assert self.to is not None
         timing = self._timing
         self._out.append(Send(self.to, Probe(now)))
-        self.due = now + min(
+        self.due = self._ask_at = now + min(
             timing.probe_s, timing.resend_s * 1.3 ** max(0, self._probes - 2) if timing.lossy else math.inf
         )
         self._probes += 1
@@ -86,8 +99,9 @@ class Custody:
                 self._links.lose(sender, "it has restarted", now)
             return self.doubt()
         else:
-            self._offered_at = math.nextafter(now, math.inf)
-            self._sent.token.header.lossy_until = key[2] + self._timing.lossy_hops
+            header = self._sent.token.header
+            header.times = header.times.plus(recovering_s=now - self._offered_at)
+            header.lossy_until, self._offered_at = key[2] + self._timing.lossy_hops, math.nextafter(now, math.inf)
             self.questioned, self._probes = True, 0
             self._out.append(Send(sender, self._sent))
             self._resends += 1
@@ -113,5 +127,6 @@ class Custody:
 
     def _wait(self, now: float) -> None:
         """While the run waits for an agent, the holder's beacons are sign enough."""
-        resting = self._sent.token.header.patrol.waited_s > REST_AFTER_S
-        self._probes, self.due = 0, now + self._timing.probe_s + (2 * self._timing.beacon_s if resting else 0.0)
+        timing, resting = self._timing, self._sent.token.header.patrol.waited_s > REST_AFTER_S
+        self._ask_at = now + max(timing.probe_s, timing.overdue_s) + (2 * timing.beacon_s if resting else 0.0)
+        self._probes, self.due = 0, now + timing.probe_s

@@ -25,6 +25,7 @@ def outcome_of(verdict: Verdict, token: Token, removed: Agents, part: Agents, no
         removed=removed,
         part=part,
         survey=token.header.survey,
+        times=token.header.times,
     )
 
 
@@ -40,6 +41,10 @@ class Ending:
         self.due = now + self._retry_s if self.untold else math.inf
         if self._retry_s < LONGEST_RETRY_S:
             self._retry_s *= BACKOFF
+
+    def on_contact(self, j: int) -> None:
+        if j in self.untold:
+            self._out.append(self._tell(j))
 
     def answer(self, sender: int, message: Message) -> None:
         if isinstance(message, Done | Ack):

@@ -30,6 +30,7 @@ class Keeper:
         self.custody = Custody(self.links, timing, self.out)
         self.search = Search(me, self.links, timing, draw(boot, me), now)
         self.token: Token | None = None  # the one that it holds, or else its copy of the last
+        self.token_at = now  # up to when that token's `times` are complete
         self.last = NO_KEY  # of the newest token that it has taken or sent
         self.holding = False
         self.ending: Ending | None = None
@@ -38,15 +39,19 @@ class Keeper:
 
     def hold(self, token: Token, now: float) -> None:
         header = token.header
-        self.token, self.last, self.holding = token, token.key, True
+        self.token, self.token_at, self.last, self.holding = token, now, token.key, True
         self.timing.lossy = header.lossy_until > header.hop
         self.custody.release()
         self.search.alive(now)
 
     def send(self, token: Token, to: int, now: float) -> None:
-        self.holding = False
+        self.holding, self.token_at = False, now
         self.search.alive(now)
         self.custody.send(to, token, now)
+
+    def count_as_lost(self, token: Token, now: float) -> None:
+        """All that has happened since this copy was the live one."""
+        token.header.times, self.token_at = token.header.times.plus(recovering_s=now - self.token_at), now
 
     def give_way(self, now: float) -> None:
         """A newer token is alive elsewhere. This agent's own ends here, as if it had been passed on."""

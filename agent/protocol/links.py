@@ -1,8 +1,12 @@
-"""Which neighbours an agent can reach. A link is up once a Hello has made the round trip."""
+"""Which neighbours an agent can reach. A link is up once a Hello has made the round trip.
+
+A link that is *away* by its timetable is no fault: it is neither used nor greeted, and it keeps what it knew.
+"""
 
 import json
 import math
 from array import array
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from agent.errors import InputError
@@ -11,6 +15,7 @@ from agent.problem.agents import NOBODY, Agents
 from agent.problem.outline import Outline
 from agent.problem.shard import Shard, fingerprint
 from agent.problem.spec import Spec, differences
+from agent.problem.timetable import Timetable
 from agent.protocol.actions import Action, Note, Send
 from agent.protocol.messages import Hello, Message
 
@@ -32,6 +37,9 @@ class Link:
     silent: bool = False  # whether it was given up for not answering
     data: int = 0  # its data's fingerprint, which is fixed once we have seen a token
     difference: str = ""  # how its settings differ from ours
+    away: bool = False
+    left_at: float = 0.0  # when it last went away
+    changes_at: float = 0.0  # by its timetable
 
 
 class Links:
@@ -43,7 +51,10 @@ class Links:
         self._places = {j: place for place, j in enumerate(self.all)}
         self.fingerprints = array("I", [0]) * len(self.all)  # each link's `data`, ready to be saved at every visit
         self.live: dict[int, int] = {}  # each reachable member's degree
+        self.away: list[int] = []  # the members whose links are away
         self.down = list(self.all)  # the other members
+        self.timetables: Mapping[int, Timetable] = {}
+        self.changes_at = math.inf  # when `follow_timetables` is next due
         self.isolated_at = now if self.down else math.inf  # when the last live link went
         self.due = now
         self._agreed, self._out = spec.agreed_json, out
@@ -54,6 +65,22 @@ class Links:
     def restore(self, fingerprints: "array[int]") -> None:
         for place, (link, data) in enumerate(zip(self.all.values(), fingerprints, strict=False)):
             link.data = self.fingerprints[place] = data
+
+    def follow_timetables(self, now: float) -> list[int]:
+        """Return the neighbours whose links have come back."""
+        back = []
+        for j, timetable in self.timetables.items():
+            if now >= (link := self.all[j]).changes_at:
+                is_up, link.changes_at = timetable.at(now)
+                if is_up and link.away:
+                    back.append(j)
+                    self._hurry(link, now)
+                elif not (is_up or link.away):
+                    link.left_at = now
+                link.away = not is_up
+        self.changes_at = min((link.changes_at for link in self.all.values()), default=math.inf)
+        self._sort(now)
+        return [j for j in back if j not in self.removed]
 
     def tick(self, last: Key, now: float) -> None:
         self.due = math.inf
@@ -161,6 +188,7 @@ class Links:
         link.hello_at, link.retry_s, self.due = when, FIRST_RETRY_S, min(self.due, when)
 
     def _sort(self, now: float) -> None:
-        self.live = {j: link.degree for j, link in self.all.items() if link.up}
-        self.down = [j for j, link in self.all.items() if not link.up and j not in self.removed]
+        self.live = {j: link.degree for j, link in self.all.items() if link.up and not link.away}
+        self.away = [j for j, link in self.all.items() if link.away and j not in self.removed]
+        self.down = [j for j, link in self.all.items() if not (link.up or link.away or j in self.removed)]
         self.isolated_at = min(self.isolated_at, now) if self.down and not self.live else math.inf

@@ -13,11 +13,13 @@ be called.
 """
 
 import math
+from collections.abc import Mapping
 
 from agent.methods.token import NO_KEY, Key, Token, X
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
+from agent.problem.timetable import Timetable
 from agent.protocol.actions import Note, Send
 from agent.protocol.ending import Ending
 from agent.protocol.keeper import Keeper
@@ -40,6 +42,11 @@ class Protocol:
         self._walking = Walking(keeper, self.route)
         self.waves = Waves(keeper, self._walking) if spec.walk == "wave" else None
         self.carrier = self.waves or self._walking  # which takes a token, and says when its visit is due
+
+    def follow(self, timetables: Mapping[int, Timetable], now: float) -> None:
+        """Before the first tick, where links come and go: each neighbour's."""
+        self.links.timetables = timetables
+        self.links.follow_timetables(now)
 
     @property
     def token(self) -> Token | None:
@@ -72,6 +79,7 @@ class Protocol:
         if token := memory.token:
             self.links.restore(memory.peers)
             keeper.token, keeper.last, keeper.founds = token, token.key, False
+            keeper.token_at = memory.token_at or now
             self._search.alive(now)
             if memory.holding:
                 self._search.watchdog_at = now + self._timing.probe_s
@@ -101,6 +109,7 @@ class Protocol:
             own.survey,
             None if vectors is None or (keeper.token and vectors is keeper.token.vectors) else vectors[X],
             self.rounds.best_proof,
+            keeper.token_at,
         )
 
     def reply(self) -> Reply:
@@ -115,9 +124,11 @@ class Protocol:
         """When `tick` next has something to do."""
         keeper, search = self.keeper, self._search
         if keeper.ending:
-            return keeper.ending.due
+            return min(keeper.ending.due, self.links.changes_at)
         watch_at = search.beacon_at if keeper.holding else search.watchdog_at
         due = min(self.links.due, self._custody.due, watch_at, search.ends_at)
+        if self.links.timetables:
+            due = min(due, self.links.changes_at, self._walking.leaves_at)
         if keeper.founds:
             due = min(due, keeper.grace_ends)
         if self.spec.give_up:
@@ -162,6 +173,8 @@ class Protocol:
             elif watched and not self._search.overdue and (message.holding or self._custody.to is None):
                 self._search.ends_at = math.inf
         elif isinstance(message, Hello):
+            if message.boot != links.all[sender].boot:
+                self._custody.hurry(sender, now)
             links.on_hello(sender, message, keeper.last, now)
             if message.removed and not links.all[sender].difference:
                 keeper.remove(message.removed, now)
@@ -186,6 +199,10 @@ class Protocol:
         if self.waves:
             self.waves.member.undelivered(to, message, now)
 
+    def disconnected(self, j: int, now: float) -> None:
+        """The answer to a `Look`."""
+        self.undelivered(j, Probe(now), now)
+
     def stand_in(self, now: float) -> None:
         """Show that the token is alive during a long visit. A busy agent passes on no beacon, so it sends its own."""
         self.links.flood(Status(self.links.boot, self.last, self.holding, 0.0))
@@ -194,6 +211,8 @@ class Protocol:
 
     def tick(self, now: float) -> None:
         keeper = self.keeper
+        if now >= self.links.changes_at:
+            self._follow_timetables(now)
         if self._walking.visited:
             self._walking.pass_on(now)
             if not keeper.holding:  # any timer that is due can wait until the token has left
@@ -210,10 +229,20 @@ class Protocol:
         if self.waves and not keeper.ending:
             self.waves.tick(now)
 
+    def _follow_timetables(self, now: float) -> None:
+        for j in self.links.follow_timetables(now):
+            if self.ending:
+                self.ending.on_contact(j)
+            else:
+                self._custody.hurry(j, now)
+                self.out += self._search.news_for(j)
+
     def _timers(self, now: float) -> None:
         keeper, search = self.keeper, self._search
         if keeper.ending:
-            return keeper.ending.tick(now)
+            return keeper.ending.tick(now) if now >= keeper.ending.due else None
+        if now >= self._walking.leaves_at:
+            self._walking.leave(now)
         if now >= self.links.due:
             self.links.tick(keeper.last, now)
         if now >= self._custody.due and self._custody.tick(now):
@@ -240,9 +269,11 @@ class Protocol:
     def _reissue(self, now: float) -> None:
         search, suspect = self._search, self._custody.to
         search.ends_at = math.inf
-        if self.links.down and not self.links.live:
+        if self.links.down and not (self.links.live or self.links.away):
             return  # nobody could have answered; the watchdog asks again
         token = self.token or self.rounds.new_token(now)
+        if self.token:
+            self.keeper.count_as_lost(token, now)
         token.header.generation = generation = max(self.last[0], search.newest.key[0]) + 1
         token.header.issuer, token.sums.disturbed = self.me, 1
         if search.overdue:

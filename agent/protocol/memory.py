@@ -31,3 +31,4 @@ class Memory(NamedTuple):
     survey: bytes  # with the moments that the variables are scaled by
     own_x: Vector | None = None  # the iterate of this agent's last visit, where the token's x is another
     best_proof: Proof | None = None
+    token_at: float = 0.0  # when its `token` was last the live one; 0 if that is not known

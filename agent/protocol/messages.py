@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 from agent.arrays import EMPTY, Vector
 from agent.errors import Cause
 from agent.methods.sums import Sums
-from agent.methods.token import Key, Stage, Token
+from agent.methods.token import NO_TIMES, Key, Stage, Times, Token
 from agent.problem.agents import NOBODY, Agents
 
 CONTROL = -1  # the sender of a `Command`
@@ -98,6 +98,7 @@ class Up(NamedTuple):
     lossy_until: int  # as in a token's header
     total: Vector  # its portion of ḡ
     sums: Sums
+    computing_s: float  # likewise, along its slowest branch
 
 
 class Nudge(NamedTuple):
@@ -135,6 +136,7 @@ class Outcome(NamedTuple):
     survey: bytes = b""  # as in the token
     separating: Vector = EMPTY  # a step along which the loss falls for ever, if that is why it stopped
     cause: Cause = Cause.UNKNOWN
+    times: Times = NO_TIMES
 
 
 class Done(NamedTuple):
@@ -177,6 +179,7 @@ class Reply(NamedTuple):
     state: bytes = b""  # on request, from an agent that cannot save it
 
 
+CARRIERS = (Pass, Down, Up)  # the messages that carry a method's vectors
 WaveMessage: TypeAlias = Explore | Echo | Down | Up | Nudge | Progress
 Message: TypeAlias = (
     WaveMessage | Pass | Hello | Probe | Status | Beacon | Query | Done | Ack | Snapshot | Command | Reply

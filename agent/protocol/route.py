@@ -6,9 +6,9 @@ out who can be reached. It starts only when a round runs long or a neighbour is 
 
 import math
 
-from agent.methods.token import NO_PATROL, Header, Token
+from agent.methods.token import NO_PATROL, NO_TIMES, Header, Token
 from agent.problem.agents import NOBODY, Agents
-from agent.problem.chance import draw
+from agent.problem.chance import draw, stream
 from agent.problem.plugins import is_own, load_walk, shared_state
 from agent.problem.spec import Spec
 from agent.protocol.actions import Action, Note
@@ -27,6 +27,9 @@ PATROL_HOPS_EACH = 3
 LARGEST_ENTRY = 0xFFFFFFFF  # of the history
 ROWS_WATCHED = 3  # at each agent, of a user's walk, for state that it should not keep
 SHARED_STATE = "shared-state"  # the event that warns of it
+LONG_ROUND = 4  # times n² hops, in which a random walk would have reached everyone on links that stay up
+HOPS_EACH_IN_A_CONTACT = 4  # a token that waits for a link slows down, but can still tour twice while one is up
+LEAST_PAUSE = 0.5  # of a hop, on average, for such a token
 REST_SHARE = 3  # a rest is this many times as long as the wait so far
 
 
@@ -54,7 +57,7 @@ class Route:
         self.last_row: Row | None = None  # for the log
         self._out, self._rows_to_watch = out, ROWS_WATCHED if is_own(spec.walk) else 0
         self._patrol = 0  # the patrol that `_parent` belongs to
-        self._began, self._began_at = 0, 0.0  # the last one that began here
+        self._began, self._began_at, self._began_times = 0, 0.0, NO_TIMES  # the last one that began here
         self._parent: int | None = None
         self.reached = NOBODY  # by the patrol that has just ended here
         self._rest: tuple[int | None, float] = None, 0.0  # for which neighbour, and until when
@@ -71,6 +74,20 @@ class Route:
     @property
     def rests_until(self) -> float:
         return self._rest[1] if self._rest[0] in self._links.down else 0.0
+
+    def pause_s(self, token: Token) -> float:
+        """Where links come and go, how long the token stays after its visit, as the links now stand."""
+        live, spec, header = self._links.live, self._spec, token.header
+        ways = [j for j in live if self._walk.chances[j]] if isinstance(self._walk, Given) else live
+        if not ways and (self._links.away or self._links.down):
+            return math.inf
+        is_long = header.hop - token.round.opened[2] > min(self._longest_round, LONG_ROUND * spec.agents**2)
+        if not is_long or any(j not in header.visited for j in ways):
+            return 0.0
+        hop_s = spec.link_delay_s + spec.visit_s
+        mean_s = max(spec.contact_s / (HOPS_EACH_IN_A_CONTACT * spec.agents) - hop_s, hop_s * LEAST_PAUSE)
+        # It is random, or else a walk could fall into step with contacts that repeat, and miss an agent for ever.
+        return -mean_s * math.log1p(-draw(stream(spec.seed, "pause"), header.hop))
 
     def _row(self, header: Header) -> Row:
         links, history, n = self._links, header.history, self._spec.agents
@@ -114,12 +131,14 @@ class Route:
                 return step
             if self._needs_patrol(header, round_hops):
                 header.patrol = header.patrol._replace(began=header.hop, reached=NOBODY)
-                self._began, self._began_at = header.hop, now
+                self._began, self._began_at, self._began_times = header.hop, now, header.times
                 return self._step(header, None, now)
         whither = sample(self._row(header), self._spec.seed, header.hop)
         return None if whither is None or whither == self._me else int(whither)
 
     def _needs_patrol(self, header: Header, round_hops: int) -> bool:
+        if self._links.timetables:  # a tour cannot tell who is missing, and only helps a walk that is stuck
+            return round_hops > self._longest_round
         down = self._links.down
         if self.tours or header.patrol.awaited or any(j not in header.visited for j in down):
             return True
@@ -142,7 +161,7 @@ class Route:
         if self._patrol == patrol.began and header.hop - patrol.began <= PATROL_HOPS_EACH * self._spec.agents:
             if self._parent in live:
                 return self._parent
-            if self._began == patrol.began:
+            if self._began == patrol.began and not self._links.timetables:
                 self._count_missing(header, now)
         header.patrol = header.patrol._replace(began=0)
         return None
@@ -153,6 +172,9 @@ class Route:
         lost = patrol.lost & awaited
         waited_s = patrol.waited_s + now - self._began_at if lost else 0.0
         header.patrol = patrol._replace(awaited=awaited, lost=lost or awaited, waited_s=waited_s)
+        if awaited:  # then the whole tour was spent waiting, but for any recovery on the way
+            recovering_s = header.times.recovering_s - self._began_times.recovering_s
+            header.times = self._began_times.plus(0.0, now - self._began_at - recovering_s, recovering_s)
 
 
 def sample(row: Row, seed: int, hop: int) -> int | None:

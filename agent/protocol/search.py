@@ -6,7 +6,8 @@ A needless reissue is safe, but puts a stale token in place of a good one. So no
 import math
 
 from agent.methods.token import NO_KEY, Key
-from agent.problem.agents import Agents
+from agent.problem.agents import NOBODY, Agents
+from agent.protocol.actions import Send
 from agent.protocol.links import Links
 from agent.protocol.messages import Beacon, Query
 from agent.protocol.timing import Timing
@@ -17,8 +18,9 @@ LOSSY_COPIES = 3  # a flood must cross every link of a long path
 class Search:
     def __init__(self, me: int, links: Links, timing: Timing, jitter: float, now: float) -> None:
         self._me, self._links, self._timing = me, links, timing
-        self._jitter_s = jitter * timing.beacon_s
+        self._jitter_s = jitter * timing.least_beacon_s
         self.newest = Beacon(NO_KEY, 0, 0)
+        self._newest_at = -math.inf  # when that came
         self.heard_at = now  # the last sign of a token
         self.beacon_at = now + timing.beacon_s  # when a holder owes the next beacon
         self.watchdog_at = self._watchdog_after(now) + timing.grace_s
@@ -34,6 +36,7 @@ class Search:
         """As the holder. At rest it spares every other beacon, which the watchdog allows on links that lose none."""
         beacon, spared = Beacon(key, self.newest.serial + 1, self._me), resting and not self._timing.lossy
         self.newest, self.beacon_at = max(self.newest, beacon), now + (1 + spared) * self._timing.beacon_s
+        self._newest_at = now
         self._spread(beacon, None)
 
     def on_beacon(self, sender: int, beacon: Beacon, last: Key, now: float) -> bool:
@@ -41,10 +44,15 @@ class Search:
         if beacon[:3] <= self.newest[:3]:
             return False
         self.newest, self.beacon_at = beacon, now + self._timing.beacon_s
+        self._newest_at = now
         self._spread(beacon, sender)
         if beacon.key >= last:
             self.alive(now)
         return True
+
+    def news_for(self, j: int) -> list[Send]:
+        """What a neighbour has missed while its link was away."""
+        return [Send(j, self.newest._replace(told=NOBODY))] if self._newest_at >= self._links.all[j].left_at else []
 
     def begin(self, last: Key, overdue: bool, now: float) -> None:
         self.overdue, self.ends_at = overdue, now + self._timing.search_s

@@ -4,7 +4,7 @@ import math
 
 from agent.methods.token import NO_KEY, Token
 from agent.problem.agents import NOBODY
-from agent.protocol.actions import Note, Visited
+from agent.protocol.actions import Note, Save, Visited
 from agent.protocol.keeper import Keeper, listed
 from agent.protocol.route import Route
 from agent.protocol.verdict import Verdict
@@ -16,19 +16,23 @@ class Walking:
         self._whence: int | None = None
         self.visited = False  # whether there is a visit for `pass_on` to follow up
         self._verdict: Verdict | None = None
+        self._is_held_up = False  # whether the token came with nowhere to go, or to rest
+        self._computed_s = 0.0  # in the last visit
+        self._kept_at: float | None = None  # since when the token, which has had its visit, waits for a link
 
     def hold(self, token: Token, whence: int | None, now: float) -> None:
-        self._whence = whence
+        self._whence, self._kept_at, self._is_held_up = whence, None, False
         self._keeper.hold(token, now)
-        if self._links.down:
+        if self._links.down and not self._links.timetables:
             self._route.plan_rest(token.header, self._keeper.timing.rest_s, now)
+            self._is_held_up = not self._links.live or self._route.rests_until > now
 
     @property
     def visit_due(self) -> float:
         keeper, links = self._keeper, self._links
-        if not keeper.holding:
+        if not keeper.holding or self._kept_at is not None:
             return math.inf
-        if not links.down:
+        if not links.down or links.timetables:
             return 0.0
         if not links.live:
             return math.inf
@@ -37,33 +41,59 @@ class Walking:
             return keeper.grace_ends  # wait for the whole row, so that a seed gives one walk
         return self._route.rests_until
 
-    def visit(self) -> bool:
+    @property
+    def leaves_at(self) -> float:
+        """When a token that waits for a link is to `leave`."""
+        keeper = self._keeper
+        if self._kept_at is None or not (keeper.holding and keeper.token):
+            return math.inf
+        return self._kept_at + self._route.pause_s(keeper.token)
+
+    def visit(self, computed_s: float) -> bool:
         keeper, token = self._keeper, self._keeper.token
         assert token and keeper.holding
         if token.header.removed is not self._links.removed:
             keeper.tell_of_removals(token)
-        self._verdict, self.visited = keeper.rounds.visit(token), True
+        self._verdict, self.visited, self._computed_s = keeper.rounds.visit(token), True, computed_s
         return True
 
     def pass_on(self, now: float) -> None:
         keeper, token, whence = self._keeper, self._keeper.token, self._whence
         assert token
         self.visited, keeper.last = False, token.key
+        if self._computed_s or self._is_held_up:
+            waited_s = now - keeper.token_at - self._computed_s if self._is_held_up else 0.0
+            token.header.times = token.header.times.plus(self._computed_s, waited_s)
         if verdict := self._verdict or keeper.budget_verdict(token):
             keeper.out.append(Visited(token, whence, None))
             return keeper.conclude(verdict, now)
         if now >= keeper.search.beacon_at:
             keeper.search.announce(keeper.last, now)
-        whither = self._route.choose(token, whence, now)
+        if self._links.timetables and self._route.pause_s(token):
+            self._kept_at = keeper.token_at = now
+            whither = None
+        else:
+            whither = self._move(token, now)
+        if not keeper.ending:
+            keeper.out.append(Visited(token, whence, whither))
+
+    def leave(self, now: float) -> None:
+        token = self._keeper.token
+        assert token and self._kept_at is not None
+        token.header.times, self._kept_at = token.header.times.plus(waiting_s=now - self._kept_at), None
+        self._move(token, now)
+        self._keeper.out.append(Save())
+
+    def _move(self, token: Token, now: float) -> int | None:
+        """Return the next holder, or None for a stay."""
+        whither = self._route.choose(token, self._whence, now)
         if self._route.reached is not NOBODY and self._give_up(token, now):
             whither = None
-        if keeper.ending:
-            return
-        if whither is None:
+        if whither is not None:
+            self._keeper.send(token, whither, now)
+        elif not self._keeper.ending:
             self.hold(token, None, now)
-        else:
-            keeper.send(token, whither, now)
-        keeper.out.append(Visited(token, whence, whither))
+        return whither
 
     def _give_up(self, token: Token, now: float) -> bool:
         """After a patrol: only a strict majority of the original agents may go on without the rest."""

@@ -10,8 +10,9 @@ from agent.methods import load_method, proves
 from agent.methods.token import Token
 from agent.problem.spec import Spec
 from agent.protocol import Note, Protocol, Save, Send, Visited
-from agent.protocol.actions import Closed, Split
+from agent.protocol.actions import Closed, Look, Split
 from agent.protocol.messages import Command, Message, Pass, Reply, Snapshot
+from agent.runtime.imitation import Computing
 from agent.runtime.journal import Journal
 
 
@@ -23,6 +24,9 @@ class Driver(ABC):
         self.cut: set[int] = set()  # neighbours whose messages are dropped, both ways
         self.caught = False  # whether to keep the token without visiting, so that its holder can be found
         self.solve_s = 0.0
+        self.computing: Computing | None = None  # under --compute
+        self._task: object = None  # what the agent is computing for, and then for how long and until when
+        self._task_s = self._task_ends = 0.0
         self._codec, self._data = Codec(self.spec, wire), protocol.links.data
         self._row_logged = False
         self._proves = proves(self.spec).replace("_", " ") if journal and load_method(self.spec.method).proof else ""
@@ -30,6 +34,10 @@ class Driver(ABC):
     @abstractmethod
     def transmit(self, to: int, data: bytes) -> bool:
         """Return False if the neighbour is known not to be connected."""
+
+    def is_connected(self, to: int) -> bool:
+        """False only if that is known."""
+        return True
 
     @abstractmethod
     def observe(self, snapshot: Snapshot) -> None: ...
@@ -81,15 +89,28 @@ class Driver(ABC):
 
     @property
     def visit_due(self) -> float:
-        return math.inf if self.caught else self.protocol.carrier.visit_due
+        return math.inf if self.caught else max(self.protocol.carrier.visit_due, self._task_ends)
+
+    def is_ready(self, now: float) -> bool:
+        """Whether to `visit` now. Under --compute the agent first waits, and meanwhile answers that it is busy."""
+        protocol, waves = self.protocol, self.protocol.waves
+        if self.caught or now < protocol.carrier.visit_due:
+            return False
+        if not self.computing or (waves and waves.is_closing):
+            return True
+        if (task := (protocol.last, waves and waves.member.newest, self.counters.visits)) != self._task:
+            self._task, self._task_s = task, self.computing.seconds(self.counters.visits)
+            self._task_ends = now + self._task_s
+        return now >= self._task_ends
 
     def visit(self, now: float) -> None:
         if self.journal:
             self.protocol.rounds.measures_moves = self.journal.wants_visit(self.counters.visits + 1, now)
         start = time.perf_counter()
-        self.counters.visits += self.protocol.carrier.visit()
+        self.counters.visits += self.protocol.carrier.visit(self._task_s)
         self.solve_s = time.perf_counter() - start
         self.counters.solve_s += self.solve_s
+        self._task_ends = 0.0
 
     def act(self, now: float) -> None:
         """Tick, and carry out what the protocol asks."""
@@ -97,6 +118,8 @@ class Driver(ABC):
         protocol.tick(now)
         for action in out:  # `undelivered` may add to it
             if type(action) is Send:
+                if action.to in protocol.links.away:  # an answer or a retry, which can wait for the next contact
+                    continue
                 if (data := self.send(*action)) is None:
                     protocol.undelivered(*action, now)
                 elif type(action.message) is Pass:
@@ -114,6 +137,8 @@ class Driver(ABC):
                 self.save(None)
             elif type(action) is Note:
                 self.note(action, now)
+            elif type(action) is Look and not (action.at in self.cut or self.is_connected(action.at)):
+                protocol.disconnected(action.at, now)
         out.clear()
 
     def send(self, to: int, message: Message) -> bytes | None:

@@ -45,10 +45,14 @@ class Line:
             return False
         return True
 
+    @property
+    def is_dialling(self) -> bool:
+        """Whether it has been dialled, and is not connected."""
+        return self.socket is not None and not self.socket.getsockopt(zmq.EVENTS) & zmq.POLLOUT
+
     def hasten(self) -> None:
         """Dial anew at the next send, if the socket has been trying for a while."""
-        waiting = self.socket is not None and not self.socket.getsockopt(zmq.EVENTS) & zmq.POLLOUT
-        if waiting and time.monotonic() > self._dialled_at + 0.1:
+        if self.is_dialling and time.monotonic() > self._dialled_at + 0.1:
             self.hang_up()
 
     def renew(self) -> None:

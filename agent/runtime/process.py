@@ -19,15 +19,16 @@ from agent.formats.config import Config, load_config
 from agent.formats.site_result import site_result
 from agent.formats.state import Store
 from agent.formats.wire import Wire
+from agent.problem.chance import gamma_factor
 from agent.problem.plugins import is_own
 from agent.problem.shard import Shard, load_shard
 from agent.problem.spec import Spec
 from agent.protocol import Note, Protocol, Send
-from agent.protocol.messages import Command, Hello, Message, Snapshot
+from agent.protocol.messages import CARRIERS, Command, Hello, Message, Snapshot
 from agent.runtime import lock
 from agent.runtime.data_check import fitted
 from agent.runtime.driver import Driver
-from agent.runtime.imitation import Imitation
+from agent.runtime.imitation import Computing, Imitation
 from agent.runtime.journal import Journal
 from agent.runtime.rehearsal import rehearse
 from agent.runtime.transport import Transport
@@ -57,13 +58,19 @@ class Process(Driver):
             config.spec, config.id, {j.id: j.chance for j in config.neighbours}, shard, boot, self.now()
         )
         protocol.rounds.participant.method()  # off the token's path
+        if timetables := config.timetables():
+            protocol.follow(timetables, self.now())
         super().__init__(protocol, Wire(config.spec), journal)
+        if config.compute_s:
+            self.computing = Computing(config.compute_s, config.jitter, config.spec.seed, config.id)
         self._store, self._log = Store(folder), journal
         self._transport = Transport(config, folder, self.wire.limit, self._trouble)
         self._delayed: list[tuple[float, int, int, Message]] = []  # a heap of (time, order, sender, message)
         self._delays_s, self._order = {j.id: config.latency_s + j.delay_s for j in config.neighbours}, itertools.count()
-        imitates = config.message_loss or config.bandwidth
-        self._imitation = Imitation(config.message_loss, config.bandwidth, str(boot)) if imitates else None
+        effects = config.message_loss, config.bandwidth, config.jitter
+        self._imitation = Imitation(*effects, config.spec.seed) if any(effects) else None
+        if config.jitter:
+            gamma_factor(config.jitter, 0.5)  # which loads its library, off the token's path
         self._boots: dict[int, int] = {}
         self._slowest_s = 0.0 if _is_surely_quick(config.spec, shard) else math.inf  # of recent solves
         self._waiting = self._visiting = self._stopping = False
@@ -106,7 +113,7 @@ class Process(Driver):
             now = self.now()
             while delayed and delayed[0][0] <= now:
                 protocol.receive(*heapq.heappop(delayed)[2:], now)
-            if now >= self.visit_due:
+            if self.is_ready(now):
                 self._visit_in_time(now)
                 now = self.now()
             self.act(now)
@@ -131,11 +138,13 @@ class Process(Driver):
                 if type(message) is Hello and message.boot != self._boots.get(sender):
                     self._boots[sender] = message.boot
                     self._transport.hasten(sender)
-                wait_s = self._imitation.wait(sender, len(received[2]), now) if self._imitation else 0.0
-                if wait_s == 0 == self._delays_s[sender] and not self._delayed:
+                due: float | None = now + (delay_s := self._delays_s[sender])
+                if self._imitation:
+                    carries = isinstance(message, CARRIERS)
+                    due = self._imitation.arrival((sender, self.me), carries, len(received[2]), delay_s, now)
+                if due == now and not self._delayed:
                     self.protocol.receive(sender, message, now)
-                elif wait_s is not None:
-                    due = now + wait_s + self._delays_s[sender]
+                elif due is not None:
                     heapq.heappush(self._delayed, (due, next(self._order), sender, message))
 
     def _readdress(self, command: Command) -> None:
@@ -226,6 +235,9 @@ class Process(Driver):
 
     def transmit(self, to: int, data: bytes) -> bool:
         return self._transport.send(to, data)
+
+    def is_connected(self, to: int) -> bool:
+        return self._transport.is_connected(to)
 
     def observe(self, snapshot: Snapshot) -> None:
         self._transport.snapshot(self.wire.encode(self.me, snapshot))

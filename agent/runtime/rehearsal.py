@@ -78,6 +78,6 @@ def rehearse(method: str, walk: str, hops: int) -> None:
         if decoded := cast[to].decode(data, None, 0.0):
             cast[to].protocol.receive(*decoded, 0.0)
         cast[to].act(0.0)
-        while cast[to].visit_due <= 0.0:
+        while cast[to].is_ready(0.0):
             cast[to].visit(0.0)
             cast[to].act(0.0)

@@ -53,6 +53,9 @@ class Transport:
     def send(self, to: int, data: bytes) -> bool:
         return self._lines[to].send(data)
 
+    def is_connected(self, to: int) -> bool:
+        return not self._lines[to].is_dialling
+
     def snapshot(self, data: bytes) -> None:
         """Dropped once a few are waiting, so the coordinator never holds the token up."""
         if self._coordinator:

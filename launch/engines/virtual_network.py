@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
-from agent.formats.wire import Wire
+from agent.formats.wire import Wire, is_carrier
 from agent.methods.token import NO_KEY
 from agent.problem.agents import NOBODY
 from agent.problem.shard import Shard
@@ -16,7 +16,7 @@ from agent.problem.spec import Spec
 from agent.protocol import Protocol
 from agent.protocol.messages import Hello, Message, Outcome, Pass, Snapshot
 from agent.runtime.driver import Driver
-from agent.runtime.imitation import Imitation
+from agent.runtime.imitation import Computing, Imitation
 from agent.runtime.journal import Journal
 from agent.walks import Row
 from launch.problem.conditions import Conditions
@@ -30,7 +30,12 @@ class SimulatedAgent(Driver):
     def __init__(self, world: "Simulation", me: int, boot: int) -> None:
         around = dict.fromkeys(world.neighbours[me], 0.0) | (world.chances[me] if world.chances else {})
         protocol = Protocol(world.spec, me, around, world.shard_of(me), boot, world.now)
+        conditions, spec = world.conditions, world.spec
+        if conditions.links_change:
+            protocol.follow({j: conditions.timetable(me, j, spec.seed, spec.epoch_s) for j in around}, world.now)
         super().__init__(protocol, world.wire, world.journal_of(me))
+        if conditions.compute_s:
+            self.computing = Computing(world.compute_times[me], conditions.jitter, spec.seed, me)
         self.world = world
         self.wakes_at = math.inf
         self.backlog: list[Parcel] | None = None  # what arrives while it is paused
@@ -61,6 +66,9 @@ class SimulatedAgent(Driver):
     def transmit(self, to: int, data: bytes) -> bool:
         return self.world.carry(self.me, to, data)
 
+    def is_connected(self, to: int) -> bool:
+        return to in self.world.agents
+
     def observe(self, snapshot: Snapshot) -> None:
         self.world.observe(self.me, snapshot)
 
@@ -82,8 +90,9 @@ class Simulation:
     ) -> None:
         """By default, links have the delay that the spec allows for. `chances` are the rows of --transitions."""
         self.conditions, self.chances = conditions or Conditions(spec.link_delay_s), chances
-        loss, bandwidth = self.conditions.loss, self.conditions.bandwidth
-        self._imitation = Imitation(loss, bandwidth, f"links {spec.seed}") if loss or bandwidth else None
+        effects = self.conditions.loss, self.conditions.bandwidth, self.conditions.jitter
+        self._imitation = Imitation(*effects, spec.seed) if any(effects) else None
+        self.compute_times = self.conditions.compute_times(spec.agents, spec.seed)
         self.spec, self.neighbours, self.shard_of, self.now = spec, neighbours, shard_of, now
         self.wire = Wire(spec)
         self.hands_over = type(self).carry is Simulation.carry  # else every message is encoded, for `carry` to see
@@ -91,9 +100,15 @@ class Simulation:
         self.disk: dict[int, bytes] = {}
         self.outcomes: dict[int, Outcome] = {}
         self.busy = -1  # the agent that took the latest step
+        self.steps_taken = 0
         self.ended = False  # whether some agent has an outcome for the whole network
         self._boots, self._order = random.Random(spec.seed), itertools.count()
         self._queue: list[tuple[float, int, SimulatedAgent, Parcel | None]] = []
+
+    @property
+    def is_still(self) -> bool:
+        """Whether nothing more will happen by itself."""
+        return not self._queue
 
     def observe(self, agent: int, snapshot: Snapshot) -> None:
         """Stands in for the coordinator. The snapshot's x is the token's own array."""
@@ -108,19 +123,22 @@ class Simulation:
         return self.travel(sender, to, data, len(data))
 
     def travel(self, sender: int, to: int, parcel: Parcel, size: int) -> bool:
-        delay_s = HOP_S + self.conditions.latency_s
-        if self.conditions.delays_s:
-            delay_s += self.conditions.delays_s[sender, to]
+        conditions = self.conditions
+        delay_s = conditions.delay_s(sender, to) if conditions.delays_s else conditions.latency_s
         if self._imitation:
-            if (wait_s := self._imitation.wait((sender, to), size, self.now)) is None:
+            carries = is_carrier(parcel) if isinstance(parcel, bytes) else type(parcel[1]) is Pass
+            if (arrival := self._imitation.arrival((sender, to), carries, size, delay_s, self.now)) is None:
                 return to in self.agents
-            delay_s += wait_s
-        return self.deliver(to, parcel, delay_s)
+            return self._deliver_at(to, parcel, arrival + HOP_S)
+        return self._deliver_at(to, parcel, self.now + (HOP_S + delay_s))
 
     def deliver(self, to: int, data: Parcel, delay_s: float) -> bool:
+        return self._deliver_at(to, data, self.now + delay_s)
+
+    def _deliver_at(self, to: int, data: Parcel, when: float) -> bool:
         """As over a socket: it fails if the receiver is down, and dies with the receiver."""
         if agent := self.agents.get(to):
-            heapq.heappush(self._queue, (self.now + delay_s, next(self._order), agent, data))
+            heapq.heappush(self._queue, (when, next(self._order), agent, data))
         return bool(agent)
 
     def start(self, me: int, damage: list[str] | None = None) -> None:
@@ -158,7 +176,7 @@ class Simulation:
                 when, _, agent, data = heapq.heappop(queue)
                 if self.agents.get(agent.me) is not agent or (data is None and when != agent.wakes_at):
                     continue
-                self.now = when
+                self.now, self.steps_taken = when, self.steps_taken + 1
                 if agent.backlog is None:
                     self._step(agent, data)
                 elif data is not None:
@@ -182,7 +200,7 @@ class Simulation:
             decoded = agent.decode(data, None, now) if isinstance(data, bytes) else data
             if decoded and decoded[0] not in agent.cut:
                 protocol.receive(*decoded, now)
-        if now >= agent.visit_due:
+        if agent.is_ready(now):
             agent.visit(now)
         agent.act(now)
         if protocol.ending:

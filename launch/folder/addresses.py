@@ -28,21 +28,27 @@ def write_configs(folder: RunFolder, addresses: dict[int, str]) -> None:
 def configs_in_steps(folder: RunFolder, addresses: dict[int, str]) -> Iterator[None]:
     folder.set_spec(folder.spec, addresses[COORDINATOR])
     names, links, spec = folder.names, folder.conditions, tomli_w.dumps({"spec": folder.spec.table()})
+    compute_times = links.compute_times(len(names), folder.spec.seed)
     for i, around in enumerate(folder.neighbours):
         row = folder.chances[i] if folder.chances else {}
+        own_links = {
+            j: (links.delays_s.get((j, i), 0.0), links.contacts.get((min(i, j), max(i, j)), [])) for j in around
+        }
         config = Config(
             id=i,
             listen=addresses[i],
             spec=folder.spec,
-            neighbours=[
-                Neighbour(j, addresses[j], names[j], row.get(j, 0.0), links.delays_s.get((j, i), 0.0)) for j in around
-            ],
+            neighbours=[Neighbour(j, addresses[j], names[j], row.get(j, 0.0), *own_links[j]) for j in around],
             name=names[i],
             coordinator=addresses[COORDINATOR],
             events="../../events.jsonl",
             latency_s=links.latency_s,
             message_loss=links.loss,
             bandwidth=links.bandwidth,
+            jitter=links.jitter,
+            flaky=list(links.flaky or ()),
+            compute_s=compute_times[i],
+            period_s=links.period_s,
         )
         own = {name: value for name, value in config.table().items() if name != "spec"}
         write_whole(folder.of(i) / "config.toml", f"{tomli_w.dumps(own)}\n{spec}")

@@ -49,6 +49,8 @@ def deploy(
     settings = with_defaults(settings.changed(features=GeneratedSettings.features), own=True)
     if settings.model.constraints:  # from --config
         raise InputError("deploy cannot take --constraints: it needs a launcher; take it out of the settings")
+    if settings.network.contacts:
+        raise InputError("deploy cannot take --contacts: a deployment has real links; take it out of the settings")
     problem = _problem(settings, features)
     remarks += map(Remark, idle_options(settings))
     check_pair(settings.solving.method, problem)

@@ -58,6 +58,7 @@ class Result:
     missing: list[str] = field(default_factory=list)  # as --missing gave them
     target: str | None = None  # its column
     cause: str = Cause.UNKNOWN  # why it ended, as one of a fixed list of words
+    time_spent: dict[str, float] | None = None  # `seconds`, as computing, travelling, waiting and recovering
 
     def predict(self, table: Any, **reading: Any) -> Any:
         """The fitted mean for each row, as a pandas Series: for logistic loss, the chance of the positive class.
@@ -96,10 +97,10 @@ def summarise(
     `unsaved` has the states that could not be written.
     """
     spec, messages, sent, removed, newest = folder.spec, 0, 0, folder.removed(), None
-    proofs = []
+    proofs, solve_s = [], 0.0
     for agent in range(spec.agents):
         memory, counters = folder.saved(agent, (unsaved or {}).get(agent))
-        messages, sent = messages + counters.messages, sent + counters.bytes
+        messages, sent, solve_s = messages + counters.messages, sent + counters.bytes, solve_s + counters.solve_s
         if memory:
             if memory.outcome and (not outcome or outcome.status == "stopped"):
                 outcome = memory.outcome
@@ -112,6 +113,9 @@ def summarise(
         seconds = row.seconds if (row := last_row(folder.trace)) else 0.0
         cause, reason, _ = stop or Obstacle(Cause.UNKNOWN, "")
         outcome = Outcome("stopped", reason, x, hops=hops, seconds=seconds, removed=removed, cause=cause)
+        outcome = outcome._replace(times=newest.header.times) if newest else outcome
+    if folder.settings.run.engine != "sim" and spec.walk != "wave":  # there, real solves come one after another
+        outcome = outcome._replace(times=outcome.times.plus(min(solve_s, outcome.seconds - sum(outcome.times))))
     declared, outcome = folder.declared, with_best_bound(outcome, proofs, spec)
     return {
         **results.describe(outcome, spec, declared),

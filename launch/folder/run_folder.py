@@ -28,7 +28,7 @@ from agent.protocol.route import SHARED_STATE
 from agent.runtime import lock
 from agent.runtime.journal import label, record_event
 from agent.walks import Row
-from launch.folder import bundle, version1, version3
+from launch.folder import bundle, version1, version3, version4
 from launch.names import COORDINATOR
 from launch.problem.conditions import Conditions, conditions_of
 from launch.problem.declaration import FORMAT as DECLARED_FORMAT
@@ -127,7 +127,7 @@ class RunFolder:
                 save_shard(self.of(i) / "data.npz", shard)
         nodes = [{"id": i, **facts} for i, facts in graph.nodes(data=True)]
         network = {
-            "graph": {"geographic": graph.graph["geographic"]},
+            "graph": {name: graph.graph[name] for name in ("geographic", "period") if name in graph.graph},
             "nodes": nodes,
             "edges": [{"source": a, "target": b, **more} for a, b, more in graph.edges(data=True)],
         }
@@ -209,6 +209,8 @@ class RunFolder:
                 table = version3.upgrade(version1.upgrade(table, self.written, self.spec))
             elif table["format"] in (2, 3):
                 table = version3.upgrade(table)
+            elif table["format"] == 4:
+                table = version4.upgrade(table)
             check_format(table, path, DECLARED_FORMAT)
             return Declaration.from_table(table)
         except (TypeError, KeyError) as error:
@@ -227,9 +229,13 @@ class RunFolder:
         return [sorted(agents) for agents in around]
 
     @cached_property
+    def links(self) -> list[tuple[int, int]]:
+        return [(edge["source"], edge["target"]) for edge in self.network["edges"]]
+
+    @cached_property
     def conditions(self) -> Conditions:
-        graph = nx.Graph(geographic=self.network.get("graph", {}).get("geographic", False))
-        if self.settings.run.link_delays:
+        graph = nx.Graph(**{"geographic": False} | self.network.get("graph", {}))
+        if self.settings.run.link_delays or self.settings.network.contacts:
             graph.add_nodes_from(enumerate(self.network["nodes"]))
             graph.add_edges_from((edge["source"], edge["target"], edge) for edge in self.network["edges"])
         return conditions_of(self.settings.run, graph)

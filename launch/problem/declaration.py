@@ -12,7 +12,7 @@ from agent.problem.scaling import Scaling
 from agent.problem.spec import digest
 from topologies.names import folded
 
-FORMAT = 4
+FORMAT = 5
 
 
 @dataclass(frozen=True, kw_only=True)

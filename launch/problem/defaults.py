@@ -41,11 +41,12 @@ def with_defaults(settings: Settings, own: bool, matrix: bool = False) -> Settin
         raise InputError("--walk transitions needs a matrix; give --transitions FILE")
     solving = replace(settings.solving, walk="transitions" if matrix else walk)
     solving = resolved(solving, default_method(settings.objective, own))
+    is_slow = run.latency or run.link_delays or run.bandwidth or run.compute
     return replace(settings, solving=solving).changed(
         **{name: os.path.abspath(path) for name, path in given.items() if _is_file(name, path)},
         max_hops=solving.max_hops or (0 if load_method(solving.method).proof else BASELINE_HOPS),
         transport=run.transport or ("tcp" if run.engine == "dask" else "ipc"),
-        snapshot_every=solving.snapshot_every or (1 if run.latency or run.link_delays or run.bandwidth else 10),
+        snapshot_every=solving.snapshot_every or (1 if is_slow else 10),
     )
 
 

@@ -17,7 +17,7 @@ def idle_options(settings: Settings) -> list[str]:
 
 def why_idle(settings: Settings) -> dict[str, str]:
     """For each setting that could have no effect here."""
-    objective, solving, table = settings.objective, settings.solving, settings.table
+    objective, solving, table, run = settings.objective, settings.solving, settings.table, settings.run
     method, ours = load_method(solving.method), not is_own(solving.method)
     under, generated = f"under --method {solving.method}", topologies.is_family(settings.network.topology or "ring1")
     dealt = bool(table.data) and not (table.split_by or os.path.isdir(str(table.data)))
@@ -30,11 +30,14 @@ def why_idle(settings: Settings) -> dict[str, str]:
         "step": ours and method.parameter != "step" and under,
         "solver": (objective.objective and "beside --objective") or (solving.method in _NO_SOLVES and under),
         "tol": not method.proof and f"{under}, which has no certificate",
-        "transport": settings.run.engine == "sim" and settings.run.transport == "tcp" and "under --engine sim",
+        "transport": run.engine == "sim" and run.transport == "tcp" and "under --engine sim",
+        "stragglers": not run.compute and "without --compute",
+        "jitter": not (run.compute or run.latency or run.link_delays) and "without --latency or --compute",
+        "downtime": not run.chaos and "without --chaos",
         "split": not dealt and "on data that is already in parts",
         "radius": generated and "on a generated network",
         "topology_format": generated and "on a generated network",
-        "largest_component": generated and "on a generated network",
+        "largest_component": generated and not settings.network.contacts and "on a generated network",
         **dict.fromkeys(("sheet", "header", "delimiter", "decimal", "encoding"), not table.data and "without a file"),
     }
     return {name: reason for name, reason in why.items() if isinstance(reason, str) and reason}

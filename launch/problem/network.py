@@ -1,6 +1,8 @@
 """The network that the settings name."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import networkx as nx
@@ -13,6 +15,10 @@ from launch.settings import NetworkSettings
 
 def load_network(settings: NetworkSettings, seed: int, graph: nx.Graph | None = None) -> nx.Graph:
     try:
+        if settings.contacts:
+            has_agents = settings.topology or graph is not None
+            agents = load_network(replace(settings, contacts=None), seed, graph) if has_agents else None
+            return topologies.load_contacts(Path(settings.contacts), agents, settings.largest_component)
         return topologies.load(
             settings.topology or "ring30" if graph is None else graph,
             seed=seed,

@@ -30,7 +30,7 @@ def place_tables(
     given: nx.Graph | None,
 ) -> tuple[NetworkSettings, nx.Graph, list[Table] | None]:
     """The network, which by default fits the data, and a table for each of its agents if there is any data."""
-    graph = load_network(network, seed, given) if network.topology or given is not None else None
+    graph = load_network(network, seed, given) if network.topology or network.contacts or given is not None else None
     parts: dict[str, Table] = {}
     whole = None
     if tables is None and settings.data:

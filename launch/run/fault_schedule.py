@@ -5,6 +5,7 @@ import itertools
 import math
 import random
 import shlex
+from collections.abc import Container, Iterable, Iterator
 from pathlib import Path
 
 from agent.errors import InputError
@@ -15,6 +16,7 @@ from topologies.text.source import Unreadable
 CHAOS_DOWN_S = (0.05, 0.25)
 FIRST_BACKOFF_S, LAST_BACKOFF_S, STABLE_S = 0.1, 30.0, 10.0
 MAX_FILE_BYTES = 10_000_000
+_NO_STRIKE = math.inf, Order("kill")
 
 
 def read_schedule(path: Path, names: list[str], neighbours: list[list[int]]) -> list[tuple[float, Order]]:
@@ -37,29 +39,52 @@ def read_schedule(path: Path, names: list[str], neighbours: list[list[int]]) -> 
     return schedule
 
 
+def crashes(rate: float, downtime_s: float | None, agents: int, seed: int) -> Iterator[tuple[float, Order]]:
+    """--chaos, as a written schedule would have it, without end. It follows from the seed, and not from the run."""
+    rng, back_at = random.Random(seed), dict[int, float]()
+    strikes_at = rng.expovariate(rate) if rate else math.inf
+    while rate:
+        for agent in sorted((agent for agent in back_at if back_at[agent] <= strikes_at), key=back_at.__getitem__):
+            yield back_at.pop(agent), Order("restart", (agent,))
+        now, strikes_at = strikes_at, strikes_at + rng.expovariate(rate)
+        if up := [agent for agent in range(agents) if agent not in back_at]:
+            victim = rng.choice(up)
+            back_at[victim] = now + (rng.expovariate(1 / downtime_s) if downtime_s else rng.uniform(*CHAOS_DOWN_S))
+            yield now, Order("kill", (victim,))
+
+
 class Schedule:
-    def __init__(self, written: list[tuple[float, Order]], chaos: float, seed: int) -> None:
-        self._written, self._chaos, self._random = written, chaos, random.Random(seed)
+    """`chaos` is what `crashes` gives. It kills only agents that are up, and restarts only those that it has killed."""
+
+    def __init__(self, written: list[tuple[float, Order]], chaos: Iterable[tuple[float, Order]] = ()) -> None:
+        self._written, self._chaos = written, iter(chaos)
         self._queue: list[tuple[float, int, Order]] = []
         self._order = itertools.count()
-        self._strikes_at = math.inf
+        self._began_at, self._strike, self._struck = 0.0, _NO_STRIKE, set[int]()
         self._respawned: dict[int, tuple[float, float]] = {}  # when, and after what wait
         self.begun = False
 
     @property
     def due(self) -> float:
-        return min(self._queue[0][0] if self._queue else math.inf, self._strikes_at)
+        return min(self._queue[0][0] if self._queue else math.inf, self._began_at + self._strike[0])
+
+    @property
+    def has_written(self) -> bool:
+        """Whether any order but those of chaos is still to come."""
+        return bool(self._queue)
+
+    def will_restart(self, agent: object) -> bool:
+        """Whether chaos has killed it."""
+        return agent in self._struck
 
     def begin(self, now: float) -> None:
-        self.begun = True
+        self.begun, self._began_at, self._strike = True, now, next(self._chaos, _NO_STRIKE)
         for seconds, order in self._written:
             self._add(now + seconds, order)
-        if self._chaos:
-            self._strikes_at = now + self._random.expovariate(self._chaos)
 
     def respawn(self, agent: int, now: float) -> None:
         """The wait doubles while the agent keeps dying young."""
-        if any(
+        if self.will_restart(agent) or any(
             order.action == "restart" and agent in order.agents and when < now + 1 for when, _, order in self._queue
         ):
             return
@@ -68,16 +93,15 @@ class Schedule:
         self._respawned[agent] = now + wait, wait
         self._add(now + wait, Order("restart", (agent,)))
 
-    def take(self, up: list[int], now: float) -> Order | None:
+    def take(self, up: Container[int], now: float) -> Order | None:
         """The next order that is due."""
-        if self._queue and self._queue[0][0] <= now:
-            return heapq.heappop(self._queue)[2]
-        if now >= self._strikes_at:
-            self._strikes_at = now + self._random.expovariate(self._chaos)
-            if up:
-                victim = self._random.choice(up)
-                self._add(now + self._random.uniform(*CHAOS_DOWN_S), Order("restart", (victim,)))
-                return Order("kill", (victim,))
+        while self.due <= now:
+            if self._queue and self._queue[0][0] == self.due:
+                return heapq.heappop(self._queue)[2]
+            order, self._strike = self._strike[1], next(self._chaos, _NO_STRIKE)
+            if order.agents[0] in (up if order.action == "kill" else self._struck):
+                (self._struck.add if order.action == "kill" else self._struck.discard)(order.agents[0])
+                return order
         return None
 
     def _add(self, when: float, order: Order) -> None:

@@ -5,6 +5,7 @@ import math
 import shutil
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,11 +30,12 @@ from launch.run.centralised import References
 from launch.run.control_socket import ADDRESS_FILE, Listener
 from launch.run.fault_commands import Order, parse_order
 from launch.run.fault_injector import FaultInjector
-from launch.run.fault_schedule import Schedule, read_schedule
+from launch.run.fault_schedule import Schedule, crashes, read_schedule
 from launch.run.resume import prepare_resume
 from launch.run.socket_folders import new_socket_folder
 
 POLL_S = 0.05
+LONG_POLLS = 500  # a simulation is polled at least this often in the virtual time that it has run
 SHOW_S = 0.1
 START_S = 1.0  # of the agents' start-up that --timeout does not count
 _STATUS = Command("status")
@@ -52,7 +54,8 @@ class Run:
         self.show: Callable[[dict[str, Any]], None] | None = None
         self.paced = False  # whether virtual time must not outrun the real
         self.crashed = False  # whether an agent ended by a fault of ours
-        self._schedule = Schedule(faults, self._settings.chaos, folder.spec.seed)
+        chaos = crashes(self._settings.chaos, self._settings.downtime, folder.spec.agents, folder.spec.seed)
+        self._schedule = Schedule(faults, chaos)
         self._outcome: Outcome | None = None
         self._removed, self._polls, self._started = NOBODY, 0, False
         self._newest, self._certified, self._awaited = NO_KEY, math.inf, NOBODY
@@ -113,6 +116,8 @@ class Run:
     def _open(self, stack: contextlib.ExitStack) -> Engine:
         folder, sockets = self.folder, new_socket_folder()
         stack.callback(shutil.rmtree, sockets, ignore_errors=True)
+        if folder.conditions.links_change and self._settings.engine != "sim" and not folder.spec.epoch_s:
+            folder.set_spec(replace(folder.spec, epoch_s=time.time()))
         self._engine = engine = self._make_engine(folder, sockets)
         stack.callback(engine.close)
         self._listener = Listener(folder, sockets)
@@ -167,11 +172,12 @@ class Run:
             "agents": agents,
             "awaited": sorted(absent | set(self._awaited - injector.removed)),
             "cuts": sorted(injector.cuts),
+            "time": self._engine.now(),
         }
 
     def _watch(self) -> None:
         engine, injector, schedule = self._engine, self._injector, self._schedule
-        shown_at, polls_at = 0.0, engine.now()
+        shown_at, polls_at, began_at = 0.0, engine.now(), engine.now()
         self._deadline = min(self._deadline, time.monotonic() + (self._settings.timeout or math.inf))
         while not (self._outcome or self.stopping):
             before, real = engine.now(), time.monotonic()
@@ -182,7 +188,7 @@ class Run:
             injector.refresh()
             if engine.now() >= polls_at:
                 self._poll()
-                polls_at = engine.now() + self._poll_s()
+                polls_at = engine.now() + max(self._poll_s(), self._long_poll_s(began_at))
             while not self._outcome and (order := schedule.take(injector.up(), engine.now())):
                 try:
                     self._carry_out(order)
@@ -204,6 +210,11 @@ class Run:
         if not self._schedule.begun:
             return min(POLL_S / 5, 1e-4 * 1.3 ** min(self._polls, 99))
         return 5 * POLL_S if self._awaited and not self._engine.virtual else POLL_S  # each question wakes an agent
+
+    def _long_poll_s(self, began_at: float) -> float:
+        """A simulation of days would otherwise be all polls."""
+        is_free = self._engine.virtual and not (self.paced or self._is_waiting())
+        return (self._engine.now() - began_at) / LONG_POLLS if is_free else 0.0
 
     def _is_waiting(self) -> bool:
         injector = self._injector

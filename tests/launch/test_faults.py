@@ -143,7 +143,7 @@ def test_respawn_and_chaos(tmp_path):
 
 
 def test_respawning_backs_off():
-    schedule, now, waits = Schedule([], 0, 0), 0.0, []
+    schedule, now, waits = Schedule([]), 0.0, []
     for _ in range(4):
         schedule.respawn(3, now)
         waits.append(schedule.due - now)

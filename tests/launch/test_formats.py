@@ -145,7 +145,7 @@ def test_finished_sites_of_format_3_open_and_predict_as_they_did(tmp_path):
     assert all(here(command, "--run", sites / "0").returncode == 0 for command in ("status", "logs", "report"))
     assert predictions(sites / "1", STORED / "clinics.csv") == stored_predictions(sites)
     simulate(homes)  # which writes each result again, from the saved state
-    assert {name: result_of(sites / "0")[name] for name in stored} == stored | {"format": 4}
+    assert {name: result_of(sites / "0")[name] for name in stored} == stored | {"format": 5}
     assert predictions(sites / "1", STORED / "clinics.csv") == stored_predictions(sites)
 
 

@@ -52,12 +52,13 @@ class Calls:
 
     def make(self, j: int, message: Explore | Down, height: int, now: float) -> None:
         """`height` counts the links from here to the deepest agent that must answer first."""
-        self.open[j] = callee = _Callee(message, 2 * height * self._timing.declared_s, now, now)
+        work_s = height * (2 * self._timing.declared_s + (self._timing.visit_s if type(message) is Down else 0.0))
+        self.open[j] = callee = _Callee(message, work_s, now, now)
         self._out.append(Send(j, message))
         if self._timing.lossy:
             self._nudge(j, callee, now)
         else:
-            self._wait(callee, now + callee.work_s + self._timing.first_probe_s)
+            self._wait(callee, now + callee.work_s + self._timing.first_check_s)
 
     def answered(self, j: int, call: Call) -> bool:
         """Return whether that answer was awaited."""

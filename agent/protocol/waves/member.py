@@ -36,6 +36,7 @@ class Job:
     patient: bool = False  # whether to wait for links that have yet to come up
     called: bool = False  # whether the next agents have been
     visit_due: float = math.inf
+    computed_s: float = 0.0  # the part's time spent computing, as it came
     answer: Echo | Up | Progress | None = None  # kept, in case it is lost
 
 
@@ -101,6 +102,7 @@ class Member:
             role = "is the root" if tree.parent is None else "is below {peer}"
             self._out.append(Note(f"{role} in the waves' tree, with {tree.size - 1} below it", "tree", tree.parent))
         tree.waves += 1
+        job.computed_s, self._keeper.token_at = part.header.times.computing_s, now
         if not (self._only_gathers and tree.children):  # else the children need not wait for this agent's visit
             job.visit_due = now
 
@@ -165,10 +167,11 @@ class Member:
             self.calls.clear()
             self._answer(job, Progress(job.call, BROKEN, 0.0), now)
 
-    def visit(self, job: Job) -> None:
+    def visit(self, job: Job, computed_s: float) -> None:
         keeper, part = self._keeper, job.part
         assert part
         keeper.rounds.derive_x(part, job.portion)
+        parts.include_computing(part, job.computed_s + computed_s)
         if job.parent is not None:
             keeper.token, keeper.last = parts.whole(part, job.portion, self._links.removed), part.key
         self._verdict = keeper.rounds.work(part, True, job.portion)

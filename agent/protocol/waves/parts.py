@@ -22,13 +22,20 @@ def going_down(part: Token, share: float) -> Token:
 
 
 def going_up(call: Call, size: int, part: Token) -> Up:
-    return Up(call, size, part.header.lossy_until, part.total.copy(), part.sums.copy())
+    return Up(call, size, part.header.lossy_until, part.total.copy(), part.sums.copy(), part.header.times.computing_s)
 
 
 def merge(part: Token, child: Up) -> None:
     part.total += child.total
     part.sums.merge(child.sums)
     part.header.lossy_until = max(part.header.lossy_until, child.lossy_until)
+    include_computing(part, child.computing_s)
+
+
+def include_computing(part: Token, branch_s: float) -> None:
+    """Branches compute side by side, so the slowest counts."""
+    if branch_s > part.header.times.computing_s:
+        part.header.times = part.header.times._replace(computing_s=branch_s)
 
 
 def whole(part: Token, portion: float, removed: Agents) -> Token:

@@ -49,19 +49,24 @@ class Waves:
     def due(self) -> float:
         return 0.0 if self._can_lead() else self.member.due
 
-    def visit(self) -> bool:
+    @property
+    def is_closing(self) -> bool:
+        """Whether the next `visit` only closes a round."""
+        return bool(self.member.job and self.member.job.answer)
+
+    def visit(self, computed_s: float) -> bool:
         """Return whether it counts as one. Closing a round does not."""
         job, token = self.member.job, self._keeper.token
         if not job:
             assert token
-            self._walking.visit()
+            self._walking.visit(computed_s)
             if token.round.opened == token.key:  # it has reached everyone
                 _plan(token, Stage.FIND_EDGE)
         elif job.answer:
             self._close(job)
             return False
         else:
-            self.member.visit(job)
+            self.member.visit(job, computed_s)
         return True
 
     def follow_up(self, now: float) -> None:
@@ -99,7 +104,12 @@ class Waves:
             self._explore(token, now)
         elif type(job.answer) is Echo:
             self._after_exploring(token, job.answer, now)
-        elif tree.waves > 1:  # perhaps only a link has gone
+        else:
+            self._after_breaking(token, tree.waves, now)
+
+    def _after_breaking(self, token: Token, waves: int, now: float) -> None:
+        self._keeper.count_as_lost(token, now)
+        if waves > 1:  # perhaps only a link has gone
             self._keeper.out.append(Note(f"the wave of hop {token.hop} broke; building the tree again", "broken-wave"))
             self._explore(token, now)
         else:
