@@ -33,7 +33,7 @@ def newton_advice(spec: Spec, result: dict[str, Any], sparse: bool) -> str:
 def wave_advice(spec: Spec, neighbours: list[list[int]]) -> str:
     """Empty unless waves would be much faster."""
     suited = spec.method in ("stochalm", "accelerated", "newton") and spec.walk not in ("wave", "transitions")
-    if not suited or (spec.agents < MANY and not (spec.method == "newton" and spec.link_delay_s)):
+    if spec.contact_s or not suited or (spec.agents < MANY and not (spec.method == "newton" and spec.link_delay_s)):
         return ""
     across = max(2, nx.approximation.diameter(nx.Graph(dict(enumerate(neighbours))), seed=0))
     if spec.agents < GAIN * across:

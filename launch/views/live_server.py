@@ -98,6 +98,10 @@ class _Handler(web.RequestHandler):
         size = folder.events.stat().st_size
         history = page_content.history(folder) if size != self._number("events") else {"events": None}
         status["agents"] = [agent["state"] for agent in status["agents"]]
+        if "time" in status:
+            (status["away"],) = folder.conditions.links_away(
+                page_content.drawn_links(folder), folder.spec, [status["time"]]
+            )
         return {
             **status,
             "rows": page_content.thinned(rows, 100),

@@ -18,6 +18,7 @@ from launch.views import model_table
 from launch.views.network_layout import positions
 
 MOST_ROWS, MOST_EVENTS, MOST_FEATURES, MOST_LINKS = 3000, 1000, 1000, 20_000
+MOST_LINK_STATES = 300_000  # links times moments, in a replay
 
 
 def describe(folder: RunFolder) -> dict[str, Any]:
@@ -34,7 +35,7 @@ def describe(folder: RunFolder) -> dict[str, Any]:
     rows, offset = read_rows(folder.trace)
     restarts = Counter(event["agent"] for event in folder.read_events() if event["event"] in ("restart", "up"))
     counters = [folder.saved(i)[1] for i in range(n)]
-    links = [[edge["source"], edge["target"]] for edge in folder.network["edges"]]
+    links, trace = drawn_links(folder), thinned(rows, MOST_ROWS)
     return {
         "name": folder.path.name,
         "proves": proves(folder.spec),
@@ -52,12 +53,33 @@ def describe(folder: RunFolder) -> dict[str, Any]:
         "names": folder.names,
         "points": points.round(1).tolist(),
         "radius": radius,
-        "links": links[:: len(links) // MOST_LINKS + 1],
+        "links": links,
+        "slow": folder.conditions.slow_agents(n, folder.spec.seed),
+        "slowness": folder.conditions.stragglers[1],
+        "away": _away(folder, links, trace) if folder.conditions.links_change else None,
         "agents": [[c.visits, round(c.solve_s, 6), c.bytes, restarts[i]] for i, c in enumerate(counters)],
-        "trace": thinned(rows, MOST_ROWS),
+        "trace": trace,
         "offset": offset,
         **history(folder),
     }
+
+
+def drawn_links(folder: RunFolder) -> list[tuple[int, int]]:
+    return folder.links[:: len(folder.links) // MOST_LINKS + 1]
+
+
+def _away(folder: RunFolder, links: list[tuple[int, int]], trace: list[Row]) -> list[tuple[float, list[int]]]:
+    """For the replay: seconds since the first hop, and the places of the links that are away from then on."""
+    seconds = sorted(row.seconds for row in thinned(trace, max(1, MOST_LINK_STATES // (len(links) or 1))))
+    started_s = _started_s(folder, folder.spec.epoch_s)
+    found = folder.conditions.links_away(links, folder.spec, [started_s + at for at in seconds])
+    return [(seconds[k], away) for k, away in enumerate(found) if not k or away != found[k - 1]]
+
+
+def _started_s(folder: RunFolder, otherwise: float) -> float:
+    """The time of the first hop."""
+    tokens = (memory.token for memory, _ in map(folder.saved, range(len(folder.names))) if memory and memory.token)
+    return next((token.header.started_s for token in tokens), otherwise)
 
 
 def describe_site(folder: SiteFolder) -> dict[str, Any]:
@@ -129,8 +151,7 @@ def history(folder: RunFolder) -> dict[str, Any]:
     found = sorted(folder.read_events(), key=lambda event: event["time"])
     started_s = found[0]["time"] if found else 0.0  # near enough for a live simulation, which saves only at its end
     if found := [event for event in found if event["event"] not in ("start", "end")]:
-        tokens = (memory.token for memory, _ in map(folder.saved, range(len(folder.names))) if memory and memory.token)
-        started_s = next((token.header.started_s for token in tokens), started_s)
+        started_s = _started_s(folder, started_s)
     timed = [{**event, "at": round(event["time"] - started_s, 4)} for event in found]
     told = [event for event in timed if event["event"] != "tree"]
     return {"events": told[-MOST_EVENTS:], "tree": _tree_changes(timed)}

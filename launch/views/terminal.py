@@ -7,7 +7,9 @@ import time
 from typing import Any, TextIO
 
 from agent.methods import load_method, proves
+from agent.problem.agents import Agents
 from agent.problem.remarks import Remark
+from agent.protocol.keeper import listed
 from agent.runtime.journal import printable
 from launch.folder.logs import FAULT_EVENTS, Tail, new_events
 from launch.folder.run_folder import RunFolder
@@ -63,9 +65,11 @@ class Display:
         folder, settings = self._folder, self._folder.settings.solving
         network = f"{len(folder.names):,} agents, {len(folder.network['edges']):,} links"
         self.say(f"problem  {folder.declared.title}")
-        topology = str(folder.settings.network.topology).rpartition("/")[2]
+        topology = str(folder.settings.network.contacts or folder.settings.network.topology).rpartition("/")[2]
         self.say(f"method   {settings.method}, {settings.walk} walk, on {topology} ({network})")
         self.say(f"folder   {folder.shown}")
+        if slow := folder.conditions.slow_agents(len(folder.names), settings.seed):
+            self.say(f"slow     {listed(Agents.of(slow))}, by {folder.conditions.stragglers[1]:g} times")
         if labels := folder.declared.labels:
             self.say(f'note     the positive class is "{labels["positive"]}"')
         if not (method := load_method(settings.method)).proof:
@@ -148,6 +152,9 @@ class Display:
         traffic = f"{result['messages']:,} messages, {result['bytes'] / 1e6:,.1f} MB"
         unit = "virtual s" if self._folder.settings.run.engine == "sim" else "s"
         self.say(f"  cost             {result['hops']:,} hops in {result['seconds']:.2f} {unit}; {traffic}")
+        spent = {what: seconds for what, seconds in result["time_spent"].items() if seconds >= 0.005}
+        if len(spent) > 1:
+            self.say(f"  time             {', '.join(f'{seconds:.2f} s {what}' for what, seconds in spent.items())}")
         written = self._folder.result.exists()  # on a full disk it is not, and the answer must not be lost
         self.say(f"  result           {self._folder.shown / 'result.json' if written else result['x']}")
 

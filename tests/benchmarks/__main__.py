@@ -31,6 +31,7 @@ NAMES = (
     "cost",
     "logs",
     "tuning",
+    "world",
 )
 
 

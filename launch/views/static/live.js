@@ -85,13 +85,14 @@ async function follow(run, network, charts, panel) {
       : "Select an agent to kill or pause it, or a link to cut it.");
     showFigures(run, state, [["agents up", `${state.agents.filter((s) => s === "up").length} of ${state.agents.length}`]]);
     network.showStates(state.agents, state.cuts);
+    if (run.away) network.showAway(state.away);
     charts.forEach((chart) => chart.show(run.trace, run.events));
     panel.show(state);
     if (state.hops > hops && !awaited) network.wave.roll(run.latency >= 0.01 ? 1000 * run.latency : 500);
     else network.wave.stop();
 
     // The browser shares its cores with the agents: a token too fast to follow gets one frame now and then.
-    const slow = run.latency >= 0.01 && state.hops - hops < 200;
+    const slow = (run.latency >= 0.01 || run.away) && state.hops - hops < 200;
     const steps = slow ? state.rows.filter((_, i) => i % Math.ceil(state.rows.length / 20) === 0) : state.rows.slice(-1);
     hops = state.hops;
     for (const row of steps.length ? steps : [null]) {

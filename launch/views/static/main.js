@@ -25,6 +25,7 @@ function offerReplay(run, network, charts) {
     network.moveToken(row[AGENT]);
     network.wave.showTree(i === last ? Infinity : row[SECONDS]);
     network.showStates(...statesAt(run, i === last ? Infinity : row[SECONDS]));
+    if (run.away) network.showAway(run.away.findLast(([at]) => at <= row[SECONDS])?.[1] ?? []);
     charts.forEach((chart) => chart.pointAt(i === last ? null : row));
     if (i === last) pause();
   }
@@ -55,7 +56,8 @@ async function main() {
   const network = new Network(byId("network"), run, panel && ((agent) => panel.choose(agent)), onLink);
   const charts = [new Chart(byId("by-hop"), HOP, "hop"), new Chart(byId("by-time"), SECONDS, secondsLabel(run))];
   const token = run.walk === "wave" ? ["◎ root", "━ tree", "● wave"] : ["◎ token"];
-  const key = [...token, "✕ down", "‖ paused", "╱ removed", "┄ cut"].map((k) => k.replace(" ", "\u00a0")).join(" · ");
+  const world = [...(run.away ? ["┈ away for now"] : []), ...(run.slow?.length ? [`◌ ${run.slowness} times slower`] : [])];
+  const key = [...token, "✕ down", "‖ paused", "╱ removed", "┄ cut", ...world].map((k) => k.replaceAll(" ", "\u00a0")).join(" · ");
   setText(byId("key"), key);
   showSettings(run);
   if (panel) {

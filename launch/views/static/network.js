@@ -15,7 +15,8 @@ class Network {
     const ends = ([a, b]) => ({ x1: points[a][0], y1: points[a][1], x2: points[b][0], y2: points[b][1] });
     const picture = svg("svg", { viewBox: `${-margin} ${-margin} ${width} ${height}`, role: "group", "aria-label": "The network" });
     if (links.length > GRIPPED_UP_TO) {
-      picture.append(svg("path", { class: "link", opacity: 0.4, d: links.map(([a, b]) => `M${points[a]}L${points[b]}`).join("") }));
+      this.mesh = picture.appendChild(svg("path", { class: "link", opacity: 0.4 }));
+      this.showAway([]);
     } else {
       for (const link of links) {
         this.lines.set(String(link), picture.appendChild(svg("line", { class: "link", ...ends(link) })));
@@ -27,6 +28,7 @@ class Network {
     }
     this.wave = new Wave(run, picture);
     this.agents = points.map((point, i) => picture.appendChild(this.makeAgent(i, point, onAgent)));
+    for (const i of run.slow ?? []) this.agents[i].classList.add("slow");
     this.token = html("div", { class: "token", hidden: "" });
     home.style.maxWidth = `${Math.round((620 * width) / Math.max(height, 0.6 * width))}px`;
     home.replaceChildren(picture, this.token);
@@ -74,6 +76,13 @@ class Network {
     const cut = new Set(cuts.map(String));
     for (const link of new Set([...cut, ...(this.cut ?? [])])) this.lines.get(link)?.classList.toggle("cut", cut.has(link));
     this.cut = cut;
+  }
+
+  // `places` are those in run.links of the links that are away by their timetables.
+  showAway(places) {
+    const [away, { links, points }] = [new Set(places), this.run];
+    if (this.mesh) this.mesh.setAttribute("d", links.map(([a, b], k) => (away.has(k) ? "" : `M${points[a]}L${points[b]}`)).join(""));
+    else links.forEach((link, k) => this.lines.get(String(link)).classList.toggle("away", away.has(k)));
   }
 
   choose(agent) {

@@ -40,6 +40,18 @@ function showEvents(run) {
   });
 }
 
+function showTimeSpent(run) {
+  const spent = Object.entries(run.result.time_spent ?? {});
+  const total = spent.reduce((sum, [, seconds]) => sum + seconds, 0);
+  const [, bar, list] = byId("spent").children;
+  byId("spent").hidden = !total;
+  bar.replaceChildren(...spent.filter(([, seconds]) => seconds).map(([what, seconds]) => html("div", { class: what, style: `flex: ${seconds / total}` })));
+  definitions(list, spent.map(([what, seconds]) => [
+    html("span", {}, html("span", { class: `swatch ${what}` }), what === "waiting" ? "waiting for a link or an agent" : what),
+    `${seconds.toFixed(2)} s (${Math.round((100 * seconds) / total)}%)`,
+  ]));
+}
+
 function showResult(run) {
   const { result } = run;
   const leftOut = result.left_out.slice(0, 20).map((i) => (run.site ? i : agentName(run, i))).join(", ");
@@ -54,11 +66,12 @@ function showResult(run) {
   ]);
 
   showModel(run);
+  showTimeSpent(run);
   byId("agents").hidden = false;
   table(byId("agents").lastElementChild, ["agent", "visits", "solving", "sent", "restarts", "log"], run.agents.length, (i) => {
     const [visits, seconds, sent, restarts] = run.agents[i];
     const href = run.served ? withKey("log", `&agent=${i}&all=1`) : run.site ? "agent.log" : `agents/${i}/agent.log`;
     const link = html("a", { href, "aria-label": `The log of agent ${i}` }, "log");
-    return [agentName(run, i), whole(visits), `${(1000 * seconds).toFixed(1)} ms`, bytes(sent), whole(restarts), link];
+    return [agentName(run, i) + (run.slow?.includes(i) ? ", slow" : ""), whole(visits), `${(1000 * seconds).toFixed(1)} ms`, bytes(sent), whole(restarts), link];
   });
 }

@@ -1,0 +1,245 @@
+"""Slow agents, random delays, links that come and go, and the time-outs that fit them."""
+
+import itertools
+import json
+import statistics
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import topologies
+from agent.problem.chance import draw
+from agent.problem.timetable import Contacts, Flaky
+from agent.runtime.imitation import Computing, Imitation
+from launch import solve
+from launch.engines.virtual_network import Simulation
+from launch.problem.keywords import plan_of
+from launch.problem.network import neighbours_of
+from launch.run.fault_schedule import crashes
+from tests import oracle
+from tests.support import events_of, here, result_of
+
+SMALL = {"features": 10, "method": "accelerated", "engine": "sim"}
+# No two of its links are ever up together.
+RELAY = (
+    "start,end,source,target\n100,100.5,north,east\n101,101.5,east,south\n102,102.5,south,west\n103,103.5,west,north\n"
+)
+
+
+def simulation(kind=Simulation, **options):
+    plan = plan_of(None, SMALL | options)
+    return kind(plan.spec, neighbours_of(plan.graph), plan.shards.__getitem__, 0.0, plan.conditions)
+
+
+@pytest.mark.parametrize("variation", [0.25, 1.0, 2.0])
+def test_gamma_draws_have_their_mean_and_spread(variation):
+    links, agent, count = Imitation(0.0, 0.0, variation, 3), Computing(0.5, variation, 3, 7), 40_000
+    delays = [links.arrival((0, 1), True, 100, 0.5, 1000.0 * k) - 1000.0 * k for k in range(count)]
+    for seconds in (delays, list(map(agent.seconds, range(count)))):
+        assert np.mean(seconds) == pytest.approx(0.5, rel=0.03)
+        assert np.std(seconds) / np.mean(seconds) == pytest.approx(variation, rel=0.04)
+        assert variation != 1 or np.median(seconds) == pytest.approx(0.5 * np.log(2), rel=0.03)
+
+
+def test_a_link_keeps_its_order_and_its_draws_whatever_other_links_do():
+    alone, busy = Imitation(0.2, 0.0, 1.0, 5), Imitation(0.2, 0.0, 1.0, 5)
+    found = [alone.arrival((0, 1), True, 9, 1.0, k / 10) for k in range(200)]
+    assert found == [
+        (busy.arrival((1, 0), True, 9, 1, 0), busy.arrival((0, 1), True, 9, 1.0, k / 10))[1] for k in range(200)
+    ]
+    assert (arrived := [at for at in found if at]) == sorted(arrived) and 140 < len(arrived) < 180
+    assert list(draw(np.array([2**52, 7], np.uint64), np.array([3, 4], np.uint64))) == [draw(2**52, 3), draw(7, 4)]
+
+
+def test_a_flaky_link_has_its_mean_spells_and_can_be_looked_up_in_any_order():
+    table, now, spells, moments = Flaky(2.0, 0.5, 1, (3, 4)), 0.0, {True: [], False: []}, []
+    for _ in range(6000):
+        is_up, until = table.at(now)
+        spells[is_up].append(until - now)
+        moments.append(((now + until) / 2, is_up))
+        now = until
+    assert len(spells[True]) == 3000
+    assert [np.mean(spells[True]), np.std(spells[True]), np.mean(spells[False])] == pytest.approx([2, 2, 0.5], rel=0.07)
+    other_end = Flaky(2.0, 0.5, 1, (4, 3))
+    assert all(other_end.at(when).is_up == is_up for when, is_up in moments[::-50])
+
+
+def test_contacts_repeat():
+    table = Contacts([1.0, 2.0, 4.0, 5.0], 6.0, epoch_s=100.0)
+    assert [table.at(at) for at in (100, 101, 104.5, 105, 107.5)] == [(0, 101), (1, 102), (1, 105), (0, 107), (1, 108)]
+
+
+def test_chaos_has_its_rate_and_its_downtime():
+    orders, killed_at, downtimes = list(itertools.islice(crashes(2.0, 0.7, 30, 1), 8000)), {}, []
+    for when, (action, (agent,), _) in orders:
+        assert (agent in killed_at) == (action == "restart")
+        downtimes.append(when - killed_at.pop(agent)) if action == "restart" else killed_at.update({agent: when})
+    assert [when for when, _ in orders] == sorted(when for when, _ in orders)
+    assert [np.mean(downtimes), len(downtimes) / orders[-1][0]] == pytest.approx([0.7, 2.0], rel=0.05)
+
+
+@pytest.mark.parametrize("walk", ["sweep", "wave"])
+def test_a_straggler_is_waited_for_and_never_taken_for_dead(walk, tmp_path):
+    given = SMALL | {"topology": "ring6", "walk": walk, "latency": 0.01}
+    quick, slow = solve(**given), solve(**given, compute=0.1, stragglers="0.2:300", give_up=2, out=tmp_path)
+    assert (slow.status, slow.hops) == ("converged", quick.hops) and list(slow.x) == pytest.approx(list(quick.x))
+    assert events_of(tmp_path, "reissue", "link-down", "resend", "broken-wave") == []
+    assert slow.time_spent["travelling"] == pytest.approx(quick.seconds, rel=0.05)
+    if walk == "sweep":  # a ring is walked round, so a sixth of the visits are the straggler's
+        assert slow.time_spent["computing"] == pytest.approx(slow.hops * (0.1 * 5 + 30) / 6, rel=0.03)
+
+
+def test_real_agents_compute_for_the_times_that_simulated_ones_draw(tmp_path):
+    given = SMALL | {"topology": "ring3", "compute": 0.02, "stragglers": (0.3, 25), "jitter": 0.5, "max_hops": 9}
+    simulated, real = solve(**given), solve(**given | {"engine": "processes"}, out=tmp_path)
+    assert real.seconds >= real.time_spent["computing"] >= simulated.time_spent["computing"] > 0.5
+    assert list(real.x) == pytest.approx(list(simulated.x)) and events_of(tmp_path, "reissue") == []
+
+
+@pytest.mark.parametrize("method", ["accelerated", "stochalm", "newton"])
+def test_a_network_that_is_never_connected_is_certified_with_no_reissue(method, tmp_path):
+    (tmp_path / "relay.csv").write_text(RELAY)
+    given = {"features": 4, "method": method, "latency": 0.01, "compute": 0.02, "out": tmp_path / "run"}
+    result = solve(contacts=tmp_path / "relay.csv", **SMALL | given)
+    assert result.status == "converged" and oracle.error(result.x, oracle.paper_solution(tmp_path / "run")) <= 1e-6
+    assert events_of(tmp_path / "run", "reissue", "link-down", "resend") == []
+    assert result.time_spent["waiting"] > 0.2 * result.seconds and result.time_spent["recovering"] == 0
+
+
+def test_no_message_crosses_a_link_that_is_away_and_everyone_hears_the_result(tmp_path):
+    class Watched(Simulation):
+        def carry(self, sender, to, data):
+            sent.append((self.now % 3.5 + 1e-6, {sender, to}))
+            return super().carry(sender, to, data)
+
+    (tmp_path / "relay.csv").write_text(RELAY)
+    world, sent = simulation(Watched, contacts=tmp_path / "relay.csv", features=3, latency=0.03), []
+    world.solve(), world.run(world.now + 15)
+    assert len(world.outcomes) == 4 and len(sent) > 100
+    assert all(at % 1 < 0.501 and ends == {int(at), (int(at) + 1) % 4} for at, ends in sent if at < 3.5)
+
+
+def test_flaky_links_and_a_given_matrix_are_waited_for_without_spinning():
+    result = solve(**SMALL, topology="ring4", transitions=np.roll(np.eye(4), 1, axis=1), flaky="1:1", latency=0.01)
+    assert result.status == "converged" and result.hops < 300 and result.time_spent["waiting"] > 1
+
+
+def test_real_agents_follow_contacts_and_outlive_a_kill(tmp_path):
+    rows = [f"{k / 10} {k / 10 + 0.2} {k} {(k + 1) % 4}" for k in range(4)]
+    (tmp_path / "trace").write_text("\n".join(rows))
+    (tmp_path / "plan").write_text("0.2 kill 2\n0.5 restart 2\n")
+    given = {"contacts": tmp_path / "trace", "faults": tmp_path / "plan", "latency": 0.005, "features": 3}
+    result = solve(**given, method="accelerated", out=tmp_path / "run")
+    assert result.status == "converged" and oracle.error(result.x, oracle.paper_solution(tmp_path / "run")) <= 1e-6
+    assert events_of(tmp_path / "run", "kill") and result.time_spent["waiting"] > 0
+
+
+def test_a_run_on_contacts_resumes_without_their_file(tmp_path):
+    (tmp_path / "relay.csv").write_text(RELAY)
+    words = [
+        "--features",
+        4,
+        "--method",
+        "accelerated",
+        "--engine",
+        "sim",
+        "--latency",
+        0.05,
+        "--out",
+        tmp_path / "run",
+    ]
+    assert here("--contacts", tmp_path / "relay.csv", "--max-hops", 100, *words).returncode == 3
+    (tmp_path / "relay.csv").unlink()
+    settings = tmp_path / "run/run.toml"
+    settings.write_text(settings.read_text().replace("max_hops = 100", ""))
+    assert here("resume", "--run", tmp_path / "run").returncode == 0
+    assert oracle.error(result_of(tmp_path / "run")["x"], oracle.paper_solution(tmp_path / "run")) <= 1e-6
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "start,end,source,target\n20,60,1,2\n40,60,2,3\n",
+        "Target;Source;End (s);Start (s);note\n3;2;60;40,0;x\n2;1;45,5;20;y\n1;2;60;30;z\n",
+        "40 1 2\n60 1 2\n60 2 3\n",
+        "# SocioPatterns\n40\t1\t2\tMED\tNUR\n60\t2\t1\tNUR\tMED\n60\t2\t3\tNUR\tPAT\n",
+        ",t,i,j\n0,40,1,2\n1,60,1,2\n2,60,3,2\n",
+        "20 60 1 2\n40 60 2 3\n50 50 1 3\n",
+    ],
+)
+def test_contacts_read_alike_in_every_form(text, tmp_path):
+    (tmp_path / "trace").write_text(text)
+    graph = topologies.load_contacts(tmp_path / "trace")
+    assert nx.get_edge_attributes(graph, "contacts") == {(0, 1): [0, 40], (1, 2): [20, 40]}
+    assert graph.graph["period"] == 40 and [name for _, name in graph.nodes(data="name")] == ["1", "2", "3"]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("0,1,a,b\n5,3,b,c\n", {}, "line 2: the contact ends at 3 before it starts at 5"),
+        ("0,1,0,1\n0,1,1,7\n", {"topology": "ring3"}, 'line 2: the topology has no one agent "7"'),
+        ("0,1,0,1\n", {"topology": "ring3"}, 'can never connect everyone: no contact joins "2"'),
+        ("0,1,a,b\n0,1,b,c\n0,1,d,e\n", {}, 'no contact joins "d", "e" to the other 3'),
+        ("0,1,a,b\n0,noon,b,c\n", {}, 'line 2: "noon" is not a number of seconds'),
+        ("0,1,a,b\n0,1,b\n", {}, "line 2: .* is not a whole contact"),
+        ("t,i,j,duration\n0,a,b,5\n", {}, "needs its end"),
+        ("0,1,1,2,5\n", {}, "5 cells needs a header"),
+        (RELAY, {"walk": "wave"}, "--walk wave .* cannot go with --contacts"),
+        (RELAY, {"give_up": 1}, "--give-up cannot go with --contacts"),
+        (RELAY, {"flaky": "1:1"}, "--flaky and --contacts"),
+        (None, {"flaky": "0:1"}, "--flaky cannot be 0:1"),
+        (None, {"stragglers": "5:0.1"}, "SHARE is from 0 to 1"),
+        (None, {"stragglers": "0.1"}, "must be SHARE:FACTOR"),
+    ],
+)
+def test_a_world_that_cannot_be_is_refused(text, options, message, tmp_path):
+    (tmp_path / "trace").write_text(text or "")
+    with pytest.raises(ValueError, match=message):
+        solve(**SMALL | options, contacts=text and tmp_path / "trace")
+
+
+def test_too_many_contacts_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("topologies.contacts.MAX_CONTACTS", 3)
+    (tmp_path / "trace").write_text(RELAY)
+    with pytest.raises(ValueError, match="over 3 contacts"):
+        topologies.load_contacts(tmp_path / "trace")
+
+
+@pytest.mark.parametrize(("latency", "most"), [(0.001, 1.5), (0.01, 1.15)])
+def test_a_little_loss_costs_a_little_time(latency, most):
+    def seconds(seed, loss):
+        return simulation(topology="ring10", latency=latency, seed=seed, message_loss=loss).solve().seconds
+
+    assert 1 < statistics.median(seconds(seed, 0.01) / seconds(seed, 0) for seed in range(7)) <= most
+
+
+@pytest.mark.parametrize("topology", ["ring10", "grid4x5"])
+@pytest.mark.parametrize("method", ["accelerated", "stochalm"])
+def test_a_calm_run_sends_under_two_messages_a_hop_at_any_delay(topology, method):
+    for latency in (0.001, 0.1, 100):
+        world = simulation(topology=topology, method=method, latency=latency, max_hops=300)
+        hops, greetings = world.solve().hops, 4 * world.spec.links
+        assert sum(agent.counters.messages for agent in world.agents.values()) - greetings <= 2 * hops
+
+
+@pytest.mark.parametrize("latency", [0.001, 1.0])
+def test_a_killed_holder_is_replaced_after_one_look_and_one_search(latency, tmp_path):
+    (tmp_path / "plan").write_text(f"{25 * latency} kill holder\n{25 * latency + 60} restart holder\n")
+    result = solve(**SMALL, topology="ring10", latency=latency, faults=tmp_path / "plan", out=tmp_path / "run")
+    (reissue,), look_s, search_s = events_of(tmp_path / "run", "reissue"), 0.27 + 3 * latency, 0.22 + 20 * latency
+    assert reissue["seconds"] <= look_s + search_s + 0.001 and result.status == "converged"
+    assert result.time_spent["recovering"] == pytest.approx(reissue["seconds"], abs=0.01)
+    assert 60 - 2 * (look_s + search_s) < result.time_spent["waiting"] < 60
+    assert sum(result.time_spent.values()) == pytest.approx(result.seconds)
+
+
+def test_the_report_has_the_slow_agents_the_links_that_were_away_and_the_time(tmp_path):
+    (tmp_path / "relay.csv").write_text(RELAY)
+    words = ["--features", 4, "--method", "accelerated", "--engine", "sim", "--compute", 0.02, "--stragglers", "0.25:3"]
+    said = here("--contacts", tmp_path / "relay.csv", *words, "--out", tmp_path / "run").stdout
+    page = (tmp_path / "run/report.html").read_text()
+    content = json.loads(page.partition('type="application/json">')[2].partition("</script>")[0])
+    assert f"slow     agent {content['slow'][0]}, by 3 times" in said and " s waiting" in said
+    assert {len(away) for _, away in content["away"]} == {3, 4} and len(content["slow"]) == 1
