@@ -88,7 +88,7 @@ def compare(
 ) -> Comparison:
     """Simulated trials of several methods, as the command `compare` makes them. The rest is as in `solve`.
 
-    methods: names, or classes of your own; also "admm", "nids" and "pg-extra". "METHOD@WALK", or a pair
+    methods: names, or classes of your own; also "admm", "async-admm", "nids" and "pg-extra". "METHOD@WALK", or a pair
         (method, walk), gives a method a walk of its own.
     test: rows to score each iterate on: a file, a data frame with the target's column, or a pair (A, y).
     vary: {setting: [values]}, or {setting: {label: value}} for values such as graphs.

@@ -169,7 +169,9 @@ def _compare(name: str) -> Parser:
     parser.add_argument("--trials", type=int, default=20, metavar="N", help="walks to average over (default: 20)")
     parser.add_argument("--hops", type=int, default=6000, metavar="N", help="in each trial (default: 6000)")
     parser.add_argument(
-        "--methods", metavar="A,B,...", help="as in --method, or METHOD@WALK; also walkman-tuned, admm, nids, pg-extra"
+        "--methods",
+        metavar="A,B,...",
+        help="as in --method, or METHOD@WALK; also walkman-tuned, admm, async-admm, nids, pg-extra",
     )
     parser.add_argument("--vary", action="append", default=[], metavar="NAME=A,B,...", help="any setting; repeatable")
     parser.add_argument("--axis", default="hops", metavar="hops|messages|bytes|payload|seconds", help="(default: hops)")

@@ -22,15 +22,19 @@ from launch.problem.network import chances_of, neighbours_of
 from launch.problem.plan import Plan
 from launch.settings import OPTIONS
 from launch.studies.curves import Curve
-from launch.studies.gossip import Gossip
+from launch.studies.gossip import Rival
 from launch.studies.metrics import Metrics, metrics_of
+from launch.studies.trial_faults import Faults, faults_of
 from launch.studies.trials import Trace, Trial
 
 MAX_CELLS = 200
 NEVER = 1e-300  # the tolerance of a trial, which ends by its true error and not by its certificate
-OF_LINKS = ("latency", "message_loss", "bandwidth", "link_delays")  # they change no iterate
+OF_WORLD = (  # they change no iterate of a method with a barrier
+    *("latency", "message_loss", "bandwidth", "link_delays", "compute", "stragglers", "jitter", "flaky"),
+    *("chaos", "downtime", "faults", "give_up"),
+)
 OF_TRIALS = ("step", "beta", "tol", "max_hops")  # a plan has no use for them
-OF_RUNS = ("timeout", "transport", "chaos", "faults", "respawn", "give_up", "snapshot_every", "log_every")
+OF_RUNS = ("timeout", "transport", "respawn", "snapshot_every", "log_every")
 
 
 @dataclass(eq=False)
@@ -39,6 +43,7 @@ class Cell:
     plan: Plan
     walk: str  # for every curve that names none; empty leaves each method its own
     given: dict[str, Any]  # those OF_TRIALS that the user has set
+    faults: Faults
     metrics: Metrics = field(init=False)
     remarks: Remarks = field(default_factory=Remarks)  # on the test rows
     tuning: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -63,12 +68,16 @@ class Cell:
 
     @property
     def mathematics(self) -> str:
-        """Cells that have this alike share their tuning."""
-        return repr([item for item in self.varied.items() if item[0] not in OF_LINKS])
+        """Cells that have this alike have one solution."""
+        return repr([item for item in self.varied.items() if item[0] not in OF_WORLD])
+
+    def tuning_key(self, curve: Curve) -> tuple[str, str]:
+        """The iterates of a rival with no barrier depend on its world, so it is tuned in each."""
+        return (repr(self.varied) if curve.gossips and not curve.has_barrier else self.mathematics), curve.name
 
     def walk_of(self, curve: Curve) -> str:
         """Empty for a gossip method."""
-        return "" if issubclass(curve.kind, Gossip) else curve.walk or self.walk or curve.kind.walk
+        return "" if issubclass(curve.kind, Rival) else curve.walk or self.walk or curve.kind.walk
 
     def why_not(self, curve: Curve) -> str:
         problem = self.plan.spec.problem
@@ -80,7 +89,8 @@ class Cell:
             return str(error)
         if self.walk_of(curve) == "transitions" and self.plan.spec.walk != "transitions":
             return f"{curve.name} needs a matrix to walk by; give --transitions"
-        return why_not_walk(curve.method, self.walk_of(curve))
+        walk = self.walk_of(curve)
+        return why_not_walk(curve.method, walk) or self.plan.conditions.why_not(replace(self.plan.spec, walk=walk))
 
     def trial(self, curve: Curve, number: int) -> Trial:
         """With the parameter that tuning has chosen, if it has."""
@@ -93,7 +103,7 @@ class Cell:
             spec = plan.conditions.allowed_for(replace(spec, method=curve.method, walk=walk))
         chances = chances_of(plan.graph.nodes.values()) if walk == "transitions" else []
         network = neighbours_of(plan.graph), plan.shards, self.metrics, plan.conditions, chances
-        return Trial(curve.method, spec, *network, self.goal, "tol" in self.given)
+        return Trial(curve.method, spec, *network, self.goal, "tol" in self.given, self.faults)
 
 
 def make_cells(
@@ -130,7 +140,7 @@ def _cell(shards: Shards | None, options: dict[str, Any], shown: dict[str, Any],
         if (walk == "transitions") != (plan.spec.walk == "transitions"):
             raise InputError("--transitions and --walk transitions go together, and with no other --walk")
         load_walk(walk)
-    return Cell(shown, plan, "transitions" if plan.spec.walk == "transitions" else walk, given)
+    return Cell(shown, plan, "transitions" if plan.spec.walk == "transitions" else walk, given, faults_of(plan))
 
 
 def _varied_name(written: str) -> str:
@@ -158,6 +168,8 @@ def _values(name: str, given: Any) -> dict[Any, Any]:
                 value = value.strip()
                 truth = {"true": True, "yes": True, "false": False, "no": False}.get(value.lower(), value)
                 found[value] = truth if OPTIONS[_varied_name(name)].kind == "flag" else value
+            elif isinstance(value, tuple) and OPTIONS[_varied_name(name)].kind == "pair":
+                found[":".join(map(str, value))] = value
             elif value is None or np.isscalar(value):
                 found[value] = value
             else:

@@ -1,5 +1,6 @@
 """A study: in each cell the data stay fixed, the walk and the losses change with the trial, and methods are tuned."""
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -8,10 +9,12 @@ from typing import Any, NamedTuple
 from agent.errors import InputError
 from agent.problem.remarks import Remark
 from launch.problem.keywords import Shards
+from launch.run.fault_commands import HOLDER
 from launch.settings import OPTIONS
 from launch.studies import gossip_trials
 from launch.studies.cells import Cell, make_cells
 from launch.studies.curves import USUAL_CURVES, Curve, curve_of
+from launch.studies.edge_trials import run_by_edges
 from launch.studies.gossip_trials import Iterates
 from launch.studies.idle_settings import idle_settings
 from launch.studies.metrics import METRICS
@@ -69,13 +72,11 @@ class Study:
             raise InputError(f"--trials, --hops, the methods and --vary make over {MAX_POINTS:,} points, the limit")
         names = (name.replace("-", "_") for name, value in options.items() if value is not None)
         self._given = [name for name in names if name in OPTIONS and not _is_default(options.get(name), name)]
-        firsts = {cell.mathematics: cell for cell in reversed(self.cells)}
-        self._to_prepare = [
-            (cell, curve)
-            for cell in self.cells
-            for curve in self.curves
-            if firsts[cell.mathematics] is cell and (curve.gossips or curve.kind.parameter) and not cell.why_not(curve)
-        ]
+        firsts: dict[tuple[str, str], tuple[Cell, Curve]] = {}
+        for cell, curve in itertools.product(self.cells, self.curves):
+            if (curve.gossips or curve.kind.parameter) and not cell.why_not(curve):
+                firsts.setdefault(cell.tuning_key(curve), (cell, curve))
+        self._to_prepare = list(firsts.values())
         self._prepared: dict[tuple[str, str], Prepared | Failure] = {}
         self.jobs = len(self._to_prepare) + trials * len(self.curves) * len(self.cells)
 
@@ -101,6 +102,10 @@ class Study:
             yield "the intercept is penalised a little for every method, since some of them cannot leave it free"
         if problem.constraints and self.metric == "objective":
             yield "iterates may break the private constraints, and so have a small or negative gap by chance"
+        if any(curve.gossips for curve in self.curves) and any(
+            HOLDER in order.agents for _, order in cell.faults.written
+        ):
+            yield "a rival has no holder, so it loses a random agent in its place"
 
     @property
     def faults(self) -> list[str]:
@@ -126,9 +131,9 @@ class Study:
             for cell, curve in self._to_prepare
         ]
         for (first, curve), found in zip(self._to_prepare, spread(_call, jobs), strict=True):
-            self._prepared[first.mathematics, curve.name] = found
+            self._prepared[first.tuning_key(curve)] = found
             for cell in self.cells:
-                if cell.mathematics == first.mathematics and isinstance(found, Prepared) and found.tuning:
+                if cell.tuning_key(curve) == first.tuning_key(curve) and isinstance(found, Prepared) and found.tuning:
                     cell.tuning[curve.name] = found.tuning
             yield
         runs = [(cell, curve, number) for number in range(self.trials) for cell in self.cells for curve in self.curves]
@@ -139,14 +144,16 @@ class Study:
             yield
 
     def _job(self, cell: Cell, curve: Curve, number: int) -> Callable[[], Trace]:
-        found = self._prepared.get((cell.mathematics, curve.name))
+        found = self._prepared.get(cell.tuning_key(curve))
         if why := found.why if isinstance(found, Failure) else cell.why_not(curve):
             return partial(Trace.failed, why)
         trial = cell.trial(curve, number)
-        if isinstance(found, Prepared) and found.iterates:
+        if isinstance(found, Prepared) and found.iterates and not trial.faults.may_remove(trial.spec):
             bare = replace(trial, shards=[], metrics=replace(trial.metrics, shards=None, test=None))
             return partial(gossip_trials.pay, bare, found.iterates)
-        return partial(gossip_trials.run_gossip if curve.gossips else walk_token, trial)
+        if curve.gossips:
+            return partial(gossip_trials.run_gossip if curve.has_barrier else run_by_edges, trial)
+        return partial(walk_token, trial)
 
 
 def _checked_metric(view: View, has_test: bool, methods: int) -> str:
@@ -170,7 +177,7 @@ def _is_default(value: Any, name: str) -> bool:
 
 def _prepare(curve: Curve, trial: Trial, given: float | None) -> Prepared:
     tuning = tune(curve, trial, given) if curve.kind.parameter else None
-    if not curve.gossips:
+    if not curve.has_barrier:
         return Prepared(tuning, None)
     chosen: dict[str, Any] = {tuning["parameter"]: tuning["choice"]} if tuning else {}
     iterates = gossip_trials.iterates_of(replace(trial, spec=replace(trial.spec, **chosen)))

@@ -7,7 +7,7 @@ from agent.errors import InputError
 from agent.methods import METHODS, Method, load_method
 from agent.methods.interface import TokenMethod
 from agent.problem.plugins import is_own, load_class, load_walk
-from launch.studies.gossip import Gossip
+from launch.studies.gossip import Gossip, Rival
 from launch.studies.rival_methods import RIVALS
 
 TUNED_WALKMAN = "walkman-tuned"  # the curve "walkman" keeps the β of its theory
@@ -19,11 +19,15 @@ class Curve:
     name: str  # as it was typed
     method: str
     walk: str  # empty unless it has one of its own
-    kind: type[TokenMethod] | type[Gossip]
+    kind: type[TokenMethod] | type[Rival]
     keeps_theory: bool = False
 
     @property
     def gossips(self) -> bool:
+        return issubclass(self.kind, Rival)
+
+    @property
+    def has_barrier(self) -> bool:
         return issubclass(self.kind, Gossip)
 
 
@@ -36,7 +40,7 @@ def curve_of(name: str) -> Curve:
     method = "walkman" if written == TUNED_WALKMAN else written
     known: dict[str, Any] = {**METHODS, **RIVALS}
     kind = load_class("method", method, known, Method, Gossip)
-    if issubclass(kind, Gossip):
+    if issubclass(kind, Rival):
         if at:
             raise InputError(f'"{name}" has a walk, and {method} passes no token; write {method} alone')
         if kind.parameter not in (None, "step", "beta") or not (isinstance(kind.usual, int | float) and kind.usual > 0):

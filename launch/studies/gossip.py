@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import sparse
@@ -17,11 +17,10 @@ from agent.solvers import local_of
 from agent.solvers.batches import Batches
 
 
-class Gossip(ABC):
-    """A synchronous method, written for all the agents at once. Row i of every array belongs to agent i.
+class Rival:
+    """A method with no token, written for all the agents at once. Row i of every array belongs to agent i.
 
-    The agents minimise f0 plus the mean of the F_i = n·f_i. Rows may meet only in `mix` and `neighbour_sums`, and each
-    call of those is charged as one message along every link, each way.
+    The agents minimise f0 plus the mean of the F_i = n·f_i.
     """
 
     parameter: ClassVar[str | None] = None  # "step" or "beta", if it must be tuned
@@ -38,17 +37,28 @@ class Gossip(ABC):
         self.degrees = self._links.sum(axis=1)[:, None]
         self.x = np.zeros((self.agents, spec.features))  # the error is that of its mean row
 
-    def start(self) -> None:  # noqa: B027
+    def start(self) -> None:
         """Set up any other variables."""
-
-    @abstractmethod
-    def iterate(self) -> None:
-        """Update `x`."""
 
     @classmethod
     def why_not(cls, problem: Problem) -> str:
         """What in this problem it cannot take, to follow its name."""
         return "cannot take --penalty" if problem.penalty else ""
+
+    def _go_on_from(self, old: Self, kept: list[int]) -> None:
+        """In place of `start`, once the trial has left out all but these of the old method's agents."""
+        self.x = old.x[kept]
+        self.start()
+
+
+class Gossip(Rival, ABC):
+    """A synchronous rival. Rows may meet only in `mix` and `neighbour_sums`, and each call of those is charged as one
+    message along every link, each way.
+    """
+
+    @abstractmethod
+    def iterate(self) -> None:
+        """Update `x`."""
 
     @property
     def rng(self) -> np.random.Generator:

@@ -35,6 +35,7 @@ def _why_idle(cell: Cell, curve: Curve) -> dict[str, str]:
     unused += ["walk"] if curve.gossips or curve.walk else []
     unused += ["transitions"] if cell.walk_of(curve) != "transitions" else []
     found |= dict.fromkeys(unused, ON_THESE_METHODS)
+    found |= {} if cell.faults else {"give_up": "without --chaos or --faults"}
     if cell.plan.inputs.tables or settings.table.data:
         unused = [name for name in vars(settings.generated) if name != "features" or not settings.objective.objective]
         found |= dict.fromkeys(unused, "on your own data")

@@ -15,6 +15,8 @@ from agent.problem.plugins import load_objective, load_regulariser
 from agent.problem.remarks import Remarks
 from agent.problem.scaling import Scaling
 from agent.problem.shard import Shard
+from agent.problem.spec import Spec
+from coordinator.reference import solve_pooled
 from launch.data.arrays import from_arrays
 from launch.data.new_rows import read_rows
 from launch.problem.labels import signs_of
@@ -79,6 +81,12 @@ class Metrics:
             found = [self._gap(x)] if self.shards else []
             found += self._on_test(self.test, self.scaling, x) if self.test and self.scaling else []
         return [np.inf if np.isnan(value) else value for value in found]
+
+    def of_only(self, shards: list[Shard], spec: Spec) -> "Metrics":
+        """For the problem that these agents have between them."""
+        if (solution := solve_pooled(shards, spec)) is None:
+            raise InputError("the agents that are left have no centralised solution to measure against")
+        return replace(self, solution=solution, shards=self.shards and shards)
 
     @cached_property
     def _gap(self) -> ObjectiveGap:

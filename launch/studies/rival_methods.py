@@ -1,6 +1,7 @@
-"""Three gossip methods, from their papers' equations. None sends anything before its first iterate."""
+"""Three synchronous gossip methods, from their papers' equations. None sends anything before its first iterate."""
 
 from abc import abstractmethod
+from typing import Self
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from agent.arrays import Vector
 from agent.losses import has_kink
 from agent.penalties import Penalty
 from agent.problem.declared import Problem
-from launch.studies.gossip import Gossip
+from launch.studies.edge_admm import EdgeADMM
+from launch.studies.gossip import Gossip, Rival
 
 
 class ADMM(Gossip):
@@ -26,6 +28,11 @@ class ADMM(Gossip):
         self.x = self.solve(self.beta * (degrees * self.x + around) - self.dual, 2 * self.beta * degrees)
         self.is_first = False
 
+    def _go_on_from(self, old: Self, kept: list[int]) -> None:
+        """The duals must still sum to 0, which is granted for free."""
+        dual = old.dual[kept] * (self.agents / old.agents)
+        self.x, self.dual, self.is_first = old.x[kept], dual - dual.mean(axis=0), False
+
 
 class _ProximalGradient(Gossip):
     """The smooth parts take the l2 term, and the prox takes l1 and the bounds."""
@@ -42,13 +49,22 @@ class _ProximalGradient(Gossip):
     def start(self) -> None:
         self.before: Vector | None = None  # the iterate before x
         self.slope = self.slopes()
-        self.z = -self.step * self.slope
+        self.z, self.mixed = -self.step * self.slope, np.zeros_like(self.x)  # the last is W·before, for PG-EXTRA
 
     def iterate(self) -> None:
         if self.before is not None:
             earlier, self.slope = self.slope, self.slopes()
             self.z = self.next_z(self.before, self.step * (self.slope - earlier))
         self.before, self.x = self.x, Penalty(self.f0.l1, 0.0, self.f0.box).prox(self.z, self.step)
+
+    def _go_on_from(self, old: Self, kept: list[int]) -> None:
+        """What z holds beyond a gradient step is a dual. Those must still sum to 0, which is granted for free."""
+        self.start()
+        self.x = old.x[kept] if old.before is None else old.before[kept]
+        dual = (old.z + old.step * old.slope)[kept] - self.x
+        self.slope = self.slopes()
+        self.z = self.x - self.step * self.slope + dual - dual.mean(axis=0)
+        self.mixed = self.mix(self.x)
 
     def slopes(self) -> Vector:
         return self.gradients(self.x) + self.f0.l2 * self.x
@@ -68,13 +84,9 @@ class NIDS(_ProximalGradient):
 class PGExtra(_ProximalGradient):
     """Shi, Ling, Wu and Yin (2015)."""
 
-    def start(self) -> None:
-        super().start()
-        self.mixed = np.zeros_like(self.x)
-
     def next_z(self, before: Vector, correction: Vector) -> Vector:
         half_mixed, self.mixed = (before + self.mixed) / 2, self.mix(self.x)
         return self.z + self.mixed - half_mixed - correction
 
 
-RIVALS: dict[str, type[Gossip]] = {"admm": ADMM, "nids": NIDS, "pg-extra": PGExtra}
+RIVALS: dict[str, type[Rival]] = {"admm": ADMM, "async-admm": EdgeADMM, "nids": NIDS, "pg-extra": PGExtra}

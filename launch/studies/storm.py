@@ -1,7 +1,7 @@
 """The fault simulator: the real protocol under seeded faults, then a healed phase that must converge.
 
-Throughout, no certificate may be false, no two results may differ, no message may leave an edge, and
-no agent may visit with a token older than one it has seen.
+Throughout, no certificate may be false, no two results may differ, no message may leave an edge or
+cross one that is away, and no agent may visit with a token older than one it has seen.
 """
 
 import math
@@ -13,16 +13,24 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.problem.agents import NOBODY, Agents
+from agent.problem.timetable import Timetable
 from agent.protocol.messages import Call, Command, Outcome
 from launch.engines.virtual_network import SimulatedAgent, Simulation
 from launch.problem.network import neighbours_of
 from launch.settings import Settings
 from launch.studies.storm_checks import Checked, CheckedInWaves, Ledger, Violation
-from launch.studies.storm_problems import LeastVisited, draw_chances, draw_conditions, draw_problem, with_survey
+from launch.studies.storm_problems import (
+    LeastVisited,
+    draw_chances,
+    draw_conditions,
+    draw_problem,
+    draw_world,
+    with_survey,
+)
 from launch.studies.storm_truth import Truth
 from topologies import FAMILIES
 
-HEALED_HOPS = 200_000
+HEALED_HOPS, HEALED_S = 200_000, 1_000_000
 
 
 class Storm(Simulation):
@@ -57,9 +65,11 @@ class Storm(Simulation):
             spec, held, self._shards = with_survey(spec, held, more.random() < 0.5)
         neighbours, links = neighbours_of(problem.graph), random.Random(f"links {seed}")
         conditions, chances = draw_conditions(neighbours, spec, links), [] if waves else draw_chances(neighbours, links)
+        conditions = draw_world(conditions, neighbours, spec, random.Random(f"world {seed}"))
         spec = conditions.allowed_for(replace(spec, walk="transitions") if chances else spec)
         super().__init__(spec, neighbours, held.__getitem__, 0.0, conditions, chances)
         self._truths: dict[Agents, Truth] = {}
+        self._timetables: dict[tuple[int, int], Timetable] = {}
         self._results: dict[Agents, Outcome] = {}
         self._loss, self._repeat, self._late = (rng.choice([0, 0, most / 5, most]) for most in (0.3, 0.2, 0.2))
         self._side: set[int] = set()  # one side of a partition
@@ -68,6 +78,8 @@ class Storm(Simulation):
         self.visits = self.certificates = self.faults = self.waves = 0
         self.tell(f"{problem.declared.title}, intercept: {problem.declared.intercept}")
         self.tell(f"{settings.network.topology}, {spec.method}, {spec.walk}, {self._loss:.0%} of messages lost")
+        changes = f"flaky {conditions.flaky}" if conditions.flaky else "contacts" if conditions.contacts else "lasting"
+        self.tell(f"links: {changes}, jitter {conditions.jitter}; visits take {spec.visit_s:.3g} s on average")
 
     def play(self) -> None:
         """Raises `Violation`."""
@@ -85,11 +97,11 @@ class Storm(Simulation):
                 self.unpause(me)
             elif me not in self._removed:
                 self._revive(me)
-        limit, deadline = self.visits + HEALED_HOPS, self.now + 30_000
+        limit, deadline = self.visits + HEALED_HOPS, self.now + HEALED_S
         while len(self.outcomes) < len(self.agents):
             if self.visits > limit or self.now > deadline:
                 raise Violation(f"no convergence in {self.visits:,} visits and {self.now:.0f} s")
-            self._go(self.now + 1)
+            self._go(self.now + 1 + self.now / 100)
 
     def tell(self, text: str) -> None:
         if self._narrate:
@@ -101,6 +113,8 @@ class Storm(Simulation):
     def carry(self, sender: int, to: int, data: bytes) -> bool:
         if to not in self.neighbours[sender]:
             raise Violation(f"agent {sender} sent a message to agent {to}, which is no neighbour")
+        if self.conditions.links_change and not self._timetable(sender, to).at(self.now).is_up:
+            raise Violation(f"agent {sender} sent a message to agent {to} while their link was away")
         rng, delay = self._random, self.spec.link_delay_s
         if (sender in self._side) != (to in self._side) or rng.random() < self._loss:
             return True
@@ -109,6 +123,12 @@ class Storm(Simulation):
         if rng.random() < self._late:
             return self.deliver(to, data, delay + rng.expovariate(2.0))
         return self.travel(sender, to, data, len(data))
+
+    def _timetable(self, a: int, b: int) -> Timetable:
+        """Its own, and not the one that the agents follow."""
+        if (a, b) not in self._timetables:
+            self._timetables[a, b] = self.conditions.timetable(a, b, self.spec.seed)
+        return self._timetables[a, b]
 
     def check_certificate(self, x: Vector, bound: float, removed: Agents, absolute: bool) -> None:
         if bound < math.inf:

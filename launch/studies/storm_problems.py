@@ -117,6 +117,24 @@ def draw_conditions(neighbours: list[list[int]], spec: Spec, rng: random.Random)
     return Conditions(spec.link_delay_s, 0.0, bandwidth, delays | {(b, a): s for (a, b), s in delays.items()})
 
 
+def draw_world(conditions: Conditions, neighbours: list[list[int]], spec: Spec, rng: random.Random) -> Conditions:
+    """Perhaps with slow agents, jitter, and links that come and go."""
+    conditions = replace(
+        conditions,
+        compute_s=rng.choice([0.0, 0.0, 0.005, 0.05]),
+        stragglers=(rng.choice([0.0, 0.2, 0.5]), rng.choice([3.0, 30.0])),
+        jitter=rng.choice([0.0, 0.0, 0.3, 1.0, 2.0]),
+    )
+    kind = "lasting" if spec.walk == "wave" or spec.give_up else rng.choice(["lasting", "flaky", "contacts"])
+    if kind == "flaky":
+        return replace(conditions, flaky=(rng.choice([0.3, 2.0]), rng.choice([0.1, 1.0, 3.0])))
+    if kind == "lasting":
+        return conditions
+    links = [(a, b) for a, around in enumerate(neighbours) for b in around if a < b]
+    contacts = {link: [k / 4 for k in sorted(rng.sample(range(41), 2 * rng.randint(1, 3)))] for link in links}
+    return replace(conditions, contacts=contacts, period_s=10.0)
+
+
 def draw_chances(neighbours: list[list[int]], rng: random.Random) -> list[Row]:
     """Now and then, the rows of a transition matrix."""
     rows = [{j: rng.uniform(0.4, 1) / len(around) for j in around} for around in neighbours]

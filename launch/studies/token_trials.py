@@ -1,18 +1,22 @@
 """One trial of a token method, on the simulation."""
 
 import contextlib
+import math
 
 import numpy as np
 
 from agent.errors import Cause
 from agent.protocol import Note
-from agent.protocol.messages import Message, Snapshot
+from agent.protocol.messages import Message, Outcome, Snapshot
 from agent.protocol.route import SHARED_STATE
 from launch.engines.virtual_network import Parcel, SimulatedAgent, Simulation
+from launch.studies.trial_faults import Striker
 from launch.studies.trials import Course, Trace, Trial
 
 USUAL_ENDS = (Cause.CERTIFIED, Cause.HOPS, Cause.PRECISION)
 MOST_REPEATS = 3  # of the budget, in hops that reissued tokens make again
+IDLE_STEPS, IDLE_STEPS_EACH = 100_000, 100  # with no hop in so many, and so many more an agent, the token is stuck
+STUCK = "the token waits for an agent or a link that does not come back"
 
 
 class _Enough(Exception):
@@ -47,19 +51,45 @@ class _Measured(Simulation):
         return super().travel(sender, to, parcel, size)
 
     def observe(self, agent: int, snapshot: Snapshot) -> None:
-        self.course.add(snapshot.x)
+        self.course.add(snapshot.x, snapshot.removed)
         self.costs.append((snapshot.hop, self._messages, self._bytes, snapshot.seconds, self.payload))
         trial = self._trial
         if (trial.stops and self.course.has_reached) or len(self.costs) > MOST_REPEATS * trial.spec.max_hops:
             raise _Enough
 
+    def play(self) -> Outcome | None:
+        """Under the trial's faults, which count from when the first token is made. None if the token is stuck."""
+        schedule, striker = self._trial.faults.schedule(self.spec), Striker(self)
+        for me in range(self.spec.agents):
+            self.start(me)
+        while not self.agents[0].protocol.token:
+            self.run(steps=1)
+        schedule.begin(self.now)
+        idle_since, hops = self.steps_taken, 0
+        while not self.ended and not (self.outcomes and len(self.outcomes) == len(self.agents)):
+            is_due = self.run(schedule.due, IDLE_STEPS)
+            while is_due and (order := schedule.take(striker.up, self.now)):
+                striker.carry_out(order)
+            if len(self.costs) > hops:
+                idle_since, hops = self.steps_taken, len(self.costs)
+            elif (
+                self.steps_taken > idle_since + IDLE_STEPS + IDLE_STEPS_EACH * self.spec.agents
+                and not schedule.has_written
+            ):
+                return None
+            if is_due and schedule.due == math.inf and self.is_still:
+                return None
+        return min(self.outcomes.values(), key=lambda outcome: bool(outcome.part))
+
 
 def walk_token(trial: Trial) -> Trace:
     world, reason, cause = _Measured(trial), "", Cause.CERTIFIED
     with contextlib.suppress(_Enough):
-        outcome = world.solve()
-        cause, reason = outcome.cause, "" if outcome.cause in USUAL_ENDS else outcome.reason
+        if outcome := world.play() if trial.faults else world.solve():
+            cause, reason = outcome.cause, "" if outcome.cause in USUAL_ENDS else outcome.reason
+        else:
+            reason = STUCK
     if not world.costs:
         return Trace.failed(reason)
     measures = world.course.measures(diverged=cause == Cause.DIVERGED)
-    return Trace.of(np.array(world.costs), measures, trial.goal, reason, world.warning)
+    return Trace.of(np.array(world.costs), measures, trial.goal, reason, world.warning or world.course.warning)

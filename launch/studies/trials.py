@@ -2,24 +2,27 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from agent.arrays import Vector
+from agent.problem.agents import NOBODY, Agents
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.walks import Row
 from coordinator.reference import relative_error
 from launch.problem.conditions import Conditions
 from launch.studies.metrics import Metrics
+from launch.studies.trial_faults import Faults
 
 # The columns of a trace's points are these costs, the error, and then any other metrics.
 AXES = ("hops", "messages", "bytes", "seconds", "payload")
 ERROR = len(AXES)
 POINTS = 150  # that are kept at even spacing; half as many more are at geometric spacing
 SPACING = 1.01  # other metrics take a pass over rows, so they are measured at steps that grow by this
+PARTIAL = "some trials went on without agents; from then on, their error is from the solution of those that are left"
 
 
 @dataclass(frozen=True)
@@ -33,21 +36,29 @@ class Trial:
     chances: Sequence[Row]
     goal: float  # the true error that counts as reached
     stops: bool  # whether it ends there
+    faults: Faults = field(default_factory=Faults)
 
 
 class Course:
     """The measures of a trial's iterates, as they come."""
 
     def __init__(self, trial: Trial) -> None:
-        self._metrics, self._goal = trial.metrics, trial.goal
+        self._trial, self._metrics, self._goal, self._removed = trial, trial.metrics, trial.goal, NOBODY
         self._unmeasured = [math.nan] * len(trial.metrics.columns)
         self._rows: list[list[float]] = []
         self._last: Vector | None = None  # the last x, if its other metrics have yet to be measured
         self._due = 0.0
         self.has_reached = False
 
-    def add(self, x: Vector) -> float:
-        """Returns its error."""
+    @property
+    def warning(self) -> str:
+        return PARTIAL if self._removed else ""
+
+    def add(self, x: Vector, removed: Agents = NOBODY) -> float:
+        """Returns its error, on the problem without those agents."""
+        if removed != self._removed:
+            kept = [shard for i, shard in enumerate(self._trial.shards) if i not in removed]
+            self._metrics, self._removed = self._trial.metrics.of_only(kept, self._trial.spec), removed
         error = relative_error(x, self._metrics.solution) or 0.0
         arrives = error <= self._goal and not self.has_reached
         self.has_reached |= arrives

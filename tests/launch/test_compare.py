@@ -16,8 +16,8 @@ from launch import compare
 from launch.studies import gossip_trials
 from launch.studies.compare import Study, View
 from launch.studies.curves import curve_of
-from launch.studies.gossip import adjacency
-from launch.studies.rival_methods import RIVALS
+from launch.studies.gossip import Gossip, adjacency
+from launch.studies.rival_trials import make_rival
 from launch.studies.tuning import tune
 from tests import oracle
 from tests.support import Recording, here, random_shards
@@ -70,7 +70,7 @@ def with_value(trial, value):
 
 
 def iterates(trial, value, count):
-    gossip = gossip_trials.make_gossip(with_value(trial, value))
+    gossip = make_rival(with_value(trial, value), Gossip)
     return [gossip.iterate() or gossip.x.copy() for _ in range(count)]
 
 
@@ -108,7 +108,7 @@ def test_admm_takes_about_a_thousand_iterations_on_ring30():
     assert 700 <= len(gossip_trials.iterates_of(trial_of("admm", beta=1.2, tol=1e-6)).errors) <= 1300
 
 
-@pytest.mark.parametrize("rival", RIVALS)
+@pytest.mark.parametrize("rival", ["admm", "nids", "pg-extra"])
 @pytest.mark.parametrize("scale", [1e-2, 1e2])
 def test_a_rival_is_tuned_inside_its_grid_and_finds_cvxpys_answer(rival, scale):
     shards = [(scale * A, scale * y) for A, y in random_shards(0, 3)]
@@ -171,7 +171,7 @@ def test_an_interrupt_keeps_the_finished_trials(tmp_path, monkeypatch):
     ("words", "message"),
     [
         ("--vary latncy=1,2", "did you mean latency"),
-        ("--vary chaos=1", "no effect on a simulated trial"),
+        ("--vary timeout=1", "no effect on a simulated trial"),
         ("--vary l2", "needs values for l2"),
         ("--vary l2=1,-1", "--l2 must be"),
         ("--axis time", "use hops, messages"),

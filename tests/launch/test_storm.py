@@ -1,5 +1,7 @@
 """The fault simulator passes, and can fail."""
 
+import re
+
 import pytest
 
 from launch.cli import main
@@ -21,7 +23,7 @@ def first_failure():
 def test_it_fails_without_the_repair(monkeypatch):
     monkeypatch.setattr("agent.methods.base.Method.repair", lambda *_: None)
     monkeypatch.setattr("launch.studies.storm.HEALED_HOPS", 3000)
-    assert "no convergence" in first_failure()
+    assert re.search("no convergence|no progress", first_failure())
 
 
 def test_it_fails_without_the_order_of_tokens_and_the_seed_replays_it(monkeypatch, capsys):

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
+from agent.problem.options import numbers_in
 from launch.studies.cells import Cell
 from launch.studies.compare import Study
 from launch.studies.figures import words
@@ -22,7 +23,8 @@ def draw_costs(study: Study) -> Figure | None:
     if (name := next(numeric, None)) is None:
         return None
     groups: dict[str, list[Cell]] = {}
-    for cell in sorted(study.cells, key=lambda cell: _number(cell.varied[name])):
+    number_of = dict(zip(study.cells, _numbers(study.cells, name), strict=True))
+    for cell in sorted(study.cells, key=lambda cell: number_of[cell]):
         others = {other: value for other, value in cell.varied.items() if other != name}
         groups.setdefault(words.settings_text(others), []).append(cell)
     cost, goals = words.COSTS[study.view.axis], {cell.goal for cell in study.cells}
@@ -36,13 +38,13 @@ def draw_costs(study: Study) -> Figure | None:
     is_wide = 0 < WIDE * values[0] <= values[-1]
     for cells, axes in zip(groups.values(), page.panels, strict=True):
         axes.set(xscale="log" if is_wide and study.view.x_scale != "linear" else "linear", yscale="log")
-        _draw_panel(axes, study, cells, np.array(_numbers(cells, name)))
+        _draw_panel(axes, study, cells, np.array([number_of[cell] for cell in cells]))
         if len(values) <= 8:
             axes.set_xticks(values, [f"{value:g}" for value in values])
             axes.set_xticks([], minor=True)
     if not any(trace.reached is not None for *_, traces in study.results() for trace in traces.values()):
         page.panels[0].set(yscale="linear", yticks=[])
-    page.label(list(groups), words.setting_name(name), cost)
+    page.label(list(groups), _axis_name(study.cells, name), cost)
     return page.figure
 
 
@@ -60,8 +62,25 @@ def _draw_panel(axes: Any, study: Study, cells: list[Cell], x: np.ndarray) -> No
 
 def _numbers(cells: list[Cell], name: str) -> list[float]:
     """Empty unless every value is one."""
-    found = [_number(cell.varied[name]) for cell in cells]
+    part = _varied_part(cells, name)
+    found = [_number(cell.varied[name]) if part is None else _pair_of(cell, name)[part] for cell in cells]
     return found if all(map(math.isfinite, found)) else []
+
+
+def _varied_part(cells: list[Cell], name: str) -> int | None:
+    """Of a setting that is two numbers, the one that varies, if just one does."""
+    parts = [k for k in (0, 1) if name in words.PAIRS and len({_pair_of(cell, name)[k] for cell in cells}) > 1]
+    return parts[0] if len(parts) == 1 else None
+
+
+def _pair_of(cell: Cell, name: str) -> tuple[float, float]:
+    return numbers_in(cell.plan.settings.flat()[name] or "nan:nan")
+
+
+def _axis_name(cells: list[Cell], name: str) -> str:
+    if (part := _varied_part(cells, name)) is None:
+        return words.axis_name(name)
+    return f"{words.PAIRS[name][part]} ({words.PAIRS[name][1 - part]} = {_pair_of(cells[0], name)[1 - part]:g})"
 
 
 def _number(value: Any) -> float:

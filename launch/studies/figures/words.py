@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from launch.studies.cells import OF_LINKS
+from launch.studies.cells import OF_WORLD
 from launch.studies.compare import Study
 from launch.studies.curves import Curve
 from launch.studies.trials import AXES, ERROR
@@ -17,7 +17,9 @@ COSTS = {
     "seconds": "virtual seconds",
 }
 HIGHEST_ERROR = 3  # that is drawn
-_UNITS = {"latency": " s", "bandwidth": " B/s"}
+_UNITS = {"latency": " s", "bandwidth": " B/s", "compute": " s", "downtime": " s", "give_up": " s", "chaos": "/s"}
+PAIRS = {"stragglers": ("share of stragglers", "stragglers' slowness"), "flaky": ("seconds up", "seconds down")}
+_AXES = {"chaos": "crashes a second"}
 _SYMBOLS = {"beta": "β", "epsilon": "ε", "max_hops": "budget of hops"}
 
 
@@ -25,11 +27,16 @@ def setting_name(name: str) -> str:
     return _SYMBOLS.get(name, name.replace("_", " "))
 
 
+def axis_name(name: str) -> str:
+    return _AXES.get(name, setting_name(name))
+
+
 def settings_text(values: dict[str, Any]) -> str:
     """Such as "ring30, latency = 0.01 s". A file goes by its own name."""
     shown = {name: str(value).rpartition("/")[2] + _UNITS.get(name, "") for name, value in values.items()}
     return ", ".join(
-        text if name in ("topology", "data") else f"{setting_name(name)} = {text}" for name, text in shown.items()
+        text if name in ("topology", "contacts", "data") else f"{setting_name(name)} = {text}"
+        for name, text in shown.items()
     )
 
 
@@ -70,8 +77,8 @@ def problem_text(study: Study) -> str:
     if len(titles) > 1:  # then without the data's shape
         parts, *rest = (re.sub(r" \([^()]*\)", "", title).split(", ") for title in titles)
         problem = ", ".join(part for part in parts if all(part in other for other in rest))
-    fixed = {"topology": settings["topology"] or f"{len(first.plan.graph)} agents"}
-    fixed |= {name: settings[name] for name in OF_LINKS if settings[name]}
+    fixed = {"topology": settings["contacts"] or settings["topology"] or f"{len(first.plan.graph)} agents"}
+    fixed |= {name: settings[name] for name in OF_WORLD if settings[name]}
     fixed |= {"split": settings["split"]} if settings["split"] != "even" else {}
     rest_text = settings_text({name: value for name, value in fixed.items() if name not in first.varied})
     text = "; ".join(filter(None, [problem, rest_text]))
@@ -89,4 +96,6 @@ def advantages_text(study: Study) -> str:
         said.append("Tuning uses the true solution, at no cost.")
     if any(curve.gossips for curve in study.curves):
         said.append("Gossip is measured at the agents' mean, by an oracle.")
+        if any(cell.faults for cell in study.cells):
+            said.append("It knows of each fault at once, and loses no work by it.")
     return " ".join(said)

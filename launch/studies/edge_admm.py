@@ -1,0 +1,53 @@
+"""Randomised ADMM by edges: Iutzeler, Bianchi, Ciblat and Hachem (2013), as Wei and Ozdaglar (2013) have it too.
+
+When the link ℓ = {v, w} is activated, each of its ends q, with d(q) links, takes
+
+    x_q = argmin F_q(x) + f0(x) + Σ_{m ∋ q} <λ_m(q), x> + (ρ/2)·|x − z̄_m|²,
+
+and then they set z̄_ℓ = (x_v + x_w)/2 and λ_ℓ(q) += ρ·(x_q − z̄_ℓ). Their ρ is β.
+"""
+
+from typing import Self
+
+import numpy as np
+
+from agent.arrays import Vector
+from launch.studies.gossip import Rival
+
+Link = tuple[int, int]  # with the lesser agent first
+
+
+class EdgeADMM(Rival):
+    """x_q does not depend on the link. So an agent solves as soon as its last exchange is over, and holds nobody up."""
+
+    parameter, usual = "beta", 1 / 8
+
+    def start(self) -> None:
+        self._middles: dict[Link, Vector] = {}  # z̄; 0 until the link's first exchange
+        self._duals: dict[Link, Vector] = {}  # λ of the lesser end; the other's is its negative
+        self._pulled_to = np.zeros_like(self.x)  # for each agent, Σ ρ·z̄_m − λ_m(q)
+        pulls = self.beta * np.maximum(self.degrees.ravel(), 1) / self.agents
+        self._own_penalties = [self.f0.scaled(1 / self.agents, pull) for pull in pulls.tolist()]
+
+    def solve_at(self, q: int) -> None:
+        self.x[q] = self._locals[q].solve(self._own_penalties[q], self._pulled_to[q] / self.agents)
+        if not self.degrees[q, 0]:  # an agent that is alone takes proximal steps
+            self._pulled_to[q] = self.beta * self.x[q]
+
+    def exchange(self, v: int, w: int) -> None:
+        link = v, w = min(v, w), max(v, w)
+        middle = (self.x[v] + self.x[w]) / 2
+        self._set(link, middle, self._duals.get(link, 0.0) + self.beta * (self.x[v] - middle))
+
+    def _set(self, link: Link, middle: Vector, dual: Vector) -> None:
+        moved, risen = self.beta * (middle - self._middles.get(link, 0.0)), dual - self._duals.get(link, 0.0)
+        self._pulled_to[link[0]] += moved - risen
+        self._pulled_to[link[1]] += moved + risen
+        self._middles[link], self._duals[link] = middle, dual
+
+    def _go_on_from(self, old: Self, kept: list[int]) -> None:
+        super()._go_on_from(old, kept)
+        place = {agent: k for k, agent in enumerate(kept)}
+        for (v, w), middle in old._middles.items():
+            if v in place and w in place:
+                self._set((place[v], place[w]), middle, old._duals[v, w] * (self.agents / old.agents))

@@ -1,0 +1,102 @@
+"""One trial of async-admm, event by event.
+
+An agent that has solved exchanges x with a random neighbour that has too, and both then solve again. Finding that
+neighbour is free. An iteration is n solves, as many as one of a synchronous method.
+"""
+
+import heapq
+import math
+
+import numpy as np
+
+from agent.problem.agents import NOBODY, Agents
+from agent.problem.chance import draw, stream
+from launch.studies.edge_admm import EdgeADMM
+from launch.studies.rival_trials import WAITS_FOR_EVER, Progress, make_rival
+from launch.studies.rival_world import RivalWorld
+from launch.studies.trials import Trace, Trial
+
+
+class _Pairing:
+    def __init__(self, trial: Trial) -> None:
+        self._trial, self._world, self._progress = trial, RivalWorld(trial), Progress(trial)
+        self._way_of = {way: k for k, way in enumerate(self._world.ways)}
+        self._rival, self._removed = make_rival(trial, EdgeADMM), NOBODY
+        self._place = {agent: agent for agent in range(trial.spec.agents)}  # in the rival's arrays
+        self._solving: list[tuple[float, int]] = []  # a heap of when each solve ends
+        self._ready: set[int] = set()
+        self._partner: dict[int, int] = {}  # each agent's last
+        self._seed, self._draws, self._solves = stream(trial.spec.seed, "pairs"), 0, 0
+        self._changes_at = math.inf  # the next time that a link or an agent which holds up a pair may be back
+
+    def run(self) -> Trace:
+        everyone = np.arange(self._trial.spec.agents)
+        self._start_solving(everyone, np.zeros(len(everyone)))
+        while not self._progress.is_over:
+            now = min(self._solving[0][0] if self._solving else math.inf, self._changes_at)
+            if self._world.outages and (removal := self._world.outages.next_removal(self._removed, now)):
+                now = self._go_on_without(*removal)
+            elif now == math.inf:
+                return self._progress.trace(WAITS_FOR_EVER)
+            asking = self._finish_solving(now)
+            if now >= self._changes_at:
+                asking, self._changes_at = sorted(self._ready), math.inf
+            for agent in sorted(asking, key=lambda _: self._draw()):
+                if agent in self._ready:
+                    self._pair(agent, now)
+        return self._progress.trace()
+
+    def _draw(self) -> float:
+        self._draws += 1
+        return draw(self._seed, self._draws)
+
+    def _start_solving(self, agents: np.ndarray, ready_at: np.ndarray) -> None:
+        for ends_at, agent in zip(self._world.step_ends(agents, ready_at).tolist(), agents.tolist(), strict=True):
+            heapq.heappush(self._solving, (ends_at, agent))
+
+    def _finish_solving(self, now: float) -> list[int]:
+        done = []
+        while self._solving and self._solving[0][0] <= now and not self._progress.is_over:
+            if (agent := heapq.heappop(self._solving)[1]) in self._place:
+                self._rival.solve_at(self._place[agent])
+                done.append(agent)
+                self._solves += 1
+                if self._solves % self._trial.spec.agents == 0:
+                    self._progress.add(self._rival.x, self._world, now, self._removed)
+        self._ready.update(done)
+        return done
+
+    def _pair(self, agent: int, now: float) -> None:
+        around = [j for j in self._trial.neighbours[agent] if j in self._place]
+        if not around:
+            self._ready.discard(agent)
+            return self._start_solving(np.array([agent]), np.array([now]))
+        # Two that have just met would else keep meeting, since they are ready at the same moment.
+        fresh = [
+            j for j in around if len(self._place) == 2 or (self._partner.get(agent), self._partner.get(j)) != (j, agent)
+        ]
+        if free := [j for j in fresh if j in self._ready and self._can_meet(agent, j, now)]:
+            other = free[int(self._draw() * len(free))]
+            self._ready -= {agent, other}
+            self._partner |= {agent: other, other: agent}
+            self._rival.exchange(self._place[agent], self._place[other])
+            ways = np.array([self._way_of[other, agent], self._way_of[agent, other]])
+            self._start_solving(np.array([agent, other]), self._world.arrivals(ways, np.full(2, now)))
+
+    def _can_meet(self, a: int, b: int, now: float) -> bool:
+        states = self._world.link(self._way_of[a, b], now), self._world.agent(a, now), self._world.agent(b, now)
+        if out_until := [until for is_up, until in states if not is_up]:
+            self._changes_at = min(self._changes_at, max(out_until))
+        return not out_until
+
+    def _go_on_without(self, now: float, removed: Agents) -> float:
+        self._rival = make_rival(self._trial, EdgeADMM, removed, (self._rival, self._removed))
+        self._place = {agent: k for k, agent in enumerate(i for i in self._place if i not in removed)}
+        self._removed, self._changes_at = removed, now
+        self._ready &= set(self._place)
+        return now
+
+
+def run_by_edges(trial: Trial) -> Trace:
+    with np.errstate(all="ignore"):
+        return _Pairing(trial).run()

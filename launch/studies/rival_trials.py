@@ -1,0 +1,79 @@
+"""What the trials of all rivals share: making the method, and measuring its iterates."""
+
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from agent.arrays import Vector
+from agent.errors import InputError
+from agent.problem.agents import NOBODY, Agents
+from agent.problem.plugins import instance, load_class
+from launch.studies.gossip import Rival
+from launch.studies.rival_methods import RIVALS
+from launch.studies.rival_world import RivalWorld
+from launch.studies.trials import Course, Trace, Trial
+
+DIVERGED_ERROR, DIVERGED_ENTRY = 1e6, 1e100
+ROUNDING_ERROR = 1e-15  # an error below this is the centralised solution's own
+WAITS_FOR_EVER = "it waits for an agent or a link that never comes back"
+
+R = TypeVar("R", bound=Rival)
+
+
+def make_rival(trial: Trial, base: type[R], removed: Agents = NOBODY, old: tuple[R, Agents] | None = None) -> R:
+    """Without the `removed` agents, it goes on from the `old` method, which was without fewer."""
+    kept = [i for i in range(trial.spec.agents) if i not in removed]
+    place = {agent: k for k, agent in enumerate(kept)}
+    neighbours = [[place[j] for j in trial.neighbours[i] if j in place] for i in kept]
+    kind = load_class("method", trial.method, RIVALS, base)
+    make = partial(kind, replace(trial.spec, agents=len(kept)), [trial.shards[i] for i in kept], neighbours)
+    rival = instance("method", trial.method, make, ("start", "iterate"), lambda *_: "")
+    assert isinstance(rival, base)
+    if old:
+        before = (i for i in range(trial.spec.agents) if i not in old[1])
+        rival._go_on_from(old[0], [k for k, agent in enumerate(before) if agent in place])
+    else:
+        rival.start()
+    return rival
+
+
+class Progress:
+    """A rival is measured at its agents' mean, which no agent knows, and is stopped by an oracle."""
+
+    def __init__(self, trial: Trial) -> None:
+        self._trial, self._course, self._has_diverged = trial, Course(trial), False
+        self._costs: list[tuple[float, ...]] = []
+        self.iterations, self.is_over = 0, False
+
+    def measure(self, x: Vector, removed: Agents = NOBODY) -> None:
+        trial = self._trial
+        if np.shape(x) != (shape := (trial.spec.agents - len(removed), trial.spec.features)):
+            raise InputError(f'the method "{trial.method}" must keep x an array of shape {shape}')
+        error = self._course.add(np.mean(x, axis=0), removed)
+        self.iterations += 1
+        # Copies can swing ever wider about a mean that stays put.
+        self._has_diverged = not (error < DIVERGED_ERROR and np.abs(x).max() < DIVERGED_ENTRY)
+        has_arrived = error < ROUNDING_ERROR or (trial.stops and self._course.has_reached)
+        self.is_over = self._has_diverged or has_arrived or self.iterations >= trial.spec.max_hops
+
+    def add(self, x: Vector, world: RivalWorld, seconds: float, removed: Agents) -> None:
+        self.measure(x, removed)
+        self._costs.append(world.costs(self.iterations, seconds))
+
+    def measures(self) -> Vector:
+        return self._course.measures(self._has_diverged)
+
+    def trace(self, fault: str = "") -> Trace:
+        return trace_of(
+            self._trial, self._costs, self.measures() if self._costs else np.empty(0), fault, self._course.warning
+        )
+
+
+def trace_of(trial: Trial, costs: list[tuple[float, ...]], measures: Vector, fault: str, warning: str = "") -> Trace:
+    if not costs:
+        return Trace.failed(fault)
+    measures = measures[: len(costs)]
+    fault = f"the method {trial.method} diverged" if measures[-1, 0] == np.inf else fault
+    return Trace.of(np.array(costs), measures, trial.goal, fault, warning)

@@ -1,0 +1,96 @@
+"""A trial's world as a rival meets it: when its messages arrive, and when its local steps end.
+
+The draws are those that a token's agents get. A lost message is sent again a round trip later, with no message spent on
+finding that out, and one for an agent that is down waits for it.
+"""
+
+import math
+
+import msgpack
+import numpy as np
+
+from agent.arrays import Vector
+from agent.formats.wire import VERSION
+from agent.problem.chance import draw, gamma_factor
+from agent.problem.spec import digest
+from agent.problem.timetable import State
+from agent.runtime.imitation import compute_seed, link_seed
+from launch.engines.virtual_network import HOP_S
+from launch.studies.outages import Outages
+from launch.studies.trials import Trial
+
+
+class RivalWorld:
+    """A *way* is one direction of a link, by its place in `senders` and `receivers`."""
+
+    def __init__(self, trial: Trial) -> None:
+        spec, self._conditions, conditions = trial.spec, trial.conditions, trial.conditions
+        self.ways = [(a, b) for a, around in enumerate(trial.neighbours) for b in around]
+        self.senders, self.receivers = np.array(self.ways, dtype=int).reshape(-1, 2).T
+        self._payload, self._messages = 8 * spec.features, 0
+        self._size = len(msgpack.packb((VERSION, digest(spec.run), spec.agents - 1, 0, 0, bytes(self._payload))))
+        self._fixed_s = HOP_S + (self._size / conditions.bandwidth if conditions.bandwidth else 0.0)
+        self._delays_s = np.array([conditions.delay_s(*way) for way in self.ways])
+        self._way_seeds = np.array([link_seed(spec.seed, *way, True) for way in self.ways], np.uint64)
+        self._compute_s = np.array(conditions.compute_times(spec.agents, spec.seed))
+        self._agent_seeds = np.array([compute_seed(spec.seed, i) for i in range(spec.agents)], np.uint64)
+        self._sent, self._steps = np.zeros(len(self.ways), np.uint64), np.zeros(spec.agents, np.uint64)
+        self.outages = Outages(trial) if trial.faults else None
+        self._timetables = [conditions.timetable(*way, spec.seed) for way in self.ways if conditions.links_change]
+        self._has_cuts = any(order.action == "cut" for _, order in trial.faults.written)
+
+    def costs(self, iteration: int, seconds: float) -> tuple[float, ...]:
+        """So far, along AXES."""
+        return iteration, self._messages, self._messages * self._size, seconds, self._messages * self._payload
+
+    def link(self, way: int, now: float) -> State:
+        state = self._timetables[way].at(now) if self._timetables else State(True, math.inf)
+        if not (self.outages and self._has_cuts and state.is_up):
+            return state
+        is_whole, until = self.outages.at(frozenset(self.ways[way]), now)
+        return State(is_whole, min(until, state.until) if is_whole else until)
+
+    def agent(self, agent: int, now: float) -> State:
+        return self.outages.at(agent, now) if self.outages else State(True, math.inf)
+
+    def arrivals(self, ways: np.ndarray, sent_at: Vector) -> Vector:
+        """Of one message on each of these ways."""
+        leaves_at, arrivals, pending = sent_at.copy(), np.empty(len(ways)), np.arange(len(ways))
+        while len(pending):
+            going, conditions = ways[pending], self._conditions
+            if self._timetables or self._has_cuts:
+                leaves_at[pending] = list(map(self._when_up, going.tolist(), leaves_at[pending].tolist()))
+            seeds, counts, delays_s = self._way_seeds[going], self._sent[going], self._delays_s[going]
+            self._sent[going] += 1
+            self._messages += len(going)
+            if conditions.jitter:
+                delays_s = delays_s * gamma_factor(conditions.jitter, draw(seeds, 2 * counts + 1))
+            arrivals[pending] = leaves_at[pending] + self._fixed_s + delays_s
+            pending = pending[draw(seeds, 2 * counts) < conditions.loss] if conditions.loss else pending[:0]
+            leaves_at[pending] += 2 * (self._fixed_s + self._delays_s[ways[pending]])
+        return arrivals
+
+    def step_ends(self, agents: np.ndarray, ready_at: Vector) -> Vector:
+        """Of one local step at each of these agents."""
+        took_s = self._compute_s[agents]
+        if self._conditions.jitter and self._conditions.compute_s:
+            took_s = took_s * gamma_factor(
+                self._conditions.jitter, draw(self._agent_seeds[agents], self._steps[agents])
+            )
+            self._steps[agents] += 1
+        if not self.outages:
+            return ready_at + took_s
+        return np.array(list(map(self._after_working, agents.tolist(), ready_at.tolist(), took_s.tolist())))
+
+    def _when_up(self, way: int, now: float) -> float:
+        while now < math.inf and not (state := self.link(way, now)).is_up:
+            now = state.until
+        return now
+
+    def _after_working(self, agent: int, now: float, left_s: float) -> float:
+        while now < math.inf:
+            is_up, until = self.agent(agent, now)
+            if is_up and now + left_s < until:
+                break
+            now, left_s = until, left_s - (until - now if is_up else 0.0)
+        return now + left_s
