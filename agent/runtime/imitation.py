@@ -9,7 +9,7 @@ from agent.problem.chance import draw, gamma_factor, stream
 
 
 def link_seed(seed: int, sender: int, to: int, carries: bool) -> int:
-    """Messages that carry a method's vectors are drawn apart from the rest, of which a rival has none."""
+    """Messages that carry the work forward are drawn apart from the rest, whose number varies with the engine."""
     return stream(seed, "vectors" if carries else "control", sender, to)
 
 

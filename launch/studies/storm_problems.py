@@ -52,6 +52,10 @@ class LeastVisited(Walk):
     def row(self, here: Here) -> Row:
         return {min(here.neighbours, key=here.visits.__getitem__): 1.0}
 
+    def longest_round(self, agents: int) -> float:
+        """On a tree, it can keep to one branch for as long as it is let."""
+        return 10 * agents
+
 
 def _shrunk(v: Vector, by: float) -> Vector:
     return v * max(0.0, 1 - by / (norm(v) or 1.0))
