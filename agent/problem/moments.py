@@ -1,5 +1,6 @@
 """Weighted means and deviations, which merge from site to site without cancellation (Chan, Golub and LeVeque)."""
 
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,20 @@ class Moments(NamedTuple):
 
     def packed(self) -> Vector:
         return np.concatenate([self[:2], self.mean, self.squares])
+
+    def powers(self) -> list[Fraction]:
+        """The same as Σ weight, Σ weight·a and Σ weight·a², which add. They are exact, or they would cancel."""
+        total, mean = Fraction(self.total), list(map(Fraction, self.mean.tolist()))
+        squares = (Fraction(own) + total * a * a for own, a in zip(self.squares.tolist(), mean, strict=True))
+        return [total, Fraction(self.sparse), *(total * a for a in mean), *squares]
+
+    @classmethod
+    def from_powers(cls, powers: list[Fraction]) -> "Moments":
+        total, sparse, *rest = powers
+        firsts, seconds = rest[: len(rest) // 2], rest[len(rest) // 2 :]
+        mean = [first / (total or 1) for first in firsts]
+        squares = [max(second - a * first, 0) for a, first, second in zip(mean, firsts, seconds, strict=True)]
+        return cls(float(total), float(sparse), np.array(mean, float), np.array(squares, float))
 
     def merged(self, other: "Moments") -> "Moments":
         total, apart = self.total + other.total, other.mean - self.mean
