@@ -42,6 +42,7 @@ class Cause(StrEnum):
     NO_MINIMUM = "no-minimum"  # the problem is unbounded, or its classes are separable
     NOT_UNIQUE = "not-unique"  # its columns are dependent
     DATA = "data"  # the agents' rows cannot be fitted together
+    DECLINED = "declined"  # by a site's own rules
     CUT_OFF = "cut-off"  # from the majority, or left out by it
     FAILURE = "failure"  # of an agent or an engine
     UNKNOWN = "unknown"  # the result is from a release that did not say

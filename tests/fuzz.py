@@ -27,6 +27,28 @@ def wire():
     return read, ENCODED
 
 
+def private():
+    """A private run's messages. A token that is read is also taken, and its round closed."""
+    from agent.formats.wire import BadMessage
+    from agent.protocol.messages import Down, Pass
+    from tests.agent.test_masks import Wiretap, private_messages, tables
+
+    (codec, encoded), world = private_messages(), Wiretap(tables(False, {2}), set())
+    world.start(0)
+    rounds = world.agents[0].protocol.rounds
+
+    def read(data):
+        with contextlib.suppress(BadMessage):
+            message = codec.decode(data)[1]
+            codec.encode(0, message)
+            if isinstance(message, Pass | Down):
+                rounds.derive_x(token := message[-1])
+                rounds.work(token, True, 1.0)
+                rounds.close(token)
+
+    return read, encoded
+
+
 def state():
     """A slot of either version. The checksum is also put right, or nothing would get past it."""
     from agent.formats.state import Unusable, read_slot
@@ -110,7 +132,7 @@ def network():
     return read, [b"\xfcname,lon,lat\na,0,0\nb,0,0.01\n", *(b"\0" + seed for seed in seeds)]
 
 
-TARGETS = {"wire": wire, "state": state, "table": table, "network": network}
+TARGETS = {"wire": wire, "private": private, "state": state, "table": table, "network": network}
 
 if __name__ == "__main__":
     import atheris

@@ -91,6 +91,8 @@ class Draw:
             options += ["--max-hops", "60"]
         elif self.method != "stochalm" and rng.random() < 0.2:
             options += ["--walk", "wave"]
+        if self.method == "newton" and self.sites > 2 and self.declares and rng.random() < 0.6:
+            options += ["--private", "--min-count", rng.choice("002")]
         return options
 
     def cells(self, table, unit):
@@ -213,7 +215,9 @@ def check_tables(seed, scratch, run):
     ours = attempt(lambda: [launched(scratch / "run", scratch / "data", *draw.options, *draw.reading)])
     sites = attempt(lambda: Deployment(scratch / "sites", files, *draw.options, own=own, run=run).results)
     if isinstance(ours, str):
-        assert isinstance(sites, str) and draw.flaw, f"the launcher said: {ours}"
+        assert isinstance(sites, str) and (draw.flaw or ("declines" in ours and "declines" in sites)), (
+            f"the launcher said: {ours}"
+        )
         return "both refused"
     if isinstance(sites, str):
         assert not draw.declares and (draw.lacks or draw.flaw == "level") and "--levels" in sites, sites

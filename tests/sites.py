@@ -1,6 +1,7 @@
 """A deployment as its users make it, with its agents in the simulation or on loopback."""
 
 import contextlib
+import shutil
 import sys
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from agent.formats.wire import Wire
 from agent.problem.shard import load_shard
 from agent.runtime.data_check import fitted
 from agent.runtime.journal import Journal
+from agent.runtime.pair_keys import masks_in
 from launch.engines.virtual_network import SimulatedAgent, Simulation
 from launch.folder.addresses import Ports
 from tests.support import background, here, result_of, wait_for
@@ -48,6 +50,9 @@ class Sites(Simulation):
         self.spec = self.configs[me].spec
         self.wire = Wire(self.spec)
         return SimulatedAgent(self, me, boot)
+
+    def masks_of(self, me):
+        return masks_in(self.homes[me], me, self.spec) if self.spec.private else None
 
     def journal_of(self, agent):
         return Journal(agent, {}, self.homes[agent] / "agent.log", self.homes[agent] / "events.jsonl")
@@ -86,6 +91,15 @@ def on_sockets(homes):
         raise Refused("\n".join(refusals()))
 
 
+def exchange_keys(homes, post):
+    post.mkdir()
+    for i, home in enumerate(homes):
+        must("site", home, "--new-key")
+        shutil.copy(home / f"keys/{i}.pub", post)
+    for home in homes:
+        must("site", home, "--keys", post)
+
+
 class Deployment:
     """Raises `Refused`. `own` has each site's further options, and `said` all that each `site` printed."""
 
@@ -99,6 +113,8 @@ class Deployment:
                 must("site", home, "--data", file, *more)
                 for home, file, more in zip(self.homes, files, own or [()] * len(files), strict=True)
             ]
+            if "--private" in options:
+                exchange_keys(self.homes, out / "post")
             run(self.homes)
         self.results = [result_of(home) for home in self.homes]
 

@@ -33,7 +33,7 @@ def roots(path):
 @pytest.mark.parametrize(
     ("package", "allowed"),
     [
-        ("agent", {"numpy", "scipy", "zmq", "msgpack", "cvxpy"}),  # the last only once a CvxpyObjective is used
+        ("agent", {"numpy", "scipy", "zmq", "msgpack", "cvxpy", "cryptography"}),  # the last two only on demand
         ("coordinator", {"numpy", "agent"}),
         ("topologies", {"numpy", "scipy", "networkx"}),
     ],
@@ -55,7 +55,7 @@ def test_imports_point_one_way_and_few_modules_are_loose(package):
 def test_the_protocol_and_the_mathematics_have_no_socket_clock_or_disk():
     pure = {"agent", "numpy", "scipy", "abc", "array", "collections", "dataclasses", "functools", "json", "math"}
     for part in ("protocol", "methods", "solvers"):
-        assert roots(f"agent/{part}") <= pure | {"enum", "operator", "typing", "zlib"}
+        assert roots(f"agent/{part}") <= pure | {"contextlib", "enum", "fractions", "operator", "typing", "zlib"}
 
 
 def test_a_running_agent_has_loaded_no_other_library():

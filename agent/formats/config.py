@@ -22,7 +22,7 @@ T = TypeVar("T")
 @dataclass(frozen=True)
 class Neighbour:
     id: int
-    address: str
+    address: str = ""  # empty if it only dials out
     name: str = ""
     chance: float = 0.0  # of being passed the token, under --transitions
     delay_s: float = 0.0  # added to `latency_s`, for its messages
@@ -32,7 +32,7 @@ class Neighbour:
 @dataclass(frozen=True)
 class Config:
     id: int
-    listen: str
+    listen: str  # empty at a site that only dials out
     spec: Spec
     neighbours: list[Neighbour] = field(default_factory=list)
     name: str = ""
@@ -48,6 +48,7 @@ class Config:
     patience_s: float = 30.0  # with no launcher: how long to stay alone, or to wait for a neighbour to hear the result
 
     reading: dict[str, Any] = field(default_factory=dict)  # the options that `deploy` has set for every site's table
+    own: dict[str, Any] = field(default_factory=dict)  # those that the site has given itself, its rules among them
 
     def timetables(self) -> dict[int, Timetable]:
         """Empty unless links come and go."""
@@ -94,6 +95,8 @@ def load_config(path: Path) -> Config:
         raise InputError(f"{path}: the agent and its neighbours need distinct ids below {spec.agents}")
     if spec.walk == "transitions" and neighbours and not 0 < sum(j.chance for j in neighbours) <= 1 + 1e-9:
         raise InputError(f"{path}: the neighbours' chances must add up to more than 0, and to at most 1")
+    if not config.listen and not all(j.address for j in neighbours):
+        raise InputError(f"{path}: an agent that does not listen needs each neighbour's address")
     if config.flaky and not (len(config.flaky) == 2 and all(config.flaky)):
         raise InputError(f"{path}: flaky must be two numbers above 0")
     if config.period_s and any(not j.contacts or len(j.contacts) % 2 for j in neighbours):

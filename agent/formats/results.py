@@ -13,6 +13,7 @@ from typing import Any
 from agent.formats.model import INTERCEPT, describe_model
 from agent.formats.reasons import named_reason
 from agent.methods import proves
+from agent.problem.disclosure import RULES_OFF
 from agent.problem.model import Model
 from agent.problem.recipe import ROLES
 from agent.problem.spec import Spec
@@ -58,8 +59,10 @@ def _time_spent(outcome: Outcome) -> dict[str, float]:
 def describe_fit(outcome: Outcome, spec: Spec, model: Model, rows: int, rows_left_out: bool) -> dict[str, Any]:
     """The model, alike under a launcher and at a site."""
     recipe = model.recipe
+    notes = model.caveats() + (model.caveats_of_leaving_out(spec.problem) if rows_left_out else [])
     return {
-        "notes": model.caveats() + (model.caveats_of_leaving_out(spec.problem) if rows_left_out else []),
+        "notes": notes + ([RULES_OFF] if spec.private and spec.min_count == 0 else []),
+        "private": spec.private,
         "warnings": [remark.text for remark in model.cautions if remark.warns],
         **{name: getattr(recipe, name) for name in ("features", "levels", "units", "missing")},
         **{role: getattr(recipe, role) or None for role in ROLES},

@@ -15,7 +15,8 @@ import numpy as np
 from agent.arrays import EMPTY
 from agent.formats.fields import LARGEST_COUNT, need, read_count, read_number, read_set, read_times
 from agent.formats.sums_codec import SumsCodec
-from agent.methods import load_method
+from agent.methods import method_of
+from agent.methods.newton_sums import root_length
 from agent.methods.sums import RoundKind
 from agent.methods.token import (
     EXTRA,
@@ -34,6 +35,7 @@ from agent.methods.token import (
 )
 from agent.problem import survey as surveys
 from agent.problem.agents import NOBODY, Agents
+from agent.problem.masks import NONCE_BYTES
 from agent.problem.plugins import is_own
 from agent.problem.spec import Spec
 from agent.protocol.route import history_length
@@ -49,10 +51,11 @@ OVERHEAD_BYTES = 400  # for all but the arrays and the sets; about the most
 
 class TokenCodec:
     def __init__(self, spec: Spec) -> None:
-        kind, problem = load_method(spec.method), spec.problem
+        kind, problem = method_of(spec), spec.problem
         self._problem, self._agents, self._features = problem, spec.agents, spec.features
         self._row_bytes, self._history = 8 * spec.features, history_length(spec)
         self._rows = [EXTRA + count for count in kind.extra_counts()]
+        self._nonce_bytes, self._basis = (NONCE_BYTES, root_length(problem)) if spec.private else (0, 0)
         self._notes, self._measures = kind.Notes, bool(kind.proof)
         self._numbers = struct.Struct(f"{_HEADER.format}{len(fields(kind.Notes))}d")
         self.sums = [SumsCodec(kind.Sums, round_kind, problem) for round_kind in RoundKind]
@@ -61,6 +64,7 @@ class TokenCodec:
         self._last_round: tuple[Round | None, bytes] = None, b""  # a round does not change, so neither do its bytes
         self._last_survey = b""
         arrays = (self._rows[-1] + 2) * self._row_bytes + self.sums[RoundKind.PROVING].most_bytes
+        arrays += self._nonce_bytes + 8 * self._basis
         arrays += 0 if problem.weight else surveys.packed_length(problem)
         self.most_bytes = arrays + 4 * self._history + spec.agents // 8 + OVERHEAD_BYTES  # with no fault
 
@@ -90,7 +94,7 @@ class TokenCodec:
         shape: tuple[int, ...]
         shape = len(token.vectors), self._left_out(token), round.kind, header.visited.bits.bit_length() + 7 >> 3
         if round.kind == RoundKind.PROVING:
-            shape = *shape, len(round.opening), *self.sums[round.kind].lengths(token.sums)
+            shape = *shape, len(round.opening), len(round.basis), *self.sums[round.kind].lengths(token.sums)
         if _is_usual(header):
             return shape
         return shape, *(
@@ -103,7 +107,7 @@ class TokenCodec:
         if not self._measures:
             return own
         opening = round.opening.nbytes if round.kind == RoundKind.PROVING else 0
-        return own + round.candidate.nbytes + opening + self.sums[round.kind].payload(token.sums)
+        return own + round.candidate.nbytes + round.basis.nbytes + opening + self.sums[round.kind].payload(token.sums)
 
     def as_received(self, token: Token) -> Token:
         """A copy that is as good as one that has been sent."""
@@ -148,12 +152,16 @@ class TokenCodec:
 
     def _read_round(self, data: bytes) -> Round:
         values = _ROUND.unpack_from(data)
-        kind, candidate, opening = _KINDS[values[4]], EMPTY, EMPTY
+        kind, candidate, opening, basis = _KINDS[values[4]], EMPTY, EMPTY, EMPTY
+        nonce = data[_ROUND.size : _ROUND.size + self._nonce_bytes]
         if len(data) > _ROUND.size:
-            vectors = np.frombuffer(data, offset=_ROUND.size)
+            vectors = np.frombuffer(data, offset=_ROUND.size + self._nonce_bytes)
             split = self._features if self._measures else 0
             candidate, opening = vectors[:split], vectors[split:]
             need(vectors.dot(vectors) < math.inf)
+        if self._basis:  # a private round has it in place of an opening ḡ
+            opening, basis = EMPTY, opening
+            need(len(basis) in (0, self._basis) and kind == RoundKind.PROVING)
         bounds = values[8:]
         if not (
             min(bounds) >= 0 <= sum(bounds)  # a NaN fails the sum
@@ -163,7 +171,7 @@ class TokenCodec:
         ):
             raise ValueError
         record, f0_terms = _named(Record, values[5:13]), _named(F0Terms, values[13:])
-        return _named(Round, (values[0], values[1:4], kind, record, f0_terms, candidate, opening))
+        return _named(Round, (values[0], values[1:4], kind, record, f0_terms, candidate, opening, nonce, basis))
 
     def _read_unusual(self, header: Header, *values: Any) -> None:
         removed, began, rested, reached, awaited, lost, waited_s, stage, links_to_go, spread, survey, times = values
@@ -191,4 +199,5 @@ def _unusual(header: Header) -> list[Any]:
 
 def _round_bytes(round: Round) -> bytes:
     numbers = _ROUND.pack(round.number, *round.opened, round.kind, *round.record, *round.f0_terms)
-    return numbers + round.candidate.tobytes() + (round.opening.tobytes() if round.kind == RoundKind.PROVING else b"")
+    opening = round.opening.tobytes() if round.kind == RoundKind.PROVING else b""
+    return b"".join((numbers, round.nonce, round.candidate.tobytes(), opening, round.basis.tobytes()))

@@ -36,10 +36,11 @@ KINDS: tuple[Any, ...] = (
     *(m.Pass, m.Hello, m.Probe, m.Status, m.Beacon, m.Query),
     *(m.Done, m.Ack, m.Snapshot, m.Command, m.Reply),
     *(m.Explore, m.Echo, m.Down, m.Up, m.Nudge, m.Progress),
+    m.Decline,
 )
-# These cross between different settings: a Hello to name the difference, and a Snapshot because a
-# deployment's coordinator does not know the columns' names.
-_ANY_SETTINGS = (m.Hello, m.Snapshot)
+# These cross between different settings: a Hello to name the difference, a Snapshot because a
+# deployment's coordinator does not know the columns' names, and a Decline because its sender need not either.
+_ANY_SETTINGS = (m.Hello, m.Snapshot, m.Decline)
 _OPEN_KINDS = [KINDS.index(kind) for kind in _ANY_SETTINGS]
 _CARRIER_KINDS = [KINDS.index(kind) for kind in m.CARRIERS]
 
@@ -66,6 +67,18 @@ def unpack(data: bytes, longest: int = 0) -> list[Any]:
     if type(values) is not list or len(values) < 4:
         raise BadMessage("not a whole message")
     return values
+
+
+def decline(run: str, sender: int) -> bytes:
+    return msgpack.packb((VERSION, digest(run), sender, KINDS.index(m.Decline)))
+
+
+def is_ack(data: bytes) -> bool:
+    """Under whatever settings."""
+    try:
+        return unpack(data)[3] == KINDS.index(m.Ack)
+    except BadMessage:
+        return False
 
 
 def is_carrier(data: bytes) -> bool:

@@ -25,6 +25,8 @@ from agent.solvers import SOLVERS
 
 __all__ = ["Method", "Token"]
 
+NO_PRIVATE_REMOVAL = "the totals with a site and without it would give away that site's own"
+
 S = TypeVar("S", bound=MethodSettings)
 
 METHODS: dict[str, type[TokenMethod]] = {
@@ -55,23 +57,37 @@ def load_method(name: str) -> type[TokenMethod]:
     return kind
 
 
+def method_of(spec: Spec) -> type[TokenMethod]:
+    """The class that the agents run, which has sums of its own under --private."""
+    if not spec.private:
+        return load_method(spec.method)
+    from agent.methods.masked_newton import MaskedNewton
+
+    return MaskedNewton
+
+
 def make_method(spec: Spec, local: Any) -> TokenMethod:
     def misshapen(*_: Any) -> str:
         wrong = (name for name in ("share", *made.keeps) if np.shape(getattr(made, name, ())) != (spec.features,))
         return next((f"must keep {name} a vector of {spec.features} numbers" for name in wrong), "")
 
-    make = partial(load_method(spec.method), spec, local)
+    make = partial(method_of(spec), spec, local)
     made = instance("method", spec.method, make, ("visit", "rejoin"), misshapen)
     return made
 
 
 def resolved(settings: S, default: str) -> S:
     """With a method and a walk, and with every name checked."""
+    default = "newton" if settings.private else default
     method = settings.method or ("accelerated" if settings.walk == "wave" and default == "stochalm" else default)
     walk = settings.walk or load_method(method).walk
     load_method(method), load_walk(walk).longest_round(2)
     if why := why_not_walk(method, walk):
         raise InputError(why)
+    if settings.private and method != "newton":
+        raise InputError(f"--method {method} cannot be masked, so it cannot go with --private; use --method newton")
+    if settings.private and settings.give_up:
+        raise InputError(f"--give-up cannot go with --private: {NO_PRIVATE_REMOVAL}")
     if settings.solver not in ("auto", *SOLVERS):
         raise InputError(f'--solver cannot be "{settings.solver}"; use auto, {", ".join(SOLVERS)}')
     return replace(settings, method=method, walk=walk)
@@ -101,9 +117,11 @@ def takes_constraints(name: str) -> bool:
     return issubclass(load_method(name), DualMethod)
 
 
-def check_pair(name: str, problem: Problem, features: list[str] | None = None) -> None:
+def check_pair(name: str, problem: Problem, features: list[str] | None = None, private: bool = False) -> None:
     """Refuse a problem that the method cannot solve, or cannot prove."""
     method = load_method(name)
+    if private and (why := method.why_not(problem)):
+        raise InputError(f"--private masks only --method newton, which {why}")
     if why := method.why_not(problem):
         needs = "" if not problem.why_no_certificate() else ", with a small --l2 such as 1e-6"
         raise InputError(f"--method {name} {why}; use --method accelerated{needs}")

@@ -8,18 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agent.arrays import ROUNDING, Vector, norm
+from agent.arrays import EMPTY, ROUNDING, Vector, norm
 from agent.errors import Cause
 from agent.methods.gathering import GatheringMethod
 from agent.methods.interface import Assessment, Bound, Obstacle
 from agent.methods.newton_bound import DEPENDENT, Inverse, distance, weakest_columns
-from agent.methods.newton_sums import NewtonSums, packed_root, unpacked_root
+from agent.methods.newton_sums import NewtonSums, Root, Totals, packed_root, unpacked_root
 from agent.methods.token import Token
 from agent.problem.declared import Problem
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.solvers.active_set import model_step
-from agent.solvers.expansion import Expander, Movement, Reach, concordance_of, merged_root
+from agent.solvers.expansion import GRAM_ERROR, Expander, Expansion, Movement, Reach, concordance_of, merged_root
 
 MAX_FEATURES = 1000  # the token then has 4 MB
 MOST_ROUNDS = 200  # with no bound at all
@@ -31,6 +31,7 @@ MOST_SUSPECT_ROUNDS = 80  # such a row stops mattering after 2·ln(its distance)
 LEAST_HELP = 0.1  # to a prediction; a shorter step is on its way to a finite fit
 NEARLY_DEPENDENT = 1e-5  # the least singular value, as for DEPENDENT, below which rounding is blamed on the columns
 
+STEP_SKEW = 1e-2  # the error in a Hessian, in its own norm, up to which it gives a step
 SHORTENING = 4  # what a step that raises F is divided by
 MOST_CUTS, MOST_CUTS_FOR_OVERFLOW = 20, 100  # of one step
 VALUE_ROUNDING = 1e-11  # F has not risen unless by this share of all that was summed into it
@@ -76,59 +77,90 @@ class Newton(GatheringMethod):
             return f"has a limit of {MAX_FEATURES:,} features, and this problem has {problem.coefficients:,}"
         return ""
 
-    def contribute(self, token: Token) -> None:
-        own, x, is_first = self._expander, token.round.candidate, not token.round.number
+    def expansion(self, token: Token) -> tuple[Expansion, Reach[Vector], Movement[Vector]] | None:
+        """All that this agent has to say of x̂; None if it overflows."""
+        own, x, is_first = self._expander, token.round.candidate, not self.steps(token)
         if (found := own.expand(x, guesses=is_first)) is None:
-            return token.sums.include(overflows=1)
+            return None
         has_stepped = bool(self._M) and not is_first
-        reach = own.reach(x, token.extra[SIZES]) if has_stepped else Reach()
+        reach = own.reach(x, token.extra[SIZES]) if has_stepped else Reach(EMPTY, EMPTY, EMPTY)
         may_recede = has_stepped and not np.all(self.f0.l2)
-        movement = own.movement(x - token.extra[BASE]) if may_recede else Movement(0.0, 0.0)
-        values = found._replace(root=packed_root(found.root))._asdict() | reach._asdict() | movement._asdict()
-        fits = np.abs(np.hstack(list(values.values()))).max() < LARGEST_SUM
-        token.sums.include(**values if fits else {"overflows": 1})
+        return found, reach, own.movement(x - token.extra[BASE]) if may_recede else Movement(EMPTY, EMPTY)
+
+    def contribute(self, token: Token) -> None:
+        if (expansion := self.expansion(token)) is None:
+            return token.sums.include(overflows=1)
+        found, reach, movement = expansion
+        values = {name: float(rows.max(initial=0.0)) for name, rows in (reach._asdict() | movement._asdict()).items()}
+        values |= {name: getattr(found, name) for name in ("value", "gradient", "rounding")}
+        arrays = {"root": packed_root(found.root), "magnitude": found.magnitude}
+        fits = np.abs(np.hstack([*values.values(), *arrays.values()])).max() < LARGEST_SUM
+        token.sums.include(**values | arrays if fits else {"overflows": 1})
+
+    def steps(self, token: Token) -> int:
+        """The rounds so far that have moved x̂."""
+        return token.round.number
+
+    def totals(self, token: Token) -> Totals | None:
+        """None if some agent has overflowed."""
+        sums = token.sums
+        if sums.overflows or not (len(sums.root) and len(sums.gradient) and len(sums.magnitude)):
+            return None
+        reach, movement = Reach(sums.longest, sums.far, sums.near), Movement(sums.helpful, sums.other)
+        return Totals(sums.value, sums.gradient, sums.magnitude, sums.rounding, reach, movement)
+
+    def root(self, token: Token, l2: Vector) -> Root:
+        return Root(merged_root(unpacked_root(token.sums.root), np.diag(np.sqrt(l2))[l2 > 0]))
+
+    def ask_again(self, token: Token) -> None:
+        """The root is too rough for a step."""
 
     def close(self, token: Token) -> Assessment:
-        round, notes, sums, members = token.round, token.notes, token.sums, self.member_count(token)
-        x, is_first = round.candidate, not round.number
-        if sums.overflows or not (len(sums.root) and len(sums.gradient) and len(sums.magnitude)):
+        round, notes, members = token.round, token.notes, self.member_count(token)
+        x, is_first = round.candidate, not self.steps(token)
+        if round.number - round.record.last_progress > MOST_ROUNDS:
+            why = f"no certificate in {MOST_ROUNDS} rounds; give --l2 above 0, or check the data"
+            return _stop(Cause.STALLED, why)
+        if (totals := self.totals(token)) is None:
             if is_first or notes.cuts > MOST_CUTS_FOR_OVERFLOW:
                 return _stop(Cause.DIVERGED, "the loss overflows; rescale the data, or check --offset and --loss")
             return self._go_back(token)
-        value = sums.value + self.f0.value(x)
-        rounding = VALUE_ROUNDING * (abs(value) + sums.rounding + sums.magnitude.dot(np.abs(x)))
+        value = totals.value + self.f0.value(x)
+        rounding = VALUE_ROUNDING * (abs(value) + totals.rounding + totals.magnitude.dot(np.abs(x)))
         if notes.members == members and value > notes.value + rounding and notes.cuts < MOST_CUTS:
             return self._go_back(token)
-        if round.number > 1 and (why := self._separation(token, sums)):
+        if self.steps(token) > 1 and (why := self._separation(token, totals.movement)):
             return Assessment(obstacle=Obstacle(Cause.NO_MINIMUM, why, x - token.extra[BASE]))
-        l2 = np.broadcast_to(self.f0.l2, len(x))
-        R = merged_root(unpacked_root(sums.root), np.diag(np.sqrt(l2))[l2 > 0])
-        if (inverse := Inverse.of(R)).least < DEPENDENT:
-            return self._dependence(R, from_the_start=is_first or not self._M)
-        new, least = model_step(R, sums.gradient + l2 * x, self.f0, x)
+        root = self.root(token, l2 := np.broadcast_to(self.f0.l2, len(x)))
+        if (inverse := Inverse.of(root.R)).least < DEPENDENT:
+            return self._dependence(root.R, from_the_start=is_first or not self._M)
+        if not root.skew < STEP_SKEW:
+            self.ask_again(token)
+            return Assessment()
+        new, least = model_step(root.R, totals.gradient + l2 * x, self.f0, x)
         if not np.abs(new).max() < LARGEST_X:
             why = "the loss has no minimum within float64; rescale the data, or give --l2 above 0"
             return _stop(Cause.NO_MINIMUM, why)
         # The first round expands about guesses, unless the loss is quadratic.
-        found = Assessment() if is_first and self._M else self._bound(token, R, inverse, new, least)
+        can_bound = not (is_first and self._M) and root.skew <= GRAM_ERROR
+        found = self._bound(token, totals, root, inverse, new, least) if can_bound else Assessment()
         if is_first:
             token.extra[SIZES] = inverse.lengths
         notes.value, notes.members, notes.cuts = value, 0 if is_first else members, 0.0
         token.extra[BASE], token.x = x, new
-        if round.number - round.record.last_progress > MOST_ROUNDS:
-            why = f"no certificate in {MOST_ROUNDS} rounds; give --l2 above 0, or check the data"
-            return _stop(Cause.STALLED, why)
         return found
 
-    def _bound(self, token: Token, R: Vector, inverse: Inverse, new: Vector, least: Vector) -> Assessment:
-        x, sums, blur = token.round.candidate, token.sums, ROUNDING * (1 + self.agents**0.5)
+    def _bound(
+        self, token: Token, totals: Totals, root: Root, inverse: Inverse, new: Vector, least: Vector
+    ) -> Assessment:
+        x, R, reach, blur = token.round.candidate, root.R, totals.reach, ROUNDING * (1 + self.agents**0.5)
         step, missed = new - x, norm(least @ inverse.matrix)
-        length, magnitude = norm(R @ step), sums.magnitude + np.abs(self.f0.subgradient(x))
-        summed = norm(magnitude @ np.abs(inverse.matrix)) + inverse.lengths.dot(np.abs(x)) + sums.rounding**0.5
+        length, magnitude = norm(R @ step), totals.magnitude + np.abs(self.f0.subgradient(x))
+        summed = norm(magnitude @ np.abs(inverse.matrix)) + inverse.lengths.dot(np.abs(x)) + totals.rounding**0.5
         stretch = float(np.linalg.norm(token.extra[SIZES][:, None] * inverse.matrix))
-        leverage = self._M * min(sums.longest * stretch, 2 * max(sums.far * stretch, sums.near))  # 2 for R's rounding
+        leverage = self._M * min(reach.longest * stretch, 2 * max(reach.far * stretch, reach.near))  # 2 for rounding
         exact = distance(inverse, step, length, 0.0, leverage, 0.0)
-        safe = distance(inverse, step, length, missed + blur * summed, leverage, blur)
+        safe = distance(inverse, step, length, missed + blur * summed, leverage, blur + root.blur, root.skew)
         hint = ""
         if inverse.least < NEARLY_DEPENDENT:
             hint = f"{columns_text(weakest_columns(R, 0.0))} are nearly dependent"
@@ -139,8 +171,8 @@ class Newton(GatheringMethod):
         found = Assessment(Bound.on_distance(exact, safe, size), hint=hint, better=new)
         if not self.spec.problem.is_plain:
             return found
-        value, weight = max(0.0, sums.value - length * length / 2), token.header.weight  # at the new point
-        return found._replace(deviance=2 * value / weight, root=sums.root / math.sqrt(weight))
+        value, weight = max(0.0, totals.value - length * length / 2), token.header.weight  # at the new point
+        return found._replace(deviance=2 * value / weight, root=packed_root(R) / math.sqrt(weight))
 
     def own_share(self, x: Vector) -> Vector:
         """Agents keep none, so it is the gradient."""
@@ -152,13 +184,13 @@ class Newton(GatheringMethod):
         token.notes.cuts += 1
         return Assessment()
 
-    def _separation(self, token: Token, sums: NewtonSums) -> str:
+    def _separation(self, token: Token, movement: Movement[float]) -> str:
         """The last step, if it could go on for ever and lower F all the way."""
         step = (token.round.candidate - token.extra[BASE]) * token.extra[SIZES]
         lower, upper = self.f0.box or (-np.inf, np.inf)
         held = (np.add(self.f0.l1, self.f0.l2) > 0) | np.isfinite(np.where(step > 0, upper, lower))
         parts = np.abs(step) / (np.abs(step).max() or 1.0)
-        notes, harm = token.notes, sums.other / sums.helpful if sums.helpful > LEAST_HELP else math.inf
+        notes, harm = token.notes, movement.other / movement.helpful if movement.helpful > LEAST_HELP else math.inf
         if harm > SEPARATED or (parts[held] > SEPARATED).any():
             notes.suspect_rounds = notes.harm = notes.falls = 0.0
             return ""

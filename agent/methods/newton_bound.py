@@ -27,14 +27,17 @@ class Inverse(NamedTuple):
         return cls(matrix, lengths, 0.0 if failed or not size < math.inf else float(1 / size))
 
 
-def distance(inverse: Inverse, step: Vector, length: float, error: float, leverage: float, blur: float) -> float:
+def distance(
+    inverse: Inverse, step: Vector, length: float, error: float, leverage: float, blur: float, skew: float = 0.0
+) -> float:
     """A bound on |x̂ − x*| and on |x̂ + step − x*|.
 
     `length` is |R·step|, `error` bounds the model's least subgradient in the inverse norm, `leverage` is M times a
-    bound on every row's inverse norm, and `blur` is the relative rounding of R's columns.
+    bound on every row's inverse norm, `blur` is the relative rounding of R's columns, and `skew` any further
+    error in RᵀR, in its own norm.
     """
     reach, slip = length + error, blur * math.sqrt(len(step)) / inverse.least
-    omega = math.expm1(min(2 * leverage * reach, 50)) / 2 + 3 * slip + GRAM_ERROR
+    omega = math.expm1(min(2 * leverage * reach, 50)) / 2 + 3 * slip + GRAM_ERROR + skew
     if not omega < 0.3:
         return math.inf
     return norm(step) + (omega * reach / (1 - omega) + error) * float(np.linalg.norm(inverse.matrix))

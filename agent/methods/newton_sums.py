@@ -2,13 +2,33 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from agent.arrays import Vector
 from agent.methods.sums import RoundKind, Sums, array, count, each_feature, number, signed
 from agent.problem.declared import Problem
-from agent.solvers.expansion import merged_root
+from agent.solvers.expansion import Movement, Reach, merged_root
+
+
+class Totals(NamedTuple):
+    """What a closed round has gathered beside the Hessian, masked or not."""
+
+    value: float
+    gradient: Vector
+    magnitude: Vector  # the size of the numbers summed into each entry of the gradient
+    rounding: float
+    reach: Reach[float]
+    movement: Movement[float]
+
+
+class Root(NamedTuple):
+    """Of the Hessian, with l2 in it."""
+
+    R: Vector
+    blur: float = 0.0  # the relative rounding of its columns, beyond that of merging roots
+    skew: float = 0.0  # the error in RᵀR, in its own norm. At 1 or more, RᵀR is only above the Hessian
 
 
 def packed_root(root: Vector) -> Vector:

@@ -124,6 +124,9 @@ class Round(NamedTuple):
     f0_terms: F0Terms = F0Terms()  # in an estimating round, where the opener takes ḡ for S
     candidate: Vector = EMPTY  # x̂, which is x0 as the round opened; empty if nothing is measured
     opening: Vector = EMPTY  # ḡ as the round opened; empty if that is zero. It travels only in a proving round
+    # The next two are for --private.
+    nonce: bytes = b""  # random, so that the round's masks are new
+    basis: Vector = EMPTY  # T, a packed triangle, in whose coordinates the Hessian is summed; empty for the identity
 
 
 def _row(index: int) -> Any:

@@ -19,13 +19,15 @@ class Outline(NamedTuple):
     categories: dict[str, str]  # a digest of each one's levels
 
     @classmethod
-    def of(cls, recipe: Recipe, shard: Shard) -> "Outline":
+    def of(cls, recipe: Recipe, shard: Shard | None) -> "Outline":
+        """With no shard it has no units, which would show the columns that hold only zeros."""
         if not (recipe.named and recipe.features):
             return cls({}, {}, {})
-        found, numeric = Findings.of(shard, recipe), set(recipe.numeric)
+        found, numeric = shard and Findings.of(shard, recipe), set(recipe.numeric)
+        units = (sorted(found.units_of(k)) if found else [] for k in range(len(recipe.features)))
         outline = cls(
             {name: choice_text(recipe, name)[:200] for name in (*ROLES, "missing")},
-            {name.casefold(): sorted(found.units_of(k)) for k, name in enumerate(recipe.features) if name in numeric},
+            {name.casefold(): own for name, own in zip(recipe.features, units, strict=True) if name in numeric},
             {name.casefold(): digest(repr(levels).casefold()) for name, levels in recipe.levels.items()},
         )
         return outline if len(outline.text) <= MOST_CHARACTERS else cls(outline.choices, {}, {})

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from agent.problem.options import option
 
 OBJECTIVE, METHOD, STOPPING, ENGINE, FAULTS = "objective", "method", "stopping", "engine", "faults"
+PRIVACY = "privacy"
 
 
 # fmt: off
@@ -58,4 +59,11 @@ class MethodSettings:
         fixed=False, commands=("deploy",))
     give_up: float = option(0.0, FAULTS, "number",
         "finish without agents that stay down this long (default: wait)", "SECONDS", positive=True, fixed=False)
+
+    private: bool = option(False, PRIVACY, "flag",
+        "mask every sum, so that only totals can be read, and check each site's rules; it picks newton",
+        commands=("deploy", "site"))
+    min_count: int | None = option(None, PRIVACY, "count",
+        "the fewest rows, other than none, that a site may have of a level or a class; 0 turns its rules off "
+        "(default: 3 under --private)", "K", fixed=False, commands=("deploy", "site"))
 # fmt: on

@@ -35,6 +35,7 @@ class Spec(MethodSettings):
     def table(self) -> dict[str, Any]:
         flat = {item.name: getattr(self, item.name) for item in fields(self) if item.name not in ("problem", "recipe")}
         flat |= {item.name: getattr(self.problem, item.name) for item in fields(Problem)}
+        flat = {name: value for name, value in flat.items() if value is not None}
         return flat if self.recipe == NO_RECIPE else flat | {"recipe": self.recipe.table()}
 
     @cached_property

@@ -7,7 +7,7 @@ from agent.methods.token import Token
 from agent.problem.agents import Agents
 from agent.protocol.actions import Action, Send
 from agent.protocol.links import Links
-from agent.protocol.messages import Ack, Done, Message, Outcome
+from agent.protocol.messages import Ack, Decline, Done, Message, Outcome
 from agent.protocol.verdict import Verdict
 
 BACKOFF, LONGEST_RETRY_S = 1.5, 2.0
@@ -52,6 +52,9 @@ class Ending:
             self.untold.discard(sender)
             if isinstance(message, Done) and not crossed:
                 self._out.append(Send(sender, Ack()))
+        elif isinstance(message, Decline):
+            self.untold.discard(sender)
+            self._out.append(Send(sender, Ack()))
         elif self._concerns(sender) and sender not in self.untold:  # it has restarted, or was left out
             self._out.append(self._tell(sender))
 

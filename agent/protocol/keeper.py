@@ -6,6 +6,7 @@ from agent.errors import Cause
 from agent.methods.token import NO_KEY, Token
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.chance import draw
+from agent.problem.masks import Masks
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.protocol.actions import Action, Note, Save
@@ -22,11 +23,15 @@ MOST_LISTED = 12  # agents, in a message
 
 
 class Keeper:
-    def __init__(self, spec: Spec, me: int, neighbours: list[int], shard: Shard, boot: int, now: float) -> None:
+    def __init__(
+        self, spec: Spec, me: int, neighbours: list[int], shard: Shard, boot: int, now: float, masks: Masks | None
+    ) -> None:
         self.spec, self.me, self.out = spec, me, list[Action]()
         self.timing = timing = Timing(spec)
         self.links = Links(spec, neighbours, boot, shard, timing.crowd_s, self.out, now)
-        self.rounds = Rounds(spec, me, shard)
+        self.rounds = _rounds(spec, me, shard, masks)
+        if masks:
+            self.links.data = masks.keyed(self.links.data)
         self.custody = Custody(self.links, timing, self.out)
         self.search = Search(me, self.links, timing, draw(boot, me), now)
         self.token: Token | None = None  # the one that it holds, or else its copy of the last
@@ -62,7 +67,9 @@ class Keeper:
         self.search.alive(now)
 
     def remove(self, agents: Agents, now: float) -> None:
-        if not self.ending and (new := (agents - self.links.removed) & Agents.first(self.spec.agents)):
+        if not (self.ending or self.spec.private) and (
+            new := (agents - self.links.removed) & Agents.first(self.spec.agents)
+        ):
             self.links.remove(new, now)
             self.out += [Save(), Note(f"going on without {listed(new)}")]
             if self.me in new:
@@ -103,6 +110,15 @@ class Keeper:
         self.ending = Ending(outcome, self.links, self.timing.probe_s, self.out, now)
         self.out += [Note(f"{outcome.status} at hop {outcome.hops}: {outcome.reason}"), Save()]
         return self.ending
+
+
+def _rounds(spec: Spec, me: int, shard: Shard, masks: Masks | None) -> Rounds:
+    if not spec.private:
+        return Rounds(spec, me, shard)
+    from agent.protocol.masked_rounds import MaskedRounds
+
+    assert masks
+    return MaskedRounds(spec, me, shard, masks)
 
 
 def listed(agents: Agents) -> str:

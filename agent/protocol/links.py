@@ -58,7 +58,7 @@ class Links:
         self.isolated_at = now if self.down else math.inf  # when the last live link went
         self.due = now
         self._agreed, self._out = spec.agreed_json, out
-        self._outline = Outline.of(spec.recipe, shard).text
+        self._outline = Outline.of(spec.recipe, None if spec.private else shard).text
         self._last_retry_s = LAST_RETRY_S + crowd_s
         self._answer_s = 2 * spec.link_delay_s + crowd_s + 0.05  # for a Hello that has left to be answered
 

@@ -3,7 +3,8 @@
 1. Tokens are ordered by (generation, issuer, hop). An agent drops any that is not newer than its last.
 2. A sender keeps its copy, and answers for the token until the receiver has passed it on (`Custody`).
 3. An agent that doubts searches for a live token (`Search`). If none answers, it reissues its copy
-   under a higher generation and keeps the open round. A watchdog's reissue opens a fresh one.
+   under a higher generation and keeps the open round. A watchdog's reissue opens a fresh one,
+   as does any under --private.
 4. The set of removed agents only grows, and a round that sees it grow starts again.
 5. An agent with an outcome never takes a token again.
 
@@ -15,8 +16,10 @@ be called.
 import math
 from collections.abc import Mapping
 
+from agent.errors import Cause
 from agent.methods.token import NO_KEY, Key, Token, X
 from agent.problem.agents import NOBODY, Agents
+from agent.problem.masks import Masks
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.problem.timetable import Timetable
@@ -24,17 +27,20 @@ from agent.protocol.actions import Note, Send
 from agent.protocol.ending import Ending
 from agent.protocol.keeper import Keeper
 from agent.protocol.memory import Memory
-from agent.protocol.messages import Beacon, Done, Hello, Message, Outcome, Pass, Probe, Query, Reply, Status
+from agent.protocol.messages import Beacon, Decline, Done, Hello, Message, Outcome, Pass, Probe, Query, Reply, Status
 from agent.protocol.route import Route
+from agent.protocol.verdict import Verdict
 from agent.protocol.walking import Walking
 from agent.protocol.waves.root import Waves
 from agent.walks import Row
 
 
 class Protocol:
-    def __init__(self, spec: Spec, me: int, neighbours: Row, shard: Shard, boot: int, now: float) -> None:
-        """Each neighbour has its chance in this agent's row of --transitions, or 0."""
-        self.keeper = keeper = Keeper(spec, me, list(neighbours), shard, boot, now)
+    def __init__(
+        self, spec: Spec, me: int, neighbours: Row, shard: Shard, boot: int, now: float, masks: Masks | None = None
+    ) -> None:
+        """Each neighbour has its chance in this agent's row of --transitions, or 0. A private run needs `masks`."""
+        self.keeper = keeper = Keeper(spec, me, list(neighbours), shard, boot, now, masks)
         self.spec, self.me, self.out, self.links, self.rounds = spec, me, keeper.out, keeper.links, keeper.rounds
         self._timing, self._custody, self._search = keeper.timing, keeper.custody, keeper.search
         self.slowness_s = spec.link_delay_s + keeper.timing.crowd_s  # what a message may take when all is well
@@ -180,6 +186,10 @@ class Protocol:
                 keeper.remove(message.removed, now)
         elif isinstance(message, Query):
             self._search.on_query(sender, message, keeper.last, keeper.holding, now)
+        elif isinstance(message, Decline):
+            reason = f"agent {sender} has declined to take part, by its own rules"
+            keeper.conclude(Verdict(Cause.DECLINED, reason), now)
+            self.receive(sender, message, now)
         elif isinstance(message, Done) and (not message.outcome.part or self.me in message.outcome.part):
             links.check_own_data(sender, message.yours)
             keeper.end(message.outcome, now).answer(sender, message)
@@ -276,8 +286,9 @@ class Protocol:
             self.keeper.count_as_lost(token, now)
         token.header.generation = generation = max(self.last[0], search.newest.key[0]) + 1
         token.header.issuer, token.sums.disturbed = self.me, 1
-        if search.overdue:
+        if search.overdue or self.spec.private:
             self.rounds.reopen(token)
+        if search.overdue:
             suspect, waited, why = None, now - search.heard_at, "the last sign of it"
         else:
             waited, why = now - self._custody.sent_at, "sending it to {peer}"

@@ -150,6 +150,10 @@ class Ack(NamedTuple):
     """The sender has an outcome."""
 
 
+class Decline(NamedTuple):
+    """The sender will not take part. It says no more, and the answer is an `Ack`."""
+
+
 class Snapshot(NamedTuple):
     """For the coordinator."""
 
@@ -179,8 +183,8 @@ class Reply(NamedTuple):
     state: bytes = b""  # on request, from an agent that cannot save it
 
 
-CARRIERS = (Pass, Down, Up)  # the messages that carry a method's vectors
+CARRIERS = (Pass, Down, Up, Explore, Echo)  # the messages that carry the work forward, unlike greetings and probes
 WaveMessage: TypeAlias = Explore | Echo | Down | Up | Nudge | Progress
 Message: TypeAlias = (
-    WaveMessage | Pass | Hello | Probe | Status | Beacon | Query | Done | Ack | Snapshot | Command | Reply
+    WaveMessage | Pass | Hello | Probe | Status | Beacon | Query | Done | Ack | Decline | Snapshot | Command | Reply
 )

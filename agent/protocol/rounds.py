@@ -11,7 +11,7 @@ import numpy as np
 
 from agent.arrays import Vector, norm
 from agent.errors import Cause
-from agent.methods import Method, load_method
+from agent.methods import Method, method_of
 from agent.methods.interface import TokenMethod
 from agent.methods.sums import RoundKind
 from agent.methods.token import EXTRA, NO_KEY, Header, Record, Round, Token, X
@@ -32,7 +32,7 @@ _FIRST_LINEAGE, _NO_LINEAGE = (0, 0), (-1, -1)
 
 class Rounds:
     def __init__(self, spec: Spec, me: int, shard: Shard, prove_every: int = PROVE_EVERY) -> None:
-        self._spec, self._me, self._kind, self._prove_every = spec, me, load_method(spec.method), prove_every
+        self._spec, self._me, self._kind, self._prove_every = spec, me, method_of(spec), prove_every
         self.participant, self._census = Participant(spec, shard), Census(spec, me, shard)
         self.contributed = NO_KEY  # the latest round that this agent has added to
         self.own_vectors: Vector | None = None  # those of the token as this agent last visited it
@@ -168,8 +168,12 @@ class Rounds:
         if round.kind == RoundKind.PROVING:
             # Two rounds that both cover this agent are ordered here, which keeps the result unique.
             token.sums.overtaken |= is_late
-            if verdict := self._census.add(token.sums, None if method else self.participant.own_survey()):
-                return verdict
+        return self._add(token, method)
+
+    def _add(self, token: Token, method: TokenMethod | None) -> Verdict | None:
+        proves = token.round.kind == RoundKind.PROVING
+        if proves and (verdict := self._census.add(token.sums, None if method else self.participant.own_survey())):
+            return verdict
         if method:
             method.contribute(token)
         return None

@@ -2,14 +2,19 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from agent.arrays import dense, is_dense
 from agent.errors import InputError
 from agent.methods import check_pair, needs_l2, takes_constraints
+from agent.methods.newton import MAX_FEATURES
+from agent.problem import disclosure
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
+
+NOT_MASKED = "it takes part only under --private, and this model is not masked; deploy it with --private"
 
 
 def sized(spec: Spec, columns: int, where: Path) -> Spec:
@@ -44,9 +49,24 @@ def fitted(spec: Spec, shard: Shard, where: Path) -> Spec:
         raise InputError(
             f"{where} is for {'a loss' if problem.objective else 'an objective'}; write it with: stochalm site"
         )
-    check_pair(spec.method, problem)
+    check_pair(spec.method, problem, private=spec.private)
     problem.check_behaviour()
     return spec
+
+
+def broken_rule(spec: Spec, shard: Shard, own: dict[str, Any]) -> str:
+    """Why a site of a deployment will not take part; empty if it will. `own` has the options that it gave itself."""
+    problem = spec.problem
+    if own.get("private") and not spec.private:
+        return NOT_MASKED
+    if spec.private and problem.guessed_levels:
+        return "its neighbours would be told which levels its table has; deploy with --levels for each category"
+    if problem.scaling or problem.objective:  # a launcher has checked the rows, before it scaled them
+        return ""
+    if spec.min_count and problem.coefficients > MAX_FEATURES:
+        return f"--min-count has a limit of {MAX_FEATURES:,} features"
+    labels = {"positive": problem.positive, "negative": problem.negative} if problem.load_loss().classifies else None
+    return disclosure.objection(shard, spec.recipe, labels, problem.features, disclosure.min_count_of(spec))
 
 
 def _ends_above_zero(shard: Shard) -> bool:

@@ -20,13 +20,15 @@ from agent.formats.site_result import site_result
 from agent.formats.state import Store
 from agent.formats.wire import Wire
 from agent.problem.chance import gamma_factor
+from agent.problem.masks import Masks
 from agent.problem.plugins import is_own
 from agent.problem.shard import Shard, load_shard
 from agent.problem.spec import Spec
 from agent.protocol import Note, Protocol, Send
 from agent.protocol.messages import CARRIERS, Command, Hello, Message, Snapshot
 from agent.runtime import lock
-from agent.runtime.data_check import fitted
+from agent.runtime.data_check import broken_rule, fitted
+from agent.runtime.declining import Declined, decline
 from agent.runtime.driver import Driver
 from agent.runtime.imitation import Computing, Imitation
 from agent.runtime.journal import Journal
@@ -54,9 +56,8 @@ class Process(Driver):
             config.id, names, folder / "agent.log", folder / config.events, not supervised, config.spec.log_every
         )
         boot = int.from_bytes(os.urandom(6)) + 1
-        protocol = Protocol(
-            config.spec, config.id, {j.id: j.chance for j in config.neighbours}, shard, boot, self.now()
-        )
+        chances, masks = {j.id: j.chance for j in config.neighbours}, _masks(config, folder)
+        protocol = Protocol(config.spec, config.id, chances, shard, boot, self.now(), masks)
         protocol.rounds.participant.method()  # off the token's path
         if timetables := config.timetables():
             protocol.follow(timetables, self.now())
@@ -77,10 +78,8 @@ class Process(Driver):
         self._chores_at = 0.0
         self._ended_at = self._settled_at = math.inf
         rows, features = shard.A.shape
-        journal.write(
-            f"{journal.label(config.id)} started as process {os.getpid()}: {rows} rows, {features} features",
-            self.now(),
-        )
+        held = f"{features} features, masked" if masks else f"{rows} rows, {features} features"
+        journal.write(f"{journal.label(config.id)} started as process {os.getpid()}: {held}", self.now())
 
     def now(self) -> float:
         return self._epoch + time.monotonic()
@@ -125,7 +124,7 @@ class Process(Driver):
 
     def _listen(self, timeout_ms: int) -> None:
         self._waiting = True
-        received = self._transport.inbox.receive(timeout_ms)
+        received = self._transport.receive(timeout_ms)
         self._waiting = False
         now = self.now()
         if received and (decoded := self.decode(received[2], received[1], now)):
@@ -133,7 +132,7 @@ class Process(Driver):
             if isinstance(message, Command):
                 self._readdress(message)
                 reply = self.wire.encode(self.me, self.obey(message, now))
-                self._transport.inbox.socket.send_multipart([received[0], reply])
+                self._transport.answer(received[0], reply)
             elif sender not in self.cut:
                 if type(message) is Hello and message.boot != self._boots.get(sender):
                     self._boots[sender] = message.boot
@@ -258,6 +257,14 @@ class Process(Driver):
             raise Stop
 
 
+def _masks(config: Config, folder: Path) -> Masks | None:
+    if not config.spec.private:
+        return None
+    from agent.runtime.pair_keys import masks_in
+
+    return masks_in(folder, config.id, config.spec)
+
+
 def _is_surely_quick(spec: Spec, shard: Shard) -> bool:
     """Then even the first visit needs no stand-in, whose thread would cost more than the visit."""
     problem = spec.problem
@@ -274,9 +281,14 @@ def run_agent(path: Path, supervised: bool = False) -> int:
     config, folder = load_config(path), path.parent
     lock.claim(folder / "lock", f"agent {config.id}")
     np.seterr(all="ignore")  # rounds notice a divergence, and say so
+    if declined := Declined.read(folder):
+        decline(config, folder, declined)
     shard = load_shard(folder / "data.npz")
+    config = replace(config, spec=fitted(config.spec, shard, folder / "data.npz"))
+    if why := broken_rule(config.spec, shard, config.own):
+        decline(config, folder, Declined(config.spec.run, why))
     rehearse(config.spec.method, config.spec.walk, 3)
-    process = Process(replace(config, spec=fitted(config.spec, shard, folder / "data.npz")), folder, shard, supervised)
+    process = Process(config, folder, shard, supervised)
     del shard
     return process.run()
 

@@ -15,6 +15,8 @@ from agent.errors import InputError
 
 Keys = tuple[bytes, bytes]  # (public, secret)
 
+Received = tuple[bytes, int | None, bytes]  # the route for a reply, the sender that the key proves, and the payload
+
 ROUTE_BYTES = 5  # of the name that a ROUTER gives each connection
 _ADDRESS = re.compile(r"ipc://.+|tcp://[^/]+:[0-9]{1,5}")
 _HANDSHAKE_FAILURES = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
@@ -74,6 +76,11 @@ def dial(
     return socket
 
 
+def largest_frame(limit: int) -> int:
+    """A frame past it drops the connection unseen, so it leaves room to see and count most that are too large."""
+    return 4 * limit + (1 << 24)
+
+
 class Inbox:
     """A ROUTER. `admitted` maps public keys to agents' numbers, and matters over tcp only.
 
@@ -90,8 +97,7 @@ class Inbox:
         refused: Callable[[str, bool], None],
     ) -> None:
         self.socket = socket = context.socket(zmq.ROUTER)
-        # A frame past MAXMSGSIZE drops the connection unseen, so leave room to see and count most of them.
-        socket.setsockopt(zmq.MAXMSGSIZE, 4 * limit + (1 << 24))
+        socket.setsockopt(zmq.MAXMSGSIZE, largest_frame(limit))
         socket.setsockopt(zmq.BACKLOG, 4096)
         socket.setsockopt(zmq.RCVHWM, max(8, min(1000, 10_000_000 // limit)))
         self._secure, self._timeout_ms = address.startswith("tcp://"), -1
@@ -112,8 +118,8 @@ class Inbox:
         except zmq.ZMQError as error:
             raise InputError(f"cannot listen on {address}: {error.strerror}; free it, or choose another") from None
 
-    def receive(self, timeout_ms: int) -> tuple[bytes, int | None, bytes] | None:
-        """(route for a reply, the sender that the key proves, payload), or None after the time-out."""
+    def receive(self, timeout_ms: int) -> Received | None:
+        """None after the time-out."""
         socket = self.socket
         if timeout_ms > 64:
             timeout_ms &= -64  # waking early is harmless, and setting the option on every hop is not free

@@ -1,6 +1,10 @@
-"""One agent's sockets: an inbox, a line to each neighbour, and one to the coordinator."""
+"""One agent's sockets: an inbox, a line to each neighbour, and one to the coordinator.
+
+An agent that only dials out has no inbox, and its lines carry messages both ways.
+"""
 
 import contextlib
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -12,8 +16,9 @@ from agent.errors import InputError
 from agent.formats.config import Config
 from agent.protocol.messages import CONTROL
 from agent.runtime import keys
+from agent.runtime.callers import Callers, prepare_to_call
 from agent.runtime.lines import Line
-from agent.runtime.sockets import Inbox, check_address, dial, new_context, raise_descriptor_limit
+from agent.runtime.sockets import Inbox, Received, check_address, dial, new_context, raise_descriptor_limit
 
 BACKOFF_MS = 250
 REDIAL_S = 5.0  # libzmq never reconnects after a refusal, and tcp backs off for minutes after a partition
@@ -39,10 +44,14 @@ class Transport:
             for peer in peers + (["control"] if (folder / "keys" / "control.pub").exists() else []):
                 self._read_key(peer)
         self._down_since: dict[int, float] = {}
-        self.inbox = Inbox(self._context, config.listen, limit, self._own, self._admitted, self._refused)
+        self._limit, self.inbox, self._callers = limit, None, None
+        if config.listen:
+            self.inbox = Inbox(self._context, config.listen, limit, self._own, self._admitted, self._refused)
+            self._callers = None if all(addresses.values()) else Callers(self.inbox.socket)
         self._lines: dict[int, Line] = {}
         for j, address in addresses.items():
-            self.redial(j, address)
+            if address:
+                self.redial(j, address)
         self._coordinator: Line | None = None
         self._monitor: Any = None  # of the line to the coordinator, which queues and so cannot say if it is down
         self._watched, self._heard, self._heard_at = 0, False, 0.0
@@ -51,10 +60,37 @@ class Transport:
             self.dial_coordinator(config.coordinator)
 
     def send(self, to: int, data: bytes) -> bool:
+        if self._callers and to not in self._lines:
+            return self._callers.send(to, data)
         return self._lines[to].send(data)
 
+    def receive(self, timeout_ms: int) -> Received | None:
+        if not self.inbox:
+            return self._receive_on_lines(timeout_ms)
+        received = self.inbox.receive(timeout_ms)
+        if self._callers and received and (sender := received[1]) is not None and sender not in self._lines:
+            self._callers.heard(sender, received[0])
+            return received if received[2] else None
+        return received
+
+    def answer(self, route: bytes, data: bytes) -> None:
+        """To a launcher, which may have gone."""
+        with contextlib.suppress(zmq.ZMQError):
+            if self.inbox:
+                self.inbox.socket.send_multipart([route, data])
+
+    def _receive_on_lines(self, timeout_ms: int) -> Received | None:
+        """A line's key proves its peer."""
+        peers = {line.socket: j for j, line in self._lines.items() if line.open()}
+        if not peers:
+            time.sleep(min(timeout_ms, BACKOFF_MS) / 1000)
+        for socket in zmq.select(list(peers), [], [], timeout_ms / 1000)[0] if peers else ():
+            parts = socket.recv_multipart()
+            return b"", peers[socket], parts[0] if len(parts) == 1 else b""
+        return None
+
     def is_connected(self, to: int) -> bool:
-        return not self._lines[to].is_dialling
+        return to not in self._lines or not self._lines[to].is_dialling
 
     def snapshot(self, data: bytes) -> None:
         """Dropped once a few are waiting, so the coordinator never holds the token up."""
@@ -64,7 +100,8 @@ class Transport:
     def hasten(self, j: int) -> None:
         """The neighbour has just started, so do not sit out the line's back-off."""
         self._down_since.pop(j, None)
-        if self._backoff_ms == BACKOFF_MS or not self._own:  # in a crowd, it may only be slow to shake hands
+        # In a crowd, it may only be slow to shake hands.
+        if j in self._lines and (self._backoff_ms == BACKOFF_MS or not self._own):
             self._lines[j].hasten()
 
     def redial(self, j: int, address: str) -> None:
@@ -85,7 +122,7 @@ class Transport:
         for j, since in self._down_since.items():
             if now - since > patience_s and self._own:
                 self._down_since[j] = now
-                self._renew(j, self._lines[j])
+                self._renew(j, self._lines.get(j))
         if self._coordinator and self._coordinator.address.startswith("tcp://"):
             while self._monitor and self._monitor.poll(0):
                 event = self._monitor.recv_multipart()[0][:2]  # pyzmq's own parser would load asyncio
@@ -103,7 +140,8 @@ class Transport:
                 line.hang_up(linger_ms=100)
         if self._monitor:
             self._monitor.close()
-        self.inbox.socket.close()
+        if self.inbox:
+            self.inbox.socket.close(100 if self._callers else 0)
         self._context.term()
         if self._config.listen.startswith("ipc://"):
             with contextlib.suppress(OSError):  # the folder goes with its last socket
@@ -115,7 +153,9 @@ class Transport:
         return Line(address, dial, lambda text: self._trouble(text, "lookup"))
 
     def _dial(self, j: int, address: str) -> Any:
-        return dial(self._context, address, self._own, self._keys.get(j), queue=False, backoff_ms=self._backoff_ms)
+        prepare = None if self.inbox else partial(prepare_to_call, limit=self._limit)
+        pair = self._own, self._keys.get(j)
+        return dial(self._context, address, *pair, queue=False, backoff_ms=self._backoff_ms, prepare=prepare)
 
     def _dial_coordinator(self, address: str) -> Any:
         def prepare(socket: Any) -> None:
@@ -130,11 +170,12 @@ class Transport:
 
         return dial(self._context, address, self._own, self._keys.get("coordinator"), queue=True, prepare=prepare)
 
-    def _renew(self, peer: int | str, line: Line) -> None:
+    def _renew(self, peer: int | str, line: Line | None) -> None:
         if self._own:
             with contextlib.suppress(InputError):  # it may be half copied
                 self._read_key(peer)
-        line.renew()
+        if line:
+            line.renew()
 
     def _read_key(self, peer: int | str) -> None:
         key = keys.peer_key(self._folder, peer)

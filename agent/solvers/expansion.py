@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtpqrt, dtrcon
@@ -18,32 +18,46 @@ BLOCK_ENTRIES = 200_000
 GRAM_CONDITION, GRAM_ERROR = 1e3, 1e-6
 STRAIGHT_FROM = 2000.0  # a prediction half this size leaves a curvature of exp(−1000), which is 0 in float64
 
+T = TypeVar("T", Vector, float)  # for each row, or a bound on them all
+
 
 class Expansion(NamedTuple):
+    """Each field is a function of the rows whose sum over the sites does not depend on which site has which."""
+
     value: float  # less its least in each row, so that a deviance does not cancel
     gradient: Vector
     root: Vector  # upper triangular, with rootᵀ·root the Hessian
-    magnitude: Vector  # the size of the numbers summed into each entry of the gradient
+    column_squares: Vector  # this and the next bound the size of the numbers summed into the gradient
+    slope_squares: float
     rounding: float  # the squared size of what else is rounded in the rows, in the Hessian's inverse norm
 
+    @property
+    def magnitude(self) -> Vector:
+        return magnitude_of(self.column_squares, self.slope_squares)
 
-class Reach(NamedTuple):
+
+def magnitude_of(column_squares: Vector, slope_squares: float) -> Vector:
+    """For each entry of a gradient, a bound on the sum of its terms' sizes, by Cauchy and Schwarz."""
+    return np.sqrt(column_squares) * math.sqrt(slope_squares)
+
+
+class Reach(NamedTuple, Generic[T]):
     """Two ways to bound how far a step moves the rows' predictions. In a norm, each column is divided by its size.
 
     The second is for data with a row so far out that its loss is straight there. That row need only keep half its
     distance, and the others' curvature limits their leverage.
     """
 
-    longest: float = 0.0  # the largest norm of a row
-    far: float = 0.0  # of those far out, the largest norm over the distance
-    near: float = 0.0  # of the others, the largest 1/√curvature
+    longest: T  # a row's norm
+    far: T  # of a row that is far out, its norm over the distance
+    near: T  # of any other, 1/√curvature
 
 
-class Movement(NamedTuple):
-    """The most that a step has moved a row's prediction."""
+class Movement(NamedTuple, Generic[T]):
+    """How far a step has moved a row's prediction."""
 
-    helpful: float  # the way in which its loss falls for ever
-    other: float
+    helpful: T  # the way in which its loss falls for ever
+    other: T
 
 
 def concordance_of(loss: Loss) -> float | None:
@@ -68,7 +82,7 @@ class Expander:
         self._weights = weight * shard.row_arrays.get("weights", np.ones(m))
         self._offset = shard.row_arrays.get("offset", np.zeros(m))
         self._least = least_values(loss, shard.y) if type(loss) is Poisson else 0.0
-        self._lengths = np.sqrt(column_sums(shard.A)[1])
+        self._squares = column_sums(shard.A)[1]
         self._norms = b"", np.zeros(0)  # of the rows, under the sizes that `reach` was last given
 
     def expand(self, x: Vector, guesses: bool) -> Expansion | None:
@@ -88,10 +102,10 @@ class Expander:
         alpha, value = weights * slope, float(weights.dot(excess)) + self._rest**2 / 2
         if not abs(value) + rounding + norm(alpha) < 1e100:
             return None
-        unfitted = self._rest * math.sqrt(weights.max(initial=0.0))
-        return Expansion(value, self._A.T @ alpha, self._root(bend), self._lengths * (norm(alpha) + unfitted), rounding)
+        slope_squares = float(alpha.dot(alpha) + self._rest**2 * weights.max(initial=0.0))
+        return Expansion(value, self._A.T @ alpha, self._root(bend), self._squares, slope_squares, rounding)
 
-    def reach(self, x: Vector, sizes: Vector) -> Reach:
+    def reach(self, x: Vector, sizes: Vector) -> Reach[Vector]:
         if sizes.tobytes() != self._norms[0]:
             blocks = [row_norms(scale_columns(self._A[rows], 1 / sizes)) for rows in self._blocks()]
             self._norms = sizes.tobytes(), np.concatenate([np.zeros(0), *blocks])
@@ -99,18 +113,14 @@ class Expander:
         assert isinstance(loss, SmoothLoss)
         out = np.abs(u) if type(loss) is Logistic else -u if type(loss) is Poisson else np.zeros(len(u))
         far = out > STRAIGHT_FROM
-        least_bend = (self._weights * loss.curvature(u, self._y))[~far].min(initial=math.inf)
-        return Reach(
-            longest=float(norms.max(initial=0.0)),
-            far=float((norms[far] / out[far]).max(initial=0.0)),
-            near=max(float(least_bend), 1e-200) ** -0.5,
-        )
+        bend = (self._weights * loss.curvature(u, self._y))[~far]
+        return Reach(norms, norms[far] / out[far], np.maximum(bend, 1e-200) ** -0.5)
 
-    def movement(self, step: Vector) -> Movement:
+    def movement(self, step: Vector) -> Movement[Vector]:
         moved, y = self._A @ step, self._y
         falls = y if type(self._loss) is Logistic else -1.0 * (y == 0) * (type(self._loss) is Poisson)
         helps = falls * moved > 0
-        return Movement(*(float(np.max(np.abs(moved), where=which, initial=0.0)) for which in (helps, ~helps)))
+        return Movement(np.abs(moved[helps]), np.abs(moved[~helps]))
 
     def _guess(self, u: Vector) -> Vector:
         kind = type(self._loss)

@@ -1,51 +1,147 @@
 """The commands for a run with no launcher: deploy and site."""
 
+import contextlib
+import os
+import sys
 from argparse import Namespace
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NoReturn
 
 from agent.errors import Exit, InputError
+from agent.formats.config import load_config
 from agent.problem.options import flag
 from agent.problem.remarks import Remarks
+from agent.runtime import lock
+from agent.runtime.data_check import NOT_MASKED
 from agent.runtime.journal import printable
-from launch.cli.running import given_settings
-from launch.folder import deployment, site_setup
-from launch.settings import make_settings
+from launch.cli.running import given_settings, say
+from launch.folder import deployment, next_model, site_keys, site_setup
+from launch.settings import NetworkSettings, make_settings
+
+USUAL_LINK_DELAY_S = 0.05
 
 
 def deploy(given: Namespace) -> int:
-    options = given_settings(given)
+    options, remarks = given_settings(given), Remarks()
     settings = make_settings(options)
-    if not 0 <= given.link_delay <= 3600:
-        raise InputError("--link-delay must be from 0 to 3600 seconds")
-    features, remarks = settings.generated.features if "features" in options else 0, Remarks()
-    places = given.hosts, given.coordinator, given.link_delay, given.out
+    of_network = [
+        name
+        for name in ("hosts", "coordinator", "link_delay", "out", *vars(NetworkSettings()))
+        if getattr(given, name, None)
+    ]
+    if given.next and of_network:
+        raise InputError(f"--next keeps the deployment's network and folder, so it cannot take {flag(of_network[0])}")
+    if not (given.next or given.hosts):
+        raise InputError("give --hosts for a new deployment, or --next for another model in one that exists")
+    model = deployment.checked_model(settings, settings.generated.features if "features" in options else 0, remarks)
     try:
-        homes = deployment.deploy(settings, features, *places, remarks)
+        said = _deploy_next(model, given.next, remarks) if given.next else _deploy_first(model, given, remarks)
     except OSError as error:
         raise InputError(f"cannot write {error.filename}: {error.strerror}; choose another --out") from None
-    for host in dict.fromkeys(home.parent for home in homes.values()):
-        print(f"{host}: {' '.join(home.name for home in homes.values() if home.parent == host)}")
-    target = "" if settings.table.target or settings.objective.objective else " --target COLUMN"
-    print("Copy each host its folder. There, for each agent:")
-    print(f"  stochalm site FOLDER --data FILE{target}\n  python -m agent FOLDER/config.toml")
     if options.keys().isdisjoint({"l1", "l2", "objective"}):
         remarks.note("the default penalty shrinks the coefficients; --l1 0 --l2 0 fits without one")
-    for remark in remarks:
-        print(printable(str(remark)))
+    _print([*said, *remarks])
     return Exit.OK
+
+
+def _deploy_first(model: deployment.Model, given: Namespace, remarks: Remarks) -> list[str]:
+    link_delay_s, settings = USUAL_LINK_DELAY_S if given.link_delay is None else given.link_delay, model.settings
+    if not 0 <= link_delay_s <= 3600:
+        raise InputError("--link-delay must be from 0 to 3600 seconds")
+    homes = deployment.deploy(model, given.hosts, given.coordinator, link_delay_s, given.out, remarks).values()
+    hosts = dict.fromkeys(home.parent for home in homes)
+    target = "" if settings.table.target or settings.objective.objective else " --target COLUMN"
+    steps = [f"stochalm site FOLDER --data FILE{target}"]
+    if settings.solving.private:
+        steps = [
+            f"{steps[0]} --private --new-key",
+            "stochalm site FOLDER --keys KEYS    # once every site has sent its .pub file",
+        ]
+    return [
+        *(f"{host}: {' '.join(home.name for home in homes if home.parent == host)}" for host in hosts),
+        "Copy each host its folder. There, for each agent:",
+        *(f"  {step}" for step in (*steps, "python -m agent FOLDER/config.toml")),
+    ]
+
+
+def _deploy_next(model: deployment.Model, folder: Path, remarks: Remarks) -> list[str]:
+    path = next_model.write_next(model, folder, remarks)
+    return [f"wrote {path}. Send it to each site. There:", f"  stochalm site FOLDER --model {path.name} --start"]
 
 
 def site(given: Namespace) -> int:
-    options, remarks = given_settings(given), Remarks()
-    if not (options.get("data") or given.new_key):
-        raise InputError("there is nothing to do; give --data, --new-key or both")
-    for name in () if options.get("data") else options:
-        remarks.note(f"{flag(name)} has no effect without --data")
+    options, home = given_settings(given), given.folder
+    has_rules = any(name in options for name in site_setup.RULES)
+    if not (options.get("data") or given.model or given.new_key or given.keys or given.start or has_rules):
+        raise InputError("there is nothing to do; give --data, --new-key, --keys or --model")
     try:
-        said = site_setup.add_data(given.folder, options, remarks) if options.get("data") else []
-        for line in (*map(str, remarks), *said):
-            print(printable(line))
+        if options.get("data") or given.model:
+            if not _take_part(home, options, given.model, asks=given.start):
+                return Exit.UNCERTIFIED
+        else:
+            _print(
+                f"note: {flag(name)} has no effect without --data" for name in options if name not in site_setup.RULES
+            )
+            if has_rules:
+                _set_rules(home, options)
         if given.new_key:
-            print(site_setup.renew_key(given.folder))
+            _print([site_keys.renew_key(home)])
+        if given.keys:
+            said = site_keys.take_keys(home, given.keys, remarks := Remarks())
+            _print([*remarks, said])
+    except site_setup.Declines as why:
+        if not given.start:
+            raise
+        say(printable(f"error: {why}"))
     except OSError as error:
-        raise InputError(f"cannot write in {given.folder}: {error.strerror}") from None
-    return Exit.OK
+        raise InputError(f"cannot write in {home}: {error.strerror}") from None
+    return _start(home) if given.start else Exit.OK
+
+
+def _take_part(home: Path, options: dict[str, Any], model: Path | None, asks: bool) -> bool:
+    """Return whether the site has agreed."""
+    config = old = load_config(home / "config.toml")
+    if model:
+        if pid := lock.holder(home / "lock"):
+            raise InputError(f"the agent of {home} is still running, as process {pid}; let it end, or end it")
+        config = next_model.with_model(replace(old, own=site_setup.with_rules(old, {}).own), model)
+        options = site_setup.kept_options(old, config) | options
+        _print([next_model.asked_text(config)])
+        if not options.get("data"):
+            raise InputError(f"{home} does not know its table; give --data too")
+    offered, is_new = site_setup.offer(home, config, options, remarks := Remarks()), config.spec.run != old.spec.run
+    if is_new:
+        site_setup.compare_rows(home, offered, remarks)
+    _print([*remarks, *offered.said])
+    if asks and model and not _agrees(f"Take part with {offered.held}?"):
+        _print(["nothing has changed"])
+        return False
+    _print([*([site_setup.put_away(home, old)] if is_new else []), *site_setup.accept(home, offered)])
+    return True
+
+
+def _set_rules(home: Path, options: dict[str, Any]) -> None:
+    config = site_setup.with_rules(load_config(home / "config.toml"), options)
+    site_setup.write_config(home, config)
+    if config.own.get("private") and not config.spec.private:
+        raise InputError(f"this site declines: {NOT_MASKED}")
+    _print(["kept the site's rules; the agent checks its table against them as it starts"])
+
+
+def _agrees(question: str) -> bool:
+    with contextlib.suppress(EOFError):
+        return input(f"{printable(question)} [y/N] ").strip().lower() in ("y", "yes")
+    return False
+
+
+def _start(home: Path) -> NoReturn:
+    """As a new program, so that the agent has none of this one's libraries."""
+    sys.stdout.flush()
+    os.execv(sys.executable, [sys.executable, "-m", "agent", str(home / "config.toml")])
+
+
+def _print(lines: Iterable[object]) -> None:
+    for line in lines:
+        print(printable(str(line)))

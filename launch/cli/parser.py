@@ -46,7 +46,7 @@ ABOUT = {
     "compare": "compare methods and rivals, over many walks and settings",
     "storm": "test the protocol on simulated faults",
     "deploy": "write a folder for each agent of a deployment",
-    "site": "add a site's data or own key to its agent's folder",
+    "site": "add a site's data, keys or next model to its agent's folder",
     "topologies": "list the families, or describe one network",
 }
 
@@ -56,7 +56,7 @@ class Parser(argparse.ArgumentParser):
         formatter = argparse.RawDescriptionHelpFormatter
         super().__init__(f"stochalm {name}".strip(), formatter_class=formatter, allow_abbrev=False, **texts)
         self.set_defaults(command=command, name=name)
-        self._negative_number_matcher = re.compile(r"-([\d.]|inf)")  # --lower -1,-inf is a value
+        self._negative_number_matcher = re.compile(r"-([\d.,]|inf)")  # --lower -1,-inf is a value, as is -,A
 
     def error(self, message: str) -> NoReturn:
         unknown = re.match(r"unrecognized arguments: (--[\w-]+)", message)
@@ -190,17 +190,17 @@ def _storm(name: str) -> Parser:
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="the first of them (default: 0)")
     parser.add_argument("--replay", type=int, metavar="SEED", help="run this one, and print its story")
     parser.add_argument("--walk", choices=["wave"], help="waves in every schedule, and not in a fifth of them")
+    parser.add_argument("--private", action="store_true", help="masked sums in every schedule, and not in a tenth")
     return parser
 
 
 def _deploy(name: str) -> Parser:
     example = "example:\n  stochalm deploy --topology ring6 --hosts 10.0.0.1,10.0.0.2,10.0.0.3 --out sites"
     parser = Parser(name, deploying.deploy, description=ABOUT[name], epilog=example)
-    parser.add_argument("--hosts", required=True, metavar="H,...|FILE", help="each HOST, or HOST:FIRST_PORT")
+    parser.add_argument("--hosts", metavar="H,...|FILE", help="each HOST or HOST:FIRST_PORT; - only dials out")
+    parser.add_argument("--next", type=Path, metavar="DIR", help="write another model for the deployment there")
     parser.add_argument("--coordinator", metavar="HOST[:PORT]", help="add one; it needs --features")
-    parser.add_argument(
-        "--link-delay", type=float, default=0.05, metavar="SECONDS", help="to allow for (default: 0.05)"
-    )
+    parser.add_argument("--link-delay", type=float, metavar="SECONDS", help="to allow for (default: 0.05)")
     parser.add_settings()
     parser.add_files("where to write (default: a new folder in runs/)")
     return parser
@@ -211,6 +211,9 @@ def _site(name: str) -> Parser:
     parser = Parser(name, deploying.site, description=ABOUT[name], epilog=example)
     parser.add_argument("folder", type=Path, metavar="FOLDER", help="the agent's folder")
     parser.add_argument("--new-key", action="store_true", help="make a key pair here, so the secret never travels")
+    parser.add_argument("--keys", type=Path, metavar="FOLDER", help="take the other sites' .pub files from there")
+    parser.add_argument("--model", type=Path, metavar="FILE", help="take up a model that deploy --next wrote")
+    parser.add_argument("--start", action="store_true", help="then run the agent; after --model, only once you agree")
     parser.add_settings()
     return parser
 

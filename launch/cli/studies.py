@@ -82,7 +82,7 @@ def storm(given: Namespace) -> int:
         raise InputError("seeds must be 0 or more, and --schedules from 1 to 1,000,000")
     if given.replay is not None:
         try:
-            Storm(given.replay, print, bool(given.walk)).play()
+            Storm(given.replay, print, bool(given.walk), given.private).play()
         except Violation as violation:
             print(f"FAILED: {violation}")
             return Exit.CRASHED
@@ -90,7 +90,11 @@ def storm(given: Namespace) -> int:
         return Exit.OK
     seeds = list(range(given.seed, given.seed + given.schedules))
     with in_parallel() as spread:
-        found = list(_with_progress(spread(partial(weather, waves=bool(given.walk)), seeds), len(seeds), "schedule"))
+        found = list(
+            _with_progress(
+                spread(partial(weather, waves=bool(given.walk), private=given.private), seeds), len(seeds), "schedule"
+            )
+        )
     visits, certificates, faults, problems = zip(
         *(
             (0, 0, 0, f"{one.why}, at seed {seed}") if isinstance(one, Failure) else one

@@ -48,7 +48,7 @@ class Dask(Engine):
         self._client = self._stack.enter_context(connect(self._reach, local_processes=False))
         if not folder.trace.exists():
             append(folder.trace, header(folder.spec))
-        addresses.issue_keys({agent: folder.of(agent) for agent in everyone}, folder.neighbours, self._control[0])
+        addresses.issue_run_keys(folder, self._control[0])
         if not self._place(everyone):
             raise InputError("no Dask worker can host agents; each needs this same release of stochalm installed")
         self.start([COORDINATOR])

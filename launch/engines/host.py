@@ -31,6 +31,7 @@ class Host:
         preload = (["scipy.sparse.linalg"] if sparse else []) + (
             ["cvxpy"] if name and issubclass(objective_class(name), CvxpyObjective) else []
         )
+        preload += ["agent.runtime.pair_keys", "agent.protocol.masked_rounds"] if spec.private else []
         self.supervisor, self._control, self._wire = Supervisor(run, scratch, preload), control, Wire(spec)
         self.addresses: dict[int, str] = {}
         self._context = new_context(4 * BATCH)

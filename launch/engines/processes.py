@@ -7,7 +7,7 @@ import zmq
 from agent.protocol.messages import Command, Reply
 from launch.engines.base import Engine, Life
 from launch.engines.host import Host
-from launch.folder.addresses import Ports, ipc_addresses, issue_keys, write_configs
+from launch.folder.addresses import Ports, ipc_addresses, issue_run_keys, write_configs
 from launch.folder.run_folder import RunFolder
 from launch.names import COORDINATOR
 
@@ -23,7 +23,8 @@ class Processes(Engine):
         addresses = ipc_addresses(len(folder.names), self._sockets)
         if self._control:
             addresses = {agent: self._ports.reserve("127.0.0.1") for agent in addresses}
-            issue_keys({agent: folder.of(agent) for agent in addresses}, folder.neighbours, self._control[0])
+        if self._control or folder.spec.private:
+            issue_run_keys(folder, self._control[0] if self._control else None)
         write_configs(folder, addresses)
         self._host.addresses = addresses
         self.start([COORDINATOR])

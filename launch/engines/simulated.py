@@ -45,6 +45,8 @@ class _Recorded(Simulation):
         links = folder.conditions, folder.chances
         super().__init__(folder.spec, folder.neighbours, folder.shard, now, *links)
         self._folder = folder
+        if folder.spec.private:
+            self.keyring = folder.keyring
         self.recorder: Recorder | None = None
         self.held: dict[int | str, list[tuple[str, float]]] = {
             i: [] for i in range(folder.spec.agents) if folder.bundled

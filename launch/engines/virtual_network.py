@@ -11,6 +11,7 @@ import numpy as np
 from agent.formats.wire import Wire, is_carrier
 from agent.methods.token import NO_KEY
 from agent.problem.agents import NOBODY
+from agent.problem.masks import Masks
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.protocol import Protocol
@@ -20,6 +21,7 @@ from agent.runtime.imitation import Computing, Imitation
 from agent.runtime.journal import Journal
 from agent.walks import Row
 from launch.problem.conditions import Conditions
+from launch.problem.keyring import Keyring
 
 HOP_S = 1e-4  # what a stay takes, or a message on a link with no delay
 
@@ -29,7 +31,7 @@ Parcel = bytes | tuple[int, Message]  # encoded, or with its sender
 class SimulatedAgent(Driver):
     def __init__(self, world: "Simulation", me: int, boot: int) -> None:
         around = dict.fromkeys(world.neighbours[me], 0.0) | (world.chances[me] if world.chances else {})
-        protocol = Protocol(world.spec, me, around, world.shard_of(me), boot, world.now)
+        protocol = Protocol(world.spec, me, around, world.shard_of(me), boot, world.now, world.masks_of(me))
         conditions, spec = world.conditions, world.spec
         if conditions.links_change:
             protocol.follow({j: conditions.timetable(me, j, spec.seed, spec.epoch_s) for j in around}, world.now)
@@ -94,7 +96,7 @@ class Simulation:
         self._imitation = Imitation(*effects, spec.seed) if any(effects) else None
         self.compute_times = self.conditions.compute_times(spec.agents, spec.seed)
         self.spec, self.neighbours, self.shard_of, self.now = spec, neighbours, shard_of, now
-        self.wire = Wire(spec)
+        self.wire, self.keyring = Wire(spec), Keyring()
         self.hands_over = type(self).carry is Simulation.carry  # else every message is encoded, for `carry` to see
         self.agents: dict[int, SimulatedAgent] = {}  # those that are up or paused
         self.disk: dict[int, bytes] = {}
@@ -115,6 +117,9 @@ class Simulation:
 
     def journal_of(self, agent: int) -> Journal | None:
         return None
+
+    def masks_of(self, me: int) -> Masks | None:
+        return self.keyring.masks(me, self.spec) if self.spec.private else None
 
     def make_agent(self, me: int, boot: int) -> SimulatedAgent:
         return SimulatedAgent(self, me, boot)

@@ -8,14 +8,17 @@ from pathlib import Path
 
 import networkx as nx
 import tomli_w
+from zmq.utils import z85
 
 from agent.errors import InputError
 from agent.formats.config import Config, Neighbour
 from agent.formats.results import write_whole
+from agent.problem.masks import partners_of
 from agent.runtime import keys
 from agent.runtime.lines import tcp_address
 from launch.folder.run_folder import RunFolder
 from launch.names import COORDINATOR
+from launch.problem.keyring import Keyring
 
 # Below the ephemeral range, where reconnecting to a closed port can connect a socket to itself.
 PORTS = range(10000, 32768)
@@ -55,6 +58,11 @@ def configs_in_steps(folder: RunFolder, addresses: dict[int, str]) -> Iterator[N
         yield
 
 
+def issue_run_keys(folder: RunFolder, control: bytes | None) -> None:
+    homes = {agent: folder.of(agent) for agent in range(COORDINATOR, len(folder.names))}
+    issue_keys(homes, folder.neighbours, control, folder.keyring if folder.spec.private else None)
+
+
 def depth_first(neighbours: list[list[int]]) -> list[int]:
     """An order of the agents whose runs keep neighbours together."""
     return list(nx.dfs_preorder_nodes(nx.Graph(dict(enumerate(neighbours))), 0))
@@ -64,11 +72,18 @@ def ipc_addresses(agents: int, sockets: Path) -> dict[int, str]:
     return {i: f"ipc://{sockets}/{i}" for i in range(agents)} | {COORDINATOR: f"ipc://{sockets}/coordinator"}
 
 
-def issue_keys(homes: dict[int, Path], neighbours: list[list[int]], control: bytes | None) -> None:
-    """A key pair in each home, and in each the public keys of those that it admits or calls."""
-    public = {who: keys.new_key(home) for who, home in homes.items()}
+def issue_keys(
+    homes: dict[int, Path], neighbours: list[list[int]], control: bytes | None, keyring: Keyring | None = None
+) -> None:
+    """A key pair in each home, and in each the public keys of those that it admits or calls.
+
+    A private run's come from its `keyring`, and each agent has its partners' too.
+    """
+    public = {
+        who: keys.new_key(home, z85.encode(keyring.secret(who)) if keyring else None) for who, home in homes.items()
+    }
     for i, around in enumerate(neighbours):
-        for j in (i, *around):
+        for j in {i, *around, *(partners_of(i, len(neighbours)) if keyring else ())}:
             keys.admit(homes[i], j, public[j])
         if control:
             keys.admit(homes[i], "control", control)

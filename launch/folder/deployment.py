@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import tomli_w
@@ -12,14 +13,15 @@ from agent.formats.results import write_whole
 from agent.methods import check_pair, load_method
 from agent.problem.declared import PER_FEATURE, Problem
 from agent.problem.levels import read_levels, read_references, write_levels
+from agent.problem.masks import LEAST_SITES, too_few_sites
 from agent.problem.options import flag
 from agent.problem.plugins import is_own, load_regulariser, objective_class
 from agent.problem.remarks import Remark, Remarks, listing
-from agent.runtime.lines import tcp_address
+from agent.runtime.journal import label
 from launch.data.design.categories import declared_levels, reference_first
 from launch.data.design.choice import declared_categories
 from launch.folder import addresses
-from launch.folder.hosts import COORDINATOR_PORT, listening_address, place_of, places_of
+from launch.folder.hosts import COORDINATOR_PORT, OUTBOUND, address_of, listening_address, place_of, places_of
 from launch.folder.run_folder import new_folder
 from launch.names import COORDINATOR
 from launch.problem.defaults import with_defaults
@@ -35,51 +37,70 @@ PATIENCE_S = 3600.0
 FOR_SITES = (*(name for name in vars(TableSettings()) if "deploy" in (OPTIONS[name].commands or ())), "positive")
 
 
-def deploy(
-    settings: Settings,
-    features: int,
-    hosts: str,
-    coordinator: str | None,
-    link_delay_s: float,
-    out: Path | None,
-    remarks: Remarks,
-) -> dict[int, Path]:
-    """Each agent's folder. With `features` 0, each site's data says how many there are."""
+class Model(NamedTuple):
+    """What every site is asked to fit."""
+
+    settings: Settings  # with its defaults
+    problem: Problem
+    reading: dict[str, Any]
+
+
+def checked_model(settings: Settings, features: int, remarks: Remarks) -> Model:
+    """With `features` 0, each site's data says how many there are."""
     _say_unused(settings, remarks)
     settings = with_defaults(settings.changed(features=GeneratedSettings.features), own=True)
     if settings.model.constraints:  # from --config
         raise InputError("deploy cannot take --constraints: it needs a launcher; take it out of the settings")
     if settings.network.contacts:
         raise InputError("deploy cannot take --contacts: a deployment has real links; take it out of the settings")
-    problem = _problem(settings, features)
+    problem, solving = _problem(settings, features), settings.solving
     remarks += map(Remark, idle_options(settings))
-    check_pair(settings.solving.method, problem)
+    check_pair(solving.method, problem, private=solving.private)
     if problem.objective:
         objective_class(problem.objective)
     if problem.penalty:
         load_regulariser(problem.penalty)
+    parameter = load_method(solving.method).parameter
+    if parameter and not getattr(solving, parameter):
+        raise InputError(f"--method {solving.method} needs --{parameter} here, since its default comes from the data")
+    return Model(settings, problem, {name: value for name in FOR_SITES if (value := settings.flat()[name]) is not None})
+
+
+def deploy(
+    model: Model, hosts: str, coordinator: str | None, link_delay_s: float, out: Path | None, remarks: Remarks
+) -> dict[int, Path]:
+    """Each agent's folder."""
+    settings, problem, reading = model
     solving = replace(settings.solving, snapshot_every=10 * bool(coordinator))
     graph = load_network(settings.network, solving.seed)
     remarks += map(Remark, graph.graph["notes"])
     names, neighbours = names_of(graph), neighbours_of(graph)
     if settings.network.transitions:
         add_transitions(graph, settings.network.transitions)
-    parameter = load_method(solving.method).parameter
-    if parameter and not getattr(solving, parameter):
-        raise InputError(f"--method {solving.method} needs --{parameter} here, since its default comes from the data")
-    if coordinator and not features:
+    if solving.private and len(names) < LEAST_SITES:
+        raise InputError(too_few_sites(len(names)))
+    if coordinator and not problem.features:
         raise InputError("a coordinator must know the size of x; give --features")
     places = places_of(hosts, addresses.depth_first(neighbours))
     if coordinator:
         places[COORDINATOR] = place_of(coordinator, COORDINATOR_PORT)
     if len(set(places.values())) < len(places) or max(port for _, port in places.values()) > 65535:
         raise InputError("the ports clash or pass 65535; each host's agents take the ports from its first one up")
-    spec = make_spec(solving, graph, problem, link_delay_s)
-    address = {who: tcp_address(*place) for who, place in places.items()}
-    reading = {name: value for name in FOR_SITES if (value := settings.flat()[name]) is not None}
+    spec, address = (
+        make_spec(solving, graph, problem, link_delay_s),
+        {who: address_of(*at) for who, at in places.items()},
+    )
+    for a, b in ((a, b) for a, b in graph.edges if not (address[a] or address[b])):
+        raise InputError(
+            f"{label(a, names[a])} and {label(b, names[b])} are linked, and both only dial out; give one an address "
+            "in --hosts, or link each to a site that has one, as a star does"
+        )
 
     out = new_folder(out, "deployment")
-    homes = {who: out / host / ("coordinator" if who == COORDINATOR else str(who)) for who, (host, _) in places.items()}
+    homes = {
+        who: out / ("outbound" if host == OUTBOUND else host) / ("coordinator" if who == COORDINATOR else str(who))
+        for who, (host, _) in places.items()
+    }
     for who, home in homes.items():
         home.mkdir(parents=True)
         listen = listening_address(*places[who])

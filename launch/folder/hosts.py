@@ -12,12 +12,14 @@ FIRST_PORT, COORDINATOR_PORT = 24000, 23999
 _HOST = re.compile(r"(?:\[([0-9a-fA-F:.]*:[0-9a-fA-F:.]*)\]|([A-Za-z0-9][A-Za-z0-9._-]{0,252}))(?::([0-9]{1,5}))?")
 _HOST_HEADINGS = ("host", "hosts", "hostname", "address", "ip")
 
+OUTBOUND = "-"  # stands for the host of a site that only dials out
+
 Place = tuple[str, int]  # a host and a port
 
 
 def places_of(hosts: str, order: list[int]) -> dict[int, Place]:
     """One host for each agent takes them in order; fewer hosts take runs of neighbours."""
-    listed = [place_of(word, FIRST_PORT) for word in _words(hosts)]
+    listed = [(OUTBOUND, 0) if word == OUTBOUND else place_of(word, FIRST_PORT) for word in _words(hosts)]
     if not 0 < len(listed) <= len(order):
         raise InputError(f"--hosts lists {len(listed)} hosts for {len(order)} agents; give from 1 to {len(order)}")
     places, used = {}, dict.fromkeys(listed, 0)
@@ -35,8 +37,14 @@ def place_of(word: str, port: int) -> Place:
     return match[1] or match[2], int(match[3] or port)
 
 
+def address_of(host: str, port: int) -> str:
+    return "" if host == OUTBOUND else tcp_address(host, port)
+
+
 def listening_address(host: str, port: int) -> str:
     """An address listens on itself. ZeroMQ cannot bind a name, so a name listens on every interface."""
+    if host == OUTBOUND:
+        return ""
     numeric = ":" in host or re.fullmatch(r"[0-9.]+", host)
     return tcp_address(host if numeric else "127.0.0.1" if host == "localhost" else "*", port)
 

@@ -58,6 +58,7 @@ class Result:
     missing: list[str] = field(default_factory=list)  # as --missing gave them
     target: str | None = None  # its column
     cause: str = Cause.UNKNOWN  # why it ended, as one of a fixed list of words
+    private: bool = False  # whether the sums were masked
     time_spent: dict[str, float] | None = None  # `seconds`, as computing, travelling, waiting and recovering
 
     def predict(self, table: Any, **reading: Any) -> Any:
@@ -84,7 +85,7 @@ class Result:
         known: dict[str, Any] = {item.name: table.get(item.name) for item in fields(cls)}
         arrays = ("x", "coefficients", "standard_errors")
         made: dict[str, Any] = {name: np.array(table[name]) for name in arrays if table.get(name) is not None}
-        made["folder"] = folder
+        made |= {"folder": folder, "private": bool(table.get("private"))}
         made["cause"] = table.get("cause") or str(Cause.UNKNOWN if table["status"] == "stopped" else Cause.CERTIFIED)
         return cls(**known | made)
 

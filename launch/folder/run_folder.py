@@ -14,6 +14,7 @@ from typing import Any
 
 import networkx as nx
 import tomli_w
+from zmq.utils import z85
 
 from agent.errors import InputError
 from agent.formats.config import FORMAT, check_format, read_spec, read_toml
@@ -25,7 +26,7 @@ from agent.problem.shard import Shard, load_shard, save_shard
 from agent.problem.spec import Spec
 from agent.protocol import Memory
 from agent.protocol.route import SHARED_STATE
-from agent.runtime import lock
+from agent.runtime import keys, lock
 from agent.runtime.journal import label, record_event
 from agent.walks import Row
 from launch.folder import bundle, version1, version3, version4
@@ -33,6 +34,7 @@ from launch.names import COORDINATOR
 from launch.problem.conditions import Conditions, conditions_of
 from launch.problem.declaration import FORMAT as DECLARED_FORMAT
 from launch.problem.declaration import Declaration
+from launch.problem.keyring import Keyring
 from launch.problem.network import chances_of, names_of
 from launch.problem.plan import Plan
 from launch.settings import Settings, fixed_settings, make_settings, read_settings, to_table
@@ -239,6 +241,14 @@ class RunFolder:
             graph.add_nodes_from(enumerate(self.network["nodes"]))
             graph.add_edges_from((edge["source"], edge["target"], edge) for edge in self.network["edges"])
         return conditions_of(self.settings.run, graph)
+
+    @cached_property
+    def keyring(self) -> Keyring:
+        """Only for a private run. If its file is lost, the agents get new keys, and start cold."""
+        path = self.path / "masks.key"
+        if not path.exists():
+            keys.write_secret(path, z85.encode(Keyring().master))
+        return Keyring(z85.decode(keys.read_key(path, "delete it, and the agents start cold")))
 
     @cached_property
     def chances(self) -> list[Row]:

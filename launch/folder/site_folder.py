@@ -20,6 +20,7 @@ from agent.protocol import Memory
 from agent.protocol.messages import Outcome
 from agent.runtime import lock
 from agent.runtime.data_check import sized
+from agent.runtime.declining import Declined
 from launch.folder.run_folder import RunFolder, read_events
 
 
@@ -72,7 +73,15 @@ class SiteFolder:
         """With the keys of a run's. A neighbour's state is what this agent last logged of it."""
         result, (memory, _), pid = self.result(), self.saved(), self.pid
         token = memory.token if memory else None
-        waiting = "running" if pid else "crashed" if token else "not started"
+        waiting = (
+            "declined"
+            if Declined.read(self.path) and not result
+            else "running"
+            if pid
+            else "crashed"
+            if token
+            else "not started"
+        )
         known = result or {"status": waiting, "hops": token.hop if token else 0}
         known = proven(token.round.record.certified if token else None, self.spec) | known
         links = {

@@ -1,17 +1,20 @@
 """site: what each site of a deployment adds to its agent's folder."""
 
 import contextlib
+import itertools
 import shlex
+import shutil
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import tomli_w
 
 from agent.errors import InputError
-from agent.formats.config import Config, load_config
+from agent.formats.config import Config
 from agent.formats.results import write_whole
+from agent.problem import disclosure
 from agent.problem.declared import PER_FEATURE, Problem
 from agent.problem.levels import read_levels, write_levels
 from agent.problem.model import cautions_about
@@ -21,13 +24,16 @@ from agent.problem.recipe import ROLES, Recipe, positions
 from agent.problem.remarks import Remarks, listing
 from agent.problem.shard import Shard, checked, fingerprint, load_shard, save_shard
 from agent.problem.spec import digest
-from agent.runtime import keys
-from agent.runtime.data_check import fitted
+from agent.runtime import declining
+from agent.runtime.data_check import NOT_MASKED, broken_rule, fitted
+from agent.runtime.declining import Declined
 from launch.data.alignment import reorder
 from launch.data.design.categories import level_key
 from launch.data.objective_arrays import read_objective_file
 from launch.data.sources import read_data
 from launch.data.table import Table
+from launch.folder.deployment import FOR_SITES
+from launch.folder.next_model import number_of
 from launch.problem.declaration import name_digests
 from launch.problem.exposure import warn_of_exposure
 from launch.problem.labels import encode_labels
@@ -35,12 +41,100 @@ from launch.problem.spot_checks import try_loss, try_objective, try_penalty
 from launch.settings import Settings, make_settings
 from topologies.names import folded
 
+RULES = ("private", "min_count")
+_OF_A_MODEL = ("data.npz", "state.?", "*result.json", "*coefficients.csv", "agent.log*", "events.jsonl", "report.html")
 _ADDED_TO = ("drop", "categorical", "missing")  # a site's own join those that `deploy` gave
 
 
-def add_data(home: Path, given: dict[str, Any], remarks: Remarks) -> list[str]:
-    """Write the site's table as data.npz, and return what the user should know beside the remarks."""
-    config = load_config(home / "config.toml")
+class Offer(NamedTuple):
+    """What a site would bring to a model. Nothing is written yet."""
+
+    config: Config
+    shard: Shard
+    said: list[str]  # what the user should know, beside the remarks
+    held: str  # the table, in a few words
+
+
+class Declines(InputError):
+    """By the site's own rules."""
+
+
+def with_rules(config: Config, given: dict[str, Any]) -> Config:
+    """A site keeps its rules from model to model. It has asked for --private once it has taken part under that."""
+    rules = {name: value for name in RULES if (value := (config.own | given).get(name)) is not None}
+    rules = {name: make_settings(rules).flat()[name] for name in rules} | (
+        {"private": True} if config.spec.private else {}
+    )
+    spec = replace(config.spec, min_count=rules.get("min_count", config.spec.min_count))
+    return replace(config, spec=spec, own=config.own | rules)
+
+
+def kept_options(old: Config, new: Config) -> dict[str, Any]:
+    """Of the site's own for the last model, those that the new one does not speak to in another way."""
+    if "data" not in old.own:
+        return {}
+    changed = {name for name in FOR_SITES if old.reading.get(name) != new.reading.get(name)} - set(_ADDED_TO)
+    changed |= {"columns", "positive"} if "target" in changed else set()
+    return {name: value for name, value in old.own.items() if name not in changed}
+
+
+def offer(home: Path, config: Config, given: dict[str, Any], remarks: Remarks) -> Offer:
+    """Raises `Declines`, and then leaves word of that for the agent."""
+    config = with_rules(config, given)
+    try:
+        if config.own.get("private") and not config.spec.private:
+            raise Declines(NOT_MASKED)
+        found = _read(home, config, {name: given[name] for name in given if name not in RULES}, remarks)
+        if why := broken_rule(fitted(found.config.spec, found.shard, home), found.shard, config.own):
+            raise Declines(why)
+    except Declines as why:
+        Declined(config.spec.run, str(why)).write(home)
+        raise Declines(
+            f"this site declines: {why}. Nothing was sent; starting the agent tells the others only that it declines"
+        ) from None
+    if config.spec.private and (least := disclosure.min_count_of(config.spec)) < disclosure.MIN_COUNT:
+        weak = disclosure.RULES_OFF if not least else f"--min-count is {least}, so the totals may give rows away"
+        remarks.warn(
+            weak + ("" if "min_count" in config.own else "; deploy set that, and --min-count here overrules it")
+        )
+    return found
+
+
+def accept(home: Path, offered: Offer) -> list[str]:
+    """Write the site's table as data.npz, and the config to go with it."""
+    said = _set_result_aside(home, offered.shard)
+    save_shard(home / "data.npz", offered.shard)
+    write_config(home, offered.config)
+    (home / declining.FILE).unlink(missing_ok=True)
+    return [*said, f"wrote {home / 'data.npz'}: {offered.held}"]
+
+
+def write_config(home: Path, config: Config) -> None:
+    write_whole(home / "config.toml", tomli_w.dumps(config.table()))
+
+
+def compare_rows(home: Path, offered: Offer, remarks: Remarks) -> None:
+    """With those of the last model."""
+    with contextlib.suppress(InputError):
+        before, now = len(load_shard(home / "data.npz").y), len(offered.shard.y)
+        if before != now and (home / "result.json").exists():
+            remarks.warn(
+                f"this model has {now:,} of the site's rows, and the last had {before:,}; "
+                "subtracting their totals shows the rows in which they differ, exactly if there is one"
+            )
+
+
+def put_away(home: Path, config: Config) -> str:
+    """Move the last model's files to a folder of their own, which status, report and predict can open."""
+    names = (f"model-{number_of(config.spec)}{'' if k == 1 else f'.{k}'}" for k in itertools.count(1))
+    (kept := home / next(name for name in names if not (home / name).exists())).mkdir()
+    shutil.copy(home / "config.toml", kept)
+    for path in (path for pattern in _OF_A_MODEL for path in home.glob(pattern)):
+        path.replace(kept / path.name)
+    return f"the last model is kept in {kept}"
+
+
+def _read(home: Path, config: Config, given: dict[str, Any], remarks: Remarks) -> Offer:
     problem, agreed = config.spec.problem, make_settings(config.reading, f"{home / 'config.toml'}, [reading]: ")
     if problem.scaling:
         raise InputError(f"{home} belongs to a launcher's run, whose data cannot change; start a new run")
@@ -76,16 +170,16 @@ def add_data(home: Path, given: dict[str, Any], remarks: Remarks) -> list[str]:
         raise InputError(f"{error}{lacks}") from None
     if problem.penalty:
         try_penalty(whole)
-    if config.spec.method == "newton":
+    if config.spec.method == "newton" and not config.spec.private:
         warn_of_exposure({path.name: table}, whole.features, labels, remarks)
     if not problem.prepare:  # else they need everyone's moments, and come with the result
         remarks += cautions_about(table.recipe, problem.loss, None)
-    said += _lists_by_name(problem, table.names) + _set_result_aside(home, shard)
-    save_shard(home / "data.npz", shard)
     spec = replace(config.spec, problem=replace(config.spec.problem, code=whole.behaviour()))
-    write_whole(home / "config.toml", tomli_w.dumps(replace(config, spec=spec).table()))
+    own = {name: value for name, value in config.own.items() if name in RULES}
+    own |= {name: make_settings(given).flat()[name] for name in given} | {"data": str(path.absolute())}
     held = f"{len(table.y):,} rows" if table.own is None else f"the arrays {listing(list(table.own))}"
-    return [*said, f"wrote {home / 'data.npz'}: {held}, {len(table.names):,} features"]
+    said += _lists_by_name(problem, table.names)
+    return Offer(replace(config, spec=spec, own=own), shard, said, f"{held}, {len(table.names):,} features")
 
 
 def _with_agreed(own: Settings, agreed: Settings, problem: Problem, remarks: Remarks) -> Settings:
@@ -112,8 +206,13 @@ def _with_recipe(config: Config, table: Table, labels: dict[str, str] | None, re
     problem, recipe = config.spec.problem, table.recipe
     declared = {folded(name) for name in read_levels(problem.levels)}
     guessed = {name: levels for name, levels in recipe.levels.items() if folded(name) not in declared}
+    fixes = " ".join(f"--levels {shlex.quote(text[:300])}" for text in write_levels(guessed))
+    if guessed and config.spec.private:
+        raise InputError(
+            f"under --private, the levels of {listing(list(guessed))} must be agreed, or neighbours would learn which "
+            f"this table has; deploy with {fixes} and those of the other sites, or --drop it"
+        )
     if guessed:
-        fixes = " ".join(f"--levels {shlex.quote(text[:300])}" for text in write_levels(guessed))
         remarks.warn(
             f"the levels of {listing(list(guessed))} are those of this table alone, and a site with others will be "
             f"refused; to be safe, deploy with {fixes} and those of the other sites"
@@ -150,10 +249,3 @@ def _lists_by_name(problem: Problem, names: list[str]) -> list[str]:
         for side in PER_FEATURE
         if np.size(bounds := getattr(problem, side)) > 1
     ]
-
-
-def renew_key(home: Path) -> str:
-    config = load_config(home / "config.toml")
-    keys.admit(home, config.id, keys.new_key(home))
-    peers = [f"agent {j.id}" for j in config.neighbours] + (["the coordinator"] if config.coordinator else [])
-    return f"made a new key; copy {home / 'keys' / f'{config.id}.pub'} into keys/ of {', '.join(peers) or 'nobody'}"

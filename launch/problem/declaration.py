@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from agent.arrays import Vector
+from agent.methods import NO_PRIVATE_REMOVAL
 from agent.problem.model import Model
 from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remark
@@ -61,6 +62,8 @@ class Declaration(Model):
 
     def why_not_remove(self) -> str:
         """Empty if the run can go on without an agent."""
+        if self.settings.get("private"):
+            return f"a run under --private cannot go on without a site: {NO_PRIVATE_REMOVAL}"
         return NO_REMOVAL if self.intercept == "centred" else ""
 
     def has_rows(self, agents: Iterable[int]) -> bool:

@@ -1,12 +1,24 @@
-"""Rows that Newton's method would show to other sites."""
+"""Rows that Newton's method would show to other sites: refused under a site's rules, and else warned of."""
 
 import numpy as np
 
+from agent.errors import InputError
+from agent.problem import disclosure
+from agent.problem.disclosure import ROWS_PER_ENTRY
+from agent.problem.masks import LEAST_SITES, too_few_sites
 from agent.problem.recipe import Recipe, indicator_names
 from agent.problem.remarks import Remarks, listing
+from agent.problem.settings import MethodSettings
 from launch.data.table import Table
 
-ROWS_PER_ENTRY = 3  # of x. It is DataSHIELD's default for a GLM, which allows 0.33 parameters for each row
+
+def check_rules(tables: dict[str, Table], entries: int, labels: dict[str, str] | None, solving: MethodSettings) -> None:
+    """Under a launcher, each site's rules are checked before any agent starts."""
+    if solving.private and (sites := sum(len(table.y) > 0 for table in tables.values())) < LEAST_SITES:
+        raise InputError(too_few_sites(sites))
+    for name, table in tables.items():
+        if why := disclosure.objection(table.shard(), table.recipe, labels, entries, disclosure.min_count_of(solving)):
+            raise InputError(f'the site "{name[:40]}" declines: {why}')
 
 
 def warn_of_exposure(tables: dict[str, Table], entries: int, labels: dict[str, str] | None, remarks: Remarks) -> None:
@@ -15,7 +27,7 @@ def warn_of_exposure(tables: dict[str, Table], entries: int, labels: dict[str, s
     if few := [name for name, table in tables.items() if 0 < len(table.y) < least]:
         remarks.warn(
             "newton lets neighbours work out a site's cross-products, which expose its rows when it has under "
-            f"{least:,}, as with {listing(few)}; --method accelerated, with a penalty, shows less"
+            f"{least:,}, as with {listing(few)}; --private masks them"
         )
     if lone := _lone_rows(list(tables.values()), labels):
         who = "any other site work out this site's" if len(tables) == 1 else "another site work out a site's"

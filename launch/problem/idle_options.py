@@ -34,6 +34,7 @@ def why_idle(settings: Settings) -> dict[str, str]:
         "stragglers": not run.compute and "without --compute",
         "jitter": not (run.compute or run.latency or run.link_delays) and "without --latency or --compute",
         "downtime": not run.chaos and "without --chaos",
+        "min_count": objective.objective and "beside --objective",
         "split": not dealt and "on data that is already in parts",
         "radius": generated and "on a generated network",
         "topology_format": generated and "on a generated network",

@@ -33,7 +33,7 @@ from launch.problem import feasibility, sites
 from launch.problem.conditions import Conditions, conditions_of
 from launch.problem.declaration import Declaration
 from launch.problem.defaults import with_defaults
-from launch.problem.exposure import warn_of_exposure
+from launch.problem.exposure import check_rules, warn_of_exposure
 from launch.problem.idle_options import idle_options
 from launch.problem.labels import encode_labels
 from launch.problem.network import add_transitions, names_of
@@ -108,7 +108,7 @@ def build(
         constraints=digest(repr([(i, checksums[i]) for i in held])) if held else "",
         **declared.digests(),
     )
-    check_pair(settings.solving.method, problem, declared.features)
+    check_pair(settings.solving.method, problem, declared.features, settings.solving.private)
     if problem.is_plain and settings.solving.method == "newton" and sum(declared.rows) < problem.features:
         raise InputError(
             f"the data has {sum(declared.rows):,} rows for {problem.features:,} coefficients, "
@@ -152,7 +152,12 @@ def _declare(
         shifts = patience.check(objective.loss, lambda: try_loss(loss, tables, objective.loss, centres))
     sparse = not all(is_dense(table.A) for table in tables)
     intercept = intercept_kind(settings, not sparse)
-    if own and settings.solving.method == "newton" and len(recipe.features) <= newton.MAX_FEATURES:
+    is_narrow = len(recipe.features) <= newton.MAX_FEATURES
+    if settings.solving.min_count and not is_narrow:
+        raise InputError(f"--min-count has a limit of {newton.MAX_FEATURES:,} features")
+    if is_narrow:
+        check_rules(named, len(recipe.features) + model.intercept, labels, settings.solving)
+    if own and settings.solving.method == "newton" and is_narrow and not settings.solving.private:
         warn_of_exposure(named, len(recipe.features) + model.intercept, labels, exposed := Remarks())
         remarks += exposed
         on_method += exposed

@@ -1,7 +1,7 @@
 """The fault simulator: the real protocol under seeded faults, then a healed phase that must converge.
 
 Throughout, no certificate may be false, no two results may differ, no message may leave an edge or
-cross one that is away, and no agent may visit with a token older than one it has seen.
+cross one that is away, and no agent may visit with a token older than one it has seen, or use a mask twice.
 """
 
 import math
@@ -13,6 +13,7 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.problem.agents import NOBODY, Agents
+from agent.problem.masks import LEAST_SITES
 from agent.problem.timetable import Timetable
 from agent.protocol.messages import Call, Command, Outcome
 from launch.engines.virtual_network import SimulatedAgent, Simulation
@@ -34,10 +35,13 @@ HEALED_HOPS, HEALED_S = 200_000, 1_000_000
 
 
 class Storm(Simulation):
-    def __init__(self, seed: int, narrate: Callable[[str], None] | None = None, waves: bool = False) -> None:
-        """With `waves`, the token is split, as it is in a fifth of the schedules anyway."""
+    def __init__(
+        self, seed: int, narrate: Callable[[str], None] | None = None, waves: bool = False, private: bool = False
+    ) -> None:
+        """With `waves`, the token is split, as it is in a fifth of the schedules anyway. A tenth are `private`."""
         self._random = rng = random.Random(seed)
-        family, n = rng.choice(list(FAMILIES)), rng.randint(2, 10)
+        private = private or random.Random(f"private {seed}").random() < 0.1
+        family, n = rng.choice(list(FAMILIES)), max(rng.randint(2, 10), LEAST_SITES if private else 0)
         settings = Settings().changed(
             topology=f"grid{rng.randint(2, 3)}x{rng.randint(2, 3)}" if family == "grid" else f"{family}{n}",
             method=rng.choice(["stochalm", "accelerated"]),
@@ -54,6 +58,8 @@ class Storm(Simulation):
             settings = settings.changed(method="accelerated", walk="wave")
         elif random.Random(f"counts {seed}").random() < 0.05:
             settings = settings.changed(walk=f"{LeastVisited.__module__}:{LeastVisited.__name__}")
+        if private:
+            settings = settings.changed(method="newton", private=True, min_count=0, give_up=0.0)
         problem = draw_problem(settings.changed(method="newton") if more.random() < 0.2 else settings, rng, more)
         self._shards, self._problem, self._narrate = problem.shards, problem.spec.problem, narrate
         # Some runs count their rows on the token, as a deployment does.
@@ -74,10 +80,12 @@ class Storm(Simulation):
         self._loss, self._repeat, self._late = (rng.choice([0, 0, most / 5, most]) for most in (0.3, 0.2, 0.2))
         self._side: set[int] = set()  # one side of a partition
         self._removed = NOBODY
+        self.masked: set[tuple[int, bytes]] = set()  # each agent's rounds, by their nonces
         self.ledgers: dict[Call, Ledger] = {}
         self.visits = self.certificates = self.faults = self.waves = 0
+        method = spec.method + (", masked" if private else "")
         self.tell(f"{problem.declared.title}, intercept: {problem.declared.intercept}")
-        self.tell(f"{settings.network.topology}, {spec.method}, {spec.walk}, {self._loss:.0%} of messages lost")
+        self.tell(f"{settings.network.topology}, {method}, {spec.walk}, {self._loss:.0%} of messages lost")
         changes = f"flaky {conditions.flaky}" if conditions.flaky else "contacts" if conditions.contacts else "lasting"
         self.tell(f"links: {changes}, jitter {conditions.jitter}; visits take {spec.visit_s:.3g} s on average")
 
@@ -113,7 +121,7 @@ class Storm(Simulation):
     def carry(self, sender: int, to: int, data: bytes) -> bool:
         if to not in self.neighbours[sender]:
             raise Violation(f"agent {sender} sent a message to agent {to}, which is no neighbour")
-        if self.conditions.links_change and not self._timetable(sender, to).at(self.now).is_up:
+        if self.conditions.links_change and self._is_away(sender, to):
             raise Violation(f"agent {sender} sent a message to agent {to} while their link was away")
         rng, delay = self._random, self.spec.link_delay_s
         if (sender in self._side) != (to in self._side) or rng.random() < self._loss:
@@ -124,11 +132,11 @@ class Storm(Simulation):
             return self.deliver(to, data, delay + rng.expovariate(2.0))
         return self.travel(sender, to, data, len(data))
 
-    def _timetable(self, a: int, b: int) -> Timetable:
-        """Its own, and not the one that the agents follow."""
+    def _is_away(self, a: int, b: int) -> bool:
+        """By a timetable of its own, and for longer than the clock's rounding."""
         if (a, b) not in self._timetables:
             self._timetables[a, b] = self.conditions.timetable(a, b, self.spec.seed)
-        return self._timetables[a, b]
+        return not any(self._timetables[a, b].at(when).is_up for when in (self.now, self.now - 1e-8))
 
     def check_certificate(self, x: Vector, bound: float, removed: Agents, absolute: bool) -> None:
         if bound < math.inf:
@@ -193,7 +201,8 @@ class Storm(Simulation):
 
     def _remove(self, me: int) -> None:
         """A leaf, so that the rest stay connected; and only once the rows have been counted."""
-        if len(self.neighbours[me]) == 1 and self.spec.agents > 2 and self.spec.problem.weight and not self._results:
+        may_remove = self.spec.agents > 2 and self.spec.problem.weight and not self.spec.private
+        if len(self.neighbours[me]) == 1 and may_remove and not self._results:
             self._removed = self._removed.plus(me)
             for gone in set(self._removed) & set(self.agents):
                 self.kill(gone)
@@ -202,11 +211,12 @@ class Storm(Simulation):
                 self.wake(agent, self.now)
 
 
-def weather(seed: int, waves: bool = False) -> tuple[int, int, int, str]:
+def weather(seed: int, waves: bool = False, private: bool = False) -> tuple[int, int, int, str]:
     """(visits, certificates, faults, what went wrong or nothing)."""
-    storm, wrong = Storm(seed, None, waves), ""
+    storm, wrong = Storm(seed, None, waves, private), ""
     try:
         storm.play()
     except Violation as violation:
-        wrong = f"{violation}; replay it with: storm --replay {seed}" + (" --walk wave" if waves else "")
+        flags = (" --walk wave" if waves else "") + (" --private" if private else "")
+        wrong = f"{violation}; replay it with: storm --replay {seed}{flags}"
     return storm.visits, storm.certificates, storm.faults, wrong

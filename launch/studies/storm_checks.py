@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agent.arrays import Vector
+from agent.arrays import EMPTY, Vector
 from agent.methods.base import or_zero
 from agent.methods.newton_sums import NewtonSums
 from agent.methods.sums import RoundKind
@@ -43,6 +43,8 @@ class Checked(SimulatedAgent):
         if token.key < self.newest:
             raise Violation(f"agent {self.me} took the token {token.key} after {self.newest}")
         round, removed = token.round, token.header.removed
+        if self.me not in token.header.visited and not (self.protocol.waves and self.protocol.waves.is_closing):
+            self._check_mask(token)
         super().visit(now)
         token = self.protocol.token
         assert token
@@ -54,6 +56,13 @@ class Checked(SimulatedAgent):
                 raise Violation(f"agent {self.me} took round {round.number}, which could prove nothing, as a proof")
             if round.kind == RoundKind.PROVING and not has_ended:  # a result's bound is checked with the result
                 self.world.check_certificate(round.candidate, bound, removed, False)
+
+    def _check_mask(self, token: Token) -> None:
+        """This agent is about to add to the token's round."""
+        if (use := (self.me, token.round.nonce)) in self.world.masked:
+            raise Violation(f"agent {self.me} used the masks of one round twice")
+        if self.spec.private:
+            self.world.masked.add(use)
 
     def note(self, note: Note, now: float) -> None:
         self.world.tell(f"agent {self.me}: {note.text.replace('{peer}', f'agent {note.peer}')}")
@@ -87,6 +96,7 @@ class CheckedInWaves(Checked):
         ledger = self.world.ledgers.setdefault(job.call, Ledger(opening * [[1.0], [0.0]]))
         if self.me in ledger.agents:
             raise Violation(f"agent {self.me} added twice to the wave {job.call}, against rule 2")
+        self._check_mask(part)
         SimulatedAgent.visit(self, self.world.now)
         after = _vector_sums(part)
         ledger.agents.add(self.me)
@@ -116,5 +126,6 @@ class CheckedInWaves(Checked):
 
 
 def _vector_sums(part: Token) -> Vector:
-    gathered = part.sums.gradient if isinstance(part.sums, NewtonSums) else part.sums.shares
+    """A masked wave has no gradient to read. Its masks cancel only if it has each agent once."""
+    gathered = getattr(part.sums, "gradient" if isinstance(part.sums, NewtonSums) else "shares", EMPTY)
     return np.array([part.total, np.zeros_like(part.x) + or_zero(gathered)])

@@ -114,7 +114,9 @@ def has_cvxpy() -> bool:
 def _calm_solution(shards: list[Shard], spec: Spec, error: float) -> Solution | None:
     """From one token with no fault, as far as it can certify. Its own bound widens the check."""
     n, count = len(shards), spec.problem.coefficients
-    calm = replace(spec, agents=n, links=0, walk="sweep", tol=spec.tol / 10, max_hops=50_000, link_delay_s=0.0)
+    calm = replace(
+        spec, agents=n, links=0, walk="sweep", private=False, tol=spec.tol / 10, max_hops=50_000, link_delay_s=0.0
+    )
     outcome = Simulation(calm, [sorted({(i - 1) % n, (i + 1) % n} - {i}) for i in range(n)], shards.__getitem__).solve()
     if outcome.certified > (1e-10 if outcome.absolute else 1e-4):
         return None

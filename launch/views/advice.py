@@ -26,7 +26,8 @@ def newton_advice(spec: Spec, result: dict[str, Any], sparse: bool) -> str:
         return ""
     return (
         f"--method newton would take about {rounds} rounds of the {spec.agents:,} agents, far fewer hops; but it shows "
-        "each agent's cross-products AᵀA to its neighbours, and the pooled ones to all, which can give rows away"
+        "each agent's cross-products AᵀA to its neighbours, and the pooled ones to all, which can give rows away "
+        "unless you add --private"
     )
 
 

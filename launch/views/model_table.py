@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agent.formats.model import INTERCEPT
+from agent.problem.disclosure import RULES_OFF
 
 RATIOS = {"logistic": "odds ratio", "poisson": "rate ratio"}
 
@@ -71,6 +72,9 @@ def about(result: dict[str, Any]) -> list[str]:
     if zeros := len(result["features"]) - np.count_nonzero(result["coefficients"]):
         facts.append(f"{zeros:,} of {len(result['features']):,} features have a coefficient of 0")
     said = [*(f"warning: {text}" for text in result.get("warnings", ())), *([", ".join(facts)] if facts else [])]
+    if result.get("private"):
+        said.append("every sum was masked, so the sites learnt only totals")
+    said += [note for note in result.get("notes", ()) if note == RULES_OFF]
     if result.get("target"):
         said.append(f'the target is "{result["target"]}"')
     if labels := result.get("labels"):

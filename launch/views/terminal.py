@@ -65,8 +65,9 @@ class Display:
         folder, settings = self._folder, self._folder.settings.solving
         network = f"{len(folder.names):,} agents, {len(folder.network['edges']):,} links"
         self.say(f"problem  {folder.declared.title}")
+        name = settings.method + (", masked" if settings.private else "")
         topology = str(folder.settings.network.contacts or folder.settings.network.topology).rpartition("/")[2]
-        self.say(f"method   {settings.method}, {settings.walk} walk, on {topology} ({network})")
+        self.say(f"method   {name}, {settings.walk} walk, on {topology} ({network})")
         self.say(f"folder   {folder.shown}")
         if slow := folder.conditions.slow_agents(len(folder.names), settings.seed):
             self.say(f"slow     {listed(Agents.of(slow))}, by {folder.conditions.stragglers[1]:g} times")
@@ -125,9 +126,10 @@ class Display:
         self._tell_events()
         self.say(f"{result['status']}: {result['reason']}")
         judged = result["status"] != "stopped" or not load_method(self._folder.spec.method).proof
-        if self._folder.settings.table.data and judged:
+        shown = as_text(result) if self._folder.settings.table.data and judged else []
+        if shown:
             shrinks = f"the default penalty ({unasked}) shrinks the coefficients; --l1 0 --l2 0 fits without one"
-            for line in ("", *as_text(result), *([shrinks] if unasked and result["loss"] else []), ""):
+            for line in ("", *shown, *([shrinks] if unasked and result["loss"] else []), ""):
                 self.say(f"  {line}".rstrip())
         if left_out := result["left_out"]:
             names = ", ".join(map(self._folder.label, left_out[:10])) + (", ..." if len(left_out) > 10 else "")
@@ -140,7 +142,7 @@ class Display:
         self.say(f"  true error       {number(result['relative_error'])}")
         if result["violation"]:
             self.say(f"  violation        {number(result['violation'])}")
-        unsaid = [note for note in result["notes"] if Remark(note) not in self._folder.declared.remarks]
+        unsaid = [n for n in result["notes"] if Remark(n) not in self._folder.declared.remarks and n not in shown]
         spec, sparse = self._folder.spec, self._folder.declared.sparse
         advice = wave_advice(spec, self._folder.neighbours), newton_advice(spec, result, sparse)
         for note in filter(None, [*unsaid, *advice]):

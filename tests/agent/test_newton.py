@@ -56,14 +56,18 @@ def truth(problem, whole, start):
 
 
 def test_the_certificate_is_never_below_the_true_error():
-    seeds, checked, tight, certified = range(int(os.environ.get("NEWTON_SEEDS", 120))), 0, 0, 0
+    check_claims(int(os.environ.get("NEWTON_SEEDS", 120)), Rounds)
+
+
+def check_claims(count, make_agent):
+    seeds, checked, tight, certified = range(count), 0, 0, 0
     for seed in seeds:
         problem, whole = draw(seed)
         spec = Spec(run="", agents=3, problem=problem, method="newton", walk="sweep", tol=1e-13)
         parts = [
             Shard(whole.A[k::3], whole.y[k::3], None, None, whole.weights[k::3], whole.offset[k::3]) for k in range(3)
         ]
-        agents = [Rounds(spec, k, part) for k, part in enumerate(parts)]
+        agents = [make_agent(spec, k, part) for k, part in enumerate(parts)]
         token, claims, verdict = agents[0].new_token(0.0), [], None
         while not verdict:
             candidate = token.round.candidate

@@ -51,6 +51,7 @@ SAMPLES += [
     *(next(message for message in IN_WAVES.sent if type(message) is kind) for kind in (m.Down, m.Up)),
     m.Nudge(CALL, False, 0.5),
     m.Progress(CALL, 1, 0.5),
+    m.Decline(),
 ]
 WIRES = [IN_WAVES.wire if isinstance(message, m.WaveMessage) else WIRE for message in SAMPLES]
 ENCODED = [wire.encode(1, message) for wire, message in zip(WIRES, SAMPLES, strict=True)]

@@ -32,6 +32,7 @@ NAMES = (
     "logs",
     "tuning",
     "world",
+    "private",
 )
 
 

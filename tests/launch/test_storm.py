@@ -15,6 +15,12 @@ def test_seeded_fault_schedules_pass(first):
     assert sum(certificates for _, certificates, *_ in found) > 100
 
 
+def test_private_schedules_pass_and_a_mask_used_twice_is_caught(monkeypatch):
+    assert [problem for seed in range(15) if (problem := weather(seed, private=True)[-1])] == []
+    monkeypatch.setattr("agent.runtime.pair_keys.PairKeys.nonce", lambda _: bytes(16))
+    assert "twice; replay it with: storm --replay 0 --private" in weather(0, private=True)[-1]
+
+
 def first_failure():
     quick = (seed for seed in range(200) if Storm(seed).spec.problem.loss == "squared")
     return next(problem for *_, problem in map(weather, quick) if problem)

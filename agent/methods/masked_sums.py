@@ -1,0 +1,46 @@
+"""A round's sums under --private. Each field is masked, so only its total over all the agents means anything."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from agent.methods.newton_sums import root_length
+from agent.methods.sums import RoundKind, Sums, array
+from agent.problem import survey
+from agent.problem.declared import Problem
+from agent.problem.fixed_point import WIDE_BYTES, add_wide
+
+MARK_BYTES = 8  # of `Sums.negative_labels`
+
+
+def _wide(count: Callable[[Problem], int]) -> Any:
+    return array(RoundKind.PROVING, lambda problem: WIDE_BYTES * count(problem), add_wide, "u1")
+
+
+def _words(count: Callable[[Problem], int]) -> Any:
+    return array(RoundKind.PROVING, count, np.add, "<u8")
+
+
+def number_counts(problem: Problem) -> dict[str, int]:
+    """What `MaskedSums.numbers` holds, in order."""
+    vectors = dict.fromkeys(("gradient", "column_squares", "diagonal"), problem.features)
+    return vectors | dict.fromkeys(
+        ("value", "slope_squares", "rounding", "longest", "far", "near", "helpful", "other"), 1
+    )
+
+
+@dataclass(slots=True)
+class MaskedSums(Sums):
+    """No agent adds to the plain census that it inherits. The closer fills that in, from the totals."""
+
+    roll: np.ndarray = _wide(lambda _: 2)  # the agents, and those of them with rows
+    counts: np.ndarray = _wide(lambda _: 3)  # `rows`, `positives` and `row_weights`
+    # The survey.
+    flags: np.ndarray = _words(lambda problem: 8 * (MARK_BYTES + survey.findings_length(problem)))
+    powers: np.ndarray = _wide(survey.moments_length)  # as `Moments.powers` gives them
+    # Newton's.
+    overflow: np.ndarray = _words(lambda _: 1)  # a flag
+    numbers: np.ndarray = _wide(lambda problem: sum(number_counts(problem).values()))
+    hessian: np.ndarray = _words(root_length)  # its upper triangle, in the round's basis

@@ -1,0 +1,261 @@
+"""Masked sums: exact totals, a certificate that holds, and a record of messages that shows nothing else."""
+
+import itertools
+import os
+from dataclasses import replace
+from fractions import Fraction
+
+import msgpack
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from agent.formats.wire import BadMessage, Wire
+from agent.problem import fixed_point
+from agent.problem.declared import Problem
+from agent.problem.masks import masked, partners_of
+from agent.problem.moments import Moments
+from agent.problem.recipe import Recipe
+from agent.problem.shard import Shard, fingerprint
+from agent.problem.spec import Spec
+from agent.protocol import messages as m
+from agent.protocol.masked_rounds import MaskedRounds
+from agent.runtime.pair_keys import PairKeys
+from launch.engines.virtual_network import Simulation
+from launch.problem.keyring import Keyring
+from tests.agent.test_newton import check_claims
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+MASKED = ("roll", "counts", "flags", "powers", "overflow", "numbers", "hessian")
+SIZES = st.floats(1e-150, 1e150) | st.floats(-1e150, -1e-150) | st.just(0.0)
+
+
+def spec_of(agents, problem, **more):
+    return Spec(run="r", agents=agents, problem=problem, method="newton", private=True, **{"walk": "sweep"} | more)
+
+
+@given(st.lists(st.lists(SIZES, min_size=3, max_size=3), min_size=3, max_size=5))
+def test_masked_wide_numbers_add_up_exactly(parts):
+    ring, spec, total = Keyring(), spec_of(len(parts), Problem()), fixed_point.to_wide([0, 0, 0])
+    for me, own in enumerate(parts):
+        total = fixed_point.add_wide(total, masked(fixed_point.to_wide(own), b"label", ring.masks(me, spec)))
+    exact = [sum(map(Fraction, column)) for column in zip(*parts, strict=True)]
+    assert [Fraction(number, fixed_point.WIDE_ONE) for number in fixed_point.from_wide(total)] == exact
+
+
+@pytest.mark.parametrize("value", [1e181, -np.inf, np.nan])
+def test_what_does_not_fit_is_an_error_and_never_clipped(value):
+    for encode, values in ((fixed_point.to_wide, [value]), (fixed_point.to_words, np.array([value / 1e177]))):
+        with pytest.raises(OverflowError):
+            encode(values)
+
+
+def test_moments_add_as_powers_without_cancellation():
+    small = np.random.default_rng(0).integers(0, 8, (60, 1)) / 8
+    parts = [Moments.of(Shard(small[k::3] + 1e12, small[k::3, 0])).powers() for k in range(3)]
+    assert Moments.from_powers(list(map(sum, zip(*parts, strict=True)))).spread == pytest.approx(small.std(), rel=1e-4)
+
+
+@pytest.mark.parametrize("agents", [3, 51, 70])
+def test_partners_are_mutual_and_hard_to_cut(agents):
+    graph = nx.DiGraph({me: partners_of(me, agents) for me in range(agents)})
+    assert nx.reciprocity(graph) == 1
+    assert nx.connectivity.local_node_connectivity(nx.Graph(graph), 0, agents // 2) >= min(agents - 1, 12)
+
+
+def test_the_masked_certificate_is_never_below_the_true_error():
+    ring = Keyring()
+    check_claims(
+        int(os.environ.get("NEWTON_SEEDS", 80)),
+        lambda spec, k, part: MaskedRounds(spec := replace(spec, private=True), k, part, ring.masks(k, spec)),
+    )
+
+
+class Wiretap(Simulation):
+    """A deployment of five sites in a ring, which keeps every message that the `spies` receive or send."""
+
+    def __init__(self, shards, spies, walk="sweep"):
+        problem = Problem(loss="logistic", l1=0, l2=0, features=4, constant="free", prepare=["intercept"], negative="0")
+        spec = spec_of(5, problem, walk=walk, recipe=Recipe(["a", "b", "rare"], target="y"))
+        super().__init__(spec, [[(i - 1) % 5, (i + 1) % 5] for i in range(5)], shards.__getitem__)
+        self.spies, self.record = spies, []
+
+    def carry(self, sender, to, data):
+        if {sender, to} & self.spies:
+            self.record.append((sender, to, len(data), self.wire.decode(data)[1]))
+        return super().carry(sender, to, data)
+
+
+def tables(shuffle, spies):
+    """The other sites hold the same rows between them, dealt in another way: by number, by class and by `rare`."""
+    rng = np.random.default_rng(0)
+    A = np.column_stack([rng.normal(size=(200, 2)), np.arange(200) % 200 >= 170])
+    y = np.where(A @ [1, -1, 0.5] + rng.logistic(size=200) > 0, 1.0, -1.0)
+    own, rest = np.arange(40 * len(spies)), np.arange(40 * len(spies), 200)
+    others = [i for i in range(5) if i not in spies]
+    cuts = np.cumsum([len(rest) // len(others)] * (len(others) - 1)) + (11 if shuffle else 0)
+    rows = dict(zip(others, np.split(rest[np.argsort(y[rest])] if shuffle else rest, cuts), strict=True))
+    rows |= dict(zip(sorted(spies), np.split(own, len(spies)), strict=True))
+    return [Shard(A[rows[i]], y[rows[i]]) for i in range(5)]
+
+
+def in_the_clear(value):
+    """A message as a flat list, without what should look random: masked sums, nonces and keyed checksums."""
+    if isinstance(value, m.Hello):
+        value = value._replace(data=0, yours=0)
+    elif isinstance(value, m.Done):
+        value = value._replace(yours=0)
+    if hasattr(value, "header"):
+        survey = value.header.survey
+        header = [getattr(value.header, name) for name in value.header.__slots__ if name != "survey"]
+        value = [
+            header,
+            value.round._replace(nonce=b""),
+            value.vectors[1:],
+            list(vars(value.notes).values()),
+            value.sums,
+        ]
+        value += [np.frombuffer(survey[:80]), survey[80:]]
+    elif isinstance(value, m.Outcome):
+        value = [value._replace(survey=b"")[:], np.frombuffer(value.survey[:80]), value.survey[80:]]
+    elif hasattr(value, "declared"):
+        value = [getattr(value, name) for name in value.declared() if name not in MASKED]
+    return (
+        [leaf for item in value for leaf in in_the_clear(item)]
+        if isinstance(value, list | tuple | np.ndarray)
+        else [value]
+    )
+
+
+def partial_sums(world):
+    """Each masked array that the spies hold, and its difference from the one before it in that round.
+
+    The difference across a site is that site's own part, and it is what a spy would look at first.
+    """
+    last = {}
+    for *_, message in world.record:
+        sums = message[-1].sums if isinstance(message, m.Pass | m.Down) else getattr(message, "sums", None)
+        for name in (name for name in MASKED if sums and len(getattr(sums, name))):
+            now = getattr(sums, name)
+            yield now.tobytes()
+            if len(before := last.get(name, ())) and before.tobytes() != now.tobytes():
+                yield difference(now, before).tobytes()
+            last[name] = now
+
+
+def difference(ours, theirs):
+    if ours.itemsize == 8:
+        return ours - theirs
+    return fixed_point.from_integer(fixed_point.to_integer(ours) - fixed_point.to_integer(theirs), len(ours))
+
+
+def looks_random(data):
+    counts = np.bincount(np.frombuffer(data, "u1"), minlength=256)
+    return counts.max() < 25 + 2 * len(data) / 256 and (len(data) < 2000 or stats.chisquare(counts).pvalue > 1e-12)
+
+
+def assert_nothing_tells_them_apart(spies, walk):
+    worlds = [Wiretap(tables(shuffle, spies), spies, walk) for shuffle in (False, True)]
+    assert [world.solve().status for world in worlds] == ["converged"] * 2
+    for ours, theirs in zip(*(world.record for world in worlds), strict=True):
+        assert ours[:2] == theirs[:2] and abs(ours[2] - theirs[2]) <= 4  # a small checksum packs shorter
+        for a, b in zip(in_the_clear(ours[3]), in_the_clear(theirs[3]), strict=True):
+            assert a == (pytest.approx(b, rel=1e-3, abs=1e-9) if isinstance(b, float) else b), type(ours[3])
+    for world in worlds:
+        assert len(arrays := list(partial_sums(world))) > 50 and all(map(looks_random, arrays))
+        checksums = {message.data for *_, message in world.record if isinstance(message, m.Hello)}
+        assert checksums.isdisjoint(fingerprint(world.shard_of(i)) for i in range(5))
+
+
+@pytest.mark.parametrize("walk", ["sweep", "wave"])
+@pytest.mark.parametrize("spies", [{2}, {1, 3}], ids=["one site", "both sides of a site"])
+def test_what_spies_hear_depends_on_the_totals_alone(spies, walk):
+    assert_nothing_tells_them_apart(spies, walk)
+
+
+def test_spies_on_both_sides_cannot_take_a_sites_masks_off_with_their_own_keys(monkeypatch):
+    """What is left of site 2's part, once all its masks with the two spies are known, and so left out."""
+    world, streams = Wiretap(tables(False, {1, 3}), {1, 3}), PairKeys.streams
+    masks = world.keyring.masks(2, world.spec)
+    own = fixed_point.to_wide([40, 17, 40.0])
+
+    def unknown_to_spies(keys, label, size):
+        return (pair for j, pair in zip(partners_of(2, 5), streams(keys, label, size), strict=True) if j not in (1, 3))
+
+    monkeypatch.setattr(PairKeys, "streams", unknown_to_spies)
+    assert looks_random(masked(own, b"round", masks).tobytes()) and not looks_random(own.tobytes())
+
+
+def test_that_check_fails_with_the_masks_undone(monkeypatch):
+    monkeypatch.setattr(PairKeys, "streams", lambda *_: iter(()))
+    with pytest.raises(AssertionError):
+        assert_nothing_tells_them_apart({2}, "sweep")
+
+
+def masks_used_twice(monkeypatch):
+    """In a run whose token is lost with the site that has just added to it."""
+    labels, streams = [], PairKeys.streams
+    monkeypatch.setattr(
+        PairKeys, "streams", lambda k, label, size: labels.append((k._own, label)) or streams(k, label, size)
+    )
+    world = Wiretap(tables(False, {1}), set())
+    for me in range(5):
+        world.start(me)
+    while not ((token := world.agents[2].protocol.token) and token.round.number == 2):
+        world.run(steps=1)
+    world.kill(3), world.kill(2), world.disk.pop(2), world.start(2), world.start(3), world.run()
+    assert all(outcome.status == "converged" and outcome.generation for outcome in world.outcomes.values())
+    return len(labels) - len(set(labels))
+
+
+def test_no_mask_is_used_twice_after_a_reissue(monkeypatch):
+    assert masks_used_twice(monkeypatch) == 0
+
+
+def test_that_check_fails_if_a_reissue_keeps_its_nonce(monkeypatch):
+    monkeypatch.setattr(PairKeys, "nonce", lambda _: bytes(16))
+    assert masks_used_twice(monkeypatch) > 0
+
+
+def test_masks_do_not_follow_from_the_seed():
+    worlds = [Wiretap(tables(False, {2}), {2}) for _ in range(2)]
+    assert list(worlds[0].solve().x) == list(worlds[1].solve().x)
+    assert set(partial_sums(worlds[0])).isdisjoint(partial_sums(worlds[1]))
+
+
+def test_a_site_that_overflows_leaves_no_total_of_the_others():
+    ring, spec = Keyring(), spec_of(3, Problem(loss="poisson", l1=0, l2=0, features=1, weight=1 / 6))
+    shards = [Shard(np.ones((2, 1)), np.ones(2), offset=np.full(2, shift)) for shift in (0.0, 0.0, 1000.0)]
+    agents = [MaskedRounds(spec, k, shard, ring.masks(k, spec)) for k, shard in enumerate(shards)]
+    token = agents[0].new_token(0.0)
+    token.round = token.round._replace(number=1)
+    token.extra = np.ones((2, 1))
+    for agent in agents:
+        agent.work(token, True, 1.0)
+    assert token.sums.overflow.all() and looks_random(token.sums.numbers.tobytes())
+    assert fixed_point.floats_from_wide(token.sums.counts).tolist() == [6, 6, 6]
+
+
+def private_messages():
+    """For the fuzzer too."""
+    world = Wiretap(tables(False, {2}), {2}, "wave")
+    world.solve()
+    found = {(type(message), size): world.wire.encode(0, message) for _, _, size, message in world.record}
+    return Wire(world.spec), [*found.values(), world.wire.encode(0, m.Decline())]
+
+
+def test_a_private_message_with_any_field_cut_short_is_refused_or_whole():
+    wire, encoded = private_messages()
+    refused = 0
+    for data in encoded:
+        assert wire.encode(*wire.decode(data)) == data
+        fields = msgpack.unpackb(data)
+        for place, cut in itertools.product(range(4, len(fields)), (1, 8, 17)):
+            if isinstance(fields[place], bytes) and len(fields[place]) > 100:
+                with pytest.raises(BadMessage):
+                    wire.decode(msgpack.packb([*fields[:place], fields[place][:-cut], *fields[place + 1 :]]))
+                refused += 1
+    assert refused > 5
