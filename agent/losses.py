@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from agent.arrays import Vector
+from agent.errors import InputError
 
 __all__ = ["Loss", "PiecewiseLoss", "SmoothLoss"]
 
@@ -105,16 +106,17 @@ class Hinge(PiecewiseLoss):
 
 
 class Logistic(SmoothLoss):
-    """log(1 + exp(−y·u))."""
+    """log(1 + exp(−y·u)). A y between −1 and +1 stands for a proportion (1 + y)/2 of positives among a row's trials."""
 
     classifies = True
     max_curvature, concordance = 0.25, 1.0
 
     def value(self, u: Vector, y: Vector) -> Vector:
-        return np.logaddexp(0, -y * u)
+        return np.logaddexp(0, -np.abs(u)) + (np.abs(u) - y * u) / 2
 
     def derivative(self, u: Vector, y: Vector) -> Vector:
-        return -y / (1 + np.exp(np.minimum(y * u, 700)))
+        side = np.copysign(1.0, u)
+        return (side - y) / 2 - side / (1 + np.exp(np.minimum(side * u, 700)))
 
     def curvature(self, u: Vector, y: Vector) -> Vector:
         e = np.exp(-np.abs(u))
@@ -144,10 +146,42 @@ class Poisson(SmoothLoss):
         return np.exp(np.maximum(u, anchor)) * (u - anchor) ** 2 / 2
 
 
+class Gamma(SmoothLoss):
+    """y·exp(−u) + u, for amounts y above 0."""
+
+    concordance = 1.0
+
+    def value(self, u: Vector, y: Vector) -> Vector:
+        return y * np.exp(-u) + u
+
+    def derivative(self, u: Vector, y: Vector) -> Vector:
+        return 1 - y * np.exp(-u)
+
+    def curvature(self, u: Vector, y: Vector) -> Vector:
+        return y * np.exp(-u)
+
+    def divergence(self, u: Vector, anchor: Vector, y: Vector) -> Vector:
+        return y * np.exp(-np.minimum(u, anchor)) * (u - anchor) ** 2 / 2
+
+
+class Cox(Loss):
+    """Minus the log of the partial likelihood, with y = +1 for an event. It ties a site's rows together."""
+
+    classifies = True
+
+    def value(self, u: Vector, y: Vector) -> Vector:
+        raise InputError("cox loss has no value for one row alone, so only --method newton takes it")
+
+    def derivative(self, u: Vector, y: Vector) -> Vector:
+        return self.value(u, y)
+
+
 LOSSES: dict[str, type[Loss]] = {
     "squared": Squared,
     "logistic": Logistic,
     "poisson": Poisson,
+    "gamma": Gamma,
+    "cox": Cox,
     "hinge": Hinge,
     "huber": Huber,
     "absolute": Absolute,
@@ -167,12 +201,21 @@ def depends_on_residual(loss: Loss) -> bool:
     return type(loss) in (Squared, Huber, Absolute)
 
 
+def times_log(y: Vector) -> Vector:
+    """y·log y, which is 0 at 0."""
+    return y * np.log(np.where(y > 0, y, 1.0))
+
+
 def least_values(loss: Loss, y: Vector) -> Vector:
     """The loss's least value in each row, by bisection on its slope; −∞ if some row has none."""
-    if isinstance(loss, PiecewiseLoss | Logistic) or not len(y):
+    if isinstance(loss, PiecewiseLoss) or not len(y):
         return np.zeros(len(y))
+    if isinstance(loss, Logistic):
+        return -times_log((1 + y) / 2) - times_log((1 - y) / 2)
     if isinstance(loss, Poisson):
-        return y - y * np.log(np.where(y > 0, y, 1.0))
+        return y - times_log(y)
+    if isinstance(loss, Gamma):
+        return 1 + np.log(y)
     low, high = -np.ones(len(y)), np.ones(len(y))
     start = np.abs(loss.derivative(0 * y, y)).max()
     for side, end in ((-1, low), (1, high)):

@@ -38,13 +38,13 @@ def solve_pooled(shards: Iterable[Shard], spec: Spec) -> Vector | None:
         size += kept[-1].A.size * (1 if is_dense(kept[-1].A) else 5)
         if size > (KINKED_LIMIT if has_kink(loss) else SMOOTH_LIMIT):
             return None
-    problem = replace(spec.problem, weight=spec.problem.weight or 1 / (total or 1.0))
+    problem = replace(spec.problem, weight=spec.problem.weight or 1 / (total or 1.0), errors="model")
     limits = any(shard.constraints for shard in kept)
-    kept = kept if problem.objective else [pooled(kept)]
+    kept = kept if problem.objective or problem.loss == "cox" else [pooled(kept)]
     own = problem.penalty or problem.objective
     enough = (1e-5 if has_kink(loss) or limits or own else 1e-8) * (1 if problem.convexity else 0.01)
     with np.errstate(all="ignore"):
-        if problem.convexity and problem.constant != "free" and not own:
+        if problem.convexity and problem.constant != "free" and not own and problem.loss != "cox":
             return _at_once(kept[0], problem, enough)
         if spec.method == "newton" or (problem.why_no_certificate() and not Newton.why_not(problem)):
             return _by_rounds(kept, problem, 1e-8, "newton")

@@ -7,45 +7,74 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from agent.arrays import Vector
+from agent.formats import likelihood
 from agent.methods.newton_sums import unpacked_root
 from agent.problem.plugins import is_own
 from agent.problem.scaling import Scaling
 from agent.problem.spec import Spec
 from agent.protocol.messages import Outcome
+from agent.solvers.statistics import Tallies
 
-INTERCEPT = "(intercept)"
+LEVEL = 0.95  # of the intervals
 
 
 def describe_model(outcome: Outcome, spec: Spec, scaling: Scaling) -> dict[str, Any]:
+    problem = spec.problem
+    scaling = Scaling([], [], constant=1.0) if problem.intercept_alone else scaling
     coefficients, intercept = scaling.original(outcome.x)
     has_intercept = bool(scaling.constant or scaling.centre)
     # Centring the target fits an intercept too, though x has no entry for it.
-    centred = spec.problem.loss == "squared" and has_intercept and not scaling.constant
-    freedom, why = outcome.rows - len(outcome.x) - centred, _why_no_errors(outcome, spec)
-    dispersion = outcome.deviance / max(freedom, 1) if spec.problem.loss == "squared" else 1.0
-    errors, last = None, None
-    if not why and has_intercept and not scaling.constant and (outcome.removed or not centred):
-        why = "the intercept comes from the centring, and is not fitted to these rows; add --intercept"
-    elif not why and spec.problem.loss == "squared" and freedom < 1:
-        why = "no rows are left over to estimate the noise from"
-    elif not why:
-        variances, of_intercept = _variances(outcome.root, scaling)
-        errors = np.sqrt(dispersion * variances).tolist()
-        last = math.sqrt(dispersion * (of_intercept + centred / outcome.row_weights)) if has_intercept else None
-    return {
-        "loss": "" if spec.problem.objective else spec.problem.loss,
+    centred = problem.loss == "squared" and has_intercept and not scaling.constant
+    freedom = outcome.rows - len(outcome.x) - centred
+    why = _why_no_errors(outcome, spec, freedom, has_intercept and not scaling.constant)
+    table: dict[str, Any] = {
+        "loss": "" if problem.objective else problem.loss,
         "has_intercept": has_intercept,
         "intercept": intercept,
-        "intercept_standard_error": last,
+        "intercept_standard_error": None,
         "coefficients": coefficients.tolist(),
-        "standard_errors": errors,
+        "standard_errors": None,
         "why_no_standard_errors": why or None,
-        "deviance": outcome.deviance if len(outcome.root) and not is_own(spec.problem.loss) else None,
-        "degrees_of_freedom": freedom if errors else None,
+        "deviance": outcome.deviance if len(outcome.root) and not is_own(problem.loss) else None,
+        "degrees_of_freedom": None if why else freedom,
+        **dict.fromkeys(("errors", "p_values", "intercept_p_value", "covariance", *likelihood.FIGURES)),
     }
+    if why:
+        return table
+    table |= likelihood.figures(outcome, problem, freedom)
+    rows = _covariance_root(outcome, spec, scaling, table["dispersion"], centred)[: len(coefficients) + has_intercept]
+    errors = np.linalg.norm(rows, axis=1)
+    table |= {"errors": problem.errors, "covariance": (rows @ rows.T).tolist()}
+    p_values = p_values_of(table, np.append(coefficients, intercept)[: len(errors)], errors)
+    table |= {"standard_errors": errors[: len(coefficients)].tolist(), "p_values": p_values[: len(coefficients)]}
+    if has_intercept:
+        table |= {"intercept_standard_error": float(errors[-1]), "intercept_p_value": p_values[-1]}
+    return table
 
 
-def _why_no_errors(outcome: Outcome, spec: Spec) -> str:
+def student_freedom(table: dict[str, Any]) -> int | None:
+    """The degrees of freedom of a result's tests and intervals; None where they are by the normal distribution."""
+    return table["degrees_of_freedom"] if likelihood.estimates_noise(table["loss"], table.get("errors")) else None
+
+
+def p_values_of(table: dict[str, Any], values: Vector, errors: Vector) -> list[float]:
+    """Two-sided, by Wald's test."""
+    from scipy.special import ndtr, stdtr
+
+    with np.errstate(all="ignore"):
+        sizes = np.where(values == 0, 0.0, np.abs(values) / errors)
+    return (2 * (stdtr(freedom, -sizes) if (freedom := student_freedom(table)) else ndtr(-sizes))).tolist()
+
+
+def interval_reach(table: dict[str, Any]) -> float:
+    """In standard errors."""
+    from scipy.special import ndtri, stdtrit
+
+    share = (1 + LEVEL) / 2
+    return float(stdtrit(freedom, share) if (freedom := student_freedom(table)) else ndtri(share))
+
+
+def _why_no_errors(outcome: Outcome, spec: Spec, freedom: int, only_centred: bool) -> str:
     problem = spec.problem
     if np.any(problem.l1) or np.any(problem.l2) or problem.penalty:
         return "a penalty biases the coefficients, so the usual standard errors would mislead"
@@ -55,12 +84,30 @@ def _why_no_errors(outcome: Outcome, spec: Spec) -> str:
         return "a loss of your own is not known to be a likelihood"
     if outcome.status == "stopped":
         return "the fit is not certified"
-    return "" if len(outcome.root) else "only --method newton works them out"
+    if not len(outcome.root):
+        return "only --method newton works them out"
+    if only_centred and (outcome.removed or problem.loss != "squared" or len(outcome.scores)):
+        return "the intercept comes from the centring, and is not fitted to these rows; add --intercept"
+    if freedom < 1 and (likelihood.estimates_noise(problem.loss, problem.errors) or len(outcome.scores)):
+        return "no rows are left over to estimate the noise from"
+    if problem.errors == "cluster" and Tallies(*outcome.tallies).clusters < 2:
+        return "there is only one cluster"
+    return ""
 
 
-def _variances(root: Vector, scaling: Scaling) -> tuple[Vector, float]:
-    """Of the coefficients and of the intercept. Each is a linear function of x, whose covariance is R⁻¹·R⁻ᵀ."""
-    inverse = dtrtri(unpacked_root(root))[0]
-    rows = (inverse[:-1] if scaling.constant else inverse) / np.reshape(scaling.scale or 1.0, (-1, 1))
-    last = scaling.constant * inverse[-1] - (np.array(scaling.centre) @ rows if scaling.centre else 0.0)
-    return np.square(rows).sum(axis=1), float(last.dot(last))
+def _covariance_root(outcome: Outcome, spec: Spec, scaling: Scaling, dispersion: float | None, centred: bool) -> Vector:
+    """A row for each coefficient and one for the intercept, whose products are their covariances.
+
+    Each is a linear function of x, whose covariance is R⁻¹·R⁻ᵀ, or a sandwich with that on either side.
+    """
+    spread = inverse = dtrtri(unpacked_root(outcome.root))[0]
+    if len(outcome.scores):
+        clusters = Tallies(*outcome.tallies).clusters
+        factor = clusters / (clusters - 1) if spec.problem.errors == "cluster" else 1.0
+        spread = inverse @ (unpacked_root(outcome.scores) @ inverse).T
+    else:
+        factor = 1.0 if dispersion is None else dispersion
+    rows = (spread[:-1] if scaling.constant else spread) / np.reshape(scaling.scale or 1.0, (-1, 1))
+    last = scaling.constant * spread[-1] - (np.array(scaling.centre) @ rows if scaling.centre else 0.0)
+    of_the_mean = np.append(np.zeros(len(rows)), centred / math.sqrt(outcome.row_weights or 1.0))
+    return math.sqrt(factor) * np.column_stack([np.vstack([rows, last]), of_the_mean])

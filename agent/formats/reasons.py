@@ -4,9 +4,8 @@ import re
 
 import numpy as np
 
-from agent.formats.model import INTERCEPT
 from agent.problem.model import Model
-from agent.problem.recipe import indicator_names
+from agent.problem.recipe import INTERCEPT, indicator_names
 from agent.problem.remarks import listing
 from agent.protocol.messages import Outcome
 
@@ -38,6 +37,8 @@ def _separating_levels(outcome: Outcome, model: Model) -> list[str]:
     if abs(shift) <= MOVES * np.abs(step).max():
         return []
     for column, levels in model.recipe.levels.items():
+        if not by_name.keys() >= set(indicator_names(column, levels)):  # a formula has it only in an interaction
+            continue
         moved = shift + np.array([0.0, *(by_name[name] for name in indicator_names(column, levels))])
         if not (moves := np.abs(moved) > MOVES * abs(shift)).all():
             return [f"{column}={level}" for level, it_moves in zip(levels, moves, strict=True) if it_moves]

@@ -8,14 +8,17 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from agent.formats.model import INTERCEPT, describe_model
+import numpy as np
+
+from agent.formats import likelihood
+from agent.formats.model import describe_model, interval_reach, p_values_of
 from agent.formats.reasons import named_reason
 from agent.methods import proves
 from agent.problem.disclosure import RULES_OFF
 from agent.problem.model import Model
-from agent.problem.recipe import ROLES
+from agent.problem.recipe import INTERCEPT, NAMED
 from agent.problem.spec import Spec
 from agent.protocol.messages import Outcome
 
@@ -60,23 +63,49 @@ def describe_fit(outcome: Outcome, spec: Spec, model: Model, rows: int, rows_lef
     """The model, alike under a launcher and at a site."""
     recipe = model.recipe
     notes = model.caveats() + (model.caveats_of_leaving_out(spec.problem) if rows_left_out else [])
+    fit = describe_model(outcome, spec, model.scaling)
+    warnings = [remark.text for remark in model.cautions if remark.warns]
+    warnings += likelihood.doubts(fit, outcome) if fit["errors"] else []
     return {
         "notes": notes + ([RULES_OFF] if spec.private and spec.min_count == 0 else []),
         "private": spec.private,
-        "warnings": [remark.text for remark in model.cautions if remark.warns],
-        **{name: getattr(recipe, name) for name in ("features", "levels", "units", "missing")},
-        **{role: getattr(recipe, role) or None for role in ROLES},
+        "warnings": warnings,
+        "features": [] if spec.problem.intercept_alone else recipe.features,
+        **{name: getattr(recipe, name) for name in ("levels", "units", "missing")},
+        **{role: getattr(recipe, role) or None for role in NAMED},
         "rows": rows or None,
-        **describe_model(outcome, spec, model.scaling),
+        **fit,
     }
+
+
+class Estimate(NamedTuple):
+    """A row of coefficients.csv."""
+
+    feature: str
+    coefficient: float
+    standard_error: float | None = None
+    p_value: float | None = None
+    lower: float | None = None  # of the 95% interval
+    upper: float | None = None
+
+
+def estimates(table: dict[str, Any]) -> list[Estimate]:
+    """Of a result: the intercept if it has one, and then the features."""
+    first = slice(0 if table["has_intercept"] else 1, None)
+    names, values = [INTERCEPT, *table["features"]][first], [table["intercept"], *table["coefficients"]][first]
+    if table["standard_errors"] is None:
+        return list(map(Estimate, names, values))
+    errors, reach = [table["intercept_standard_error"], *table["standard_errors"]][first], interval_reach(table)
+    p_values = p_values_of(table, np.array(values), np.array(errors))
+    return [
+        Estimate(name, value, error, p_value, value - reach * error, value + reach * error)
+        for name, value, error, p_value in zip(names, values, errors, p_values, strict=True)
+    ]
 
 
 def write_result(folder: Path, table: dict[str, Any]) -> None:
     """coefficients.csv, and last result.json, which others wait for."""
-    errors = table["standard_errors"] or [None] * len(table["features"])
-    first = [(INTERCEPT, table["intercept"], table["intercept_standard_error"])] if table["has_intercept"] else []
-    rows = [*first, *zip(table["features"], table["coefficients"], errors, strict=True)]
-    write_whole(folder / "coefficients.csv", csv_text([("feature", "coefficient", "standard_error"), *rows]))
+    write_whole(folder / "coefficients.csv", csv_text([Estimate._fields, *estimates(table)]))
     write_json(folder / "result.json", table)
 
 

@@ -101,7 +101,7 @@ class Codec:
             if fields[0] == 3:
                 fields = version3.upgrade(fields, self._spec, self._wire)
             if fields[0] == 4:
-                fields = version4.upgrade(fields)
+                fields = version4.upgrade(fields, self._spec)
             _, (visits, solve_s, *counts), theirs, *kept = fields
             memory = self._memory(*kept)
             messages, sent, dropped = map(read_count, counts)

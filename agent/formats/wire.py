@@ -28,6 +28,7 @@ from agent.problem.agents import Agents
 from agent.problem.outline import MOST_CHARACTERS
 from agent.problem.spec import MAX_AGENTS, Spec, digest
 from agent.protocol import messages as m
+from agent.solvers.statistics import Tallies
 
 VERSION = 5
 
@@ -100,7 +101,8 @@ class Wire:
             "x": partial(fields.read_vector, spec.features),
             "total": partial(fields.read_vector, spec.features),
             "separating": partial(fields.read_array, spec.features),
-            "root": partial(fields.read_array, root_length(spec.problem) if has_root else 0),
+            **dict.fromkeys(("root", "scores"), partial(fields.read_array, root_length(spec.problem) * has_root)),
+            "tallies": partial(fields.read_array, len(Tallies._fields)),
             "outline": partial(fields.read_text, longest=MOST_CHARACTERS),
             "survey": self._survey,
             "sums": self._all_sums.read,

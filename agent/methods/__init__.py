@@ -17,15 +17,18 @@ from agent.methods.sgd import DecayingSGD, TokenSGD
 from agent.methods.stochalm import StochaLM
 from agent.methods.token import Token
 from agent.methods.walkman import GradientWalkman, Walkman
-from agent.problem.declared import Problem
+from agent.problem.declared import LIKELIHOODS, Problem
 from agent.problem.plugins import instance, load_class, load_walk
 from agent.problem.settings import MethodSettings
 from agent.problem.spec import Spec
 from agent.solvers import SOLVERS
+from agent.solvers.statistics import matrices_of
 
 __all__ = ["Method", "Token"]
 
 NO_PRIVATE_REMOVAL = "the totals with a site and without it would give away that site's own"
+
+MOST_MASKED_FEATURES = 150  # where the standard errors need matrices of wide numbers; each then has 1.8 MB
 
 S = TypeVar("S", bound=MethodSettings)
 
@@ -122,6 +125,18 @@ def check_pair(name: str, problem: Problem, features: list[str] | None = None, p
     method = load_method(name)
     if private and (why := method.why_not(problem)):
         raise InputError(f"--private masks only --method newton, which {why}")
+    if private and matrices_of(problem) and problem.coefficients > MOST_MASKED_FEATURES:
+        what = "gamma loss" if problem.loss == "gamma" else f"--errors {problem.errors}"
+        raise InputError(f"under --private, {what} has a limit of {MOST_MASKED_FEATURES} features")
+    if problem.loss == "cox" and (why := Newton.why_not(problem) if name == "newton" else f"--method {name} cannot"):
+        raise InputError(f"only --method newton takes cox loss, and {'it ' * (name == 'newton')}{why}")
+    if problem.errors != "model" and not (problem.is_likelihood and name == "newton"):
+        raise InputError(
+            f"--errors {problem.errors} needs a fit by --method newton, with no penalty or bound, under one of the "
+            f"losses {', '.join(LIKELIHOODS)}; give --l1 0 --l2 0"
+        )
+    if problem.errors == "quasi" and problem.loss == "cox":
+        raise InputError("--errors quasi cannot go with cox loss, which has no dispersion; use --errors robust")
     if why := method.why_not(problem):
         needs = "" if not problem.why_no_certificate() else ", with a small --l2 such as 1e-6"
         raise InputError(f"--method {name} {why}; use --method accelerated{needs}")

@@ -49,8 +49,11 @@ class Assessment(NamedTuple):
     width: float = 0.0  # the next `Record.width`
     hint: str = ""  # why rounding may be large
     better: Vector | None = None  # a point for which the bound holds too
-    deviance: float = math.inf  # this and the next are for a fit with no penalty
+    deviance: float = math.inf  # this and the rest are for a fit with no penalty
     root: Vector = EMPTY  # the packed triangular root of its information matrix
+    tallies: Vector = EMPTY  # the totals of the sites' `Tallies`
+    scores: Vector = EMPTY  # the packed root of the middle of a sandwich, if the standard errors need one
+    lacks_statistics: bool = False  # whether another round must gather those, however small the bound
 
 
 class TokenMethod(ABC):

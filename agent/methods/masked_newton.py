@@ -18,13 +18,14 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from agent.arrays import ROUNDING, Vector
-from agent.methods.masked_sums import MaskedSums, number_counts
+from agent.methods.masked_sums import MaskedSums, number_counts, statistics_count
 from agent.methods.newton import Newton
 from agent.methods.newton_sums import Root, Totals, packed_root, root_length, unpacked_root
 from agent.methods.token import Round, Token
 from agent.problem import fixed_point
 from agent.problem.masks import Flags, Part, Spoilt
-from agent.solvers.expansion import Movement, Reach, magnitude_of
+from agent.solvers.expansion import Movement, Reach, magnitude_of, merged_root
+from agent.solvers.statistics import Tallies, matrices_of
 
 MOST_NOISE = 1e-3  # in the Hessian with a unit diagonal. With more, only the diagonal is believed
 FARTHEST = 1e35  # a row's reach from which it counts as infinite, so that fourth powers fit
@@ -52,6 +53,8 @@ class MaskedNewton(Newton):
         problem = self.spec.problem
         numbers: Part = Spoilt(np.zeros(fixed_point.WIDE_BYTES * sum(number_counts(problem).values()), "u1"))
         hessian: Part = Spoilt(np.zeros(root_length(problem), "<u8"))
+        gathers = bool(self._statistics and token.notes.is_near)
+        statistics: Part = Spoilt(np.zeros(fixed_point.WIDE_BYTES * statistics_count(problem) * gathers, "u1"))
         with contextlib.suppress(OverflowError):
             if expansion := self.expansion(token):
                 found, reach, movement = expansion
@@ -59,9 +62,22 @@ class MaskedNewton(Newton):
                 values = found._asdict() | {"diagonal": gram.diagonal()}
                 values |= {name: (np.minimum(rows, FARTHEST) ** 4).sum() for name, rows in reach._asdict().items()}
                 values |= {name: rows.dot(rows) for name, rows in movement._asdict().items()}
+                tallies, roots = self.own_statistics(token)
+                grams = [packed_root(_gram_in(self._basis(token), root)) for root in roots.values()]
+                statistics = fixed_point.to_wide(np.hstack([tallies, *grams]).tolist())
                 numbers = fixed_point.to_wide(np.hstack([values[name] for name in number_counts(problem)]).tolist())
                 hessian = fixed_point.to_words(packed_root(gram))
-        return {"overflow": Flags(np.array([isinstance(numbers, Spoilt)])), "numbers": numbers, "hessian": hessian}
+        parts = {"overflow": Flags(np.array([isinstance(numbers, Spoilt)])), "numbers": numbers, "hessian": hessian}
+        return parts | ({"statistics": statistics} if gathers else {})
+
+    def statistics(self, token: Token, basis: Vector) -> tuple[Vector, dict[str, Vector]]:
+        tallies, rest = np.split(fixed_point.floats_from_wide(token.sums.statistics), [len(Tallies._fields)])
+        names, roots = matrices_of(self.spec.problem), {}
+        for name, packed in zip(names, rest.reshape(len(names), len(basis)) if len(rest) else (), strict=False):
+            sizes, directions = np.linalg.eigh(unpacked_root(packed), UPLO="U")
+            rows = (directions * np.sqrt(np.maximum(sizes, 0.0))).T @ unpacked_root(basis)
+            roots[name] = packed_root(merged_root(np.zeros(rows.shape), rows))
+        return tallies, roots
 
     def steps(self, token: Token) -> int:
         return token.round.number - int(token.notes.repeats)

@@ -11,6 +11,7 @@ from agent.methods.sums import RoundKind, Sums, array
 from agent.problem import survey
 from agent.problem.declared import Problem
 from agent.problem.fixed_point import WIDE_BYTES, add_wide
+from agent.solvers.statistics import Tallies, matrices_of
 
 MARK_BYTES = 8  # of `Sums.negative_labels`
 
@@ -31,6 +32,10 @@ def number_counts(problem: Problem) -> dict[str, int]:
     )
 
 
+def statistics_count(problem: Problem) -> int:
+    return len(Tallies._fields) + len(matrices_of(problem)) * root_length(problem)
+
+
 @dataclass(slots=True)
 class MaskedSums(Sums):
     """No agent adds to the plain census that it inherits. The closer fills that in, from the totals."""
@@ -44,3 +49,4 @@ class MaskedSums(Sums):
     overflow: np.ndarray = _words(lambda _: 1)  # a flag
     numbers: np.ndarray = _wide(lambda problem: sum(number_counts(problem).values()))
     hessian: np.ndarray = _words(root_length)  # its upper triangle, in the round's basis
+    statistics: np.ndarray = _wide(statistics_count)  # the tallies, and then each matrix likewise

@@ -5,6 +5,7 @@ The token's extra vectors are the last point that was accepted, and the columns'
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,13 @@ from agent.methods.interface import Assessment, Bound, Obstacle
 from agent.methods.newton_bound import DEPENDENT, Inverse, distance, weakest_columns
 from agent.methods.newton_sums import NewtonSums, Root, Totals, packed_root, unpacked_root
 from agent.methods.token import Token
-from agent.problem.declared import Problem
+from agent.problem.declared import LIKELIHOODS, Problem
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.solvers.active_set import model_step
 from agent.solvers.expansion import GRAM_ERROR, Expander, Expansion, Movement, Reach, concordance_of, merged_root
+from agent.solvers.partial_likelihood import PartialLikelihood
+from agent.solvers.statistics import Statistics, matrices_of
 
 MAX_FEATURES = 1000  # the token then has 4 MB
 MOST_ROUNDS = 200  # with no bound at all
@@ -40,6 +43,11 @@ MOST_NAMED = 12  # columns, in a message
 BASE, SIZES = range(2)  # rows of `token.extra`
 
 
+class Site(NamedTuple):
+    expander: Expander | PartialLikelihood
+    statistics: Statistics | None  # of a maximum likelihood fit
+
+
 class Newton(GatheringMethod):
     extra, proof = 2, "Newton's bound on the error"
     Sums = NewtonSums
@@ -52,15 +60,19 @@ class Newton(GatheringMethod):
         suspect_rounds: float = 0.0  # in a row, whose steps have looked as if they separate
         harm: float = 0.0  # that the last of them did, as a part of its help
         falls: float = 0.0  # times in a row that this has halved
+        is_near: float = 0.0  # 1 from the first round with a bound. The later ones gather the fit's statistics too
 
-    def __init__(self, spec: Spec, local: Expander) -> None:
+    def __init__(self, spec: Spec, local: Site) -> None:
         super().__init__(spec, local)
-        self._expander = local
+        self._expander, self._statistics = local
         self._M = concordance_of(spec.problem.load_loss()) or 0.0
 
     @classmethod
-    def local_of(cls, shard: Shard, spec: Spec, weight: float) -> Expander:
-        return Expander(shard, spec.problem.load_loss(), weight)
+    def local_of(cls, shard: Shard, spec: Spec, weight: float) -> Site:
+        problem, loss = spec.problem, spec.problem.load_loss()
+        expander = PartialLikelihood(shard, weight) if problem.loss == "cox" else Expander(shard, loss, weight)
+        with np.errstate(all="ignore"):
+            return Site(expander, Statistics(shard, problem, expander) if problem.is_likelihood else None)
 
     @classmethod
     def why_not(cls, problem: Problem) -> str:
@@ -72,7 +84,7 @@ class Newton(GatheringMethod):
         if given := [what for what, value in own.items() if value]:
             return f"cannot take {given[0]}"
         if concordance_of(problem.load_loss()) is None:
-            return f"cannot take {problem.loss} loss: only squared, logistic, poisson, or your own with a concordance"
+            return f"cannot take {problem.loss} loss: only {', '.join(LIKELIHOODS)}, or your own with a concordance"
         if problem.coefficients > MAX_FEATURES:
             return f"has a limit of {MAX_FEATURES:,} features, and this problem has {problem.coefficients:,}"
         return ""
@@ -87,6 +99,17 @@ class Newton(GatheringMethod):
         may_recede = has_stepped and not np.all(self.f0.l2)
         return found, reach, own.movement(x - token.extra[BASE]) if may_recede else Movement(EMPTY, EMPTY)
 
+    def own_statistics(self, token: Token) -> tuple[Vector, dict[str, Vector]]:
+        """This agent's tallies, and the root of each of `matrices_of`; nothing in a round that does not gather them."""
+        if not (self._statistics and token.notes.is_near):
+            return EMPTY, {}
+        own, x = self._statistics, token.round.candidate
+        return own.tallies(x), {name: own.root(name, x) for name in matrices_of(self.spec.problem)}
+
+    def statistics(self, token: Token, basis: Vector) -> tuple[Vector, dict[str, Vector]]:
+        """The same of a closed round, with the roots packed. `basis` is the one that the round had."""
+        return token.sums.tallies, {name: getattr(token.sums, name) for name in matrices_of(self.spec.problem)}
+
     def contribute(self, token: Token) -> None:
         if (expansion := self.expansion(token)) is None:
             return token.sums.include(overflows=1)
@@ -94,6 +117,8 @@ class Newton(GatheringMethod):
         values = {name: float(rows.max(initial=0.0)) for name, rows in (reach._asdict() | movement._asdict()).items()}
         values |= {name: getattr(found, name) for name in ("value", "gradient", "rounding")}
         arrays = {"root": packed_root(found.root), "magnitude": found.magnitude}
+        tallies, roots = self.own_statistics(token)
+        arrays |= {"tallies": tallies} | {name: packed_root(root) for name, root in roots.items()}
         fits = np.abs(np.hstack([*values.values(), *arrays.values()])).max() < LARGEST_SUM
         token.sums.include(**values | arrays if fits else {"overflows": 1})
 
@@ -144,6 +169,8 @@ class Newton(GatheringMethod):
         # The first round expands about guesses, unless the loss is quadratic.
         can_bound = not (is_first and self._M) and root.skew <= GRAM_ERROR
         found = self._bound(token, totals, root, inverse, new, least) if can_bound else Assessment()
+        if self._statistics and found.bound.safe < math.inf:
+            found = self._with_statistics(found, token, round.basis)
         if is_first:
             token.extra[SIZES] = inverse.lengths
         notes.value, notes.members, notes.cuts = value, 0 if is_first else members, 0.0
@@ -174,6 +201,15 @@ class Newton(GatheringMethod):
         value, weight = max(0.0, totals.value - length * length / 2), token.header.weight  # at the new point
         return found._replace(deviance=2 * value / weight, root=packed_root(R) / math.sqrt(weight))
 
+    def _with_statistics(self, found: Assessment, token: Token, basis: Vector) -> Assessment:
+        if not token.notes.is_near:
+            token.notes.is_near = 1.0
+            return found._replace(lacks_statistics=True)
+        tallies, roots = self.statistics(token, basis)
+        return found._replace(
+            tallies=tallies, root=roots.get("information", found.root), scores=roots.get("scores", EMPTY)
+        )
+
     def own_share(self, x: Vector) -> Vector:
         """Agents keep none, so it is the gradient."""
         found = self._expander.expand(x, guesses=False)
@@ -200,6 +236,11 @@ class Newton(GatheringMethod):
             return ""
         own = parts[: self.spec.problem.coefficients]
         order = [k for k in np.argsort(-own).tolist() if own[k] > max(1e-3, 0.01 * own.max())] or [len(own)]
+        if self.spec.problem.loss == "cox":
+            return (
+                f"the events are put in order, wholly or in part, by {columns_text(order)}, so no finite hazard ratio "
+                "is best; give --l2 above 0, or leave out or merge what orders them"
+            )
         what = "the classes are" if self.spec.problem.load_loss().classifies else "the counts of zero are"
         return (
             f"{what} separable, wholly or in part, by {columns_text(order)}, so no finite fit is best; "
@@ -212,6 +253,7 @@ class Newton(GatheringMethod):
             why = f"the data is all but separable by {columns_text(columns)}; give --l2 above 0, or a larger one"
             return _stop(Cause.NO_MINIMUM, why)
         fault = "does not vary" if len(columns) == 1 else "are dependent: one is a combination of the others"
+        fault += " within any site's risk sets" * (self.spec.problem.loss == "cox" and len(columns) == 1)
         fixes = "--drop one (of a category, all its levels), merge levels or leave out one with no rows"
         why = f"{columns_text(columns)} {fault}, so the fit is not unique; {fixes}, or give a larger --l2"
         return _stop(Cause.NOT_UNIQUE, why)

@@ -10,6 +10,7 @@ from agent.arrays import Vector
 from agent.methods.sums import RoundKind, Sums, array, count, each_feature, number, signed
 from agent.problem.declared import Problem
 from agent.solvers.expansion import Movement, Reach, merged_root
+from agent.solvers.statistics import Tallies
 
 
 class Totals(NamedTuple):
@@ -68,3 +69,7 @@ class NewtonSums(Sums):
     # As in a `Movement`.
     helpful: float = number(RoundKind.PROVING, max)
     other: float = number(RoundKind.PROVING, max)
+    # As `Statistics` gives them, in the last rounds of a fit with no penalty.
+    tallies: Vector = array(RoundKind.PROVING, lambda _: len(Tallies._fields))
+    information: Vector = array(RoundKind.PROVING, root_length, _merged_roots)
+    scores: Vector = array(RoundKind.PROVING, root_length, _merged_roots)

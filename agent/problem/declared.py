@@ -16,6 +16,8 @@ from agent.problem.plugins import is_own, load_loss, load_regulariser
 from agent.problem.settings import ObjectiveSettings
 
 MAX_FEATURES = 1_000_000
+ERRORS = ("model", "quasi", "robust", "cluster")
+LIKELIHOODS = ("squared", "logistic", "poisson", "gamma", "cox")
 PER_FEATURE = ("l1", "l2", "lower", "upper")
 
 
@@ -39,7 +41,9 @@ class Problem(ObjectiveSettings):
     # A launcher does what the rest ask before the agents start. In a deployment, the agents do.
     prepare: list[str] = field(default_factory=list)  # of "standardize" and "intercept"; `features` counts the constant
     levels: list[str] = field(default_factory=list)  # each category that was declared, as COLUMN=A,B,C
-    beside: list[str] = field(default_factory=list)  # of "weights" and "offset": those that every site has
+    beside: list[str] = field(default_factory=list)  # of the shard's `ROW_ARRAYS`: those that every site has
+    intercept_alone: bool = False  # whether the one feature is a column of ones
+    errors: str = "model"  # the kind of standard errors: one of `ERRORS`
 
     def __post_init__(self) -> None:
         if self.constant not in ("none", "charged", "free"):
@@ -48,6 +52,10 @@ class Problem(ObjectiveSettings):
             raise InputError(f"there are {self.coefficients:,} features, and the limit is {MAX_FEATURES:,}")
         if set(self.prepare) - {"standardize", "intercept"} or (self.prepare and (self.weight or self.objective)):
             raise InputError("prepare may list standardize and intercept, for a loss whose weight is left at 0")
+        if self.errors not in ERRORS:
+            raise InputError(f"errors must be one of {', '.join(ERRORS)}")
+        if self.loss == "cox" and self.constant != "none":
+            raise InputError("cox loss has no intercept")
         if self.margin < 1:
             raise InputError("margin must be at least 1")
         if self.objective and (self.loss != "squared" or self.constant != "none" or not self.features):
@@ -72,6 +80,16 @@ class Problem(ObjectiveSettings):
         """Whether it is the loss alone, with no penalty, bound or constraint."""
         bounded = np.isfinite([*self.lower, *self.upper]).any()
         return not (np.any(self.l1) or np.any(self.l2) or bounded or self.penalty or self.constraints or self.objective)
+
+    @property
+    def has_intercept(self) -> bool:
+        """Whether one is fitted: as x's last entry, or as all of x."""
+        return self.constant != "none" or self.intercept_alone
+
+    @property
+    def is_likelihood(self) -> bool:
+        """Whether x* is a maximum likelihood estimate, to which the usual statistics apply."""
+        return self.is_plain and self.loss in LIKELIHOODS
 
     @property
     def is_boxed(self) -> bool:

@@ -39,6 +39,8 @@ def objection(shard: Shard, recipe: Recipe, labels: dict[str, str] | None, entri
                 f'the column "{column[:40]}" differs from its usual value in only {_rows(count)}, '
                 f"and --min-count is {least}; leave it out"
             )
+    if shard.cluster is not None and (clusters := len(np.unique(shard.cluster))) < least:
+        return f"its rows are in only {clusters} of the clusters, and --min-count is {least}; use --errors robust"
     if rows < (needed := max(least, ROWS_PER_ENTRY * entries)):
         return f"it has {_rows(rows)}, and {entries:,} coefficients need {needed:,}; fit fewer columns"
     leverages = _leverages(shard)
@@ -62,13 +64,13 @@ def _groups(shard: Shard, recipe: Recipe, labels: dict[str, str] | None) -> Iter
             for level, count in zip(levels, [len(shard.y) - sum(counts), *counts], strict=True):
                 yield f'the level "{level[:40]}" of the column "{column[:40]}"', count
     for side, label in (labels or {}).items():
-        count = float(((shard.y > 0) == (side == "positive")).sum())
+        count = float((shard.y > -1 if side == "positive" else shard.y < 1).sum())
         yield f'the class "{label[:40]}" of the column "{recipe.target[:40] or "y"}"', count
 
 
 def _exceptions(shard: Shard, recipe: Recipe, least: int) -> Iterator[tuple[str, int]]:
     """For each column, its rows that lack its usual value. If they are few, that value is the median of the first."""
-    beside = {"target": shard.y, **shard.row_arrays}
+    beside = {"target": shard.y} | {name: values for name, values in shard.row_arrays.items() if name != "cluster"}
     names = [*_names(shard, recipe), *(getattr(recipe, role) or role for role in beside)]
     counts = []
     for A in (shard.A, np.column_stack(list(beside.values()))):

@@ -91,7 +91,7 @@ class Findings(NamedTuple):
         if recipe.units is None:
             return recipe
         merged = {name: unit for name, units in self._units(recipe) if (unit := common_unit(units))}
-        return replace(recipe, units=merged)
+        return replace(recipe, units=recipe.units | merged if recipe.formula else merged)
 
     def units_of(self, place: int) -> set[str]:
         return {unit for unit, bit in _UNIT_BITS.items() if self.columns[place] & bit}

@@ -46,15 +46,16 @@ def cautions_about(recipe: Recipe, loss: str, scaler: Scaler | None) -> Remarks:
     """`scaler` is None where the data is fitted as it is."""
     remarks = Remarks()
     if scaler is None:
-        if any(len(levels) > 1 for levels in recipe.levels.values()):
+        if loss != "cox" and not recipe.formula and any(len(levels) > 1 for levels in recipe.levels.values()):
             remarks.warn(
                 "with no intercept, a category's first level is held at 0, so the effects are no contrasts; "
                 "add --intercept"
             )
         return remarks
-    if not scaler.intercept and not scaler.dense:
+    lacks_intercept = not scaler.intercept and loss != "cox"
+    if lacks_intercept and not scaler.dense:
         remarks.warn("sparse data is scaled but not centred, nor is its target; --intercept makes up for that")
-    elif not scaler.intercept and loss != CENTRING_FITS:
+    elif lacks_intercept and loss != CENTRING_FITS:
         target = "" if scaler.shifts else f", and under {loss} loss the target is not centred"
         remarks.warn(f"no intercept is fitted: the one shown only undoes --standardize{target}; add --intercept")
     spread, size, rounded = scaler.spread, scaler.size, scaler.rounded

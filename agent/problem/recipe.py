@@ -6,6 +6,8 @@ from typing import Any
 UNITS = "%$€£¥₹"
 BARE = ""  # the unit of a number that is written with none
 ROLES = ("target", "weights", "offset")
+NAMED = (*ROLES, "time", "cluster", "formula")  # the fields that are one piece of text, or empty
+INTERCEPT = "(intercept)"  # in a model that has nothing else, the name of its one feature
 COMMA, GUESSED_POINT = "comma", "guessed point"
 
 
@@ -17,11 +19,14 @@ class Recipe:
     # Of each column of numbers that has one. None if the model is from a release that did not keep them.
     units: dict[str, str] | None = field(default_factory=dict)
     missing: list[str] = field(default_factory=list)  # the user's own marks of a missing cell
-    target: str = ""  # this and the next two name a column, or are empty
+    target: str = ""  # this and the next two name a column, or are an expression of the formula, or are empty
     weights: str = ""
     offset: str = ""
     classes: list[str] = field(default_factory=list)  # the target's words, where it is not read as numbers
     decimal: str = ""  # COMMA, or GUESSED_POINT where the points could as well stand between thousands
+    time: str = ""  # this and the next name a column, or are empty
+    cluster: str = ""
+    formula: str = ""  # that makes the features from the columns
 
     @classmethod
     def from_table(cls, table: dict[str, Any]) -> "Recipe":

@@ -33,15 +33,18 @@ class Scaling:
 
 
 class Scaler:
-    """`shifts` says whether the loss depends on u − y alone, so that the target may be centred."""
+    """`shifts` says whether the loss depends on u − y alone, so that the target may be centred.
 
-    def __init__(self, moments: Moments, standardize: bool, intercept: bool, shifts: bool) -> None:
+    Under a loss that `is_relative`, a constant added to every u changes nothing. Then centring leaves nothing to undo.
+    """
+
+    def __init__(self, moments: Moments, standardize: bool, intercept: bool, shifts: bool, is_relative: bool) -> None:
         self.standardize, self.intercept, self.shifts = standardize, intercept, shifts
         self.mean, self.spread, self.dense = moments.mean[:-1], moments.spread[:-1], not moments.sparse
         self.size = np.hypot(self.spread, self.mean)
         self.rounded = (self.spread > EXACT * self.size) & (self.spread <= CONSTANT * self.size) & standardize
         self.spread[self.rounded | (self.spread <= EXACT * self.size)] = 0.0
-        self.centres = self.dense and (standardize or intercept)
+        self.centres = self.dense and (standardize or intercept) and not is_relative
         self.scale = np.where(self.spread > 0, self.spread, 1.0) if standardize else np.ones(len(self.mean))
         self.offset = float(moments.mean[-1]) if shifts and (self.centres or intercept) else 0.0
 
@@ -89,7 +92,7 @@ def constant_for(kind: str, objective: ObjectiveSettings, row_length: float) -> 
 def site_scaler(problem: Problem, moments: Moments) -> tuple[Scaler, float]:
     """In a deployment, with the intercept's constant. No site knows the longest row, so twice a usual one stands in."""
     wanted = ("standardize" in problem.prepare, "intercept" in problem.prepare)
-    scaler = Scaler(moments, *wanted, depends_on_residual(problem.load_loss()))
+    scaler = Scaler(moments, *wanted, depends_on_residual(problem.load_loss()), problem.loss == "cox")
     usual = norm((scaler.spread if scaler.centres else scaler.size) / scaler.scale)  # the rows' root mean square
     return scaler, constant_for(problem.constant, problem, 2 * usual)
 

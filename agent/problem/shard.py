@@ -16,7 +16,8 @@ from agent.errors import InputError
 OWN = "objective."  # in a file, this name marks an objective's shard, and comes before each of its arrays' names
 # Hold it to call np.load. That parses each header with `ast`, which two threads of Python 3.11 cannot do at once.
 LOADING = threading.Lock()
-ROW_ARRAYS = {"weights": 1.0, "offset": 0.0}  # what a row may have beside a and y, and its value otherwise
+# What a row may have beside a and y, and its value otherwise.
+ROW_ARRAYS = {"weights": 1.0, "offset": 0.0, "time": 0.0, "cluster": 0.0}
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,12 @@ class Shard:
     own: dict[str, np.ndarray] | None = None  # the arrays of a user's objective; A then has no rows
     weights: Vector | None = None  # (m,), above 0: each row's loss is multiplied by its own
     offset: Vector | None = None  # (m,), added to each row's prediction
+    time: Vector | None = None  # (m,), to the event or to censoring, under Cox's loss
+    cluster: Vector | None = None  # (m,), a number that the rows of one cluster share
 
     @property
     def row_arrays(self) -> dict[str, Vector]:
-        """Those of the weights and the offset that it has."""
+        """Those of `ROW_ARRAYS` that it has."""
         return {name: array for name in ROW_ARRAYS if (array := getattr(self, name)) is not None}
 
     @property
@@ -57,7 +60,7 @@ def pooled(shards: list[Shard]) -> Shard:
         if any(name in shard.row_arrays for shard in shards)
     }
     A, y = stack([shard.A for shard in shards]), np.concatenate([shard.y for shard in shards])
-    return Shard(A, y, constraints, None, stacked.get("weights"), stacked.get("offset"))
+    return Shard(A, y, constraints, None, **stacked)
 
 
 def fingerprint(shard: Shard) -> int:
@@ -95,7 +98,7 @@ def load_shard(path: Path) -> Shard:
 def shard_from(arrays: Mapping[str, np.ndarray], path: Path) -> Shard:
     try:
         A, y = matrix_in(arrays), np.asarray(arrays["y"], dtype=float)
-        weights, offset = (np.asarray(arrays[name], dtype=float) if name in arrays else None for name in ROW_ARRAYS)
+        beside = {name: np.asarray(arrays[name], dtype=float) for name in ROW_ARRAYS if name in arrays}
         constraints = None
         if "C" in arrays:
             d = np.asarray(arrays["d"], dtype=float)
@@ -105,7 +108,7 @@ def shard_from(arrays: Mapping[str, np.ndarray], path: Path) -> Shard:
         raise InputError(f"{path} has no array {error}; save it as numpy.savez(file, A=A, y=y)") from None
     except (ValueError, TypeError) as error:
         raise InputError(f"{path} does not hold real numbers: {error}") from None
-    return checked(Shard(A, y, constraints, own_arrays(arrays), weights, offset), str(path))
+    return checked(Shard(A, y, constraints, own_arrays(arrays), **beside), str(path))
 
 
 def largest(own: Mapping[str, np.ndarray] | None) -> float:

@@ -20,6 +20,7 @@ from agent.protocol.verdict import Verdict
 # their labels differ.
 LABEL_BITS = 26
 _HALF = (1 << LABEL_BITS) - 1
+HAS_PROPORTIONS = 1 << 2 * LABEL_BITS  # one more mark: some row holds both classes
 SUM_ROUNDING = 1e-11  # of the rows' weights, which are added in any order
 
 
@@ -29,6 +30,8 @@ class Census:
         self._rows, self._positives = len(shard.y), int(np.count_nonzero(shard.y > 0))
         self._row_weights, checksum = shard.total_weight, zlib.crc32(spec.problem.negative.encode()) & _HALF
         self._mark = checksum << LABEL_BITS | checksum ^ _HALF if spec.problem.negative else 0
+        if spec.problem.loss == "logistic" and (np.abs(shard.y) < 1).any():
+            self._mark |= HAS_PROPORTIONS
 
     def add(self, sums: Sums, survey: Survey | None) -> Verdict | None:
         """`survey` is this agent's own, while the token has none."""
@@ -54,9 +57,16 @@ class Census:
         if self._needs_check(header):
             if not sums.rows:
                 return "no agent that takes part has any rows of data"
-            if problem.load_loss().classifies and sums.positives in (0, sums.rows):
+            if problem.loss == "cox":
+                if not sums.positives:
+                    return "the agents that take part have no events; check --target and --positive"
+            elif problem.load_loss().classifies and _has_one_class(sums):
                 return "the agents that take part hold only one class; check --target and --positive"
-            if problem.loss == "poisson" and problem.constant == "free" and not sums.positives:
+            if (
+                problem.loss == "poisson"
+                and (problem.constant == "free" or problem.intercept_alone)
+                and not sums.positives
+            ):
                 return "every count of the agents that take part is 0, so no intercept is low enough"
         if len(sums.findings):
             findings = Findings.unpacked(sums.findings.tobytes())
@@ -84,5 +94,9 @@ class Census:
         return self._counts(header) or self._problem.constant == "free" or may_lack_penalty
 
 
+def _has_one_class(sums: Sums) -> bool:
+    return sums.positives in (0, sums.rows) and not sums.negative_labels & HAS_PROPORTIONS
+
+
 def _labels_differ(marks: int) -> bool:
-    return bool(marks >> LABEL_BITS & marks)
+    return bool(marks >> LABEL_BITS & marks & _HALF)

@@ -137,6 +137,8 @@ class Outcome(NamedTuple):
     separating: Vector = EMPTY  # a step along which the loss falls for ever, if that is why it stopped
     cause: Cause = Cause.UNKNOWN
     times: Times = NO_TIMES
+    tallies: Vector = EMPTY  # this and the next as in an `Assessment`
+    scores: Vector = EMPTY
 
 
 class Done(NamedTuple):

@@ -35,6 +35,8 @@ class Verdict(NamedTuple):
     deviance: float = math.inf
     root: Vector = EMPTY
     separating: Vector = EMPTY
+    tallies: Vector = EMPTY
+    scores: Vector = EMPTY
 
 
 def recorded(round: Round, found: Assessment) -> Record:
@@ -53,11 +55,15 @@ def judge(round: Round, record: Record, found: Assessment, spec: Spec) -> Verdic
     if found.obstacle:
         cause, reason, separating = found.obstacle
         return Verdict(cause, reason, round.candidate, found.bound.relative, separating=separating)
+    if found.lacks_statistics:
+        return None
     idle = round.number + 1 - record.last_progress
     at_floor = _is_at_floor(found, spec, idle, record.last_progress)
     if verdict := _success(round.candidate, found, spec, at_floor):
         x = round.candidate if found.better is None else found.better
-        return verdict._replace(x=x, deviance=found.deviance, root=found.root)
+        return verdict._replace(
+            x=x, deviance=found.deviance, root=found.root, tallies=found.tallies, scores=found.scores
+        )
     if verdict := _failure(round.candidate, record, found, spec, at_floor, idle):
         reason = f"{found.hint}, and {verdict.reason}" if found.hint else verdict.reason
         return Verdict(verdict.cause, reason, round.candidate, found.bound.relative)

@@ -33,10 +33,17 @@ def sized(spec: Spec, columns: int, where: Path) -> Spec:
 def fitted(spec: Spec, shard: Shard, where: Path) -> Spec:
     spec = sized(spec, shard.A.shape[1], where)
     problem = spec.problem
-    if problem.load_loss().classifies and not np.isin(shard.y, (-1, 1)).all():
+    has_trials = problem.loss == "logistic" and shard.weights is not None
+    if problem.load_loss().classifies and not (np.abs(shard.y) <= 1 if has_trials else np.abs(shard.y) == 1).all():
         raise InputError(f"{where}: the {problem.loss} loss needs y of -1 and +1; convert it with: stochalm site")
     if problem.loss == "poisson" and (shard.y < 0).any():
         raise InputError(f"{where}: the poisson loss needs counts, and y has {shard.y.min():g}")
+    if problem.loss == "gamma" and (shard.y <= 0).any():
+        raise InputError(f"{where}: the gamma loss needs amounts above 0, and y has {shard.y.min():g}")
+    if problem.loss == "cox" and (shard.time is None or (shard.time < 0).any()):
+        raise InputError(f"{where}: the cox loss needs an array time, of 0 or more; write it with: stochalm site")
+    if problem.errors == "cluster" and shard.cluster is None:
+        raise InputError(f"{where}: clustered errors need an array cluster; write it with: stochalm site")
     if not problem.scaling and list(shard.row_arrays) != problem.beside:
         raise InputError(f"{where} and config.toml differ in weights or offset; write it with: stochalm site")
     if "intercept" in problem.prepare and problem.constant == "none" and not is_dense(shard.A):

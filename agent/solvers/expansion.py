@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtpqrt, dtrcon
 
 from agent.arrays import Matrix, Vector, column_sums, dense, is_dense, norm, row_norms, scale_columns, scale_rows
-from agent.losses import Logistic, Loss, Poisson, SmoothLoss, Squared, least_values
+from agent.losses import Cox, Gamma, Logistic, Loss, Poisson, SmoothLoss, Squared, least_values
 from agent.problem.shard import Shard
 from agent.solvers.least_squares import compress
 
@@ -16,6 +16,7 @@ BLOCK_ENTRIES = 200_000
 # A root is taken from the Gram matrix, which is several times faster, only while its condition number is below
 # this. The Hessian is then right to within `GRAM_ERROR`, in its own norm.
 GRAM_CONDITION, GRAM_ERROR = 1e3, 1e-6
+COX_CONCORDANCE = 2.0  # of a log-sum-exp, with a step measured by the most that it moves a centred row
 STRAIGHT_FROM = 2000.0  # a prediction half this size leaves a curvature of exp(−1000), which is 0 in float64
 
 T = TypeVar("T", Vector, float)  # for each row, or a bound on them all
@@ -64,7 +65,7 @@ def concordance_of(loss: Loss) -> float | None:
     """An M with |ℓ'''| ≤ M·ℓ'', if one is known."""
     if isinstance(loss, SmoothLoss) and type(loss).curvature is not SmoothLoss.curvature:
         return loss.concordance
-    return 0.0 if type(loss) is Squared else None
+    return {Squared: 0.0, Cox: COX_CONCORDANCE}.get(type(loss))
 
 
 def merged_root(root: Vector, rows: Vector) -> Vector:
@@ -81,7 +82,7 @@ class Expander:
         self._A, self._y, m = shard.A, shard.y, len(shard.y)
         self._weights = weight * shard.row_arrays.get("weights", np.ones(m))
         self._offset = shard.row_arrays.get("offset", np.zeros(m))
-        self._least = least_values(loss, shard.y) if type(loss) is Poisson else 0.0
+        self._least = least_values(loss, shard.y) if type(loss) in (Poisson, Logistic, Gamma) else 0.0
         self._squares = column_sums(shard.A)[1]
         self._norms = b"", np.zeros(0)  # of the rows, under the sizes that `reach` was last given
 
@@ -103,11 +104,11 @@ class Expander:
         if not abs(value) + rounding + norm(alpha) < 1e100:
             return None
         slope_squares = float(alpha.dot(alpha) + self._rest**2 * weights.max(initial=0.0))
-        return Expansion(value, self._A.T @ alpha, self._root(bend), self._squares, slope_squares, rounding)
+        return Expansion(value, self._A.T @ alpha, root_of(self._A, bend), self._squares, slope_squares, rounding)
 
     def reach(self, x: Vector, sizes: Vector) -> Reach[Vector]:
         if sizes.tobytes() != self._norms[0]:
-            blocks = [row_norms(scale_columns(self._A[rows], 1 / sizes)) for rows in self._blocks()]
+            blocks = [row_norms(scale_columns(self._A[rows], 1 / sizes)) for rows in _blocks(self._A)]
             self._norms = sizes.tobytes(), np.concatenate([np.zeros(0), *blocks])
         loss, norms, u = self._loss, self._norms[1], self._A @ x + self._offset
         assert isinstance(loss, SmoothLoss)
@@ -118,32 +119,38 @@ class Expander:
 
     def movement(self, step: Vector) -> Movement[Vector]:
         moved, y = self._A @ step, self._y
-        falls = y if type(self._loss) is Logistic else -1.0 * (y == 0) * (type(self._loss) is Poisson)
+        falls = np.trunc(y) if type(self._loss) is Logistic else -1.0 * (y == 0) * (type(self._loss) is Poisson)
         helps = falls * moved > 0
         return Movement(np.abs(moved[helps]), np.abs(moved[~helps]))
 
     def _guess(self, u: Vector) -> Vector:
-        kind = type(self._loss)
-        return np.log(self._y + 0.1) if kind is Poisson else math.log(3) * self._y if kind is Logistic else u
+        kind, y = type(self._loss), self._y
+        if kind is Logistic:
+            return np.log(2 + y) - np.log(2 - y)
+        return np.log(y + 0.1) if kind is Poisson else np.log(y) if kind is Gamma else u
 
-    def _root(self, bend: Vector) -> Vector:
-        (m, p), scale = self._A.shape, np.sqrt(bend)
-        if m > 4 * p and (root := _gram_root(sum(B.T @ B for B in self._scaled(scale)))) is not None:
-            return root
-        root = np.zeros((p, p))
-        for B in self._scaled(scale, made_dense=True):
-            root = merged_root(root, B)
+
+def root_of(A: Matrix, bend: Vector) -> Vector:
+    """Of Aᵀ·diag(bend)·A."""
+    (m, p), scale = A.shape, np.sqrt(bend)
+    if m > 4 * p and (root := _gram_root(sum(B.T @ B for B in _scaled(A, scale)))) is not None:
         return root
+    root = np.zeros((p, p))
+    for B in _scaled(A, scale, made_dense=True):
+        root = merged_root(root, B)
+    return root
 
-    def _scaled(self, scale: Vector, made_dense: bool = False) -> Iterator[Matrix]:
-        for rows in self._blocks() if made_dense or is_dense(self._A) else [slice(None)]:
-            B = scale_rows(self._A[rows], scale[rows])
-            yield dense(B) if made_dense else B
 
-    def _blocks(self) -> Iterator[slice]:
-        m, p = self._A.shape
-        step = max(p, BLOCK_ENTRIES // p)
-        return (slice(start, start + step) for start in range(0, m, step))
+def _scaled(A: Matrix, scale: Vector, made_dense: bool = False) -> Iterator[Matrix]:
+    for rows in _blocks(A) if made_dense or is_dense(A) else [slice(None)]:
+        B = scale_rows(A[rows], scale[rows])
+        yield dense(B) if made_dense else B
+
+
+def _blocks(A: Matrix) -> Iterator[slice]:
+    m, p = A.shape
+    step = max(p, BLOCK_ENTRIES // p)
+    return (slice(start, start + step) for start in range(0, m, step))
 
 
 def _gram_root(gram: Matrix) -> Vector | None:

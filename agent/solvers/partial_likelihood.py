@@ -1,0 +1,164 @@
+"""Cox's partial likelihood of one site's rows, under Efron's rule for ties, to second order at a point.
+
+The rows go from the last time to the first, in *blocks*: the events of one time, or the censored rows between two such
+times. An event's risk set is then its own block and all before it. Each block has a mass, Σ weight·exp(u), and a mean.
+Only ratios of masses are formed, so no prediction overflows.
+
+The Hessian is a sum of the risk sets' covariances. Written as a difference, it would cancel. So it is a sum of squares
+here, of the rows' distances from their block's mean, and of each block's mean from the mean of all before it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dtbtrs
+
+from agent.arrays import EMPTY, Vector, dense
+from agent.problem.shard import Shard
+from agent.solvers.expansion import Expansion, Movement, Reach, merged_root, root_of
+
+TIED = 1.5e-8  # times that differ by less than this part of their size differ by rounding
+UNBOUNDED = 1e100  # a `Reach.near` that rules the second bound out
+
+
+class _State(NamedTuple):
+    """At one x. An event's *term* sees the blocks before its own whole, and its own thinned by Efron's rule."""
+
+    value: float
+    share: Vector  # each row's, of its block's mass
+    own: Vector  # each block's share of the mass so far
+    earlier: Vector  # 1 − `own`
+    seen: Vector  # for each term, the share of that mass that it sees
+    later: Vector  # for each block, its share of the terms after it, for each unit of `own`
+    means: Vector  # of the blocks
+    apart: Vector  # each of those, less the mean of all before it
+
+
+class PartialLikelihood:
+    """It answers as an `Expander` does. Rows that are censored before the first event count for nothing."""
+
+    def __init__(self, shard: Shard, weight: float) -> None:
+        assert shard.time is not None
+        self.order, starts = _in_blocks(shard.time, shard.y > 0)
+        order, self._weight, m = self.order, weight, len(shard.y)
+        self._A = _centred(dense(shard.A[order]))
+        self._weights = shard.row_arrays.get("weights", np.ones(m))[order]
+        self._offset = shard.row_arrays.get("offset", np.zeros(m))[order]
+        self._is_event, self._starts = shard.y[order] > 0, starts
+        counts = np.diff(starts, append=len(order))
+        self._block = np.repeat(np.arange(len(starts)), counts)
+        self._has_company = np.flatnonzero(counts[self._block] > 1)
+        # One term for each event: its block, the part of that block which it sees, and its weight.
+        self._at = at = self._block[self._is_event]
+        self._part = 1 - (np.flatnonzero(self._is_event) - starts[at]) / counts[at]
+        tied_weight = np.bincount(self._block, self._weights)[at]
+        self._term_weights, self._tied = tied_weight / counts[at], counts[at]
+        self.least = float(self._term_weights.dot(np.log(self._part * tied_weight)))  # of the value, by Jensen
+        self._squares = np.einsum("ij,ij->j", self._A, self._A)
+
+    def expand(self, x: Vector, guesses: bool) -> Expansion | None:
+        p, weight = len(x), self._weight
+        if not len(self.order):
+            return Expansion(0.0, np.zeros(p), np.zeros((p, p)), self._squares, 0.0, 0.0)
+        if (state := self._state(x)) is None:
+            return None
+        expected, observed, company = self._expected(state), self._weights * self._is_event, self._has_company
+        pairs = state.later + self._by_block(self._part / state.seen**2)
+        root = root_of(state.apart, weight * state.own * state.earlier * pairs)
+        within = self._A[company] - state.means[self._block[company]]
+        root = merged_root(root, root_of(within, weight * expected[company]))
+        # Each mass has been through up to m additions.
+        slope_squares = len(expected) * float(np.square(weight * (expected + observed)).sum())
+        rounding = weight * float(expected.dot(1 + self._offset**2))
+        gradient = weight * (expected - observed) @ self._A
+        return Expansion(weight * (state.value - self.least), gradient, root, self._squares, slope_squares, rounding)
+
+    def excess(self, x: Vector) -> float:
+        """The value less its least, with no `weight`."""
+        state = self._state(x) if len(self.order) else None
+        return state.value - self.least if state else 0.0
+
+    def scores(self, x: Vector) -> Vector:
+        """For each row in `order`, the gradient's derivative by the logarithm of its weight, with no `weight`."""
+        if not len(self.order) or (state := self._state(x)) is None:
+            return np.zeros(self._A.shape)
+        before, block = state.means - state.apart, self._block
+        pull = self._part * state.own[self._at] / state.seen  # of a term's mean, from `before` towards its block's
+
+        def term_means(factors: Vector) -> Vector:
+            return self._by_block(factors)[:, None] * before + self._by_block(factors * pull)[:, None] * state.apart
+
+        met = _from_later(state.earlier, term_means(1 / state.seen)) + term_means(self._part / state.seen)
+        usual = term_means(1 / (self._term_weights * self._tied))
+        scores = self._expected(state)[:, None] * self._A - (state.share * state.own[block])[:, None] * met[block]
+        return scores - (self._weights * self._is_event)[:, None] * (self._A - usual[block])
+
+    def reach(self, x: Vector, sizes: Vector) -> Reach[Vector]:
+        norms = np.sqrt(np.einsum("ij,ij,j->i", self._A, self._A, sizes**-2.0))
+        return Reach(norms, EMPTY, np.array([UNBOUNDED]))
+
+    def movement(self, step: Vector) -> Movement[Vector]:
+        """How far each event has moved above the lowest of its risk set, and below the highest."""
+        moved, last = self._A @ step, np.append(self._starts[1:], len(self.order))[self._at] - 1
+        own = moved[self._is_event]
+        return Movement(own - np.minimum.accumulate(moved)[last], np.maximum.accumulate(moved)[last] - own)
+
+    def _state(self, x: Vector) -> _State | None:
+        u, block, at = self._A @ x + self._offset, self._block, self._at
+        if not np.abs(u).max() < 1e90:
+            return None
+        logs = u + np.log(self._weights)
+        top = np.maximum.reduceat(logs, self._starts)
+        masses = np.exp(logs - top[block])
+        totals = np.bincount(block, masses)
+        log_mass, share = top + np.log(totals), masses / totals[block]
+        log_so_far = np.logaddexp.accumulate(log_mass)
+        odds = np.append(np.inf, log_mass[1:] - log_so_far[:-1])
+        own, earlier = np.exp(-np.logaddexp(0, -odds)), np.exp(-np.logaddexp(0, odds))
+        seen = earlier[at] + self._part * own[at]
+        terms = self._term_weights * (np.log(seen) + log_so_far[at]) - (self._weights * u)[self._is_event]
+        means = np.add.reduceat(share[:, None] * self._A, self._starts)
+        apart = means.copy()
+        apart[1:] -= _recurrence(earlier, own[:, None] * means, "N")[:-1]
+        later = _from_later(earlier, self._by_block(1 / seen)[:, None])[:, 0]
+        return _State(float(terms.sum()), share, own, earlier, seen, later, means, apart)
+
+    def _by_block(self, factors: Vector) -> np.ndarray:
+        """The sum of the terms' weights times these."""
+        return np.bincount(self._at, self._term_weights * factors, len(self._starts))
+
+    def _expected(self, state: _State) -> Vector:
+        """Each row's share of all the events at which it is at risk."""
+        return state.share * (state.own * (state.later + self._by_block(self._part / state.seen)))[self._block]
+
+
+def _in_blocks(time: Vector, is_event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(the rows in order, as far as the first event in time; where each block starts)."""
+    by_time = np.argsort(-time, kind="stable")
+    times, rank = time[by_time], np.zeros(len(time), np.intp)
+    rank[by_time[1:]] = np.cumsum(times[:-1] - times[1:] > TIED * times[:-1])
+    order = np.argsort(2 * rank + is_event, kind="stable")
+    order = order[: np.flatnonzero(is_event[order]).max(initial=-1) + 1]
+    label = np.where(is_event[order], rank[order], -1)
+    return order, np.flatnonzero(np.diff(label, prepend=-2))
+
+
+def _centred(A: Vector) -> Vector:
+    """In place. A column with one value becomes exactly 0."""
+    if len(A):
+        A -= A[0].copy()
+        A -= A.mean(axis=0)
+    return A
+
+
+def _recurrence(keeps: Vector, adds: Vector, way: str) -> Vector:
+    """z_b = keeps_b·z_(b−1) + adds_b; or with `way` "T", z_b = keeps_(b+1)·z_(b+1) + adds_b."""
+    bands = np.array([np.ones(len(keeps)), np.append(-keeps[1:], 0.0)])
+    return dtbtrs(bands, adds, uplo="L", trans=way, diag="U")[0]
+
+
+def _from_later(earlier: Vector, values: Vector) -> Vector:
+    """For each block, the sum of the later ones' values, each times the share of its mass that is this far back."""
+    passed = np.zeros(values.shape)
+    passed[:-1] = earlier[1:, None] * values[1:]
+    return _recurrence(earlier, passed, "T")

@@ -1,0 +1,120 @@
+"""What one site adds to the statistics of a maximum likelihood fit: sums over its rows, and roots of such sums."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agent.arrays import Matrix, Vector, is_dense, scale_rows
+from agent.losses import SmoothLoss, least_values, times_log
+from agent.problem.declared import Problem
+from agent.problem.shard import Shard
+from agent.solvers.expansion import Expander, root_of
+from agent.solvers.partial_likelihood import PartialLikelihood
+
+LARGEST_TALLY = 1e100  # so that every total is finite; a tally this large says nothing
+
+
+class Tallies(NamedTuple):
+    """Sums over the rows, with their weights. Only the first depends on x."""
+
+    pearson: float = 0.0  # the squared residuals, each over its variance at a dispersion of 1
+    saturated: float = 0.0  # the log-likelihood of a perfect fit; or its part that the dispersion leaves alone
+    events: float = 0.0
+    clusters: float = 0.0
+    # The model with no features. With an intercept, its deviance follows from these, the events and the weights.
+    null_excess: float = (
+        0.0  # half its deviance with no intercept; or with one, the part that the intercept leaves alone
+    )
+    null_level: float = 0.0  # what the intercept has to match; under logistic loss, 1 for a site with an offset
+
+
+def matrices_of(problem: Problem) -> tuple[str, ...]:
+    """Those that the standard errors need beside the Hessian.
+
+    Under gamma loss, Fisher's expected *information* is not the Hessian. The *scores* are the middle of a sandwich.
+    """
+    wanted = {"information": problem.loss == "gamma", "scores": problem.errors in ("robust", "cluster")}
+    return tuple(name for name in wanted if wanted[name] and problem.is_likelihood)
+
+
+class Statistics:
+    def __init__(self, shard: Shard, problem: Problem, expander: Expander | PartialLikelihood) -> None:
+        self._problem, self._loss, self._expander = problem, problem.load_loss(), expander
+        self._fixed = _fixed_tallies(shard, problem, expander)
+        # Least squares works on a few rows that stand for all, and Cox's loss on a copy.
+        self._shard = shard if isinstance(self._loss, SmoothLoss) or matrices_of(problem) else None
+
+    def tallies(self, x: Vector) -> Vector:
+        pearson = 0.0
+        if self._shard and isinstance(self._loss, SmoothLoss):
+            u, y = self._predictions(self._shard, x), self._shard.y
+            variance = 1.0 if self._problem.loss == "gamma" else np.maximum(self._loss.curvature(u, y), 1e-300)
+            pearson = float(_weights(self._shard).dot(self._loss.derivative(u, y) ** 2 / variance))
+        found = np.array(self._fixed._replace(pearson=pearson))
+        return np.nan_to_num(found, nan=LARGEST_TALLY).clip(-LARGEST_TALLY, LARGEST_TALLY)
+
+    def root(self, name: str, x: Vector) -> Vector:
+        """Of one of `matrices_of`."""
+        shard = self._shard
+        assert shard
+        if name == "information":
+            return root_of(shard.A, _weights(shard))
+        if isinstance(self._expander, PartialLikelihood):
+            rows, slopes = self._expander.scores(x), np.ones(len(self._expander.order))
+            cluster = None if shard.cluster is None else shard.cluster[self._expander.order]
+        else:
+            slopes = _weights(shard) * self._loss.derivative(self._predictions(shard, x), shard.y)
+            rows, cluster = shard.A, shard.cluster
+        if self._problem.errors == "robust" or cluster is None or not len(cluster):
+            return root_of(rows, slopes**2)
+        summed = _summed_by(cluster, scale_rows(rows, slopes))
+        return root_of(summed, np.ones(summed.shape[0]))
+
+    @staticmethod
+    def _predictions(shard: Shard, x: Vector) -> Vector:
+        return shard.A @ x + shard.row_arrays.get("offset", 0.0)
+
+
+def _weights(shard: Shard) -> Vector:
+    return shard.row_arrays.get("weights", np.ones(len(shard.y)))
+
+
+def _summed_by(cluster: Vector, rows: Matrix) -> Matrix:
+    which = np.unique(cluster, return_inverse=True)[1]
+    if is_dense(rows):
+        return np.column_stack([np.bincount(which, column) for column in rows.T])
+    from scipy import sparse
+
+    return sparse.csr_array((np.ones(len(which)), (which, np.arange(len(which))))) @ rows
+
+
+def _fixed_tallies(shard: Shard, problem: Problem, expander: Expander | PartialLikelihood) -> Tallies:
+    y, w, offset = shard.y, _weights(shard), shard.row_arrays.get("offset", np.zeros(len(shard.y)))
+    found = Tallies(clusters=0 if shard.cluster is None else len(np.unique(shard.cluster)))
+    if isinstance(expander, PartialLikelihood):
+        null = expander.excess(np.zeros(problem.features))
+        return found._replace(saturated=-expander.least, events=float((y > 0).sum()), null_excess=null)
+    loss, has_level = problem.load_loss(), problem.has_intercept
+    least = least_values(loss, y)
+    found = found._replace(null_excess=float(w.dot(loss.value(offset, y) - least)))
+    if problem.loss == "squared":
+        return found._replace(saturated=float(np.log(w).sum()) / 2, null_level=float(w.dot(y - offset)) * has_level)
+    if problem.loss == "logistic":
+        won, lost = w * (1 + y) / 2, w * (1 - y) / 2
+        mixed = np.abs(y) < 1
+        ways = _log_factorials(w[mixed]) - _log_factorials(won[mixed]) - _log_factorials(lost[mixed])
+        found = found._replace(saturated=float(ways.sum() - w.dot(least)), events=float(won.sum()))
+        return found._replace(null_level=float(shard.offset is not None))
+    if problem.loss == "poisson":
+        found = found._replace(saturated=-float(w.dot(least + _log_factorials(y))), events=float(w.dot(y)))
+        excess, level = times_log(y) - y * offset, np.exp(offset)
+    else:
+        found = found._replace(saturated=-float(w.dot(np.log(y))))
+        excess, level = offset - np.log(y), y * np.exp(-offset)
+    return found._replace(null_excess=float(w.dot(excess)), null_level=float(w.dot(level))) if has_level else found
+
+
+def _log_factorials(counts: Vector) -> Vector:
+    distinct, which = np.unique(counts, return_inverse=True)
+    return np.array([math.lgamma(count + 1) for count in distinct.tolist()], float)[which]
