@@ -12,7 +12,7 @@ from typing import Any
 
 from agent.errors import InputError
 from agent.formats.config import check_format, read_toml
-from agent.problem.declared import MAX_FEATURES
+from agent.problem.declared import ERRORS, MAX_FEATURES
 from agent.problem.options import checked, flag, is_unset, option, options_of
 from agent.problem.settings import ENGINE, FAULTS, OBJECTIVE, STOPPING, MethodSettings, ObjectiveSettings
 from launch.names import nearest
@@ -63,6 +63,9 @@ class TableSettings:
         commands=READERS)
     target: str | None = option(None, DATA, "label", "the column to predict, by name or by number from 1", "COLUMN",
         commands=MODELLERS)
+    formula: str | None = option(None, DATA, "text",
+        "in place of --target and --columns, such as 'y ~ a * C(g) + log(b)'; it has an intercept unless it says - 1",
+        "FORMULA", commands=("compare", "deploy"))
     columns: list[str] | None = option(None, DATA, "names", "use only these features, in this order", "A,B,...",
         commands=MODELLERS)
     drop: list[str] | None = option(None, DATA, "names", "leave these columns out", "A,B,...", commands=MODELLERS)
@@ -78,6 +81,11 @@ class TableSettings:
         commands=MODELLERS)
     offset: str | None = option(None, DATA, "label", "added to each row's prediction, such as a log of exposure",
         "COLUMN", commands=MODELLERS)
+    time: str | None = option(None, DATA, "label", "under --loss cox, the time to the event, which --target marks",
+        "COLUMN", commands=("deploy", "site"))
+    errors: str | None = option(None, DATA, "text",
+        "the standard errors: the model's own (default), scaled by the dispersion, or a sandwich by rows or clusters",
+        "model|quasi|robust|cluster:COLUMN", commands=("deploy",))
     split: str = option("even", DATA, "text",
         "how one file's rows are dealt; the last two give each agent its own mix of targets",
         "even|random|sorted|dirichlet:ALPHA", commands=("compare",))
@@ -97,6 +105,20 @@ class TableSettings:
     decimal: str | None = option(None, READING, "text", "the decimal mark (default: detect)",
         choices=("point", "comma"), commands=READERS)
     encoding: str | None = option(None, READING, "text", "such as cp1250 (default: detect)", "NAME", commands=READERS)
+
+    @property
+    def is_dealt(self) -> bool:
+        """Whether --split says which agent has which row."""
+        return bool(self.data) and not (self.split_by or os.path.isdir(str(self.data)))
+
+    @property
+    def kind_of_errors(self) -> str:
+        return (self.errors or "model").partition(":")[0]
+
+    @property
+    def cluster(self) -> str:
+        """Its column, or empty."""
+        return (self.errors or "").partition(":")[2]
 
 
 @dataclass(frozen=True)
@@ -206,7 +228,12 @@ def make_settings(given: dict[str, Any], where: str = "") -> Settings:
     if "objective" in values and "features" not in values:
         raise InputError(f"{where}--objective needs --features, the length of x")
     dirichlet_alpha(values.get("split", "even"), where)
-    return Settings().changed(**values)
+    table = (settings := Settings().changed(**values)).table
+    if table.kind_of_errors not in ERRORS or bool(table.cluster) != (table.kind_of_errors == "cluster"):
+        raise InputError(
+            f'{where}--errors cannot be "{table.errors!s:.80}"; use model, quasi, robust or cluster:COLUMN'
+        )
+    return settings
 
 
 def dirichlet_alpha(split: str, where: str = "") -> float | None:

@@ -52,7 +52,9 @@ def _deploy_first(model: deployment.Model, given: Namespace, remarks: Remarks) -
         raise InputError("--link-delay must be from 0 to 3600 seconds")
     homes = deployment.deploy(model, given.hosts, given.coordinator, link_delay_s, given.out, remarks).values()
     hosts = dict.fromkeys(home.parent for home in homes)
-    target = "" if settings.table.target or settings.objective.objective else " --target COLUMN"
+    target = (
+        "" if settings.table.target or settings.table.formula or settings.objective.objective else " --target COLUMN"
+    )
     steps = [f"stochalm site FOLDER --data FILE{target}"]
     if settings.solving.private:
         steps = [

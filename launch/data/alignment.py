@@ -7,7 +7,8 @@ import numpy as np
 from agent.arrays import dense, is_dense
 from agent.errors import InputError
 from agent.problem.remarks import Remarks, listing
-from launch.data.table import Table, chosen_features, droppable, find_column
+from agent.problem.shard import ROW_ARRAYS
+from launch.data.table import Table, chosen_features, droppable, find_column, option_for
 from launch.settings import TableSettings
 from topologies.names import folded
 
@@ -38,16 +39,16 @@ def _borrow_names(table: Table, named: list[Table]) -> None:
 
 
 def _select(table: Table, settings: TableSettings, remarks: Remarks) -> None:
-    """Apply --columns, --drop, --weights and --offset to a table whose reader has not."""
+    """Apply --columns, --drop and the options that give a column a role, to a table whose reader has not."""
     if settings.split_by:
         raise InputError(f"{table.source} has no named columns for --split-by; use a CSV file, or a file per agent")
-    for name in ("categorical", "levels", "reference", "missing"):
+    for name in ("categorical", "levels", "reference", "missing", "formula"):
         if getattr(settings, name):
             raise InputError(f"--{name} is for tables and data frames, and {table.source} is neither")
     taken = {}
-    for role in ("weights", "offset"):
-        if name := getattr(settings, role):
-            taken[column := find_column(name, table.names, f"--{role}", table.source)] = f"--{role}"
+    for role in ROW_ARRAYS:
+        if (name := getattr(settings, role)) and not (role == "cluster" and table.cluster is not None):
+            taken[column := find_column(name, table.names, option_for(role), table.source)] = option_for(role)
             setattr(table, role, np.array(dense(table.A[:, [column]])[:, 0]))
             table.describe(**{role: table.names[column]})
     if settings.columns or settings.drop or taken:

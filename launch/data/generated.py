@@ -3,7 +3,7 @@
 import numpy as np
 
 from agent.errors import InputError
-from agent.losses import Loss, Poisson
+from agent.losses import Cox, Gamma, Loss, Poisson
 from launch.data.table import Table, unnamed
 from launch.settings import GeneratedSettings
 
@@ -11,7 +11,9 @@ MAX_ENTRIES = 500_000_000
 
 
 def generate(agents: int, settings: GeneratedSettings, seed: int, loss: Loss) -> list[Table]:
-    """For a classifying loss, the labels are the signs of y. Counts have the mean exp(y/√p)."""
+    """For a classifying loss, the labels are the signs of y. Counts and amounts have the mean exp(y/√p)."""
+    if isinstance(loss, Cox):
+        raise InputError("--loss cox needs your own data; give --data, --target and --time")
     m, p = settings.rows, settings.features
     if agents * m * p > MAX_ENTRIES:
         raise InputError(
@@ -25,6 +27,8 @@ def generate(agents: int, settings: GeneratedSettings, seed: int, loss: Loss) ->
         y = A @ truth + settings.noise * rng.standard_normal(m)
         if isinstance(loss, Poisson):
             y = rng.poisson(np.exp(np.minimum(y / p**0.5, 30))).astype(float)
+        elif isinstance(loss, Gamma):
+            y = rng.exponential(np.exp(np.minimum(y / p**0.5, 30)))
         elif loss.classifies:
             y = np.where(y > 0, 1.0, -1.0)
         tables.append(Table("the generated problem", A, y, recipe))

@@ -14,9 +14,11 @@ from agent.problem.recipe import UNITS, Recipe, positions
 from agent.problem.remarks import Remarks, listing
 from launch.data.arrays import from_arrays
 from launch.data.design import cells, gaps
-from launch.data.design.choice import Choice
+from launch.data.design.choice import Choice, read_compared
 from launch.data.design.complaints import Complaints
+from launch.data.design.derived import Derived
 from launch.data.design.units import check_units, pass_for_per_cent, say_units
+from launch.data.formula.terms import Formula, parse
 from launch.data.sheets.numbers import Kind
 from launch.data.sheets.sheet import Sheet
 from launch.data.sources import read_file, say_unheeded
@@ -44,6 +46,8 @@ def read_rows(given: Any, recipe: Recipe, settings: TableSettings, remarks: Rema
     say_unheeded([found], settings, remarks)
     if isinstance(found, Sheet):
         return _of_sheet(found, recipe, settings, remarks, scored)
+    if recipe.formula:
+        raise InputError(f"a model from a formula needs a table or a data frame, and {found.source} is neither")
     if settings.missing:
         raise InputError(f"--missing is for tables and data frames, and {found.source} is neither")
     return _of_table(found, recipe, settings, remarks)
@@ -51,8 +55,11 @@ def read_rows(given: Any, recipe: Recipe, settings: TableSettings, remarks: Rema
 
 def _read(given: Any, recipe: Recipe, settings: TableSettings, scored: bool) -> Sheet | Table:
     if isinstance(given, str | os.PathLike):
-        known = next((name for name in (*recipe.numeric, *recipe.levels) if not name.isdigit()), recipe.features[-1])
-        return read_file(Path(given), replace(settings, target=known), classifies=True, needs_target=scored)
+        names = _read_by(parse(recipe.formula), scored) if recipe.formula else [*recipe.numeric, *recipe.levels]
+        known = next((name for name in names if not name.isdigit()), (recipe.features or [recipe.target])[-1])
+        return read_file(
+            Path(given), replace(settings, target=known, formula=None), classifies=True, needs_target=scored
+        )
     if hasattr(given, "iloc") and hasattr(given, "columns"):
         from launch.data.sheets.frames import FrameSheet
 
@@ -125,7 +132,13 @@ def _of_sheet(sheet: Sheet, recipe: Recipe, settings: TableSettings, remarks: Re
     by_role = {role: choice.numbers(column) for role, column in choice.roles.items()}
     if scored and recipe.classes:
         by_role["target"] = np.array(sheet.text(choice.roles["target"]), dtype=object)[choice.rows]
-    A, kept = cells.matrix(choice, recipe, "the model has seen only"), np.insert(choice.rows, sheet.blanks(), False)
+    kept = np.insert(choice.rows, sheet.blanks(), False)
+    if recipe.formula:
+        derived = Derived(choice, recipe, "the model has seen only")
+        A, made = derived.matrix(), {"offset": derived.offset(), "target": derived.target() if scored else None}
+        by_role |= {role: values for role, values in made.items() if values is not None}
+    else:
+        A = cells.matrix(choice, recipe, "the model has seen only")
     return NewRows(sheet.source, kept, A, by_role.get("offset", 0.0), by_role.get("target"), by_role.get("weights"))
 
 
@@ -135,15 +148,28 @@ def _locate(recipe: Recipe, sheet: Sheet, scored: bool) -> Choice:
     worded = [name for name, levels in recipe.levels.items() if len(levels) > 1 or folded(name) in present]
     wanted = ("offset", "target", "weights") if scored else ("offset",)
     roles = {role: name for role in wanted if (name := getattr(recipe, role))}
-    needed = list(dict.fromkeys([*recipe.numeric, *roles.values(), *worded]))
+    features, inputs = [*recipe.numeric, *worded], list[tuple[str, str | None]]()
+    if recipe.formula:
+        formula = parse(recipe.formula)
+        features, inputs = list(formula.columns), formula.inputs(with_response=scored)
+        is_made = {"offset": formula.offsets, "target": formula.response.tree}
+        roles = {role: name for role, name in roles.items() if not is_made.get(role)}
+    numbers = [name for name in features if name not in recipe.levels]
+    needed = list(dict.fromkeys([*numbers, *roles.values(), *features, *(name for name, _ in inputs)]))
     try:
         places = dict(zip(needed, _places(needed, sheet.names, sheet.headed, sheet.source), strict=True))
     except InputError as error:
         raise InputError(f"{error}{sheet.advice}") from None
-    features = {name: places[name] for name in (*recipe.numeric, *worded)}
-    return Choice(
-        sheet, np.ones(len(sheet), dtype=bool), {role: places[name] for role, name in roles.items()}, features
-    )
+    by_role = {role: places[name] for role, name in roles.items()}
+    choice = Choice(sheet, np.ones(len(sheet), dtype=bool), by_role, {name: places[name] for name in features})
+    for name, word in inputs:
+        (choice.inputs if word is None else choice.compared)[name] = places[name]
+    read_compared(choice)
+    return choice
+
+
+def _read_by(formula: Formula, scored: bool) -> list[str]:
+    return [*formula.columns, *(name for name, _ in formula.inputs(with_response=scored))]
 
 
 def _as_first_read(sheet: Sheet, numeric: dict[str, int], remarks: Remarks) -> None:

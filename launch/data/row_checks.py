@@ -1,29 +1,44 @@
-"""Weights, offsets and counts, in tables of any origin."""
+"""Weights, offsets, times and targets, in tables of any origin."""
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from agent.errors import InputError
+from agent.losses import Cox, Gamma, Loss, Poisson
 from agent.problem.remarks import Remarks
+from agent.problem.shard import ROW_ARRAYS
 from launch.data.table import Table
 
 
-def checked_rows(tables: list[Table], counts: bool, remarks: Remarks) -> list[Table]:
-    """Without the rows whose weight is 0. `counts` says that the target must be one."""
-    for name in ("weights", "offset"):
+def first_impossible(values: Any, role: str, loss: Loss) -> tuple[int, str] | None:
+    """The first row whose number cannot be one of that role, and what is wrong with it."""
+    if role == "target" and isinstance(loss, Gamma):
+        wrong, why = ~(values > 0), "is not above 0, as a target must be under gamma loss"
+    elif what := {"weights": "a weight", "time": "a time", "target": "a count" * isinstance(loss, Poisson)}.get(role):
+        wrong, why = ~(values >= 0), f"is negative, which {what} cannot be"
+    else:
+        return None
+    return (int(wrong.argmax()), why) if wrong.any() else None
+
+
+def checked_rows(tables: list[Table], loss: Loss, remarks: Remarks) -> list[Table]:
+    """Without the rows whose weight is 0."""
+    for name in ROW_ARRAYS:
         has = [getattr(table, name) is not None for table in tables]
         if any(has) and not all(has):
             raise InputError(
                 f"{tables[has.index(True)].source} has {name} and {tables[has.index(False)].source} has none"
             )
     for table in tables:
-        for what, values in (("weight", table.weights), ("count", table.y if counts else None)):
-            if values is not None and (wrong := ~(values >= 0)).any():
-                row = int(wrong.argmax())
-                raise InputError(f"{table.source}, row {row + 1}: a {what} cannot be {values[row]:g}; correct it")
-    if counts and any((table.y % 1).any() for table in tables):
+        for role, values in ({"target": table.y} | table.shard().row_arrays).items():
+            if found := first_impossible(values, role, loss):
+                raise InputError(f"{table.source}, row {found[0] + 1}: {values[found[0]]:g} {found[1]}; correct it")
+    if isinstance(loss, Cox) and tables[0].time is None:
+        raise InputError("--loss cox needs each row's time to its event or censoring; give --time COLUMN")
+    if isinstance(loss, Poisson) and any((table.y % 1).any() for table in tables):
         remarks.note("the target has fractions, and is fitted as if they were counts")
     return [_with_weight(table, remarks) for table in tables]
 

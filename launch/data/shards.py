@@ -6,18 +6,23 @@ from typing import Any
 import numpy as np
 
 from agent.errors import InputError
-from agent.losses import Loss, Poisson
+from agent.losses import Loss
 from agent.problem.remarks import Remarks
 from launch.data.alignment import align
 from launch.data.arrays import check_aligned, from_arrays
 from launch.data.design.tables import design
+from launch.data.formula.expressions import columns_in
+from launch.data.formula.terms import parse
 from launch.data.row_checks import checked_rows
+from launch.data.sheets.sheet import Sheet
 from launch.data.table import Table
 from launch.settings import TableSettings
 from topologies.names import folded
 
 
 def read_shards(shards: list[Any], settings: TableSettings, loss: Loss, remarks: Remarks) -> list[Table]:
+    if settings.formula:
+        return checked_rows(_by_formula(shards, settings, loss, remarks), loss, remarks)
     if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in shards):
         raise InputError("shards must be a list with a pair (A, y) for each agent")
     frames = all(hasattr(A, "iloc") and hasattr(A, "columns") for A, _ in shards)
@@ -27,14 +32,14 @@ def read_shards(shards: list[Any], settings: TableSettings, loss: Loss, remarks:
         tables = [from_arrays(A, y, f"shard {i}", loss.classifies) for i, (A, y) in enumerate(shards)]
         align(tables, settings, remarks)
     remarks.shorten()
-    return checked_rows(tables, isinstance(loss, Poisson), remarks)
+    return checked_rows(tables, loss, remarks)
 
 
 def _needs_reading(frame: Any, y: Any, settings: TableSettings) -> bool:
     """Whether it is more than plain numbers."""
     import pandas as pd
 
-    if settings.categorical or settings.levels or settings.reference or settings.missing:
+    if settings.categorical or settings.levels or settings.reference or settings.missing or settings.cluster:
         return True
     if "category" in map(str, frame.dtypes) or (
         settings.drop_missing and (frame.isna().any(axis=None) or np.any(pd.isna(y)))
@@ -47,16 +52,35 @@ def _needs_reading(frame: Any, y: Any, settings: TableSettings) -> bool:
     return False
 
 
-def _as_files_are(shards: list[Any], settings: TableSettings, loss: Loss, remarks: Remarks) -> list[Table]:
-    """Each y becomes a column of its frame."""
+def _by_formula(shards: list[Any], settings: TableSettings, loss: Loss, remarks: Remarks) -> list[Table]:
+    """Each is a data frame; or a pair, whose y is the column that the formula's outcome reads."""
     from launch.data.sheets.frames import FrameSheet
 
-    target, sheets = "y", []
+    response = parse(str(settings.formula)).response
+    target, sheets = next(columns_in(response.tree))[0] if response.tree else response.name, list[Sheet]()
+    for i, shard in enumerate(shards):
+        is_pair = isinstance(shard, tuple | list) and len(shard) == 2
+        if not hasattr(shard[0] if is_pair else shard, "assign"):
+            raise InputError("with a formula, each shard must be a data frame, or a pair of one and its y")
+        sheets.append(_sheet(shard[0], shard[1], target, f"shard {i}") if is_pair else FrameSheet(shard, f"shard {i}"))
+    tables = design(sheets, settings, loss, remarks)
+    remarks.shorten()
+    return tables
+
+
+def _as_files_are(shards: list[Any], settings: TableSettings, loss: Loss, remarks: Remarks) -> list[Table]:
+    target = "y"
     while any(target in (folded(str(name)) for name in A.columns) for A, _ in shards):
         target += "'"
-    for i, (A, y) in enumerate(shards):
-        check_aligned(A, y, f"shard {i}")
-        if (column := np.asarray(y)).shape not in ((len(A),), (len(A), 1)):
-            raise InputError(f"shard {i}: y must have one entry for each of {len(A):,} rows, not {column.shape}")
-        sheets.append(FrameSheet(A.assign(**{target: column.ravel()}), f"shard {i}"))
-    return design(list(sheets), replace(settings, target=target), loss, remarks)
+    sheets = [_sheet(A, y, target, f"shard {i}") for i, (A, y) in enumerate(shards)]
+    return design(sheets, replace(settings, target=target), loss, remarks)
+
+
+def _sheet(frame: Any, y: Any, target: str, source: str) -> Sheet:
+    """y becomes a column of the frame."""
+    from launch.data.sheets.frames import FrameSheet
+
+    check_aligned(frame, y, source)
+    if (column := np.asarray(y)).shape not in ((len(frame),), (len(frame), 1)):
+        raise InputError(f"{source}: y must have one entry for each of {len(frame):,} rows, not {column.shape}")
+    return FrameSheet(frame.assign(**{target: column.ravel()}), source)

@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from agent.errors import InputError
-from agent.losses import Loss, Poisson
+from agent.losses import Loss
 from agent.problem.remarks import Remarks
-from agent.problem.shard import pooled
+from agent.problem.shard import ROW_ARRAYS, pooled
 from launch.data.alignment import align
 from launch.data.arrays import read_npz
 from launch.data.design.tables import design
@@ -68,7 +68,7 @@ def read_data(
                 sheets, design(list(sheets.values()), settings, loss, remarks, positive, may_lack), strict=True
             )
     align([tables[file] for file in read], settings, remarks, may_lack)
-    tables = dict(zip(tables, checked_rows(list(tables.values()), isinstance(loss, Poisson), remarks), strict=True))
+    tables = dict(zip(tables, checked_rows(list(tables.values()), loss, remarks), strict=True))
     blank = tables[next(iter(read))].take(slice(0, 0))
     return {name: _stacked([tables.get(file) or replace(blank) for file in own]) for name, own in sites.items()}
 
@@ -121,4 +121,4 @@ def _stacked(tables: list[Table]) -> Table:
     if len(tables) == 1:
         return tables[0]
     whole = pooled([table.shard() for table in tables])
-    return replace(tables[0], **{name: getattr(whole, name) for name in ("A", "y", "constraints", "weights", "offset")})
+    return replace(tables[0], **{name: getattr(whole, name) for name in ("A", "y", "constraints", *ROW_ARRAYS)})

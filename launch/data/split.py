@@ -1,6 +1,7 @@
 """Which rows go to which agent."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,16 +17,33 @@ TARGET_BINS = 10  # of a target with more values than this
 
 def deal(table: Table, agents: int, how: str, seed: int) -> list[Table]:
     """Agent 0 takes the table's constraints."""
+    parts = [table.take(rows) for rows in _with_whole_clusters(_dealt(table, agents, how, seed), table)]
+    return [replace(parts[0], constraints=table.constraints), *parts[1:]]
+
+
+def _with_whole_clusters(dealt: list[Any], table: Table) -> list[Any]:
+    """Each row goes where the first of its cluster has gone."""
+    if table.cluster is None:
+        return dealt
+    owner = np.empty(len(table.y), np.intp)
+    for agent, rows in enumerate(dealt):
+        owner[rows] = agent
+    _, first, which = np.unique(table.cluster, return_index=True, return_inverse=True)
+    owner = owner[first][which]
+    return np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner, minlength=len(dealt)))[:-1])
+
+
+def _dealt(table: Table, agents: int, how: str, seed: int) -> list[Any]:
+    """Each agent's rows."""
     rng, m = np.random.default_rng(seed), len(table.y)
     if alpha := dirichlet_alpha(how):
-        parts = [table.take(rows) for rows in _by_dirichlet(table.y, agents, alpha, rng)]
-    else:  # blocks whose sizes differ by at most one
-        if how != "even":
-            order = rng.permutation(m) if how == "random" else np.argsort(table.y, kind="stable")
-        ends = np.cumsum([0] + [m // agents + (i < m % agents) for i in range(agents)])
-        blocks = [slice(ends[i], ends[i + 1]) for i in range(agents)]
-        parts = [table.take(block if how == "even" else order[block]) for block in blocks]
-    return [replace(parts[0], constraints=table.constraints), *parts[1:]]
+        return list(_by_dirichlet(table.y, agents, alpha, rng))
+    ends = np.cumsum([0] + [m // agents + (i < m % agents) for i in range(agents)])
+    blocks = [slice(ends[i], ends[i + 1]) for i in range(agents)]
+    if how == "even":
+        return blocks
+    order = rng.permutation(m) if how == "random" else np.argsort(table.y, kind="stable")
+    return [order[block] for block in blocks]
 
 
 def _by_dirichlet(y: np.ndarray, agents: int, alpha: float, rng: np.random.Generator) -> list[np.ndarray]:

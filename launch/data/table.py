@@ -9,6 +9,7 @@ import numpy as np
 
 from agent.arrays import Matrix
 from agent.errors import InputError
+from agent.problem.options import flag
 from agent.problem.recipe import Recipe, positions
 from agent.problem.remarks import Remarks, listing
 from agent.problem.shard import Constraints, Shard
@@ -29,6 +30,8 @@ class Table:
     selected: bool = False  # whether the reader has applied --columns and --drop
     weights: np.ndarray | None = None
     offset: np.ndarray | None = None
+    time: np.ndarray | None = None
+    cluster: np.ndarray | None = None
     heeds: tuple[str, ...] = ()  # the options for reading that apply to its format
 
     @property
@@ -44,12 +47,21 @@ class Table:
         self.recipe = replace(self.recipe, **changes)
 
     def shard(self) -> Shard:
-        return Shard(self.A, self.y, self.constraints, self.own, self.weights, self.offset)
+        return Shard(self.A, self.y, self.constraints, self.own, self.weights, self.offset, self.time, self.cluster)
 
     def take(self, rows: slice | np.ndarray) -> "Table":
-        weights, offset = (None if part is None else part[rows] for part in (self.weights, self.offset))
-        taken = replace(self, A=self.A[rows], y=self.y[rows], weights=weights, offset=offset)
+        beside: dict[str, Any] = {name: values[rows] for name, values in self.shard().row_arrays.items()}
+        taken = replace(self, A=self.A[rows], y=self.y[rows], **beside)
         return replace(taken, groups=None, constraints=None, notes=[])
+
+
+class NoFeatures(InputError):
+    """The options leave no column to fit on."""
+
+
+def option_for(role: str) -> str:
+    """That names a column for this use."""
+    return "--errors" if role == "cluster" else flag(role)
 
 
 def distinct_targets(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -89,7 +101,10 @@ def chosen_features(
     wanted = dict.fromkeys(find_column(name, names, "--columns", source) for name in settings.columns or ())
     kept = [i for i in wanted or range(len(names)) if i not in dropped and i not in taken]
     if not kept:
-        raise InputError(f"{source} has no column left to use as a feature; check --columns, --drop and --delimiter")
+        raise NoFeatures(
+            f"{source} has no column left to use as a feature; check --columns, --drop and --delimiter, "
+            'or fit an intercept alone with --formula "TARGET ~ 1"'
+        )
     for i in sorted(dropped | wanted.keys() & taken.keys()):
         name = f'"{names[i][:40]}"'
         if i in taken and i in dropped:

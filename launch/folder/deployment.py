@@ -20,6 +20,7 @@ from agent.problem.remarks import Remark, Remarks, listing
 from agent.runtime.journal import label
 from launch.data.design.categories import declared_levels, reference_first
 from launch.data.design.choice import declared_categories
+from launch.data.formula.terms import parse
 from launch.folder import addresses
 from launch.folder.hosts import COORDINATOR_PORT, OUTBOUND, address_of, listening_address, place_of, places_of
 from launch.folder.run_folder import new_folder
@@ -132,6 +133,8 @@ def _problem(settings: Settings, features: int) -> Problem:
         constant=constant,
         prepare=[name for name in ("standardize", "intercept") if getattr(model, name)],
         levels=sorted(write_levels(levels)),
+        errors=settings.table.kind_of_errors,
+        intercept_alone=bool(settings.table.formula) and not parse(str(settings.table.formula)).terms,
     )
 
 
@@ -142,7 +145,7 @@ def _say_unused(settings: Settings, remarks: Remarks) -> None:
     if unused:  # from --config
         remarks.note(f"deploy does not take {', '.join(unused)}, so those settings have no effect")
     lists = [flag(name) for name in PER_FEATURE if np.size(given[name]) > 1]
-    if lists and not (table.columns or settings.objective.objective):
+    if lists and not (table.columns or table.formula or settings.objective.objective):
         remarks.warn(
             f"with no --columns, the values of {' and '.join(lists)} go to the features in alphabetical order; "
             "give --columns to deploy, and they follow that"

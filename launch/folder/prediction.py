@@ -13,6 +13,8 @@ from agent.problem.remarks import Remarks
 from launch.data.new_rows import read_rows
 from launch.settings import TableSettings
 
+LOG_LINKS = ("poisson", "gamma", "cox")
+
 
 @dataclass(frozen=True)
 class Predictor:
@@ -29,7 +31,7 @@ class Predictor:
             raise InputError(f"result.json is damaged: {error}") from None
 
     def predict(self, given: Any, settings: TableSettings, remarks: Remarks) -> Vector:
-        """The fitted mean for each row; NaN in those that --drop-missing skips."""
+        """The fitted mean for each row, or its hazard ratio; NaN in those that --drop-missing skips."""
         if not self.loss:
             raise InputError("this run has an objective of your own, and no loss, so there is nothing to predict")
         rows = read_rows(given, self.recipe, settings, remarks)
@@ -38,4 +40,4 @@ class Predictor:
         if skipped := int(np.isnan(u).sum()):
             remarks.note(f"{skipped:,} rows have a missing or non-numeric cell, and get no prediction")
         with np.errstate(over="ignore"):
-            return expit(u) if self.loss == "logistic" else np.exp(u) if self.loss == "poisson" else u
+            return expit(u) if self.loss == "logistic" else np.exp(u) if self.loss in LOG_LINKS else u

@@ -60,6 +60,17 @@ class Result:
     cause: str = Cause.UNKNOWN  # why it ended, as one of a fixed list of words
     private: bool = False  # whether the sums were masked
     time_spent: dict[str, float] | None = None  # `seconds`, as computing, travelling, waiting and recovering
+    formula: str | None = None
+    # The rest are None where there are no standard errors, or where they do not apply.
+    errors: str | None = None  # their kind: model, quasi, robust or cluster
+    p_values: Vector | None = None  # two-sided, by Wald's test
+    intercept_p_value: float | None = None
+    covariance: Vector | None = None  # of the coefficients, with the intercept last
+    dispersion: float | None = None
+    aic: float | None = None
+    null_deviance: float | None = None
+    events: float | None = None
+    time: str | None = None  # its column, under Cox's loss
 
     def predict(self, table: Any, **reading: Any) -> Any:
         """The fitted mean for each row, as a pandas Series: for logistic loss, the chance of the positive class.
@@ -83,7 +94,7 @@ class Result:
     @classmethod
     def from_table(cls, table: dict[str, Any], folder: Path | None) -> Self:
         known: dict[str, Any] = {item.name: table.get(item.name) for item in fields(cls)}
-        arrays = ("x", "coefficients", "standard_errors")
+        arrays = ("x", "coefficients", "standard_errors", "p_values", "covariance")
         made: dict[str, Any] = {name: np.array(table[name]) for name in arrays if table.get(name) is not None}
         made |= {"folder": folder, "private": bool(table.get("private"))}
         made["cause"] = table.get("cause") or str(Cause.UNKNOWN if table["status"] == "stopped" else Cause.CERTIFIED)

@@ -36,7 +36,8 @@ from launch.folder.deployment import FOR_SITES
 from launch.folder.next_model import number_of
 from launch.problem.declaration import name_digests
 from launch.problem.exposure import warn_of_exposure
-from launch.problem.labels import encode_labels
+from launch.problem.labels import encode_target, positive_name
+from launch.problem.modelling import check_beside_formula, without_idle_arrays
 from launch.problem.spot_checks import try_loss, try_objective, try_penalty
 from launch.settings import Settings, make_settings
 from topologies.names import folded
@@ -74,7 +75,8 @@ def kept_options(old: Config, new: Config) -> dict[str, Any]:
     if "data" not in old.own:
         return {}
     changed = {name for name in FOR_SITES if old.reading.get(name) != new.reading.get(name)} - set(_ADDED_TO)
-    changed |= {"columns", "positive"} if "target" in changed else set()
+    changed |= {"target", "columns", "positive"} if changed & {"target", "formula"} else set()
+    changed |= {"time"} if new.spec.problem.loss != "cox" else set()
     return {name: value for name, value in old.own.items() if name not in changed}
 
 
@@ -148,15 +150,20 @@ def _read(home: Path, config: Config, given: dict[str, Any], remarks: Remarks) -
             remarks.note(f"{flag(name)} has no effect beside --objective")
     else:
         positive, may_lack = settings.model.positive, agreed.table.drop or ()
+        if settings.table.formula:
+            check_beside_formula(settings)
         (table,) = read_data(path, settings.table, loss, remarks, positive, may_lack).values()
+        table = without_idle_arrays(table, settings.changed(loss=problem.loss))
     if loss.classifies:
-        labels = encode_labels([table], settings.model.positive, remarks, whole=False)
-        said.append(f'the positive class is "{labels["positive"]}"; it must be so at every site')
+        labels = encode_target([table], problem.loss, settings.model.positive, remarks, whole=False)
+        said.append(f'{positive_name(problem.loss)} is "{labels["positive"]}"; it must be so at every site')
     elif given.get("positive") and not problem.objective:
         remarks.note(f"--positive has no effect under {problem.loss} loss, which has no classes")
     if is_own(problem.loss) and len(table.y):
         try_loss(loss, [table], problem.loss)
-    if table.named and not agreed.table.columns:  # an order that every site arrives at by itself
+    if table.named and not (
+        agreed.table.columns or agreed.table.formula
+    ):  # an order that every site arrives at by itself
         reorder(table, sorted(range(len(table.names)), key=lambda i: folded(table.names[i])))
         said.append(f"x will be in the order of the columns' names: {listing(table.names)}")
     shard = checked(table.shard(), str(path))
@@ -187,11 +194,11 @@ def _with_agreed(own: Settings, agreed: Settings, problem: Problem, remarks: Rem
     ours, theirs = own.flat(), agreed.flat()
     merged = {name: value for name, value in theirs.items() if value and not ours[name]}
     merged |= {name: [*theirs[name], *ours[name]] for name in _ADDED_TO if ours[name] and theirs[name]}
-    for name in (name for name in (*ROLES, "columns", "positive") if ours[name] and theirs[name]):
+    for name in (name for name in (*ROLES, "time", "columns", "positive") if ours[name] and theirs[name]):
         here, there = (",".join(sorted(side[name])) if name == "columns" else side[name] for side in (ours, theirs))
         if sorted(map(folded, here.split(","))) == sorted(map(folded, there.split(","))):
             merged[name] = theirs[name]
-        elif name in ROLES:
+        elif name in (*ROLES, "time"):
             remarks.warn(
                 f'deploy gave {flag(name)} "{there}", and this site "{here}"; '
                 "unless they mean the same, the model is wrong"

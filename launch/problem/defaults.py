@@ -10,6 +10,7 @@ from agent.errors import InputError
 from agent.methods import load_method, resolved
 from agent.problem.options import flag
 from agent.problem.settings import ObjectiveSettings
+from launch.problem.modelling import with_implied
 from launch.settings import DATA, GENERATED, OPTIONS, READING, Settings
 
 BASELINE_HOPS = 20_000  # the default budget of a method with no certificate
@@ -29,7 +30,7 @@ def with_defaults(settings: Settings, own: bool, matrix: bool = False) -> Settin
             raise InputError(f"{flag(name)} shapes the generated problem, not your own data; drop it")
     if settings.objective.objective and not own:
         raise InputError("--objective needs --data: a folder with an .npz file of arrays for each agent")
-    run = settings.run
+    settings, run = with_implied(settings), settings.run
     if run.scheduler and run.engine != "dask":
         raise InputError("--scheduler is for Dask; add --engine dask")
     if run.engine == "dask" and run.transport == "ipc":
@@ -53,7 +54,8 @@ def with_defaults(settings: Settings, own: bool, matrix: bool = False) -> Settin
 def default_method(objective: ObjectiveSettings, own: bool) -> str:
     """Newton's token shows the most of each site, so it is never chosen where another method can certify."""
     boxed = objective.lower and objective.upper and np.isfinite([*objective.lower, *objective.upper]).all()
-    if not (np.any(objective.l1) or np.any(objective.l2) or boxed or objective.penalty or objective.objective):
+    is_held = np.any(objective.l1) or np.any(objective.l2) or boxed or objective.penalty or objective.objective
+    if not is_held or objective.loss == "cox":
         return "newton"
     return "accelerated" if own or not np.all(objective.l2) else "stochalm"
 

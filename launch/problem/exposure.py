@@ -61,5 +61,5 @@ def _group_sizes(table: Table, recipe: Recipe, binary: np.ndarray, labels: dict[
     for name in (name for name, is_binary in zip(recipe.features, binary, strict=True) if is_binary and name in ones):
         sizes |= {f"{name}=1": ones[name], f"{name}=0": rows - ones[name]}
     for side, label in (labels or {}).items():
-        sizes[f"{recipe.target or 'y'}={label}"] = float((table.y == (1 if side == "positive" else -1)).sum())
+        sizes[f"{recipe.target or 'y'}={label}"] = float((table.y > -1 if side == "positive" else table.y < 1).sum())
     return sizes

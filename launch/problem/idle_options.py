@@ -1,7 +1,5 @@
 """Options that were given, and have no effect on this run."""
 
-import os
-
 import topologies
 from agent.methods import load_method
 from agent.problem.options import flag
@@ -20,7 +18,6 @@ def why_idle(settings: Settings) -> dict[str, str]:
     objective, solving, table, run = settings.objective, settings.solving, settings.table, settings.run
     method, ours = load_method(solving.method), not is_own(solving.method)
     under, generated = f"under --method {solving.method}", topologies.is_family(settings.network.topology or "ring1")
-    dealt = bool(table.data) and not (table.split_by or os.path.isdir(str(table.data)))
     why = {
         "huber_delta": objective.loss != "huber" and "without --loss huber",
         "loss": objective.objective and "beside --objective",
@@ -35,7 +32,7 @@ def why_idle(settings: Settings) -> dict[str, str]:
         "jitter": not (run.compute or run.latency or run.link_delays) and "without --latency or --compute",
         "downtime": not run.chaos and "without --chaos",
         "min_count": objective.objective and "beside --objective",
-        "split": not dealt and "on data that is already in parts",
+        "split": not table.is_dealt and "on data that is already in parts",
         "radius": generated and "on a generated network",
         "topology_format": generated and "on a generated network",
         "largest_component": generated and not settings.network.contacts and "on a generated network",

@@ -1,4 +1,4 @@
-"""Any two labels → −1 and +1."""
+"""Any two labels → −1 and +1, and proportions → the numbers between."""
 
 import re
 import shlex
@@ -11,6 +11,41 @@ from launch.data.table import Table, distinct_targets
 from topologies.names import folded
 
 _SOUNDS_NEGATIVE = re.compile(r"-|n|neg|negative|none|absent|controls?|normal|healthy|(no|not|non)\b.*")
+_SOUNDS_CENSORED = re.compile(r"alive|living|surviv.*|censor.*|well|event.free")
+
+
+def encode_target(
+    tables: list[Table], loss: str, positive: str | None, remarks: Remarks, whole: bool
+) -> dict[str, str]:
+    """Under a loss that classifies; as `encode_labels`."""
+    if loss == "logistic" and not positive and _are_proportions(tables):
+        if tables[0].weights is not None:
+            return _encode_proportions(tables, remarks)
+        if len(np.unique(np.concatenate([table.y for table in tables]))) > 2:
+            raise InputError(
+                "the target holds proportions, not two classes; give --weights each row's number of trials"
+            )
+    labels = encode_labels(tables, positive, remarks, whole and loss != "cox")  # there, every row may be an event
+    if loss == "cox" and not positive and _SOUNDS_CENSORED.fullmatch(labels["positive"].casefold()):
+        raise InputError(f'"{labels["positive"][:40]}" does not sound like an event; name the event with --positive')
+    return labels
+
+
+def positive_name(loss: str) -> str:
+    return "the event" if loss == "cox" else "the positive class"
+
+
+def _are_proportions(tables: list[Table]) -> bool:
+    if any(table.y.dtype.kind != "f" or ((table.y < 0) | (table.y > 1)).any() for table in tables):
+        return False
+    return any((table.y % 1).any() for table in tables)
+
+
+def _encode_proportions(tables: list[Table], remarks: Remarks) -> dict[str, str]:
+    remarks.note("the target holds proportions, and each row's weight is its number of trials")
+    for table in tables:
+        table.y = 2 * table.y - 1
+    return {"positive": "1", "negative": "0"}
 
 
 def encode_labels(tables: list[Table], positive: str | None, remarks: Remarks, whole: bool = True) -> dict[str, str]:

@@ -19,7 +19,7 @@ from agent.problem.declared import MAX_FEATURES, Problem
 from agent.problem.findings import Findings
 from agent.problem.model import cautions_about
 from agent.problem.plugins import is_own, load_loss
-from agent.problem.recipe import Recipe
+from agent.problem.recipe import INTERCEPT, Recipe
 from agent.problem.remarks import Remark, Remarks
 from agent.problem.scaling import Scaling
 from agent.problem.settings import MethodSettings, ObjectiveSettings
@@ -28,14 +28,15 @@ from agent.problem.spec import Spec, digest
 from launch.data.generated import generate
 from launch.data.objective_arrays import read_objective_folder
 from launch.data.sources import read_data
-from launch.data.table import Table
+from launch.data.table import NoFeatures, Table
 from launch.problem import feasibility, sites
 from launch.problem.conditions import Conditions, conditions_of
 from launch.problem.declaration import Declaration
 from launch.problem.defaults import with_defaults
 from launch.problem.exposure import check_rules, warn_of_exposure
 from launch.problem.idle_options import idle_options
-from launch.problem.labels import encode_labels
+from launch.problem.labels import encode_target
+from launch.problem.modelling import as_intercept_alone, say_of_sites, without_idle_arrays
 from launch.problem.network import add_transitions, names_of
 from launch.problem.python_inputs import Inputs
 from launch.problem.rescaling import intercept_kind, pooled_scaler, rescale
@@ -70,6 +71,22 @@ def build(
     transitions: Any = None,
 ) -> Plan:
     """The Python API has its own data, network, constraints and transitions, and what was `said` as it read them."""
+    try:
+        return _build(settings, tables, graph, constraints, said, transitions)
+    except NoFeatures:
+        if not (alone := as_intercept_alone(settings)):
+            raise
+    return _build(alone, tables, graph, constraints, said, transitions)
+
+
+def _build(
+    settings: Settings,
+    tables: list[Table] | None,
+    graph: nx.Graph | None,
+    constraints: dict[Any, Constraints] | None,
+    said: Sequence[Remark],
+    transitions: Any,
+) -> Plan:
     inputs = Inputs(tables and list(map(copy, tables)), graph is not None, transitions=transitions is not None)
     own, remarks = tables is not None or bool(settings.table.data), Remarks(said)
     settings = with_defaults(settings, own, transitions is not None)
@@ -87,7 +104,9 @@ def build(
     conditions = conditions_of(settings.run, graph)
     remarks += map(Remark, conditions.notes)
     _check_size(settings.run.engine, len(graph), len(tables[0].names) if tables else settings.generated.features)
-    tables = tables or generate(len(graph), settings.generated, seed, loss)
+    tables = [
+        without_idle_arrays(table, settings) for table in tables or generate(len(graph), settings.generated, seed, loss)
+    ]
     patience = Patience(settings.run.timeout)
     if settings.objective.objective:
         declared = _declare_objective(settings.objective, tables, remarks, patience)
@@ -106,6 +125,8 @@ def build(
         weight=1.0 if settings.objective.objective else 1 / (total if own else len(graph)),
         constant=declared.intercept if declared.scaling.constant else "none",
         constraints=digest(repr([(i, checksums[i]) for i in held])) if held else "",
+        errors=settings.table.kind_of_errors,
+        intercept_alone=declared.features == [INTERCEPT],
         **declared.digests(),
     )
     check_pair(settings.solving.method, problem, declared.features, settings.solving.private)
@@ -140,11 +161,16 @@ def _declare(
     loss, rows = load_loss(objective.loss), [len(table.y) for table in tables]
     if not sum(rows):
         raise InputError("the data has no rows left to fit; check the file and --drop-missing")
-    labels = encode_labels(tables, model.positive, remarks, whole=own) if loss.classifies else None
+    labels = encode_target(tables, objective.loss, model.positive, remarks, whole=own) if loss.classifies else None
+    say_of_sites(settings, named, remarks)
     for i, table in enumerate(tables):
         checked(replace(table.shard(), constraints=None), f"agent {i}'s data")
     recipe = _agreed_recipe(tables, model.standardize) if own else tables[0].recipe
-    if objective.loss == "poisson" and model.intercept and not any(table.y.any() for table in tables):
+    if (
+        objective.loss == "poisson"
+        and (model.intercept or recipe.features == [INTERCEPT])
+        and not any(table.y.any() for table in tables)
+    ):
         raise InputError("every count is 0, so no intercept is low enough; check --target")
     shifts = depends_on_residual(loss)
     if is_own(objective.loss):

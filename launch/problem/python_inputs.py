@@ -22,6 +22,8 @@ APPLIED = (
     "missing",
     "weights",
     "offset",
+    "time",
+    "formula",
 )  # to the tables, before they are stored
 
 

@@ -40,7 +40,7 @@ def pooled_scaler(tables: list[Table], settings: Settings, shifts: bool, remarks
     if takes_any_sizes and not scales:
         return None
     moments = reduce(Moments.merged, (Moments.of(table.shard()) for table in tables))
-    scaler = Scaler(moments, model.standardize, model.intercept, shifts)
+    scaler = Scaler(moments, model.standardize, model.intercept, shifts, settings.objective.loss == "cox")
     if not (model.standardize or takes_any_sizes) and scaler.dense:
         _warn_of_scale(scaler.spread if scaler.centres else scaler.size, tables[0].names, remarks)
     return scaler if scales else None

@@ -8,7 +8,8 @@ from agent.errors import InputError
 from agent.problem.recipe import Recipe, indicator_names
 from agent.problem.remarks import listing
 from launch.data.design.categories import GAP, UNSEEN, level_codes
-from launch.data.design.choice import Choice
+from launch.data.design.choice import WORDED_ROLES, Choice
+from launch.data.formula.terms import parse
 from launch.data.sheets.numbers import Kind
 
 LARGEST = 1e50
@@ -27,7 +28,7 @@ def marked_numbers(marks: list[str]) -> dict[str, float]:
 
 def mark_missing(choice: Choice, marks: list[str]) -> set[str]:
     """Returns the marks that some number has matched."""
-    columns = {*choice.features.values(), *choice.roles.values()}
+    columns = choice.used
     numbers = marked_numbers(marks).items()
     return {mark for mark, number in numbers for column in columns if choice.sheet.mark_missing(column, number)}
 
@@ -40,9 +41,11 @@ def overruled_marks(recipe: Recipe, marks: list[str]) -> list[str]:
 
 def numeric_columns(choice: Choice, recipe: Recipe, classifies: bool) -> dict[str, int]:
     """The features and roles that are quantities, by their names in the recipe."""
-    roles = ("weights", "offset") if classifies else ("target", "weights", "offset")
+    roles = ("weights", "offset", "time") if classifies else ("target", "weights", "offset")
     features = {name: column for name, column in choice.features.items() if name not in recipe.levels}
-    return features | {getattr(recipe, role): choice.roles[role] for role in roles if role in choice.roles}
+    return (
+        features | choice.inputs | {getattr(recipe, role): choice.roles[role] for role in roles if role in choice.roles}
+    )
 
 
 def worded_columns(choice: Choice, recipe: Recipe) -> dict[int, list[str]]:
@@ -55,17 +58,31 @@ def gaps(choice: Choice, recipe: Recipe) -> dict[int, np.ndarray]:
     """The rows in use that have no value, for each column with any, from left to right."""
     sheet, worded, found = choice.sheet, worded_columns(choice, recipe), {}
     choice.read_words(worded)
-    for column in sorted({*choice.features.values(), *choice.roles.values()}):
-        if column in worded:
+    quantities = {*choice.inputs.values(), *(i for role, i in choice.roles.items() if role not in WORDED_ROLES)}
+    labels = _labels(choice, recipe)
+    for column in sorted(choice.used):
+        if column in choice.inputs.values():
+            lacking = np.isnan(sheet.values[:, column])
+        elif column in worded:
             lacking = level_codes(choice.words[column], worded[column], recipe.missing) == GAP
-        elif column == choice.roles.get("split_by") and column != choice.roles["target"]:
-            lacking = level_codes(choice.words[column], ["NA"], recipe.missing) == GAP  # North America
+        elif column in labels and column not in quantities and column not in choice.features.values():
+            lacking = level_codes(choice.words[column], labels[column], recipe.missing) == GAP
         elif column in sheet.kinds:
             lacking = np.isnan(sheet.values[:, column])
         else:
             continue
         if (lacking := lacking & choice.rows).any():
             found[column] = lacking
+    return found
+
+
+def _labels(choice: Choice, recipe: Recipe) -> dict[int, list[str]]:
+    """The columns that may hold any word, each with those that are known to be no gap."""
+    found: dict[int, list[str]] = {column: [] for role, column in choice.roles.items() if role in WORDED_ROLES}
+    found |= {choice.roles["split_by"]: ["NA"]} if "split_by" in choice.roles else {}  # North America
+    for name, word in parse(recipe.formula).inputs(with_response=True) if choice.compared else ():
+        if word is not None and name in choice.compared:
+            found.setdefault(choice.compared[name], []).append(word)
     return found
 
 
@@ -97,12 +114,19 @@ def matrix(choice: Choice, recipe: Recipe, whose_levels: str) -> np.ndarray:
     for first in range(0, len(rows), step):
         A[first : first + step, to] = choice.sheet.values[rows[first : first + step]][:, columns]
     for name, levels in recipe.levels.items():
-        if (column := choice.features.get(name)) is None:  # `predict` does not need one that has a single level
+        if name not in choice.features:  # `predict` does not need one that has a single level
             continue
-        codes = level_codes(choice.words[column], levels, recipe.missing)[rows]
-        if (unseen := codes == UNSEEN).any():
-            what = choice.sheet.what_is_wrong(int(rows[unseen.argmax()]), column, "is a new level")
-            raise InputError(f"{what}; {whose_levels} {listing(levels)}")
+        codes = levels_in(choice, recipe, name, whose_levels)
         indicators = np.array([places[indicator] for indicator in indicator_names(name, levels)], dtype=np.intp)
         A[np.flatnonzero(codes > 0), indicators[codes[codes > 0] - 1]] = 1.0
     return A
+
+
+def levels_in(choice: Choice, recipe: Recipe, name: str, whose_levels: str) -> np.ndarray:
+    """For each row in use, the place of its level of that category."""
+    column, levels = choice.features[name], recipe.levels[name]
+    codes = level_codes(choice.words[column], levels, recipe.missing)
+    if (unseen := choice.rows & (codes == UNSEEN)).any():
+        what = choice.sheet.what_is_wrong(int(unseen.argmax()), column, "is a new level")
+        raise InputError(f"{what}; {whose_levels} {listing(levels)}")
+    return codes[choice.rows]

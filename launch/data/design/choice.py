@@ -15,13 +15,15 @@ from agent.problem.options import flag
 from agent.problem.remarks import Remarks, listing
 from launch.data.design.categories import MOST_SPELLINGS, level_codes
 from launch.data.design.totals import data_rows
+from launch.data.formula.terms import Formula, parse
 from launch.data.sheets.numbers import Kind
 from launch.data.sheets.sheet import Sheet, Words
-from launch.data.table import chosen_features, droppable, find_column
+from launch.data.table import chosen_features, droppable, find_column, option_for
 from launch.settings import TableSettings
 from topologies.names import folded
 
-ROLES = ("target", "split_by", "weights", "offset")
+ROLES = ("target", "split_by", "weights", "offset", "time", "cluster")
+WORDED_ROLES = ("split_by", "cluster")  # whose cells are labels
 _INDEX_NAMES = re.compile(r"index|idx|id|row|row[ ._]?(id|no|num|number|names?)|#|no\.?|nr\.?")
 _UNNAMED = re.compile(r"|unnamed: \d+(\.\d+)?|__index_level_\d+__|\.\.\.\d+")
 _IDENTIFIER = re.compile(r"(?i:(.*[ ._-])?(id|uuid|identifier)|id[ ._-].*)|.*[a-z](ID|Id)")
@@ -38,6 +40,13 @@ class Choice:
     forced: set[int] = field(default_factory=set)  # to be categories
     levels: dict[int, list[str]] = field(default_factory=dict)
     references: dict[int, str] = field(default_factory=dict)
+    # The columns within a formula's expressions, by their names there.
+    inputs: dict[str, int] = field(default_factory=dict)  # read as numbers
+    compared: dict[str, int] = field(default_factory=dict)  # with a word
+
+    @property
+    def used(self) -> set[int]:
+        return {i for columns in (self.features, self.roles, self.inputs, self.compared) for i in columns.values()}
 
     @property
     def name(self) -> str:
@@ -64,6 +73,8 @@ def choose(sheets: list[Sheet], settings: TableSettings, remarks: Remarks, may_l
             choices.append(_choose(sheet, droppable(settings, sheet.names, optional), remarks))
         except InputError as error:
             raise InputError(f"{error}{sheet.advice}") from None
+    if settings.formula:  # it has named them
+        return choices
     first = choices[0]
     for other in choices[1:]:
         a, b = first.sheet, other.sheet
@@ -111,12 +122,17 @@ def declared_categories(settings: TableSettings) -> dict[str, dict[str, Any]]:
 
 def _choose(sheet: Sheet, settings: TableSettings, remarks: Remarks) -> Choice:
     names, source = sheet.names, sheet.source
-    if not settings.target:
+    if not (settings.target or settings.formula):
         raise InputError(f"say which column of {source} to predict, with --target and one of {listing(names)}")
-    given = {role: getattr(settings, role) for role in ROLES}
-    roles = {role: find_column(name, names, flag(role), source) for role, name in given.items() if name}
-    if roles.get("weights") == roles["target"] or roles.get("offset") == roles["target"]:
-        raise InputError(f'"{settings.target}" is the target, so it cannot be the weights or the offset too')
+    formula, given = (
+        parse(settings.formula) if settings.formula else None,
+        {role: getattr(settings, role) for role in ROLES},
+    )
+    roles = {role: find_column(name, names, option_for(role), source) for role, name in given.items() if name}
+    if formula and not formula.response.tree:
+        roles["target"] = find_column(formula.response.name, names, "--formula", source)
+    if "target" in roles and roles["target"] in (roles.get("weights"), roles.get("offset"), roles.get("time")):
+        raise InputError(f'"{names[roles["target"]]}" is the target, so it cannot be the weights, offset or time too')
     said = {
         option: {find_column(name, names, option, source): value for name, value in values.items()}
         for option, values in declared_categories(settings).items()
@@ -124,10 +140,12 @@ def _choose(sheet: Sheet, settings: TableSettings, remarks: Remarks) -> Choice:
     choice = Choice(sheet, np.ones(len(sheet), dtype=bool), roles, {})
     choice.forced, choice.levels, choice.references = set().union(*said.values()), said["--levels"], said["--reference"]
     choice.rows = data_rows(sheet, remarks, _has_declared_level(choice))
-    features = _features(choice, settings, remarks)
+    features = _named_by(formula, choice, settings) if formula else _features(choice, settings, remarks)
     for option, columns in said.items():
         if idle := [names[i] for i in columns if i not in features]:
             remarks.warn(f"{option} has no effect on {listing(idle)}, which is not among the features")
+    if formula:
+        return choice
     keys = [folded(names[i]) for i in features]
     counts = Counter(keys)
     for key, i in zip(keys, features, strict=True):
@@ -135,6 +153,26 @@ def _choose(sheet: Sheet, settings: TableSettings, remarks: Remarks) -> Choice:
             fix = with_more("drop", [(choice, i)], settings)
             raise InputError(f'{source} has two columns named "{names[i]}"; rename one, or use {fix}')
     return choice
+
+
+def _named_by(formula: Formula, choice: Choice, settings: TableSettings) -> list[int]:
+    """Find the formula's columns. Returns those that are factors by themselves."""
+    names, source = choice.sheet.names, choice.sheet.source
+    choice.features = {name: find_column(name, names, "--formula", source) for name in formula.columns}
+    choice.forced |= {choice.features[name] for name, is_category in formula.columns.items() if is_category}
+    for name, word in formula.inputs(with_response=True):
+        (choice.inputs if word is None else choice.compared)[name] = find_column(name, names, "--formula", source)
+    read_compared(choice)
+    features = list(choice.features.values())
+    for i in (i for i in features if features.count(i) > 1 or i == choice.roles.get("target")):
+        raise InputError(f'--formula has the column "{names[i][:40]}" in two spellings, or on both sides')
+    for name in (name for name in settings.drop or () if find_column(name, names, "--drop", source) in choice.used):
+        raise InputError(f'"{name[:40]}" is both in the model and in --drop; take it out of one')
+    return features
+
+
+def read_compared(choice: Choice) -> None:
+    choice.read_words(choice.compared.values(), len(choice.sheet))
 
 
 def _has_declared_level(choice: Choice) -> np.ndarray:
@@ -150,7 +188,7 @@ def _has_declared_level(choice: Choice) -> np.ndarray:
 def _features(choice: Choice, settings: TableSettings, remarks: Remarks) -> list[int]:
     sheet, names, site = choice.sheet, choice.sheet.names, choice.roles.get("split_by")
     site_effect = site is not None and site in choice.forced and list(choice.roles.values()).count(site) == 1
-    taken = {i: flag(role) for role, i in choice.roles.items() if not (site_effect and i == site)}
+    taken = {i: option_for(role) for role, i in choice.roles.items() if not (site_effect and i == site)}
     if site_effect and settings.columns:
         settings = replace(settings, columns=[*settings.columns, str(settings.split_by)])
     features = chosen_features(names, taken, settings, sheet.source, remarks)

@@ -33,7 +33,7 @@ class Complaints:
         wanted = "marks a missing value" if is_mark else "is not a number"
         listed = len(self.lines) < MOST_LISTED  # finding a cell's text takes a pass over the file
         self.lines.append(choice.sheet.what_is_wrong(row, column, wanted) if listed else "")
-        fitted = "target" in choice.roles and column not in choice.roles.values()
+        fitted = "target" in choice.roles and column in set(choice.features.values()) - set(choice.roles.values())
         if fitted and not is_mark and choice.sheet.has(column, Kind.WORD, Kind.TOTAL)[row]:
             self.could_be_categories += (
                 [(choice, column)] if len(np.unique(choice.numbers(column)[:10_000])) <= 20 else []
@@ -48,7 +48,12 @@ class Complaints:
     def raise_any(self) -> None:
         if not self.lines:
             return
-        fixes = [f"{with_more('drop', self.to_drop, self.settings)} to leave that out"] if self.to_drop else []
+        dropping = (
+            "a formula without that"
+            if self.settings.formula
+            else f"{with_more('drop', self.to_drop, self.settings)} to leave that out"
+        )
+        fixes = [dropping] if self.to_drop else []
         fixes += ["--drop-missing to skip such rows"] if self.has_gaps else []
         advice = f"use {' and '.join(fixes)}"
         if cautions := self._cautions():

@@ -12,7 +12,7 @@ from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remarks, listing
 from launch.data.design import cells
 from launch.data.design.categories import level_codes, sorted_levels, spelling_counts
-from launch.data.design.choice import Choice
+from launch.data.design.choice import WORDED_ROLES, Choice
 from launch.data.design.complaints import Complaints
 from launch.data.sheets.numbers import Kind
 from topologies.names import folded
@@ -60,12 +60,14 @@ def complain(choices: list[Choice], found: list[Gaps], recipe: Recipe, complaint
     blamed = set()
     for choice, gaps in zip(choices, found, strict=True):
         worded = cells.worded_columns(choice, recipe)
-        keys = {i: ("feature", name) for name, i in choice.features.items()}
+        keys = {
+            i: ("feature", name) for own in (choice.inputs, choice.compared, choice.features) for name, i in own.items()
+        }
         keys |= {i: ("role", role) for role, i in choice.roles.items()}
         for column, lacking in gaps.items():
             if keys[column] not in blamed:
                 blamed.add(keys[column])
-                row, is_site = int(lacking.argmax()), column == choice.roles.get("split_by")
+                row, is_site = int(lacking.argmax()), column in map(choice.roles.get, WORDED_ROLES)
                 is_marked = bool(recipe.missing) and choice.sheet.has(column, Kind.MISSING)[row]
                 complaints.of_gap(choice, row, column, is_site or is_marked or column in worded)
 
@@ -131,7 +133,7 @@ def _ranges(choices: list[Choice], rows: list[np.ndarray], names: list[str]) -> 
     """The least and the greatest number in these rows of each of these features."""
     low, high = np.full(len(names), np.inf), np.full(len(names), -np.inf)
     for choice, own in zip(choices, rows, strict=True):
-        values, columns = choice.sheet.values, [choice.features[name] for name in names]
+        values, columns = choice.sheet.values, np.array([choice.features[name] for name in names], np.intp)
         low = np.minimum(low, np.fmin.reduce(values, where=own[:, None], initial=np.inf)[columns])
         high = np.maximum(high, np.fmax.reduce(values, where=own[:, None], initial=-np.inf)[columns])
     return low, high
@@ -141,7 +143,8 @@ def _classes(choices: list[Choice], rows: list[np.ndarray], recipe: Recipe) -> C
     """How many of these rows have each value of the target. Of numbers, only each site's lowest three are counted."""
     counts: Counter[str] = Counter()
     for choice, own in zip(choices, rows, strict=True):
-        target = choice.roles["target"]
+        if (target := choice.roles.get("target")) is None:  # it is an expression
+            break
         if recipe.classes:
             words = spelling_counts([(choice.words[target], own)])
             counts.update({word: count for word, count in words.items() if word in recipe.classes})

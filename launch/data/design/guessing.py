@@ -4,18 +4,21 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from agent.errors import InputError
-from agent.problem.recipe import COMMA, GUESSED_POINT, ROLES, Recipe, indicator_names
+from agent.problem.recipe import COMMA, GUESSED_POINT, NAMED, Recipe, indicator_names
 from agent.problem.remarks import Remarks, listing
 from launch.data.design import categories
 from launch.data.design.categories import MOST_SPELLINGS, Unfit, is_missing, level_key
 from launch.data.design.cells import numeric_columns
 from launch.data.design.choice import Choice, with_more
 from launch.data.design.complaints import Complaints
+from launch.data.design.derived import with_formula
 from launch.data.design.units import guess_units, say_units
+from launch.data.formula.terms import parse
 from launch.data.sheets.numbers import Kind
 from launch.settings import TableSettings
 
@@ -83,12 +86,13 @@ def draft_recipe(choices: list[Choice], classifies: bool, positive: str | None, 
     """Enough to tell the gaps. Features that can be neither numbers nor categories are taken out, with a complaint."""
     first, marks = choices[0], complaints.settings.missing or []
     levels = {name: column.levels()[0] for name, column in _find_categories(choices, marks, complaints).items()}
-    target, weights, offset = (
-        first.sheet.names[first.roles[role]] or str(first.roles[role] + 1) if role in first.roles else ""
-        for role in ROLES
-    )
-    classes = _find_classes(choices, marks, positive) if classifies else []
-    return Recipe([], first.sheet.headed, levels, {}, marks, target, weights, offset, classes, _decimal(choices))
+    named: dict[str, Any] = {
+        role: first.sheet.names[i] or str(i + 1) for role, i in first.roles.items() if role in NAMED
+    }
+    if formula := complaints.settings.formula:
+        named = {"formula": formula, "target": parse(formula).response.name} | named
+    classes = _find_classes(choices, marks, positive) if classifies and "target" in first.roles else []
+    return Recipe([], first.sheet.headed, levels, {}, marks, classes=classes, decimal=_decimal(choices), **named)
 
 
 def final_recipe(
@@ -100,15 +104,17 @@ def final_recipe(
         if name in draft.levels:
             levels[name] = _levels(name, Column.named(choices, name, draft.missing), remarks)
         features += indicator_names(name, levels[name]) if name in levels else [name]
-    if not features:
+    units = guess_units(choices, [numeric_columns(choice, draft, classifies) for choice in choices])
+    recipe = replace(draft, features=features, levels=levels, units=units)
+    recipe = with_formula(recipe, remarks, choices) if draft.formula else recipe
+    if not recipe.features:
         source = choices[0].sheet.source
         raise InputError(f"{source} has no feature that varies; check --columns, --drop and --delimiter")
-    if twice := [name for name, count in Counter(features).items() if count > 1]:
+    if twice := [name for name, count in Counter(recipe.features).items() if count > 1]:
         raise InputError(f"a column has the name of an indicator, {listing(twice)}; rename it")
-    units = guess_units(choices, [numeric_columns(choice, draft, classifies) for choice in choices])
     say_units(units, remarks)
     _say_codes(choices, draft, settings, remarks)
-    return replace(draft, features=features, levels=levels, units=units)
+    return recipe
 
 
 def _find_categories(choices: list[Choice], marks: list[str], complaints: Complaints) -> dict[str, Column]:

@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 
 from agent.errors import InputError
-from agent.losses import Loss, Poisson
+from agent.losses import Logistic, Loss
 from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remarks, listing
 from launch.data.design import cells
 from launch.data.design.categories import MOST_SPELLINGS, level_key
 from launch.data.design.choice import Choice, choose
 from launch.data.design.complaints import Complaints
+from launch.data.design.derived import Derived
 from launch.data.design.gaps import skip_gaps
 from launch.data.design.guessing import draft_recipe, final_recipe
+from launch.data.design.units import guess_units
+from launch.data.row_checks import first_impossible
 from launch.data.sheets.sheet import Sheet
 from launch.data.table import Table
 from launch.settings import TableSettings
@@ -33,7 +36,7 @@ def design(
     choices, complaints = choose(sheets, settings, remarks, may_lack), Complaints(settings)
     matched: set[str] = set()
     for choice in choices:
-        _read_sites(choice)
+        _read_labels(choice)
         matched |= cells.mark_missing(choice, settings.missing or [])
     draft = draft_recipe(choices, loss.classifies, positive, complaints)
     _check_target(choices, draft)
@@ -44,26 +47,45 @@ def design(
     skip_gaps(choices, draft, complaints, remarks)
     complaints.raise_any()
     for choice in choices:
-        _check_rows(choice, isinstance(loss, Poisson), remarks)
+        _check_rows(choice, loss, remarks)
     recipe = final_recipe(draft, choices, loss.classifies, settings, remarks)
     cells.check_size(sum(int(choice.rows.sum()) for choice in choices), recipe)
-    _say_what_is_used(choices, {name for name, levels in recipe.levels.items() if len(levels) < 2}, remarks)
-    return [
-        Table(
-            choice.sheet.source,
-            cells.matrix(choice, recipe, "--levels has only"),
-            _words(choice, "target") if recipe.classes else _numbers(choice, "target"),
-            recipe,
-            _words(choice, "split_by"),
-            selected=True,
-            weights=_numbers(choice, "weights"),
-            offset=_numbers(choice, "offset"),
-        )
-        for choice in choices
-    ]
+    _say_what_is_used(choices, recipe, remarks)
+    clusters: dict[str, int] = {}
+    return [_table(choice, recipe, loss, clusters) for choice in choices]
 
 
-def _read_sites(choice: Choice) -> None:
+def _table(choice: Choice, recipe: Recipe, loss: Loss, clusters: dict[str, int]) -> Table:
+    """`clusters` has the number of each that any sheet so far has named."""
+    y, offset = _words(choice, "target") if recipe.classes else _numbers(choice, "target"), _numbers(choice, "offset")
+    if recipe.formula:
+        derived = Derived(choice, recipe, "--levels has only")
+        A, offset = derived.matrix(), derived.offset() if offset is None else offset
+        if y is None and (found := first_impossible(y := derived.target(), "target", loss)):
+            raise derived.fault(found[0], list(choice.inputs), f"{recipe.target[:60]} {found[1]}")
+    else:
+        A = cells.matrix(choice, recipe, "--levels has only")
+    if isinstance(loss, Logistic) and "weights" in choice.roles and _is_per_cent(choice):
+        y = y / 100
+    table = Table(choice.sheet.source, A, y, recipe, _words(choice, "split_by"), selected=True, offset=offset)
+    table.weights, table.time = _numbers(choice, "weights"), _numbers(choice, "time")
+    if "cluster" in choice.roles:
+        codes, spellings = choice.words[choice.roles["cluster"]]
+        numbers = [clusters.setdefault(level_key(word), len(clusters)) for word in spellings]
+        table.cluster = np.array(numbers, float)[codes[choice.rows]]
+    return table
+
+
+def _is_per_cent(choice: Choice) -> bool:
+    """Whether the target is a column of numbers that are written so."""
+    if (column := choice.roles.get("target")) is None or np.isnan(choice.numbers(column)).any():
+        return False
+    return list(guess_units([choice], [{"target": column}]).values()) == ["%"]
+
+
+def _read_labels(choice: Choice) -> None:
+    if choice.roles.get("cluster") not in (None, choice.roles.get("split_by")):
+        choice.read_words([choice.roles["cluster"]], len(choice.sheet))
     if (site := choice.roles.get("split_by")) is not None:
         choice.read_words([site], 2 * MAX_NODES)
         if (choice.words[site].codes < 0).any():
@@ -71,6 +93,8 @@ def _read_sites(choice: Choice) -> None:
 
 
 def _check_target(choices: list[Choice], recipe: Recipe) -> None:
+    if "target" not in choices[0].roles:  # it is an expression
+        return
     if not recipe.classes and all(np.isnan(choice.numbers(choice.roles["target"])).all() for choice in choices):
         first = choices[0]
         fix = "the column holds no numbers, so check --target, or --loss if it holds classes"
@@ -78,13 +102,12 @@ def _check_target(choices: list[Choice], recipe: Recipe) -> None:
             raise first.sheet.fault(int(first.rows.argmax()), first.roles["target"], fix)
 
 
-def _check_rows(choice: Choice, counts: bool, remarks: Remarks) -> None:
-    """Refuse a negative weight or count, and leave out the rows whose weight is 0."""
+def _check_rows(choice: Choice, loss: Loss, remarks: Remarks) -> None:
+    """Refuse a weight, a time or a target that cannot be, and leave out the rows whose weight is 0."""
     values = choice.sheet.values
-    for role, what in {"weights": "a weight", **({"target": "a count"} if counts else {})}.items():
-        if role in choice.roles and (below := choice.rows & (values[:, choice.roles[role]] < 0)).any():
-            wrong = choice.sheet.what_is_wrong(int(below.argmax()), choice.roles[role], "is negative")
-            raise InputError(f"{wrong}, which {what} cannot be")
+    for role, column in choice.roles.items():
+        if found := first_impossible(choice.numbers(column), role, loss):
+            raise InputError(choice.sheet.what_is_wrong(int(np.flatnonzero(choice.rows)[found[0]]), column, found[1]))
     if "weights" in choice.roles and (idle := choice.rows & (values[:, choice.roles["weights"]] == 0)).any():
         remarks.note(f"{choice.name}: {int(idle.sum()):,} rows have a weight of 0, and are left out")
         choice.rows = choice.rows & ~idle
@@ -113,15 +136,15 @@ def _say_idle_marks(choices: list[Choice], recipe: Recipe, matched: set[str], re
         remarks.warn(f"--missing has no effect with {listing(list(unmet.values()))}, which no cell in use holds")
 
 
-def _say_what_is_used(choices: list[Choice], idle: set[str], remarks: Remarks) -> None:
-    first = choices[0]
+def _say_what_is_used(choices: list[Choice], recipe: Recipe, remarks: Remarks) -> None:
+    first, idle = choices[0], {name for name, levels in recipe.levels.items() if len(levels) < 2}
     unused: dict[str, None] = {}
     for choice in choices:
-        used = {i for name, i in choice.features.items() if name not in idle} | {*choice.roles.values()}
+        used = choice.used - ({choice.features[name] for name in idle} - {*choice.roles.values()})
         unused |= {name or str(i + 1): None for i, name in enumerate(choice.sheet.names) if i not in used}
     files = [f"{choice.name} ({int(choice.rows.sum()):,} rows)" for choice in choices]
     read = ", ".join(files[:15]) + (f" and {len(files) - 15:,} more files" if len(files) > 15 else "")
     read += "" if first.sheet.headed else ", with no header"
-    target, features = first.sheet.names[first.roles["target"]], [name for name in first.features if name not in idle]
+    features = recipe.features if recipe.formula else [name for name in first.features if name not in idle]
     not_used = f"; not used: {listing(list(unused))}" if unused else ""
-    remarks.note(f'read {read}: "{target[:40]}" is fitted on {listing(features)}{not_used}')
+    remarks.note(f'read {read}: "{recipe.target[:40]}" is fitted on {listing(features)}{not_used}')

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from agent.errors import InputError
 from agent.problem.declared import MAX_FEATURES
 from agent.problem.recipe import positions
+from launch.data.formula.terms import parse
 from launch.data.sheets.numbers import MISSING, PADDED, UNITS, Marks, without_unit
 from launch.settings import TableSettings
 from topologies.names import folded
@@ -107,7 +108,7 @@ def _header(
     full = [row.cells for row in rows if len(row.cells) == width]
     later = full[len(full) // 2 :][:50]
     numeric = [i for i in range(min(width, 2000)) if 2 * sum(_is_number(cells[i]) for cells in later) >= len(later)]
-    target = folded(settings.target or "")
+    target = folded(settings.target or (parse(settings.formula).response.name if settings.formula else ""))
     a_place = target.isascii() and target.isdigit() and len(target) < 10 and int(target) <= width
     above: list[Row] = []
     for row in rows:

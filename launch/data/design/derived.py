@@ -1,0 +1,108 @@
+"""The features, the target and the offset that a formula makes of one sheet's columns."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from agent.arrays import Vector
+from agent.errors import InputError
+from agent.problem.recipe import INTERCEPT, Recipe
+from agent.problem.remarks import Remarks
+from launch.data.design import cells
+from launch.data.design.categories import level_codes
+from launch.data.design.choice import Choice
+from launch.data.formula.coding import Feature, features_of
+from launch.data.formula.expressions import LARGEST, columns_in, evaluate
+from launch.data.formula.terms import Factor, parse
+
+
+class Derived:
+    """Of the rows in use, which have no gaps. `whose_levels` is as in `cells.matrix`."""
+
+    def __init__(self, choice: Choice, recipe: Recipe, whose_levels: str) -> None:
+        self._choice, self._recipe, self._formula = choice, recipe, parse(recipe.formula)
+        self._whose_levels, self._rows = whose_levels, np.flatnonzero(choice.rows)
+        self._known: dict[str, np.ndarray] = {}
+
+    def matrix(self) -> Vector:
+        cells.check_size(len(self._rows), self._recipe)
+        A = np.ones((len(self._rows), len(self._recipe.features)))
+        for k, feature in enumerate(_features(self._recipe)):
+            product = np.ones(len(A))
+            with np.errstate(all="ignore"):
+                for factor, level in feature.parts:
+                    product *= self._values(factor) if level is None else self._values(factor) == level
+            if (wrong := ~(np.abs(product) < LARGEST)).any():
+                raise self.fault(int(wrong.argmax()), [], f"{feature.name[:60]} is beyond the limit of {LARGEST:g}")
+            A[:, k] = product
+        return A
+
+    def target(self) -> Vector | None:
+        """None if it is a column."""
+        return self._values(self._formula.response) if self._formula.response.tree else None
+
+    def offset(self) -> Vector | None:
+        return (
+            np.sum([self._values(factor) for factor in self._formula.offsets], axis=0)
+            if self._formula.offsets
+            else None
+        )
+
+    def _values(self, factor: Factor) -> np.ndarray:
+        """A category's are the places of its levels."""
+        if factor.name not in self._known:
+            choice, recipe, name = self._choice, self._recipe, factor.name
+            if factor.tree:
+                self._known[name] = evaluate(factor.tree, self)
+            elif name in recipe.levels:
+                self._known[name] = cells.levels_in(choice, recipe, name, self._whose_levels)
+            else:
+                self._known[name] = choice.numbers(choice.features[name])
+        return self._known[factor.name]
+
+    # What an expression asks for.
+
+    def numbers(self, column: str) -> Vector:
+        return self._choice.numbers(self._choice.inputs[column])
+
+    def equal(self, column: str, word: str) -> np.ndarray:
+        return _matches(self._choice, column, word)
+
+    def fault(self, row: int, columns: list[str], what: str) -> InputError:
+        sheet, at, inputs = self._choice.sheet, int(self._rows[row]), self._choice.inputs
+        held = [
+            f'"{name[:40]}" is {sheet.cell(at, inputs[name])[:40]}' for name in dict.fromkeys(columns) if name in inputs
+        ]
+        where = f", where {' and '.join(held[:3])}" if held else ""
+        return InputError(f"{sheet.source}, {sheet.place(at)}: {what}{where}; correct that row, or change the formula")
+
+
+def with_formula(recipe: Recipe, remarks: Remarks, choices: list[Choice]) -> Recipe:
+    """From the recipe of the columns to that of the features that are made of them."""
+    formula, features, units = parse(recipe.formula), _features(recipe), dict(recipe.units or {})
+    for feature in features:
+        _inherit_unit(feature.name, [factor for factor, _ in feature.parts], units)
+    _inherit_unit(recipe.target, [formula.response], units)
+    _inherit_unit(formula.offset, formula.offsets, units)
+    for column, word in formula.inputs(with_response=True):
+        if word is not None and not any(_matches(choice, column, word).any() for choice in choices):
+            remarks.warn(f'the formula compares "{column[:40]}" with "{word[:40]}", which no row in use has')
+    names = [feature.name for feature in features] if formula.terms else [INTERCEPT]
+    return replace(recipe, features=names, units=units, offset=formula.offset or recipe.offset)
+
+
+def _features(recipe: Recipe) -> list[Feature]:
+    """A baseline hazard, which is what a time brings, takes the place of an intercept."""
+    formula = parse(recipe.formula)
+    return features_of(formula, recipe.levels, formula.has_intercept or bool(recipe.time))
+
+
+def _inherit_unit(name: str, factors: list[Factor], units: dict[str, str]) -> None:
+    """So that sites compare it. Per cent comes first, as the one that clashes with bare numbers."""
+    columns = [column for f in factors for column, _ in (columns_in(f.tree) if f.tree else [(f.name, None)])]
+    if found := [units[column] for column in columns if column in units]:
+        units[name] = "%" if "%" in found else found[0]
+
+
+def _matches(choice: Choice, column: str, word: str) -> np.ndarray:
+    return level_codes(choice.words[choice.compared[column]], [word], [])[choice.rows] == 0
