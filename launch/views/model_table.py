@@ -1,99 +1,132 @@
-"""A result's model as rows for people: estimates, 95% intervals, and odds or rate ratios."""
+"""A result's model as rows for people: estimates, tests, 95% intervals, and ratios."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from agent.formats.model import INTERCEPT
+from agent.formats import results
+from agent.formats.model import student_freedom
+from agent.formats.results import Estimate
 from agent.problem.disclosure import RULES_OFF
+from launch.problem.labels import positive_name
 
-RATIOS = {"logistic": "odds ratio", "poisson": "rate ratio"}
+RATIOS = {"logistic": "odds ratio", "poisson": "rate ratio", "gamma": "ratio of means", "cox": "hazard ratio"}
+MODELS = {
+    "squared": "Linear regression",
+    "logistic": "Logistic regression",
+    "poisson": "Poisson regression",
+    "gamma": "Gamma regression",
+    "cox": "Cox regression",
+}
+SMALLEST_P = 1e-16  # that is shown
 
 
-class Estimate(NamedTuple):
-    name: str
-    value: float
+class Row(NamedTuple):
+    estimate: Estimate
     x: float | None  # in the units that were fitted, which make sizes comparable; None for the intercept
-    error: float | None
-    low: float | None
-    high: float | None
 
 
-def estimates(result: dict[str, Any], most: int, in_order_up_to: int) -> list[Estimate]:
+def rows_of(result: dict[str, Any], most: int, in_order_up_to: int) -> list[Row]:
     """The intercept, then the features: in their own order if they are few, else the largest."""
-    names, errors = result["features"], result["standard_errors"]
-    x, reach = np.array(result["x"][: len(names)]), _quantile(result) if errors else 0.0
-    order = range(len(names)) if len(names) <= in_order_up_to else np.argsort(-np.abs(x), kind="stable")[:most].tolist()
-    found: list[Any] = (
-        [(INTERCEPT, result["intercept"], None, result["intercept_standard_error"])] if result["has_intercept"] else []
-    )
-    found += [(names[i], result["coefficients"][i], float(x[i]), errors[i] if errors else None) for i in order]
-    return [
-        Estimate(
-            name,
-            value,
-            size,
-            error,
-            *((None, None) if error is None else (value - reach * error, value + reach * error)),
-        )
-        for name, value, size, error in found
-    ]
+    found, count = results.estimates(result), len(result["features"])
+    x, first = np.array(result["x"][:count]), len(found) - count
+    order = range(count) if count <= in_order_up_to else np.argsort(-np.abs(x), kind="stable")[:most].tolist()
+    return [*(Row(own, None) for own in found[:first]), *(Row(found[first + i], float(x[i])) for i in order)]
 
 
-def _quantile(result: dict[str, Any]) -> float:
-    """Student's where the noise is estimated, and else the normal's."""
-    from scipy.special import ndtri, stdtrit
-
-    return float(stdtrit(result["degrees_of_freedom"], 0.975) if result["loss"] == "squared" else ndtri(0.975))
-
-
-def as_cells(result: dict[str, Any], rows: list[Estimate]) -> list[list[str]]:
+def as_cells(result: dict[str, Any], rows: list[Row]) -> list[list[str]]:
     """With a heading."""
-    ratio, errors = RATIOS.get(result["loss"]), bool(result["standard_errors"])
-    heading = ["feature", "coefficient", *(["standard error", "95% interval"] if errors else [])]
+    ratio, errors = RATIOS.get(result["loss"]), result["standard_errors"] is not None
+    heading = ["feature", "coefficient", *(["standard error", "p-value", "95% interval"] if errors else [])]
     heading += [ratio, *(["95% interval"] if errors else [])] if ratio else []
     lines = [heading]
-    for row in rows:
-        line = [row.name, f"{row.value + 0.0:.6g}"]
-        if errors:
-            line += [f"{row.error:.4g}", f"{row.low:.4g} to {row.high:.4g}"]
+    for (name, value, error, p_value, lower, upper), _ in rows:
+        line = [name, f"{value + 0.0:.6g}"]
+        if p_value is not None:
+            chance = f"{p_value:.3g}" if p_value >= SMALLEST_P else f"<{SMALLEST_P:g}"
+            line += [f"{error:.4g}", chance, f"{lower:.4g} to {upper:.4g}"]
         if ratio:
             with np.errstate(over="ignore"):
-                value, low, high = np.exp([row.value, row.low or 0.0, row.high or 0.0])
-            line += [f"{value:.4g}", *([f"{low:.4g} to {high:.4g}"] if errors else [])]
+                middle, low, high = np.exp([value, lower or 0.0, upper or 0.0])
+            line += [f"{middle:.4g}", *([f"{low:.4g} to {high:.4g}"] if errors else [])]
         lines.append(line)
     return lines
 
 
+def title(result: dict[str, Any]) -> str:
+    """The kind of model, and its outcome."""
+    kind, target = MODELS.get(result["loss"], "Model"), result.get("target")
+    if not target:
+        return kind
+    outcome = (
+        f"{target} = {labels['positive']}" if (labels := result.get("labels")) and labels["positive"] != "1" else target
+    )
+    return f"{kind} of the time to {outcome}" if result["loss"] == "cox" else f"{kind} of {outcome}"
+
+
+def figures(result: dict[str, Any]) -> list[tuple[str, str]]:
+    """Of the fit as a whole."""
+    is_cox, is_fixed = result["loss"] == "cox", result.get("dispersion") == 1
+    names = {"rows": "rows", "events": "events", "clusters": "clusters"}
+    names |= {} if is_cox else {"degrees_of_freedom": "residual degrees of freedom"}
+    counts = [(name, f"{result[key]:,.10g}") for key, name in names.items() if result.get(key)]
+    names = {"deviance": "deviance", "null_deviance": "null deviance", "aic": "AIC"}
+    names |= {} if is_fixed else {"dispersion": "dispersion"}
+    return counts + [(name, f"{result[key]:.6g}") for key, name in names.items() if result.get(key) is not None]
+
+
+def warnings_of(result: dict[str, Any]) -> list[str]:
+    return [f"warning: {text}" for text in result.get("warnings", ())]
+
+
 def about(result: dict[str, Any]) -> list[str]:
     """What a reader needs beside the numbers."""
-    facts = [f"{result['rows']:,} rows"] if result["rows"] else []
-    facts += [f"deviance {result['deviance']:.6g}"] if result["deviance"] is not None else []
+    said = []
     if zeros := len(result["features"]) - np.count_nonzero(result["coefficients"]):
-        facts.append(f"{zeros:,} of {len(result['features']):,} features have a coefficient of 0")
-    said = [*(f"warning: {text}" for text in result.get("warnings", ())), *([", ".join(facts)] if facts else [])]
+        said.append(f"{zeros:,} of {len(result['features']):,} features have a coefficient of 0")
     if result.get("private"):
         said.append("every sum was masked, so the sites learnt only totals")
     said += [note for note in result.get("notes", ()) if note == RULES_OFF]
-    if result.get("target"):
+    if result.get("formula"):
+        said.append(f"the formula is {result['formula']}")
+    elif result.get("target"):
         said.append(f'the target is "{result["target"]}"')
     if labels := result.get("labels"):
-        said.append(f'the positive class is "{labels["positive"]}"')
+        said.append(f'{positive_name(result["loss"])} is "{labels["positive"]}"')
     if references := [f"{name}={levels[0]}" for name, levels in result["levels"].items() if len(levels) > 1]:
         said.append(f"the levels are set against {', '.join(references[:20])}")
-    if result["offset"]:
-        said.append(f'the offset is "{result["offset"]}"')
-    if result["loss"] and not result["has_intercept"]:
+    said += [f'the {role} is "{result[role]}"' for role in ("time", "offset") if result.get(role)]
+    if result["loss"] == "cox":
+        said.append("each site has a baseline hazard of its own")
+    elif result["loss"] and not (result["has_intercept"] or result.get("formula")):
         said.append("there is no intercept; --intercept fits one")
     if result["loss"] and (why := result["why_no_standard_errors"]):
         said.append(f"no standard errors: {why}")
+    elif result["loss"]:
+        said.append(_of_errors(result))
     return said
 
 
+def _of_errors(result: dict[str, Any]) -> str:
+    kinds = {
+        "quasi": "scaled by Pearson's dispersion",
+        "robust": "robust (HC0)",
+        "cluster": f'clustered by "{result.get("cluster") or "cluster"}"',
+    }
+    by = "Student's t" if student_freedom(result) else "the normal distribution"
+    kind = kinds.get(result.get("errors") or "model", "the model's own")
+    return f"the standard errors are {kind}, and the tests are Wald's, by {by}"
+
+
 def as_text(result: dict[str, Any], most: int = 12, in_order_up_to: int = 25) -> list[str]:
-    rows = estimates(result, most, in_order_up_to)
+    rows = rows_of(result, most, in_order_up_to)
     cells = [[line[0][:40], *line[1:]] for line in as_cells(result, rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]) for line in cells]
-    more = len(result["features"]) - sum(row.x is not None for row in rows)
-    return [*lines, *([f"those are the largest; coefficients.csv has {more:,} more"] if more else []), *about(result)]
+    if more := len(result["features"]) - sum(row.x is not None for row in rows):
+        lines.append(f"those are the largest; coefficients.csv has {more:,} more")
+    facts = [f"{value} {name}" if name in _COUNTED else f"{name} {value}" for name, value in figures(result)]
+    return [*lines, *warnings_of(result), *([", ".join(facts)] if facts else []), *about(result)]
+
+
+_COUNTED = ("rows", "events", "clusters", "residual degrees of freedom")

@@ -7,7 +7,7 @@ from typing import Any
 from agent.errors import Cause
 from agent.methods import proves
 from agent.methods.interface import Obstacle
-from agent.problem.recipe import ROLES
+from agent.problem.recipe import NAMED
 from agent.problem.remarks import Remark
 from coordinator.trace import Row, read_rows
 from launch.folder.result import current_result, summarise
@@ -90,7 +90,7 @@ def describe_site(folder: SiteFolder) -> dict[str, Any]:
     found = read_events(folder.events)[-MOST_EVENTS:]
     told = {"method": spec.method, "walk": spec.walk, "loss": spec.problem.loss, "l1": spec.problem.l1}
     told |= {"l2": spec.problem.l2} | {name: value for name, value in spec.agreed().items() if name in OPTIONS}
-    told |= {role: getattr(spec.recipe, role) for role in ROLES} | {"missing": ",".join(spec.recipe.missing)}
+    told |= {role: getattr(spec.recipe, role) for role in NAMED} | {"missing": ",".join(spec.recipe.missing)}
     told |= {"features": "", "positive": "", "levels": " ".join(spec.problem.levels)}
     return {
         "name": folder.path.name,
@@ -137,7 +137,7 @@ def _settings(folder: RunFolder) -> dict[str, str]:
 
 
 def _facts(result: dict[str, Any]) -> dict[str, Any]:
-    long = ("x", "coefficients", "features", "standard_errors", "levels")
+    long = ("x", "coefficients", "features", "standard_errors", "levels", "p_values", "covariance")
     return {name: value for name, value in result.items() if name not in long}
 
 
@@ -178,7 +178,16 @@ def _command(folder: RunFolder) -> str:
 
 
 def _solution(result: dict[str, Any]) -> dict[str, Any]:
-    rows = model_table.estimates(result, MOST_FEATURES, in_order_up_to=50)
+    rows = model_table.rows_of(result, MOST_FEATURES, in_order_up_to=50)
     heading, *cells = model_table.as_cells(result, rows)
     about = (["the largest come first"] if len(result["features"]) > 50 else []) + model_table.about(result)
-    return {"heading": heading, "cells": cells, "rows": [row[1:] for row in rows], "about": about}
+    return {
+        "title": model_table.title(result),
+        "heading": heading,
+        "cells": cells,
+        "rows": [(row.estimate.coefficient, row.x, row.estimate.lower, row.estimate.upper) for row in rows],
+        "ratio": model_table.RATIOS.get(result["loss"]),
+        "figures": model_table.figures(result),
+        "warnings": model_table.warnings_of(result),
+        "about": about,
+    }

@@ -13,6 +13,7 @@ from agent.protocol.keeper import listed
 from agent.runtime.journal import printable
 from launch.folder.logs import FAULT_EVENTS, Tail, new_events
 from launch.folder.run_folder import RunFolder
+from launch.problem.labels import positive_name
 from launch.views.advice import newton_advice, wave_advice
 from launch.views.model_table import as_text
 
@@ -72,7 +73,7 @@ class Display:
         if slow := folder.conditions.slow_agents(len(folder.names), settings.seed):
             self.say(f"slow     {listed(Agents.of(slow))}, by {folder.conditions.stragglers[1]:g} times")
         if labels := folder.declared.labels:
-            self.say(f'note     the positive class is "{labels["positive"]}"')
+            self.say(f'note     {positive_name(folder.spec.problem.loss)} is "{labels["positive"]}"')
         if not (method := load_method(settings.method)).proof:
             chosen = f" (--{method.parameter} {getattr(settings, method.parameter):.4g})" if method.parameter else ""
             self.say(
