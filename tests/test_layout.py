@@ -11,7 +11,7 @@ from tests.support import ENVIRONMENT, ROOT
 # Each part may import only those before it.
 ORDER = {
     "agent": "errors arrays losses penalties objectives walks problem solvers methods protocol formats runtime",
-    "launch": "names errands settings data problem folder engines run studies views api cli",
+    "launch": "names errands settings data problem folder engines run studies views api sklearn cli",
 }
 
 

@@ -1,0 +1,204 @@
+"""scikit-learn estimators, so that pipelines, cross-validation and searches can fit by a token.
+
+They need: pip install "stochalm[sklearn]"
+"""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.multiclass import check_classification_targets, type_of_target
+from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, validate_data
+
+from agent.arrays import Vector
+from agent.errors import InputError
+from agent.problem.plugins import load_loss
+from launch.api import solve
+from launch.folder.prediction import LOG_LINKS
+from launch.problem.keywords import class_name, settings_of
+from launch.problem.network import load_network
+from launch.settings import DATA, GENERATED, OPTIONS, READING
+
+__all__ = ["Classifier", "Regressor"]
+
+SITES = 4  # that the rows are dealt to, where neither `groups` nor `topology` says
+_OWN = ("standardize", "intercept")  # of the options on data, those that make sense beside X and y
+
+
+class _Estimator(BaseEstimator):
+    """The parameters are keywords of `solve`. Those that are not named here are parameters too, once they are given."""
+
+    def __init__(
+        self,
+        *,
+        loss: Any,
+        l1: Any,
+        l2: Any,
+        intercept: bool,
+        standardize: bool,
+        method: Any,
+        topology: Any,
+        engine: str,
+        tol: float,
+        **more: Any,
+    ) -> None:
+        self.loss, self.l1, self.l2, self.intercept, self.standardize = loss, l1, l2, intercept, standardize
+        self.method, self.topology, self.engine, self.tol = method, topology, engine, tol
+        for name, value in more.items():
+            setattr(self, name, value)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name[0] != "_" != name[-1]}
+
+    def set_params(self, **params: Any) -> Self:
+        for name in params.keys() & OPTIONS.keys() - vars(self).keys():
+            setattr(self, name, None)
+        return super().set_params(**params)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _fit(self, X: Any, y: np.ndarray, sample_weight: Any, groups: Any) -> None:
+        options = self._options()
+        if sample_weight is not None:
+            weights = _weights(sample_weight, len(y))[:, None]
+            X = sparse.hstack([X, weights], format="csr") if sparse.issparse(X) else np.hstack([X, weights])
+            options["weights"] = X.shape[1]
+        parts = _rows_by_site(groups, len(y), options)
+        self.result_ = result = solve([(X[rows], y[rows]) for rows in parts], **options)
+        if result.status != "converged":
+            warnings.warn(
+                f"the fit is not certified for all the rows: {result.reason}", ConvergenceWarning, stacklevel=3
+            )
+
+    def _options(self) -> dict[str, Any]:
+        options = {name: value for name, value in self.get_params().items() if value is not None}
+        for name in options.keys() & OPTIONS.keys() - set(_OWN):
+            if OPTIONS[name].group in (DATA, READING, GENERATED) and name != "errors":
+                raise InputError(f"{name} cannot go with an estimator, which is given X and y; use launch.solve")
+        if self.loss == "cox" or load_loss(self._loss_name()).classifies != isinstance(self, ClassifierMixin):
+            raise InputError(f"{type(self).__name__} cannot take {self._loss_name()} loss")
+        return options
+
+    def _loss_name(self) -> str:
+        return self.loss if isinstance(self.loss, str) else class_name(self.loss)
+
+    def _linear(self, X: Any) -> Vector:
+        check_is_fitted(self)
+        X = validate_data(self, X, accept_sparse="csr", dtype=float, reset=False)
+        return X @ self.result_.coefficients + self.result_.intercept
+
+
+def _weights(given: Any, count: int) -> Vector:
+    weights = check_array(np.full(count, given) if np.isscalar(given) else given, ensure_2d=False, dtype=float)
+    if weights.shape != (count,) or not weights.any():
+        raise InputError(f"sample_weight must have a weight for each of {count:,} rows, and not all of them zero")
+    return weights
+
+
+def _rows_by_site(groups: Any, count: int, options: dict[str, Any]) -> list[np.ndarray]:
+    if groups is not None:
+        check_consistent_length(groups, np.empty(count))
+        sites, which = np.unique(groups, return_inverse=True)
+        return [np.flatnonzero(which == site) for site in range(len(sites))]
+    agents, topology = min(SITES, count), options.get("topology")
+    if hasattr(topology, "nodes"):
+        agents = len(options["topology"])
+    elif (settings := settings_of(options)).network.topology or settings.network.contacts:
+        agents = len(load_network(settings.network, settings.solving.seed))
+    return np.array_split(np.arange(count), agents)
+
+
+class Regressor(RegressorMixin, _Estimator):
+    """A linear model under squared, Huber, absolute, Poisson or gamma loss, or one of your own.
+
+    After `fit` it has `coef_`, `intercept_`, and `result_`, which is what `solve` returns.
+    """
+
+    def __init__(
+        self,
+        *,
+        loss: Any = "squared",
+        l1: Any = 0.01,
+        l2: Any = 0.1,
+        intercept: bool = True,
+        standardize: bool = False,
+        method: Any = None,
+        topology: Any = None,
+        engine: str = "sim",
+        tol: float = 1e-6,
+        **more: Any,
+    ) -> None:
+        named = {"method": method, "topology": topology, "engine": engine, "tol": tol}
+        super().__init__(loss=loss, l1=l1, l2=l2, intercept=intercept, standardize=standardize, **named, **more)
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """`groups` names each row's site. With a `topology`, the sites go to its nodes in sorted order."""
+        X, y = validate_data(self, X, y, accept_sparse="csr", dtype=float, y_numeric=True)
+        self._fit(X, y, sample_weight, groups)
+        self.coef_, self.intercept_ = self.result_.coefficients, self.result_.intercept
+        return self
+
+    def predict(self, X: Any) -> Vector:
+        """The fitted mean."""
+        u = self._linear(X)
+        return np.exp(u) if self.result_.loss in LOG_LINKS else u
+
+
+class Classifier(ClassifierMixin, _Estimator):
+    """A linear classifier of two classes, under logistic or hinge loss, or one of your own.
+
+    After `fit` it has `classes_`, `coef_`, `intercept_`, and `result_`, which is what `solve` returns.
+    """
+
+    def __init__(
+        self,
+        *,
+        loss: Any = "logistic",
+        l1: Any = 0.01,
+        l2: Any = 0.1,
+        intercept: bool = True,
+        standardize: bool = False,
+        method: Any = None,
+        topology: Any = None,
+        engine: str = "sim",
+        tol: float = 1e-6,
+        **more: Any,
+    ) -> None:
+        named = {"method": method, "topology": topology, "engine": engine, "tol": tol}
+        super().__init__(loss=loss, l1=l1, l2=l2, intercept=intercept, standardize=standardize, **named, **more)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """`groups` names each row's site. With a `topology`, the sites go to its nodes in sorted order."""
+        X, y = validate_data(self, X, y, accept_sparse="csr", dtype=float)
+        check_classification_targets(y)
+        if type_of_target(y) != "binary":
+            raise InputError("Only binary classification is supported. For more classes, use OneVsRestClassifier")
+        self.classes_, which = np.unique(y, return_inverse=True)
+        self._fit(X, which, sample_weight, groups)
+        self.coef_, self.intercept_ = self.result_.coefficients[None], np.array([self.result_.intercept])
+        return self
+
+    def decision_function(self, X: Any) -> Vector:
+        return self._linear(X)
+
+    def predict(self, X: Any) -> np.ndarray:
+        is_positive = self._linear(X) > 0
+        return self.classes_[is_positive.astype(int)]
+
+    @available_if(lambda self: self.loss == "logistic")
+    def predict_proba(self, X: Any) -> Vector:
+        u = self._linear(X)
+        return np.column_stack([expit(-u), expit(u)])
