@@ -106,6 +106,8 @@ class Study:
             HOLDER in order.agents for _, order in cell.faults.written
         ):
             yield "a rival has no holder, so it loses a random agent in its place"
+        if cell.plan.conditions.links_change and any(curve.gossips and curve.has_barrier for curve in self.curves):
+            yield "a synchronous rival waits for every link in every iteration, and was not made for links that change"
 
     @property
     def faults(self) -> list[str]:
@@ -148,7 +150,7 @@ class Study:
         if why := found.why if isinstance(found, Failure) else cell.why_not(curve):
             return partial(Trace.failed, why)
         trial = cell.trial(curve, number)
-        if isinstance(found, Prepared) and found.iterates and not trial.faults.may_remove(trial.spec):
+        if isinstance(found, Prepared) and found.iterates and not trial.faults.may_change_network(trial.spec):
             bare = replace(trial, shards=[], metrics=replace(trial.metrics, shards=None, test=None))
             return partial(gossip_trials.pay, bare, found.iterates)
         if curve.gossips:

@@ -49,5 +49,5 @@ class EdgeADMM(Rival):
         super()._go_on_from(old, kept)
         place = {agent: k for k, agent in enumerate(kept)}
         for (v, w), middle in old._middles.items():
-            if v in place and w in place:
+            if v in place and w in place and self._links[place[v], place[w]]:
                 self._set((place[v], place[w]), middle, old._duals[v, w] * (self.agents / old.agents))

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from agent.problem.agents import NOBODY, Agents
 from agent.problem.chance import draw, stream
 from launch.studies.edge_admm import EdgeADMM
+from launch.studies.outages import WHOLE, Lineup
 from launch.studies.rival_trials import WAITS_FOR_EVER, Progress, make_rival
 from launch.studies.rival_world import RivalWorld
 from launch.studies.trials import Trace, Trial
@@ -21,7 +21,7 @@ class _Pairing:
     def __init__(self, trial: Trial) -> None:
         self._trial, self._world, self._progress = trial, RivalWorld(trial), Progress(trial)
         self._way_of = {way: k for k, way in enumerate(self._world.ways)}
-        self._rival, self._removed = make_rival(trial, EdgeADMM), NOBODY
+        self._rival, self._lineup = make_rival(trial, EdgeADMM), WHOLE
         self._place = {agent: agent for agent in range(trial.spec.agents)}  # in the rival's arrays
         self._solving: list[tuple[float, int]] = []  # a heap of when each solve ends
         self._ready: set[int] = set()
@@ -34,8 +34,8 @@ class _Pairing:
         self._start_solving(everyone, np.zeros(len(everyone)))
         while not self._progress.is_over:
             now = min(self._solving[0][0] if self._solving else math.inf, self._changes_at)
-            if self._world.outages and (removal := self._world.outages.next_removal(self._removed, now)):
-                now = self._go_on_without(*removal)
+            if self._world.outages and (changed := self._world.outages.next_lineup(self._lineup, now)):
+                now = self._line_up(changed)
             elif now == math.inf:
                 return self._progress.trace(WAITS_FOR_EVER)
             asking = self._finish_solving(now)
@@ -62,12 +62,12 @@ class _Pairing:
                 done.append(agent)
                 self._solves += 1
                 if self._solves % self._trial.spec.agents == 0:
-                    self._progress.add(self._rival.x, self._world, now, self._removed)
+                    self._progress.add(self._rival.x, self._world, now, self._lineup.removed)
         self._ready.update(done)
         return done
 
     def _pair(self, agent: int, now: float) -> None:
-        around = [j for j in self._trial.neighbours[agent] if j in self._place]
+        around = [j for j in self._trial.neighbours[agent] if self._lineup.has_link(agent, j)]
         if not around:
             self._ready.discard(agent)
             return self._start_solving(np.array([agent]), np.array([now]))
@@ -89,12 +89,12 @@ class _Pairing:
             self._changes_at = min(self._changes_at, max(out_until))
         return not out_until
 
-    def _go_on_without(self, now: float, removed: Agents) -> float:
-        self._rival = make_rival(self._trial, EdgeADMM, removed, (self._rival, self._removed))
-        self._place = {agent: k for k, agent in enumerate(i for i in self._place if i not in removed)}
-        self._removed, self._changes_at = removed, now
+    def _line_up(self, lineup: Lineup) -> float:
+        self._rival = make_rival(self._trial, EdgeADMM, lineup, (self._rival, self._lineup))
+        self._place = {agent: k for k, agent in enumerate(i for i in self._place if i not in lineup.removed)}
+        self._lineup, self._changes_at = lineup, lineup.since
         self._ready &= set(self._place)
-        return now
+        return lineup.since
 
 
 def run_by_edges(trial: Trial) -> Trace:

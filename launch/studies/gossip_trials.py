@@ -1,7 +1,7 @@
 """One trial of a synchronous rival. Each agent goes on once it has heard from all its neighbours.
 
-Its iterates do not depend on the world. So unless it draws random numbers, or may leave agents out, they are worked out
-once, and each trial only pays for them.
+Its iterates do not depend on the world. So unless it draws random numbers, or may leave agents or links out, they are
+worked out once, and each trial only pays for them.
 """
 
 import math
@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Vector
-from agent.problem.agents import NOBODY, Agents
 from launch.studies.gossip import Gossip
+from launch.studies.outages import WHOLE, Lineup
 from launch.studies.rival_trials import WAITS_FOR_EVER, Progress, make_rival, trace_of
 from launch.studies.rival_world import RivalWorld
 from launch.studies.trials import Trace, Trial
@@ -32,12 +32,12 @@ class _Clocks:
 
     def __init__(self, trial: Trial) -> None:
         self.world, self._times = RivalWorld(trial), np.zeros(trial.spec.agents)
-        self.keep_all_but(NOBODY, 0.0)
+        self.line_up(WHOLE)
 
-    def keep_all_but(self, removed: Agents, now: float) -> None:
-        self._agents = np.array([i for i in range(len(self._times)) if i not in removed])
-        is_kept = np.isin(self.world.senders, self._agents) & np.isin(self.world.receivers, self._agents)
-        self._ways, self._times[:] = np.flatnonzero(is_kept), now
+    def line_up(self, lineup: Lineup) -> None:
+        self._agents = np.array([i for i in range(len(self._times)) if i not in lineup.removed])
+        is_kept = [lineup.has_link(*way) for way in self.world.ways]
+        self._ways, self._times[:] = np.flatnonzero(is_kept), lineup.since
 
     def iterate(self, exchanges: int) -> float:
         """Return when the last agent is done."""
@@ -69,17 +69,17 @@ def pay(trial: Trial, iterates: Iterates) -> Trace:
 
 
 def run_gossip(trial: Trial) -> Trace:
-    progress, clocks, removed = Progress(trial), _Clocks(trial), NOBODY
+    progress, clocks, lineup = Progress(trial), _Clocks(trial), WHOLE
     with np.errstate(all="ignore"):
         gossip, paid = make_rival(trial, Gossip), 0  # type: ignore[type-abstract]
         while not progress.is_over:
             gossip.iterate()
             seconds, paid = clocks.iterate(gossip.exchanges - paid), gossip.exchanges
-            if (outages := clocks.world.outages) and (removal := outages.next_removal(removed, seconds)):
-                gossip, paid = make_rival(trial, Gossip, removal[1], (gossip, removed)), 0  # type: ignore[type-abstract]
-                clocks.keep_all_but(removed := removal[1], removal[0])
+            if (outages := clocks.world.outages) and (changed := outages.next_lineup(lineup, seconds)):
+                gossip, paid = make_rival(trial, Gossip, changed, (gossip, lineup)), 0  # type: ignore[type-abstract]
+                clocks.line_up(lineup := changed)
             elif seconds == math.inf:
                 return progress.trace(WAITS_FOR_EVER)
             else:
-                progress.add(gossip.x, clocks.world, seconds, removed)
+                progress.add(gossip.x, clocks.world, seconds, lineup.removed)
     return progress.trace()

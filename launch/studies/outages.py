@@ -5,18 +5,36 @@ A rival is spared what our methods are not. It knows of a fault at once, and los
 
 import math
 from bisect import bisect_right
+from typing import NamedTuple
 
 import networkx as nx
 
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.chance import draw, stream
 from agent.problem.timetable import State
+from launch.engines.virtual_network import HOP_S
 from launch.run.fault_commands import HOLDER, Order
 from launch.studies.trials import Trial
 
 Part = int | frozenset[int]  # an agent or a link
 _OUT = {"kill": "down", "remove": "down", "pause": "paused"}
 _BACK_FROM = {"restart": "down", "unpause": "paused"}
+LONG_CUT = 20  # iterations. A rival waits out a shorter cut, since a change of network sets it back
+
+
+class Lineup(NamedTuple):
+    """What a rival does without."""
+
+    removed: Agents = NOBODY
+    dropped: frozenset[frozenset[int]] = frozenset()  # links
+    number: int = 0  # of the changes so far
+    since: float = 0.0
+
+    def has_link(self, a: int, b: int) -> bool:
+        return not (a in self.removed or b in self.removed or frozenset((a, b)) in self.dropped)
+
+
+WHOLE = Lineup()
 
 
 class Outages:
@@ -27,7 +45,8 @@ class Outages:
         self._states = dict.fromkeys(range(trial.spec.agents), "up")
         self._changes: dict[Part, list[float]] = {}  # the times at which it goes out and comes back, in turn
         self._lost_since: dict[int, float] = {}  # the agents that a majority cannot reach
-        self._removals: list[tuple[float, Agents]] = []
+        self._lineups, self._written = [WHOLE], trial.faults.written
+        self._conditions, self._long_cuts = trial.conditions, list[frozenset[int]]()
         self._removed, self._holders = NOBODY, 0
 
     def at(self, part: Part, now: float) -> State:
@@ -39,13 +58,13 @@ class Outages:
         is_for_good = passed % 2 == 1 and not (self._schedule.has_written or self._schedule.will_restart(part))
         return State(passed % 2 == 0, math.inf if is_for_good else self._due)
 
-    def next_removal(self, after: Agents, until: float) -> tuple[float, Agents] | None:
-        """When more than these agents are first left out, and who then is, if that comes by this time."""
-        while not (found := [pair for pair in self._removals if pair[1] - after]):
+    def next_lineup(self, after: Lineup, until: float) -> Lineup | None:
+        """If it comes by this time."""
+        while not (found := self._lineups[after.number + 1 :]):
             if self._due > until or (until == math.inf and not (self._schedule.has_written or self._lost_since)):
                 return None
             self._play(self._due)
-        return found[0] if found[0][0] <= until else None
+        return found[0] if found[0].since <= until else None
 
     @property
     def _gives_up_at(self) -> float:
@@ -66,7 +85,11 @@ class Outages:
 
     def _carry_out(self, order: Order, now: float) -> None:
         if order.action in ("cut", "heal"):
-            return self._set(frozenset(order.agents), order.action == "heal", now)
+            link = frozenset(order.agents)
+            self._long_cuts = [other for other in self._long_cuts if other != link]
+            self._long_cuts += [link] if order.action == "cut" and self._is_long(order, now) else []
+            self._line_up(now)
+            return self._set(link, order.action == "heal", now)
         if HOLDER in order.agents and order.action in _OUT:
             self._holders += 1
         stand_in = int(draw(stream(self._spec.seed, "holder"), self._holders) * self._spec.agents)
@@ -87,7 +110,24 @@ class Outages:
 
     def _remove(self, agents: list[int], now: float) -> None:
         self._removed |= Agents.of(agents)
-        self._removals.append((now, self._removed))
+        self._line_up(now)
+
+    def _is_long(self, cut: Order, now: float) -> bool:
+        heals = (at for at, order in self._written if order.action == "heal" and set(order.agents) == set(cut.agents))
+        iteration_s = HOP_S + self._conditions.delay_s(*cut.agents) + self._conditions.compute_s
+        return min((at for at in heals if at >= now), default=math.inf) - now > LONG_CUT * iteration_s
+
+    def _line_up(self, now: float) -> None:
+        """Without each link that is cut for long, and that the rest can do without."""
+        left, dropped = nx.Graph(nx.restricted_view(self._graph, list(self._removed), [])), set()
+        for link in (link for link in self._long_cuts if left.has_edge(*link)):
+            left.remove_edge(*link)
+            if nx.has_path(left, *link):
+                dropped.add(link)
+            else:
+                left.add_edge(*link)
+        if (self._removed, dropped) != self._lineups[-1][:2]:
+            self._lineups.append(Lineup(self._removed, frozenset(dropped), len(self._lineups), now))
 
     def _out_of_reach(self) -> list[int]:
         """Of a strict majority, if there is one."""

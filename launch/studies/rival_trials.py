@@ -11,6 +11,7 @@ from agent.errors import InputError
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.plugins import instance, load_class
 from launch.studies.gossip import Rival
+from launch.studies.outages import WHOLE, Lineup
 from launch.studies.rival_methods import RIVALS
 from launch.studies.rival_world import RivalWorld
 from launch.studies.trials import Course, Trace, Trial
@@ -22,17 +23,17 @@ WAITS_FOR_EVER = "it waits for an agent or a link that never comes back"
 R = TypeVar("R", bound=Rival)
 
 
-def make_rival(trial: Trial, base: type[R], removed: Agents = NOBODY, old: tuple[R, Agents] | None = None) -> R:
-    """Without the `removed` agents, it goes on from the `old` method, which was without fewer."""
-    kept = [i for i in range(trial.spec.agents) if i not in removed]
+def make_rival(trial: Trial, base: type[R], lineup: Lineup = WHOLE, old: tuple[R, Lineup] | None = None) -> R:
+    """It goes on from the `old` method, which had the lineup before."""
+    kept = [i for i in range(trial.spec.agents) if i not in lineup.removed]
     place = {agent: k for k, agent in enumerate(kept)}
-    neighbours = [[place[j] for j in trial.neighbours[i] if j in place] for i in kept]
+    neighbours = [[place[j] for j in trial.neighbours[i] if lineup.has_link(i, j)] for i in kept]
     kind = load_class("method", trial.method, RIVALS, base)
     make = partial(kind, replace(trial.spec, agents=len(kept)), [trial.shards[i] for i in kept], neighbours)
     rival = instance("method", trial.method, make, ("start", "iterate"), lambda *_: "")
     assert isinstance(rival, base)
     if old:
-        before = (i for i in range(trial.spec.agents) if i not in old[1])
+        before = (i for i in range(trial.spec.agents) if i not in old[1].removed)
         rival._go_on_from(old[0], [k for k, agent in enumerate(before) if agent in place])
     else:
         rival.start()

@@ -29,8 +29,8 @@ class Faults:
     def schedule(self, spec: Spec) -> Schedule:
         return Schedule(self.written, crashes(self.chaos, self.downtime_s, spec.agents, spec.seed))
 
-    def may_remove(self, spec: Spec) -> bool:
-        return bool(self and spec.give_up) or any(order.action == "remove" for _, order in self.written)
+    def may_change_network(self, spec: Spec) -> bool:
+        return bool(self and spec.give_up) or any(order.action in ("remove", "cut") for _, order in self.written)
 
 
 def faults_of(plan: Plan) -> Faults:

@@ -55,8 +55,8 @@ def test_a_barrier_waits_for_the_straggler_and_for_the_dead(tmp_path):
     assert seconds(compute=0.1, stragglers="0.2:10") == pytest.approx(20, abs=0.2)
     (tmp_path / "plan").write_text("0.05 kill 2\n3.05 restart 2\n")
     assert seconds(faults=tmp_path / "plan") == pytest.approx(19 * 0.0101 + 3, abs=0.03)
-    (tmp_path / "plan").write_text("0.05 cut 1 2\n2.05 heal 1 2\n")
-    assert seconds(faults=tmp_path / "plan") == pytest.approx(19 * 0.0101 + 2, abs=0.03)
+    (tmp_path / "plan").write_text("0.05 cut 1 2\n0.2 heal 1 2\n")
+    assert seconds(faults=tmp_path / "plan") == pytest.approx(19 * 0.0101 + 0.15, abs=0.03)
     assert seconds(flaky="0.1:0.1") > 5 * seconds()
 
 
@@ -117,3 +117,11 @@ def test_a_study_varies_the_world_and_draws_it(tmp_path):
     assert "slowness" in (tmp_path / "summary.svg").read_text()
     with pytest.raises(ValueError, match="cannot go with --flaky"):
         compare(methods=methods, flaky="1:1", **given)
+
+
+@pytest.mark.parametrize("plan", ["0.02 cut 0 1", "0.02 cut 0 1\n3000 heal 0 1", "0.02 cut 0 1\n0.2 heal 0 1"])
+def test_a_rival_goes_round_a_long_cut_as_a_token_does(plan, tmp_path):
+    (tmp_path / "plan").write_text(plan)
+    for method, run in (("admm", run_gossip), ("async-admm", run_by_edges)):
+        trace = run(trial_of(method, beta=1.0, faults=tmp_path / "plan", latency=0.001, max_hops=3000, tol=1e-4))
+        assert not trace.fault and trace.points[-1, SECONDS] < 30 and trace.points[-1, len(AXES)] <= 1e-4
