@@ -105,7 +105,10 @@ def estimates(table: dict[str, Any]) -> list[Estimate]:
 
 def write_result(folder: Path, table: dict[str, Any]) -> None:
     """coefficients.csv, and last result.json, which others wait for."""
-    write_whole(folder / "coefficients.csv", csv_text([Estimate._fields, *estimates(table)]))
+    if table["status"] == "stopped" and not np.any(table["x"]):  # it never moved, and zeros would pass for a fit
+        (folder / "coefficients.csv").unlink(missing_ok=True)
+    else:
+        write_whole(folder / "coefficients.csv", csv_text([Estimate._fields, *estimates(table)]))
     write_json(folder / "result.json", table)
 
 

@@ -128,6 +128,8 @@ class Wire:
         if version != VERSION:
             named = type(version) is type(sender) is int
             raise OtherVersion(version, sender) if named else BadMessage("not a whole message")
+        if kind in _OPEN_KINDS and tag != self._run and type(sender) is int:
+            raise BadMessage(f"agent {sender} is in another run; in a deployment, all must take the same model's file")
         if tag != (self._run if kind in _OPEN_KINDS else self.tag):
             raise BadMessage("from another run, or from other settings")
         try:

@@ -32,7 +32,8 @@ def objection(shard: Shard, recipe: Recipe, labels: dict[str, str] | None, entri
         return ""
     for group, count in _groups(shard, recipe, labels):
         if 0 < count < least:
-            return f"{group} has {_rows(count)}, and --min-count is {least}; merge it with another, or leave it out"
+            fix = "merge it with another, or leave it out" if group.startswith("the level") else "it needs more rows"
+            return f"{group} has {_rows(count)}, and --min-count is {least}; {fix}"
     for column, count in _exceptions(shard, recipe, least):
         if 0 < count < least:
             return (

@@ -13,7 +13,7 @@ from agent.errors import Exit, InputError
 from agent.formats.config import load_config
 from agent.problem.options import flag
 from agent.problem.remarks import Remarks
-from agent.runtime import lock
+from agent.runtime import declining, lock
 from agent.runtime.data_check import NOT_MASKED
 from agent.runtime.journal import printable
 from launch.cli.running import given_settings, say
@@ -78,10 +78,14 @@ def site(given: Namespace) -> int:
     has_rules = any(name in options for name in site_setup.RULES)
     if not (options.get("data") or given.model or given.new_key or given.keys or given.start or has_rules):
         raise InputError("there is nothing to do; give --data, --new-key, --keys or --model")
+    declined = None
     try:
         if options.get("data") or given.model:
-            if not _take_part(home, options, given.model, asks=given.start):
-                return Exit.UNCERTIFIED
+            try:
+                if not _take_part(home, options, given.model, asks=given.start):
+                    return Exit.UNCERTIFIED
+            except site_setup.Declines as why:
+                declined = why
         else:
             _print(
                 f"note: {flag(name)} has no effect without --data" for name in options if name not in site_setup.RULES
@@ -93,17 +97,19 @@ def site(given: Namespace) -> int:
         if given.keys:
             said = site_keys.take_keys(home, given.keys, remarks := Remarks())
             _print([*remarks, said])
-    except site_setup.Declines as why:
-        if not given.start:
-            raise
-        say(printable(f"error: {why}"))
     except OSError as error:
         raise InputError(f"cannot write in {home}: {error.strerror}") from None
+    if declined and not given.start:
+        raise declined
+    if declined:
+        say(printable(f"error: {declined}"))
     return _start(home) if given.start else Exit.OK
 
 
 def _take_part(home: Path, options: dict[str, Any], model: Path | None, asks: bool) -> bool:
     """Return whether the site has agreed."""
+    if any(name in options for name in site_setup.RULES):  # they hold, whatever becomes of this model
+        site_setup.keep_rules(home, options)
     config = old = load_config(home / "config.toml")
     if model:
         if pid := lock.holder(home / "lock"):
@@ -114,22 +120,22 @@ def _take_part(home: Path, options: dict[str, Any], model: Path | None, asks: bo
         if not options.get("data"):
             raise InputError(f"{home} does not know its table; give --data too")
     offered, is_new = site_setup.offer(home, config, options, remarks := Remarks()), config.spec.run != old.spec.run
-    if is_new:
-        site_setup.compare_rows(home, offered, remarks)
+    site_setup.compare_rows(home, offered, remarks)
     _print([*remarks, *offered.said])
     if asks and model and not _agrees(f"Take part with {offered.held}?"):
-        _print(["nothing has changed"])
+        _print(["the site keeps the model that it had"])
         return False
     _print([*([site_setup.put_away(home, old)] if is_new else []), *site_setup.accept(home, offered)])
     return True
 
 
 def _set_rules(home: Path, options: dict[str, Any]) -> None:
-    config = site_setup.with_rules(load_config(home / "config.toml"), options)
-    site_setup.write_config(home, config)
+    config = site_setup.keep_rules(home, options)
     if config.own.get("private") and not config.spec.private:
         raise InputError(f"this site declines: {NOT_MASKED}")
-    _print(["kept the site's rules; the agent checks its table against them as it starts"])
+    has_declined = (home / declining.FILE).exists()
+    then = "it has declined, so give --data again" if has_declined else "the agent checks its table as it starts"
+    _print([f"kept the site's rules; {then}"])
 
 
 def _agrees(question: str) -> bool:

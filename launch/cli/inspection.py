@@ -58,7 +58,8 @@ def status(given: Namespace) -> int:
         certified = "not yet" if bound is None else number(bound)
         print(f"hop {found['hops']:,}  certified {certified}" + (f"  waiting for agents {awaited}" if awaited else ""))
     else:
-        print(f"{progress_line(found, proves(folder.spec))}  {waiting_line(found)}".strip())
+        waiting = waiting_line(found, not folder.declared.why_not_remove())
+        print(f"{progress_line(found, proves(folder.spec))}  {waiting}".strip())
         print(f"coordinator: {f'process {pid}' if (pid := found['coordinator']['pid']) else shown('down')}")
     print(f"{'agent':>6}  {'state':<8} {'pid':<8} name")
     for agent in found["agents"]:

@@ -12,7 +12,7 @@ import numpy as np
 import tomli_w
 
 from agent.errors import InputError
-from agent.formats.config import Config
+from agent.formats.config import Config, load_config
 from agent.formats.results import write_whole
 from agent.problem import disclosure
 from agent.problem.declared import PER_FEATURE, Problem
@@ -70,6 +70,11 @@ def with_rules(config: Config, given: dict[str, Any]) -> Config:
     return replace(config, spec=spec, own=config.own | rules)
 
 
+def keep_rules(home: Path, given: dict[str, Any]) -> Config:
+    write_config(home, config := with_rules(load_config(home / "config.toml"), given))
+    return config
+
+
 def kept_options(old: Config, new: Config) -> dict[str, Any]:
     """Of the site's own for the last model, those that the new one does not speak to in another way."""
     if "data" not in old.own:
@@ -116,12 +121,12 @@ def write_config(home: Path, config: Config) -> None:
 
 
 def compare_rows(home: Path, offered: Offer, remarks: Remarks) -> None:
-    """With those of the last model."""
+    """With those of the last fit."""
     with contextlib.suppress(InputError):
         before, now = len(load_shard(home / "data.npz").y), len(offered.shard.y)
         if before != now and (home / "result.json").exists():
             remarks.warn(
-                f"this model has {now:,} of the site's rows, and the last had {before:,}; "
+                f"this fit has {now:,} of the site's rows, and the last had {before:,}; "
                 "subtracting their totals shows the rows in which they differ, exactly if there is one"
             )
 

@@ -37,7 +37,7 @@ def progress_line(status: dict[str, Any], proven: str) -> str:
     )
 
 
-def waiting_line(status: dict[str, Any]) -> str:
+def waiting_line(status: dict[str, Any], may_remove: bool) -> str:
     """Who is awaited, and what the user can do."""
     if not (awaited := status["awaited"]):
         return ""
@@ -45,7 +45,8 @@ def waiting_line(status: dict[str, Any]) -> str:
     who = ", ".join(map(str, awaited[:6])) + (f" and {len(awaited) - 6} more" if len(awaited) > 6 else "")
     if absent:
         first = absent[0]["id"]
-        advice = f"try: {'unpause' if absent[0]['state'] == 'paused' else 'restart'} {first}, or remove {first}"
+        advice = f"try: {'unpause' if absent[0]['state'] == 'paused' else 'restart'} {first}"
+        advice += f", or remove {first}" * may_remove
     else:
         advice = "try: heal {} {}".format(*status["cuts"][0]) if status["cuts"] else "the token has yet to get there"
     return f"waiting for agent{'s' if len(awaited) > 1 else ''} {who} ({advice})"
@@ -83,7 +84,7 @@ class Display:
             self.say(f"{remark.kind:<8} {remark.text}")
 
     def progress(self, status: dict[str, Any]) -> None:
-        waiting, now = waiting_line(status), time.monotonic()
+        waiting, now = waiting_line(status, not self._folder.declared.why_not_remove()), time.monotonic()
         self._warn_of_stall(status, now)
         self._tell_events()
         if self._live:

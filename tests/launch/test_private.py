@@ -197,7 +197,25 @@ def test_the_others_hear_only_that_a_site_has_declined(sites, tmp_path):
         heard = [agent.communicate(timeout=60)[0] for agent in agents]
     assert declined.returncode == 2 and '"treatment"' in declined.stderr
     assert all("agent 1 has declined" in text and "treatment" not in text for text in heard)
-    assert result_of(sites[2])["cause"] == "declined"
+    assert result_of(sites[2])["cause"] == "declined" and not (sites[2] / "coefficients.csv").exists()
+
+
+def test_a_site_that_declines_keeps_its_rules_and_makes_its_key(sites, tmp_path):
+    key = (sites[1] / "keys/1.pub").read_bytes()
+    with pytest.raises(Refused, match="--min-count is 30"):
+        must("site", sites[1], "--data", HOSPITALS[1], "--min-count", 30, "--new-key")
+    assert (sites[1] / "keys/1.pub").read_bytes() != key
+    must("deploy", "--next", tmp_path, "--private", "--min-count", 0, *GUIDE, *LEVELS)
+    with pytest.raises(Refused, match="--min-count is 30"):
+        must("site", sites[1], "--model", tmp_path / "model-2.toml")
+    assert "give --data again" in must("site", sites[1], "--min-count", 3)
+
+
+def test_a_site_is_warned_that_a_fit_with_one_row_fewer_shows_that_row(sites, tmp_path):
+    exchange_keys(sites, tmp_path / "post")
+    simulate(sites)
+    (tmp_path / "fewer.csv").write_text("".join(HOSPITALS[1].read_text().splitlines(keepends=True)[:-1]))
+    assert "subtracting their totals" in must("site", sites[1], "--data", tmp_path / "fewer.csv")
 
 
 def test_a_site_is_shown_the_next_model_and_refuses_one_that_it_should(sites, tmp_path):
