@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import cvxpy as cp
@@ -22,6 +23,8 @@ class Independent:
         self._value = cp.sum(cp.multiply(f0.l1, cp.abs(x)) + cp.multiply(f0.l2 / 2, cp.square(x)))
         if problem.objective:
             self._value += Distance.weight * sum(cp.norm(x - (shard.own or {})["point"]) for shard in shards)
+        elif problem.loss == "cox":
+            self._value += problem.weight * sum(term for shard in shards for term in _efron_terms(shard, x))
         else:
             losses = _losses(problem, rows.A @ x + (0.0 if rows.offset is None else rows.offset), rows.y)
             self._value += problem.weight * cp.sum(
@@ -53,10 +56,26 @@ class Independent:
         return max(0.0, self._least - float(self._value.value))
 
 
+def _efron_terms(rows: Shard, x: Any) -> Iterator[Any]:
+    time, weights = rows.row_arrays["time"], rows.row_arrays.get("weights", np.ones(len(rows.y)))
+    u = rows.A @ x + rows.row_arrays.get("offset", 0.0)
+    for moment in np.unique(time[rows.y > 0]):
+        tied, at_risk = (time == moment) & (rows.y > 0), time >= moment
+        for k in range(tied.sum()):
+            shares = (weights * (1 - tied * k / tied.sum()))[at_risk]
+            yield weights[tied].mean() * cp.log_sum_exp(u[at_risk] + np.log(shares))
+        yield -weights[tied] @ u[tied]
+
+
 def _losses(problem: Problem, u: Any, y: Vector) -> Any:
     return {
         "squared": lambda: cp.square(u - y) / 2,
-        "logistic": lambda: cp.logistic(-cp.multiply(y, u)),
+        "logistic": lambda: (
+            cp.multiply((1 + y) / 2, cp.logistic(-u)) + cp.multiply((1 - y) / 2, cp.logistic(u))
+            if (np.abs(y) < 1).any()
+            else cp.logistic(-cp.multiply(y, u))
+        ),
+        "gamma": lambda: cp.multiply(y, cp.exp(-u)) + u,
         "poisson": lambda: cp.exp(u) - cp.multiply(y, u),
         "huber": lambda: problem.huber_delta**2 * cp.huber((u - y) / problem.huber_delta) / 2,
         "hinge": lambda: cp.pos(1 - cp.multiply(y, u)),

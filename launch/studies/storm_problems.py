@@ -22,6 +22,7 @@ from launch.problem.network import load_network
 from launch.problem.plan import Plan, build
 from launch.settings import Settings
 
+VARIANTS = {"logistic": ["cox", "logistic"], "poisson": ["gamma"]}  # that newton is given in their place, now and then
 LOSSES = {"squared": 12, "logistic": 2, "huber": 1, "hinge": 1, "absolute": 1}  # the others take far longer
 
 
@@ -72,6 +73,9 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
     newton = settings.solving.method == "newton"
     if newton or (name == "logistic" and more.random() < 0.4):
         name = more.choice(["squared", "logistic", "poisson"]) if newton else "poisson"
+    kinds = random.Random(f"models {settings.solving.seed}")
+    if name in VARIANTS and kinds.random() < 0.4:
+        name = kinds.choice(VARIANTS[name]) if newton else "gamma" if name == "poisson" else name
     loss, numbers = load_loss(name), np.random.default_rng(settings.solving.seed)
     rows, p = rng.randint(1, 3) + loss.classifies, rng.randint(2, 6)
     plain = newton and not loss.classifies and more.random() < 0.6  # no penalty, so each agent's rows must settle x
@@ -84,10 +88,18 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
         y = A @ truth + numbers.normal(0.2, 0.1, rows)
         if loss.classifies:  # both classes at every agent, so that any may be removed
             y = np.where(y > min(y.max() - 1e-9, max(y.min(), 0)), 1.0, -1.0)
-        y = np.ceil(np.exp(y)) if name == "poisson" else y
+        y = np.ceil(np.exp(y)) if name == "poisson" else np.exp(y) if name == "gamma" else y
         tables.append(table := Table("the storm", A * sizes, y, unnamed(p)))
         table.weights = extras.uniform(0.5, 2, rows) if weighted else None
         table.offset = extras.normal(0, 0.3, rows) if shifted else None
+        table.time = extras.integers(0, 3, rows) * 1.0 if name == "cox" else None
+    if name == "logistic" and weighted and kinds.random() < 0.5:
+        for table in tables:
+            table.y = (table.y + extras.integers(1, 4, rows) + 0.5) / 6  # proportions
+    if plain and (errors := kinds.choice([None, "quasi", "robust", "cluster:ward"])):
+        for k, table in enumerate(tables):
+            table.cluster = k * rows + np.arange(rows) // 2.0
+        settings = settings.changed(errors=errors)
     if rng.random() < 0.04 and not newton:
         points = [objective_table({"point": truth + numbers.normal(size=p)}, p, "the storm") for _ in range(agents)]
         return build(settings.changed(objective=f"{__name__}:Distance", features=p, tol=1e-4), points)
@@ -108,9 +120,9 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
         settings = settings.changed(l1=[0.0, *[0.02] * (p - 1)], l2=[0.3, *[0.1] * (p - 1)])
     elif form < 0.3 and settings.solving.method == "accelerated" and not (constraints or has_kink(loss)):
         settings = settings.changed(l1=0.03, l2=rng.choice([0.0, [0.1, *[0.0] * (p - 1)]]))
-    return build(
-        settings.changed(l1=more.choice([0.0, 0.0, 0.03]), l2=0.0) if plain else settings, tables, None, constraints
-    )
+    settings = settings.changed(l1=more.choice([0.0, 0.0, 0.03]), l2=0.0) if plain else settings
+    is_held = np.any(settings.objective.l1) or settings.objective.lower
+    return build(settings.changed(errors=None) if is_held else settings, tables, None, constraints)
 
 
 def draw_conditions(neighbours: list[list[int]], spec: Spec, rng: random.Random) -> Conditions:
