@@ -187,6 +187,8 @@ class Classifier(ClassifierMixin, _Estimator):
         if type_of_target(y) != "binary":
             raise InputError("Only binary classification is supported. For more classes, use OneVsRestClassifier")
         self.classes_, which = np.unique(y, return_inverse=True)
+        if len(self.classes_) < 2:
+            raise InputError("y has only one class, and a classifier needs two")
         self._fit(X, which, sample_weight, groups)
         self.coef_, self.intercept_ = self.result_.coefficients[None], np.array([self.result_.intercept])
         return self

@@ -157,6 +157,10 @@ def _typed(value: Any, hint: Any, what: str) -> Any:
         if isinstance(value, str):
             return value
         raise InputError(f"{what} must be text in quotes, not {value!r}")
+    if hint is bool:
+        if isinstance(value, bool):
+            return value
+        raise InputError(f"{what} must be true or false, not {value!r}")
     if hint == dict[str, Any]:
         if isinstance(value, dict):
             return value

@@ -41,7 +41,7 @@ class MaskedSums(Sums):
     """No agent adds to the plain census that it inherits. The closer fills that in, from the totals."""
 
     roll: np.ndarray = _wide(lambda _: 2)  # the agents, and those of them with rows
-    counts: np.ndarray = _wide(lambda _: 3)  # `rows`, `positives` and `row_weights`
+    counts: np.ndarray = _wide(lambda _: 4)  # `rows`, `positives`, the rows that hold both classes, and `row_weights`
     # The survey.
     flags: np.ndarray = _words(lambda problem: 8 * (MARK_BYTES + survey.findings_length(problem)))
     powers: np.ndarray = _wide(survey.moments_length)  # as `Moments.powers` gives them

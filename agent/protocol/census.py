@@ -30,8 +30,8 @@ class Census:
         self._rows, self._positives = len(shard.y), int(np.count_nonzero(shard.y > 0))
         self._row_weights, checksum = shard.total_weight, zlib.crc32(spec.problem.negative.encode()) & _HALF
         self._mark = checksum << LABEL_BITS | checksum ^ _HALF if spec.problem.negative else 0
-        if spec.problem.loss == "logistic" and (np.abs(shard.y) < 1).any():
-            self._mark |= HAS_PROPORTIONS
+        self.mixed_rows = int(np.count_nonzero(np.abs(shard.y) < 1)) if spec.problem.loss == "logistic" else 0
+        self._mark |= HAS_PROPORTIONS * bool(self.mixed_rows)
 
     def add(self, sums: Sums, survey: Survey | None) -> Verdict | None:
         """`survey` is this agent's own, while the token has none."""

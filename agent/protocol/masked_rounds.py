@@ -22,6 +22,7 @@ from agent.problem.masks import LEAST_SITES, Flags, Masks, Part, masked, too_few
 from agent.problem.moments import Moments
 from agent.problem.shard import Shard
 from agent.problem.spec import Spec
+from agent.protocol.census import HAS_PROPORTIONS
 from agent.protocol.rounds import Rounds
 from agent.protocol.verdict import Verdict
 
@@ -67,7 +68,7 @@ class MaskedRounds(Rounds):
     def _own_census(self, surveys: bool) -> dict[str, Part]:
         own = Sums()
         self._census.add(own, self.participant.own_survey() if surveys else None)
-        counts = own.rows, own.positives if self._needs_positives else 0, own.row_weights
+        counts = own.rows, own.positives if self._needs_positives else 0, self._census.mixed_rows, own.row_weights
         parts: dict[str, Part] = {"counts": to_wide(counts)}
         if len(own.findings):
             marks = own.negative_labels.to_bytes(MARK_BYTES) + own.findings.tobytes()
@@ -95,8 +96,9 @@ def _question(token: Token) -> bytes:
 
 def _read_census(sums: MaskedSums) -> None:
     if len(sums.counts):
-        rows, positives, sums.row_weights = np.abs(floats_from_wide(sums.counts)).tolist()
+        rows, positives, mixed, sums.row_weights = np.abs(floats_from_wide(sums.counts)).tolist()
         sums.rows, sums.positives = (int(min(count, 2**52)) for count in (rows, positives))
+        sums.negative_labels = HAS_PROPORTIONS * bool(mixed)
     if len(sums.flags):
         marks = np.packbits(sums.flags != 0)
         sums.negative_labels, sums.findings = int.from_bytes(marks[:MARK_BYTES].tobytes()), marks[MARK_BYTES:]

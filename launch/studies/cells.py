@@ -130,6 +130,8 @@ def make_cells(
 
 def _cell(shards: Shards | None, options: dict[str, Any], shown: dict[str, Any], free_intercept: bool) -> Cell:
     settings = settings_of(options)
+    if settings.objective.loss == "cox":
+        raise InputError("compare cannot take cox loss: only --method newton fits it, so there is nothing to compare")
     given = {name: settings.flat()[name] for name in OF_TRIALS if options.get(name) is not None}
     # All curves share one problem, so an intercept is free only if every method can leave it so.
     plain = "stochalm" if np.all(settings.objective.l2) else "sgd"

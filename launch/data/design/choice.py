@@ -72,7 +72,7 @@ def choose(sheets: list[Sheet], settings: TableSettings, remarks: Remarks, may_l
         try:
             choices.append(_choose(sheet, droppable(settings, sheet.names, optional), remarks))
         except InputError as error:
-            raise InputError(f"{error}{sheet.advice}") from None
+            raise type(error)(f"{error}{sheet.advice}") from None
     if settings.formula:  # it has named them
         return choices
     first = choices[0]
