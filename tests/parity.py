@@ -18,7 +18,9 @@ from unittest import mock
 import numpy as np
 import openpyxl
 import pandas as pd
+import pytest
 import statsmodels.api as sm
+from formulaic import model_matrix
 
 from tests import dress
 from tests.sites import Deployment, Refused, by_name, on_sockets, predictions, simulate
@@ -29,6 +31,13 @@ FLAWS = ("unit", "currency", "column", "level", "gap", "tiny", "classes", "word"
 METHODS = ("accelerated", "accelerated", "newton", "newton", "newton", "stochalm")
 BASELINES = {"sgd": "--step", "sgd-decay": "--step", "walkman": "--beta", "walkman-grad": "--beta"}
 FAMILIES = {"squared": sm.families.Gaussian, "logistic": sm.families.Binomial, "poisson": sm.families.Poisson}
+FAMILIES["gamma"] = lambda: sm.families.Gamma(sm.families.links.Log())
+FORMULAS = (
+    "rate + age * C(arm)",
+    "C(arm) + sqrt(rate + 1) + I(age**2) + age",
+    "age:C(arm) + I(rate > 4) + exp(age / 3)",
+)
+SPARE = ("note", "weights", "offset", "days", "ward")
 CELL_FORMATS = {"%": "0%", "$": '"$"0.00', "€": "0.00 [$€-407]"}
 
 
@@ -37,13 +46,16 @@ class Draw:
         self.rng, self.numbers = rng, _ = random.Random(seed), np.random.default_rng(seed)
         self.sites, self.flaw = rng.randint(2, 4), rng.choice(FLAWS) if rng.random() < 0.3 else None
         self.method = rng.choice(list(BASELINES)) if rng.random() < 0.12 else rng.choice(METHODS)
-        self.loss = rng.choice([*FAMILIES, *["huber"] * (self.method != "newton")])
+        self.loss = rng.choice([*FAMILIES, *(["cox"] if self.method == "newton" else ["huber"])])
+        self.classifies = self.loss in ("logistic", "cox")
+        self.formula = rng.choice(FORMULAS) if rng.random() < 0.3 else None
         self.levels, self.unit = rng.choice(LEVELS), rng.choice(["", "%", "%", "$"])
         self.labels = rng.choice([("no", "yes"), ("0", "1"), ("-", "+"), ("control", "case")])
         self.mark = rng.choice([None, None, "?", "", "-9", "unknown"])
         self.declares = rng.random() < 0.75 or self.levels[0] in ("NA", "0042")
         self.plain = self.method == "newton" and rng.random() < 0.6
         self.beside = [role for role in ("weights", "offset") if rng.random() < 0.3]
+        self.errors = rng.choice(["model", "robust", "cluster:ward", "robust" if self.loss == "cox" else "quasi"])
         self.table = self._table(40 * self.sites)
         self.options, self.reading = self._options(), ["--drop-missing"] * (self.mark is not None)
 
@@ -61,27 +73,34 @@ class Draw:
             table.loc[table["site"] == 1, "rate"] = 0.0
         u = 0.1 * table["rate"] + 0.5 * table["age"] + 0.4 * (table["arm"] == self.levels[1]) - 0.7
         drawn = {"logistic": 1.0 * (u + numbers.logistic(size=rows) > 0), "poisson": 1.0 * numbers.poisson(np.exp(u))}
+        drawn |= {"gamma": (numbers.gamma(3, np.exp(u) / 3) + 0.01).round(2), "cox": 1.0 * (numbers.random(rows) < 0.7)}
+        table["days"], table["ward"] = (
+            np.ceil(9 * numbers.exponential(np.exp(-u))),
+            np.arange(rows) % (9.0 * self.sites),
+        )
         table["y"] = drawn.get(self.loss, (u + numbers.normal(size=rows)).round(2))
         table["gap"] = (numbers.random(rows) < 0.08) & (self.mark is not None)
         return table
 
     def _options(self):
         rng, features = self.rng, 1 + len(self.levels)
-        options = ["--target", "y", "--loss", self.loss, "--method", self.method]
-        self.intercept = self.plain or rng.random() < 0.6
+        options = ["--formula", f"y ~ {self.formula}"] if self.formula else ["--target", "y"]
+        options += ["--loss", self.loss, "--method", self.method, *["--time", "days"] * (self.loss == "cox")]
+        self.intercept = self.plain or bool(self.formula) or rng.random() < 0.6
         options += ["--intercept"] * self.intercept
         options += ["--standardize"] * (rng.random() < 0.5 or self.flaw == "tiny" or self.method == "stochalm")
         options += [f"--{role}={role}" for role in self.beside]
         options += [f"--levels=arm={','.join(self.levels)}"] if self.declares else ["--categorical", "arm"]
         options += [f"--reference=arm={rng.choice(self.levels)}"] * (rng.random() < 0.4)
         options += [f"--missing={self.mark}"] * (self.mark in ("-9", "unknown"))
-        options += [f"--positive={self.labels[1]}"] * (self.loss == "logistic" and rng.random() < 0.6)
-        if listed := rng.random() < 0.6:
+        options += [f"--positive={self.labels[1]}"] * (self.classifies and rng.random() < 0.6)
+        if listed := rng.random() < 0.6 and not self.formula:
             options += ["--columns", ",".join(rng.sample(["rate", "age", "arm"], 3))]
-        else:
-            options += ["--drop", ",".join(name for name in ("note", "weights", "offset") if name not in self.beside)]
+        elif not self.formula:
+            used = [*self.beside, *["days"] * (self.loss == "cox"), *["ward"] * (self.plain and "ward" in self.errors)]
+            options += ["--drop", ",".join(name for name in SPARE if name not in used)]
         if self.plain:
-            options += ["--l1", "0", "--l2", "0"]
+            options += ["--l1", "0", "--l2", "0", "--errors", self.errors]
         elif listed and rng.random() < 0.6:
             name, values = rng.choice([("l1", "0 0.3"), ("l2", "0.05 2"), ("lower", "-1 0.2"), ("upper", "0 5")])
             options += [f"--{name}={','.join(rng.choice(values.split()) for _ in range(features))}"]
@@ -97,9 +116,9 @@ class Draw:
 
     def cells(self, table, unit):
         """Rows of text and numbers. A number with a unit is a pair."""
-        names = ["rate", "age", "arm", "weights", "offset", "note", "y"]
+        names = ["rate", "age", "arm", *SPARE, "y"]
         table = table.astype(object).assign(rate=[(value, unit) if unit else value for value in table["rate"]])
-        if self.loss == "logistic":
+        if self.classifies:
             table["y"] = [self.labels[int(value)] for value in table["y"]]
         for row in table.index[table["gap"].astype(bool)]:
             table.loc[row, self.rng.choice(["age", "arm"])] = self.mark
@@ -128,7 +147,7 @@ class Draw:
 
     def pooled_predictions(self, turned):
         table = self.table.assign(y=1 - self.table["y"]) if turned else self.table
-        X = sm.add_constant(pd.get_dummies(table[["rate", "age", "arm"]], drop_first=True, dtype=float))
+        X = model_matrix(self.formula or "rate + age + C(arm)", table, context={"sqrt": np.sqrt}).astype(float)
         beside = {"var_weights" if role == "weights" else role: table[role][~table["gap"]] for role in self.beside}
         fit = sm.GLM(table["y"][~table["gap"]], X[~table["gap"]], FAMILIES[self.loss](), **beside).fit(tol=1e-12)
         return fit.predict(X, offset=table["offset"] if "offset" in self.beside else None).mask(table["gap"])
@@ -191,6 +210,9 @@ def assert_same(ours, theirs, tolerance):
         np.testing.assert_allclose(*found, atol=tolerance)
     if ours["standard_errors"]:
         np.testing.assert_allclose(sorted(ours["standard_errors"]), sorted(theirs["standard_errors"]), rtol=1e-4)
+        np.testing.assert_allclose(sorted(ours["p_values"]), sorted(theirs["p_values"]), rtol=1e-2, atol=1e-8)
+    for name in ("dispersion", "aic", "null_deviance", "events", "clusters"):
+        assert theirs.get(name) == (ours.get(name) and pytest.approx(ours[name], rel=1e-5)), name
 
 
 def check_objective(seed, scratch, run):
@@ -232,7 +254,7 @@ def check_tables(seed, scratch, run):
             np.testing.assert_allclose(found, predicted, atol=2e-3, rtol=1e-3)
         elif predicted is not None:
             assert np.isnan(found).tolist() == np.isnan(predicted).tolist()
-    if draw.plain and not draw.flaw:
+    if draw.plain and not draw.flaw and draw.loss != "cox":
         turned = (labels := ours[0]["labels"]) and labels["positive"] != draw.labels[1]
         np.testing.assert_allclose(predicted, draw.pooled_predictions(turned), atol=1e-5)
     return "the same model"

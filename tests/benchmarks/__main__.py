@@ -21,6 +21,7 @@ NAMES = (
     "scale",
     "big",
     "glm",
+    "cox",
     "reading",
     "grid",
     "tables",

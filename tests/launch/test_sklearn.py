@@ -1,0 +1,54 @@
+"""The scikit-learn estimators."""
+
+import tempfile
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.datasets import load_diabetes
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import ElasticNet, GammaRegressor, LogisticRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
+
+from launch.sklearn import Classifier, Regressor
+
+X, Y = (part[:120] for part in load_diabetes(return_X_y=True))
+X = 20 * X[:, :4]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("kind", [Regressor, Classifier])
+def test_scikit_learn_s_own_checks_pass(kind):
+    outcomes = check_estimator(kind(topology="ring2"), on_fail=None)
+    unmet = {found["check_name"]: found["exception"] for found in outcomes if found["status"] != "passed"}
+    assert unmet.keys() <= {"check_array_api_input"} and len(outcomes) > 50  # it is skipped unless scipy is told to
+
+
+def test_a_search_chooses_a_penalty_and_leaves_no_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    ours = GridSearchCV(make_pipeline(StandardScaler(), Regressor(l1=0)), {"regressor__l2": [0.1, 30]}, cv=2).fit(X, Y)
+    theirs = make_pipeline(StandardScaler(), ElasticNet(alpha=0.1, l1_ratio=1e-12, tol=1e-12)).fit(X, Y)
+    assert ours.best_params_ == {"regressor__l2": 0.1} and ours.predict(X) == pytest.approx(theirs.predict(X), rel=1e-5)
+    assert not list(tmp_path.iterdir())
+
+
+def test_groups_are_sites_and_weights_are_weights():
+    weights, groups, labels = 1 + np.arange(120) % 3, np.repeat(["c", "a", "b"], 40), np.where(Y > 120, "ill", "well")
+    ours = clone(Classifier(l1=0, l2=0.01, private=True)).fit(X, labels, weights, groups)
+    theirs = LogisticRegression(C=1 / (0.01 * weights.sum()), tol=1e-12).fit(X, labels, weights)
+    assert ours.result_.agents == 3 and ours.result_.private
+    assert ours.predict_proba(X) == pytest.approx(theirs.predict_proba(X), abs=1e-5)
+    amounts, known = Regressor(loss="gamma", l1=0).fit(X, Y), GammaRegressor(alpha=0.1, tol=1e-12).fit(X, Y)
+    assert amounts.predict(X) == pytest.approx(known.predict(X), rel=1e-4)
+
+
+def test_an_uncertified_fit_warns_and_a_keyword_that_cannot_apply_is_refused():
+    with pytest.warns(ConvergenceWarning, match="not certified"):
+        Regressor().set_params(max_hops=5).fit(X, Y)
+    for wrong in (Regressor(offset=1), Regressor(loss="logistic"), Classifier(loss="cox"), Regressor(l3=1)):
+        with pytest.raises(ValueError, match=r"cannot|unknown setting"):
+            wrong.fit(X, Y > 120)
