@@ -211,7 +211,7 @@ def assert_same(ours, theirs, tolerance):
     if ours["standard_errors"]:
         np.testing.assert_allclose(sorted(ours["standard_errors"]), sorted(theirs["standard_errors"]), rtol=1e-4)
         np.testing.assert_allclose(sorted(ours["p_values"]), sorted(theirs["p_values"]), rtol=1e-2, atol=1e-8)
-    for name in ("dispersion", "aic", "null_deviance", "events", "clusters"):
+    for name in ("dispersion", "aic", "null_deviance", "event_count", "clusters"):
         assert theirs.get(name) == (ours.get(name) and pytest.approx(ours[name], rel=1e-5)), name
 
 

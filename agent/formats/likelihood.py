@@ -10,7 +10,7 @@ from agent.problem.declared import Problem
 from agent.protocol.messages import Outcome
 from agent.solvers.statistics import LARGEST_TALLY, Tallies
 
-FIGURES = ("dispersion", "pearson", "aic", "null_deviance", "events", "clusters")
+FIGURES = ("dispersion", "pearson", "aic", "null_deviance", "event_count", "clusters")
 # Counts are clearly overdispersed if Pearson's sum is this many times its degrees of freedom, and chance would give
 # so large a sum this seldom.
 CLEAR_DISPERSION, BY_CHANCE = 1.5, 1e-3
@@ -36,7 +36,7 @@ def figures(outcome: Outcome, problem: Problem, freedom: int) -> dict[str, float
             found["null_deviance"] = np.maximum(2 * _null_excess(totals, problem, outcome.row_weights), 0.0)
             if problem.errors != "quasi" or loss in ("squared", "gamma"):  # else there is no likelihood
                 found["aic"] = 2 * (outcome.rows - freedom) + _minus_twice_log_likelihood(outcome, loss, totals)
-        found |= {"events": totals.events} if loss in ("logistic", "poisson", "cox") else {}
+        found |= {"event_count": totals.events} if loss in ("logistic", "poisson", "cox") else {}
         found |= {"clusters": totals.clusters} if problem.errors == "cluster" else {}
     return {name: float(value) if abs(value) < LARGEST_TALLY else None for name, value in found.items()}
 

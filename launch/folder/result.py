@@ -69,7 +69,7 @@ class Result:
     dispersion: float | None = None
     aic: float | None = None
     null_deviance: float | None = None
-    events: float | None = None
+    event_count: float | None = None
     time: str | None = None  # its column, under Cox's loss
 
     def predict(self, table: Any, **reading: Any) -> Any:

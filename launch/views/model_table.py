@@ -67,7 +67,7 @@ def title(result: dict[str, Any]) -> str:
 def figures(result: dict[str, Any]) -> list[tuple[str, str]]:
     """Of the fit as a whole."""
     is_cox, is_fixed = result["loss"] == "cox", result.get("dispersion") == 1
-    names = {"rows": "rows", "events": "events", "clusters": "clusters"}
+    names = {"rows": "rows", "event_count": "events", "clusters": "clusters"}
     names |= {} if is_cox else {"degrees_of_freedom": "residual degrees of freedom"}
     counts = [(name, f"{result[key]:,.10g}") for key, name in names.items() if result.get(key)]
     names = {"deviance": "deviance", "null_deviance": "null deviance", "aic": "AIC"}

@@ -65,7 +65,7 @@ def test_the_whole_table_is_statsmodels(loss, masks):
         "gamma": lambda: w @ stats.gamma.logpdf(y, shape, scale=mean / shape),
     }.get(loss, lambda: theirs.llf)()
     assert ours.aic == pytest.approx(2 * (3 + is_free - log_likelihood), rel=1e-7)
-    assert ours.events == (None if is_free else pytest.approx(w @ y))
+    assert ours.event_count == (None if is_free else pytest.approx(w @ y))
 
 
 @pytest.mark.parametrize("masks", [{}, MASKED])
@@ -135,7 +135,7 @@ def test_proportions_are_their_trials(tmp_path):
     Deployment(tmp_path / "sites", files, *options, "--private", "--min-count", 0)
     for ours in (fit(table, "y ~ dose", loss="logistic", weights="n"), load(tmp_path / "sites/127.0.0.1/0")):
         assert [*ours.coefficients, *ours.standard_errors] == pytest.approx([theirs.params.iloc[0], theirs.bse.iloc[0]])
-        assert (ours.deviance, ours.aic, ours.events) == pytest.approx((theirs.deviance, theirs.aic, 36))
+        assert (ours.deviance, ours.aic, ours.event_count) == pytest.approx((theirs.deviance, theirs.aic, 36))
     with pytest.raises(ValueError, match=r"holds proportions.*--weights"):
         fit(table, "y ~ dose", loss="logistic")
 
@@ -156,7 +156,7 @@ def test_a_cox_fit_with_a_tie_by_hand():
     ours, r = solve([table], formula="y ~ a", loss="cox", time="t", **PLAIN), math.sqrt(6)
     information = 2 * r / (r + 2) ** 2 + 3 * r / (r + 3) ** 2
     assert (*ours.coefficients, *ours.standard_errors) == pytest.approx((math.log(r), information**-0.5))
-    assert ours.aic == pytest.approx(2 - 2 * math.log(2 * r / (r + 2) / (r + 3))) and ours.events == 2
+    assert ours.aic == pytest.approx(2 - 2 * math.log(2 * r / (r + 2) / (r + 3))) and ours.event_count == 2
     assert ours.null_deviance - ours.deviance == pytest.approx(2 * math.log(12 * r / (r + 2) / (r + 3)))
     assert ours.intercept == 0 and ours.predict(table).tolist() == pytest.approx([r, 1, 1])
 
@@ -170,7 +170,7 @@ def test_a_cox_fit_is_statsmodels(more):
     theirs = PHReg(table["days"], A, table["y"], strata=table["site"], offset=table["o"].to_numpy(), ties="efron").fit()
     assert ours.coefficients == pytest.approx(theirs.params, rel=1e-6) and ours.relative_error < 1e-6
     assert [*ours.standard_errors, *ours.p_values] == pytest.approx([*theirs.bse, *theirs.pvalues], rel=1e-4)
-    assert ours.aic == pytest.approx(4 - 2 * theirs.llf) and ours.events == table["y"].sum()
+    assert ours.aic == pytest.approx(4 - 2 * theirs.llf) and ours.event_count == table["y"].sum()
 
 
 @pytest.mark.parametrize("masks", [{}, MASKED])
