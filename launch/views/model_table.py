@@ -61,7 +61,7 @@ def title(result: dict[str, Any]) -> str:
     outcome = (
         f"{target} = {labels['positive']}" if (labels := result.get("labels")) and labels["positive"] != "1" else target
     )
-    return f"{kind} of the time to {outcome}" if result["loss"] == "cox" else f"{kind} of {outcome}"
+    return f'{kind} of the time to "{outcome}"' if result["loss"] == "cox" else f'{kind} of "{outcome}"'
 
 
 def figures(result: dict[str, Any]) -> list[tuple[str, str]]:

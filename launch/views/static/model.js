@@ -14,6 +14,12 @@ function roundSteps(low, high) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, k) => (first + k) * step);
 }
 
+// Between these powers of ten.
+function roundRatios(low, high) {
+  if (high - low > 2) return roundSteps(low, Math.max(high, low + MOST_TICKS)).map((power) => 10 ** power);
+  return [-2, -1, 0, 1, 2].flatMap((power) => [1, 2, 5].map((digit) => digit * 10 ** power));
+}
+
 // Each tick is [its place, its number]. Ratios are on a logarithmic axis, where they are the coefficients.
 function axisOf(rows, asRatios) {
   const ends = rows.flatMap(spanOf);
@@ -22,9 +28,9 @@ function axisOf(rows, asRatios) {
   const at = (value) => PLOT_MARGIN + ((PLOT_WIDTH - 2 * PLOT_MARGIN) * (value - low)) / (high - low);
   let numbers = roundSteps(low, high);
   if (asRatios && high - low < 1.5) numbers = roundSteps(Math.exp(low), Math.exp(high));
-  else if (asRatios) numbers = numbers.map((value) => Number(Math.exp(value).toPrecision(1)));
+  else if (asRatios) numbers = roundRatios(low / Math.LN10, high / Math.LN10);
   const ticks = numbers.map((number) => [at(asRatios ? Math.log(number) : number), Number(number.toPrecision(6))]);
-  return { at, ticks: ticks.filter(([place]) => place > 0 && place < PLOT_WIDTH) };
+  return { at, ticks: ticks.filter(([place]) => place > PLOT_MARGIN - 1 && place < PLOT_WIDTH - PLOT_MARGIN + 1) };
 }
 
 function drawAxis({ ticks }) {
