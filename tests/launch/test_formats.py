@@ -15,6 +15,7 @@ from sklearn.linear_model import Ridge
 
 from launch import load
 from launch.cli import main
+from launch.folder.result import summarise
 from launch.folder.run_folder import RunFolder
 from tests import oracle
 from tests.sites import by_name, predictions, simulate
@@ -191,3 +192,25 @@ def test_stopped_sites_of_format_4_resume(tmp_path):
     assert by_name(result_of(sites / "0")) == pytest.approx(by_name(resumed(run)), rel=1e-4)
     assert result_of(sites / "1")["units"] == {"uptake": "%"}
     assert "warm start from hop 9" in (sites / "0/agent.log").read_text() + (sites / "1/agent.log").read_text()
+
+
+def test_a_private_cox_run_of_format_5_resumes_and_predicts(opened):
+    run, table = opened("format5/private-cox"), pd.read_csv(STORED / "survival.csv")
+    result, A = resumed(run), np.column_stack([np.log(table["age"]), table["arm"] == "drug"])
+    fit = sm.PHReg(table["days"], A, table["died"], strata=table["site"], ties="efron").fit()
+    assert result["private"] and result["errors"] == "robust" and result["coefficients"] == pytest.approx(fit.params)
+    assert predictions(run, STORED / "survival.csv") == pytest.approx(list(np.exp(A @ fit.params)))
+
+
+def test_a_finished_run_of_format_5_keeps_its_statistics_in_its_states(opened):
+    run = opened("format5/finished")
+    stored = result_of(run)
+    (run / "result.json").unlink()
+    again = summarise(RunFolder(run), None)
+    assert stored["errors"] == "cluster" and again["aic"] == pytest.approx(stored["aic"])
+    assert again["p_values"] == pytest.approx(stored["p_values"])
+
+
+def test_a_run_on_contacts_of_format_5_resumes(opened):
+    run = opened("format5/contacts")
+    assert oracle.error(resumed(run)["x"], oracle.paper_solution(run)) <= 1e-6
