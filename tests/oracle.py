@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 
+LOSSES = ("squared", "logistic", "poisson", "gamma", "hinge", "huber", "absolute")  # those that are a sum over rows
 TIGHT = {"solver": "CLARABEL", "tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "tol_feas": 1e-13}
 
 
@@ -15,6 +16,7 @@ def loss_sum(loss, u, y, weights=1.0):
         "hinge": lambda: cp.pos(1 - cp.multiply(y, u)),
         "logistic": lambda: cp.logistic(-cp.multiply(y, u)),
         "counts": lambda: cp.exp(u) - cp.multiply(y, u),
+        "gamma": lambda: cp.multiply(y, cp.exp(-u)) + u,
         "quantile": lambda: cp.maximum(0.7 * (u - y), -0.3 * (u - y)),
     }["counts" if loss == "poisson" else loss]()
     return cp.sum(cp.multiply(weights, each))

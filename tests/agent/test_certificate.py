@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from agent.losses import LOSSES
 from agent.problem.shard import Constraints, Shard
 from tests import oracle
+from tests.oracle import LOSSES
 from tests.support import Recording, watch_proofs
 from topologies import FAMILIES
 

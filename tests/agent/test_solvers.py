@@ -14,11 +14,12 @@ from tests.support import random_shards
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("loss", oracle.LOSSES)
 @pytest.mark.parametrize("form", ["wide", "tall", "sparse", "limited"])
 def test_x_is_the_minimiser_and_d_the_subgradient_that_makes_it_so(solver, loss, form):
     rng, kind = np.random.default_rng(1), LOSSES[loss]()
     ((A, y),) = random_shards(2, 1, 15 if form == "tall" else 4, 6, kind.classifies)
+    y = np.abs(y) if loss == "gamma" else y
     A = A * (rng.random(A.shape) < 0.5) if form == "sparse" else A
     C, d, box = rng.normal(size=(2, 6)), np.array([-0.1, 0.1]), (np.full(6, -0.4), np.full(6, 0.5))
     limited = form == "limited"

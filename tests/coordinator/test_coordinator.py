@@ -3,14 +3,13 @@
 import numpy as np
 import pytest
 
-from agent.losses import LOSSES
 from coordinator import reference
 from coordinator.trace import HEADER, last_row, read_rows
 from tests import oracle
 from tests.support import Recording
 
 
-@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("loss", oracle.LOSSES)
 def test_the_reference_is_cvxpys(loss):
     world = Recording(topology="ring6", rows=20, features=10, loss=loss, noise=1)
     ours = reference.solve_pooled(world.shards, world.spec)
