@@ -83,6 +83,10 @@ class _Estimator(BaseEstimator):
         for name in options.keys() & OPTIONS.keys() - set(_OWN):
             if OPTIONS[name].group in (DATA, READING, GENERATED) and name != "errors":
                 raise InputError(f"{name} cannot go with an estimator, which is given X and y; use launch.solve")
+        if self.standardize and not self.intercept:
+            raise InputError("standardize centres the columns, so it cannot go with intercept=False")
+        if str(options.get("errors")).startswith("cluster"):
+            raise InputError("clustered errors cannot go with an estimator, which fits every column; use launch.solve")
         if self.loss == "cox" or load_loss(self._loss_name()).classifies != isinstance(self, ClassifierMixin):
             raise InputError(f"{type(self).__name__} cannot take {self._loss_name()} loss")
         return options

@@ -37,8 +37,8 @@ def figures(outcome: Outcome, problem: Problem, freedom: int) -> dict[str, float
             if problem.errors != "quasi" or loss in ("squared", "gamma"):  # else there is no likelihood
                 found["aic"] = 2 * (outcome.rows - freedom) + _minus_twice_log_likelihood(outcome, loss, totals)
         found |= {"event_count": totals.events} if loss in ("logistic", "poisson", "cox") else {}
-        found |= {"clusters": totals.clusters} if problem.errors == "cluster" else {}
-    return {name: float(value) if abs(value) < LARGEST_TALLY else None for name, value in found.items()}
+    finite = {name: float(value) if abs(value) < LARGEST_TALLY else None for name, value in found.items()}
+    return finite | {"clusters": round(totals.clusters) if problem.errors == "cluster" else None}
 
 
 def doubts(table: dict[str, Any], outcome: Outcome) -> list[str]:
@@ -55,7 +55,7 @@ def doubts(table: dict[str, Any], outcome: Outcome) -> list[str]:
                 "small; use --errors quasi, or robust"
             )
     if table["clusters"] and table["clusters"] < FEW_CLUSTERS:
-        said.append(f"with only {table['clusters']:.0f} clusters, clustered standard errors tend to be too small")
+        said.append(f"with only {table['clusters']} clusters, clustered standard errors tend to be too small")
     return said
 
 

@@ -253,7 +253,7 @@ class Newton(GatheringMethod):
             why = f"the data is all but separable by {columns_text(columns)}; give --l2 above 0, or a larger one"
             return _stop(Cause.NO_MINIMUM, why)
         fault = "does not vary" if len(columns) == 1 else "are dependent: one is a combination of the others"
-        fault += " within any site's risk sets" * (self.spec.problem.loss == "cox" and len(columns) == 1)
+        fault += " within any site, and each has a baseline hazard of its own" * (self.spec.problem.loss == "cox")
         fixes = "--drop one (of a category, all its levels), merge levels or leave out one with no rows"
         why = f"{columns_text(columns)} {fault}, so the fit is not unique; {fixes}, or give a larger --l2"
         return _stop(Cause.NOT_UNIQUE, why)

@@ -70,7 +70,10 @@ def digest(text: str) -> str:
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:12]
 
 
-_HINTS = {"beside": " (give --weights and --offset at every site, or at none)"}
+_HINTS = {
+    "beside": " (give --weights and --offset at every site, or at none)",
+    "positive": " (if a site has only one class, give it --positive)",
+}
 _FIXED = {name: declared.default for name, declared in options_of(Spec).items() if declared.fixed}
 _DEFAULTS = {name: brief(value) for name, value in ({"agents": 0} | _FIXED | defaults_of(Problem)).items()}
 del _DEFAULTS["negative"]  # a site with only positive rows cannot say, so rounds compare it and not neighbours

@@ -16,7 +16,7 @@ from launch.data.arrays import from_arrays
 from launch.data.design import cells, gaps
 from launch.data.design.choice import Choice, read_compared
 from launch.data.design.complaints import Complaints
-from launch.data.design.derived import Derived
+from launch.data.design.derived import Derived, units_of_columns
 from launch.data.design.units import check_units, pass_for_per_cent, say_units
 from launch.data.formula.terms import Formula, parse
 from launch.data.sheets.numbers import Kind
@@ -115,6 +115,7 @@ def _of_sheet(sheet: Sheet, recipe: Recipe, settings: TableSettings, remarks: Re
     if overruled := cells.overruled_marks(recipe, settings.missing or []):
         remarks.warn(f"--missing has no effect on {listing(overruled)} where the model has it as a level")
     recipe = replace(recipe, missing=[*recipe.missing, *(settings.missing or ())])
+    recipe = replace(recipe, units=units_of_columns(recipe)) if recipe.formula else recipe
     choice, complaints = _locate(recipe, sheet, scored), Complaints(settings)
     numeric = cells.numeric_columns(choice, recipe, classifies=bool(recipe.classes) or not scored)
     cells.mark_missing(choice, recipe.missing)

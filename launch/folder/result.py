@@ -70,7 +70,13 @@ class Result:
     aic: float | None = None
     null_deviance: float | None = None
     event_count: float | None = None
-    time: str | None = None  # its column, under Cox's loss
+    pearson: float | None = None
+    clusters: int | None = None
+    time: str | None = None  # this and the next two name a column
+    cluster: str | None = None
+    weights: str | None = None
+    has_intercept: bool | None = None
+    why_no_standard_errors: str | None = None
 
     def predict(self, table: Any, **reading: Any) -> Any:
         """The fitted mean for each row, as a pandas Series: for logistic loss, the chance of the positive class.

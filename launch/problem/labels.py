@@ -11,23 +11,22 @@ from launch.data.table import Table, distinct_targets
 from topologies.names import folded
 
 _SOUNDS_NEGATIVE = re.compile(r"-|n|neg|negative|none|absent|controls?|normal|healthy|(no|not|non)\b.*")
-_SOUNDS_CENSORED = re.compile(r"alive|living|surviv.*|censor.*|well|event.free")
+_SOUNDS_LIKE_AN_EVENT = re.compile(r"[-0-9.]+|y|yes|dead|death|died|deceased|event|fail(ed|ure)|relapsed?")
 
 
 def encode_target(
     tables: list[Table], loss: str, positive: str | None, remarks: Remarks, whole: bool
 ) -> dict[str, str]:
     """Under a loss that classifies; as `encode_labels`."""
-    if loss == "logistic" and not positive and _are_proportions(tables):
-        if tables[0].weights is not None:
+    if loss == "logistic" and _are_proportions(tables):
+        if tables[0].weights is not None and not positive:
             return _encode_proportions(tables, remarks)
         if len(np.unique(np.concatenate([table.y for table in tables]))) > 2:
-            raise InputError(
-                "the target holds proportions, not two classes; give --weights each row's number of trials"
-            )
+            fix = "drop --positive" if positive else "give --weights each row's number of trials"
+            raise InputError(f"the target holds proportions, not two classes; {fix}")
     labels = encode_labels(tables, positive, remarks, whole and loss != "cox")  # there, every row may be an event
-    if loss == "cox" and not positive and _SOUNDS_CENSORED.fullmatch(labels["positive"].casefold()):
-        raise InputError(f'"{labels["positive"][:40]}" does not sound like an event; name the event with --positive')
+    if loss == "cox" and not (positive or _SOUNDS_LIKE_AN_EVENT.fullmatch(labels["positive"].casefold())):
+        raise InputError(f"the target has {listing(list(labels.values()))}; name the event with --positive")
     return labels
 
 

@@ -20,8 +20,11 @@ def with_implied(settings: Settings) -> Settings:
         return settings.changed(intercept=False) if is_cox else settings
     formula = parse(table.formula)
     check_beside_formula(settings)
-    if settings.model.intercept and not formula.has_intercept:
-        raise InputError("the formula says that there is no intercept, so it cannot go with --intercept; drop one")
+    for name in ("intercept", "standardize"):  # centring brings one too
+        if getattr(settings.model, name) and not (formula.has_intercept or is_cox):
+            raise InputError(
+                f"the formula says that there is no intercept, so it cannot go with {flag(name)}; drop one"
+            )
     if formula.terms:
         return settings.changed(intercept=formula.has_intercept and not is_cox)
     if is_cox:

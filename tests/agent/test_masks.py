@@ -29,7 +29,7 @@ from launch.problem.keyring import Keyring
 from tests.agent.test_newton import check_claims
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
-MASKED = ("roll", "counts", "flags", "powers", "overflow", "numbers", "hessian")
+MASKED = ("roll", "counts", "flags", "powers", "overflow", "numbers", "hessian", "statistics")
 SIZES = st.floats(1e-150, 1e150) | st.floats(-1e150, -1e-150) | st.just(0.0)
 
 
@@ -236,7 +236,7 @@ def test_a_site_that_overflows_leaves_no_total_of_the_others():
     for agent in agents:
         agent.work(token, True, 1.0)
     assert token.sums.overflow.all() and looks_random(token.sums.numbers.tobytes())
-    assert fixed_point.floats_from_wide(token.sums.counts).tolist() == [6, 6, 6]
+    assert fixed_point.floats_from_wide(token.sums.counts).tolist() == [6, 6, 0, 6]
 
 
 def private_messages():

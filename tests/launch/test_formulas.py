@@ -62,6 +62,8 @@ def test_an_outcome_may_be_a_comparison_in_a_fit_and_in_a_study(table):
     assert [*ours.coefficients, ours.intercept] == pytest.approx(list(theirs.params))
     with pytest.warns(UserWarning, match='"lwo", which no row in use has'):
         fit(table, 'I((g == "lwo") | (k == 0)) ~ a', loss="logistic")
+    with pytest.warns(UserWarning, match='takes "X" as another word'):
+        fit(table.assign(h=["X", *table["h"][1:]]), 'y ~ I(h == "x") + I((a > 0) == TRUE)')
     study = {"methods": ["newton"], "trials": 1, "test": table, "metric": "accuracy", "l1": 0, "l2": 0}
     scored = compare([table[:70], table[70:]], formula='I(g == "low") ~ a', loss="logistic", **study).trials
     assert scored.iloc[-1].filter(like="accuracy").item() == pytest.approx(np.trace(theirs.pred_table()) / 150)
@@ -120,7 +122,7 @@ MANY = " + ".join(f"x{k}" for k in range(100))
         ("y ~ I(__import__('os').mkdir('ran'))", "it can call only"),
         ("y ~ {open('ran', 'w')}", "it can call only"),
         ("log(open('ran', 'w')) ~ a", "it can call only"),
-        ("y ~ a - offset(open('ran', 'w'))", "it can call only"),
+        ("y ~ a + offset(open('ran', 'w'))", "it can call only"),
         ("y ~ np.log(a)", "it can call only"),
         ("y ~ I(a.__class__)", "is an attribute"),
         ("y ~ I([k for k in a])", "a term may hold"),
@@ -138,10 +140,14 @@ MANY = " + ".join(f"x{k}" for k in range(100))
         ("y ~ I(a^2)", r"write a power with \*\*"),
         ("y ~ I(a > 1 & b < 2)", "put each comparison in brackets"),
         ("y ~ k + a:C(k)", r"both with C\(\) and without"),
-        ("y ~ a - offset(b)", "each offset"),
+        ("y ~ a - offset(b)", "takes away"),
         ("y ~ a:offset(b)", "each offset"),
         ("y ~ a + Y", "on both sides"),
         ("y + a ~ b", "one column or expression before"),
+        ("y - b ~ a", "one column or expression before"),
+        ("y * y ~ a", "one column or expression before"),
+        ("y ~ a %in% g", "cannot have %in%"),
+        ("y ~ a + b - A", 'takes away "A"'),
         ("a + b", "needs an outcome"),
         ("y ~ .", "list them"),
         ("y ~ 0", "neither a term nor an intercept"),
@@ -158,7 +164,7 @@ def test_a_formula_that_is_refused_runs_nothing(table, formula, message, tmp_pat
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("option", ["--target=y", "--columns=a", "--offset=a", "--intercept"])
+@pytest.mark.parametrize("option", ["--target=y", "--columns=a", "--offset=a", "--intercept", "--standardize"])
 def test_a_formula_refuses_an_option_that_it_stands_for(option, tmp_path):
     done = here(
         "deploy", "--hosts", "127.0.0.1", "--formula", "y ~ a - 1 + offset(b)", option, "--out", tmp_path / "out"

@@ -154,7 +154,7 @@ def test_the_summary_the_csv_file_and_predict(tmp_path):
     assert f"{low:.4g} to {high:.4g}" in next(line for line in said.splitlines() if line.startswith("  arm=b"))
     assert "shrinks" not in said
     header, *rows = csv.reader((run / "coefficients.csv").open())
-    assert header == ["feature", "coefficient", "standard_error"]
+    assert header[:3] == ["feature", "coefficient", "standard_error"]
     assert [row[0] for row in rows] == ["(intercept)", "age", "'=dose", "arm=b", "arm=c"]
     assert np.array([row[1:] for row in rows], dtype=float) == pytest.approx(np.c_[fit.params, fit.bse], rel=1e-5)
     assert result_of(run)["levels"] == {"arm": ["a", "b", "c"]}

@@ -22,7 +22,7 @@ X = 20 * X[:, :4]
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("kind", [Regressor, Classifier])
 def test_scikit_learn_s_own_checks_pass(kind):
-    outcomes = check_estimator(kind(topology="ring2"), on_fail=None)
+    outcomes = check_estimator(kind(topology="ring1", method="newton"), on_fail=None)
     unmet = {found["check_name"]: found["exception"] for found in outcomes if found["status"] != "passed"}
     assert unmet.keys() <= {"check_array_api_input"} and len(outcomes) > 50  # it is skipped unless scipy is told to
 

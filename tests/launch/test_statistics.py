@@ -100,6 +100,8 @@ def test_clusters_stay_whole_through_dealing_sparse_data_kills_and_a_repeat(tmp_
     with pytest.warns(UserWarning, match="occur at several sites"):
         few = fit(table.assign(ward=table["ward"] % 4), **given)
     assert "only 12 clusters" in few.warnings[0]
+    with pytest.warns(UserWarning, match="are taken as separate clusters"):
+        assert fit(table.assign(ward=[f"{'aA'[k % 2]}x{k // 2}" for k in table["ward"]]), **given).clusters == 40
     with pytest.raises(ValueError, match="declines: its rows are in only 1 of the clusters"):
         fit(table, loss="poisson", errors="cluster:site", private=True)
 

@@ -7,13 +7,14 @@ import numpy as np
 from agent.arrays import Vector
 from agent.errors import InputError
 from agent.problem.recipe import INTERCEPT, Recipe
-from agent.problem.remarks import Remarks
+from agent.problem.remarks import Remarks, listing
 from launch.data.design import cells
-from launch.data.design.categories import level_codes
+from launch.data.design.categories import level_codes, level_key
 from launch.data.design.choice import Choice
 from launch.data.formula.coding import Feature, features_of
 from launch.data.formula.expressions import LARGEST, columns_in, evaluate
 from launch.data.formula.terms import Factor, parse
+from topologies.names import folded
 
 
 class Derived:
@@ -85,10 +86,35 @@ def with_formula(recipe: Recipe, remarks: Remarks, choices: list[Choice]) -> Rec
     _inherit_unit(recipe.target, [formula.response], units)
     _inherit_unit(formula.offset, formula.offsets, units)
     for column, word in formula.inputs(with_response=True):
-        if word is not None and not any(_matches(choice, column, word).any() for choice in choices):
-            remarks.warn(f'the formula compares "{column[:40]}" with "{word[:40]}", which no row in use has')
+        if word is not None:
+            _check_word(column, word, choices, remarks)
     names = [feature.name for feature in features] if formula.terms else [INTERCEPT]
     return replace(recipe, features=names, units=units, offset=formula.offset or recipe.offset)
+
+
+def units_of_columns(recipe: Recipe) -> dict[str, str]:
+    """A site learns the others' units by feature. Those of a feature that has one column of numbers are that column's."""
+    units = dict(recipe.units or {})
+    for feature in (feature for feature in _features(recipe) if feature.name in units):
+        if len(columns := _numeric_columns([factor for factor, level in feature.parts if level is None])) == 1:
+            units.setdefault(columns[0], units[feature.name])
+    return units
+
+
+def _numeric_columns(factors: list[Factor]) -> list[str]:
+    read = (found for f in factors for found in (columns_in(f.tree) if f.tree else [(f.name, None)]))
+    return list(dict.fromkeys(column for column, word in read if word is None))
+
+
+def _check_word(column: str, word: str, choices: list[Choice], remarks: Remarks) -> None:
+    compares = f'the formula compares "{column[:40]}" with "{word[:40]}"'
+    if not any(_matches(choice, column, word).any() for choice in choices):
+        remarks.warn(f"{compares}, which no row in use has")
+    spellings = {found for choice in choices for found in choice.words[choice.compared[column]].spellings}
+    if alike := sorted(
+        found for found in spellings if folded(found) == folded(word) and level_key(found) != level_key(word)
+    ):
+        remarks.warn(f"{compares}, and takes {listing(alike)} as another word")
 
 
 def _features(recipe: Recipe) -> list[Feature]:
@@ -99,8 +125,7 @@ def _features(recipe: Recipe) -> list[Feature]:
 
 def _inherit_unit(name: str, factors: list[Factor], units: dict[str, str]) -> None:
     """So that sites compare it. Per cent comes first, as the one that clashes with bare numbers."""
-    columns = [column for f in factors for column, _ in (columns_in(f.tree) if f.tree else [(f.name, None)])]
-    if found := [units[column] for column in columns if column in units]:
+    if found := [units[column] for column in _numeric_columns(factors) if column in units]:
         units[name] = "%" if "%" in found else found[0]
 
 

@@ -67,9 +67,12 @@ def complain(choices: list[Choice], found: list[Gaps], recipe: Recipe, complaint
         for column, lacking in gaps.items():
             if keys[column] not in blamed:
                 blamed.add(keys[column])
-                row, is_site = int(lacking.argmax()), column in map(choice.roles.get, WORDED_ROLES)
+                row, is_label = (
+                    int(lacking.argmax()),
+                    column in (*map(choice.roles.get, WORDED_ROLES), *choice.compared.values()),
+                )
                 is_marked = bool(recipe.missing) and choice.sheet.has(column, Kind.MISSING)[row]
-                complaints.of_gap(choice, row, column, is_site or is_marked or column in worded)
+                complaints.of_gap(choice, row, column, is_label or is_marked or column in worded)
 
 
 def _say_skipped(

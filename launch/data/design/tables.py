@@ -10,7 +10,7 @@ from agent.losses import Logistic, Loss
 from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remarks, listing
 from launch.data.design import cells
-from launch.data.design.categories import MOST_SPELLINGS, level_key
+from launch.data.design.categories import MOST_SPELLINGS, level_key, plain, spelt_alike
 from launch.data.design.choice import Choice, choose
 from launch.data.design.complaints import Complaints
 from launch.data.design.derived import Derived
@@ -52,7 +52,10 @@ def design(
     cells.check_size(sum(int(choice.rows.sum()) for choice in choices), recipe)
     _say_what_is_used(choices, recipe, remarks)
     clusters: dict[str, int] = {}
-    return [_table(choice, recipe, loss, clusters) for choice in choices]
+    tables = [_table(choice, recipe, loss, clusters) for choice in choices]
+    for alike in spelt_alike(clusters)[:1]:
+        remarks.warn(f"{listing(alike)} are taken as separate clusters; if they are one, write it one way")
+    return tables
 
 
 def _table(choice: Choice, recipe: Recipe, loss: Loss, clusters: dict[str, int]) -> Table:
@@ -71,7 +74,7 @@ def _table(choice: Choice, recipe: Recipe, loss: Loss, clusters: dict[str, int])
     table.weights, table.time = _numbers(choice, "weights"), _numbers(choice, "time")
     if "cluster" in choice.roles:
         codes, spellings = choice.words[choice.roles["cluster"]]
-        numbers = [clusters.setdefault(level_key(word), len(clusters)) for word in spellings]
+        numbers = [clusters.setdefault(plain(word), len(clusters)) for word in spellings]
         table.cluster = np.array(numbers, float)[codes[choice.rows]]
     return table
 

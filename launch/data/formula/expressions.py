@@ -27,7 +27,7 @@ _LOGIC = {ast.BitAnd: np.minimum, ast.BitOr: np.maximum}
 _EQUALITIES = {ast.Eq: np.equal, ast.NotEq: np.not_equal}
 _ORDERS = {ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal}
 _OPERATORS: dict[Any, Any] = {**_ARITHMETIC, **_SIGNS, **_LOGIC, **_EQUALITIES, **_ORDERS}
-_QUOTED = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`([^`]*)`""")
+_QUOTED = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`([^`]*)`|\b(?:TRUE|FALSE)\b""")
 
 
 class Cells(Protocol):
@@ -45,12 +45,12 @@ def refusal(why: str) -> InputError:
 
 
 def tree_of(text: str) -> ast.expr:
-    """A name in backticks may hold any character."""
+    """A name in backticks may hold any character. R's truth values are taken too."""
     names: dict[str, str] = {}
 
     def stand_in(found: re.Match[str]) -> str:
         if found[1] is None:
-            return found[0]
+            return {"TRUE": "True", "FALSE": "False"}.get(found[0], found[0])
         names[key := f"column{len(names)}{'_' * len(text)}"] = found[1]  # too long to be in the text
         return key
 

@@ -12,6 +12,7 @@ from topologies.names import folded
 MOST_CHARACTERS, MOST_TERMS = 10_000, 1000
 MOST_PRODUCTS = 20_000  # that multiplying the formula out may form, with repeats
 MOST_FACTORS = 8  # in one term
+_ONE_OUTCOME = "must have one column or expression before the ~; put arithmetic in I()"
 
 
 class Factor(NamedTuple):
@@ -58,7 +59,9 @@ def parse(text: str) -> Formula:
         raise refusal("has too many terms, or brackets too deep, to be read") from None
     except (FormulaicError, SyntaxError, ValueError, TypeError, LookupError, AttributeError, StopIteration) as error:
         why = str(getattr(error, "msg", error)).partition("\n")[0].rstrip(".")[:200]
-        raise refusal(f"cannot be read: {why}; put a column with an odd name in backticks") from None
+        raise refusal(
+            f"cannot be read: {why}; a category is C(g), and a name with odd characters goes in backticks"
+        ) from None
 
 
 def _parse(text: str) -> Formula:
@@ -68,11 +71,13 @@ def _parse(text: str) -> Formula:
     tree: Any = parser.get_ast(text)
     if not (hasattr(tree, "operator") and tree.operator.symbol == "~" and len(tree.args) == 2):
         raise refusal('needs an outcome, a ~ and terms, as in "y ~ a + b"')
+    if hasattr(tree.args[0], "operator"):
+        raise refusal(_ONE_OUTCOME)
     written = _checked_size(tree)
     parsed: Any = parser.get_terms(text)
     left, right = ([tuple(map(_factor, term.factors)) for term in side] for side in (parsed.lhs, parsed.rhs))
     if len(left) != 1 or len(left[0]) != 1 or left[0][0] is _ONE or left[0][0].is_category or _is_offset(left[0][0]):
-        raise refusal("must have one column or expression before the ~; put arithmetic in I()")
+        raise refusal(_ONE_OUTCOME)
     terms = sorted((term for term in right if term != (_ONE,) and not any(map(_is_offset, term))), key=len)
     offsets = [term for term in right if any(map(_is_offset, term))]
     if any(len(term) > 1 for term in offsets) or len(offsets) != sum(word.startswith("offset(") for word in written):
@@ -97,6 +102,10 @@ def _checked_size(tree: Any) -> list[str]:
         symbol, parts = node.operator.symbol, [sizes[id(part)] for part in node.args]
         if symbol == ".":
             raise refusal('cannot have ".", since sites may have other columns; list them, or use --target')
+        if symbol == "in":
+            raise refusal("cannot have %in%; write a:g, or g / a")
+        if symbol == "-" and len(parts) == 2 and (absent := _words(node.args[1]) - _words(node.args[0]) - {"1"}):
+            raise refusal(f'takes away "{min(absent)[:40]}", which it has not added; for a difference, use I(a - b)')
         if symbol in ("+", "-", "~"):
             sizes[id(node)] = sum(parts)
             continue
@@ -113,6 +122,10 @@ def _checked_size(tree: Any) -> list[str]:
         if work > MOST_PRODUCTS:
             raise refusal(f"has too many terms: multiplied out, it passes the limit of {MOST_PRODUCTS:,} products")
     return written
+
+
+def _words(node: Any) -> set[str]:
+    return set().union(*map(_words, node.args)) if hasattr(node, "operator") else {node.token}
 
 
 _ONE = Factor("1")
