@@ -93,7 +93,7 @@ class Draw:
         options += [f"--levels=arm={','.join(self.levels)}"] if self.declares else ["--categorical", "arm"]
         options += [f"--reference=arm={rng.choice(self.levels)}"] * (rng.random() < 0.4)
         options += [f"--missing={self.mark}"] * (self.mark in ("-9", "unknown"))
-        options += [f"--positive={self.labels[1]}"] * (self.classifies and rng.random() < 0.6)
+        options += [f"--positive={self.labels[1]}"] * (self.classifies and (rng.random() < 0.6 or self.loss == "cox"))
         if listed := rng.random() < 0.6 and not self.formula:
             options += ["--columns", ",".join(rng.sample(["rate", "age", "arm"], 3))]
         elif not self.formula:

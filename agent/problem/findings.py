@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Matrix, Vector, dense
-from agent.problem.recipe import BARE, COMMA, GUESSED_POINT, ROLES, UNITS, Recipe, common_unit, unit_text
+from agent.problem.recipe import BARE, COMMA, GUESSED_POINT, ROLES, UNITS, UNSEEN, Recipe, common_unit, unit_text
 from agent.problem.shard import Shard
 
 SMALLEST = 1e-50  # the squares of smaller numbers would underflow, and take the certificate with them
@@ -91,7 +91,8 @@ class Findings(NamedTuple):
         if recipe.units is None:
             return recipe
         merged = {name: unit for name, units in self._units(recipe) if (unit := common_unit(units))}
-        return replace(recipe, units=recipe.units | merged if recipe.formula else merged)
+        own = {name: unit for name, unit in recipe.units.items() if recipe.formula and unit != UNSEEN}
+        return replace(recipe, units=own | merged)
 
     def units_of(self, place: int) -> set[str]:
         return {unit for unit, bit in _UNIT_BITS.items() if self.columns[place] & bit}

@@ -5,6 +5,7 @@ from typing import Any
 
 UNITS = "%$€£¥₹"
 BARE = ""  # the unit of a number that is written with none
+UNSEEN = "?"  # that of a formula's feature, at a site where a column of it holds only zeros
 ROLES = ("target", "weights", "offset")
 NAMED = (*ROLES, "time", "cluster", "formula")  # the fields that are one piece of text, or empty
 INTERCEPT = "(intercept)"  # in a model that has nothing else, the name of its one feature

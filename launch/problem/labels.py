@@ -11,7 +11,7 @@ from launch.data.table import Table, distinct_targets
 from topologies.names import folded
 
 _SOUNDS_NEGATIVE = re.compile(r"-|n|neg|negative|none|absent|controls?|normal|healthy|(no|not|non)\b.*")
-_SOUNDS_LIKE_AN_EVENT = re.compile(r"[-0-9.]+|y|yes|dead|death|died|deceased|event|fail(ed|ure)|relapsed?")
+_SOUNDS_LIKE_AN_EVENT = re.compile(r"-?[0-9.]+|y|yes|dead|death|died|deceased|event|fail(ed|ure)|relapsed?")
 
 
 def encode_target(

@@ -156,7 +156,7 @@ def test_the_summary_the_csv_file_and_predict(tmp_path):
     header, *rows = csv.reader((run / "coefficients.csv").open())
     assert header[:3] == ["feature", "coefficient", "standard_error"]
     assert [row[0] for row in rows] == ["(intercept)", "age", "'=dose", "arm=b", "arm=c"]
-    assert np.array([row[1:] for row in rows], dtype=float) == pytest.approx(np.c_[fit.params, fit.bse], rel=1e-5)
+    assert np.array([row[1:3] for row in rows], dtype=float) == pytest.approx(np.c_[fit.params, fit.bse], rel=1e-5)
     assert result_of(run)["levels"] == {"arm": ["a", "b", "c"]}
 
     def predicted(new, *more):

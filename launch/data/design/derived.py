@@ -6,7 +6,7 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.errors import InputError
-from agent.problem.recipe import INTERCEPT, Recipe
+from agent.problem.recipe import BARE, INTERCEPT, UNSEEN, Recipe
 from agent.problem.remarks import Remarks, listing
 from launch.data.design import cells
 from launch.data.design.categories import level_codes, level_key
@@ -81,10 +81,11 @@ class Derived:
 def with_formula(recipe: Recipe, remarks: Remarks, choices: list[Choice]) -> Recipe:
     """From the recipe of the columns to that of the features that are made of them."""
     formula, features, units = parse(recipe.formula), _features(recipe), dict(recipe.units or {})
-    for feature in features:
-        _inherit_unit(feature.name, [factor for factor, _ in feature.parts], units)
-    _inherit_unit(recipe.target, [formula.response], units)
-    _inherit_unit(formula.offset, formula.offsets, units)
+    zeros = {name for name in choices[0].inputs if not any(own.numbers(own.inputs[name]).any() for own in choices)}
+    made = {feature.name: [factor for factor, _ in feature.parts] for feature in features}
+    for name, factors in (made | {recipe.target: [formula.response], formula.offset: formula.offsets}).items():
+        if unit := _inherited_unit(_numeric_columns(factors), units, zeros):
+            units[name] = unit
     for column, word in formula.inputs(with_response=True):
         if word is not None:
             _check_word(column, word, choices, remarks)
@@ -93,7 +94,7 @@ def with_formula(recipe: Recipe, remarks: Remarks, choices: list[Choice]) -> Rec
 
 
 def units_of_columns(recipe: Recipe) -> dict[str, str]:
-    """A site learns the others' units by feature. Those of a feature that has one column of numbers are that column's."""
+    """A site learns the others' units by feature. Where a feature has one column of numbers, that has its unit."""
     units = dict(recipe.units or {})
     for feature in (feature for feature in _features(recipe) if feature.name in units):
         if len(columns := _numeric_columns([factor for factor, level in feature.parts if level is None])) == 1:
@@ -123,10 +124,10 @@ def _features(recipe: Recipe) -> list[Feature]:
     return features_of(formula, recipe.levels, formula.has_intercept or bool(recipe.time))
 
 
-def _inherit_unit(name: str, factors: list[Factor], units: dict[str, str]) -> None:
+def _inherited_unit(columns: list[str], units: dict[str, str], zeros: set[str]) -> str:
     """So that sites compare it. Per cent comes first, as the one that clashes with bare numbers."""
-    if found := [units[column] for column in _numeric_columns(factors) if column in units]:
-        units[name] = "%" if "%" in found else found[0]
+    found = [units[column] for column in columns if column in units]
+    return "%" if "%" in found else found[0] if found else UNSEEN if zeros.intersection(columns) else BARE
 
 
 def _matches(choice: Choice, column: str, word: str) -> np.ndarray:
