@@ -45,9 +45,9 @@ MAPPING = re.findall(r"^\| `(\w+)` \|.*\| `(\w+\(.*\))`(, with l1 = 0)? \|$", (R
 
 @pytest.mark.parametrize(("loss", "call", "ridge"), MAPPING, ids=[row[0] for row in MAPPING])
 def test_each_row_of_the_manuals_mapping_to_scikit_learn(loss, call, ridge):
-    assert len(MAPPING) == 4
+    assert len(MAPPING) == 5
     ((A, y),) = random_shards(3, 1, 60, labels=loss in ("logistic", "hinge"))
-    y = np.abs(y).round() if loss == "poisson" else y
+    y = np.abs(y).round() if loss == "poisson" else np.abs(y) if loss == "gamma" else y
     A, penalties = A + 0.5, {"l1": 0 if ridge else 0.02, "l2": 0.05}
     result = solve([(A[:25], y[:25]), (A[25:], y[25:])], loss=loss, intercept=True, tol=1e-5, **penalties, **SIM)
     model = eval(call, vars(linear_model) | vars(svm), penalties | {"N": 60})
