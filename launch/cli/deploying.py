@@ -40,7 +40,7 @@ def deploy(given: Namespace) -> int:
         said = _deploy_next(model, given.next, remarks) if given.next else _deploy_first(model, given, remarks)
     except OSError as error:
         raise InputError(f"cannot write {error.filename}: {error.strerror}; choose another --out") from None
-    if options.keys().isdisjoint({"l1", "l2", "objective"}):
+    if options.keys().isdisjoint({"l1", "l2", "objective"}) and not model.problem.intercept_alone:
         remarks.note("the default penalty shrinks the coefficients; --l1 0 --l2 0 fits without one")
     _print([*said, *remarks])
     return Exit.OK

@@ -131,7 +131,7 @@ class Display:
         shown = as_text(result) if self._folder.settings.table.data and judged else []
         if shown:
             shrinks = f"the default penalty ({unasked}) shrinks the coefficients; --l1 0 --l2 0 fits without one"
-            for line in ("", *shown, *([shrinks] if unasked and result["loss"] else []), ""):
+            for line in ("", *shown, *([shrinks] if unasked and result["loss"] and result["features"] else []), ""):
                 self.say(f"  {line}".rstrip())
         if left_out := result["left_out"]:
             names = ", ".join(map(self._folder.label, left_out[:10])) + (", ..." if len(left_out) > 10 else "")
