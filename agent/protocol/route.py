@@ -5,6 +5,7 @@ out who can be reached. It starts only when a round runs long or a neighbour is 
 """
 
 import math
+from collections.abc import Iterable
 
 from agent.methods.token import NO_PATROL, NO_TIMES, Header, Token
 from agent.problem.agents import NOBODY, Agents
@@ -81,6 +82,8 @@ class Route:
         ways = [j for j in live if self._walk.chances[j]] if isinstance(self._walk, Given) else live
         if not ways and (self._links.away or self._links.down):
             return math.inf
+        if self._sought(token, self._links.away) and not self._sought(token, live):
+            return math.inf
         is_long = header.hop - token.round.opened[2] > min(self._longest_round, LONG_ROUND * spec.agents**2)
         if not is_long or any(j not in header.visited for j in ways):
             return 0.0
@@ -88,6 +91,16 @@ class Route:
         mean_s = max(spec.contact_s / (HOPS_EACH_IN_A_CONTACT * spec.agents) - hop_s, hop_s * LEAST_PAUSE)
         # It is random, or else a walk could fall into step with contacts that repeat, and miss an agent for ever.
         return -mean_s * math.log1p(-draw(stream(spec.seed, "pause"), header.hop))
+
+    def _sought(self, token: Token, neighbours: Iterable[int]) -> list[int]:
+        """Those of them that a very long round still lacks. The token waits for one, and then goes straight there.
+
+        Else it could always be elsewhere, or shut in, during a short contact that repeats.
+        """
+        header = token.header
+        if header.hop - token.round.opened[2] <= max(self._longest_round, LONG_ROUND * self._spec.agents**2):
+            return []
+        return [j for j in neighbours if j not in header.visited]
 
     def _row(self, header: Header) -> Row:
         links, history, n = self._links, header.history, self._spec.agents
@@ -121,6 +134,9 @@ class Route:
             if self._counts:
                 place = self._me - self._spec.agents
                 header.history[place] = min(header.history[place] + 1, LARGEST_ENTRY)
+        if self._links.timetables and (sought := self._sought(token, self._links.live)):
+            header.patrol = header.patrol._replace(began=0)
+            return sought[0]
         round_hops = header.hop - token.round.opened[2]
         may_patrol = header.patrol is not NO_PATROL or self._links.down or header.removed is not NOBODY or self.tours
         if may_patrol or round_hops > self._longest_round:

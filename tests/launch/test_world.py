@@ -243,3 +243,11 @@ def test_the_report_has_the_slow_agents_the_links_that_were_away_and_the_time(tm
     content = json.loads(page.partition('type="application/json">')[2].partition("</script>")[0])
     assert f"slow     agent {content['slow'][0]}, by 3 times" in said and " s waiting" in said
     assert {len(away) for _, away in content["away"]} == {3, 4} and len(content["slow"]) == 1
+
+
+def test_a_short_contact_is_waited_for_where_the_token_would_always_be_shut_in(tmp_path):
+    spells = {"a": [3.75, 8], "b": [4.5, 9], "c": [2.5, 4, 5, 7.5, 9, 9.75], "d": [3.75, 4], "e": [0, 2.75, 4.5, 5.5]}
+    rows = [f"{times[k]},{times[k + 1]},hub,{leaf}" for leaf, times in spells.items() for k in range(0, len(times), 2)]
+    (tmp_path / "contacts.csv").write_text("\n".join(["start,end,source,target", *rows]))
+    world = {"contacts": tmp_path / "contacts.csv", "latency": 0.1, "compute": 0.15, "engine": "sim"}
+    assert solve(features=3, method="newton", max_hops=2000, **world).status == "converged"
