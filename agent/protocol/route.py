@@ -21,7 +21,6 @@ from agent.walks import Given, Here, Row, Walk
 HISTORY_LIMIT = 2048
 REST_AFTER_S = 2.0  # of waiting for an agent; by then the others have all but stopped moving
 
-
 # A patrol crosses each link of its tree twice, so one of 3n hops has lost its way. And a round that is hindered by a
 # missing agent is given as long before a patrol takes over.
 PATROL_HOPS_EACH = 3
@@ -47,6 +46,11 @@ def _counts(walk: Walk) -> bool:
     return walk.counts is True
 
 
+def _round_hops(token: Token) -> int:
+    """Since the token's round opened."""
+    return token.header.hop - token.round.opened[2]
+
+
 class Route:
     def __init__(self, spec: Spec, me: int, links: Links, chances: Row, out: list[Action]) -> None:
         self._spec, self._me, self._links, self._walk = spec, me, links, load_walk(spec.walk)
@@ -55,6 +59,8 @@ class Route:
         self._remembers, self._counts = bool(self._walk.remembers), _counts(self._walk)
         self.tours = (self._remembers or self._counts) and not history_length(spec)
         self._longest_round = self._walk.longest_round(spec.agents)
+        # Where links come and go, the token pauses after the first of these, and waits for an agent after the second.
+        self._long_round, self._very_long_round = sorted((self._longest_round, LONG_ROUND * spec.agents**2))
         self.last_row: Row | None = None  # for the log
         self._out, self._rows_to_watch = out, ROWS_WATCHED if is_own(spec.walk) else 0
         self._patrol = 0  # the patrol that `_parent` belongs to
@@ -84,8 +90,7 @@ class Route:
             return math.inf
         if self._sought(token, self._links.away) and not self._sought(token, live):
             return math.inf
-        is_long = header.hop - token.round.opened[2] > min(self._longest_round, LONG_ROUND * spec.agents**2)
-        if not is_long or any(j not in header.visited for j in ways):
+        if _round_hops(token) <= self._long_round or any(j not in header.visited for j in ways):
             return 0.0
         hop_s = spec.link_delay_s + spec.visit_s
         mean_s = max(spec.contact_s / (HOPS_EACH_IN_A_CONTACT * spec.agents) - hop_s, hop_s * LEAST_PAUSE)
@@ -97,10 +102,9 @@ class Route:
 
         Else it could always be elsewhere, or shut in, during a short contact that repeats.
         """
-        header = token.header
-        if header.hop - token.round.opened[2] <= max(self._longest_round, LONG_ROUND * self._spec.agents**2):
+        if _round_hops(token) <= self._very_long_round:
             return []
-        return [j for j in neighbours if j not in header.visited]
+        return [j for j in neighbours if j not in token.header.visited]
 
     def _row(self, header: Header) -> Row:
         links, history, n = self._links, header.history, self._spec.agents
@@ -137,7 +141,7 @@ class Route:
         if self._links.timetables and (sought := self._sought(token, self._links.live)):
             header.patrol = header.patrol._replace(began=0)
             return sought[0]
-        round_hops = header.hop - token.round.opened[2]
+        round_hops = _round_hops(token)
         may_patrol = header.patrol is not NO_PATROL or self._links.down or header.removed is not NOBODY or self.tours
         if may_patrol or round_hops > self._longest_round:
             if not round_hops:  # a round has just opened, so nobody is missing
