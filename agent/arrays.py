@@ -10,6 +10,7 @@ Vector: TypeAlias = NDArray[np.float64]
 Matrix: TypeAlias = Any  # a 2-D ndarray or a scipy.sparse.csr_array
 
 EMPTY: Vector = np.zeros(0)
+LARGEST = 1e50  # the limit on a number that a user gives, so that products of a few stay finite
 
 # Relative allowance for the rounding of one inner product: eight units of float64 round-off.
 ROUNDING = 4 * float(np.finfo(float).eps)

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import MISSING, field, fields
 from typing import Any, NamedTuple
 
+from agent.arrays import LARGEST
 from agent.errors import InputError
 
 
@@ -89,8 +90,8 @@ def _texts(declared: Option, value: Any, what: str) -> list[str]:
 
 def _bounds(declared: Option, value: Any, what: str) -> list[float]:
     bounds = [_to_number(item) for item in _items(value)]
-    if not bounds or any(math.isnan(bound) or 1e50 < abs(bound) < math.inf for bound in bounds):
-        raise InputError(f"{what} must be a number up to 1e50, or one for each feature, not {value!r:.80}")
+    if not bounds or any(math.isnan(bound) or LARGEST < abs(bound) < math.inf for bound in bounds):
+        raise InputError(f"{what} must be a number up to {LARGEST:g}, or one for each feature, not {value!r:.80}")
     return bounds
 
 

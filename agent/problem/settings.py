@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from agent.arrays import LARGEST
 from agent.problem.options import option
 
 OBJECTIVE, METHOD, STOPPING, ENGINE, FAULTS = "objective", "method", "stopping", "engine", "faults"
@@ -18,9 +19,9 @@ class ObjectiveSettings:
     objective: str = option("", OBJECTIVE, "text",
         "each agent's whole f_i, in place of a loss; it needs --features", "module:Class")
     l1: float | list[float] = option(0.01, OBJECTIVE, "weights",
-        "the weight of |x|_1, or one for each feature", "L1,...", most=1e50)
+        "the weight of |x|_1, or one for each feature", "L1,...", most=LARGEST)
     l2: float | list[float] = option(0.1, OBJECTIVE, "weights",
-        "the weight of |x|^2 / 2, or one for each feature; 0 gives the lasso", "L2,...", most=1e50)
+        "the weight of |x|^2 / 2, or one for each feature; 0 gives the lasso", "L2,...", most=LARGEST)
     penalty: str = option("", OBJECTIVE, "text", "a regulariser of your own, added to those", "module:Class")
     lower: list[float] = option([], OBJECTIVE, "bounds",
         "a lower bound on x, or one for each feature; 0 gives non-negativity", "X,...")

@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from agent.arrays import Matrix, Vector, is_dense, stack
+from agent.arrays import LARGEST, Matrix, Vector, is_dense, stack
 from agent.errors import InputError
 
 OWN = "objective."  # in a file, this name marks an objective's shard, and comes before each of its arrays' names
@@ -165,6 +165,6 @@ def checked(shard: Shard, where: str) -> Shard:
             )
         numbers |= {"C": limits.C, "d": limits.d}
     for name, values in numbers.items():
-        if values.size and not -1e50 < values.min() <= values.max() < 1e50:
-            raise InputError(f"{where}: {name} holds NaN, infinity or a number beyond 1e50; drop or rescale it")
+        if values.size and not -LARGEST < values.min() <= values.max() < LARGEST:
+            raise InputError(f"{where}: {name} holds NaN, infinity or a number beyond {LARGEST:g}; drop or rescale it")
     return shard

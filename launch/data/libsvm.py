@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
+from agent.arrays import LARGEST
 from agent.errors import InputError
 from agent.problem.declared import MAX_FEATURES
 from launch.data.table import Table, unnamed
@@ -78,8 +79,8 @@ def _row(words: list[str], classifies: bool) -> dict[int, float]:
             raise InputError(f"feature {index[:40]} is beyond the limit of {MAX_FEATURES:,} features")
         if int(index) in row:
             raise InputError(f"feature {index} appears twice; keep one")
-        if abs(float(value)) >= 1e50:
-            raise InputError(f"feature {index} is beyond the limit of 1e50; correct it, or rescale it")
+        if abs(float(value)) >= LARGEST:
+            raise InputError(f"feature {index} is beyond the limit of {LARGEST:g}; correct it, or rescale it")
         row[int(index)] = float(value)
     return row
 

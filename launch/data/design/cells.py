@@ -4,6 +4,7 @@ import contextlib
 
 import numpy as np
 
+from agent.arrays import LARGEST
 from agent.errors import InputError
 from agent.problem.recipe import Recipe, indicator_names
 from agent.problem.remarks import listing
@@ -12,7 +13,6 @@ from launch.data.design.choice import WORDED_ROLES, Choice
 from launch.data.formula.terms import parse
 from launch.data.sheets.numbers import Kind
 
-LARGEST = 1e50
 MAX_ENTRIES = 2_500_000_000  # rows times features, which is 20 GB
 BLOCK_ENTRIES = 1_000_000
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from agent.arrays import Vector
+from agent.arrays import LARGEST, Vector
 from agent.errors import InputError
 from agent.problem.recipe import BARE, INTERCEPT, UNSEEN, Recipe
 from agent.problem.remarks import Remarks, listing
@@ -12,7 +12,7 @@ from launch.data.design import cells
 from launch.data.design.categories import level_codes, level_key
 from launch.data.design.choice import Choice
 from launch.data.formula.coding import Feature, features_of
-from launch.data.formula.expressions import LARGEST, columns_in, evaluate
+from launch.data.formula.expressions import columns_in, evaluate
 from launch.data.formula.terms import Factor, parse
 from topologies.names import folded
 

@@ -7,11 +7,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from agent.arrays import Vector
+from agent.arrays import LARGEST, Vector
 from agent.errors import InputError
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt, "I": np.positive}
-LARGEST = 1e50
 _LEARNERS = ("center", "scale", "standardize", "poly", "bs", "cr", "cs", "cc", "ns", "cut", "mean", "min", "max")
 _INSTEAD = {
     "factor": "write C(COLUMN)",
