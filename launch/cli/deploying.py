@@ -17,7 +17,7 @@ from agent.runtime import declining, lock
 from agent.runtime.data_check import NOT_MASKED
 from agent.runtime.journal import printable
 from launch.cli.running import given_settings, say
-from launch.folder import deployment, next_model, site_keys, site_setup
+from launch.folder import deployment, next_model, site_keys, site_rules, site_setup
 from launch.settings import NetworkSettings, make_settings
 
 USUAL_LINK_DELAY_S = 0.05
@@ -75,7 +75,7 @@ def _deploy_next(model: deployment.Model, folder: Path, remarks: Remarks) -> lis
 
 def site(given: Namespace) -> int:
     options, home = given_settings(given), given.folder
-    has_rules = any(name in options for name in site_setup.RULES)
+    has_rules = any(name in options for name in site_rules.RULES)
     if not (options.get("data") or given.model or given.new_key or given.keys or given.start or has_rules):
         raise InputError("there is nothing to do; give --data, --new-key, --keys or --model")
     declined = None
@@ -88,7 +88,7 @@ def site(given: Namespace) -> int:
                 declined = why
         else:
             _print(
-                f"note: {flag(name)} has no effect without --data" for name in options if name not in site_setup.RULES
+                f"note: {flag(name)} has no effect without --data" for name in options if name not in site_rules.RULES
             )
             if has_rules:
                 _set_rules(home, options)
@@ -108,13 +108,13 @@ def site(given: Namespace) -> int:
 
 def _take_part(home: Path, options: dict[str, Any], model: Path | None, asks: bool) -> bool:
     """Return whether the site has agreed."""
-    if any(name in options for name in site_setup.RULES):  # they hold, whatever becomes of this model
+    if any(name in options for name in site_rules.RULES):  # they hold, whatever becomes of this model
         site_setup.keep_rules(home, options)
     config = old = load_config(home / "config.toml")
     if model:
         if pid := lock.holder(home / "lock"):
             raise InputError(f"the agent of {home} is still running, as process {pid}; let it end, or end it")
-        config = next_model.with_model(replace(old, own=site_setup.with_rules(old, {}).own), model)
+        config = next_model.with_model(replace(old, own=site_rules.with_rules(old, {}).own), model)
         options = site_setup.kept_options(old, config) | options
         _print([next_model.asked_text(config)])
         if not options.get("data"):
