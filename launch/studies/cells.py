@@ -33,6 +33,7 @@ OF_WORLD = (  # they change no iterate of a method with a barrier
     *("latency", "message_loss", "bandwidth", "link_delays", "compute", "stragglers", "jitter", "flaky"),
     *("chaos", "downtime", "faults", "give_up"),
 )
+LEFT_OUT = "none"  # the value of one of those in a cell that is to go without it
 OF_TRIALS = ("step", "beta", "tol", "max_hops")  # a plan has no use for them
 OF_RUNS = ("timeout", "transport", "respawn", "snapshot_every", "log_every")
 
@@ -167,9 +168,7 @@ def _values(name: str, given: Any) -> dict[Any, Any]:
         found = {}
         for k, value in enumerate(listed, 1):
             if isinstance(value, str):
-                value = value.strip()
-                truth = {"true": True, "yes": True, "false": False, "no": False}.get(value.lower(), value)
-                found[value] = truth if OPTIONS[_varied_name(name)].kind == "flag" else value
+                found[value.strip()] = _meaning(_varied_name(name), value.strip())
             elif isinstance(value, tuple) and OPTIONS[_varied_name(name)].kind == "pair":
                 found[":".join(map(str, value))] = value
             elif value is None or np.isscalar(value):
@@ -179,3 +178,9 @@ def _values(name: str, given: Any) -> dict[Any, Any]:
     if not found or "" in found:
         raise InputError(f"--vary needs values for {name}; write NAME=A,B")
     return found
+
+
+def _meaning(name: str, word: str) -> str | bool | None:
+    if OPTIONS[name].kind == "flag":
+        return {"true": True, "yes": True, "false": False, "no": False}.get(word.lower(), word)
+    return None if name in OF_WORLD and word.lower() == LEFT_OUT else word

@@ -108,6 +108,16 @@ def test_an_agent_that_never_returns_ends_the_trial_short(tmp_path):
         assert trace.reached is None and "back" in trace.fault
 
 
+def test_a_varied_fault_or_give_up_can_be_left_out(tmp_path):
+    (tmp_path / "plan").write_text("0.05 kill 2\n50 restart 2\n")
+    vary = {"faults": f"none,{tmp_path / 'plan'}", "give-up": "None,1"}
+    given = {"topology": "ring4", "features": 2, "latency": 0.01, "beta": 1.0, "tol": 1e-4, "trials": 1}
+    with pytest.warns(UserWarning, match="went on without agents"):
+        _, summary = compare(methods=["admm"], vary=vary, **given)
+    calm, calm_and_impatient, waiting, giving_up = summary["seconds"]
+    assert calm == calm_and_impatient < giving_up < 50 < waiting
+
+
 def test_a_study_varies_the_world_and_draws_it(tmp_path):
     given = {"topology": "ring4", "features": 2, "compute": 0.01, "chaos": 1, "tol": 1e-4, "beta": 1.0, "trials": 2}
     methods, vary = ["accelerated@wave", "admm", "async-admm"], {"stragglers": ["0.25:1", (0.25, 8)]}
