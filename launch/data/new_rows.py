@@ -14,7 +14,7 @@ from agent.problem.recipe import UNITS, Recipe, positions
 from agent.problem.remarks import Remarks, listing
 from launch.data.arrays import from_arrays
 from launch.data.design import cells, gaps
-from launch.data.design.choice import Choice, read_compared
+from launch.data.design.choice import Choice
 from launch.data.design.complaints import Complaints
 from launch.data.design.derived import Derived, units_of_columns
 from launch.data.design.units import check_units, pass_for_per_cent, say_units
@@ -163,9 +163,7 @@ def _locate(recipe: Recipe, sheet: Sheet, scored: bool) -> Choice:
         raise InputError(f"{error}{sheet.advice}") from None
     by_role = {role: places[name] for role, name in roles.items()}
     choice = Choice(sheet, np.ones(len(sheet), dtype=bool), by_role, {name: places[name] for name in features})
-    for name, word in inputs:
-        (choice.inputs if word is None else choice.compared)[name] = places[name]
-    read_compared(choice)
+    choice.find_inputs(inputs, places.__getitem__)
     return choice
 
 

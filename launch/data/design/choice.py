@@ -3,8 +3,9 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,12 @@ class Choice:
         """It takes a pass over the file, so ask for all at once."""
         unread = [column for column in columns if column not in self.words]
         self.words |= zip(unread, self.sheet.words(unread, most), strict=True)
+
+    def find_inputs(self, inputs: list[tuple[str, str | None]], column_of: Callable[[str], int]) -> None:
+        """Those that `Formula.inputs` lists."""
+        for name, word in inputs:
+            (self.inputs if word is None else self.compared)[name] = column_of(name)
+        self.read_words(self.compared.values(), len(self.sheet))
 
 
 def choose(sheets: list[Sheet], settings: TableSettings, remarks: Remarks, may_lack: Collection[str]) -> list[Choice]:
@@ -158,21 +165,16 @@ def _choose(sheet: Sheet, settings: TableSettings, remarks: Remarks) -> Choice:
 def _named_by(formula: Formula, choice: Choice, settings: TableSettings) -> list[int]:
     """Find the formula's columns. Returns those that are factors by themselves."""
     names, source = choice.sheet.names, choice.sheet.source
-    choice.features = {name: find_column(name, names, "--formula", source) for name in formula.columns}
+    column_of = partial(find_column, names=names, option="--formula", source=source)
+    choice.features = {name: column_of(name) for name in formula.columns}
     choice.forced |= {choice.features[name] for name, is_category in formula.columns.items() if is_category}
-    for name, word in formula.inputs(with_response=True):
-        (choice.inputs if word is None else choice.compared)[name] = find_column(name, names, "--formula", source)
-    read_compared(choice)
+    choice.find_inputs(formula.inputs(with_response=True), column_of)
     features = list(choice.features.values())
     for i in (i for i in features if features.count(i) > 1 or i == choice.roles.get("target")):
         raise InputError(f'--formula has the column "{names[i][:40]}" in two spellings, or on both sides')
     for name in (name for name in settings.drop or () if find_column(name, names, "--drop", source) in choice.used):
         raise InputError(f'"{name[:40]}" is both in the model and in --drop; take it out of one')
     return features
-
-
-def read_compared(choice: Choice) -> None:
-    choice.read_words(choice.compared.values(), len(choice.sheet))
 
 
 def _has_declared_level(choice: Choice) -> np.ndarray:
