@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from agent.arrays import Vector
+from agent.arrays import Vector, norm
 from launch.studies.gossip import Rival
 
 Link = tuple[int, int]  # with the lesser agent first
@@ -34,10 +34,13 @@ class EdgeADMM(Rival):
         if not self.degrees[q, 0]:  # an agent that is alone takes proximal steps
             self._pulled_to[q] = self.beta * self.x[q]
 
-    def exchange(self, v: int, w: int) -> None:
+    def exchange(self, v: int, w: int) -> float:
+        """Return how far it has moved z̄ or λ/ρ."""
         link = v, w = min(v, w), max(v, w)
         middle = (self.x[v] + self.x[w]) / 2
+        moved = max(norm(middle - self._middles.get(link, 0.0)), norm(self.x[v] - middle))
         self._set(link, middle, self._duals.get(link, 0.0) + self.beta * (self.x[v] - middle))
+        return moved
 
     def _set(self, link: Link, middle: Vector, dual: Vector) -> None:
         moved, risen = self.beta * (middle - self._middles.get(link, 0.0)), dual - self._duals.get(link, 0.0)

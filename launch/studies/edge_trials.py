@@ -2,10 +2,13 @@
 
 An agent that has solved exchanges x with a random neighbour that has too, and both then solve again. Finding that
 neighbour is free. An iteration is n solves, as many as one of a synchronous method.
+
+Agents that have nothing more to tell each other rest, as a token does, and so spend no budget on a long wait.
 """
 
 import heapq
 import math
+from collections.abc import Set
 
 import numpy as np
 
@@ -15,6 +18,28 @@ from launch.studies.outages import WHOLE, Lineup
 from launch.studies.rival_trials import WAITS_FOR_EVER, Progress, make_rival
 from launch.studies.rival_world import RivalWorld
 from launch.studies.trials import Trace, Trial
+
+NEWS = 1e-4  # of the distance to the solution; an exchange that moves less has told nothing
+QUIET_ITERATIONS = 10  # with no news, after which the agents rest
+
+
+class _Rest:
+    """Once there has been no news for long, only the links that have not been used since are worth using."""
+
+    def __init__(self, links: int, iteration: int) -> None:
+        self._links, self._news_at, self._quiet = links, iteration, set[frozenset[int]]()
+
+    def note(self, a: int, b: int, has_news: bool, iteration: int) -> None:
+        if has_news:
+            self._news_at = iteration
+            self._quiet.clear()
+        else:
+            self._quiet.add(frozenset((a, b)))
+
+    def idle_links(self, iteration: int) -> Set[frozenset[int]]:
+        """None if all are quiet: then nobody is missing, and the method is only slow."""
+        is_resting = iteration > self._news_at + QUIET_ITERATIONS and len(self._quiet) < self._links
+        return self._quiet if is_resting else frozenset()
 
 
 class _Pairing:
@@ -28,6 +53,7 @@ class _Pairing:
         self._partner: dict[int, int] = {}  # each agent's last
         self._seed, self._draws, self._solves = stream(trial.spec.seed, "pairs"), 0, 0
         self._changes_at = math.inf  # the next time that a link or an agent which holds up a pair may be back
+        self._rest = self._new_rest()
 
     def run(self) -> Trace:
         everyone = np.arange(self._trial.spec.agents)
@@ -75,11 +101,16 @@ class _Pairing:
         fresh = [
             j for j in around if len(self._place) == 2 or (self._partner.get(agent), self._partner.get(j)) != (j, agent)
         ]
-        if free := [j for j in fresh if j in self._ready and self._can_meet(agent, j, now)]:
+        idle = self._rest.idle_links(iteration := self._progress.iterations)
+        wanted = [j for j in fresh if j in self._ready and frozenset((agent, j)) not in idle]
+        if free := [j for j in wanted if self._can_meet(agent, j, now)]:
             other = free[int(self._draw() * len(free))]
             self._ready -= {agent, other}
             self._partner |= {agent: other, other: agent}
-            self._rival.exchange(self._place[agent], self._place[other])
+            moved = self._rival.exchange(self._place[agent], self._place[other])
+            if idle:  # this may end the rest, so all ask again
+                self._changes_at = now
+            self._rest.note(agent, other, moved > NEWS * self._progress.distance, iteration)
             ways = np.array([self._way_of[other, agent], self._way_of[agent, other]])
             self._start_solving(np.array([agent, other]), self._world.arrivals(ways, np.full(2, now)))
 
@@ -94,7 +125,11 @@ class _Pairing:
         self._place = {agent: k for k, agent in enumerate(i for i in self._place if i not in lineup.removed)}
         self._lineup, self._changes_at = lineup, lineup.since
         self._ready &= set(self._place)
+        self._rest = self._new_rest()
         return lineup.since
+
+    def _new_rest(self) -> _Rest:
+        return _Rest(sum(self._lineup.has_link(*way) for way in self._world.ways) // 2, self._progress.iterations)
 
 
 def run_by_edges(trial: Trial) -> Trace:

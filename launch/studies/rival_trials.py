@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from agent.arrays import Vector
+from agent.arrays import Vector, norm
 from agent.errors import InputError
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.plugins import instance, load_class
@@ -47,13 +47,14 @@ class Progress:
         self._trial, self._course, self._has_diverged = trial, Course(trial), False
         self._costs: list[tuple[float, ...]] = []
         self.iterations, self.is_over = 0, False
+        self.distance = 0.0  # of the agents' mean from the solution, roughly
 
     def measure(self, x: Vector, removed: Agents = NOBODY) -> None:
         trial = self._trial
         if np.shape(x) != (shape := (trial.spec.agents - len(removed), trial.spec.features)):
             raise InputError(f'the method "{trial.method}" must keep x an array of shape {shape}')
-        error = self._course.add(np.mean(x, axis=0), removed)
-        self.iterations += 1
+        error = self._course.add(mean := np.mean(x, axis=0), removed)
+        self.iterations, self.distance = self.iterations + 1, error * norm(mean)
         # Copies can swing ever wider about a mean that stays put.
         self._has_diverged = not (error < DIVERGED_ERROR and np.abs(x).max() < DIVERGED_ENTRY)
         has_arrived = error < ROUNDING_ERROR or (trial.stops and self._course.has_reached)

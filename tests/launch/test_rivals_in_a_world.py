@@ -1,9 +1,12 @@
 """Studies under faults and stragglers, and async-admm."""
 
+import math
+
 import numpy as np
 import pytest
 
 from launch import compare
+from launch.studies import edge_trials
 from launch.studies.cells import make_cells
 from launch.studies.curves import curve_of
 from launch.studies.edge_admm import EdgeADMM
@@ -63,6 +66,22 @@ def test_a_barrier_waits_for_the_straggler_and_for_the_dead(tmp_path):
 def test_without_a_barrier_the_others_go_on_past_a_straggler():
     given = {"beta": 1.0, "max_hops": 20, "compute": 0.1, "stragglers": "0.2:10"}
     assert run_by_edges(trial_of("async-admm", **given)).points[-1, SECONDS] < 5
+
+
+@pytest.mark.parametrize(
+    "plan", ["0.02 kill 3\n{} restart 3", "0.02 cut 0 1\n0.02 cut 2 3\n{0} heal 0 1\n{0} heal 2 3"]
+)
+def test_without_a_barrier_a_long_wait_costs_no_budget_and_no_time_after_it(plan, tmp_path, monkeypatch):
+    def cost(wait_s):
+        (tmp_path / "plan").write_text(plan.format(wait_s))
+        trace = run_by_edges(trial_of("async-admm", beta=1.0, latency=0.001, faults=tmp_path / "plan"))
+        return trace.reached[0], trace.reached[SECONDS] - wait_s
+
+    (iterations, after_s), (iterations_of_short, _) = cost(10_000), cost(1)
+    assert iterations == pytest.approx(iterations_of_short, rel=0.1)
+    monkeypatch.setattr(edge_trials, "QUIET_ITERATIONS", math.inf)
+    restless_iterations, restless_s = cost(1)
+    assert iterations < restless_iterations / 2 and after_s < 1.1 * restless_s
 
 
 def test_every_method_of_a_trial_meets_the_same_crashes_and_stragglers(monkeypatch):
