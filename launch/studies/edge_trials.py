@@ -15,9 +15,9 @@ import numpy as np
 from agent.problem.chance import draw, stream
 from launch.studies.edge_admm import EdgeADMM
 from launch.studies.outages import WHOLE, Lineup
-from launch.studies.rival_trials import WAITS_FOR_EVER, Progress, make_rival
+from launch.studies.rival_trials import Progress, make_rival
 from launch.studies.rival_world import RivalWorld
-from launch.studies.trials import Trace, Trial
+from launch.studies.trials import WAITS_FOR_EVER, Trace, Trial
 
 NEWS = 1e-4  # of the distance to the solution; an exchange that moves less has told nothing
 QUIET_ITERATIONS = 10  # with no news, after which the agents rest

@@ -12,9 +12,9 @@ import numpy as np
 from agent.arrays import Vector
 from launch.studies.gossip import Gossip
 from launch.studies.outages import WHOLE, Lineup
-from launch.studies.rival_trials import WAITS_FOR_EVER, Progress, make_rival, trace_of
+from launch.studies.rival_trials import Progress, make_rival, trace_of
 from launch.studies.rival_world import RivalWorld
-from launch.studies.trials import Trace, Trial
+from launch.studies.trials import WAITS_FOR_EVER, Trace, Trial
 
 
 class Iterates(NamedTuple):

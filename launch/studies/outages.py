@@ -58,6 +58,15 @@ class Outages:
         is_for_good = passed % 2 == 1 and not (self._schedule.has_written or self._schedule.will_restart(part))
         return State(passed % 2 == 0, math.inf if is_for_good else self._due)
 
+    def whole_at(self, now: float) -> float:
+        """When all that is out now, and that nobody goes on without, may be back."""
+        self._play(now)
+        lineup = next(lineup for lineup in reversed(self._lineups) if lineup.since <= now)
+        needed = (
+            p for p in self._changes if (lineup.has_link(*p) if isinstance(p, frozenset) else p not in lineup.removed)
+        )
+        return max((until for is_up, until in (self.at(part, now) for part in needed) if not is_up), default=now)
+
     def next_lineup(self, after: Lineup, until: float) -> Lineup | None:
         """If it comes by this time."""
         while not (found := self._lineups[after.number + 1 :]):

@@ -18,7 +18,6 @@ from launch.studies.trials import Course, Trace, Trial
 
 DIVERGED_ERROR, DIVERGED_ENTRY = 1e6, 1e100
 ROUNDING_ERROR = 1e-15  # an error below this is the centralised solution's own
-WAITS_FOR_EVER = "it waits for an agent or a link that never comes back"
 
 R = TypeVar("R", bound=Rival)
 

@@ -11,12 +11,12 @@ from agent.protocol.messages import Message, Outcome, Snapshot
 from agent.protocol.route import SHARED_STATE
 from launch.engines.virtual_network import Parcel, SimulatedAgent, Simulation
 from launch.studies.trial_faults import Striker
-from launch.studies.trials import Course, Trace, Trial
+from launch.studies.trials import WAITS_FOR_EVER, Course, Trace, Trial
 
 USUAL_ENDS = (Cause.CERTIFIED, Cause.HOPS, Cause.PRECISION)
 MOST_REPEATS = 3  # of the budget, in hops that reissued tokens make again
 IDLE_STEPS, IDLE_STEPS_EACH = 100_000, 100  # with no hop in so many, and so many more an agent, the token is stuck
-STUCK = "the token waits for an agent or a link that does not come back"
+CRASHES_TOO_OFTEN = f"it was ended after over {IDLE_STEPS:,} simulated events with no hop, as too few agents stay up"
 
 
 class _Enough(Exception):
@@ -88,7 +88,7 @@ def walk_token(trial: Trial) -> Trace:
         if outcome := world.play() if trial.faults else world.solve():
             cause, reason = outcome.cause, "" if outcome.cause in USUAL_ENDS else outcome.reason
         else:
-            reason = STUCK
+            reason = CRASHES_TOO_OFTEN if trial.faults.chaos else WAITS_FOR_EVER
     if not world.costs:
         return Trace.failed(reason)
     measures = world.course.measures(diverged=cause == Cause.DIVERGED)

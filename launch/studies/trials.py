@@ -23,6 +23,9 @@ ERROR = len(AXES)
 POINTS = 150  # that are kept at even spacing; half as many more are at geometric spacing
 SPACING = 1.01  # other metrics take a pass over rows, so they are measured at steps that grow by this
 PARTIAL = "some trials went on without agents; from then on, their error is from the solution of those that are left"
+# Why a trial can fall short by its world, and by no failure of its method.
+WAITS_FOR_EVER = "it waits for an agent or a link that never comes back"
+SPENT_WAITING = "its budget ran out, mostly while agents or links were out; raise --hops"
 
 
 @dataclass(frozen=True)
@@ -109,6 +112,10 @@ class Trace(NamedTuple):
     @property
     def has_diverged(self) -> bool:
         return bool(len(self.points)) and self.points[-1, ERROR] == math.inf
+
+    @property
+    def has_failed(self) -> bool:
+        return self.fault not in ("", WAITS_FOR_EVER, SPENT_WAITING) and not self.has_diverged
 
     def padded(self, hops: int) -> Vector:
         """A trial that ends early keeps its last error."""

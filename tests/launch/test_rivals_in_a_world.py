@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from launch import compare
-from launch.studies import edge_trials
+from launch.studies import edge_trials, token_trials
 from launch.studies.cells import make_cells
+from launch.studies.compare import Study, View
 from launch.studies.curves import curve_of
 from launch.studies.edge_admm import EdgeADMM
 from launch.studies.edge_trials import run_by_edges
@@ -15,7 +16,7 @@ from launch.studies.gossip_trials import run_gossip
 from launch.studies.outages import Outages
 from launch.studies.token_trials import walk_token
 from launch.studies.trial_faults import Striker
-from launch.studies.trials import AXES
+from launch.studies.trials import AXES, SPENT_WAITING, WAITS_FOR_EVER
 
 SECONDS = AXES.index("seconds")
 
@@ -125,6 +126,30 @@ def test_an_agent_that_never_returns_ends_the_trial_short(tmp_path):
     for method, run in (("accelerated", walk_token), ("admm", run_gossip), ("async-admm", run_by_edges)):
         trace = run(trial_of(method, **given))
         assert trace.reached is None and "back" in trace.fault
+
+
+@pytest.mark.parametrize(
+    ("plan", "hops", "faults"),
+    [
+        ("0.05 kill 3", 100, [WAITS_FOR_EVER] * 3),
+        ("0.01 kill 3\n9 restart 3", 20, [SPENT_WAITING, "", SPENT_WAITING]),
+        ("9 kill 3", 20, [""] * 3),
+        ("0.01 remove 3", 20, [""] * 3),
+    ],
+)
+def test_every_method_that_its_world_leaves_short_is_told_why_and_none_has_failed(plan, hops, faults, tmp_path):
+    (tmp_path / "plan").write_text(plan)
+    given = {"topology": "ring5", "features": 4, "latency": 0.01, "beta": 1.0, "faults": tmp_path / "plan"}
+    study = Study(None, given, ["accelerated", "admm", "async-admm"], {}, 1, hops, View())
+    list(study.run(map))
+    traces = [traces[0] for *_, traces in study.results()]
+    assert [trace.fault for trace in traces] == faults
+    assert not any(trace.has_failed or trace.reached is not None for trace in traces)
+
+
+def test_a_trial_that_chaos_has_stalled_does_not_say_that_an_agent_is_gone(monkeypatch):
+    monkeypatch.setattr(token_trials, "IDLE_STEPS", 1000)
+    assert "too few agents stay up" in walk_token(trial_of("accelerated", chaos=50, downtime=10)).fault
 
 
 def test_a_varied_fault_or_give_up_can_be_left_out(tmp_path):

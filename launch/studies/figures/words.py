@@ -55,7 +55,7 @@ def legend_entry(study: Study, curve: Curve) -> str:
     traces = [trace for cell in cells for trace in cell.traces.get(curve.name, {}).values()]
     if diverged := sum(trace.has_diverged for trace in traces):
         facts.append("diverged" if diverged == len(traces) else f"diverged in {diverged} of {len(traces)}")
-    if failed := sum(bool(trace.fault) and not trace.has_diverged for trace in traces):
+    if failed := sum(trace.has_failed for trace in traces):
         facts.append("failed" if failed == len(traces) else f"failed in {failed} of {len(traces)}")
     ends = [trace.points[-1] for trace in traces if len(trace.points) and not trace.has_diverged]
     if ends and not any(end[AXES.index(study.view.axis)] for end in ends):

@@ -1,0 +1,23 @@
+"""Whether its world has used up a trial's budget. A method with no barrier spends some as it waits."""
+
+import math
+
+import numpy as np
+
+from launch.studies.outages import Outages
+from launch.studies.trials import AXES, SPENT_WAITING, WAITS_FOR_EVER, Trace, Trial
+
+HOPS, SECONDS = AXES.index("hops"), AXES.index("seconds")
+
+
+def explained(trace: Trace, trial: Trial) -> Trace:
+    if trace.fault or trace.reached is not None or len(trace.errors) < trial.spec.max_hops:
+        return trace
+    moments, outages = np.maximum.accumulate(trace.points[:, SECONDS]).tolist(), Outages(trial)
+    whole_at = np.array([outages.whole_at(now) for now in moments])
+    if whole_at[-1] == math.inf and not trial.spec.give_up:
+        return trace._replace(fault=WAITS_FOR_EVER)
+    links = [(a, b) for a, around in enumerate(trial.neighbours) for b in around if a < b]
+    is_hindered = (whole_at > moments) | list(map(bool, trial.conditions.links_away(links, trial.spec, moments)))
+    spent = np.diff(trace.points[:, HOPS], prepend=0)[is_hindered].sum()
+    return trace._replace(fault=SPENT_WAITING) if spent > trial.spec.max_hops / 2 else trace
