@@ -73,8 +73,8 @@ class Cell:
         return repr([item for item in self.varied.items() if item[0] not in OF_WORLD])
 
     def tuning_key(self, curve: Curve) -> tuple[str, str]:
-        """The iterates of a rival with no barrier depend on its world, so it is tuned in each."""
-        return (repr(self.varied) if curve.gossips and not curve.has_barrier else self.mathematics), curve.name
+        is_own_world = curve.is_tuned_in_its_world(self.faults.may_change_network(self.plan.spec))
+        return (repr(self.varied) if is_own_world else self.mathematics), curve.name
 
     def walk_of(self, curve: Curve) -> str:
         """Empty for a gossip method."""

@@ -14,13 +14,12 @@ from launch.settings import OPTIONS
 from launch.studies import gossip_trials
 from launch.studies.cells import Cell, make_cells
 from launch.studies.curves import USUAL_CURVES, Curve, curve_of
-from launch.studies.edge_trials import run_by_edges
 from launch.studies.gossip_trials import Iterates
 from launch.studies.idle_settings import idle_settings
 from launch.studies.metrics import METRICS
 from launch.studies.parallel import Failure, Map
+from launch.studies.runs import run_of
 from launch.studies.shortfalls import explained
-from launch.studies.token_trials import walk_token
 from launch.studies.trials import AXES, Trace, Trial
 from launch.studies.tuning import tune
 
@@ -154,13 +153,12 @@ class Study:
         if isinstance(found, Prepared) and found.iterates and not trial.faults.may_change_network(trial.spec):
             bare = replace(trial, shards=[], metrics=replace(trial.metrics, shards=None, test=None))
             return partial(gossip_trials.pay, bare, found.iterates)
-        if curve.has_barrier:
-            return partial(gossip_trials.run_gossip, trial)
-        return partial(_run_without_barrier, run_by_edges if curve.gossips else walk_token, trial)
+        return partial(_run, curve, trial)
 
 
-def _run_without_barrier(run: Callable[[Trial], Trace], trial: Trial) -> Trace:
-    return explained(run(trial), trial)
+def _run(curve: Curve, trial: Trial) -> Trace:
+    trace = run_of(curve)(trial)
+    return trace if curve.has_barrier else explained(trace, trial)
 
 
 def _checked_metric(view: View, has_test: bool, methods: int) -> str:

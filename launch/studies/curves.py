@@ -30,6 +30,10 @@ class Curve:
     def has_barrier(self) -> bool:
         return issubclass(self.kind, Gossip)
 
+    def is_tuned_in_its_world(self, network_may_change: bool) -> bool:
+        """And not in a calm one, whose best parameter may be a poor one there."""
+        return network_may_change or (self.gossips and not self.has_barrier)
+
 
 def curve_of(name: str) -> Curve:
     written, at, walk = (part.strip() for part in name.partition("@"))

@@ -16,10 +16,9 @@ from agent.problem.plugins import is_own
 from launch.problem.conditions import Conditions
 from launch.problem.step_sizes import natural_size, smoothness
 from launch.studies.curves import Curve
-from launch.studies.edge_trials import run_by_edges
 from launch.studies.gossip_trials import iterates_of
 from launch.studies.metrics import Metrics
-from launch.studies.token_trials import walk_token
+from launch.studies.runs import run_of
 from launch.studies.trial_faults import Faults
 from launch.studies.trials import Trial
 
@@ -76,17 +75,15 @@ def _search(starts: list[float], score: Callable[[float], Score]) -> float:
 
 class _Scorer:
     def __init__(self, curve: Curve, trial: Trial, parameter: str) -> None:
-        """With no other metric. And in a calm world, unless the method is a rival whose iterates depend on that."""
+        """With no other metric."""
         self._trial = replace(trial, metrics=Metrics(trial.spec.problem, trial.metrics.solution), stops=True)
-        if curve.has_barrier or not curve.gossips:
+        self._curve, self._parameter, self._runs = curve, parameter, RANDOM_RUNS
+        self._is_calm = not curve.is_tuned_in_its_world(trial.faults.may_change_network(trial.spec))
+        if self._is_calm:
             spec = replace(trial.spec, link_delay_s=0.0, visit_s=0.0, crossing_s=0.0, contact_s=0.0)
             self._trial = replace(self._trial, spec=spec, conditions=Conditions(), faults=Faults())
-        self._curve, self._parameter = curve, parameter
-        self._runs = (
-            1
-            if curve.has_barrier or (not curve.gossips and trial.spec.walk == "sweep" and not is_own(curve.method))
-            else RANDOM_RUNS
-        )
+            if curve.has_barrier or (trial.spec.walk == "sweep" and not is_own(curve.method)):
+                self._runs = 1
         self.scores: dict[float, Score] = {}
 
     def score(self, value: float) -> Score:
@@ -114,8 +111,8 @@ class _Scorer:
     def _errors(self, value: float, seed: int, hops: int) -> Vector:
         chosen: dict[str, Any] = {self._parameter: value, "seed": self._trial.spec.seed + seed, "max_hops": hops}
         trial = replace(self._trial, spec=replace(self._trial.spec, **chosen))
-        if self._curve.has_barrier:
+        if self._curve.has_barrier and self._is_calm:
             iterates = iterates_of(trial)
             self._runs = RANDOM_RUNS if iterates.is_random else self._runs
             return iterates.errors
-        return (run_by_edges if self._curve.gossips else walk_token)(trial).errors
+        return run_of(self._curve)(trial).errors

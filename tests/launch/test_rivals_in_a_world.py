@@ -147,6 +147,16 @@ def test_every_method_that_its_world_leaves_short_is_told_why_and_none_has_faile
     assert not any(trace.has_failed or trace.reached is not None for trace in traces)
 
 
+def test_a_rival_is_tuned_for_the_network_that_a_lasting_fault_leaves(tmp_path):
+    (tmp_path / "plan").write_text("0.02 cut 0 1\n")
+    given = {"topology": "ring6", "features": 5, "latency": 0.01, "tol": 1e-6}
+    study = Study(None, given, ["admm"], {"faults": ["none", tmp_path / "plan"]}, 1, 1000, View())
+    list(study.run(map))
+    calm, cut = study.cells
+    as_if_calm = trial_of("admm", beta=calm.tuning["admm"]["choice"], faults=tmp_path / "plan", **given)
+    assert cut.traces["admm"][0].reached[0] < 0.9 * run_gossip(as_if_calm).reached[0]
+
+
 def test_a_trial_that_chaos_has_stalled_does_not_say_that_an_agent_is_gone(monkeypatch):
     monkeypatch.setattr(token_trials, "IDLE_STEPS", 1000)
     assert "too few agents stay up" in walk_token(trial_of("accelerated", chaos=50, downtime=10)).fault
