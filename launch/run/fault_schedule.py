@@ -51,6 +51,8 @@ def crashes(rate: float, downtime_s: float | None, agents: int, seed: int) -> It
             victim = rng.choice(up)
             back_at[victim] = now + (rng.expovariate(1 / downtime_s) if downtime_s else rng.uniform(*CHAOS_DOWN_S))
             yield now, Order("kill", (victim,))
+        else:  # no strike can hit until one is back, and the wait for a strike has no memory
+            strikes_at = min(back_at.values()) + rng.expovariate(rate)
 
 
 class Schedule:

@@ -79,6 +79,12 @@ def test_chaos_has_its_rate_and_its_downtime():
     assert [np.mean(downtimes), len(downtimes) / orders[-1][0]] == pytest.approx([0.7, 2.0], rel=0.05)
 
 
+def test_chaos_passes_over_a_time_when_all_are_down():
+    orders = list(itertools.islice(crashes(50.0, 1e9, 2, 1), 4000))
+    lives = [died - born for (born, (action, *_)), (died, _) in itertools.pairwise(orders) if action == "restart"]
+    assert np.mean(lives) == pytest.approx(1 / 50, rel=0.1)
+
+
 @pytest.mark.parametrize("walk", ["sweep", "wave"])
 def test_a_straggler_is_waited_for_and_never_taken_for_dead(walk, tmp_path):
     given = SMALL | {"topology": "ring6", "walk": walk, "latency": 0.01}
