@@ -7,6 +7,7 @@ import zlib
 from typing import Any
 
 _MASK = (1 << 64) - 1
+LEAST_VARIATION = 1e-9  # less counts as none
 
 
 def draw(seed: Any, index: Any) -> Any:
@@ -26,7 +27,7 @@ def stream(seed: int, purpose: str, *owners: int) -> int:
 
 def gamma_factor(variation: float, uniform: Any) -> Any:
     """That quantile of the gamma distribution with mean 1 and this coefficient of variation."""
-    if not variation:
+    if variation < LEAST_VARIATION:
         return 1.0
     from scipy.special import gammaincinv  # which only a run with jitter has to load
 

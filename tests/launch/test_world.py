@@ -65,6 +65,12 @@ def test_a_flaky_link_has_its_mean_spells_and_can_be_looked_up_in_any_order():
     assert all(other_end.at(when).is_up == is_up for when, is_up in moments[::-50])
 
 
+@pytest.mark.parametrize("jitter", [1e-200, 1e-9, 1e-6])
+def test_a_tiny_jitter_changes_nothing_that_shows(jitter):
+    steady, jittery = (simulation(topology="ring3", latency=0.1, jitter=cv).solve() for cv in (0, jitter))
+    assert jittery.seconds == pytest.approx(steady.seconds, rel=1e-5)
+
+
 def test_contacts_repeat():
     table = Contacts([1.0, 2.0, 4.0, 5.0], 6.0, epoch_s=100.0)
     assert [table.at(at) for at in (100, 101, 104.5, 105, 107.5)] == [(0, 101), (1, 102), (1, 105), (0, 107), (1, 108)]
