@@ -56,6 +56,8 @@ def flag(name: str) -> str:
 
 def checked(declared: Option, value: Any, what: str) -> Any:
     """The value in its one form, from text or from Python. `what` names it in a message."""
+    if declared.kind == "path" and not isinstance(value, str | os.PathLike):
+        raise InputError(f"{what} must be a name or a path, not a {type(value).__name__}")
     if hasattr(value, "keys"):
         raise InputError(f"{what} must be a plain value or list, not a mapping or series")
     return _CHECKS[declared.kind](declared, value, what)
