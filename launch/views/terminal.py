@@ -108,12 +108,17 @@ class Display:
                 self.say(f"{self._folder.label(event['agent'])} {event['text']}{so_far}")
 
     def _warn_of_stall(self, status: dict[str, Any], now: float) -> None:
-        """Once, if the certificate has not halved for long."""
+        """Once, if the certificate has not halved for long. Where links come and go, that says nothing of the model."""
         own, scaled = self._folder.settings.table.data, self._folder.settings.model.standardize
         settings, certified = self._folder.spec, status[self._proves] or math.inf
         if self._best and (certified < self._best / 2 or status["awaited"]):
             self._best, self._best_at, self._best_hop = certified, now, status["hops"]
-        elif self._best and now > self._best_at + STALL_S and load_method(settings.method).proof:
+        elif (
+            self._best
+            and now > self._best_at + STALL_S
+            and load_method(settings.method).proof
+            and not settings.contact_s
+        ):
             hops = status["hops"] - self._best_hop
             if hops > STALL_ROUNDS * len(status["agents"]) and (own or settings.method != "stochalm"):
                 self._best = 0.0
