@@ -45,10 +45,11 @@ def load_contacts(path: Path, agents: nx.Graph | None = None, largest_component:
     """
     try:
         text = as_text(open_source(path, MAX_FILE_BYTES))
-        contacts = list(_contacts(_limited(rows_of(text), str(path)), str(path)))
+        notes = text.notes("if its names look wrong, save it as UTF-8")
+        rows = _with_commented_header(_limited(rows_of(text), str(path)), text.sample())
+        contacts = list(_contacts(rows, str(path), notes))
     except Unreadable as error:
         raise TopologyError(str(error)) from None
-    notes = text.notes("if its names look wrong, save it as UTF-8")
     kept = [contact for contact in contacts if contact.end > contact.start and contact.source != contact.target]
     if len(kept) < len(contacts):
         notes.append(f"dropped {len(contacts) - len(kept):,} contacts that take no time, or join an agent to itself")
@@ -75,11 +76,25 @@ def _limited(rows: Iterator[Row], where: str) -> list[Row]:
     return found
 
 
-def _contacts(rows: list[Row], where: str) -> Iterator[Contact]:
+def _with_commented_header(rows: list[Row], lines: list[str]) -> list[Row]:
+    """numpy and others write a header as a comment."""
+    if rows and any(map(is_number, rows[0].cells)):
+        for line, comment in reversed(list(enumerate(lines[: rows[0].line - 1], 1))):
+            names = comment.rpartition(":")[2].strip().lstrip("#%/")
+            cells = [cell.strip() for cell in re.split(r"[,;|\t]", names)]
+            cells = cells if len(cells) > 1 else names.split()
+            if len(cells) == len(rows[0].cells) and len(_named_columns(cells)) > 2:
+                return [Row(line, cells), *rows]
+    return rows
+
+
+def _contacts(rows: list[Row], where: str, notes: list[str]) -> Iterator[Contact]:
     if not rows:
         return
     rows = with_index_named(rows)
     headed, columns = _columns(rows[0], where)
+    if not headed:
+        notes.append(f"{Path(where).name} has no header, so its columns are taken as {', '.join(columns)}")
     times = [columns[name] for name in ("start", "end", "time") if name in columns]
     if odd := doubtful_comma(cells[i] for _, cells in rows[headed:] for i in times if i < len(cells)):
         raise TopologyError(f'{where}: the comma in "{odd}" may mark decimals or thousands; write it with a point')
@@ -109,12 +124,7 @@ def _columns(first: Row, where: str) -> tuple[bool, dict[str, int]]:
         if not is_windowed and len(cells) != len(fields):
             raise TopologyError(f"{where}, line {line}: a row of {len(cells)} cells needs a header; {FORMS}")
         return False, {name: i for i, name in enumerate(fields)}
-    found = {
-        name: i
-        for i, cell in reversed(list(enumerate(cells)))
-        for name, pattern in _HEADINGS.items()
-        if re.fullmatch(pattern, cell.lower())
-    }
+    found = _named_columns(cells)
     if {"start", "end"} <= found.keys():
         found.pop("time", None)
     elif any(cell.lower().startswith(("duration", "length")) for cell in cells):
@@ -122,6 +132,15 @@ def _columns(first: Row, where: str) -> tuple[bool, dict[str, int]]:
     if found.keys() not in ({"start", "end", "source", "target"}, {"time", "source", "target"}):
         raise TopologyError(f'{where}, line {line}: "{",".join(cells)[:80]}" is no header of contacts; {FORMS}')
     return True, found
+
+
+def _named_columns(cells: list[str]) -> dict[str, int]:
+    return {
+        name: i
+        for i, cell in reversed(list(enumerate(cells)))
+        for name, pattern in _HEADINGS.items()
+        if re.fullmatch(pattern, cell.lower())
+    }
 
 
 def _numbered(contacts: list[Contact], agents: nx.Graph, where: str) -> list[Contact]:

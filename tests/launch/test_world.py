@@ -178,6 +178,10 @@ def test_a_run_on_contacts_resumes_without_their_file(tmp_path):
         "# SocioPatterns\n40\t1\t2\tMED\tNUR\n60\t2\t1\tNUR\tMED\n60\t2\t3\tNUR\tPAT\n",
         ",t,i,j\n0,40,1,2\n1,60,1,2\n2,60,3,2\n",
         "20 60 1 2\n40 60 2 3\n50 50 1 3\n",
+        "# source target start end\n1 2 20 60\n2 3 40 60\n",
+        "# a survey\n# columns: i, j, start time, end time\n# in seconds\n\n1,2,20,60\n2,3,40,60\n",
+        "% i j t\n1 2 40\n1 2 60\n2 3 60\n",
+        "# from a to b\n20 60 1 2\n40 60 2 3\n",
     ],
 )
 def test_contacts_read_alike_in_every_form(text, tmp_path):
@@ -201,6 +205,7 @@ def test_contacts_read_alike_in_every_form(text, tmp_path):
         (RELAY, {"walk": "wave"}, "--walk wave .* cannot go with --contacts"),
         (RELAY, {"give_up": 1}, "--give-up cannot go with --contacts"),
         (RELAY, {"flaky": "1:1"}, "--flaky and --contacts"),
+        ("# i j start duration\n1 2 3 4\n", {}, "needs its end"),
         (None, {"flaky": "0:1"}, "--flaky cannot be 0:1"),
         (None, {"stragglers": "5:0.1"}, "SHARE is from 0 to 1"),
         (None, {"stragglers": "0.1"}, "must be SHARE:FACTOR"),
@@ -210,6 +215,17 @@ def test_a_world_that_cannot_be_is_refused(text, options, message, tmp_path):
     (tmp_path / "trace").write_text(text or "")
     with pytest.raises(ValueError, match=message):
         solve(**SMALL | options, contacts=text and tmp_path / "trace")
+
+
+def test_contacts_with_no_header_say_how_they_were_read(tmp_path):
+    (tmp_path / "trace").write_text("0 20 1 2\n1 40 2 3\n")
+    (note,) = topologies.load_contacts(tmp_path / "trace").graph["notes"]
+    assert note.endswith("taken as start, end, source, target")
+
+
+def test_contacts_from_python_must_be_a_file():
+    with pytest.raises(ValueError, match="--contacts must be a name or a path, not a dict"):
+        solve(**SMALL, contacts={"start": [0], "end": [1], "source": [0], "target": [1]})
 
 
 def test_too_many_contacts_are_refused(tmp_path, monkeypatch):
