@@ -11,7 +11,15 @@ from topologies.edge_lists import in_order
 from topologies.errors import TopologyError
 from topologies.names import Names
 from topologies.network import load
-from topologies.rows import doubtful_comma, is_number, rows_of, to_node, to_number, with_index_named
+from topologies.rows import (
+    doubtful_comma,
+    is_number,
+    rows_of,
+    to_node,
+    to_number,
+    with_commented_header,
+    with_index_named,
+)
 from topologies.text.cells import Row
 from topologies.text.encodings import as_text
 from topologies.text.source import Unreadable, open_source
@@ -46,7 +54,7 @@ def load_contacts(path: Path, agents: nx.Graph | None = None, largest_component:
     try:
         text = as_text(open_source(path, MAX_FILE_BYTES))
         notes = text.notes("if its names look wrong, save it as UTF-8")
-        rows = _with_commented_header(_limited(rows_of(text), str(path)), text.sample())
+        rows = with_commented_header(_limited(rows_of(text), str(path)), text, _is_header)
         contacts = list(_contacts(rows, str(path), notes))
     except Unreadable as error:
         raise TopologyError(str(error)) from None
@@ -74,18 +82,6 @@ def _limited(rows: Iterator[Row], where: str) -> list[Row]:
     if len(found) > MAX_CONTACTS + 1:
         raise TopologyError(f"{where} has over {MAX_CONTACTS:,} contacts, which is the limit; use a shorter trace")
     return found
-
-
-def _with_commented_header(rows: list[Row], lines: list[str]) -> list[Row]:
-    """numpy and others write a header as a comment."""
-    if rows and any(map(is_number, rows[0].cells)):
-        for line, comment in reversed(list(enumerate(lines[: rows[0].line - 1], 1))):
-            names = comment.rpartition(":")[2].strip().lstrip("#%/")
-            cells = [cell.strip() for cell in re.split(r"[,;|\t]", names)]
-            cells = cells if len(cells) > 1 else names.split()
-            if len(cells) == len(rows[0].cells) and len(_named_columns(cells)) > 2:
-                return [Row(line, cells), *rows]
-    return rows
 
 
 def _contacts(rows: list[Row], where: str, notes: list[str]) -> Iterator[Contact]:
@@ -141,6 +137,11 @@ def _named_columns(cells: list[str]) -> dict[str, int]:
         for name, pattern in _HEADINGS.items()
         if re.fullmatch(pattern, cell.lower())
     }
+
+
+def _is_header(cells: list[str]) -> bool:
+    """It names a time and both ends, and nothing twice."""
+    return len(_named_columns(cells)) == sum(bool(_named_columns([cell])) for cell in cells) > 2
 
 
 def _numbered(contacts: list[Contact], agents: nx.Graph, where: str) -> list[Contact]:

@@ -20,6 +20,12 @@ def has_axes(header: list[str]) -> bool:
     return all(any(re.fullmatch(axis, _bare(cell)) for cell in header) for axis in _AXES)
 
 
+def is_plain_header(cells: list[str]) -> bool:
+    """It has the axes, and nothing but a height or a label beside them."""
+    known = "|".join((*_AXES, *_LABELS, "z", "id"))
+    return has_axes(cells) and all(re.fullmatch(known, _bare(cell)) for cell in cells)
+
+
 def _bare(name: str) -> str:
     """x_pos and "X (km)" are x, and stop_lat is lat."""
     if found := re.search(r"(?:^|[^a-z]|decimal)(lat|latitude|lon|lng|longitude)(?![a-z])", name[:40].lower()):

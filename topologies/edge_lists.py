@@ -42,6 +42,12 @@ def names_an_end(name: str) -> bool:
     )
 
 
+def puts_ends_elsewhere(cells: list[str]) -> bool:
+    """Whether they are a link's two ends and its measures, and the ends do not come first."""
+    ends = _paired_ends([cell.lower() for cell in cells])
+    return ends not in ([], [0, 1]) and all(i in ends or measure_named(cell) for i, cell in enumerate(cells))
+
+
 def read_edges(rows: list[Row], where: str, certain: bool) -> nx.Graph:
     """`certain` says that the user has called the rows a list of links."""
     headed, (first, second) = find_ends(rows)

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from topologies.errors import TopologyError
 from topologies.text.cells import SPACE, Row, declared_delimiter, find_delimiter, split, tidy
@@ -77,6 +77,19 @@ def _plain(line: str, delimiter: str) -> str:
         weight = re.search(r"weight['\"]: (?:np\.\w+\()?([-+.\de]+)", facts)
         line += weight[1] if weight and line[-1:] in (delimiter, ",", ";", "\t", " ") else ""
     return line if line.isascii() else unicodedata.normalize("NFC", line)
+
+
+def with_commented_header(rows: list[Row], text: Text, is_header: Callable[[list[str]], bool]) -> list[Row]:
+    """numpy and others write a header as a comment. `is_header` must tell one from prose."""
+    if not rows or not any(map(is_number, rows[0].cells)):
+        return rows
+    for line, comment in reversed(list(enumerate(text.sample()[: rows[0].line - 1], 1))):
+        names = comment.rpartition(":")[2].strip().lstrip("#%/")
+        cells = [cell.strip() for cell in re.split(r"[,;|\t]", names)]
+        cells = cells if len(cells) > 1 else names.split()
+        if len(cells) == len(rows[0].cells) and is_header(cells):
+            return [Row(line, cells), *rows]
+    return rows
 
 
 def with_index_named(rows: list[Row]) -> list[Row]:

@@ -181,6 +181,7 @@ def test_a_run_on_contacts_resumes_without_their_file(tmp_path):
         "# source target start end\n1 2 20 60\n2 3 40 60\n",
         "# a survey\n# columns: i, j, start time, end time\n# in seconds\n\n1,2,20,60\n2,3,40,60\n",
         "% i j t\n1 2 40\n1 2 60\n2 3 60\n",
+        "# time from a to\n20 60 1 2\n40 60 2 3\n",
         "# from a to b\n20 60 1 2\n40 60 2 3\n",
     ],
 )

@@ -180,3 +180,28 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, message):
 def test_a_network_past_the_limits_is_refused_before_it_is_built(name):
     with pytest.raises(TopologyError, match="limit"):
         load(name)
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "radius"),
+    [
+        ("weight source target", "2 1 2\n3 2 3\n4 3 1\n", None),
+        ("lat,lon", "50,8\n50.1,8.2\n50.3,8\n", 30),
+        ("name y x", "a 0 0\nb 1 0\nc 1 1\n", 1),
+    ],
+)
+def test_a_header_in_a_comment_is_read_as_a_header(header, rows, radius, tmp_path):
+    (tmp_path / "plain").write_text(f"{header}\n{rows}")
+    (tmp_path / "commented").write_text(f"# a network\n# {header}\n{rows}")
+    plain, commented = (load(tmp_path / name, radius=radius) for name in ("plain", "commented"))
+    assert nx.utils.graphs_equal(plain, commented)
+
+
+@pytest.mark.parametrize(
+    ("comment", "radius"), [("source -> target", None), ("source to target", None), ("u v km", None), ("x and y", 9)]
+)
+def test_prose_in_a_comment_is_no_header(comment, radius, tmp_path):
+    (tmp_path / "bare").write_text(rows := "1 2 5\n2 3 6\n3 1 7\n4 1 7\n")
+    (tmp_path / "commented").write_text(f"# {comment}\n{rows}")
+    bare, commented = (load(tmp_path / name, radius=radius) for name in ("bare", "commented"))
+    assert nx.utils.graphs_equal(bare, commented)
