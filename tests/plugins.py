@@ -29,6 +29,16 @@ class Clockwise(Walk):
         return {min(here.neighbours, key=lambda j: (j - here.agent) % 1000): 1.0}
 
 
+class ThereAndBack(Walk):
+    """Along path8, lingering on each pair."""
+
+    there = [agent for first in range(0, 8, 2) for agent in [first, first + 1] * 4][:-1]
+    tour = there + [7 - agent for agent in there]
+
+    def row(self, here):
+        return {self.tour[here.hop % len(self.tour)]: 1.0}
+
+
 class Lazy(Walk):
     def row(self, here):
         return {}

@@ -75,6 +75,15 @@ def test_the_scale_of_the_data_changes_nothing(k):
     assert other.hops == plain.hops and oracle.error(other.x, plain.x) < 1e-9
 
 
+def test_the_safeguard_damps_the_swing_of_a_walk_that_goes_there_and_back(monkeypatch):
+    options = {"topology": "path8", "features": 3, "method": "accelerated", "max_hops": 5000}
+    world = Recording(**options, walk="tests.plugins:ThereAndBack")
+    outcome = world.solve()
+    assert oracle.error(outcome.x, oracle.minimise(world.pairs, 1 / 8)) <= outcome.certified <= 1e-6
+    monkeypatch.setattr("agent.methods.accelerated.outer_step.CAUTIOUS_STEP", 1.0)
+    assert Recording(**options, walk="tests.plugins:ThereAndBack").solve().status == "stopped"
+
+
 def test_the_safeguard_rescues_a_run_from_a_wild_kappa(monkeypatch):
     def wild(token, problem):
         return 1.0 if token.notes.setbacks else 1e3

@@ -13,6 +13,9 @@ from agent.penalties import Penalty
 from agent.problem.declared import Problem
 
 NESTEROV = 3  # momentum is at most t/(t + 3) after t rounds of it, as in Nesterov's method
+# Of the way from z to x, for a smooth loss whose gap has stalled. With whole steps, a walk that goes there and back
+# can keep x swinging between two points.
+CAUTIOUS_STEP = 0.75
 # In waves, each round's secant moves the curvature by this share of the difference. One above this many κ is noise.
 AVERAGING, MOST_CURVATURE = 0.25, 1e3
 
@@ -37,7 +40,10 @@ def outer_step(
     overshot = (metric * step).dot(advance) < 0  # the step from z runs against the round's advance
     notes.momentum_rounds = 0.0 if overshot or notes.mode == Mode.CAUTIOUS else notes.momentum_rounds + 1
     mu = found.mu + _curvature_in_waves(token, advance)
-    token.vectors[Z] = token.x + _momentum(notes, mu) * advance
+    if notes.mode == Mode.CAUTIOUS and not kinked:
+        token.vectors[Z] += CAUTIOUS_STEP * step
+    else:
+        token.vectors[Z] = token.x + _momentum(notes, mu) * advance
 
 
 def _momentum(notes: Notes, mu: float) -> float:

@@ -22,7 +22,7 @@ class Phase(IntEnum):
 class Mode(IntEnum):
     UNSET = 0
     BOLD = 1
-    CAUTIOUS = 2  # no momentum, and at a kink hardly any change of κ
+    CAUTIOUS = 2  # no momentum; and shorter steps, or at a kink hardly any change of κ
 
 
 @dataclass
