@@ -28,7 +28,8 @@ LARGEST_ENTRY = 0xFFFFFFFF  # of the history
 ROWS_WATCHED = 3  # at each agent, of a user's walk, for state that it should not keep
 SHARED_STATE = "shared-state"  # the event that warns of it
 LONG_ROUND = 4  # times n² hops, in which a random walk would have reached everyone on links that stay up
-HOPS_EACH_IN_A_CONTACT = 4  # a token that waits for a link slows down, but can still tour twice while one is up
+# A token that waits for a link slows down, to save hops, but can still tour four times while one is up.
+HOPS_EACH_IN_A_CONTACT = 8
 LEAST_PAUSE = 0.5  # of a hop, on average, for such a token
 REST_SHARE = 3  # a rest is this many times as long as the wait so far
 
