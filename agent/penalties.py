@@ -30,12 +30,14 @@ class Penalty:
     Solvers need every l2 above 0. `value`, `subgradient` and `gap` do not.
     """
 
-    __slots__ = ("box", "each_l1", "has_l1", "l1", "l2")
+    __slots__ = ("_operands", "box", "each_l1", "has_l1", "l1", "l2")
 
     def __init__(self, l1: Weights, l2: Weights, box: tuple[Vector, Vector] | None = None) -> None:
         self.l1, self.l2, self.box = l1, l2, box
         self.each_l1 = type(l1) is np.ndarray
         self.has_l1 = self.each_l1 or l1 > 0
+        # For `minimiser`, which every visit calls. Converting floats would take numpy half of its time.
+        self._operands = np.asarray(-l1), np.asarray(l1), np.asarray(l2)
 
     def scaled(self, k: float, kappa: Weights = 0.0) -> "Penalty":
         """k·f0 + Σ (κ/2)·x_k²."""
@@ -91,8 +93,9 @@ class Penalty:
 
     def minimiser(self, v: Vector) -> Vector:
         """argmin f0(x) − <v, x>, which is ∇f0*(v)."""
-        x = v - np.minimum(np.maximum(v, -self.l1), self.l1)
-        x /= self.l2
+        minus_l1, l1, l2 = self._operands
+        x = v - np.minimum(np.maximum(v, minus_l1), l1)
+        x /= l2
         return x if self.box is None else self.project(x)
 
     def prox(self, v: Vector, t: float) -> Vector:
