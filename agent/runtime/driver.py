@@ -89,7 +89,8 @@ class Driver(ABC):
 
     @property
     def visit_due(self) -> float:
-        return math.inf if self.caught else max(self.protocol.carrier.visit_due, self._task_ends)
+        due = math.inf if self.caught else self.protocol.carrier.visit_due
+        return max(due, self._task_ends) if self.computing else due
 
     def is_ready(self, now: float) -> bool:
         """Whether to `visit` now. Under --compute the agent first waits, and meanwhile answers that it is busy."""
