@@ -1,5 +1,6 @@
 """Slow agents, random delays, links that come and go, and the time-outs that fit them."""
 
+import io
 import itertools
 import json
 import statistics
@@ -14,9 +15,11 @@ from agent.problem.timetable import Contacts, Flaky
 from agent.runtime.imitation import Computing, Imitation
 from launch import solve
 from launch.engines.virtual_network import Simulation
+from launch.folder.run_folder import RunFolder
 from launch.problem.keywords import plan_of
 from launch.problem.network import neighbours_of
 from launch.run.fault_schedule import crashes
+from launch.views import terminal
 from tests import oracle
 from tests.support import events_of, here, result_of
 
@@ -280,3 +283,14 @@ def test_a_short_contact_is_waited_for_where_the_token_would_always_be_shut_in(t
     (tmp_path / "contacts.csv").write_text("\n".join(["start,end,source,target", *rows]))
     world = {"contacts": tmp_path / "contacts.csv", "latency": 0.1, "compute": 0.15, "engine": "sim"}
     assert solve(features=3, method="newton", max_hops=2000, **world).status == "converged"
+
+
+@pytest.mark.parametrize(("world", "warnings"), [({}, 1), ({"flaky": "1:1"}, 0)])
+def test_a_stall_is_blamed_on_the_model_only_where_links_stay_up(world, warnings, tmp_path, monkeypatch):
+    solve(**SMALL, **world, topology="ring4", max_hops=8, out=tmp_path)
+    monkeypatch.setattr(terminal, "STALL_S", -1.0)
+    display = terminal.Display(RunFolder.find(tmp_path), printed := io.StringIO())
+    status = {"status": "running", "agents": [{"state": "up"}] * 4, "awaited": []}
+    for hops in (10, 1000, 2000):
+        display.progress(status | {"hops": hops, "certified_error": 0.1, "relative_error": 0.01})
+    assert printed.getvalue().count("the certificate has not halved in 990 hops") == warnings
