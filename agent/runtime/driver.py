@@ -119,7 +119,7 @@ class Driver(ABC):
         protocol.tick(now)
         for action in out:  # `undelivered` may add to it
             if type(action) is Send:
-                if action.to in protocol.links.away:  # an answer or a retry, which can wait for the next contact
+                if protocol.links.all[action.to].away:  # an answer or a retry, which can wait for the next contact
                     continue
                 if (data := self.send(*action)) is None:
                     protocol.undelivered(*action, now)

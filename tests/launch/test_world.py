@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 
 import topologies
+from agent.problem.agents import Agents
 from agent.problem.chance import draw
 from agent.problem.timetable import Contacts, Flaky
+from agent.protocol.messages import Command
 from agent.runtime.imitation import Computing, Imitation
 from launch import solve
 from launch.engines.virtual_network import Simulation
@@ -122,17 +124,34 @@ def test_a_network_that_is_never_connected_is_certified_with_no_reissue(method, 
     assert result.time_spent["waiting"] > 0.2 * result.seconds and result.time_spent["recovering"] == 0
 
 
-def test_no_message_crosses_a_link_that_is_away_and_everyone_hears_the_result(tmp_path):
-    class Watched(Simulation):
-        def carry(self, sender, to, data):
-            sent.append((self.now % 3.5 + 1e-6, {sender, to}))
-            return super().carry(sender, to, data)
+class Relay(Simulation):
+    """On RELAY's links, noting what is sent."""
 
+    sent = crossed_away = 0
+
+    def carry(self, sender, to, data):
+        at = self.now % 3.5 + 1e-6
+        self.sent += 1
+        self.crossed_away += at < 3.5 and not (at % 1 < 0.501 and {sender, to} == {int(at), (int(at) + 1) % 4})
+        return super().carry(sender, to, data)
+
+
+def test_no_message_crosses_a_link_that_is_away_and_everyone_hears_the_result(tmp_path):
     (tmp_path / "relay.csv").write_text(RELAY)
-    world, sent = simulation(Watched, contacts=tmp_path / "relay.csv", features=3, latency=0.03), []
+    world = simulation(Relay, contacts=tmp_path / "relay.csv", features=3, latency=0.03)
     world.solve(), world.run(world.now + 15)
-    assert len(world.outcomes) == 4 and len(sent) > 100
-    assert all(at % 1 < 0.501 and ends == {int(at), (int(at) + 1) % 4} for at, ends in sent if at < 3.5)
+    assert len(world.outcomes) == 4 and world.sent > 100 and world.crossed_away == 0
+
+
+def test_a_removed_agent_is_told_so_only_once_its_link_is_back(tmp_path):
+    (tmp_path / "relay.csv").write_text(RELAY)
+    world = simulation(Relay, contacts=tmp_path / "relay.csv", features=3, latency=0.03)
+    world.start(0), world.start(1), world.pause(0), world.run(0.7)
+    world.agents[0].obey(Command("remove", Agents.of([1])), world.now)
+    world.unpause(0), world.run(3.4)  # it reads the greeting that came while their link was up
+    assert world.crossed_away == 0 and not world.outcomes
+    world.run(4.0)
+    assert world.crossed_away == 0 and world.outcomes[1].reason == "the run has gone on without this agent"
 
 
 def test_flaky_links_and_a_given_matrix_are_waited_for_without_spinning():
