@@ -215,6 +215,8 @@ class Protocol:
 
     def stand_in(self, now: float) -> None:
         """Show that the token is alive during a long visit. A busy agent passes on no beacon, so it sends its own."""
+        if now >= self.links.changes_at:
+            self._follow_timetables(now)
         self.links.flood(Status(self.links.boot, self.last, self.holding, 0.0))
         if now >= self._search.beacon_at:
             self._search.announce(max(self.last, self.waves.member.newest if self.waves else NO_KEY), now)

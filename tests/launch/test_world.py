@@ -313,3 +313,16 @@ def test_a_stall_is_blamed_on_the_model_only_where_links_stay_up(world, warnings
     for hops in (10, 1000, 2000):
         display.progress(status | {"hops": hops, "certified_error": 0.1, "relative_error": 0.01})
     assert printed.getvalue().count("the certificate has not halved in 990 hops") == warnings
+
+
+def test_during_a_long_solve_an_agent_says_that_it_is_busy_on_the_links_that_are_up_by_then(tmp_path):
+    (tmp_path / "relay.csv").write_text(RELAY)
+    world = simulation(contacts=tmp_path / "relay.csv", features=3, latency=0.03)
+    for me in range(4):
+        world.start(me)
+    world.run(3.7)
+    protocol = world.agents[1].protocol
+    for now, hearers in ((3.8, {0}), (4.2, set()), (4.7, {2})):
+        protocol.stand_in(now)
+        assert {action.to for action in protocol.out} == hearers
+        protocol.out.clear()
