@@ -47,5 +47,10 @@ def neighbours_of(graph: nx.Graph) -> list[list[int]]:
     return [sorted(graph[i]) for i in graph]
 
 
+def links_of(neighbours: list[list[int]]) -> list[tuple[int, int]]:
+    """Each once, with the lesser agent first."""
+    return [(a, b) for a, around in enumerate(neighbours) for b in around if a < b]
+
+
 def names_of(graph: nx.Graph) -> list[str]:
     return [name for _, name in graph.nodes(data="name")]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from launch.problem.network import links_of
 from launch.studies.outages import Outages
 from launch.studies.trials import AXES, SPENT_WAITING, WAITS_FOR_EVER, Trace, Trial
 
@@ -17,7 +18,7 @@ def explained(trace: Trace, trial: Trial) -> Trace:
     whole_at = np.array([outages.whole_at(now) for now in moments])
     if whole_at[-1] == math.inf and not trial.spec.give_up:
         return trace._replace(fault=WAITS_FOR_EVER)
-    links = [(a, b) for a, around in enumerate(trial.neighbours) for b in around if a < b]
+    links = links_of(trial.neighbours)
     is_hindered = (whole_at > moments) | list(map(bool, trial.conditions.links_away(links, trial.spec, moments)))
     spent = np.diff(trace.points[:, HOPS], prepend=0)[is_hindered].sum()
     return trace._replace(fault=SPENT_WAITING) if spent > trial.spec.max_hops / 2 else trace

@@ -18,7 +18,7 @@ from agent.walks import Here, Row, Walk
 from launch.data.objective_arrays import objective_table
 from launch.data.table import Table, unnamed
 from launch.problem.conditions import Conditions
-from launch.problem.network import load_network
+from launch.problem.network import links_of, load_network
 from launch.problem.plan import Plan, build
 from launch.settings import Settings
 
@@ -127,7 +127,7 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
 
 def draw_conditions(neighbours: list[list[int]], spec: Spec, rng: random.Random) -> Conditions:
     """The storm loses messages itself."""
-    links = [(a, b) for a, around in enumerate(neighbours) for b in around if a < b] * (rng.random() < 0.2)
+    links = links_of(neighbours) * (rng.random() < 0.2)
     delays = {link: rng.uniform(0, 0.05) for link in links}
     bandwidth = rng.choice([0.0] * 5 + [1e5])
     return Conditions(spec.link_delay_s, 0.0, bandwidth, delays | {(b, a): s for (a, b), s in delays.items()})
@@ -146,7 +146,7 @@ def draw_world(conditions: Conditions, neighbours: list[list[int]], spec: Spec, 
         return replace(conditions, flaky=(rng.choice([0.3, 2.0]), rng.choice([0.1, 1.0, 3.0])))
     if kind == "lasting":
         return conditions
-    links = [(a, b) for a, around in enumerate(neighbours) for b in around if a < b]
+    links = links_of(neighbours)
     contacts = {link: [k / 4 for k in sorted(rng.sample(range(41), 2 * rng.randint(1, 3)))] for link in links}
     return replace(conditions, contacts=contacts, period_s=10.0)
 
