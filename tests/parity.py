@@ -8,10 +8,7 @@ A draw with no flaw must be fitted, and with no penalty its predictions are chec
 """
 
 import random
-import sys
 import tempfile
-from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from unittest import mock
 
@@ -23,6 +20,7 @@ import statsmodels.api as sm
 from formulaic import model_matrix
 
 from tests import dress
+from tests.seeds import main
 from tests.sites import Deployment, Refused, by_name, on_sockets, predictions, simulate
 from tests.support import here, result_of
 
@@ -279,17 +277,9 @@ def check(seed, sockets=False):
         )
 
 
-def _verdict(seed):
-    try:
-        return check(seed, sockets=seed % 50 == 1)
-    except Exception as error:
-        print(f"seed {seed}: {error!r:.500}", flush=True)
-        return "failed"
+def check_some_on_sockets(seed):
+    return check(seed, sockets=seed % 50 == 1)
 
 
 if __name__ == "__main__":
-    count, first = int(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 0
-    with ProcessPoolExecutor() as pool:
-        verdicts = Counter(pool.map(_verdict, range(first, first + count), chunksize=5))
-    print(dict(verdicts), f"{count - verdicts['failed']} passed, {verdicts['failed']} failed", sep="\n")
-    sys.exit(verdicts["failed"] > 0)
+    main(check_some_on_sockets)
