@@ -11,6 +11,7 @@ Matrix: TypeAlias = Any  # a 2-D ndarray or a scipy.sparse.csr_array
 
 EMPTY: Vector = np.zeros(0)
 LARGEST = 1e50  # the limit on a number that a user gives, so that products of a few stay finite
+MEDIAN_SAMPLE = 1000  # rows
 
 # Relative allowance for the rounding of one inner product: eight units of float64 round-off.
 ROUNDING = 4 * float(np.finfo(float).eps)
@@ -18,6 +19,19 @@ ROUNDING = 4 * float(np.finfo(float).eps)
 
 def norm(v: Vector) -> float:
     return math.sqrt(v.dot(v))
+
+
+def two_sum(a: Vector, b: Vector) -> tuple[Vector, Vector]:
+    """a + b as float64 rounds it, and exactly what that rounding has lost (Knuth)."""
+    total = a + b
+    b_kept = total - a
+    a_kept = total - b_kept
+    return total, (a - a_kept) + (b - b_kept)
+
+
+def middle_row(A: Vector) -> Vector:
+    """Each column's median, over a sample of the rows. Unlike a mean, it stays among them if one is far out."""
+    return np.median(A[:: len(A) // MEDIAN_SAMPLE + 1], axis=0) if len(A) else np.zeros(A.shape[1])
 
 
 def is_dense(A: Matrix) -> bool:

@@ -44,7 +44,7 @@ class MaskedSums(Sums):
     counts: np.ndarray = _wide(lambda _: 4)  # `rows`, `positives`, the rows that hold both classes, and `row_weights`
     # The survey.
     flags: np.ndarray = _words(lambda problem: 8 * (MARK_BYTES + survey.findings_length(problem)))
-    powers: np.ndarray = _wide(survey.moments_length)  # as `Moments.powers` gives them
+    powers: np.ndarray = _wide(survey.powers_length)  # as `Moments.powers` gives them
     # Newton's.
     overflow: np.ndarray = _words(lambda _: 1)  # a flag
     numbers: np.ndarray = _wide(lambda problem: sum(number_counts(problem).values()))

@@ -62,7 +62,7 @@ def cautions_about(recipe: Recipe, loss: str, scaler: Scaler | None) -> Remarks:
     if flat := _named(recipe, (spread == 0) & ~rounded & (scaler.dense or size > 0)):
         remarks.note(f"{flat}: the same in every row, so it explains nothing that an intercept does not")
     if rounded.any():
-        remarks.warn(f"{_named(recipe, rounded)}: the same in every row to 13 digits, so it is taken as constant")
+        remarks.warn(f"{_named(recipe, rounded)}: the same in every row to 15 digits, so it is taken as constant")
     if scaler.standardize and (faint := _named(recipe, (spread > 0) & (spread < FAINT * size))):
         remarks.warn(f"{faint}: varies only past its seventh digit; if that is rounding, --drop it")
     return remarks

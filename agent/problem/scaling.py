@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agent.arrays import Matrix, Vector, is_dense, norm
+from agent.arrays import Matrix, Vector, dense, is_dense, middle_row, norm
 from agent.losses import depends_on_residual, has_kink
 from agent.problem.declared import Problem
-from agent.problem.moments import Moments
+from agent.problem.moments import Moments, exact_target
 from agent.problem.plugins import load_loss
 from agent.problem.settings import ObjectiveSettings
 from agent.problem.shard import Shard
 
 EXACT = 1e-21  # a column whose deviation is within this much of its size has one value
-CONSTANT = 1e-13  # within this much, it differs by rounding alone, which --standardize must not blow up
+CONSTANT = 5e-16  # within this much, it differs by rounding alone, which --standardize must not blow up
 
 
 @dataclass(frozen=True)
@@ -39,36 +39,67 @@ class Scaler:
     """
 
     def __init__(self, moments: Moments, standardize: bool, intercept: bool, shifts: bool, is_relative: bool) -> None:
-        self.standardize, self.intercept, self.shifts = standardize, intercept, shifts
-        self.mean, self.spread, self.dense = moments.mean[:-1], moments.spread[:-1], not moments.sparse
-        self.size = np.hypot(self.spread, self.mean)
-        self.rounded = (self.spread > EXACT * self.size) & (self.spread <= CONSTANT * self.size) & standardize
-        self.spread[self.rounded | (self.spread <= EXACT * self.size)] = 0.0
+        self.standardize = standardize
+        self.intercept = intercept
+        self.shifts = shifts
+        self.dense = not moments.sparse
         self.centres = self.dense and (standardize or intercept) and not is_relative
+        self._moments = moments
+        self._is_relative = is_relative
+        self._centres_target = shifts and (self.centres or intercept)
+        self.offset = float(moments.mean[-1]) if self._centres_target else 0.0
+
+        self.mean = moments.mean[:-1]
+        self.spread = moments.spread[:-1]
+        self.size = np.hypot(self.spread, self.mean)
+        has_one_value = self.spread <= EXACT * self.size
+        self.rounded = ~has_one_value & (self.spread <= CONSTANT * self.size) & standardize
+        self.spread[has_one_value | self.rounded] = 0.0
         self.scale = np.where(self.spread > 0, self.spread, 1.0) if standardize else np.ones(len(self.mean))
-        self.offset = float(moments.mean[-1]) if shifts and (self.centres or intercept) else 0.0
 
     def scaling(self, constant: float) -> Scaling:
         return Scaling(self.mean.tolist() if self.centres else [], self.scale.tolist(), self.offset, constant)
 
     def scaled(self, shard: Shard, with_intercept: bool) -> Shard:
         """`with_intercept` adds a last column of ones, for `set_constant` to scale without a copy."""
-        A, limits = shard.A, shard.constraints
-        if self.dense:
-            scaled = np.ones((len(A), A.shape[1] + with_intercept))
-            own = np.subtract(A, self.mean, out=scaled[:, : A.shape[1]])
-            if (self.scale != 1).any():
-                own /= self.scale
-            own[:, self.spread == 0] = 0.0
+        if self.dense or self._is_relative:
+            A = self._centred(dense(shard.A), with_intercept)
         else:
-            from scipy import sparse
-
-            scaled = sparse.csr_array(A).multiply(1 / self.scale).tocsr()
-            if with_intercept:
-                scaled = sparse.hstack([scaled, sparse.csr_array(np.ones((A.shape[0], 1)))], format="csr")
+            A = self._uncentred(shard.A, with_intercept)
+        limits = shard.constraints
         if limits and with_intercept:
             limits = replace(limits, C=np.pad(limits.C, ((0, 0), (0, 1))))
-        return replace(shard, A=scaled, y=shard.y - self.offset, constraints=limits)
+        shard = replace(shard, A=A, constraints=limits)
+        return self._with_centred_target(shard) if self._centres_target else shard
+
+    def _centred(self, A: Vector, with_intercept: bool) -> Vector:
+        """Each entry is right to a rounding of itself, or of its column's deviation."""
+        rows, columns = A.shape
+        scaled = np.ones((rows, columns + 1 if with_intercept else columns))
+        own = scaled[:, :columns]
+        if self._is_relative:  # any centre will do, and the other sites' rows may be far from these
+            np.subtract(A, middle_row(A), out=own)
+        else:
+            np.subtract(A, self.mean, out=own)
+            own -= self._moments.residue[:-1]
+        if (self.scale != 1).any():
+            own /= self.scale
+        own[:, self.spread == 0] = 0.0
+        return scaled
+
+    def _uncentred(self, A: Matrix, with_intercept: bool) -> Matrix:
+        from scipy import sparse
+
+        scaled = sparse.csr_array(A).multiply(1 / self.scale).tocsr()
+        if not with_intercept:
+            return scaled
+        return sparse.hstack([scaled, sparse.csr_array(np.ones((A.shape[0], 1)))], format="csr")
+
+    def _with_centred_target(self, shard: Shard) -> Shard:
+        """The rows' offsets go into it, since either may be far from zero."""
+        target, lost = exact_target(shard)
+        y = (target - self.offset) + (lost - self._moments.residue[-1])
+        return replace(shard, y=y, offset=None if shard.offset is None else np.zeros(len(y)))
 
 
 def set_constant(scaled: Matrix, constant: float) -> None:

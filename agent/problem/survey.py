@@ -37,6 +37,11 @@ def moments_length(problem: Problem) -> int:
     return moments.packed_length(problem.coefficients) if problem.prepare else 0
 
 
+def powers_length(problem: Problem) -> int:
+    """In numbers."""
+    return moments.powers_length(problem.coefficients) if problem.prepare else 0
+
+
 def findings_length(problem: Problem) -> int:
     """In bytes."""
     return findings.packed_length(problem.coefficients if problem.prepare else problem.features)

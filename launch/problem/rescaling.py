@@ -47,11 +47,13 @@ def pooled_scaler(tables: list[Table], settings: Settings, shifts: bool, remarks
 
 
 def rescale(tables: list[Table], scaler: Scaler, settings: Settings, intercept: str) -> Scaling:
-    """Replace each table's A and y."""
+    """Replace each table's rows."""
     has_column = intercept in ("free", "charged")
     for table in tables:
         shard = scaler.scaled(replace(table.shard(), constraints=None), has_column)
-        table.A, table.y = shard.A, shard.y
+        table.A = shard.A
+        table.y = shard.y
+        table.offset = shard.offset
     constant = constant_for(intercept, settings.objective, _longest_row(tables) if intercept == "free" else 0.0)
     if has_column:
         for table in tables:

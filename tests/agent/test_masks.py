@@ -17,7 +17,7 @@ from agent.formats.wire import BadMessage, Wire
 from agent.problem import fixed_point
 from agent.problem.declared import Problem
 from agent.problem.masks import masked, partners_of
-from agent.problem.moments import Moments
+from agent.problem.moments import Moments, packed_length
 from agent.problem.recipe import Recipe
 from agent.problem.shard import Shard, fingerprint
 from agent.problem.spec import Spec
@@ -29,6 +29,7 @@ from launch.problem.keyring import Keyring
 from tests.agent.test_newton import check_claims
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+MOMENTS_BYTES = 8 * packed_length(3)
 MASKED = ("roll", "counts", "flags", "powers", "overflow", "numbers", "hessian", "statistics")
 SIZES = st.floats(1e-150, 1e150) | st.floats(-1e150, -1e-150) | st.just(0.0)
 
@@ -118,9 +119,13 @@ def in_the_clear(value):
             list(vars(value.notes).values()),
             value.sums,
         ]
-        value += [np.frombuffer(survey[:80]), survey[80:]]
+        value += [np.frombuffer(survey[:MOMENTS_BYTES]), survey[MOMENTS_BYTES:]]
     elif isinstance(value, m.Outcome):
-        value = [value._replace(survey=b"")[:], np.frombuffer(value.survey[:80]), value.survey[80:]]
+        value = [
+            value._replace(survey=b"")[:],
+            np.frombuffer(value.survey[:MOMENTS_BYTES]),
+            value.survey[MOMENTS_BYTES:],
+        ]
     elif hasattr(value, "declared"):
         value = [getattr(value, name) for name in value.declared() if name not in MASKED]
     return (
