@@ -6,6 +6,9 @@ Only ratios of masses are formed, so no prediction overflows.
 
 The Hessian is a sum of the risk sets' covariances. Written as a difference, it would cancel. So it is a sum of squares
 here, of the rows' distances from their block's mean, and of each block's mean from the mean of all before it.
+
+A row can be so far out that it has none of a risk set's mass, or all of it. Nothing here cancels on such a row, and it
+adds nothing to the allowances for rounding.
 """
 
 from typing import NamedTuple
@@ -13,18 +16,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
-from agent.arrays import EMPTY, Vector, dense
+from agent.arrays import EMPTY, Vector, dense, middle_row
 from agent.problem.shard import Shard
-from agent.solvers.expansion import Expansion, Movement, Reach, merged_root, root_of
+from agent.solvers.expansion import STRAIGHT_FROM, Expansion, Movement, Reach, merged_root, root_of
 
 TIED = 1.5e-8  # times that differ by less than this part of their size differ by rounding
-UNBOUNDED = 1e100  # a `Reach.near` that rules the second bound out
+LARGEST_LOG = 230.0  # of a `Reach.near`, which is then 1e100 and rules the second bound out
 
 
 class _State(NamedTuple):
     """At one x. An event's *term* sees the blocks before its own whole, and its own thinned by Efron's rule."""
 
     value: float
+    log_masses: Vector  # of the rows
+    log_so_far: Vector  # of the mass up to each block, that one included
     share: Vector  # each row's, of its block's mass
     own: Vector  # each block's share of the mass so far
     earlier: Vector  # 1 − `own`
@@ -41,7 +46,8 @@ class PartialLikelihood:
         assert shard.time is not None
         self.order, starts = _in_blocks(shard.time, shard.y > 0)
         order, self._weight, m = self.order, weight, len(shard.y)
-        self._A = _centred(dense(shard.A[order]))
+        self._A = dense(shard.A[order])
+        self._A -= middle_row(self._A)  # a column with one value becomes exactly 0
         self._weights = shard.row_arrays.get("weights", np.ones(m))[order]
         self._offset = shard.row_arrays.get("offset", np.zeros(m))[order]
         self._is_event, self._starts = shard.y[order] > 0, starts
@@ -54,24 +60,34 @@ class PartialLikelihood:
         tied_weight = np.bincount(self._block, self._weights)[at]
         self._term_weights, self._tied = tied_weight / counts[at], counts[at]
         self.least = float(self._term_weights.dot(np.log(self._part * tied_weight)))  # of the value, by Jensen
-        self._squares = np.einsum("ij,ij->j", self._A, self._A)
+        self._lone_events = np.flatnonzero(self._is_event & (counts[self._block] == 1))
+        self._last_x = b""
+        self._last_state: _State | None = None
 
     def expand(self, x: Vector, guesses: bool) -> Expansion | None:
         p, weight = len(x), self._weight
         if not len(self.order):
-            return Expansion(0.0, np.zeros(p), np.zeros((p, p)), self._squares, 0.0, 0.0)
+            return Expansion(0.0, np.zeros(p), np.zeros((p, p)), np.zeros(p), 0.0, 0.0)
         if (state := self._state(x)) is None:
             return None
-        expected, observed, company = self._expected(state), self._weights * self._is_event, self._has_company
+        expected = self._expected(state)
+        company = self._has_company
         pairs = state.later + self._by_block(self._part / state.seen**2)
         root = root_of(state.apart, weight * state.own * state.earlier * pairs)
         within = self._A[company] - state.means[self._block[company]]
         root = merged_root(root, root_of(within, weight * expected[company]))
-        # Each mass has been through up to m additions.
-        slope_squares = len(expected) * float(np.square(weight * (expected + observed)).sum())
-        rounding = weight * float(expected.dot(1 + self._offset**2))
-        gradient = weight * (expected - observed) @ self._A
-        return Expansion(weight * (state.value - self.least), gradient, root, self._squares, slope_squares, rounding)
+        slopes, sizes = self._slopes(state, expected)
+        sizes *= weight
+        column_squares = np.einsum("i,ij,ij->j", sizes, self._A, self._A)
+        of_products = float(np.sqrt(column_squares).dot(np.abs(x))) ** 2
+        return Expansion(
+            value=weight * (state.value - self.least),
+            gradient=weight * slopes @ self._A,
+            root=root,
+            column_squares=column_squares,
+            slope_squares=len(sizes) * float(sizes.sum()),  # each mass has been through up to that many additions
+            rounding=float(sizes.dot(1 + self._offset**2)) + of_products,
+        )
 
     def excess(self, x: Vector) -> float:
         """The value less its least, with no `weight`."""
@@ -90,12 +106,29 @@ class PartialLikelihood:
 
         met = _from_later(state.earlier, term_means(1 / state.seen)) + term_means(self._part / state.seen)
         usual = term_means(1 / (self._term_weights * self._tied))
-        scores = self._expected(state)[:, None] * self._A - (state.share * state.own[block])[:, None] * met[block]
-        return scores - (self._weights * self._is_event)[:, None] * (self._A - usual[block])
+        expected = self._expected(state)
+        scores = expected[:, None] * self._A - (state.share * state.own[block])[:, None] * met[block]
+        scores -= (self._weights * self._is_event)[:, None] * (self._A - usual[block])
+        scores[self._slopes(state, expected)[1] == 0] = 0.0  # only rounding is left in a row that far out
+        return scores
 
     def reach(self, x: Vector, sizes: Vector) -> Reach[Vector]:
+        """Here a row is far out *in a risk set*: where its log-mass is `STRAIGHT_FROM` below the whole set's."""
         norms = np.sqrt(np.einsum("ij,ij,j->i", self._A, self._A, sizes**-2.0))
-        return Reach(norms, EMPTY, np.array([UNBOUNDED]))
+        state = self._state(x) if len(self.order) else None
+        if state is None:
+            return Reach(norms, EMPTY, EMPTY)
+        # Risk sets only grow. So a row counts in the terms from `first` up to `far_from`, and is far out in the rest.
+        levels = state.log_so_far[self._at]
+        first = np.searchsorted(self._at, self._block)
+        far_from = np.maximum(first, np.searchsorted(levels, state.log_masses + STRAIGHT_FROM))
+        distances = np.append(levels, np.inf)[far_from] - state.log_masses
+        far = np.array([norms.max() / distances.min()])
+
+        counts = far_from > first
+        least_weight = self._weight * float(self._term_weights.min() * self._part.min())
+        log_curvatures = np.log(least_weight) + state.log_masses[counts] - levels[far_from[counts] - 1]
+        return Reach(norms, far, np.exp(np.minimum(-log_curvatures / 2, LARGEST_LOG)))
 
     def movement(self, step: Vector) -> Movement[Vector]:
         """How far each event has moved above the lowest of its risk set, and below the highest."""
@@ -104,24 +137,36 @@ class PartialLikelihood:
         return Movement(own - np.minimum.accumulate(moved)[last], np.maximum.accumulate(moved)[last] - own)
 
     def _state(self, x: Vector) -> _State | None:
+        """None if a prediction overflows. A round asks several things of one x."""
+        if x.tobytes() != self._last_x:
+            self._last_x = x.tobytes()
+            self._last_state = self._new_state(x)
+        return self._last_state
+
+    def _new_state(self, x: Vector) -> _State | None:
         u, block, at = self._A @ x + self._offset, self._block, self._at
         if not np.abs(u).max() < 1e90:
             return None
-        logs = u + np.log(self._weights)
-        top = np.maximum.reduceat(logs, self._starts)
-        masses = np.exp(logs - top[block])
+        top = np.maximum.reduceat(u, self._starts)
+        below_top = top[block] - u
+        masses = self._weights * np.exp(-below_top)
         totals = np.bincount(block, masses)
-        log_mass, share = top + np.log(totals), masses / totals[block]
+        share = masses / totals[block]
+        log_mass = top + np.log(totals)
         log_so_far = np.logaddexp.accumulate(log_mass)
         odds = np.append(np.inf, log_mass[1:] - log_so_far[:-1])
-        own, earlier = np.exp(-np.logaddexp(0, -odds)), np.exp(-np.logaddexp(0, odds))
+        log_own = -np.logaddexp(0, -odds)
+        own = np.exp(log_own)
+        earlier = np.exp(-np.logaddexp(0, odds))
         seen = earlier[at] + self._part * own[at]
-        terms = self._term_weights * (np.log(seen) + log_so_far[at]) - (self._weights * u)[self._is_event]
+        terms = self._term_weights * (np.log(seen * totals[at]) - log_own[at])
+        terms += (self._weights * below_top)[self._is_event]
         means = np.add.reduceat(share[:, None] * self._A, self._starts)
         apart = means.copy()
         apart[1:] -= _recurrence(earlier, own[:, None] * means, "N")[:-1]
         later = _from_later(earlier, self._by_block(1 / seen)[:, None])[:, 0]
-        return _State(float(terms.sum()), share, own, earlier, seen, later, means, apart)
+        log_masses = u + np.log(self._weights)
+        return _State(float(terms.sum()), log_masses, log_so_far, share, own, earlier, seen, later, means, apart)
 
     def _by_block(self, factors: Vector) -> np.ndarray:
         """The sum of the terms' weights times these."""
@@ -130,6 +175,19 @@ class PartialLikelihood:
     def _expected(self, state: _State) -> Vector:
         """Each row's share of all the events at which it is at risk."""
         return state.share * (state.own * (state.later + self._by_block(self._part / state.seen)))[self._block]
+
+    def _slopes(self, state: _State, expected: Vector) -> tuple[Vector, Vector]:
+        """The value's derivative by each row's prediction, and the size of the two numbers whose difference it is.
+
+        That size is also at least the second derivative.
+        """
+        rises = expected.copy()
+        falls = self._weights * self._is_event
+        # In its own term, an event with no tie is expected `own` times and seen once. That difference is `earlier`.
+        lone = self._lone_events
+        rises[lone] = (state.own * state.later)[self._block[lone]]
+        falls[lone] *= state.earlier[self._block[lone]]
+        return rises - falls, rises + falls
 
 
 def _in_blocks(time: Vector, is_event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -141,14 +199,6 @@ def _in_blocks(time: Vector, is_event: np.ndarray) -> tuple[np.ndarray, np.ndarr
     order = order[: np.flatnonzero(is_event[order]).max(initial=-1) + 1]
     label = np.where(is_event[order], rank[order], -1)
     return order, np.flatnonzero(np.diff(label, prepend=-2))
-
-
-def _centred(A: Vector) -> Vector:
-    """In place. A column with one value becomes exactly 0."""
-    if len(A):
-        A -= A[0].copy()
-        A -= A.mean(axis=0)
-    return A
 
 
 def _recurrence(keeps: Vector, adds: Vector, way: str) -> Vector:
