@@ -28,13 +28,14 @@ MAX_FEATURES = 1000  # the token then has 4 MB
 MOST_ROUNDS = 200  # with no bound at all
 SEPARATED = 1e-6  # a step separates if it harms no row by more than this part of what it helps another
 # One row far from the rest makes steps look like that too, but the little harm that they do the others is steady.
-# Where the rows are separable, it is at rounding or keeps falling.
+# Where the rows are separable, it is at rounding, or falls until it is at the rounding of an ill-conditioned step.
 NO_HARM, FALLS_NEEDED = 1e-14, 3
 MOST_SUSPECT_ROUNDS = 80  # such a row stops mattering after 2·ln(its distance) rounds, so this allows for 1e17
 LEAST_HELP = 0.1  # to a prediction; a shorter step is on its way to a finite fit
 NEARLY_DEPENDENT = 1e-5  # the least singular value, as for DEPENDENT, below which rounding is blamed on the columns
 
 STEP_SKEW = 1e-2  # the error in a Hessian, in its own norm, up to which it gives a step
+SETTLED_CURVATURE = 2e-4  # the most that the last step may change any row's, as a share of it
 SHORTENING = 4  # what a step that raises F is divided by
 MOST_CUTS, MOST_CUTS_FOR_OVERFLOW = 20, 100  # of one step
 VALUE_ROUNDING = 1e-11  # F has not risen unless by this share of all that was summed into it
@@ -145,7 +146,7 @@ class Newton(GatheringMethod):
         x, is_first = round.candidate, not self.steps(token)
         if round.number - round.record.last_progress > MOST_ROUNDS:
             why = f"no certificate in {MOST_ROUNDS} rounds; give --l2 above 0, or check the data"
-            return _stop(Cause.STALLED, why)
+            return _stop(Cause.STALLED, why + self._hint_on_target())
         if (totals := self.totals(token)) is None:
             if is_first or notes.cuts > MOST_CUTS_FOR_OVERFLOW:
                 return _stop(Cause.DIVERGED, "the loss overflows; rescale the data, or check --offset and --loss")
@@ -154,10 +155,12 @@ class Newton(GatheringMethod):
         rounding = VALUE_ROUNDING * (abs(value) + totals.rounding + totals.magnitude.dot(np.abs(x)))
         if notes.members == members and value > notes.value + rounding and notes.cuts < MOST_CUTS:
             return self._go_back(token)
-        if self.steps(token) > 1 and (why := self._separation(token, totals.movement)):
+        l2 = np.broadcast_to(self.f0.l2, len(x))
+        root = self.root(token, l2)
+        inverse = Inverse.of(root.R)
+        if self.steps(token) > 1 and (why := self._separation(token, totals.movement, inverse.least)):
             return Assessment(obstacle=Obstacle(Cause.NO_MINIMUM, why, x - token.extra[BASE]))
-        root = self.root(token, l2 := np.broadcast_to(self.f0.l2, len(x)))
-        if (inverse := Inverse.of(root.R)).least < DEPENDENT:
+        if inverse.least < DEPENDENT:
             return self._dependence(root.R, from_the_start=is_first or not self._M)
         if not root.skew < STEP_SKEW:
             self.ask_again(token)
@@ -198,8 +201,12 @@ class Newton(GatheringMethod):
         found = Assessment(Bound.on_distance(exact, safe, size), hint=hint, better=new)
         if not self.spec.problem.is_plain:
             return found
-        value, weight = max(0.0, totals.value - length * length / 2), token.header.weight  # at the new point
-        return found._replace(deviance=2 * value / weight, root=packed_root(R) / math.sqrt(weight))
+        value = max(0.0, totals.value - length * length / 2)  # at the new point
+        weight = token.header.weight
+        found = found._replace(deviance=2 * value / weight, root=packed_root(R) / math.sqrt(weight))
+        # The standard errors are those at x̂. A step too short to matter to x can still change a far row's curvature.
+        is_unsettled = leverage * length > SETTLED_CURVATURE and length > blur * summed
+        return found._replace(lacks_statistics=bool(self._statistics) and is_unsettled and safe < math.inf)
 
     def _with_statistics(self, found: Assessment, token: Token, basis: Vector) -> Assessment:
         if not token.notes.is_near:
@@ -220,7 +227,7 @@ class Newton(GatheringMethod):
         token.notes.cuts += 1
         return Assessment()
 
-    def _separation(self, token: Token, movement: Movement[float]) -> str:
+    def _separation(self, token: Token, movement: Movement[float], least: float) -> str:
         """The last step, if it could go on for ever and lower F all the way."""
         step = (token.round.candidate - token.extra[BASE]) * token.extra[SIZES]
         lower, upper = self.f0.box or (-np.inf, np.inf)
@@ -232,7 +239,8 @@ class Newton(GatheringMethod):
             return ""
         notes.falls = notes.falls + 1 if harm < notes.harm / 2 else 0.0
         notes.suspect_rounds, notes.harm = notes.suspect_rounds + 1, harm
-        if harm > NO_HARM and notes.falls < FALLS_NEEDED and notes.suspect_rounds < MOST_SUSPECT_ROUNDS:
+        has_fallen = notes.falls >= FALLS_NEEDED and harm * least <= NO_HARM
+        if harm > NO_HARM and not has_fallen and notes.suspect_rounds < MOST_SUSPECT_ROUNDS:
             return ""
         own = parts[: self.spec.problem.coefficients]
         order = [k for k in np.argsort(-own).tolist() if own[k] > max(1e-3, 0.01 * own.max())] or [len(own)]
@@ -250,13 +258,28 @@ class Newton(GatheringMethod):
     def _dependence(self, R: Vector, from_the_start: bool) -> Assessment:
         columns = weakest_columns(R, DEPENDENT * len(R))
         if not from_the_start:  # the rows that tell them apart have lost their weight
-            why = f"the data is all but separable by {columns_text(columns)}; give --l2 above 0, or a larger one"
-            return _stop(Cause.NO_MINIMUM, why)
+            return self._lost_weight(columns_text(columns))
         fault = "does not vary" if len(columns) == 1 else "are dependent: one is a combination of the others"
         fault += " within any site, and each has a baseline hazard of its own" * (self.spec.problem.loss == "cox")
         fixes = "--drop one (of a category, all its levels), merge levels or leave out one with no rows"
         why = f"{columns_text(columns)} {fault}, so the fit is not unique; {fixes}, or give a larger --l2"
         return _stop(Cause.NOT_UNIQUE, why)
+
+    def _lost_weight(self, columns: str) -> Assessment:
+        if self.spec.problem.loss == "gamma":  # it has a minimum wherever the columns are independent
+            why = f"so many rows are far from their predictions that float64 cannot fit {columns}; check the data"
+            return _stop(Cause.PRECISION, why + self._hint_on_target())
+        why = (
+            f"the data is all but separable by {columns}, or a value there is too far from the rest for float64; "
+            "correct any such value, or give --l2 above 0, or a larger one"
+        )
+        return _stop(Cause.NO_MINIMUM, why + self._hint_on_target())
+
+    def _hint_on_target(self) -> str:
+        problem = self.spec.problem
+        if problem.has_intercept or problem.loss not in ("poisson", "gamma"):
+            return ""
+        return ". With no intercept, a target whose size is far from 1 can cause this; add --intercept, or rescale it"
 
 
 def columns_text(columns: list[int]) -> str:
