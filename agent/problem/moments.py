@@ -127,7 +127,7 @@ def _of_sparse(A: Matrix, weights: Vector) -> Moments:
     filled = np.bincount(A.indices, entry_weights, columns)
     mean = np.bincount(A.indices, entry_weights * A.data, columns) / (total or 1.0)
     of_entries = np.bincount(A.indices, entry_weights * (A.data - mean[A.indices]) ** 2, columns)
-    squares: Vector = of_entries + (total - filled) * mean**2
+    squares = np.asarray(of_entries + (total - filled) * mean**2, float)
     residue = np.zeros(columns)
 
     full = np.flatnonzero(filled > total / 2)
