@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from agent.errors import InputError
-from agent.formats import version3
+from agent.formats.old import version3
 from agent.methods import load_method, resolved
 from agent.problem.declared import Problem
 from agent.problem.options import checked

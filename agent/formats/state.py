@@ -18,7 +18,6 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from agent.formats import version1, version2, version3, version4
 from agent.formats.fields import (
     LARGEST_COUNT,
     need,
@@ -29,6 +28,7 @@ from agent.formats.fields import (
     read_set,
     read_vector,
 )
+from agent.formats.old import version1, version2, version3, version4
 from agent.formats.wire import BadMessage, Wire, unpack
 from agent.problem.agents import Agents
 from agent.problem.spec import Spec

@@ -6,7 +6,7 @@ from typing import Any
 
 import msgpack
 
-from agent.formats import version3
+from agent.formats.old import version3
 from agent.formats.wire import unpack
 
 COUNTS = (

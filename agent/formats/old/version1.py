@@ -5,7 +5,7 @@ from typing import Any
 
 import msgpack
 
-from agent.formats.version2 import COUNTS, NUMBERS
+from agent.formats.old.version2 import COUNTS, NUMBERS
 from agent.formats.wire import BadMessage, Wire, unpack
 from agent.problem.spec import Spec, brief, digest
 
