@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from agent.errors import Exit, InputError
-from agent.formats.config import FORMAT, check_format, read_spec, read_toml
+from agent.formats.config import read_config_table, read_spec
 from agent.formats.wire import BadMessage, Wire
 from agent.protocol.messages import Snapshot
 from agent.runtime import keys, lock
@@ -19,8 +19,8 @@ BATCH_S = 0.05  # it sleeps between batches, to leave the cores to the agents
 
 
 def supervised(path: Path, aloud: bool = False) -> int:
-    table, folder = read_toml(path), path.parent
-    check_format(table, path, FORMAT)
+    table = read_config_table(path)
+    folder = path.parent
     spec, listen = read_spec(table.get("spec"), path), table.get("listen")
     if not isinstance(listen, str):
         raise InputError(f"{path}: listen must be an address, such as tcp://HOST:PORT")

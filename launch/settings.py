@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from agent.errors import InputError
-from agent.formats.config import check_format, read_toml
+from agent.formats.config import read_toml
+from agent.formats.versions import VERSION, take_version
 from agent.problem.declared import ERRORS, MAX_FEATURES
 from agent.problem.options import checked, flag, is_unset, option, options_of
 from agent.problem.settings import ENGINE, FAULTS, OBJECTIVE, STOPPING, MethodSettings, ObjectiveSettings
 from launch.names import nearest
 from topologies import FORMS
 
-FORMAT = 5  # of a run's folder
 MOST_ALPHA = 1e6
 NETWORK, GENERATED, DATA, READING = "network", "the paper's problem", "your own data", "reading a table"
 READERS = ("compare", "site", "predict")  # the commands that read one
@@ -253,7 +253,7 @@ def dirichlet_alpha(split: str, where: str = "") -> float | None:
 def read_settings(path: Path) -> dict[str, Any]:
     """The settings in a file, with its paths taken from the file's own folder."""
     table = read_toml(path)
-    check_format(table, path, FORMAT)
+    take_version(table, path)
     values = _checked_values(table, f"{path}: ")
     for name, value in values.items():
         if OPTIONS[name].kind == "path" and os.path.exists(path.parent / value):
@@ -274,7 +274,7 @@ def to_table(settings: Settings) -> dict[str, Any]:
     unused = set(vars(settings.generated) if settings.table.data else ())
     unused -= {"features"} if settings.objective.objective else set()
     used = {name: value for name, value in settings.flat().items() if value is not None and name not in unused}
-    return {"format": FORMAT} | used
+    return {"format": VERSION} | used
 
 
 def to_arguments(settings: Settings) -> list[str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from agent.errors import InputError
-from agent.formats.old import version3
+from agent.formats.versions import VERSION, take_version, upgraded
 from agent.methods import load_method, resolved
 from agent.problem.declared import Problem
 from agent.problem.options import checked
@@ -15,7 +15,6 @@ from agent.problem.recipe import NO_RECIPE, Recipe
 from agent.problem.spec import MAX_AGENTS, Spec
 from agent.problem.timetable import Contacts, Flaky, Timetable
 
-FORMAT = 5
 T = TypeVar("T")
 
 
@@ -59,7 +58,7 @@ class Config:
 
     def table(self) -> dict[str, Any]:
         neighbours = [{k: v for k, v in vars(j).items() if v or k == "id"} for j in self.neighbours]
-        return {"format": FORMAT, **vars(self), "spec": self.spec.table(), "neighbours": neighbours}
+        return {"format": VERSION, **vars(self), "spec": self.spec.table(), "neighbours": neighbours}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -74,18 +73,14 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML in UTF-8: {error}") from None
 
 
-def check_format(table: dict[str, Any], path: Path, newest: int) -> int:
-    """Take the format out of the table."""
-    found = table.pop("format", newest)
-    if found not in range(1, newest + 1):
-        raise InputError(f"{path} has format {found!r}, and this release reads up to format {newest}; upgrade stochalm")
-    return found
+def read_config_table(path: Path) -> dict[str, Any]:
+    """An agent's config, the coordinator's or a model's file, in the present format."""
+    table = read_toml(path)
+    return upgraded("config", table, take_version(table, path))
 
 
 def load_config(path: Path) -> Config:
-    table = read_toml(path)
-    check_format(table, path, FORMAT)
-    version3.upgrade_config(table)
+    table = read_config_table(path)
     spec = read_spec(table.pop("spec", None), path)
     listed = table.pop("neighbours", [])
     neighbours = [_build(Neighbour, item, f"{path}, [[neighbours]]") for item in _listed(listed)]
@@ -108,9 +103,6 @@ def read_spec(table: Any, path: Path) -> Spec:
     where = f"{path}, [spec]"
     if not isinstance(table, dict):
         raise InputError(f"{where} is missing, or is not a table")
-    if "give_up_s" in table:  # its name in format 1
-        table["give_up"] = table.pop("give_up_s")
-    table.pop("target", None)  # format 3 has it here, and `upgrade_config` has read it
     try:
         recipe = Recipe.from_table(table.pop("recipe")) if "recipe" in table else NO_RECIPE
     except (TypeError, AttributeError) as error:

@@ -15,14 +15,13 @@ import numpy as np
 from agent.formats import likelihood
 from agent.formats.model import describe_model, interval_reach, p_values_of
 from agent.formats.reasons import named_reason
+from agent.formats.versions import VERSION
 from agent.methods import proves
 from agent.problem.disclosure import RULES_OFF
 from agent.problem.model import Model
 from agent.problem.recipe import INTERCEPT, NAMED
 from agent.problem.spec import Spec
 from agent.protocol.messages import Outcome
-
-FORMAT = 5
 
 
 def finite(number: float | None) -> float | None:
@@ -37,7 +36,7 @@ def proven(bound: float | None, spec: Spec) -> dict[str, float | None]:
 def describe(outcome: Outcome, spec: Spec, model: Model) -> dict[str, Any]:
     """How the run ended."""
     return {
-        "format": FORMAT,
+        "format": VERSION,
         "status": outcome.status,
         "cause": str(outcome.cause),
         "reason": named_reason(outcome, model),

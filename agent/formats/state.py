@@ -28,7 +28,7 @@ from agent.formats.fields import (
     read_set,
     read_vector,
 )
-from agent.formats.old import version1, version2, version3, version4
+from agent.formats.versions import RELEASES, VERSION, upgraded
 from agent.formats.wire import BadMessage, Wire, unpack
 from agent.problem.agents import Agents
 from agent.problem.spec import Spec
@@ -37,7 +37,6 @@ from agent.protocol import Memory
 from agent.protocol.memory import Proof
 from agent.protocol.messages import Done, Pass
 
-VERSION = 5
 SLOTS = ("state.0", "state.1")
 _MAGIC, _HEADER = b"SLM\0", struct.Struct("<4sIQQ")
 _BODY = _HEADER.size + 4
@@ -94,14 +93,8 @@ class Codec:
     def unpack(self, body: bytes, data: int | None = None) -> tuple[Memory, Counters]:
         try:
             fields = unpack(body, longest=self._spec.agents)
-            if fields[0] not in (2, 3, 4, VERSION):
-                fields = version1.upgrade(fields, self._spec, self._wire)
-            if fields[0] == 2:
-                fields = version2.upgrade(fields)
-            if fields[0] == 3:
-                fields = version3.upgrade(fields, self._spec, self._wire)
-            if fields[0] == 4:
-                fields = version4.upgrade(fields, self._spec)
+            if fields[0] != VERSION:
+                fields = self._upgraded(fields)
             _, (visits, solve_s, *counts), theirs, *kept = fields
             memory = self._memory(*kept)
             messages, sent, dropped = map(read_count, counts)
@@ -114,6 +107,13 @@ class Codec:
         if data is not None and data != theirs:
             raise Unusable("it belongs to other data")
         return memory, counters
+
+    def _upgraded(self, fields: list[Any]) -> list[Any]:
+        from agent.formats.old.run import Run
+
+        version = fields[0] if type(fields[0]) is int else 1  # the first did not begin with its number
+        need(version in RELEASES)
+        return upgraded("state", fields, version, Run(self._spec, self._wire.tag))
 
     def _memory(self, *fields: Any) -> Memory:
         sent, holding, sent_to, contributed, removed, weight, peers, arrays, ended, survey, *rest = fields

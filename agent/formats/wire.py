@@ -18,6 +18,7 @@ from agent.errors import Cause, InputError
 from agent.formats import fields
 from agent.formats.fields import need, read_count, read_key
 from agent.formats.token_codec import TokenCodec
+from agent.formats.versions import VERSION
 from agent.methods import load_method
 from agent.methods.gathering import GatheringMethod
 from agent.methods.newton_sums import root_length
@@ -29,8 +30,6 @@ from agent.problem.outline import MOST_CHARACTERS
 from agent.problem.spec import MAX_AGENTS, Spec, digest
 from agent.protocol import messages as m
 from agent.solvers.statistics import Tallies
-
-VERSION = 5
 
 # A message's kind is its place here, so only append.
 KINDS: tuple[Any, ...] = (

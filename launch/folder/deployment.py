@@ -8,8 +8,9 @@ import numpy as np
 import tomli_w
 
 from agent.errors import InputError
-from agent.formats.config import FORMAT, Config, Neighbour
+from agent.formats.config import Config, Neighbour
 from agent.formats.results import write_whole
+from agent.formats.versions import VERSION
 from agent.methods import check_pair, load_method
 from agent.problem.declared import PER_FEATURE, Problem
 from agent.problem.levels import read_levels, read_references, write_levels
@@ -105,7 +106,7 @@ def deploy(
     for who, home in homes.items():
         home.mkdir(parents=True)
         listen = listening_address(*places[who])
-        table = {"format": FORMAT, "listen": listen, "spec": spec.table()}
+        table = {"format": VERSION, "listen": listen, "spec": spec.table()}
         if who != COORDINATOR:
             row = dict(graph.nodes[who].get("chances", ()))
             around = [Neighbour(j, address[j], names[j], row.get(j, 0.0)) for j in neighbours[who]]

@@ -9,8 +9,9 @@ from typing import Any
 import tomli_w
 
 from agent.errors import InputError
-from agent.formats.config import FORMAT, Config, check_format, read_spec, read_toml
+from agent.formats.config import Config, read_config_table, read_spec
 from agent.formats.results import write_whole
+from agent.formats.versions import VERSION
 from agent.problem.declared import Problem
 from agent.problem.masks import LEAST_SITES, too_few_sites
 from agent.problem.options import flag, options_of
@@ -32,7 +33,7 @@ def write_next(model: Model, deployment: Path, remarks: Remarks) -> Path:
     sources = [numbered[max(numbered)]] if numbered else sorted(deployment.glob("*/[0-9]*/config.toml"))
     if not sources:
         raise InputError(f"{deployment} is no deployment's folder; give --next the --out of the first deploy")
-    last, solving = read_spec(read_toml(sources[0]).get("spec"), sources[0]), model.settings.solving
+    last, solving = read_spec(read_config_table(sources[0]).get("spec"), sources[0]), model.settings.solving
     if solving.private and last.agents < LEAST_SITES:
         raise InputError(too_few_sites(last.agents))
     if last.private and not solving.private:
@@ -42,7 +43,7 @@ def write_next(model: Model, deployment: Path, remarks: Remarks) -> Path:
     run = f"{_deployment_of(last)}-{number}-{secrets.token_hex(4)}"
     spec = Spec(**vars(replace(solving, snapshot_every=0)), **network, run=run, problem=model.problem)
     path = deployment / f"model-{number}.toml"
-    write_whole(path, tomli_w.dumps({"format": FORMAT, "reading": model.reading, "spec": spec.table()}))
+    write_whole(path, tomli_w.dumps({"format": VERSION, "reading": model.reading, "spec": spec.table()}))
     return path
 
 
@@ -56,8 +57,7 @@ def _deployment_of(spec: Spec) -> str:
 
 def with_model(config: Config, path: Path) -> Config:
     """The file comes from someone else. So it sets no option of the site's own, and names no class that is new here."""
-    table, old = read_toml(path), config.spec.table()
-    check_format(table, path, FORMAT)
+    table, old = read_config_table(path), config.spec.table()
     asked, reading = table.get("spec"), table.get("reading", {})
     if not (isinstance(asked, dict) and isinstance(reading, dict)) or table.keys() - {"spec", "reading"}:
         raise InputError(f"{path} is not a model's file; deploy --next writes one")

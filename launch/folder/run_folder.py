@@ -17,9 +17,10 @@ import tomli_w
 from zmq.utils import z85
 
 from agent.errors import InputError
-from agent.formats.config import FORMAT, check_format, read_spec, read_toml
+from agent.formats.config import read_config_table, read_spec
 from agent.formats.results import write_json, write_whole
 from agent.formats.state import Codec, Counters, Store, Unusable
+from agent.formats.versions import VERSION, take_version, upgraded
 from agent.formats.wire import Wire
 from agent.problem.agents import Agents
 from agent.problem.shard import Shard, load_shard, save_shard
@@ -29,10 +30,9 @@ from agent.protocol.route import SHARED_STATE
 from agent.runtime import keys, lock
 from agent.runtime.journal import label, record_event
 from agent.walks import Row
-from launch.folder import bundle, version1, version3, version4
+from launch.folder import bundle
 from launch.names import COORDINATOR
 from launch.problem.conditions import Conditions, conditions_of
-from launch.problem.declaration import FORMAT as DECLARED_FORMAT
 from launch.problem.declaration import Declaration
 from launch.problem.keyring import Keyring
 from launch.problem.network import chances_of, names_of
@@ -187,11 +187,11 @@ class RunFolder:
     @cached_property
     def spec(self) -> Spec:
         path = self.of(COORDINATOR) / "config.toml"
-        return read_spec(read_toml(path).get("spec"), path)
+        return read_spec(read_config_table(path).get("spec"), path)
 
     def set_spec(self, spec: Spec, listen: str = "") -> None:
         self.spec = spec
-        table = {"format": FORMAT, "listen": listen, "spec": spec.table()}
+        table = {"format": VERSION, "listen": listen, "spec": spec.table()}
         write_whole(self.of(COORDINATOR) / "config.toml", tomli_w.dumps(table))
 
     @cached_property
@@ -206,17 +206,15 @@ class RunFolder:
     @cached_property
     def declared(self) -> Declaration:
         path, table = self.shown / "problem.json", self._json("problem.json", "title", "features", "scaling")
+        version = take_version(table, path)
         try:
-            if "format" not in table:
-                table = version3.upgrade(version1.upgrade(table, self.written, self.spec))
-            elif table["format"] in (2, 3):
-                table = version3.upgrade(table)
-            elif table["format"] == 4:
-                table = version4.upgrade(table)
-            check_format(table, path, DECLARED_FORMAT)
-            return Declaration.from_table(table)
+            if version < VERSION:
+                table = upgraded("problem", table, version, fixed_settings(self.written), self.spec.table())
+            declared = Declaration.from_table(table)
         except (TypeError, KeyError) as error:
             raise InputError(f"{path} is damaged: {error}") from None
+        # The run began without the settings that came later, so an edit that adds one to run.toml is noticed.
+        return replace(declared, settings=fixed_settings(Settings()) | declared.settings)
 
     @cached_property
     def names(self) -> list[str]:

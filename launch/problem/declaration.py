@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from agent.arrays import Vector
+from agent.formats.versions import VERSION
 from agent.methods import NO_PRIVATE_REMOVAL
 from agent.problem.model import Model
 from agent.problem.recipe import Recipe
@@ -12,8 +13,6 @@ from agent.problem.remarks import Remark
 from agent.problem.scaling import Scaling
 from agent.problem.spec import digest
 from topologies.names import folded
-
-FORMAT = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +44,7 @@ class Declaration(Model):
     def table(self) -> dict[str, Any]:
         table = {name: value for name, value in vars(self).items() if name not in ("recipe", "remarks", "standardized")}
         table |= {"scaling": asdict(self.scaling), "cautions": _remarks_table(self.cautions)}
-        return {"format": FORMAT, **self.recipe.table(), **table, **_remarks_table(self.remarks)}
+        return {"format": VERSION, **self.recipe.table(), **table, **_remarks_table(self.remarks)}
 
     @property
     def features(self) -> list[str]:

@@ -10,7 +10,7 @@ import msgpack
 import numpy as np
 
 from agent.arrays import Vector
-from agent.formats.wire import VERSION
+from agent.formats.versions import VERSION
 from agent.problem.chance import draw, gamma_factor
 from agent.problem.spec import digest
 from agent.problem.timetable import State

@@ -72,7 +72,7 @@ def test_every_kind_survives_the_round_trip():
 
 def test_the_token_is_msgpack_with_a_version_and_raw_float64():
     fields = msgpack.unpackb(ENCODED[0])
-    assert fields[0] == 5 and fields[-1] == TOKEN.vectors[1:].astype("<f8").tobytes()
+    assert fields[0] == 6 and fields[-1] == TOKEN.vectors[1:].astype("<f8").tobytes()
 
 
 @pytest.mark.parametrize(

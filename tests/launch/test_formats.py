@@ -1,5 +1,6 @@
 """A run folder of each released format opens, whole. Never rewrite the stored folders: add a new one."""
 
+import importlib
 import io
 import json
 import shutil
@@ -7,12 +8,17 @@ import sys
 from pathlib import Path
 
 import cvxpy as cp
+import msgpack
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 from sklearn.linear_model import Ridge
 
+from agent.formats.old.run import Run
+from agent.formats.state import Store
+from agent.formats.versions import VERSION
+from agent.formats.wire import Wire
 from launch import load
 from launch.cli import main
 from launch.folder.result import summarise
@@ -146,7 +152,7 @@ def test_finished_sites_of_format_3_open_and_predict_as_they_did(tmp_path):
     assert all(here(command, "--run", sites / "0").returncode == 0 for command in ("status", "logs", "report"))
     assert predictions(sites / "1", STORED / "clinics.csv") == stored_predictions(sites)
     simulate(homes)  # which writes each result again, from the saved state
-    assert {name: result_of(sites / "0")[name] for name in stored} == stored | {"format": 5}
+    assert {name: result_of(sites / "0")[name] for name in stored} == stored | {"format": VERSION}
     assert predictions(sites / "1", STORED / "clinics.csv") == stored_predictions(sites)
 
 
@@ -214,3 +220,24 @@ def test_a_finished_run_of_format_5_keeps_its_statistics_in_its_states(opened):
 def test_a_run_on_contacts_of_format_5_resumes(opened):
     run = opened("format5/contacts")
     assert oracle.error(resumed(run)["x"], oracle.paper_solution(run)) <= 1e-6
+
+
+def test_stopped_sites_of_format_5_survey_again_where_it_rounded_their_means(tmp_path):
+    sites = shutil.copytree(STORED / "format5/far-sites", tmp_path / "sites")
+    for config in sites.glob("*/config.toml"):
+        config.write_text(config.read_text().replace("max_hops = 7", "max_hops = 0"))
+    simulate([sites / "0", sites / "1"])
+    table = pd.read_csv(STORED / "stamps.csv")
+    near = table["stamp"] - table["stamp"].min()
+    slope = np.polyfit(near, table["y"], 1)[0] / (1 + 0.1)
+    assert result_of(sites / "0")["coefficients"] == pytest.approx([slope], rel=1e-10, abs=0)
+    assert "rounded the means" in (sites / "0/agent.log").read_text()
+
+
+@pytest.mark.parametrize("version", range(1, VERSION))
+def test_each_step_gives_the_next_version_and_not_the_present_one(version):
+    run = RunFolder(min((STORED / f"format{version}").glob("*/agents/0/state.1")).parents[2])
+    step = importlib.import_module(f"agent.formats.old.version{version}")
+    fields = msgpack.unpackb(Store(run.of(0)).read())
+    number, _, _, token, *_ = step.state(fields, Run(run.spec, Wire(run.spec).tag))
+    assert number == msgpack.unpackb(token)[0] == version + 1

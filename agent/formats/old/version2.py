@@ -1,4 +1,4 @@
-"""Reading a saved state of version 2, whose token and outcome are messages of wire version 2."""
+"""From version 2 to 3."""
 
 import math
 import struct
@@ -7,6 +7,7 @@ from typing import Any
 import msgpack
 
 from agent.formats.old import version3
+from agent.formats.old.run import Run
 from agent.formats.wire import unpack
 
 COUNTS = (
@@ -19,8 +20,7 @@ NUMBERS = (
 )
 
 
-def upgrade(fields: list[Any]) -> list[Any]:
-    """The fields of a body of version 2, as version 3 has them."""
+def state(fields: list[Any], run: Run) -> list[Any]:
     _, tally, data, sent, *kept, ended = fields
     return [3, tally, data, sent and _token(sent), *kept, ended and _outcome(ended), b""]
 

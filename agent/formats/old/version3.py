@@ -1,25 +1,16 @@
-"""Reading a config.toml of format 3 or before, and a saved state of version 3."""
+"""From version 3 to 4."""
 
 import math
 import struct
-from array import array
 from typing import Any
 
 import msgpack
 import numpy as np
 
-from agent.errors import Cause, InputError
-from agent.formats.wire import BadMessage, Wire, unpack
-from agent.losses import has_kink
-from agent.methods import load_method
-from agent.methods.accelerated import Accelerated, state
-from agent.methods.sums import RoundKind
-from agent.methods.token import Header, Patrol, Record, Round, Stage, Token, WavePlan
-from agent.problem import survey
-from agent.problem.agents import Agents
+from agent.errors import InputError
+from agent.formats.old.run import ACCELERATED, DUAL, NEWTON, OTHER_RUN, PLAIN, Run
+from agent.formats.wire import BadMessage, unpack
 from agent.problem.levels import read_levels
-from agent.problem.spec import Spec
-from agent.protocol.messages import Pass
 
 COUNTS = (
     *("generation", "issuer", "hop", "opened_generation", "opened_issuer", "opened_hop", "overtaken", "closed"),
@@ -35,86 +26,105 @@ _ACCELERATED_NOTES = (
 )
 _FIRST_EXTRA_ROW = 5  # after x, ḡ, x̂, S and the opening ḡ
 
+# As version 4 has them.
+_NEXT_ACCELERATED_NOTES = (
+    *("phase", "kappa", "first_kappa", "roughness", "momentum_rounds", "step_energy", "curvature", "mode"),
+    *("halved_gap", "stale_rounds", "setbacks"),
+)
+_NEWTON_NOTES = 6
+_SIZING, _MEASURING, _STEPPING = range(3)
+_BOLD, _CAUTIOUS = 1, 2
+_PROVING = 2
+_SUMS = {PLAIN: (6, 3), DUAL: (17, 3), ACCELERATED: (20, 4), NEWTON: (14, 5)}  # how many numbers, and arrays
 
-def upgrade_config(table: dict[str, Any]) -> None:
+
+def problem(table: dict[str, Any], *_: Any) -> dict[str, Any]:
+    """It had no units either. The recipe leaves them unknown, and `predict` then reads a table as that release did."""
+    return table | {"cautions": {"notes": [], "warnings": []}}
+
+
+def config(table: dict[str, Any]) -> dict[str, Any]:
     """What the recipe and the options for reading now hold stood in several places. Units were not kept."""
     spec = table.get("spec")
     if not isinstance(spec, dict) or not ({"features", "weights", "offset"} & set(table) or "target" in spec):
-        return
+        return table
     features = table.pop("features", [])
-    roles = {"target": spec.get("target", ""), "weights": table.pop("weights", ""), "offset": table.pop("offset", "")}
+    roles = {"target": spec.pop("target", ""), "weights": table.pop("weights", ""), "offset": table.pop("offset", "")}
     table["reading"] = {role: name for role, name in roles.items() if name}
     try:
         levels, beside = read_levels(spec.get("levels", [])), list(spec.get("beside", []))
     except (AttributeError, TypeError, InputError):
-        return  # reading the spec says what is wrong
+        return table  # reading the spec says what is wrong
     if features or beside:
         roles |= {role: (roles[role] or role) if role in beside else "" for role in ("weights", "offset")}
         spec["recipe"] = {"features": features, "named": bool(features), "levels": levels, **roles}
+    return table
 
 
-def upgrade(fields: list[Any], spec: Spec, wire: Wire) -> list[Any]:
-    """The fields of a body of version 3, as version 4 has them, but for the token, which is in the present form."""
+def state(fields: list[Any], run: Run) -> list[Any]:
     _, tally, data, sent, *kept, ended, moments = fields
-    token = _token(sent, spec, wire) if sent else None
-    sent, x = (wire.encode(0, Pass(0, token)), token.x.tobytes()) if token else (None, None)
-    ended, own_x, best_proof = ended and _outcome(ended, spec), None, None
-    return [4, tally, data, sent, *kept, ended, _survey(moments, spec), x, own_x, best_proof]
+    sent, x = _token(sent, run) if sent else (None, None)
+    own_x = best_proof = None
+    return [4, tally, data, sent, *kept, ended and _outcome(ended, run), _survey(moments, run), x, own_x, best_proof]
 
 
-def _survey(moments: bytes, spec: Spec) -> bytes:
+def _survey(moments: bytes, run: Run) -> bytes:
     """It had no findings."""
-    return moments and moments.ljust(survey.packed_length(spec.problem), b"\0")
+    return moments and moments + bytes(32 + 2 * (run.columns + 3))
 
 
-def _token(data: bytes, spec: Spec, wire: Wire) -> Token:
-    """Its open round is dropped for a new one. That changes no share, and no iterate."""
+def _token(data: bytes, run: Run) -> tuple[bytes, bytes]:
+    """The message, and its x. Its open round is dropped for a new one. That changes no share, and no iterate."""
     _, tag, _, _, _, whole, real, sets, history, _, moments, entries = unpack(data)
-    if tag != wire.tag:
-        raise BadMessage("from another run, or from other settings")
-    counts = dict(zip(COUNTS, struct.unpack(f"<{len(COUNTS)}Q", whole), strict=True))
+    if tag != run.tag:
+        raise BadMessage(OTHER_RUN)
     reals = struct.unpack(f"<{len(real) // 8}d", real)
-    numbers, notes = dict(zip(NUMBERS, reals, strict=False)), reals[len(NUMBERS) :]
-    _, removed, reached, awaited, lost = map(Agents.from_bytes, sets)
-    header = Header(
-        generation=counts["generation"],
-        issuer=counts["issuer"],
-        hop=counts["hop"],
-        lossy_until=counts["wary"],
-        started_s=numbers["started_s"],
-        weight=numbers["weight"],
-        visited=removed,
-        history=array("I", b"" + history),
-        removed=removed,
-        patrol=Patrol(counts["patrol"], counts["rested"], reached, awaited, lost, numbers["waited_s"]),
-        waves=WavePlan(Stage(counts["stage"]), counts["heading"], numbers["spread"]),
-        survey=_survey(moments, spec) if numbers["weight"] else b"",
-    )
-    closed, bound, kind = counts["closed"], numbers["certified"], load_method(spec.method)
-    record = Record(closed, closed, counts["improved"], bound, bound, math.inf, numbers["violation"], numbers["width"])
-    rows = np.frombuffer(entries).reshape(-1, spec.features)
-    vectors, key = np.vstack([rows[:2], rows[_FIRST_EXTRA_ROW:]]), (header.generation, header.issuer, header.hop)
-    token = Token(vectors, None, header, Round(closed, key, RoundKind.PROVING, record), kind.Sums(disturbed=1))
-    token.notes = _accelerated(token, notes, spec) if issubclass(kind, Accelerated) else kind.Notes(*notes)
-    token.round = kind.with_vectors(token.round, token)
-    return token
+    old = dict(zip(COUNTS, struct.unpack(f"<{len(COUNTS)}Q", whole), strict=True))
+    old |= dict(zip(NUMBERS, reals, strict=False))
+    rows = np.frombuffer(entries).reshape(-1, run.spec.features)
+    x, total = rows[:2]
+    extra = rows[_FIRST_EXTRA_ROW:]
+    notes = list(reals[len(NUMBERS) :])
+    if run.family == ACCELERATED:
+        extra = extra if old["closed"] else extra[:1]  # its first round kept the columns' sums as vectors
+        notes = _accelerated_notes(notes, old["closed"], len(extra), run)
+    elif run.family == NEWTON:
+        notes += [0.0] * (_NEWTON_NOTES - len(notes))
+
+    key = old["generation"], old["issuer"], old["hop"]
+    header = struct.pack(f"<IIQQdd{len(notes)}d", *key, old["wary"], old["started_s"], old["weight"], *notes)
+    _, removed, reached, awaited, lost = sets
+    patrol = old["patrol"], old["rested"], reached, awaited, lost, old["waited_s"]
+    waves = old["stage"], old["heading"], old["spread"]
+    unusual = [removed, *patrol, *waves, _survey(moments, run) if old["weight"] else b""]
+
+    bounds = old["certified"], old["certified"], math.inf, old["violation"], old["width"]
+    record = old["closed"], old["closed"], old["improved"], *bounds
+    round = struct.pack("<QIIQB3Q5d3d", old["closed"], *key, _PROVING, *record, 0.0, 1.0, 0.0)
+    round += b"" if run.family == PLAIN else x.tobytes()
+    round += total.tobytes() if total.any() and run.family != NEWTON else b""
+    numbers, arrays = _SUMS[run.family]
+    disturbed = struct.pack("<Q", 1)
+    sums = [disturbed.ljust(8 * numbers, b"\0"), *[b""] * arrays]
+
+    vectors = np.vstack([x, total, extra]).tobytes()
+    message = 4, tag, 0, 0, 0, header, removed, history, unusual, round, sums, 0, vectors
+    return msgpack.packb(message), x.tobytes()
 
 
-def _accelerated(token: Token, numbers: tuple[float, ...], spec: Spec) -> state.Notes:
-    """Its phase and its mode followed from other things, and its first round kept the columns' sums as vectors."""
-    old = dict(zip(_ACCELERATED_NOTES, numbers, strict=False))
-    notes = state.Notes(**{name: value for name, value in old.items() if hasattr(state.Notes, name)})
-    if not token.round.number:
-        token.extra = token.extra[:1]
-    elif token.round.number == 1 and len(token.extra) == 2:
-        notes.phase = state.Phase.MEASURING
-    else:
-        notes.phase = state.Phase.STEPPING
-    is_cautious = has_kink(spec.problem.load_loss()) != bool(notes.setbacks % 2)
-    notes.mode = state.Mode.CAUTIOUS if is_cautious else state.Mode.BOLD
-    return notes
+def _accelerated_notes(numbers: list[float], closed: int, extra_rows: int, run: Run) -> list[float]:
+    """Its phase and its mode followed from other things."""
+    notes = dict(zip(_ACCELERATED_NOTES, numbers, strict=False))
+    notes["phase"] = _STEPPING
+    if not closed:
+        notes["phase"] = _SIZING
+    elif closed == 1 and extra_rows == 2:
+        notes["phase"] = _MEASURING
+    is_cautious = run.has_kink != bool(notes.get("setbacks", 0) % 2)
+    notes["mode"] = _CAUTIOUS if is_cautious else _BOLD
+    return [notes.get(name, 0.0) for name in _NEXT_ACCELERATED_NOTES]
 
 
-def _outcome(data: bytes, spec: Spec) -> bytes:
+def _outcome(data: bytes, run: Run) -> bytes:
     _, tag, sender, kind, (*outcome, moments), yours = unpack(data)
-    return msgpack.packb((4, tag, sender, kind, [*outcome, _survey(moments, spec), b"", Cause.CERTIFIED], yours))
+    return msgpack.packb((4, tag, sender, kind, [*outcome, _survey(moments, run), b"", "certified"], yours))

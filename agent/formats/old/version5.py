@@ -1,0 +1,53 @@
+"""From version 5 to 6, which keeps each mean as two numbers."""
+
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from agent.formats.old.run import Run
+from agent.formats.old.version4 import SUMS, UNUSUAL
+from agent.formats.wire import BadMessage, unpack
+
+_SURVEY_IN_UNUSUAL = 10
+_SURVEY_IN_OUTCOME = 15
+_MOMENTS_IN_SUMS = 2  # of a proving round
+_FAR = 1e3  # deviations from zero, beyond which a mean's rounding shows in the answer
+
+
+def state(fields: list[Any], run: Run) -> list[Any]:
+    _, tally, data, sent, *kept, ended, survey, x, own_x, best, token_at = fields
+    is_over = bool(ended)
+    sent = sent and _token(sent, run, is_over)
+    survey = _with_residues(survey, run, is_over)
+    return [6, tally, data, sent, *kept, ended and _outcome(ended, run), survey, x, own_x, best, token_at]
+
+
+def _token(data: bytes, run: Run, is_over: bool) -> bytes:
+    values = unpack(data)
+    values[0] = 6
+    if unusual := values[UNUSUAL]:
+        unusual[_SURVEY_IN_UNUSUAL] = _with_residues(unusual[_SURVEY_IN_UNUSUAL], run, is_over)
+    if len(sums := values[SUMS]) > _MOMENTS_IN_SUMS:
+        sums[_MOMENTS_IN_SUMS] = _with_residues(sums[_MOMENTS_IN_SUMS], run, is_over)
+    return msgpack.packb(values)
+
+
+def _outcome(data: bytes, run: Run) -> bytes:
+    _, tag, sender, kind, outcome, yours = unpack(data)
+    outcome[_SURVEY_IN_OUTCOME] = _with_residues(outcome[_SURVEY_IN_OUTCOME], run, is_over=True)
+    return msgpack.packb((6, tag, sender, kind, outcome, yours))
+
+
+def _with_residues(survey: bytes, run: Run, is_over: bool) -> bytes:
+    """They are zeros. If that is too rough, a run that is not over must survey the tables again."""
+    if not (survey and run.spec.problem.prepare):
+        return survey
+    count = run.columns + 1
+    end = 8 * (2 + 2 * count)
+    moments = np.frombuffer(survey[:end], "<f8")
+    means, squares = moments[2:].reshape(2, count)
+    is_far = (squares > 0) & (moments[0] * means**2 > _FAR**2 * squares)
+    if is_far.any() and not is_over:
+        raise BadMessage("from a release that rounded the means of columns that are far from zero")
+    return survey[:end] + bytes(8 * count) + survey[end:]
