@@ -6,11 +6,13 @@ import networkx as nx
 
 from topologies.edge_lists import in_order
 from topologies.errors import TopologyError
-from topologies.rows import is_fraction, is_number, to_node
+from topologies.rows import check_names, is_fraction, is_number, to_node
 from topologies.text.cells import Row
 
 
-def read_adjacency(rows: list[Row]) -> nx.Graph:
+def read_adjacency(rows: list[Row], where: str) -> nx.Graph:
+    for line, cells in rows:
+        check_names(cells, where, line)
     lists = [_names(row.cells) for row in rows]
     if re.fullmatch(r"(?i)node|id|name|source|vertex", rows[0].cells[0]):
         lists = lists[set(lists[0]).isdisjoint(name for names in lists[1:] for name in names) :]  # a header

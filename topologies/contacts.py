@@ -1,49 +1,23 @@
 """A trace of contacts: when each link is up."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import networkx as nx
 
+from topologies.contact_columns import FORMS, Layout, is_header, layout_of
+from topologies.contact_rows import Contact, contacts_of
 from topologies.edge_lists import in_order
 from topologies.errors import TopologyError
 from topologies.names import Names
 from topologies.network import load
-from topologies.rows import (
-    doubtful_comma,
-    is_number,
-    rows_of,
-    to_node,
-    to_number,
-    with_commented_header,
-    with_index_named,
-)
+from topologies.rows import rows_of, with_commented_header, with_index_named
 from topologies.text.cells import Row
 from topologies.text.encodings import as_text
 from topologies.text.source import Unreadable, open_source
 
 MAX_FILE_BYTES, MAX_CONTACTS = 50_000_000, 1_000_000
-WINDOW_S = 20.0  # that a row of SocioPatterns stands for, up to its time
 SHORTEST_S, LONGEST_S = 1e-3, 1e9  # of a contact, and of a trace
-FORMS = "write rows of start,end,source,target, or of t i j"
-_UNIT = r"([ _]?time)?([ _]?\(?(s|sec|secs|seconds)\)?)?"
-_HEADINGS = {
-    "start": rf"(t_?)?(start|begin|onset){_UNIT}",
-    "end": rf"(t_?)?(end|stop|terminus){_UNIT}",
-    "time": rf"(t|time|timestamp){_UNIT}",
-    "source": r"source|src|from|i|u|a|tail|(node|agent|id)[ _]?[1ai]",
-    "target": r"target|dst|dest|destination|to|j|v|b|head|(node|agent|id)[ _]?[2bj]",
-}
-
-
-class Contact(NamedTuple):
-    line: int
-    start: float
-    end: float
-    source: int | str
-    target: int | str
 
 
 def load_contacts(path: Path, agents: nx.Graph | None = None, largest_component: bool = False) -> nx.Graph:
@@ -54,10 +28,14 @@ def load_contacts(path: Path, agents: nx.Graph | None = None, largest_component:
     try:
         text = as_text(open_source(path, MAX_FILE_BYTES))
         notes = text.notes("if its names look wrong, save it as UTF-8")
-        rows = with_commented_header(_limited(rows_of(text), str(path)), text, _is_header)
-        contacts = list(_contacts(rows, str(path), notes))
+        rows = with_commented_header(_limited(rows_of(text), str(path)), text, is_header)
     except Unreadable as error:
         raise TopologyError(str(error)) from None
+    if not rows:
+        raise TopologyError(f"{path} has no contacts; {FORMS}")
+    rows = with_index_named(rows)
+    layout = layout_of(rows, str(path))
+    contacts = contacts_of(rows, layout, str(path), notes)
     kept = [contact for contact in contacts if contact.end > contact.start and contact.source != contact.target]
     if len(kept) < len(contacts):
         notes.append(f"dropped {len(contacts) - len(kept):,} contacts that take no time, or join an agent to itself")
@@ -74,7 +52,7 @@ def load_contacts(path: Path, agents: nx.Graph | None = None, largest_component:
     for contact in kept:
         raw.add_edge(contact.source, contact.target)
         raw.edges[contact.source, contact.target].setdefault("spans", []).append(contact[1:3])
-    return _with_times(raw, _connected_part(raw, str(path), largest_component), str(path))
+    return _with_times(raw, _connected_part(raw, layout, str(path), largest_component), str(path))
 
 
 def _limited(rows: Iterator[Row], where: str) -> list[Row]:
@@ -82,66 +60,6 @@ def _limited(rows: Iterator[Row], where: str) -> list[Row]:
     if len(found) > MAX_CONTACTS + 1:
         raise TopologyError(f"{where} has over {MAX_CONTACTS:,} contacts, which is the limit; use a shorter trace")
     return found
-
-
-def _contacts(rows: list[Row], where: str, notes: list[str]) -> Iterator[Contact]:
-    if not rows:
-        return
-    rows = with_index_named(rows)
-    headed, columns = _columns(rows[0], where)
-    if not headed:
-        notes.append(f"{Path(where).name} has no header, so its columns are taken as {', '.join(columns)}")
-    times = [columns[name] for name in ("start", "end", "time") if name in columns]
-    if odd := doubtful_comma(cells[i] for _, cells in rows[headed:] for i in times if i < len(cells)):
-        raise TopologyError(f'{where}: the comma in "{odd}" may mark decimals or thousands; write it with a point')
-    for line, cells in rows[headed:]:
-        if len(cells) <= max(columns.values()) or not all(cells[i] for i in columns.values()):
-            raise TopologyError(f'{where}, line {line}: "{" ".join(cells)[:60]}" is not a whole contact; {FORMS}')
-        if not headed and "start" in columns and len(cells) > len(columns):
-            raise TopologyError(f"{where}, line {line}: it has more cells than the first; add a header, and {FORMS}")
-        if wrong := [cells[i] for i in times if not is_number(cells[i])]:
-            raise TopologyError(f'{where}, line {line}: "{wrong[0][:40]}" is not a number of seconds')
-        seconds = [to_number(cells[i]) or 0.0 for i in times]
-        start, end = (seconds[0] - WINDOW_S, seconds[0]) if "time" in columns else seconds
-        if end < start:
-            raise TopologyError(
-                f"{where}, line {line}: the contact ends at {end:.15g} before it starts at {start:.15g}; {FORMS}"
-            )
-        yield Contact(line, start, end, to_node(cells[columns["source"]]), to_node(cells[columns["target"]]))
-
-
-def _columns(first: Row, where: str) -> tuple[bool, dict[str, int]]:
-    """Whether the row is a header, and the column of each field."""
-    line, cells = first
-    if is_number(cells[0]):
-        # SocioPatterns may add each person's group. Five plain numbers could as well be a contact with a weight.
-        is_windowed = len(cells) == 3 or (len(cells) == 5 and not all(map(is_number, cells[3:])))
-        fields = ("time", "source", "target") if is_windowed else ("start", "end", "source", "target")
-        if not is_windowed and len(cells) != len(fields):
-            raise TopologyError(f"{where}, line {line}: a row of {len(cells)} cells needs a header; {FORMS}")
-        return False, {name: i for i, name in enumerate(fields)}
-    found = _named_columns(cells)
-    if {"start", "end"} <= found.keys():
-        found.pop("time", None)
-    elif any(cell.lower().startswith(("duration", "length")) for cell in cells):
-        raise TopologyError(f"{where}, line {line}: a contact needs its end, and not its length; {FORMS}")
-    if found.keys() not in ({"start", "end", "source", "target"}, {"time", "source", "target"}):
-        raise TopologyError(f'{where}, line {line}: "{",".join(cells)[:80]}" is no header of contacts; {FORMS}')
-    return True, found
-
-
-def _named_columns(cells: list[str]) -> dict[str, int]:
-    return {
-        name: i
-        for i, cell in reversed(list(enumerate(cells)))
-        for name, pattern in _HEADINGS.items()
-        if re.fullmatch(pattern, cell.lower())
-    }
-
-
-def _is_header(cells: list[str]) -> bool:
-    """It names a time and both ends, and nothing twice."""
-    return len(_named_columns(cells)) == sum(bool(_named_columns([cell])) for cell in cells) > 2
 
 
 def _numbered(contacts: list[Contact], agents: nx.Graph, where: str) -> list[Contact]:
@@ -154,14 +72,16 @@ def _numbered(contacts: list[Contact], agents: nx.Graph, where: str) -> list[Con
     return [contact._replace(source=numbers[contact.source], target=numbers[contact.target]) for contact in contacts]
 
 
-def _connected_part(raw: nx.Graph, where: str, largest_component: bool) -> list[int | str]:
+def _connected_part(raw: nx.Graph, layout: Layout, where: str, largest_component: bool) -> list[int | str]:
     largest = max(nx.connected_components(raw), key=len)
     apart = [f'"{raw.nodes[node].get("name", node)!s:.40}"' for node in raw if node not in largest]
     if apart and not largest_component:
         listed = ", ".join(apart[:12]) + (f" and {len(apart) - 12:,} more" if len(apart) > 12 else "")
+        advice = "add one, or use --largest-component"
+        if layout.assumed:  # the largest part could be one of times
+            advice = f"its columns were taken as {', '.join(layout.order)}, so first name them in a header"
         raise TopologyError(
-            f"{where} can never connect everyone: no contact joins {listed} to the other {len(largest):,}; "
-            "add one, or use --largest-component"
+            f"{where} can never connect everyone: no contact joins {listed} to the other {len(largest):,}; {advice}"
         )
     return [node for node in raw if node in largest]
 

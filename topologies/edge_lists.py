@@ -6,7 +6,7 @@ import networkx as nx
 
 from topologies.coordinates import has_axes
 from topologies.errors import TopologyError, check_size
-from topologies.rows import counts_rows, doubtful_comma, is_fraction, is_number, to_node, to_number
+from topologies.rows import check_names, counts_rows, doubtful_comma, is_fraction, is_number, to_node, to_number
 from topologies.text.cells import Row
 
 _END_NAMES = re.compile(r"(source|src|from|target|dst|dest|destination|to|start|end|node|u|v)([ _]?([12ab]|id|node))?")
@@ -82,6 +82,7 @@ def read_edges(rows: list[Row], where: str, certain: bool) -> nx.Graph:
                     else ""
                 )
             )
+        check_names([cells[first], cells[second]], where, line)
         facts = {name: to_number(cells[i]) for i, name in kept.items() if i < len(cells)}
         graph.add_edge(to_node(cells[first]), to_node(cells[second]), **facts)
     check_size(where, len(graph))

@@ -3,6 +3,7 @@
 MAX_NODES = 100_000
 MAX_LINKS = 2_000_000
 MAX_FILE_BYTES = 200_000_000
+ADVICE_IF_APART = "advice_if_apart"  # a graph's attribute, where its reader knows better than --largest-component
 
 
 class TopologyError(ValueError):

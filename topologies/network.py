@@ -11,7 +11,7 @@ import networkx as nx
 
 from topologies import files
 from topologies.edge_lists import columns_for
-from topologies.errors import TopologyError, check_size
+from topologies.errors import ADVICE_IF_APART, TopologyError, check_size
 from topologies.families import FAMILIES, generate
 from topologies.names import loose
 
@@ -65,11 +65,11 @@ def _checked(given: nx.Graph, what: str, largest_component: bool) -> nx.Graph:
     if len(parts) > 1:
         sizes = ", ".join(str(len(part)) for part in parts[:10]) + (", ..." if len(parts) > 10 else "")
         if not largest_component:
-            raise TopologyError(
-                f"{what} is not connected: it has {len(parts)} components, of sizes {sizes}; "
-                "link them, or use --largest-component"
-                + ("; if it holds coordinates, give --radius" if len(parts) > 5 else "")
-            )
+            advice = "link them, or use --largest-component"
+            if len(parts) > 5:
+                advice += "; if it holds coordinates, give --radius"
+            advice = given.graph.get(ADVICE_IF_APART) or advice
+            raise TopologyError(f"{what} is not connected: it has {len(parts)} components, of sizes {sizes}; {advice}")
         notes.append(f"kept the largest of {len(parts)} components (sizes {sizes})")
     number = {node: i for i, node in enumerate(node for node in simple if node in parts[0])}
     spellings: dict[str, str] = {}

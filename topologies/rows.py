@@ -6,7 +6,16 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 
 from topologies.errors import TopologyError
-from topologies.text.cells import SPACE, Row, declared_delimiter, find_delimiter, split, tidy
+from topologies.text.cells import (
+    SPACE,
+    Row,
+    check_not_error,
+    declared_delimiter,
+    find_delimiter,
+    sheet_error,
+    split,
+    tidy,
+)
 from topologies.text.encodings import Text
 
 _COMMENT_LINE = re.compile(r'\s*(?:#|%|//|"?sep=."?$)')
@@ -48,7 +57,7 @@ def _without_comment(line: str, delimiter: str) -> str:
     if _COMMENT_LINE.match(line):
         return ""
     for mark in _QUOTES_OR_HASH.finditer(line):
-        if mark[0].startswith('"'):
+        if mark[0].startswith('"') or sheet_error(line[mark.end() - 1 :]):
             continue
         before, (rest, more, _) = line[: mark.start()], line[mark.end() :].partition(delimiter)
         cell = before.rpartition(delimiter)[2].strip()
@@ -61,6 +70,7 @@ def _without_comment(line: str, delimiter: str) -> str:
 
 def _checked_lines(lines: Iterator[str], delimiter: str, where: str) -> Iterator[str]:
     for number, line in enumerate(lines, 1):
+        check_not_error(line, where, number)
         line = _plain(line, delimiter)
         if line.count('"') % 2:
             raise TopologyError(f"{where}, line {number}: a quote is not closed; keep each name on one line")
@@ -99,6 +109,14 @@ def with_index_named(rows: list[Row]) -> list[Row]:
     if short and not any(map(is_number, head)) and len({cells[0] for cells in body}) == len(body):
         return [Row(line, ["", *head]), *rows[1:]]
     return rows
+
+
+def check_names(names: list[str], where: str, line: int) -> None:
+    for name in names:
+        if sheet_error(name):
+            raise TopologyError(
+                f'{where}, line {line}: "{name[:40]}" is a spreadsheet\'s error, and no agent; mend that cell'
+            )
 
 
 def counts_rows(cells: list[str]) -> bool:

@@ -6,10 +6,11 @@ from topologies.adjacency_lists import is_adjacency, read_adjacency
 from topologies.census import count_rows
 from topologies.coordinates import has_axes, is_plain_header, read_coordinates
 from topologies.edge_lists import puts_ends_elsewhere, read_edges
-from topologies.errors import TopologyError
+from topologies.errors import ADVICE_IF_APART, TopologyError
 from topologies.matrices import read_matrix
 from topologies.rows import rows_of, with_commented_header, with_index_named
 from topologies.text.encodings import Text
+from topologies.traces_as_links import advice_if_apart, read_trace, refuse_times_first
 
 FORMS = ("edges", "matrix", "adjacency")
 
@@ -23,8 +24,17 @@ def read_table(text: Text, radius: float | None, form: str | None) -> nx.Graph:
     rows = with_index_named(rows)
     if radius is not None:
         return read_coordinates(with_commented_header(rows, text, is_plain_header), where, radius)
+    if form in (None, "edges") and (trace := read_trace(rows, text)) is not None:
+        return trace
     rows = with_commented_header(rows, text, puts_ends_elsewhere)
+    if not form:
+        refuse_times_first(rows, where)
     if form == "adjacency" or (not form and not has_axes(rows[0].cells) and is_adjacency(rows, where)):
-        return read_adjacency(rows)
+        return read_adjacency(rows, where)
     matrix = None if form == "edges" else read_matrix(rows, where, certain=form == "matrix")
-    return read_edges(rows, where, certain=form == "edges") if matrix is None else matrix
+    if matrix is not None:
+        return matrix
+    graph = read_edges(rows, where, certain=form == "edges")
+    if not form and not nx.is_connected(graph):
+        graph.graph[ADVICE_IF_APART] = advice_if_apart(rows)
+    return graph

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from agent.errors import InputError
 from launch.run.fault_commands import Order, parse_order
+from topologies.text.cells import check_not_error
 from topologies.text.encodings import read_text
 from topologies.text.source import Unreadable
 
@@ -23,6 +24,8 @@ def read_schedule(path: Path, names: list[str], neighbours: list[list[int]]) -> 
     """Lines of: seconds after the first hop, then a command as typed at the shell."""
     try:
         lines = read_text(path, MAX_FILE_BYTES).split("\n")
+        for number, line in enumerate(lines, 1):
+            check_not_error(line, str(path), number)
     except Unreadable as error:
         raise InputError(f"--faults: {error}") from None
     schedule = []

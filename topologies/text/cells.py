@@ -13,6 +13,11 @@ SPACE = " "  # any run of blanks
 MAX_CELL_CHARACTERS = 10_000_000
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,'’ \u00a0\u202f]*|[.,]\d+)([eE][-+−]?\d+)?")
 _WITH_COMMA = re.compile(r"[-+−$€£]{0,2}(\d[\d.]*,\d+|\d{1,3}(,\d{3})+(\.\d*)?)([eE][-+−]?\d+)?[%€]?")
+# What a spreadsheet writes for a formula that failed, in English, German, French and Spanish; or for a narrow cell.
+_SHEET_ERROR = re.compile(
+    r'\s*"?(#(N/[AD]|NV|GETTING_DATA|[¡¿]?(DIV/0|VALUE|REF|NUM|NULL|NAME|SPILL|CALC|ERROR|WERT|BEZUG|ZAHL|VALEUR|NOMBRE|NOM'
+    r'|VALOR|NULO|NUL)[!?])(?=[\s,;|"]|$)|#{3,}(?=[,;|]\w))'
+)
 
 
 class Row(NamedTuple):
@@ -49,6 +54,21 @@ def tidy(rows: Iterable[tuple[int, list[str]]]) -> Iterator[Row]:
             cells.pop()
         if cells:
             yield Row(line, cells)
+
+
+def sheet_error(text: str) -> str:
+    """The spreadsheet's error that the text starts with, such as #N/A; else empty."""
+    found = _SHEET_ERROR.match(text) if "#" in text else None
+    return found[1] if found else ""
+
+
+def check_not_error(line: str, where: str, number: int) -> None:
+    """For every reader that skips comments: such a row starts with # too."""
+    if error := sheet_error(line):
+        raise Unreadable(
+            f'{where}, line {number}: the row starts with "{error}", which is a spreadsheet\'s error; '
+            "mend that cell, or delete the row"
+        )
 
 
 def split_sample(lines: list[str], delimiter: str) -> list[tuple[int, list[str]]]:
