@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 from agent.errors import InputError
 from launch.engines.dask_client import Reach, address_of
 from launch.folder.result import Result
-from launch.folder.run_folder import check_unused, new_folder
+from launch.folder.run_folder import check_unused, still_free
 from launch.problem.keywords import Agent, Shards, class_name, plan_of
 from launch.run import control_socket
 from launch.run.lifecycle import Run
@@ -36,6 +36,7 @@ def solve(shards: Shards | None = None, **options: Any) -> Result:
     transitions: a matrix to walk by, or its file.
     loss, method, walk: a name, or a class of your own in an importable module.
     penalty, objective: such a class. With an objective, each shard is a dict of its arrays.
+        l1 and l2 are added to either, so set them too.
     weights, offset: a column of each A_i, by name or by number from 1.
     levels: {column: [levels]}, to fix a category's.
     reference: {column: level}, to choose the one that the others are set against.
@@ -124,7 +125,10 @@ def compare(
         except KeyboardInterrupt:
             said.append("interrupted, so these are only the trials that had finished")
     if out is not None:
-        write_study(study, new_folder(Path(out), "compare"))
+        folder = still_free(Path(out), "compare")
+        write_study(study, folder)
+        if folder != Path(out):
+            said.append(f"something else was saved in {out} during the study, so its files are in {folder}")
     for text in said + study.faults:
         warnings.warn(text, stacklevel=2)
     each, summary = (pd.DataFrame(rows, columns=head) for head, *rows in (trial_rows(study), summary_rows(study)))

@@ -11,7 +11,7 @@ from agent.errors import Exit, InputError
 from agent.runtime.journal import printable
 from launch.cli.running import given_settings, say
 from launch.engines.dask_client import Reach
-from launch.folder.run_folder import check_unused, new_folder
+from launch.folder.run_folder import check_unused, new_folder, still_free
 from launch.settings import make_settings
 from launch.studies.parallel import Failure, in_parallel
 
@@ -55,6 +55,7 @@ def compare(given: Namespace) -> int:
         except KeyboardInterrupt:
             say("interrupted; keeping the trials that have finished")
             status = Exit.INTERRUPTED
+    out = still_free(out, "compare")
     figures = write_study(study, out, means=given.paper)
     for line in summary_lines(study):
         print(printable(line))

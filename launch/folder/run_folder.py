@@ -40,6 +40,8 @@ from launch.problem.plan import Plan
 from launch.settings import Settings, fixed_settings, make_settings, read_settings, to_table
 
 RUNS = Path("runs")
+_FILLED_FOLDERS = ("agents", "coordinator", "data")
+_FILLED_FILES = ("network.json", "transitions.npz", "constraints.npz", "problem.json", "events.jsonl", "run.toml")
 
 
 def check_unused(out: Path) -> None:
@@ -60,14 +62,27 @@ def new_folder(out: Path | None, kind: str) -> Path:
             out.mkdir(parents=True, exist_ok=True)
             return out
         RUNS.mkdir(exist_ok=True)
-        stem, attempt = f"{time.strftime('%Y%m%d-%H%M%S')}-{kind}", 1
-        while True:
-            with contextlib.suppress(FileExistsError):
-                (path := RUNS / (stem if attempt == 1 else f"{stem}-{attempt}")).mkdir()
-                return path
-            attempt += 1
+        return _numbered_folder(RUNS, f"{time.strftime('%Y%m%d-%H%M%S')}-{kind}")
     except OSError as error:
         raise InputError(f"cannot make {out or RUNS}: {error.strerror}; choose another --out") from None
+
+
+def still_free(out: Path, kind: str) -> Path:
+    """For work that writes as it ends: `out`, or a new folder inside it if something was saved there meanwhile."""
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        return _numbered_folder(out, kind) if any(out.iterdir()) else out
+    except OSError as error:
+        raise InputError(f"cannot write to {out}: {error.strerror}; choose another --out") from None
+
+
+def _numbered_folder(parent: Path, stem: str) -> Path:
+    attempt = 1
+    while True:
+        with contextlib.suppress(FileExistsError):
+            (path := parent / (stem if attempt == 1 else f"{stem}-{attempt}")).mkdir()
+            return path
+        attempt += 1
 
 
 def read_events(path: Path) -> list[dict[str, Any]]:
@@ -96,8 +111,7 @@ class RunFolder:
         try:
             folder._fill(plan)
         except BaseException as error:  # Ctrl-C too
-            for entry in list(folder.path.iterdir()):
-                shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+            folder._undo_fill()
             if not isinstance(error, OSError):
                 raise
             raise InputError(f"cannot write to {folder.shown}: {error.strerror}; choose another --out") from None
@@ -141,6 +155,14 @@ class RunFolder:
         self.events.touch()
         self.set_spec(plan.spec)
         write_whole(self.path / "run.toml", tomli_w.dumps(to_table(self.settings)))
+
+    def _undo_fill(self) -> None:
+        """Only what `_fill` writes: another program may have saved something here since the folder was empty."""
+        for name in _FILLED_FOLDERS:
+            shutil.rmtree(self.path / name, ignore_errors=True)
+        for name in _FILLED_FILES:
+            with contextlib.suppress(OSError):
+                (self.path / name).unlink()
 
     def of(self, agent: int) -> Path:
         return self.path / "coordinator" if agent == COORDINATOR else self.path / f"agents/{agent}"

@@ -17,6 +17,7 @@ from agent.problem.shard import Shard, fingerprint, load_shard, save_shard
 from agent.runtime import declining
 from agent.runtime.data_check import NOT_MASKED, broken_rule, fitted
 from agent.runtime.declining import Declined
+from launch.folder import earlier_results
 from launch.folder.deployment import FOR_SITES
 from launch.folder.next_model import number_of
 from launch.folder.site_rules import RULES, with_rules
@@ -105,7 +106,5 @@ def _set_result_aside(home: Path, shard: Shard) -> list[str]:
     with contextlib.suppress(InputError):
         if not (home / "result.json").exists() or fingerprint(load_shard(home / "data.npz")) == fingerprint(shard):
             return []
-    for name in ("result.json", "coefficients.csv"):
-        with contextlib.suppress(FileNotFoundError):
-            (home / name).replace(home / f"earlier-{name}")
-    return ["the old data's result is now earlier-result.json; for a new run, delete state.0 and state.1 at every site"]
+    kept = earlier_results.set_aside(home)
+    return [f"the old data's result is now {kept}; for a new run, delete state.0 and state.1 at every site"]

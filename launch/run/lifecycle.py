@@ -20,6 +20,7 @@ from coordinator.trace import last_row
 from launch.engines.base import Engine, Life
 from launch.engines.choice import MakeEngine, checked_engine
 from launch.engines.dask_client import Reach
+from launch.folder import earlier_results
 from launch.folder.result import summarise
 from launch.folder.run_folder import RunFolder
 from launch.names import COORDINATOR
@@ -129,9 +130,8 @@ class Run:
         engine.halted = self._halted
         engine.open()
         folder.record(engine.now(), "start", None, f"starting {len(folder.names)} agents")
-        for name in ("result.json", "coefficients.csv"):
-            with contextlib.suppress(OSError):  # writing it again reports that
-                (folder.path / name).unlink()
+        with contextlib.suppress(OSError):  # writing the next one reports that
+            earlier_results.set_aside(folder.path)
         return engine
 
     def _halted(self) -> bool:

@@ -17,6 +17,8 @@ from launch.settings import OPTIONS
 
 def prepare_resume(folder: RunFolder) -> Agents:
     """Renew the budget of hops, and return the removed agents. The caller holds the run's lock."""
+    if why := folder.why_finished():  # it may have, since the caller looked
+        raise InputError(why)
     spec = folder.spec
     try:
         list(folder.unbundle())
