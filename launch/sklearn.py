@@ -7,6 +7,7 @@ import warnings
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.special import expit
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
@@ -16,10 +17,11 @@ from sklearn.utils.multiclass import check_classification_targets, type_of_targe
 from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, validate_data
 
 from agent.arrays import Vector
-from agent.errors import InputError
+from agent.errors import Cause, InputError
 from agent.problem.plugins import load_loss
 from launch.api import solve
 from launch.folder.prediction import LOG_LINKS
+from launch.folder.result import Result
 from launch.problem.keywords import class_name, settings_of
 from launch.problem.network import load_network
 from launch.settings import DATA, GENERATED, OPTIONS, READING
@@ -28,6 +30,7 @@ __all__ = ["Classifier", "Regressor"]
 
 SITES = 4  # that the rows are dealt to, where neither `groups` nor `topology` says
 _OWN = ("standardize", "intercept")  # of the options on data, those that make sense beside X and y
+_CUT_SHORT = (Cause.HOPS, Cause.TIME, Cause.REQUEST, Cause.PRECISION, Cause.STALLED)  # on the way to an answer
 
 
 class _Estimator(BaseEstimator):
@@ -65,6 +68,14 @@ class _Estimator(BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "coef_")
+
+    def _forget(self) -> None:
+        """A fit that fails must not leave the last one's model to predict with."""
+        for name in ("coef_", "intercept_", "result_"):
+            vars(self).pop(name, None)
+
     def _fit(self, X: Any, y: np.ndarray, sample_weight: Any, groups: Any) -> None:
         options = self._options()
         if sample_weight is not None:
@@ -73,6 +84,8 @@ class _Estimator(BaseEstimator):
             options["weights"] = X.shape[1]
         parts = _rows_by_site(groups, len(y), options)
         self.result_ = result = solve([(X[rows], y[rows]) for rows in parts], **options)
+        if _has_failed(result):
+            raise InputError(f"the fit failed, so there is no model to predict with: {result.reason}")
         if result.status != "converged":
             warnings.warn(
                 f"the fit is not certified for all the rows: {result.reason}", ConvergenceWarning, stacklevel=3
@@ -100,6 +113,28 @@ class _Estimator(BaseEstimator):
         return X @ self.result_.coefficients + self.result_.intercept
 
 
+def _has_failed(result: Result) -> bool:
+    """An uncertified fit is still a model if it was only cut short, and has left its start at zero."""
+    return result.status == "stopped" and (result.cause not in _CUT_SHORT or not result.x.any())
+
+
+def _sites_of(groups: Any, count: int) -> np.ndarray:
+    """Each row's site, as its rank among them."""
+    check_consistent_length(groups, np.empty(count))
+    names = np.asarray(groups, dtype=object).ravel()  # numpy would make the text "nan" of a NaN among texts
+    if len(names) != count:
+        raise InputError("groups must be one column, with each row's site")
+    if len(missing := np.flatnonzero(pd.isna(names))):
+        raise InputError(
+            f"groups has no site for {len(missing):,} of the rows, first at position {missing[0]}; "
+            "name their site, or leave those rows out"
+        )
+    try:
+        return np.unique(groups, return_inverse=True)[1].ravel()
+    except TypeError:
+        raise InputError("groups mixes kinds of value, such as numbers and text; make them all text") from None
+
+
 def _weights(given: Any, count: int) -> Vector:
     weights = check_array(np.full(count, given) if np.isscalar(given) else given, ensure_2d=False, dtype=float)
     if weights.shape != (count,) or not weights.any():
@@ -109,9 +144,8 @@ def _weights(given: Any, count: int) -> Vector:
 
 def _rows_by_site(groups: Any, count: int, options: dict[str, Any]) -> list[np.ndarray]:
     if groups is not None:
-        check_consistent_length(groups, np.empty(count))
-        sites, which = np.unique(groups, return_inverse=True)
-        return [np.flatnonzero(which == site) for site in range(len(sites))]
+        sites = _sites_of(groups, count)
+        return [np.flatnonzero(sites == site) for site in range(sites.max() + 1)]
     agents, topology = min(SITES, count), options.get("topology")
     if hasattr(topology, "nodes"):
         agents = len(options["topology"])
@@ -145,6 +179,7 @@ class Regressor(RegressorMixin, _Estimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """`groups` names each row's site. With a `topology`, the sites go to its nodes in sorted order."""
+        self._forget()
         X, y = validate_data(self, X, y, accept_sparse="csr", dtype=float, y_numeric=True)
         self._fit(X, y, sample_weight, groups)
         self.coef_, self.intercept_ = self.result_.coefficients, self.result_.intercept
@@ -186,6 +221,7 @@ class Classifier(ClassifierMixin, _Estimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """`groups` names each row's site. With a `topology`, the sites go to its nodes in sorted order."""
+        self._forget()
         X, y = validate_data(self, X, y, accept_sparse="csr", dtype=float)
         check_classification_targets(y)
         if type_of_target(y) != "binary":

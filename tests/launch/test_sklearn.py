@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 from sklearn.datasets import load_diabetes
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.linear_model import ElasticNet, GammaRegressor, LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -52,3 +52,24 @@ def test_an_uncertified_fit_warns_and_a_keyword_that_cannot_apply_is_refused():
     for wrong in (Regressor(offset=1), Regressor(loss="logistic"), Classifier(loss="cox"), Regressor(l3=1)):
         with pytest.raises(ValueError, match=r"cannot|unknown setting"):
             wrong.fit(X, Y > 120)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "columns", "y", "cause"),
+    [(Regressor, [0, 2, 2], Y, "not-unique"), (Classifier, [0, 2], X[:, 0] > 0, "no-minimum")],
+)
+def test_a_failed_fit_raises_and_leaves_no_model(estimator, columns, y, cause):
+    model = estimator(topology="ring2", method="newton").fit(X[:, columns], y)
+    with pytest.raises(ValueError, match="the fit failed"):
+        model.set_params(l1=0, l2=0).fit(X[:, columns], y)
+    assert model.result_.cause == cause
+    with pytest.raises(NotFittedError):
+        model.predict(X[:, columns])
+
+
+@pytest.mark.parametrize(("odd", "message"), [(np.nan, "position 7"), (None, "position 7"), (3, "mixes kinds")])
+def test_a_row_with_no_proper_site_is_refused(odd, message):
+    groups = np.array(["a", "b"] * 60, dtype=object)
+    groups[7] = odd
+    with pytest.raises(ValueError, match=message):
+        Regressor().fit(X, Y, groups=groups)
