@@ -102,3 +102,20 @@ class Concave(CvxpyObjective):
 class Impossible(CvxpyObjective):
     def build(self, x):
         return 0, [x >= 1, x <= 0]
+
+
+class CappedFar(Regulariser):
+    """min(|x|, 5000) for each entry, whose prox is the lasso's anywhere near 0."""
+
+    def value(self, x):
+        return np.minimum(np.abs(x), 5000).sum()
+
+    def prox(self, v, t):
+        return np.where(np.abs(v) > 5000 + t / 2, v, v - np.clip(v, -t, t))
+
+
+class Trimmed(Distance):
+    """It levels off only at the data's own scale."""
+
+    def value(self, x):
+        return min(super().value(x), 3 * np.linalg.norm(self.point))

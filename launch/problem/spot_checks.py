@@ -16,6 +16,7 @@ from agent.problem.plugins import load_objective, load_regulariser
 from agent.problem.shard import largest
 from launch.data.table import Table
 from launch.errands import Errand
+from launch.problem.convexity import bulges, fault_of_loss
 
 T = TypeVar("T")
 
@@ -47,13 +48,12 @@ def try_loss(loss: Loss, tables: list[Table], name: str, centres: bool = False) 
         slope, rise = loss.derivative(u, y), loss.value(u + h, y) - loss.value(u - h, y)
         size = 1e-3 * (1 + np.abs(slope)) + 1e-9 * np.abs(loss.value(u, y))
         wrong = np.shape(slope) != y.shape or not np.median(np.abs(rise / (2 * h) - slope) - size) <= 0
-        concave = (loss.derivative(u + 0.5, y) < slope - size).any()
+        fault = "its derivative is not that of its value, row by row" if wrong else fault_of_loss(loss, targets)
     except InputError as error:
         raise InputError(f"{first.source}: {error}") from None
     except Exception as error:  # the user's code may return anything
         raise InputError(f'the loss "{name}" fails on arrays u and y: {error!r}') from None
-    if wrong or concave:
-        fault = "its derivative is not that of its value, row by row" if wrong else "it is not convex"
+    if fault:
         raise InputError(f'the loss "{name}" cannot be used: {fault}')
     return centres and _depends_on_residual(loss, targets)
 
@@ -112,3 +112,6 @@ def _try_prox(f: Objective | Regulariser, features: int, who: str, scale: float 
                 between = f.value((y + z) / 2) > (value + at_z) / 2 + allowed
                 fault = "is not convex" if between else "has a prox that does not match its value, or is not convex"
                 raise InputError(f"{who} {fault}; prox(v, t) must minimise t·value(x) + |x − v|²/2")
+    # CVXPY has proved its own objectives convex.
+    if not isinstance(f, CvxpyObjective) and bulges(f.value, centre, scale, getattr(f, "slack", 0.0)):
+        raise InputError(f"{who} is not convex: its value rises above a chord, so no certificate would hold")
