@@ -12,6 +12,7 @@ from agent.errors import Cause, Exit, InputError
 from agent.methods.interface import Obstacle
 from launch.engines.dask_client import Reach
 from launch.folder.run_folder import RunFolder, check_unused
+from launch.problem.default_penalty import with_default_penalty_told
 from launch.problem.plan import build
 from launch.run.lifecycle import Run
 from launch.settings import OPTIONS, make_settings, read_settings
@@ -41,7 +42,8 @@ def start(given: Namespace) -> int:
     unasked = ", ".join(f"--{name} {OPTIONS[name].default:g}" for name in ("l1", "l2") if name not in options)
     if given.out:
         check_unused(given.out)
-    return _drive(Run.new(build(settings), given.out, Reach(say=say)), given, unasked)
+    plan = with_default_penalty_told(build(settings), options)
+    return _drive(Run.new(plan, given.out, Reach(say=say)), given, unasked)
 
 
 def resume(given: Namespace) -> int:

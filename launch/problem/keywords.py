@@ -18,6 +18,7 @@ from agent.walks import Walk
 from launch.data.arrays import constraints_of
 from launch.data.objective_arrays import objective_table
 from launch.data.shards import read_shards
+from launch.problem.default_penalty import with_default_penalty_told
 from launch.problem.plan import Plan, build
 from launch.settings import Settings, make_settings, read_settings
 
@@ -29,11 +30,15 @@ def settings_of(given: dict[str, Any]) -> Settings:
     return _sorted(given)[0]
 
 
+def _with_config(given: dict[str, Any]) -> dict[str, Any]:
+    options = dict(given)
+    config = options.pop("config", None)
+    return read_settings(Path(config)) | options if config else options
+
+
 def _sorted(given: dict[str, Any]) -> tuple[Settings, nx.Graph | None, dict[Agent, Constraints] | None, Any]:
     """The settings, and what they cannot hold: a graph, constraints and a transition matrix."""
-    options = dict(given)
-    if config := options.pop("config", None):
-        options = read_settings(Path(config)) | options
+    options = _with_config(given)
     graph = options.pop("topology") if isinstance(options.get("topology"), nx.Graph) else None
     limits = _constraints(options.pop("constraints")) if isinstance(options.get("constraints"), Mapping) else None
     matrix = None if isinstance(options.get("transitions"), str | os.PathLike) else options.pop("transitions", None)
@@ -48,6 +53,11 @@ def _sorted(given: dict[str, Any]) -> tuple[Settings, nx.Graph | None, dict[Agen
 
 
 def plan_of(shards: Shards | None, given: dict[str, Any]) -> Plan:
+    options = _with_config(given)
+    return with_default_penalty_told(_built(shards, options), options)
+
+
+def _built(shards: Shards | None, given: dict[str, Any]) -> Plan:
     settings, graph, limits, matrix = _sorted(given)
     if shards is None:
         return build(settings, None, graph, limits, transitions=matrix)

@@ -1,0 +1,34 @@
+"""The default l1 and l2 are added to a user's own objective or penalty too, which few would expect."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from agent.problem.remarks import Remarks
+from agent.problem.settings import ObjectiveSettings
+from launch.problem.plan import Plan
+from launch.settings import OPTIONS
+
+_TERMS = {"l1": "{:g}·|x|₁", "l2": "({:g}/2)·|x|²"}
+
+
+def warning_of_default_penalty(objective: ObjectiveSettings, given: Mapping[str, Any]) -> Remarks:
+    """`given` has the options that the user set, since a value may be the default by choice."""
+    remarks = Remarks()
+    unasked = [name for name in _TERMS if given.get(name) is None]
+    if unasked and (objective.objective or objective.penalty):
+        terms = " + ".join(_TERMS[name].format(OPTIONS[name].default) for name in unasked)
+        remarks.warn(
+            f"the default penalty {terms} is added to your {'objective' if objective.objective else 'penalty'}, and "
+            f"moves the answer. Set {' and '.join(unasked)} yourself: --l1 0 --l2 1e-6 (in Python, l1=0, l2=1e-6) "
+            "all but turns it off; a certificate needs some l2"
+        )
+    return remarks
+
+
+def with_default_penalty_told(plan: Plan, given: Mapping[str, Any]) -> Plan:
+    """The warning goes to the terminal, and into the result."""
+    said = warning_of_default_penalty(plan.settings.objective, given)
+    declared = plan.declared
+    declared = replace(declared, remarks=[*declared.remarks, *said], cautions=[*declared.cautions, *said])
+    return replace(plan, declared=declared)
