@@ -74,7 +74,8 @@ class _Estimator(BaseEstimator):
     def _forget(self) -> None:
         """A fit that fails must not leave the last one's model to predict with."""
         for name in ("coef_", "intercept_", "result_"):
-            vars(self).pop(name, None)
+            if hasattr(self, name):
+                delattr(self, name)
 
     def _fit(self, X: Any, y: np.ndarray, sample_weight: Any, groups: Any) -> None:
         options = self._options()
