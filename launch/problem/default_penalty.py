@@ -10,6 +10,7 @@ from launch.problem.plan import Plan
 from launch.settings import OPTIONS
 
 _TERMS = {"l1": "{:g}·|x|₁", "l2": "({:g}/2)·|x|²"}
+_LEAST = {"l1": "0", "l2": "1e-6"}
 
 
 def warning_of_default_penalty(objective: ObjectiveSettings, given: Mapping[str, Any]) -> Remarks:
@@ -18,10 +19,13 @@ def warning_of_default_penalty(objective: ObjectiveSettings, given: Mapping[str,
     unasked = [name for name in _TERMS if given.get(name) is None]
     if unasked and (objective.objective or objective.penalty):
         terms = " + ".join(_TERMS[name].format(OPTIONS[name].default) for name in unasked)
+        own = "objective" if objective.objective else "penalty"
+        flags = " ".join(f"--{name} {_LEAST[name]}" for name in unasked)
+        keywords = ", ".join(f"{name}={_LEAST[name]}" for name in unasked)
+        caveat = ", but for the little l2 that a certificate needs" if "l2" in unasked else ""
         remarks.warn(
-            f"the default penalty {terms} is added to your {'objective' if objective.objective else 'penalty'}, and "
-            f"moves the answer. Set {' and '.join(unasked)} yourself: --l1 0 --l2 1e-6 (in Python, l1=0, l2=1e-6) "
-            "all but turns it off; a certificate needs some l2"
+            f"the default penalty {terms} is added to your {own}, and moves the answer; "
+            f"{flags} (in Python, {keywords}) turns it off{caveat}"
         )
     return remarks
 

@@ -63,7 +63,11 @@ def test_a_penalty_or_an_objective_that_bends_far_from_zero_is_refused():
     ("shards", "options", "text"),
     [
         (POINTS, DISTANCE, "0.01·|x|₁ + (0.1/2)·|x|² is added to your objective"),
-        (POINTS, DISTANCE | {"l2": 0.5}, "penalty 0.01·|x|₁ is added to your objective"),
+        (
+            POINTS,
+            DISTANCE | {"l2": 0.5},
+            "penalty 0.01·|x|₁ is added to your objective, and moves the answer; --l1 0 (in",
+        ),
         (
             [(A, SHARES)],
             {"penalty": functions.Pairs, "l1": 0, "engine": "sim"},
@@ -72,7 +76,7 @@ def test_a_penalty_or_an_objective_that_bends_far_from_zero_is_refused():
     ],
 )
 def test_a_default_penalty_beside_one_s_own_function_is_warned_of(shards, options, text):
-    with pytest.warns(UserWarning, match="l1=0, l2=1e-6"):
+    with pytest.warns(UserWarning, match="turns it off"):
         (warning,) = solve(shards, **options).warnings
     assert text in warning
 
