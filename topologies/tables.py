@@ -10,7 +10,7 @@ from topologies.errors import ADVICE_IF_APART, TopologyError
 from topologies.matrices import read_matrix
 from topologies.rows import rows_of, with_commented_header, with_index_named
 from topologies.text.encodings import Text
-from topologies.traces_as_links import advice_if_apart, read_trace, refuse_times_first
+from topologies.traces_as_links import doubt_of_times, read_trace, refuse_times_first
 
 FORMS = ("edges", "matrix", "adjacency")
 
@@ -35,6 +35,7 @@ def read_table(text: Text, radius: float | None, form: str | None) -> nx.Graph:
     if matrix is not None:
         return matrix
     graph = read_edges(rows, where, certain=form == "edges")
-    if not form and not nx.is_connected(graph):
-        graph.graph[ADVICE_IF_APART] = advice_if_apart(rows)
+    if not form and (doubt := doubt_of_times(rows)):
+        graph.graph["notes"].append(f"the first two columns are taken as agents, but {doubt}")
+        graph.graph[ADVICE_IF_APART] = doubt
     return graph

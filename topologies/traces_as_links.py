@@ -57,13 +57,16 @@ def refuse_times_first(rows: list[Row], where: str) -> None:
         raise TopologyError(f"{where} seems to be a trace of contacts, with rows of {layout}; {_NAME_COLUMNS}")
 
 
-def advice_if_apart(rows: list[Row]) -> str:
-    """In place of --largest-component, where that could keep a part whose agents are times. Else empty."""
+def doubt_of_times(rows: list[Row]) -> str:
+    """Advice for rows that pass as links and could also start with times. Else empty."""
     body = _with_numbers_first(rows)
     if not body or not Ends(body, 1, 2).are_names:
         return ""
-    if _could_be_moments(Ends(body, 0, 1)) or _could_be_spans(body):
-        return f"its first column may hold times, so {_NAME_COLUMNS}"
+    as_links = Ends(body, 0, 1)
+    if as_links.are_counted and as_links.is_connected:
+        return ""
+    if _could_be_moments(as_links) or _could_be_spans(body):
+        return f"the first column may hold times, so {_NAME_COLUMNS}"
     return ""
 
 
