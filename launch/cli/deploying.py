@@ -18,6 +18,7 @@ from agent.runtime.data_check import NOT_MASKED
 from agent.runtime.journal import printable
 from launch.cli.running import given_settings, say
 from launch.folder import deployment, next_model, site_keys, site_rules, site_setup
+from launch.problem.default_penalty import warning_of_default_penalty
 from launch.settings import NetworkSettings, make_settings
 
 USUAL_LINK_DELAY_S = 0.05
@@ -40,7 +41,8 @@ def deploy(given: Namespace) -> int:
         said = _deploy_next(model, given.next, remarks) if given.next else _deploy_first(model, given, remarks)
     except OSError as error:
         raise InputError(f"cannot write {error.filename}: {error.strerror}; choose another --out") from None
-    if options.keys().isdisjoint({"l1", "l2", "objective"}) and not model.problem.intercept_alone:
+    remarks += warning_of_default_penalty(settings.objective, options)
+    if options.keys().isdisjoint({"l1", "l2", "objective", "penalty"}) and not model.problem.intercept_alone:
         remarks.note("the default penalty shrinks the coefficients; --l1 0 --l2 0 fits without one")
     _print([*said, *remarks])
     return Exit.OK

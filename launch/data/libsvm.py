@@ -12,6 +12,7 @@ from agent.arrays import LARGEST
 from agent.errors import InputError
 from agent.problem.declared import MAX_FEATURES
 from launch.data.table import Table, unnamed
+from topologies.text.cells import sheet_error
 from topologies.text.encodings import Text
 
 
@@ -28,8 +29,11 @@ def read_libsvm(text: Text, classifies: bool, drop_missing: bool) -> Table:
     indices, values, ends, skipped = array("i"), array("d"), [0], 0
     with text.open() as file:
         for number, line in enumerate(file, 1):
-            if words := line.partition("#")[0].rstrip("\x1a").split():
+            failed = sheet_error(line)  # a label that is missing, and no comment
+            if words := [failed] if failed else line.partition("#")[0].rstrip("\x1a").split():
                 try:
+                    if failed:
+                        raise ValueError(f'the label is "{failed}", which is a spreadsheet\'s error')
                     row = _row(words, classifies)
                 except InputError as error:
                     raise InputError(f"{path}, line {number}: {error}") from None

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from agent.errors import InputError
 from agent.runtime.lines import tcp_address
+from topologies.text.cells import sheet_error
 from topologies.text.encodings import read_text
 from topologies.text.source import Unreadable
 
@@ -49,10 +50,19 @@ def listening_address(host: str, port: int) -> str:
     return tcp_address(host if numeric else "127.0.0.1" if host == "localhost" else "*", port)
 
 
+def _without_comments(path: Path) -> str:
+    text = read_text(path)
+    for number, line in enumerate(text.splitlines(), 1):
+        _, mark, rest = line.partition("#")
+        if error := sheet_error(mark + rest):
+            raise InputError(f'{path}, line {number}: "{error}" is a spreadsheet\'s error; mend that cell')
+    return re.sub(r"#.*", "", text)
+
+
 def _words(hosts: str) -> list[str]:
     """Each host, from a list, or from a file that may be a table with a column host and perhaps a column port."""
     try:
-        text = re.sub(r"#.*", "", read_text(Path(hosts))) if len(hosts) < 250 and Path(hosts).is_file() else hosts
+        text = _without_comments(Path(hosts)) if len(hosts) < 250 and Path(hosts).is_file() else hosts
     except (OSError, Unreadable):
         raise InputError(f"cannot read {hosts} as text; check --hosts") from None
     lines = [line.replace('"', "").strip() for line in text.splitlines() if line.strip(",; \t")]

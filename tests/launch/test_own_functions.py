@@ -97,3 +97,8 @@ def test_the_shell_warns_of_the_default_penalty_too(tmp_path):
     said = here("--data", data, *words, "--out", tmp_path / "run").stdout
     (warning,) = result_of(tmp_path / "run")["warnings"]
     assert "--l1 0 --l2 1e-6" in warning and warning in said
+
+
+def test_deploy_warns_of_the_default_penalty_too(tmp_path):
+    words = "--topology", "path2", "--hosts", "127.0.0.1", "--objective", "tests.functions:Distance", "--features", 2
+    assert "is added to your objective" in here("deploy", *words, "--out", tmp_path).stdout

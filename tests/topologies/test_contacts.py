@@ -5,6 +5,8 @@ import random
 import pytest
 
 import topologies
+from launch import solve
+from launch.folder.hosts import places_of
 from launch.run.fault_schedule import read_schedule
 
 ONE = "0 CONN 0 1 up\n10 CONN 0 1 down\n12 CONN 1 2 up\n300 CONN 1 2 down\n310 CONN 0 2 up\n400 CONN 0 2 down\n"
@@ -143,6 +145,8 @@ def test_no_random_trace_is_misread_and_few_are_refused(order, saved):
         (topologies.load, "a;b\nb;#NV\n"),
         (topologies.load, "a: b c\nb: a #N/A\nc: a\n"),
         (lambda path: topologies.load(path, radius=5), "name,x,y\n#N/A,0,0\nb,1,1\nc,2,2\n"),
+        (lambda path: solve(data=path, topology="ring1", engine="sim"), "1 1:2\n#N/A 1:3\n2 1:4\n3 1:5\n"),
+        (lambda path: places_of(str(path), [0, 1]), "alpha\n#N/A\nbeta\n"),
         (lambda path: read_schedule(path, ["0", "1"], [[1], [0]]), "1 kill 0\n#DIV/0! restart 0\n"),
     ],
 )
