@@ -63,7 +63,7 @@ def describe_fit(outcome: Outcome, spec: Spec, model: Model, rows: int, rows_lef
     recipe = model.recipe
     notes = model.caveats() + (model.caveats_of_leaving_out(spec.problem) if rows_left_out else [])
     fit = describe_model(outcome, spec, model.scaling)
-    warnings = [remark.text for remark in model.cautions if remark.warns]
+    warnings = recipe.doubts + [remark.text for remark in model.cautions if remark.warns]
     warnings += likelihood.doubts(fit, outcome) if fit["errors"] else []
     return {
         "notes": notes + ([RULES_OFF] if spec.private and spec.min_count == 0 else []),

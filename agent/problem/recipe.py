@@ -1,7 +1,9 @@
 """The recipe: what each column of a table means. It is guessed once and stored, and then only applied."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
+
+from agent.problem.remarks import Remarks
 
 UNITS = "%$€£¥₹"
 BARE = ""  # the unit of a number that is written with none
@@ -28,6 +30,7 @@ class Recipe:
     time: str = ""  # this and the next name a column, or are empty
     cluster: str = ""
     formula: str = ""  # that makes the features from the columns
+    doubts: list[str] = field(default_factory=list)  # why the model may be another than was meant; its result says so
 
     @classmethod
     def from_table(cls, table: dict[str, Any]) -> "Recipe":
@@ -41,6 +44,12 @@ class Recipe:
 
     def table(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
+
+    def doubting(self, doubts: list[str], remarks: Remarks) -> "Recipe":
+        """Warn of them now, and keep them for the result."""
+        for doubt in doubts:
+            remarks.warn(doubt)
+        return replace(self, doubts=list(dict.fromkeys([*self.doubts, *doubts])))
 
     @property
     def numeric(self) -> list[str]:

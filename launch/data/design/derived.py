@@ -13,6 +13,7 @@ from launch.data.design.categories import level_codes, level_key
 from launch.data.design.choice import Choice
 from launch.data.formula.coding import Feature, features_of
 from launch.data.formula.expressions import columns_in, evaluate
+from launch.data.formula.r_model import difference_from_r
 from launch.data.formula.terms import Factor, parse
 from topologies.names import folded
 
@@ -28,7 +29,7 @@ class Derived:
     def matrix(self) -> Vector:
         cells.check_size(len(self._rows), self._recipe)
         A = np.ones((len(self._rows), len(self._recipe.features)))
-        for k, feature in enumerate(_features(self._recipe)):
+        for k, feature in enumerate(_fitted_features(self._recipe)):
             product = np.ones(len(A))
             with np.errstate(all="ignore"):
                 for factor, level in feature.parts:
@@ -90,13 +91,16 @@ def with_formula(recipe: Recipe, remarks: Remarks, choices: list[Choice]) -> Rec
         if word is not None:
             _check_word(column, word, choices, remarks)
     names = [feature.name for feature in features] if formula.terms else [INTERCEPT]
-    return replace(recipe, features=names, units=units, offset=formula.offset or recipe.offset)
+    recipe = replace(recipe, features=names, units=units, offset=formula.offset or recipe.offset)
+    if doubt := difference_from_r(formula, recipe.levels, _truth_columns(choices, recipe), _spans_constant(recipe)):
+        recipe = recipe.doubting([doubt], remarks)
+    return recipe
 
 
 def units_of_columns(recipe: Recipe) -> dict[str, str]:
     """A site learns the others' units by feature. Where a feature has one column of numbers, that has its unit."""
     units = dict(recipe.units or {})
-    for feature in (feature for feature in _features(recipe) if feature.name in units):
+    for feature in (feature for feature in _fitted_features(recipe) if feature.name in units):
         if len(columns := _numeric_columns([factor for factor, level in feature.parts if level is None])) == 1:
             units.setdefault(columns[0], units[feature.name])
     return units
@@ -118,10 +122,34 @@ def _check_word(column: str, word: str, choices: list[Choice], remarks: Remarks)
         remarks.warn(f"{compares}, and takes {listing(alike)} as another word")
 
 
-def _features(recipe: Recipe) -> list[Feature]:
+def _spans_constant(recipe: Recipe) -> bool:
     """A baseline hazard, which is what a time brings, takes the place of an intercept."""
-    formula = parse(recipe.formula)
-    return features_of(formula, recipe.levels, formula.has_intercept or bool(recipe.time))
+    return parse(recipe.formula).has_intercept or bool(recipe.time)
+
+
+def _features(recipe: Recipe) -> list[Feature]:
+    return features_of(parse(recipe.formula), recipe.levels, _spans_constant(recipe))
+
+
+def _fitted_features(recipe: Recipe) -> list[Feature]:
+    """A stored model may have an intercept against its formula, since version 0.5 passed over a - 1 in brackets."""
+    found = _features(recipe)
+    if not found or len(found) == len(recipe.features):
+        return found
+    return features_of(parse(recipe.formula), recipe.levels, not _spans_constant(recipe))
+
+
+def _truth_columns(choices: list[Choice], recipe: Recipe) -> set[str]:
+    """Those in the formula that are fitted as numbers, and written as TRUE and FALSE."""
+    found = set()
+    for choice in choices:
+        numeric = {name: column for name, column in choice.features.items() if name not in recipe.levels}
+        for name, column in (numeric | choice.inputs).items():
+            values = choice.numbers(column)
+            is_binary = len(values) > 0 and np.isin(values, (0, 1)).all()
+            if is_binary and choice.sheet.cell(int(choice.rows.argmax()), column).lower() in ("true", "false"):
+                found.add(name)
+    return found
 
 
 def _inherited_unit(columns: list[str], units: dict[str, str], zeros: set[str]) -> str:

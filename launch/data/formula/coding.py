@@ -11,6 +11,7 @@ from launch.data.formula.expressions import refusal
 from launch.data.formula.terms import Factor, Formula
 
 MOST_FEATURES = 10_000
+TRUTH_LEVELS = ["FALSE", "TRUE"]
 
 
 class Feature(NamedTuple):
@@ -24,8 +25,9 @@ def features_of(formula: Formula, levels: dict[str, list[str]], spans_constant: 
     """`spans_constant` says whether the model has an intercept, or something in its place."""
     spanned: set[frozenset[str]] = {frozenset()} if spans_constant else set()
     found: list[Feature] = []
+    levels = levels_of_factors(formula, levels)
     for term in formula.terms:
-        categories = [factor.name for factor in term if not factor.tree and factor.name in levels]
+        categories = [factor.name for factor in term if factor.name in levels]
         numbers = {factor.name for factor in term} - set(categories)
         for firsts in _pieces(categories, numbers, spanned):
             factors = [factor for factor in term if factor.name in numbers or factor.name in firsts]
@@ -36,6 +38,17 @@ def features_of(formula: Formula, levels: dict[str, list[str]], spans_constant: 
                 parts = tuple(zip(factors, reversed(chosen), strict=True))
                 names = (f.name if k is None else f"{f.name}={levels[f.name][k]}" for f, k in parts)
                 found.append(Feature(":".join(names), parts))
+    return found
+
+
+def levels_of_factors(formula: Formula, of_columns: dict[str, list[str]]) -> dict[str, list[str]]:
+    """Of each of its factors that is a category, by name."""
+    found = {}
+    for factor in formula.written:
+        if factor.tree and factor.is_category:
+            found[factor.name] = TRUTH_LEVELS
+        elif not factor.tree and factor.name in of_columns:
+            found[factor.name] = of_columns[factor.name]
     return found
 
 

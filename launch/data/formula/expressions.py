@@ -1,7 +1,10 @@
 """The arithmetic within a formula. It is read as a syntax tree and worked out here, node by node: never run as code."""
 
 import ast
+import copy
+import keyword
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
@@ -12,12 +15,14 @@ from agent.errors import InputError
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt, "I": np.positive}
 _LEARNERS = ("center", "scale", "standardize", "poly", "bs", "cr", "cs", "cc", "ns", "cut", "mean", "min", "max")
+CATEGORY_CALLS = ("C", "factor", "as.factor")
 _INSTEAD = {
-    "factor": "write C(COLUMN)",
     "Surv": "put the event before the ~, and give --loss cox --time COLUMN",
     "strata": "each site is a stratum of its own",
     "cbind": "put the proportion before the ~, and give --weights the number of trials",
-    "C": "it takes one column and stands alone; --reference chooses its first level",
+    **dict.fromkeys(
+        CATEGORY_CALLS, "it takes one column or comparison, and stands alone; --levels and --reference order its levels"
+    ),
     "offset": "it must be a term of its own",
 }
 _ARITHMETIC = {ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power}
@@ -26,7 +31,11 @@ _LOGIC = {ast.BitAnd: np.minimum, ast.BitOr: np.maximum}
 _EQUALITIES = {ast.Eq: np.equal, ast.NotEq: np.not_equal}
 _ORDERS = {ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal}
 _OPERATORS: dict[Any, Any] = {**_ARITHMETIC, **_SIGNS, **_LOGIC, **_EQUALITIES, **_ORDERS}
-_QUOTED = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`([^`]*)`|\b(?:TRUE|FALSE)\b""")
+QUOTED = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`""")
+_PIECES = re.compile(rf"{QUOTED.pattern}|\^|\bas\.factor\b|\w+")
+_AS_IN_PYTHON = {"TRUE": "True", "FALSE": "False", "^": "**"}
+# Python's keywords that stay so, for a refusal that speaks of what was meant. Any other, such as yield, is a column.
+_GRAMMAR = ("True", "False", "and", "or", "not", "if", "else", "for", "in", "is")
 
 
 class Cells(Protocol):
@@ -44,20 +53,48 @@ def refusal(why: str) -> InputError:
 
 
 def tree_of(text: str) -> ast.expr:
-    """A name in backticks may hold any character. R's truth values are taken too."""
+    """A name in backticks may hold any character. R's truth values and its ^ are taken too."""
     names: dict[str, str] = {}
 
     def stand_in(found: re.Match[str]) -> str:
-        if found[1] is None:
-            return {"TRUE": "True", "FALSE": "False"}.get(found[0], found[0])
-        names[key := f"column{len(names)}{'_' * len(text)}"] = found[1]  # too long to be in the text
-        return key
+        piece = found[0]
+        if piece in _AS_IN_PYTHON:
+            return _AS_IN_PYTHON[piece]
+        is_constant = piece[0] in "'\"0123456789"
+        if is_constant or piece in _GRAMMAR or _is_plain_name(piece):
+            return piece
+        key = f"column{len(names)}{'_' * len(text)}"  # too long to be in the text
+        names[key] = piece.strip("`")
+        return f" {key} "
 
-    tree = ast.parse(_QUOTED.sub(stand_in, text).strip(), mode="eval").body
+    tree = ast.parse(_PIECES.sub(stand_in, text).strip(), mode="eval").body
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
             node.id = names.get(node.id, node.id)
     return tree
+
+
+def text_of(tree: ast.expr) -> str:
+    """In one form, however it was spaced. `tree_of` reads it back."""
+
+    class Written(ast.NodeTransformer):
+        def visit_Name(self, node: ast.Name) -> ast.expr:
+            return ast.Name(written_name(node.id))
+
+        def visit_Constant(self, node: ast.Constant) -> ast.expr:
+            return ast.Name(str(node.value).upper()) if isinstance(node.value, bool) else node
+
+    return ast.unparse(Written().visit(copy.deepcopy(tree)))
+
+
+def written_name(column: str) -> str:
+    return column if _is_plain_name(column) else f"`{column}`"
+
+
+def _is_plain_name(name: str) -> bool:
+    """Whether Python reads it as itself. It would take CO₂ for no name, and µg for another."""
+    is_reserved = keyword.iskeyword(name) or name in _AS_IN_PYTHON
+    return name.isidentifier() and not is_reserved and unicodedata.normalize("NFKC", name) == name
 
 
 def argument_of(tree: ast.expr, function: str) -> ast.expr | None:
@@ -66,6 +103,13 @@ def argument_of(tree: ast.expr, function: str) -> ast.expr | None:
         case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name == function:
             return argument
     return None
+
+
+def without_identity(tree: ast.expr) -> ast.expr:
+    """What is within any calls of I() round it."""
+    while inner := argument_of(tree, "I"):
+        tree = inner
+    return tree
 
 
 def check(node: ast.expr) -> None:
@@ -79,7 +123,7 @@ def check(node: ast.expr) -> None:
             check(argument)
         case ast.UnaryOp(op=op, operand=operand) if type(op) in _SIGNS:
             check(operand)
-        case ast.BinOp(left=left, op=op, right=right) if type(op) in _ARITHMETIC or _is_condition(node):
+        case ast.BinOp(left=left, op=op, right=right) if type(op) in _ARITHMETIC or is_condition(node):
             check(left)
             check(right)
         case ast.Compare(left=left, ops=[op], comparators=[right]) if type(op) in _OPERATORS:
@@ -90,9 +134,9 @@ def check(node: ast.expr) -> None:
             raise refusal(_why_not(node))
 
 
-def _is_condition(node: ast.expr) -> bool:
+def is_condition(node: ast.expr) -> bool:
     if isinstance(node, ast.BinOp):
-        return type(node.op) in _LOGIC and _is_condition(node.left) and _is_condition(node.right)
+        return type(node.op) in _LOGIC and is_condition(node.left) and is_condition(node.right)
     return isinstance(node, ast.Compare)
 
 
@@ -113,17 +157,29 @@ def _why_not(node: ast.expr) -> str:
                 f"cannot have {name}(): it learns from the table at hand, so it would differ from site to site; "
                 "use --standardize, or write the constants out, as in I(age - 50) + I((age - 50)**2)"
             )
+        case ast.Call(func=ast.Name(id="Surv")) if not _is_right_censored(node):
+            return (
+                f"{shown}: rows with a start and a stop (late entry, or covariates that change) and other kinds of "
+                "censoring cannot be fitted. Leaving the start out would give a wrong model; use R's coxph for these"
+            )
         case ast.Call(func=ast.Name(id=name)) if name in _INSTEAD:
             return f"{shown}: {_INSTEAD[name]}"
         case ast.Call():
-            return f"{shown}: it can call only {', '.join(FUNCTIONS)}, C and offset, each with one argument"
+            return f"{shown}: it can call only {', '.join(FUNCTIONS)}, C, factor and offset, each with one argument"
         case ast.Attribute():
             return f"{shown}, which is an attribute; put a column with a dot in its name in backticks"
-        case ast.BinOp(op=ast.BitXor()):
-            return f"{shown}: within a term, write a power with **"
         case ast.Compare(ops=[_, _, *_]) | ast.BoolOp() | ast.BinOp(op=ast.BitAnd() | ast.BitOr()):
             return f"{shown}: put each comparison in brackets, and join them with & or |"
     return f'{shown}: a term may hold columns, numbers below {LARGEST:g}, + - * / **, comparisons, and COLUMN == "word"'
+
+
+def _is_right_censored(call: ast.Call) -> bool:
+    """Whether a call of R's Surv has just a time and an event."""
+    named = {given.arg: given.value for given in call.keywords}
+    kind = named.pop("type", None)
+    if kind and not (isinstance(kind, ast.Constant) and kind.value == "right"):
+        return False
+    return len(call.args) + len(named) <= 2 and named.keys() <= {"time", "event"}
 
 
 def columns_in(node: ast.AST) -> Iterator[tuple[str, str | None]]:

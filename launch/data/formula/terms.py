@@ -1,24 +1,36 @@
-"""A formula's terms. formulaic parses it, and is never asked to evaluate it."""
+"""A formula's outcome, terms and offsets, and the factors that they are made of."""
 
 import ast
 import warnings
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from agent.errors import InputError
-from launch.data.formula.expressions import argument_of, check, columns_in, refusal, tree_of
+from launch.data.formula.algebra import MOST_FACTORS, expand
+from launch.data.formula.expressions import (
+    CATEGORY_CALLS,
+    argument_of,
+    check,
+    columns_in,
+    is_condition,
+    refusal,
+    text_of,
+    tree_of,
+    without_identity,
+)
+from launch.data.formula.syntax import is_number, is_operation, operator_tree, parts_first
 from topologies.names import folded
 
 MOST_CHARACTERS, MOST_TERMS = 10_000, 1000
-MOST_PRODUCTS = 20_000  # that multiplying the formula out may form, with repeats
-MOST_FACTORS = 8  # in one term
 _ONE_OUTCOME = "must have one column or expression before the ~; put arithmetic in I()"
 
 
-class Factor(NamedTuple):
-    name: str  # a column's, or the expression as it is written
-    tree: ast.expr | None = None  # None for a column, which may be a category
-    is_category: bool = False  # by C()
+@dataclass(frozen=True)
+class Factor:
+    name: str  # a column's, or the expression in a standard form
+    tree: ast.expr | None = field(default=None, compare=False)  # None for a column, which may be a category
+    is_category: bool = False  # by C() or factor(). With a tree, it is a condition, whose levels are FALSE and TRUE
 
 
 class Formula(NamedTuple):
@@ -26,6 +38,7 @@ class Formula(NamedTuple):
     terms: list[tuple[Factor, ...]]
     has_intercept: bool
     offsets: list[Factor]
+    written: list[Factor]  # those after the ~, in the order of the text
 
     @property
     def columns(self) -> dict[str, bool]:
@@ -65,94 +78,63 @@ def parse(text: str) -> Formula:
 
 
 def _parse(text: str) -> Formula:
-    from formulaic.parser import DefaultFormulaParser
-
-    parser = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.TWOSIDED)
-    tree: Any = parser.get_ast(text)
-    if not (hasattr(tree, "operator") and tree.operator.symbol == "~" and len(tree.args) == 2):
+    tree = operator_tree(text)
+    if not (is_operation(tree) and tree.operator.symbol == "~" and len(tree.args) == 2):
         raise refusal('needs an outcome, a ~ and terms, as in "y ~ a + b"')
-    if hasattr(tree.args[0], "operator"):
+    left, right = tree.args
+    if is_operation(left) or is_number(left):
         raise refusal(_ONE_OUTCOME)
-    written = _checked_size(tree)
-    parsed: Any = parser.get_terms(text)
-    left, right = ([tuple(map(_factor, term.factors)) for term in side] for side in (parsed.lhs, parsed.rhs))
-    if len(left) != 1 or len(left[0]) != 1 or left[0][0] is _ONE or left[0][0].is_category or _is_offset(left[0][0]):
+    response = _factor(left)
+    if response.is_category or _is_offset(response):
         raise refusal(_ONE_OUTCOME)
-    terms = sorted((term for term in right if term != (_ONE,) and not any(map(_is_offset, term))), key=len)
-    offsets = [term for term in right if any(map(_is_offset, term))]
-    if any(len(term) > 1 for term in offsets) or len(offsets) != sum(word.startswith("offset(") for word in written):
+    expansion = expand(right, _factor)
+    _check_removals(right)
+    written = _factors_in(right)
+    terms = sorted((term for term in expansion.terms if not any(map(_is_offset, term))), key=len)
+    offsets = [term for term in expansion.terms if any(map(_is_offset, term))]
+    if any(len(term) > 1 for term in offsets) or len(offsets) != sum(map(_is_offset, written)):
         raise refusal("must add each offset() once, as a term of its own")
-    found = Formula(left[0][0], terms, (_ONE,) in right, [_within_offset(factor) for (factor,) in offsets])
+    has_intercept = expansion.intercept is not False
+    found = Formula(response, terms, has_intercept, [_within_offset(factor) for (factor,) in offsets], written)
     _check_terms(found)
     return found
 
 
-def _checked_size(tree: Any) -> list[str]:
-    """The factors as written. Before any is multiplied out, this bounds the work that it would take."""
-    sizes: dict[int, int] = {}
-    nodes, written, work = [tree], [], 0
-    for node in nodes:
-        nodes += getattr(node, "args", ())
-    for node in reversed(nodes):
-        if not hasattr(node, "operator"):
-            sizes[id(node)] = 1
-            if node.kind.value == "python":
-                written.append(_python_factor(node.token).name)
-            continue
-        symbol, parts = node.operator.symbol, [sizes[id(part)] for part in node.args]
-        if symbol == ".":
-            raise refusal('cannot have ".", since sites may have other columns; list them, or use --target')
-        if symbol == "in":
-            raise refusal("cannot have %in%; write a:g, or g / a")
-        if symbol == "-" and len(parts) == 2 and (absent := _words(node.args[1]) - _words(node.args[0]) - {"1"}):
-            raise refusal(f'takes away "{min(absent)[:40]}", which it has not added; for a difference, use I(a - b)')
-        if symbol in ("+", "-", "~"):
-            sizes[id(node)] = sum(parts)
-            continue
-        if symbol in ("**", "^"):
-            power = str(getattr(node.args[1], "token", ""))
-            if power not in map(str, range(1, MOST_FACTORS + 1)):
-                raise refusal(f"must have a whole number up to {MOST_FACTORS} after {symbol}; for a power, use I(a**2)")
-            if parts[0] == 1:
-                raise refusal(f"has a single term before {symbol}, which crosses terms; for a power, use I(a**2)")
-            size = parts[0] ** int(power)
-        else:
-            size = parts[0] * parts[1] + (0 if symbol == ":" else sum(parts))
-        sizes[id(node)], work = size, work + size
-        if work > MOST_PRODUCTS:
-            raise refusal(f"has too many terms: multiplied out, it passes the limit of {MOST_PRODUCTS:,} products")
-    return written
+def _factors_in(tree: Any) -> list[Factor]:
+    return [_factor(node) for node in parts_first(tree) if not (is_operation(node) or is_number(node))]
 
 
-def _words(node: Any) -> set[str]:
-    return set().union(*map(_words, node.args)) if hasattr(node, "operator") else {node.token}
+def _check_removals(tree: Any) -> None:
+    for node in parts_first(tree):
+        if is_operation(node) and node.operator.symbol == "-" and (taken := _factors_in(node.args[-1])):
+            added = _factors_in(node.args[0]) if len(node.args) == 2 else []
+            if absent := [factor.name[:40] for factor in taken if factor not in added]:
+                raise refusal(f'takes away "{absent[0]}", which it has not added; for a difference, use I(a - b)')
 
 
-_ONE = Factor("1")
-
-
-def _factor(parsed: Any) -> Factor:
-    match parsed.eval_method.value:
-        case "lookup":
-            return Factor(parsed.expr)
-        case "python":
-            return _python_factor(parsed.expr)
-    if parsed.expr != "1":
-        raise refusal(f"cannot have the number {parsed.expr[:40]} as a term; put arithmetic in I()")
-    return _ONE
+def _factor(token: Any) -> Factor:
+    return _expression(token.token) if token.kind.value == "python" else Factor(token.token)
 
 
 @lru_cache(maxsize=MOST_TERMS)
-def _python_factor(text: str) -> Factor:
+def _expression(text: str) -> Factor:
     tree = tree_of(text)
-    if isinstance(column := argument_of(tree, "C"), ast.Name):
-        return Factor(column.id, is_category=True)
-    if isinstance(column, ast.Attribute):
-        check(column)
-    check(inner := argument_of(tree, "offset") or tree)
-    if not any(columns_in(inner)):
+    for call in CATEGORY_CALLS:
+        if argument := argument_of(tree, call):
+            argument = without_identity(argument)
+            if isinstance(argument, ast.Name):
+                return Factor(argument.id, is_category=True)
+            _check_expression(argument, text)
+            if is_condition(argument):
+                return Factor(f"factor({text_of(argument)})", argument, is_category=True)
+    _check_expression(argument_of(tree, "offset") or tree, text)
+    return Factor(text_of(tree), tree)
+
+
+def _check_expression(tree: ast.expr, text: str) -> None:
+    check(tree)
+    if not any(columns_in(tree)):
         raise refusal(f'cannot have "{text[:60]}", which has no column in it')
-    return Factor(text, tree)
 
 
 def _is_offset(factor: Factor) -> bool:
@@ -176,5 +158,7 @@ def _check_terms(formula: Formula) -> None:
         if ways.setdefault(folded(factor.name), factor).is_category != factor.is_category:
             name = factor.name[:40]
             raise refusal(f'has "{name}" both with C() and without; write it one way, or I({name}) for its numbers')
-    if any(factor is _ONE for term in formula.terms for factor in term):
-        raise refusal("cannot have 1 in an interaction")
+    expressions = {factor.name for factor in formula.written if factor.tree}
+    for factor in formula.written:
+        if not factor.tree and factor.name in expressions:
+            raise refusal(f'has "{factor.name[:40]}" both as a column and as an expression; rename the column')
