@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from agent.problem.remarks import Remarks
+from agent.problem.remarks import Remark, Remarks
 
 UNITS = "%$€£¥₹"
 BARE = ""  # the unit of a number that is written with none
@@ -48,7 +48,8 @@ class Recipe:
     def doubting(self, doubts: list[str], remarks: Remarks) -> "Recipe":
         """Warn of them now, and keep them for the result."""
         for doubt in doubts:
-            remarks.warn(doubt)
+            if Remark(doubt, warns=True) not in remarks:
+                remarks.warn(doubt)
         return replace(self, doubts=list(dict.fromkeys([*self.doubts, *doubts])))
 
     @property

@@ -8,6 +8,7 @@ from agent.arrays import dense, is_dense
 from agent.errors import InputError
 from agent.problem.remarks import Remarks, listing
 from agent.problem.shard import ROW_ARRAYS
+from launch.data.survival import entry_doubts
 from launch.data.table import Table, chosen_features, droppable, find_column, option_for
 from launch.settings import TableSettings
 from topologies.names import folded
@@ -51,6 +52,10 @@ def _select(table: Table, settings: TableSettings, remarks: Remarks) -> None:
             taken[column := find_column(name, table.names, option_for(role), table.source)] = option_for(role)
             setattr(table, role, np.array(dense(table.A[:, [column]])[:, 0]))
             table.describe(**{role: table.names[column]})
+    if table.time is not None and is_dense(table.A):
+        others = {name: table.A[:, i] for i, name in enumerate(table.names) if i not in taken}
+        doubts = entry_doubts(others, table.recipe.time or "time", table.time)
+        table.recipe = table.recipe.doubting(doubts, remarks)
     if settings.columns or settings.drop or taken:
         reorder(table, chosen_features(table.names, taken, settings, table.source, remarks))
 

@@ -28,7 +28,7 @@ from launch.folder.site_rules import RULES
 from launch.problem.declaration import name_digests
 from launch.problem.exposure import warn_of_exposure
 from launch.problem.labels import encode_target, positive_name
-from launch.problem.modelling import check_beside_formula, without_idle_arrays
+from launch.problem.modelling import check_beside_formula, survival_doubts, without_idle_arrays
 from launch.problem.spot_checks import try_loss, try_objective, try_penalty
 from launch.settings import Settings, make_settings
 from topologies.names import folded
@@ -75,6 +75,7 @@ def read_offer(home: Path, config: Config, given: dict[str, Any], remarks: Remar
     ):  # an order that every site arrives at by itself
         reorder(table, sorted(range(len(table.names)), key=lambda i: folded(table.names[i])))
         said.append(f"x will be in the order of the columns' names: {listing(table.names)}")
+    table.recipe = table.recipe.doubting(survival_doubts(problem, [table], table.recipe, labels, settings), remarks)
     shard = checked(table.shard(), str(path))
     config = _with_recipe(config, table, labels, remarks)
     try:

@@ -6,12 +6,20 @@ import shlex
 import numpy as np
 
 from agent.errors import InputError
+from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remarks, listing
+from launch.data.formula.terms import parse
+from launch.data.survival import words_of
 from launch.data.table import Table, distinct_targets
 from topologies.names import folded
 
 _SOUNDS_NEGATIVE = re.compile(r"-|n|neg|negative|none|absent|controls?|normal|healthy|(no|not|non)\b.*")
 _SOUNDS_LIKE_AN_EVENT = re.compile(r"-?[0-9.]+|y|yes|dead|death|died|deceased|event|fail(ed|ure)|relapsed?")
+_NAMES_NO_EVENT = re.compile(
+    r"(.* )?(alive|living|lives|surviv(ed|es|or|ing|al)|(is|right)?cens(or(ed|ing|ship)?)?|cnsr|free)( .*)?"
+    r"|(no|not|non) .*|(event|disease|relapse|progression)free|isalive"
+)
+_SAYS_YES = re.compile(r"[0-9.]+|y|yes")
 
 
 def encode_target(
@@ -24,10 +32,38 @@ def encode_target(
         if len(np.unique(np.concatenate([table.y for table in tables]))) > 2:
             fix = "drop --positive" if positive else "give --weights each row's number of trials"
             raise InputError(f"the target holds proportions, not two classes; {fix}")
+    if loss == "cox":
+        _check_one_kind_of_event(tables)
     labels = encode_labels(tables, positive, remarks, whole and loss != "cox")  # there, every row may be an event
     if loss == "cox" and not (positive or _SOUNDS_LIKE_AN_EVENT.fullmatch(labels["positive"].casefold())):
         raise InputError(f"the target has {listing(list(labels.values()))}; name the event with --positive")
     return labels
+
+
+def event_doubts(recipe: Recipe, labels: dict[str, str]) -> list[str]:
+    """Where the event was chosen without --positive, in a column whose name says that yes means no event."""
+    if recipe.formula and parse(recipe.formula).response.tree:  # the formula has said which
+        return []
+    words = words_of(recipe.target)
+    if not (_NAMES_NO_EVENT.fullmatch(words) and _SAYS_YES.fullmatch(labels["positive"].casefold())):
+        return []
+    event = labels["positive"][:40]
+    other = labels["negative"][:40] or "0"
+    return [
+        f'the event is taken to be "{recipe.target[:40]}" = {event}, but by its name that may mean no event; '
+        f"if so, give --positive={shlex.quote(other)}, and if not, --positive={shlex.quote(event)}"
+    ]
+
+
+def _check_one_kind_of_event(tables: list[Table]) -> None:
+    values = (value for table in tables for value in distinct_targets(table.y)[0])
+    found = sorted({folded(_canonical(value)) for value in values}, key=_rank)
+    if len(found) > 2:
+        raise InputError(
+            f"cox loss needs a target with two classes, an event or none, and it has {len(found):,}: {listing(found)}; "
+            "the times go in --time. Where there are several kinds of event, fit the hazard of one with a formula "
+            'such as "I(status == 1) ~ ...", which takes the others as censored'
+        )
 
 
 def positive_name(loss: str) -> str:

@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from agent.errors import InputError
+from agent.problem.declared import Problem
 from agent.problem.options import flag
+from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remarks
 from launch.data.formula.terms import parse
 from launch.data.table import Table
+from launch.problem.labels import event_doubts
 from launch.settings import Settings
 
 
@@ -73,3 +76,19 @@ def say_of_sites(settings: Settings, tables: dict[str, Table], remarks: Remarks)
             f'{shared:,} values of "{settings.table.cluster[:40]}" occur at several sites, and are a separate cluster '
             "at each; if they are the same clusters, the standard errors are wrong"
         )
+
+
+def survival_doubts(
+    problem: Problem, tables: list[Table], recipe: Recipe, labels: dict[str, str] | None, settings: Settings
+) -> list[str]:
+    """For all the sites' tables, or for one's."""
+    if problem.loss != "cox" or not labels:
+        return []
+    doubts = [] if settings.model.positive else event_doubts(recipe, labels)
+    has_fractions = any(table.weights is not None and (table.weights % 1).any() for table in tables)
+    if has_fractions and problem.is_plain and not settings.table.errors and problem.errors == "model":
+        doubts.append(
+            "the weights are not whole numbers, and these standard errors take each as a count of rows; for sampling "
+            "or propensity weights, give --errors robust, as R's coxph would choose"
+        )
+    return doubts

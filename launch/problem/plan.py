@@ -36,7 +36,7 @@ from launch.problem.defaults import with_defaults
 from launch.problem.exposure import check_rules, warn_of_exposure
 from launch.problem.idle_options import idle_options
 from launch.problem.labels import encode_target
-from launch.problem.modelling import as_intercept_alone, say_of_sites, without_idle_arrays
+from launch.problem.modelling import as_intercept_alone, say_of_sites, survival_doubts, without_idle_arrays
 from launch.problem.network import add_transitions, names_of
 from launch.problem.python_inputs import Inputs
 from launch.problem.rescaling import intercept_kind, pooled_scaler, rescale
@@ -135,6 +135,8 @@ def _build(
             f"the data has {sum(declared.rows):,} rows for {problem.features:,} coefficients, "
             "so a fit with no penalty is not unique; give --l2 above 0"
         )
+    doubts = survival_doubts(problem, tables, declared.recipe, declared.labels, settings)
+    declared = replace(declared, recipe=declared.recipe.doubting(doubts, remarks))
     if problem.penalty:
         patience.check(problem.penalty, lambda: try_penalty(problem))
     if problem.penalty or is_own(problem.loss):
@@ -211,7 +213,8 @@ def _agreed_recipe(tables: list[Table], standardize: bool) -> Recipe:
     """What a deployment's first round does, before any agent starts."""
     fullest = next((table for table in tables if table.selected), tables[0])
     offset = "" if fullest.offset is None else fullest.recipe.offset or "offset"
-    recipe = replace(fullest.recipe, features=tables[0].names, offset=offset)
+    doubts = list(dict.fromkeys(doubt for table in tables for doubt in table.recipe.doubts))
+    recipe = replace(fullest.recipe, features=tables[0].names, offset=offset, doubts=doubts)
     findings = reduce(Findings.merged, (Findings.of(table.shard(), table.recipe) for table in tables))
     if objection := findings.objection(recipe, standardize):
         raise InputError(objection)

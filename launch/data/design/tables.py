@@ -17,8 +17,10 @@ from launch.data.design.derived import Derived
 from launch.data.design.gaps import skip_gaps
 from launch.data.design.guessing import draft_recipe, final_recipe
 from launch.data.design.units import guess_units
+from launch.data.formula.terms import parse
 from launch.data.row_checks import first_impossible
 from launch.data.sheets.sheet import Sheet
+from launch.data.survival import entry_doubts, time_as_feature
 from launch.data.table import Table
 from launch.settings import TableSettings
 from topologies.errors import MAX_NODES
@@ -49,6 +51,7 @@ def design(
     for choice in choices:
         _check_rows(choice, loss, remarks)
     recipe = final_recipe(draft, choices, loss.classifies, settings, remarks)
+    recipe = recipe.doubting([doubt for choice in choices for doubt in _time_doubts(choice, recipe)], remarks)
     cells.check_size(sum(int(choice.rows.sum()) for choice in choices), recipe)
     _say_what_is_used(choices, recipe, remarks)
     clusters: dict[str, int] = {}
@@ -77,6 +80,20 @@ def _table(choice: Choice, recipe: Recipe, loss: Loss, clusters: dict[str, int])
         numbers = [clusters.setdefault(plain(word), len(clusters)) for word in spellings]
         table.cluster = np.array(numbers, float)[codes[choice.rows]]
     return table
+
+
+def _time_doubts(choice: Choice, recipe: Recipe) -> list[str]:
+    if (time := choice.roles.get("time")) is None:
+        return []
+    names = choice.sheet.names
+    taken = (time, choice.roles.get("target"), choice.roles.get("weights"))
+    others = {name or str(i + 1): choice.numbers(i) for i, name in enumerate(names) if i not in taken}
+    doubts = entry_doubts(others, recipe.time, choice.numbers(time))
+    fitted = set(choice.features.values())
+    if recipe.formula:
+        read = parse(recipe.formula).inputs(with_response=False)
+        fitted |= {choice.inputs[name] for name, word in read if word is None}
+    return [*doubts, time_as_feature(recipe.time)] if time in fitted else doubts
 
 
 def _is_per_cent(choice: Choice) -> bool:
