@@ -73,6 +73,7 @@ def describe_fit(outcome: Outcome, spec: Spec, model: Model, rows: int, rows_lef
         **{name: getattr(recipe, name) for name in ("levels", "units", "missing")},
         **{role: getattr(recipe, role) or None for role in NAMED},
         "rows": rows or None,
+        "dropped_rows": recipe.dropped_rows,
         **fit,
     }
 

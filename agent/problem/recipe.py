@@ -31,13 +31,15 @@ class Recipe:
     cluster: str = ""
     formula: str = ""  # that makes the features from the columns
     doubts: list[str] = field(default_factory=list)  # why the model may be another than was meant; its result says so
+    dropped_rows: int | None = None  # by --drop-missing: of all tables, or of a site's own. None if it is not known
 
     @classmethod
     def from_table(cls, table: dict[str, Any]) -> "Recipe":
         """From a result, or any other table that has its fields. Raises TypeError if one is damaged."""
         given = {item.name: table[item.name] for item in fields(cls) if table.get(item.name) is not None}
         for name, value in given.items():
-            if type(value) is not type(getattr(cls(), name)) or not (name == "named" or _is_text(value)):
+            kind = int if name == "dropped_rows" else type(getattr(cls(), name))
+            if type(value) is not kind or not (kind in (bool, int) or _is_text(value)):
                 raise TypeError(f"{name} is not of the right form")
         given.setdefault("units", None)
         return cls(**given)

@@ -53,7 +53,7 @@ def read_libsvm(text: Text, classifies: bool, drop_missing: bool) -> Table:
     A.sort_indices()
     y = np.array([float(label) for label in labels] if all(map(_finite, set(labels))) else labels)
     notes = [f"{path.name}: skipped {skipped:,} rows with a missing or non-numeric cell"] if skipped else []
-    return Table(str(path), A, y, unnamed(width, 0), notes=notes, heeds=("encoding",))
+    return Table(str(path), A, y, unnamed(width, 0), notes=notes, heeds=("encoding",), dropped=skipped)
 
 
 def widen_libsvm(tables: list[Table]) -> None:

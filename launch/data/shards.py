@@ -15,24 +15,28 @@ from launch.data.formula.expressions import columns_in
 from launch.data.formula.terms import parse
 from launch.data.row_checks import checked_rows
 from launch.data.sheets.sheet import Sheet
-from launch.data.table import Table
+from launch.data.table import Table, count_dropped
 from launch.settings import TableSettings
 from topologies.names import folded
 
 
 def read_shards(shards: list[Any], settings: TableSettings, loss: Loss, remarks: Remarks) -> list[Table]:
-    if settings.formula:
-        return checked_rows(_by_formula(shards, settings, loss, remarks), loss, remarks)
+    read = _by_formula if settings.formula else _by_pairs
+    tables = read(shards, settings, loss, remarks)
+    remarks.shorten()
+    count_dropped(tables)
+    return checked_rows(tables, loss, remarks)
+
+
+def _by_pairs(shards: list[Any], settings: TableSettings, loss: Loss, remarks: Remarks) -> list[Table]:
     if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in shards):
         raise InputError("shards must be a list with a pair (A, y) for each agent")
     frames = all(hasattr(A, "iloc") and hasattr(A, "columns") for A, _ in shards)
     if frames and any(_needs_reading(A, y, settings) for A, y in shards):
-        tables = _as_files_are(shards, settings, loss, remarks)
-    else:
-        tables = [from_arrays(A, y, f"shard {i}", loss.classifies) for i, (A, y) in enumerate(shards)]
-        align(tables, settings, remarks)
-    remarks.shorten()
-    return checked_rows(tables, loss, remarks)
+        return _as_files_are(shards, settings, loss, remarks)
+    tables = [from_arrays(A, y, f"shard {i}", loss.classifies) for i, (A, y) in enumerate(shards)]
+    align(tables, settings, remarks)
+    return tables
 
 
 def _needs_reading(frame: Any, y: Any, settings: TableSettings) -> bool:
@@ -63,9 +67,7 @@ def _by_formula(shards: list[Any], settings: TableSettings, loss: Loss, remarks:
         if not hasattr(shard[0] if is_pair else shard, "assign"):
             raise InputError("with a formula, each shard must be a data frame, or a pair of one and its y")
         sheets.append(_sheet(shard[0], shard[1], target, f"shard {i}") if is_pair else FrameSheet(shard, f"shard {i}"))
-    tables = design(sheets, settings, loss, remarks)
-    remarks.shorten()
-    return tables
+    return design(sheets, settings, loss, remarks)
 
 
 def _as_files_are(shards: list[Any], settings: TableSettings, loss: Loss, remarks: Remarks) -> list[Table]:

@@ -19,7 +19,7 @@ from launch.data.row_checks import checked_rows
 from launch.data.sheets.delimited import read_delimited
 from launch.data.sheets.layout import NoRows
 from launch.data.sheets.sheet import Sheet
-from launch.data.table import Table
+from launch.data.table import Table, count_dropped
 from launch.settings import TableSettings
 from topologies.text.encodings import NotText, as_text
 from topologies.text.source import Unreadable, open_source
@@ -69,6 +69,7 @@ def read_data(
             )
     align([tables[file] for file in read], settings, remarks, may_lack)
     tables = dict(zip(tables, checked_rows(list(tables.values()), loss, remarks), strict=True))
+    count_dropped(tables.values())
     blank = tables[next(iter(read))].take(slice(0, 0))
     return {name: _stacked([tables.get(file) or replace(blank) for file in own]) for name, own in sites.items()}
 

@@ -33,6 +33,7 @@ class Table:
     time: np.ndarray | None = None
     cluster: np.ndarray | None = None
     heeds: tuple[str, ...] = ()  # the options for reading that apply to its format
+    dropped: int = 0  # rows that --drop-missing took from it, until `count_dropped` has put the total in the recipe
 
     @property
     def names(self) -> list[str]:
@@ -53,6 +54,13 @@ class Table:
         beside: dict[str, Any] = {name: values[rows] for name, values in self.shard().row_arrays.items()}
         taken = replace(self, A=self.A[rows], y=self.y[rows], **beside)
         return replace(taken, groups=None, constraints=None, notes=[])
+
+
+def count_dropped(tables: Collection[Table]) -> None:
+    """Each gets the total, which then outlasts any dealing of the rows."""
+    if total := sum(table.dropped for table in tables):
+        for table in tables:
+            table.describe(dropped_rows=total)
 
 
 class NoFeatures(InputError):

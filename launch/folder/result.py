@@ -77,6 +77,7 @@ class Result:
     weights: str | None = None
     has_intercept: bool | None = None
     why_no_standard_errors: str | None = None
+    dropped_rows: int | None = None  # by --drop-missing; at a site, of its own rows. None if the run did not count them
 
     def predict(self, table: Any, **reading: Any) -> Any:
         """The fitted mean for each row, as a pandas Series: for logistic loss, the chance of the positive class.

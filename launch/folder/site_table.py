@@ -120,7 +120,8 @@ def _with_agreed(own: Settings, agreed: Settings, problem: Problem, remarks: Rem
 
 def _with_recipe(config: Config, table: Table, labels: dict[str, str] | None, remarks: Remarks) -> Config:
     """With the digests by which neighbours compare theirs."""
-    problem, recipe = config.spec.problem, table.recipe
+    problem = config.spec.problem
+    recipe = replace(table.recipe, dropped_rows=table.recipe.dropped_rows or 0)
     declared = {folded(name) for name in read_levels(problem.levels)}
     guessed = {name: levels for name, levels in recipe.levels.items() if folded(name) not in declared}
     fixes = " ".join(f"--levels {shlex.quote(text[:300])}" for text in write_levels(guessed))

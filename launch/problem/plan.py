@@ -214,7 +214,8 @@ def _agreed_recipe(tables: list[Table], standardize: bool) -> Recipe:
     fullest = next((table for table in tables if table.selected), tables[0])
     offset = "" if fullest.offset is None else fullest.recipe.offset or "offset"
     doubts = list(dict.fromkeys(doubt for table in tables for doubt in table.recipe.doubts))
-    recipe = replace(fullest.recipe, features=tables[0].names, offset=offset, doubts=doubts)
+    dropped = fullest.recipe.dropped_rows or 0
+    recipe = replace(fullest.recipe, features=tables[0].names, offset=offset, doubts=doubts, dropped_rows=dropped)
     findings = reduce(Findings.merged, (Findings.of(table.shard(), table.recipe) for table in tables))
     if objection := findings.objection(recipe, standardize):
         raise InputError(objection)

@@ -7,6 +7,7 @@ import numpy as np
 from agent.formats import results
 from agent.formats.model import student_freedom
 from agent.formats.results import Estimate
+from agent.formats.site_result import OWN_DROPPED_ROWS
 from agent.problem.disclosure import RULES_OFF
 from launch.problem.labels import positive_name
 
@@ -67,7 +68,7 @@ def title(result: dict[str, Any]) -> str:
 def figures(result: dict[str, Any]) -> list[tuple[str, str]]:
     """Of the fit as a whole."""
     is_cox, is_fixed = result["loss"] == "cox", result.get("dispersion") == 1
-    names = {"rows": "rows", "event_count": "events", "clusters": "clusters"}
+    names = {"rows": "rows", "dropped_rows": "dropped for a gap", "event_count": "events", "clusters": "clusters"}
     names |= {} if is_cox else {"degrees_of_freedom": "residual degrees of freedom"}
     counts = [(name, f"{result[key]:,.10g}") for key, name in names.items() if result.get(key)]
     names = {"deviance": "deviance", "null_deviance": "null deviance", "aic": "AIC"}
@@ -86,7 +87,7 @@ def about(result: dict[str, Any]) -> list[str]:
         said.append(f"{zeros:,} of {len(result['features']):,} features have a coefficient of 0")
     if result.get("private"):
         said.append("every sum was masked, so the sites learnt only totals")
-    said += [note for note in result.get("notes", ()) if note == RULES_OFF]
+    said += [note for note in result.get("notes", ()) if note in (RULES_OFF, OWN_DROPPED_ROWS)]
     if result.get("formula"):
         said.append(f"the formula is {result['formula']}")
     elif result.get("target"):
@@ -129,4 +130,4 @@ def as_text(result: dict[str, Any], most: int = 12, in_order_up_to: int = 25) ->
     return [*lines, *warnings_of(result), *([", ".join(facts)] if facts else []), *about(result)]
 
 
-_COUNTED = ("rows", "events", "clusters", "residual degrees of freedom")
+_COUNTED = ("rows", "dropped for a gap", "events", "clusters", "residual degrees of freedom")

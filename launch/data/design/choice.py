@@ -44,6 +44,7 @@ class Choice:
     # The columns within a formula's expressions, by their names there.
     inputs: dict[str, int] = field(default_factory=dict)  # read as numbers
     compared: dict[str, int] = field(default_factory=dict)  # with a word
+    dropped: int = 0  # rows, by --drop-missing
 
     @property
     def used(self) -> set[int]:

@@ -42,6 +42,7 @@ def skip_gaps(choices: list[Choice], recipe: Recipe, complaints: Complaints, rem
     for choice, gaps, rows, own in zip(choices, found, kept, sites, strict=True):
         if gaps:
             _say_skipped(choice, gaps, rows, own, remarks)
+            choice.dropped = int(choice.rows.sum() - rows.sum())
             choice.rows = rows
     for level in levels[:MOST_NAMED]:
         remarks.warn(f"every row with {level} has a gap, so --drop-missing has removed that level")

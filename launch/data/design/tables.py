@@ -75,6 +75,7 @@ def _table(choice: Choice, recipe: Recipe, loss: Loss, clusters: dict[str, int])
         y = y / 100
     table = Table(choice.sheet.source, A, y, recipe, _words(choice, "split_by"), selected=True, offset=offset)
     table.weights, table.time = _numbers(choice, "weights"), _numbers(choice, "time")
+    table.dropped = choice.dropped
     if "cluster" in choice.roles:
         codes, spellings = choice.words[choice.roles["cluster"]]
         numbers = [clusters.setdefault(plain(word), len(clusters)) for word in spellings]
