@@ -11,6 +11,7 @@ UNSEEN = "?"  # that of a formula's feature, at a site where a column of it hold
 ROLES = ("target", "weights", "offset")
 NAMED = (*ROLES, "time", "cluster", "formula")  # the fields that are one piece of text, or empty
 INTERCEPT = "(intercept)"  # in a model that has nothing else, the name of its one feature
+A_COLUMN = "_"  # stands for any, in an expression that sites compare
 COMMA, GUESSED_POINT = "comma", "guessed point"
 
 
@@ -30,6 +31,9 @@ class Recipe:
     time: str = ""  # this and the next name a column, or are empty
     cluster: str = ""
     formula: str = ""  # that makes the features from the columns
+    # What a formula works out, beside its features' names: for the target and the offset, the expression with "_" for
+    # each column, and then those columns; and for "terms", the words that they compare columns with.
+    expressions: dict[str, list[str]] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)  # why the model may be another than was meant; its result says so
     dropped_rows: int | None = None  # by --drop-missing: of all tables, or of a site's own. None if it is not known
 

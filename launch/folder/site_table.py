@@ -21,6 +21,7 @@ from agent.problem.spec import digest
 from agent.runtime.data_check import fitted
 from launch.data.alignment import reorder
 from launch.data.design.categories import level_key
+from launch.data.formula.terms import parse
 from launch.data.objective_arrays import read_objective_file
 from launch.data.sources import read_data
 from launch.data.table import Table
@@ -61,6 +62,7 @@ def read_offer(home: Path, config: Config, given: dict[str, Any], remarks: Remar
         positive, may_lack = settings.model.positive, agreed.table.drop or ()
         if settings.table.formula:
             check_beside_formula(settings)
+            _check_intercept(settings.table.formula, problem)
         (table,) = read_data(path, settings.table, loss, remarks, positive, may_lack).values()
         table = without_idle_arrays(table, settings.changed(loss=problem.loss))
     if loss.classifies:
@@ -97,6 +99,18 @@ def read_offer(home: Path, config: Config, given: dict[str, Any], remarks: Remar
     held = f"{len(table.y):,} rows" if table.own is None else f"the arrays {listing(list(table.own))}"
     said += _lists_by_name(problem, table.names)
     return Offer(replace(config, spec=spec, own=own), shard, said, f"{held}, {len(table.names):,} features")
+
+
+def _check_intercept(text: str, problem: Problem) -> None:
+    """The agents fit what the problem says, and would pass over a formula that says otherwise."""
+    formula = parse(text)
+    if formula.terms and problem.loss != "cox" and formula.has_intercept != ("intercept" in problem.prepare):
+        has = (
+            "has an intercept, and the model has none"
+            if formula.has_intercept
+            else "has no intercept, and the model has"
+        )
+        raise InputError(f"the formula {has}; ask for a model's file from deploy --next, and do not edit it")
 
 
 def _with_agreed(own: Settings, agreed: Settings, problem: Problem, remarks: Remarks) -> Settings:

@@ -6,15 +6,15 @@ import numpy as np
 
 from agent.arrays import LARGEST, Vector
 from agent.errors import InputError
-from agent.problem.recipe import BARE, INTERCEPT, UNSEEN, Recipe
+from agent.problem.recipe import A_COLUMN, BARE, INTERCEPT, UNSEEN, Recipe
 from agent.problem.remarks import Remarks, listing
 from launch.data.design import cells
 from launch.data.design.categories import level_codes, level_key
 from launch.data.design.choice import Choice
 from launch.data.formula.coding import Feature, features_of
-from launch.data.formula.expressions import columns_in, evaluate
+from launch.data.formula.expressions import columns_in, evaluate, without_names
 from launch.data.formula.r_model import difference_from_r
-from launch.data.formula.terms import Factor, parse
+from launch.data.formula.terms import Factor, Formula, parse
 from topologies.names import folded
 
 
@@ -92,9 +92,29 @@ def with_formula(recipe: Recipe, remarks: Remarks, choices: list[Choice]) -> Rec
             _check_word(column, word, choices, remarks)
     names = [feature.name for feature in features] if formula.terms else [INTERCEPT]
     recipe = replace(recipe, features=names, units=units, offset=formula.offset or recipe.offset)
+    recipe = replace(recipe, expressions=_expressions(formula))
     if doubt := difference_from_r(formula, recipe.levels, _truth_columns(choices, recipe), _spans_constant(recipe)):
         recipe = recipe.doubting([doubt], remarks)
     return recipe
+
+
+def _expressions(formula: Formula) -> dict[str, list[str]]:
+    """As a recipe has them."""
+    trees = (factor.tree for term in formula.terms for factor in term if factor.tree)
+    words = [level_key(word) for tree in trees for _, word in columns_in(tree) if word is not None]
+    found = {"terms": [repr(words)], "target": _sum_of([formula.response])}
+    return found | {"offset": _sum_of(formula.offsets)} if formula.offsets else found
+
+
+def _sum_of(factors: list[Factor]) -> list[str]:
+    """In an order that does not depend on the formula's."""
+    parts = sorted(
+        (without_names(factor.tree), [name for name, _ in columns_in(factor.tree)])
+        if factor.tree
+        else (A_COLUMN, [factor.name])
+        for factor in factors
+    )
+    return [" + ".join(text for text, _ in parts), *(name for _, names in parts for name in names)]
 
 
 def units_of_columns(recipe: Recipe) -> dict[str, str]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from agent.arrays import LARGEST, Vector
 from agent.errors import InputError
+from agent.problem.recipe import A_COLUMN
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt, "I": np.positive}
 _LEARNERS = ("center", "scale", "standardize", "poly", "bs", "cr", "cs", "cc", "ns", "cut", "mean", "min", "max")
@@ -85,6 +86,23 @@ def text_of(tree: ast.expr) -> str:
             return ast.Name(str(node.value).upper()) if isinstance(node.value, bool) else node
 
     return ast.unparse(Written().visit(copy.deepcopy(tree)))
+
+
+def without_names(tree: ast.expr) -> str:
+    """As text, with "_" for each column, and with no I(), which changes nothing."""
+
+    class Blanked(ast.NodeTransformer):
+        def visit_Name(self, node: ast.Name) -> ast.expr:
+            return ast.Name(A_COLUMN)
+
+        def visit_Call(self, node: ast.Call) -> ast.expr:
+            argument = self.visit(node.args[0])
+            return argument if argument_of(node, "I") else ast.Call(node.func, [argument], [])
+
+        def visit_Constant(self, node: ast.Constant) -> ast.expr:
+            return node if isinstance(node.value, str) else ast.Constant(float(ast.literal_eval(node)))
+
+    return ast.unparse(Blanked().visit(copy.deepcopy(tree)))
 
 
 def written_name(column: str) -> str:
