@@ -9,7 +9,7 @@ from agent.formats.results import csv_text, write_whole
 from agent.problem.remarks import Remarks
 from agent.runtime.journal import printable
 from launch.cli.running import given_settings, say
-from launch.folder.prediction import Predictor
+from launch.folder.prediction import Predictor, reference_means
 from launch.folder.result import current_result, doubt_about
 from launch.folder.site_folder import SiteFolder, find_folder
 from launch.settings import make_settings
@@ -28,7 +28,8 @@ def predict(given: Namespace) -> int:
         raise InputError(f"{folder.shown} has no result yet; {advice}")
     if doubt := doubt_about(result["status"], result["reason"]):
         remarks.warn(doubt)
-    predictions = Predictor.from_result(result).predict(settings.data, settings, remarks)
+    means = reference_means(result, folder.path) if given.centred else None
+    predictions = Predictor.from_result(result).predict(settings.data, settings, remarks, means)
     if result["loss"] == "logistic":
         remarks.note(f'each prediction is the chance of "{result["labels"]["positive"]}"')
     for remark in remarks:

@@ -1,10 +1,11 @@
-"""Signs that a survival table holds more than one time and one event to a row, which is all that is fitted."""
+"""Survival tables: signs that one holds more than a time and an event to a row, and the row that risks are set against."""
 
 import re
 
 import numpy as np
 
-from agent.arrays import Vector
+from agent.arrays import Vector, dense
+from agent.problem.shard import Shard
 
 _ENTRY_NAME = re.compile(
     r"(.* )?(t?start|begin|entry|enter|enrol)[a-z]*( .*)?|(start|entry)(time|age|day)s?|(time|age|t) ?(0|1|in)"
@@ -46,3 +47,14 @@ def time_as_feature(time_name: str) -> str:
         f'the formula fits "{time_name[:40]}", which is the time to the event, and so explains the outcome by itself. '
         "An effect that changes with time cannot be fitted here; take it out of the formula"
     )
+
+
+def centring_means(shards: list[Shard]) -> list[float]:
+    """As R's coxph has them: each feature's weighted mean, or 0 where it holds only −1, 0 and 1."""
+    totals = np.zeros(shards[0].A.shape[1])
+    is_indicator = np.ones(len(totals), dtype=bool)
+    for shard in shards:
+        A = dense(shard.A)
+        totals += A.sum(axis=0) if shard.weights is None else shard.weights @ A
+        is_indicator &= np.isin(A, (-1, 0, 1)).all(axis=0)
+    return np.where(is_indicator, 0.0, totals / sum(shard.total_weight for shard in shards)).tolist()

@@ -17,7 +17,7 @@ from agent.protocol.messages import Outcome
 from coordinator.reference import read_reference, relative_error
 from coordinator.trace import last_row
 from launch.folder.best_bound import with_best_bound
-from launch.folder.prediction import Predictor
+from launch.folder.prediction import Predictor, reference_means
 from launch.folder.run_folder import RunFolder
 from launch.settings import OPTIONS, READING, make_settings
 
@@ -78,11 +78,13 @@ class Result:
     has_intercept: bool | None = None
     why_no_standard_errors: str | None = None
     dropped_rows: int | None = None  # by --drop-missing; at a site, of its own rows. None if the run did not count them
+    reference_means: list[float] | None = None  # of a Cox model's features, for centred risks. None at a site
 
-    def predict(self, table: Any, **reading: Any) -> Any:
+    def predict(self, table: Any, *, centred: bool = False, **reading: Any) -> Any:
         """The fitted mean for each row, as a pandas Series: for logistic loss, the chance of the positive class.
 
         table: a data frame or a file, with the model's columns in any order; or an array, with the features in order.
+        centred: under Cox's loss, the hazard ratio to a row of the fitted means, as in R, and not to a row of zeros.
         reading: options for reading a file, and `drop_missing`, which gives NaN for a row with a gap.
         """
         import pandas as pd
@@ -93,7 +95,8 @@ class Result:
         settings = make_settings(reading)
         for name in (name for name in reading if OPTIONS[name.replace("-", "_")].group != READING):
             remarks.warn(f"{name} has no effect on predict: the model says what each column means")
-        found = Predictor.from_result(vars(self)).predict(table, settings.table, remarks)
+        means = reference_means(vars(self), self.folder) if centred else None
+        found = Predictor.from_result(vars(self)).predict(table, settings.table, remarks, means)
         for remark in (remark for remark in remarks if remark.warns):
             warnings.warn(remark.text, stacklevel=2)
         return pd.Series(found, index=table.index if hasattr(table, "iloc") else None, name="prediction")
@@ -149,7 +152,8 @@ def summarise(
 def _fit(folder: RunFolder, outcome: Outcome) -> dict[str, Any]:
     declared = folder.declared
     rows = sum(count for i, count in enumerate(declared.rows) if i not in outcome.removed)
-    return results.describe_fit(outcome, folder.spec, declared, rows, declared.has_rows(outcome.removed))
+    fit = results.describe_fit(outcome, folder.spec, declared, rows, declared.has_rows(outcome.removed))
+    return fit | {"reference_means": declared.reference_means}
 
 
 def current_result(folder: RunFolder) -> dict[str, Any] | None:

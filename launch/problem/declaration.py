@@ -21,6 +21,7 @@ class Declaration(Model):
     sparse: bool = False
     remarks: list[Remark]  # all that was said of the input, with the model's cautions
     rows: list[int] = field(default_factory=list)  # of each agent
+    reference_means: list[float] | None = None  # of a Cox model's features, for centred risks
     checksums: list[int] = field(default_factory=list)  # of each agent's rows and constraints
     settings: dict[str, Any] = field(default_factory=dict)  # those that cannot change, as the run began
     agreed: dict[str, str] = field(default_factory=dict)  # what the agents were told, as `Spec.agreed` gives it
@@ -31,7 +32,7 @@ class Declaration(Model):
         if missing := {"loss", "standardize"} - set(table["settings"]):
             raise KeyError(*missing)
         plain = {name: table[name] for name in ("title", "labels", "intercept", "sparse", "settings")}
-        plain |= {name: table[name] for name in ("rows", "checksums", "agreed") if name in table}
+        plain |= {name: table[name] for name in ("rows", "reference_means", "checksums", "agreed") if name in table}
         return cls(
             **plain,
             recipe=Recipe.from_table(table),

@@ -28,6 +28,7 @@ from agent.problem.spec import Spec, digest
 from launch.data.generated import generate
 from launch.data.objective_arrays import read_objective_folder
 from launch.data.sources import read_data
+from launch.data.survival import centring_means
 from launch.data.table import NoFeatures, Table
 from launch.problem import feasibility, sites
 from launch.problem.conditions import Conditions, conditions_of
@@ -189,6 +190,8 @@ def _declare(
         warn_of_exposure(named, len(recipe.features) + model.intercept, labels, exposed := Remarks())
         remarks += exposed
         on_method += exposed
+    has_risks = objective.loss == "cox" and is_narrow
+    means = centring_means([table.shard() for table in tables]) if has_risks else None
     scaler = pooled_scaler(tables, settings, shifts, remarks) if own else None
     remarks += (cautions := cautions_about(recipe, objective.loss, scaler))
 
@@ -206,6 +209,7 @@ def _declare(
         sparse=sparse,
         remarks=remarks,
         rows=rows,
+        reference_means=means,
     )
 
 
