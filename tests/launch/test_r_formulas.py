@@ -99,9 +99,10 @@ def test_the_warning_reaches_a_run_and_each_site(table, tmp_path):
     assert all(advice in result["warnings"][0] for result in sites.results)
 
 
-def test_a_stored_model_keeps_the_intercept_that_it_was_fitted_with(table, tmp_path):
-    """Version 0.5 fitted one to this formula."""
+@pytest.mark.parametrize("formula", ["y ~ g + (b - 1)", "y ~ g + b + a + -a"])
+def test_a_stored_model_keeps_the_meaning_that_it_was_fitted_with(table, formula, tmp_path):
+    """Version 0.5 read these as y ~ g + b."""
     fitted = fit(table, "y ~ g + b", out=tmp_path / "run")
     path = tmp_path / "run/result.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"formula": "y ~ g + (b - 1)"}))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"formula": formula}))
     assert load(tmp_path / "run").predict(table).tolist() == pytest.approx(fitted.predict(table).tolist())

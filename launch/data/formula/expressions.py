@@ -75,12 +75,13 @@ def tree_of(text: str) -> ast.expr:
     return tree
 
 
-def text_of(tree: ast.expr) -> str:
-    """In one form, however it was spaced. `tree_of` reads it back."""
+def text_of(tree: ast.expr, source: str = "") -> str:
+    """In one form, however it was spaced. A name keeps the backticks that it has in `source`."""
 
     class Written(ast.NodeTransformer):
         def visit_Name(self, node: ast.Name) -> ast.expr:
-            return ast.Name(written_name(node.id))
+            quoted = f"`{node.id}`"
+            return ast.Name(quoted if quoted in source else written_name(node.id))
 
         def visit_Constant(self, node: ast.Constant) -> ast.expr:
             return ast.Name(str(node.value).upper()) if isinstance(node.value, bool) else node

@@ -3,6 +3,7 @@
 Its meanings are not all R's, as with a - 1 in brackets, and it rewrites the arithmetic within a call as Python's.
 """
 
+import itertools
 import re
 from typing import Any
 
@@ -23,10 +24,10 @@ def operator_tree(text: str) -> Any:
         return f"`{len(hidden) - 1}`"
 
     tokens: list[Any] = list(tokenize(QUOTED.sub(hide, text)))
-    for token, following in zip(tokens, [*tokens[1:], None], strict=False):
-        if token.kind.value == "operator":
-            _check_signs(token.token, following)
-        elif token.token == ".":
+    for token in tokens:
+        if token.kind.value == "operator" and re.match(r"[*/:^]+[-+]", token.token):
+            raise refusal(f'has a sign within an interaction, at "{token.token[:10]}"; put arithmetic in I()')
+        if token.token == ".":
             raise refusal('cannot have ".", since sites may have other columns; list them, or use --target')
     for token in tokens:
         if token.kind.value == "python":
@@ -48,13 +49,14 @@ def _name_in(quoted: str) -> str:
     return quoted[1:-1]
 
 
-def _check_signs(symbols: str, following: Any) -> None:
-    """R binds a sign more tightly than formulaic does. So it takes nothing away in a + b + -b."""
-    if re.match(r"[*/:^]+[-+]", symbols):
-        raise refusal(f'has a sign within an interaction, at "{symbols[:10]}"; put arithmetic in I()')
-    before_number = following is not None and is_number(following)
-    if re.search(r"[-+]-|-\+", symbols) and not before_number:
-        raise refusal(f'has the signs "{symbols[:10]}" in a row; write one, or put arithmetic in I()')
+def check_signs(text: str) -> None:
+    """Before a new fit. A stored model may have a + b + -b, which takes b away here and does not in R."""
+    from formulaic.parser.algos.tokenize import tokenize
+
+    tokens: list[Any] = list(tokenize(QUOTED.sub("`name`", text)))
+    for token, following in itertools.pairwise(tokens):
+        if token.kind.value == "operator" and re.search(r"[-+]-", token.token) and not is_number(following):
+            raise refusal(f'has the signs "{token.token[:10]}" in a row, which R reads otherwise; write one')
 
 
 def is_operation(node: Any) -> bool:

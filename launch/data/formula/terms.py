@@ -128,7 +128,7 @@ def _expression(text: str) -> Factor:
             if is_condition(argument):
                 return Factor(f"factor({text_of(argument)})", argument, is_category=True)
     _check_expression(argument_of(tree, "offset") or tree, text)
-    return Factor(text_of(tree), tree)
+    return Factor(text_of(tree, text), tree)
 
 
 def _check_expression(tree: ast.expr, text: str) -> None:
