@@ -12,18 +12,14 @@ from agent.problem.spec import Spec
 from agent.problem.survey import Survey
 from agent.protocol.messages import Outcome
 
-OWN_DROPPED_ROWS = "the rows that were dropped are counted at this site alone, and no other is told of them"
-
 
 def site_result(outcome: Outcome, spec: Spec) -> dict[str, Any]:
     model = _model(spec, outcome.survey)
     table = results.describe(outcome, spec, model) | {"x": outcome.x.tolist()}
     if spec.problem.scaling:  # a launcher has scaled the data, and only it knows the way back
         return table
-    table |= results.describe_fit(outcome, spec, model, outcome.rows, bool(outcome.removed))
-    if table["dropped_rows"]:
-        table["notes"].append(OWN_DROPPED_ROWS)
-    return table
+    fit = results.describe_fit(outcome, spec, model, outcome.rows, bool(outcome.removed))
+    return table | fit | {"dropped_rows_are_own": True}
 
 
 def _model(spec: Spec, packed_survey: bytes) -> Model:

@@ -7,7 +7,6 @@ import numpy as np
 from agent.formats import results
 from agent.formats.model import student_freedom
 from agent.formats.results import Estimate
-from agent.formats.site_result import OWN_DROPPED_ROWS
 from agent.problem.disclosure import RULES_OFF
 from launch.problem.labels import positive_name
 
@@ -87,7 +86,9 @@ def about(result: dict[str, Any]) -> list[str]:
         said.append(f"{zeros:,} of {len(result['features']):,} features have a coefficient of 0")
     if result.get("private"):
         said.append("every sum was masked, so the sites learnt only totals")
-    said += [note for note in result.get("notes", ()) if note in (RULES_OFF, OWN_DROPPED_ROWS)]
+    said += [note for note in result.get("notes", ()) if note == RULES_OFF]
+    if result.get("dropped_rows") and result.get("dropped_rows_are_own"):
+        said.append("only this site's dropped rows are counted, and no other site is told of them")
     if result.get("formula"):
         said.append(f"the formula is {result['formula']}")
     elif result.get("target"):
