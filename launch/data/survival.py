@@ -1,4 +1,4 @@
-"""Survival tables: signs that one holds more than a time and an event to a row, and the row that risks are set against."""
+"""Survival tables: signs that one is being misread, and the means that centred risks are set against."""
 
 import re
 
