@@ -26,7 +26,7 @@ ROWS = 600
 ADVICE = "For R's, write: "
 FACTORS = [
     *("a", "b", "c", "`dose (mg)`", "`yield`", "log(`CO₂`)", "sqrt(`yield`)", "exp(-a^2/2)"),
-    *("I(a^2)", "I(b^(1 + 2) - a^2*c)", "I(-c^2 + 2^-b)", "I(`dose (mg)`^0.5)", "I(2 * smokes)"),
+    *("I(a^2)", "I(b^(1 + 2) - a^2*c)", "I(-c^2 + 2^-b)", "I(`dose (mg)`^0.5)", "I(2 * retired)"),
     *("g", "g", "h", "h", "`blood group`", "factor(k)", "factor(`class`)", "as.factor(m)", "factor(c > 0.3)"),
     *("smokes", "smokes", "`is ill?`", "I(treated)", "factor(insured)"),
     *("I(a > 0)", "I((b < 0.5) & (c > -0.7))", "I(ward == 'x (old)')"),
@@ -55,7 +55,8 @@ def random_table():
     rng = np.random.default_rng(0)
     columns = {name: rng.normal(size=ROWS) for name in ("y", "a", "b", "c")}
     columns |= {name: rng.uniform(0.5, 3, ROWS) for name in ("dose (mg)", "yield", "CO₂")}
-    columns |= {name: rng.choice(["TRUE", "FALSE"], ROWS) for name in ("smokes", "is ill?", "treated", "insured")}
+    truths = ("smokes", "is ill?", "treated", "insured", "retired")
+    columns |= {name: rng.choice(["TRUE", "FALSE"], ROWS) for name in truths}
     levels = {"g": ["p", "q", "r"], "h": ["u", "v"], "blood group": ["ab", "o"], "ward": ["x (old)", "z"]}
     levels |= {"k": [0, 1, 2], "class": [2, 10], "m": [1, 5]}
     columns |= {name: rng.choice(own, ROWS) for name, own in levels.items()}
