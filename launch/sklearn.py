@@ -20,7 +20,7 @@ from agent.arrays import Vector
 from agent.errors import Cause, InputError
 from agent.problem.plugins import load_loss
 from launch.api import solve
-from launch.folder.prediction import LOG_LINKS
+from launch.folder.prediction import LOG_LINKS, range_doubt
 from launch.folder.result import Result
 from launch.problem.keywords import class_name, settings_of
 from launch.problem.network import load_network
@@ -189,7 +189,13 @@ class Regressor(RegressorMixin, _Estimator):
     def predict(self, X: Any) -> Vector:
         """The fitted mean."""
         u = self._linear(X)
-        return np.exp(u) if self.result_.loss in LOG_LINKS else u
+        if self.result_.loss not in LOG_LINKS:
+            return u
+        with np.errstate(over="ignore"):
+            means = np.exp(u)
+        if doubt := range_doubt(means, u):
+            warnings.warn(doubt, stacklevel=2)
+        return means
 
 
 class Classifier(ClassifierMixin, _Estimator):
@@ -244,4 +250,6 @@ class Classifier(ClassifierMixin, _Estimator):
     @available_if(lambda self: self.loss == "logistic")
     def predict_proba(self, X: Any) -> Vector:
         u = self._linear(X)
+        if doubt := range_doubt(expit(-np.abs(u)), -np.abs(u)):
+            warnings.warn(doubt, stacklevel=2)
         return np.column_stack([expit(-u), expit(u)])

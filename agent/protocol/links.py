@@ -182,7 +182,8 @@ class Links:
         columns = list(ours.other_columns(theirs)) if differences(*agreed) else []
         for side in agreed if columns else ():  # their digests would say no more
             side.pop("columns", None), side.pop("guessed_levels", None)
-        return "; ".join(filter(None, [*columns, *ours.clashing_units(theirs), differences(*agreed)]))
+        clashes = [*ours.clashing_units(theirs), *ours.clashing_expressions(theirs)]
+        return "; ".join(filter(None, [*columns, *clashes, differences(*agreed)]))
 
     def _hurry(self, link: Link, when: float) -> None:
         link.hello_at, link.retry_s, self.due = when, FIRST_RETRY_S, min(self.due, when)

@@ -156,6 +156,7 @@ def _on_a_run(name: str) -> Parser:
         parser.add_argument("--port", type=int, default=0, metavar="N", help="on loopback (default: any free one)")
     elif name == "predict":
         parser.add_argument("--out", type=Path, metavar="FILE", help="a CSV file to write (default: standard output)")
+        parser.add_argument("--centred", action="store_true", help="a Cox model's risks against the means, as in R")
         parser.add_settings()
     elif name == "resume":
         _add_output(parser)

@@ -73,3 +73,10 @@ def test_a_row_with_no_proper_site_is_refused(odd, message):
     groups[7] = odd
     with pytest.raises(ValueError, match=message):
         Regressor().fit(X, Y, groups=groups)
+
+
+def test_a_mean_that_no_float_holds_brings_a_warning():
+    X = np.arange(8.0)[:, None]
+    model = Regressor(loss="poisson", l1=0, l2=0.01).fit(X, np.arange(8))
+    with pytest.warns(UserWarning, match="too large or too small for a float"):
+        model.predict([[1e6]])
