@@ -9,6 +9,7 @@ from agent.problem.declared import Problem
 from agent.problem.options import flag
 from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remarks
+from launch.data.formula.expressions import check_precedence
 from launch.data.formula.syntax import check_signs
 from launch.data.formula.terms import parse
 from launch.data.table import Table
@@ -42,6 +43,10 @@ def check_beside_formula(settings: Settings) -> None:
     table = settings.table
     taken = ("target", "columns", *(["offset"] if parse(str(table.formula)).offsets else []))
     check_signs(str(table.formula))
+    formula = parse(str(table.formula))
+    for factor in (formula.response, *formula.written):
+        if factor.tree:
+            check_precedence(factor.tree)
     for name in (name for name in taken if getattr(table, name)):
         raise InputError(f"the formula says what {flag(name)} would, so they cannot go together; drop {flag(name)}")
 

@@ -106,3 +106,11 @@ def test_a_stored_model_keeps_the_meaning_that_it_was_fitted_with(table, formula
     path = tmp_path / "run/result.json"
     path.write_text(json.dumps(json.loads(path.read_text()) | {"formula": formula}))
     assert load(tmp_path / "run").predict(table).tolist() == pytest.approx(fitted.predict(table).tolist())
+
+
+@pytest.mark.parametrize("term", ["(a > 3) & (b < 2) == FALSE", "0 == (a > 3) | (b < 2)"])
+def test_a_comparison_that_r_would_take_before_its_neighbour_needs_brackets(table, term):
+    with pytest.raises(ValueError, match="add brackets"):
+        fit(table, f"y ~ I({term})")
+    bracketed = fit(table, "y ~ I(((a > 3) & (b < 2)) == FALSE)")
+    assert bracketed.intercept == pytest.approx(table.y[(table.a > 3) & (table.b < 2)].mean())

@@ -153,6 +153,19 @@ def check(node: ast.expr) -> None:
             raise refusal(_why_not(node))
 
 
+def check_precedence(tree: ast.expr) -> None:
+    """Before a new fit. In (a > 1) & (b < 2) == FALSE, Python takes the & first, and R the ==."""
+    for node in ast.walk(tree):
+        if not isinstance(node, ast.Compare):
+            continue
+        left = node.left
+        right = node.comparators[0]
+        is_left_bare = isinstance(left, ast.BinOp) and left.col_offset == node.col_offset
+        is_right_bare = isinstance(right, ast.BinOp) and right.end_col_offset == node.end_col_offset
+        if (is_left_bare and is_condition(left)) or (is_right_bare and is_condition(right)):
+            raise refusal("compares with something beside an & or a |, which R reads otherwise; add brackets")
+
+
 def is_condition(node: ast.expr) -> bool:
     if isinstance(node, ast.BinOp):
         return type(node.op) in _LOGIC and is_condition(node.left) and is_condition(node.right)
