@@ -69,6 +69,16 @@ def test_cox_has_a_fit_where_a_far_row_holds_a_coefficient_at_zero(far):
     assert result.coefficients[1] == pytest.approx(phreg(table.drop(0), ["b"]).params[0], rel=1e-4)
 
 
+def test_a_far_cell_is_named_and_the_advice_leaves_it_out(tmp_path):
+    table = patients()
+    table.loc[0, "age"] = 99999999.0
+    table.to_csv(tmp_path / "table.csv", index=False)
+    options = {"data": tmp_path / "table.csv", "formula": "t ~ age + b", "topology": "ring1"} | PLAIN
+    with pytest.warns(UserWarning, match='"age" has the value 99999999, over a million times'):
+        solve(**options)
+    assert solve(missing="99999999", drop_missing=True, **options).rows == 89
+
+
 def test_cox_still_says_when_a_column_puts_the_events_in_order():
     table = patients()
     table["b"] = 1.0 * (table.t < table.t.median())
