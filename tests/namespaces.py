@@ -23,6 +23,12 @@ class Hosts:
         table = f"flush ruleset\ntable inet faults {{ chain in {{ type filter hook input priority 0; {rules}}}; }}\n"
         subprocess.run([*self.within(k), "nft", "-f", "-"], input=table, text=True, check=True)
 
+    def shape(self, k, kbit_per_s, queue_ms):
+        """Limit what host k sends, and what it receives."""
+        limit = f"root tbf rate {kbit_per_s}kbit burst 4kb latency {queue_ms}ms"
+        for name, device in ((self.names[k], "wire"), (self.switch, f"port{k}")):
+            subprocess.run(f"tc -n {name} qdisc replace dev {device} {limit}".split(), check=True)
+
 
 @contextlib.contextmanager
 def hosts(count):

@@ -36,11 +36,12 @@ KINDS: tuple[Any, ...] = (
     *(m.Pass, m.Hello, m.Probe, m.Status, m.Beacon, m.Query),
     *(m.Done, m.Ack, m.Snapshot, m.Command, m.Reply),
     *(m.Explore, m.Echo, m.Down, m.Up, m.Nudge, m.Progress),
-    m.Decline,
+    *(m.Decline, m.Piece, m.Receipt),
 )
 # These cross between different settings: a Hello to name the difference, a Snapshot because a
 # deployment's coordinator does not know the columns' names, and a Decline because its sender need not either.
-_ANY_SETTINGS = (m.Hello, m.Snapshot, m.Decline)
+# A Hello may go in pieces.
+_ANY_SETTINGS = (m.Hello, m.Snapshot, m.Decline, m.Piece, m.Receipt)
 _OPEN_KINDS = [KINDS.index(kind) for kind in _ANY_SETTINGS]
 _CARRIER_KINDS = [KINDS.index(kind) for kind in m.CARRIERS]
 
@@ -159,6 +160,7 @@ class Wire:
         need(kind is not m.Echo or message.spread < 1e12)
         need(kind is not m.Up or message.computing_s < math.inf)
         need(kind is not m.Hello or message.degree > 0)
+        need(kind is not m.Piece or message.start + len(message.data) <= message.length <= self.limit)
         return message
 
     def _reader(self, name: str, hint: Any) -> Callable[[Any], Any]:

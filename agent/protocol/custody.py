@@ -55,6 +55,9 @@ class Custody:
         if link.away:  # so silence proves nothing
             self.due, self._probes = math.inf, 0
             return False
+        if link.up and link.is_busy(now):
+            self._probes = 0
+            self._ask_at = max(self._ask_at, now + self._timing.probe_s)
         if link.up and now < self._ask_at:
             self._out.append(Look(self.to))
             self.due = min(self._ask_at, now + self._timing.probe_s)

@@ -36,9 +36,10 @@ class Ending:
         self.due, self._told = now, False
 
     def tick(self, now: float) -> None:
+        self._out.extend(self._tell(j) for j in sorted(self.untold) if not self._is_still_told(j, now))
         self._told = True
-        self._out.extend(self._tell(j) for j in sorted(self.untold))
-        self.due = now + self._retry_s if self.untold else math.inf
+        slowest_s = max((self._links.all[j].piece_s for j in self.untold), default=0.0)
+        self.due = now + max(self._retry_s, slowest_s) if self.untold else math.inf
         if self._retry_s < LONGEST_RETRY_S:
             self._retry_s *= BACKOFF
 
@@ -57,6 +58,10 @@ class Ending:
             self._out.append(Send(sender, Ack()))
         elif self._concerns(sender) and sender not in self.untold:  # it has restarted, or was left out
             self._out.append(self._tell(sender))
+
+    def _is_still_told(self, j: int, now: float) -> bool:
+        """Whether the last telling may still be on a slow link."""
+        return self._told and self._links.all[j].is_busy(now)
 
     def _tell(self, j: int) -> Send:
         return Send(j, Done(self.outcome, self._links.all[j].data))

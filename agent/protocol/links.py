@@ -40,6 +40,17 @@ class Link:
     away: bool = False
     left_at: float = 0.0  # when it last went away
     changes_at: float = 0.0  # by its timetable
+    sending_until: float = 0.0  # this and the next: until when a large message is known to be on its way
+    receiving_until: float = 0.0
+    piece_s: float = 0.0  # what was allowed for a piece, when a large message was last slow
+
+    @property
+    def busy_until(self) -> float:
+        return max(self.sending_until, self.receiving_until)
+
+    def is_busy(self, now: float) -> bool:
+        """Then questions or their answers wait behind a large message, and silence proves nothing."""
+        return now < self.busy_until
 
 
 class Links:
@@ -86,7 +97,9 @@ class Links:
         self.due = math.inf
         for j in self.down:
             link = self.all[j]
-            if now >= link.hello_at:
+            if now >= link.hello_at and link.is_busy(now):
+                link.hello_at = now + self._last_retry_s
+            elif now >= link.hello_at:
                 self.greet(j, last, now)
             self.due = min(self.due, link.hello_at)
 
@@ -129,6 +142,8 @@ class Links:
         if hello.boot != link.boot:
             self.lose(j, "it has restarted", now)
             link.boot, link.silent, link.difference = hello.boot, False, ""
+            link.sending_until = 0.0
+            link.receiving_until = 0.0
             self._hurry(link, now + FIRST_RETRY_S + self._answer_s)
             if hello.outline != self._outline:
                 for doubt in Outline.read(self._outline).doubts(Outline.read(hello.outline)):

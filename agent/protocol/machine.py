@@ -27,8 +27,22 @@ from agent.protocol.actions import Note, Send
 from agent.protocol.ending import Ending
 from agent.protocol.keeper import Keeper
 from agent.protocol.memory import Memory
-from agent.protocol.messages import Beacon, Decline, Done, Hello, Message, Outcome, Pass, Probe, Query, Reply, Status
+from agent.protocol.messages import (
+    CARRIERS,
+    Beacon,
+    Decline,
+    Done,
+    Hello,
+    Message,
+    Outcome,
+    Pass,
+    Probe,
+    Query,
+    Reply,
+    Status,
+)
 from agent.protocol.route import Route
+from agent.protocol.transit import Transit
 from agent.protocol.verdict import Verdict
 from agent.protocol.walking import Walking
 from agent.protocol.waves.root import Waves
@@ -45,6 +59,7 @@ class Protocol:
         self._timing, self._custody, self._search = keeper.timing, keeper.custody, keeper.search
         self.slowness_s = spec.link_delay_s + keeper.timing.crowd_s  # what a message may take when all is well
         self.route = Route(spec, me, self.links, neighbours, self.out)
+        self.transit = Transit(self.links, keeper.timing, self.out)
         self._walking = Walking(keeper, self.route)
         self.waves = Waves(keeper, self._walking) if spec.walk == "wave" else None
         self.carrier = self.waves or self._walking  # which takes a token, and says when its visit is due
@@ -61,6 +76,11 @@ class Protocol:
     @property
     def last(self) -> Key:
         return self.keeper.last
+
+    @property
+    def newest(self) -> Key:
+        """Of the last token, or of the one whose wave or exploration this agent has joined since."""
+        return max(self.last, self.waves.member.newest) if self.waves else self.last
 
     @property
     def holding(self) -> bool:
@@ -118,6 +138,12 @@ class Protocol:
             keeper.token_at,
         )
 
+    def key_shown_by(self, message: Message) -> Key:
+        """The token that nobody should search for while this message is on its way."""
+        if isinstance(message, Done) and not message.outcome.part:  # it outranks every token of its generation
+            return message.outcome.generation, self.spec.agents, message.outcome.hops
+        return self.newest if isinstance(message, CARRIERS) else NO_KEY
+
     def reply(self) -> Reply:
         token = self.token
         certified, awaited = (
@@ -133,6 +159,8 @@ class Protocol:
             return min(keeper.ending.due, self.links.changes_at)
         watch_at = search.beacon_at if keeper.holding else search.watchdog_at
         due = min(self.links.due, self._custody.due, watch_at, search.ends_at)
+        if search.beacon_at < self._token_arrives_until:
+            due = min(due, search.beacon_at)
         if self.links.timetables:
             due = min(due, self.links.changes_at, self._walking.leaves_at)
         if keeper.founds:
@@ -219,7 +247,7 @@ class Protocol:
             self._follow_timetables(now)
         self.links.flood(Status(self.links.boot, self.last, self.holding, 0.0))
         if now >= self._search.beacon_at:
-            self._search.announce(max(self.last, self.waves.member.newest if self.waves else NO_KEY), now)
+            self._search.announce(self.newest, now)
 
     def tick(self, now: float) -> None:
         keeper = self.keeper
@@ -261,12 +289,25 @@ class Protocol:
             self._doubt(now)
         if keeper.holding and now >= search.beacon_at:
             search.announce(keeper.last, now, self.route.rests_until > now)
+        if min(now, search.beacon_at) < self._token_arrives_until:
+            self._stand_in_for_sender(now)
         if now >= search.ends_at:
             self._reissue(now)
         elif not keeper.holding and now >= search.watchdog_at:
             search.begin(keeper.last, True, now)
         if self.spec.give_up and now >= self._alone_too_long_at():
             keeper.stop_minority(Agents.of([self.me]), now)
+
+    @property
+    def _token_arrives_until(self) -> float:
+        """A stale token is no sign of life."""
+        return self.transit.token_until if self.transit.token_key >= self.keeper.last else -math.inf
+
+    def _stand_in_for_sender(self, now: float) -> None:
+        """A token is arriving slowly. Its sender's beacons would wait behind it, so this agent sends them."""
+        self._search.alive(now)
+        if now >= self._search.beacon_at:
+            self._search.announce(self.transit.token_key, now)
 
     def _alone_too_long_at(self) -> float:
         """When an agent with no live link gives up, since it cannot send a patrol."""
@@ -280,6 +321,11 @@ class Protocol:
 
     def _reissue(self, now: float) -> None:
         search, suspect = self._search, self._custody.to
+        busy_until = max((self.links.all[j].busy_until for j in self.links.live), default=0.0)
+        if busy_until and now < busy_until + self._timing.search_s:
+            # The answer may be waiting behind a large message, and one more token would only add to that queue.
+            search.ends_at = now + self._timing.search_s
+            return
         search.ends_at = math.inf
         if self.links.down and not (self.links.live or self.links.away):
             return  # nobody could have answered; the watchdog asks again

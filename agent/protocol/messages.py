@@ -156,6 +156,22 @@ class Decline(NamedTuple):
     """The sender will not take part. It says no more, and the answer is an `Ack`."""
 
 
+class Piece(NamedTuple):
+    """Some bytes of a large message."""
+
+    number: int  # of the message
+    key: Key  # of the token that the message shows to be alive, if any
+    length: int  # of the message
+    start: int
+    data: bytes
+
+
+class Receipt(NamedTuple):
+    """A large message is arriving, but slowly."""
+
+    wait_s: float  # how long its next piece may take; 0 once it is whole
+
+
 class Snapshot(NamedTuple):
     """For the coordinator."""
 
@@ -187,6 +203,7 @@ class Reply(NamedTuple):
 
 CARRIERS = (Pass, Down, Up, Explore, Echo)  # the messages that carry the work forward, unlike greetings and probes
 WaveMessage: TypeAlias = Explore | Echo | Down | Up | Nudge | Progress
-Message: TypeAlias = (
-    WaveMessage | Pass | Hello | Probe | Status | Beacon | Query | Done | Ack | Decline | Snapshot | Command | Reply
-)
+TransitMessage: TypeAlias = Piece | Receipt
+LauncherMessage: TypeAlias = Snapshot | Command | Reply
+WalkMessage: TypeAlias = Pass | Hello | Probe | Status | Beacon | Query | Done | Ack | Decline
+Message: TypeAlias = WalkMessage | WaveMessage | TransitMessage | LauncherMessage

@@ -11,7 +11,7 @@ from agent.methods.token import Token
 from agent.problem.spec import Spec
 from agent.protocol import Note, Protocol, Save, Send, Visited
 from agent.protocol.actions import Closed, Look, Split
-from agent.protocol.messages import Command, Message, Pass, Reply, Snapshot
+from agent.protocol.messages import Command, Message, Pass, Piece, Receipt, Reply, Snapshot
 from agent.runtime.imitation import Computing
 from agent.runtime.journal import Journal
 
@@ -23,6 +23,7 @@ class Driver(ABC):
         self.me, self.counters = protocol.me, Counters()
         self.cut: set[int] = set()  # neighbours whose messages are dropped, both ways
         self.caught = False  # whether to keep the token without visiting, so that its holder can be found
+        self.cuts_up = False  # whether large messages go in pieces, as they must where links may be slow
         self.solve_s = 0.0
         self.computing: Computing | None = None  # under --compute
         self._task: object = None  # what the agent is computing for, and then for how long and until when
@@ -67,14 +68,15 @@ class Driver(ABC):
             out.append(Note(f"cold start: the saved state is of no use, as {error}", "bad-state"))
 
     def decode(self, data: bytes, proven: int | None, now: float) -> tuple[int, Message] | None:
-        """`proven` is the sender according to its key, which overrules what the message says."""
+        """`proven` is the sender according to its key, which overrules what the message says.
+
+        None for a bad message, a receipt, or a piece that completes nothing.
+        """
         try:
-            sender, message = self.wire.decode(data)
-            if proven is not None and proven != sender:
-                raise BadMessage("it names a sender other than its key's owner")
-            if sender < 0 if isinstance(message, Command) else sender in self.protocol.links.all:
-                return sender, message
-            raise BadMessage("its sender is not a neighbour, or may not send that")
+            sender, message = self._checked(data, proven)
+            if type(message) is Piece or type(message) is Receipt:
+                return self._in_transit(sender, message, now)
+            return sender, message
         except BadMessage as error:
             self.counters.dropped += 1
             if (
@@ -86,6 +88,23 @@ class Driver(ABC):
             if self.journal:
                 self.journal.trouble(f"dropped a bad message: {error}", "bad-message", now)
             return None
+
+    def _checked(self, data: bytes, proven: int | None) -> tuple[int, Message]:
+        sender, message = self.wire.decode(data)
+        if proven is not None and proven != sender:
+            raise BadMessage("it names a sender other than its key's owner")
+        if sender < 0 if isinstance(message, Command) else sender in self.protocol.links.all:
+            return sender, message
+        raise BadMessage("its sender is not a neighbour, or may not send that")
+
+    def _in_transit(self, sender: int, message: Piece | Receipt, now: float) -> tuple[int, Message] | None:
+        if sender in self.cut:
+            return None
+        if isinstance(message, Receipt):
+            self.protocol.transit.on_receipt(sender, message, now)
+            return None
+        whole = self.protocol.transit.on_piece(sender, message, now)
+        return None if whole is None else self._checked(whole, sender)
 
     @property
     def visit_due(self) -> float:
@@ -145,11 +164,21 @@ class Driver(ABC):
     def send(self, to: int, message: Message) -> bytes | None:
         """Return the encoded message, or None if the neighbour is not connected."""
         data = self.wire.encode(self.me, message)
-        if to not in self.cut and not self.transmit(to, data):
+        if to in self.cut:
+            is_sent = True
+        elif self.cuts_up and not self.protocol.transit.goes_whole(to, len(data)):
+            is_sent = self._transmit_in_pieces(to, message, data)
+        else:
+            is_sent = self.transmit(to, data)
+        if not is_sent:
             return None
         self.counters.messages += 1
         self.counters.bytes += len(data)
         return data
+
+    def _transmit_in_pieces(self, to: int, message: Message, data: bytes) -> bool:
+        pieces = self.protocol.transit.pieces(to, data, self.protocol.key_shown_by(message))
+        return all(self.transmit(to, self.wire.encode(self.me, piece)) for piece in pieces)
 
     def note(self, note: Note, now: float) -> None:
         if self.journal:

@@ -37,6 +37,8 @@ from agent.runtime.transport import Transport
 
 SLOW_SOLVE_S = 0.02  # after one this long, the next gets a stand-in
 STAND_IN_S = 0.1
+LINGER_S = 0.2  # for an agent's last messages to leave
+RECEIPT_WAIT_S = 2.0  # or to learn that a large one is still on its way
 QUICK_ENTRIES = 100_000  # in the data, and in its Gram matrix
 LONGEST_WAIT_MS = 1500  # or twice that with all links up: over a beacon's interval, so an agent wakes once for both
 
@@ -66,6 +68,7 @@ class Process(Driver):
             self.computing = Computing(config.compute_s, config.jitter, config.spec.seed, config.id)
         self._store, self._log = Store(folder), journal
         self._transport = Transport(config, folder, self.wire.limit, self._trouble)
+        self.cuts_up = any(not j.address.startswith("ipc://") for j in config.neighbours)
         self._delayed: list[tuple[float, int, int, Message]] = []  # a heap of (time, order, sender, message)
         self._delays_s, self._order = {j.id: config.latency_s + j.delay_s for j in config.neighbours}, itertools.count()
         effects = config.message_loss, config.bandwidth, config.jitter
@@ -187,20 +190,23 @@ class Process(Driver):
         """Return whether it is time to exit."""
         self._chores_at = now + 0.5
         links, ending, patience_s = self.protocol.links, self.protocol.ending, self._config.patience_s
-        self._transport.renew_stale_lines(
-            sorted(ending.untold) if ending else links.down, self.protocol.slowness_s, now
-        )
+        unlinked = sorted(ending.untold) if ending else links.down
+        silent = [j for j in unlinked if not links.all[j].is_busy(now)]
+        self._transport.renew_stale_lines(silent, self.protocol.slowness_s, now)
         if ending:
             if self._ended_at == math.inf:
                 self._ended_at = now
                 self._write_result()
-            if not ending.untold:
+            if any(link.is_busy(now) for link in links.all.values()):
+                self._settled_at = math.inf
+            elif not ending.untold:
                 self._settled_at = min(self._settled_at, now)
             if ending.outcome.part:
                 patience_s = min(patience_s, 3.0)
             elif self._supervised:
                 return False
-            return now > min(self._settled_at + 0.2 + 4 * self.spec.link_delay_s, self._ended_at + patience_s)
+            linger_s = (RECEIPT_WAIT_S if self.protocol.transit.has_cut_up else LINGER_S) + 4 * self.spec.link_delay_s
+            return now > min(self._settled_at + linger_s, self._ended_at + patience_s)
         if links.all and all(link.difference for link in links.all.values()):
             if now > self._settled_at + 1.5:  # time for them to hear our side
                 found = next(iter(links.all.values())).difference

@@ -69,7 +69,7 @@ class Calls:
         return True
 
     def heard(self, j: int, now: float) -> None:
-        """It is in the middle of a long solve."""
+        """It is in the middle of a long solve, or of a large message."""
         if callee := self.open.get(j):
             callee.unanswered, callee.heard_at, callee.due = 0, now, max(callee.due, now + self._timing.probe_s)
 
@@ -89,12 +89,16 @@ class Calls:
 
     def tick(self, now: float) -> list[int]:
         """Return those that are given up. They are still to be `answered`."""
-        if self._owed and now >= self._repeat_at:
+        if self._owed and now >= self._repeat_at and self._links.all[self._owed.to].is_busy(now):
+            self._repeat_at = now + self._timing.probe_s
+        elif self._owed and now >= self._repeat_at:
             self._out.append(self._owed)
             self._repeats += 1
             self._repeat_at = now + self._soon(self._repeats - PROBES) if self._repeats < LOSSY_PROBES else math.inf
         self.due, silent, timing = self._repeat_at, [], self._timing
         for j, callee in self.open.items():
+            if self._links.all[j].is_busy(now):
+                self.heard(j, now)
             if now < callee.due:
                 self._wait(callee, callee.due)
             elif callee.unanswered >= LOSSY_PROBES and now > callee.heard_at + PROBES * timing.first_probe_s:
