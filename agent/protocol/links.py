@@ -68,6 +68,7 @@ class Links:
         self.changes_at = math.inf  # when `follow_timetables` is next due
         self.isolated_at = now if self.down else math.inf  # when the last live link went
         self.due = now
+        self.heard_at = now  # the last sign of a token, which `Search` keeps and a Hello tells
         self._agreed, self._out = spec.agreed_json, out
         self._outline = Outline.of(spec.recipe, None if spec.private else shard).text
         self._last_retry_s = LAST_RETRY_S + crowd_s
@@ -126,6 +127,7 @@ class Links:
             data=self.data,
             yours=link.data if last != NO_KEY else 0,
             outline=self._outline,
+            silent_s=max(0.0, now - self.heard_at),
         )
         self._out.append(Send(j, hello))
 

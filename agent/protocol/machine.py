@@ -59,6 +59,7 @@ class Protocol:
         self._timing, self._custody, self._search = keeper.timing, keeper.custody, keeper.search
         self.slowness_s = spec.link_delay_s + keeper.timing.crowd_s  # what a message may take when all is well
         self.route = Route(spec, me, self.links, neighbours, self.out)
+        self._was_holding = False  # as it died; that is saved again until a token is heard of
         self.transit = Transit(self.links, keeper.timing, self.out)
         self._walking = Walking(keeper, self.route)
         self.waves = Waves(keeper, self._walking) if spec.walk == "wave" else None
@@ -106,10 +107,9 @@ class Protocol:
             self.links.restore(memory.peers)
             keeper.token, keeper.last, keeper.founds = token, token.key, False
             keeper.token_at = memory.token_at or now
-            self._search.alive(now)
-            if memory.holding:
-                self._search.watchdog_at = now + self._timing.probe_s
-            elif memory.sent_to in self.links.all:
+            self._was_holding = memory.holding
+            self._search.restart(memory.holding, now)
+            if not memory.holding and memory.sent_to in self.links.all:
                 self._custody.watch(memory.sent_to, token, now)
         if memory.outcome:
             keeper.end(memory.outcome, now)
@@ -124,7 +124,7 @@ class Protocol:
             self.rounds.derive_x(keeper.token)
         return Memory(
             keeper.token,
-            keeper.holding or bool(outcome),
+            keeper.holding or bool(outcome) or (self._was_holding and not self._search.has_heard),
             self._custody.to,
             self.rounds.contributed,
             self.links.removed,
@@ -210,6 +210,8 @@ class Protocol:
             if message.boot != links.all[sender].boot:
                 self._custody.hurry(sender, now)
             links.on_hello(sender, message, keeper.last, now)
+            if not links.all[sender].difference:
+                self._search.on_hello(message, now)
             if message.removed and not links.all[sender].difference:
                 keeper.remove(message.removed, now)
         elif isinstance(message, Query):
@@ -337,7 +339,7 @@ class Protocol:
         if search.overdue or self.spec.private:
             self.rounds.reopen(token)
         if search.overdue:
-            suspect, waited, why = None, now - search.heard_at, "the last sign of it"
+            suspect, waited, why = None, now - self.links.heard_at, "the last sign of it"
         else:
             waited, why = now - self._custody.sent_at, "sending it to {peer}"
         text = f"reissued the token of hop {token.hop} as generation {generation}, {waited:.2f} s after {why}"

@@ -29,6 +29,7 @@ class Hello(NamedTuple):
     data: int  # the fingerprint of the sender's data
     yours: int  # that of the receiver's, as the sender knew it when the run began; or 0
     outline: str = ""  # of the sender's recipe
+    silent_s: float = 0.0  # for how long the sender has had no sign of a token
 
 
 class Probe(NamedTuple):

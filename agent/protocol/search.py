@@ -9,7 +9,7 @@ from agent.methods.token import NO_KEY, Key
 from agent.problem.agents import NOBODY, Agents
 from agent.protocol.actions import Send
 from agent.protocol.links import Links
-from agent.protocol.messages import Beacon, Query
+from agent.protocol.messages import Beacon, Hello, Query
 from agent.protocol.timing import Timing
 
 LOSSY_COPIES = 3  # a flood must cross every link of a long path
@@ -21,7 +21,7 @@ class Search:
         self._jitter_s = jitter * timing.least_beacon_s
         self.newest = Beacon(NO_KEY, 0, 0)
         self._newest_at = -math.inf  # when that came
-        self.heard_at = now  # the last sign of a token
+        self.has_heard = False  # of a token, since this agent started
         self.beacon_at = now + timing.beacon_s  # when a holder owes the next beacon
         self.watchdog_at = self._watchdog_after(now) + timing.grace_s
         self.ends_at = math.inf  # of this agent's own search
@@ -30,7 +30,27 @@ class Search:
         self._queries: dict[int, float] = {}
 
     def alive(self, now: float) -> None:
-        self.heard_at, self.watchdog_at, self.ends_at = now, self._watchdog_after(now), math.inf
+        self.has_heard = True
+        self._links.heard_at = now
+        self.watchdog_at = self._watchdog_after(now)
+        self.ends_at = math.inf
+
+    def restart(self, was_holding: bool, now: float) -> None:
+        """With a saved copy of the token. One that this agent was holding has died with it."""
+        self.watchdog_at = now + self._timing.probe_s if was_holding else self._watchdog_after(now)
+
+    def on_hello(self, hello: Hello, now: float) -> None:
+        """An agent that has just started counts the silence from when its neighbours do.
+
+        Else, while agents keep crashing, none might live for long enough to search.
+        """
+        heard_at = now - hello.silent_s
+        if self.has_heard or hello.last == NO_KEY or heard_at >= self._links.heard_at:
+            return
+        self._links.heard_at = heard_at
+        if not self._queries:  # else a search has already set the watchdog
+            linked_at = now + self._timing.probe_s  # by when its other links should be up
+            self.watchdog_at = min(self.watchdog_at, max(self._watchdog_after(heard_at), linked_at))
 
     def announce(self, key: Key, now: float, resting: bool = False) -> None:
         """As the holder. At rest it spares every other beacon, which the watchdog allows on links that lose none."""
