@@ -159,7 +159,7 @@ class Protocol:
             return min(keeper.ending.due, self.links.changes_at)
         watch_at = search.beacon_at if keeper.holding else search.watchdog_at
         due = min(self.links.due, self._custody.due, watch_at, search.ends_at)
-        if search.beacon_at < self._token_arrives_until:
+        if search.beacon_at < self._token_crosses_until:
             due = min(due, search.beacon_at)
         if self.links.timetables:
             due = min(due, self.links.changes_at, self._walking.leaves_at)
@@ -291,8 +291,8 @@ class Protocol:
             self._doubt(now)
         if keeper.holding and now >= search.beacon_at:
             search.announce(keeper.last, now, self.route.rests_until > now)
-        if min(now, search.beacon_at) < self._token_arrives_until:
-            self._stand_in_for_sender(now)
+        if min(now, search.beacon_at) < self._token_crosses_until:
+            self._stand_in_for_token(now)
         if now >= search.ends_at:
             self._reissue(now)
         elif not keeper.holding and now >= search.watchdog_at:
@@ -301,12 +301,12 @@ class Protocol:
             keeper.stop_minority(Agents.of([self.me]), now)
 
     @property
-    def _token_arrives_until(self) -> float:
+    def _token_crosses_until(self) -> float:
         """A stale token is no sign of life."""
         return self.transit.token_until if self.transit.token_key >= self.keeper.last else -math.inf
 
-    def _stand_in_for_sender(self, now: float) -> None:
-        """A token is arriving slowly. Its sender's beacons would wait behind it, so this agent sends them."""
+    def _stand_in_for_token(self, now: float) -> None:
+        """A token is crossing a slow link, and no beacon can overtake it. So each end sends them on its own side."""
         self._search.alive(now)
         if now >= self._search.beacon_at:
             self._search.announce(self.transit.token_key, now)

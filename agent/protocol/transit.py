@@ -46,8 +46,9 @@ class Transit:
         self._out = out
         self._number = links.boot  # so that no two starts use the same numbers
         self._arrivals: dict[int, _Arrival] = {}
+        self._sent_keys: dict[int, Key] = {}  # of the last message that was cut up for each neighbour
         self.has_cut_up = False  # any message
-        self.token_key = NO_KEY  # of the newest token that is arriving slowly
+        self.token_key = NO_KEY  # of the newest token that is slowly coming or going
         self.token_until = -math.inf  # and until when it counts as alive
 
     def goes_whole(self, to: int, length: int) -> bool:
@@ -61,6 +62,7 @@ class Transit:
     def pieces(self, to: int, data: bytes, key: Key) -> Iterator[Piece]:
         self._number += 1
         self.has_cut_up = True
+        self._sent_keys[to] = key
         largest = max(USUAL_PIECE, len(data) // MOST_PIECES)
         first = FIRST_PIECE_IF_LATE if self._is_late(to) else FIRST_PIECE
         start = 0
@@ -93,6 +95,7 @@ class Transit:
         wait_s = min(receipt.wait_s, MOST_PATIENCE_S)
         link.sending_until = now + wait_s
         link.piece_s = wait_s or link.piece_s
+        self._vouch(self._sent_keys.get(sender, NO_KEY), wait_s, now)
 
     def _expect(self, sender: int, arrival: _Arrival, wait_s: float, now: float) -> None:
         """The next piece is due within that time; 0 if there is none to come."""
@@ -103,6 +106,9 @@ class Transit:
         link = self._links.all[sender]
         link.receiving_until = now + wait_s
         link.piece_s = wait_s or link.piece_s
-        if arrival.key != NO_KEY and (arrival.key >= self.token_key or now >= self.token_until):
-            self.token_key = arrival.key
+        self._vouch(arrival.key, wait_s, now)
+
+    def _vouch(self, key: Key, wait_s: float, now: float) -> None:
+        if key != NO_KEY and (key >= self.token_key or now >= self.token_until):
+            self.token_key = key
             self.token_until = now + wait_s

@@ -115,6 +115,11 @@ def test_a_small_token_is_cut_up_once_a_link_has_proved_too_slow_for_it():
     assert story.events("link-down") and any(isinstance(message, Piece) for message in story.sent)
 
 
+def test_a_link_too_slow_for_a_first_receipt_in_time_costs_reissues_and_still_gives_the_answer():
+    story = Narrow(token_s=25)
+    assert story.finish().generation > 0
+
+
 def test_stale_tokens_that_fill_a_slow_link_do_not_bring_more():
     story = Narrow(token_s=5, cuts_up=False)
     story.wait(30)
