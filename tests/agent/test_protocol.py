@@ -7,7 +7,7 @@ import pytest
 
 from agent.errors import InputError
 from agent.problem.agents import Agents
-from agent.protocol.messages import Beacon, Command, Pass
+from agent.protocol.messages import Beacon, Command, Pass, Query
 from agent.protocol.rounds import Rounds
 from tests import oracle
 from tests.story import Story
@@ -301,3 +301,44 @@ def test_a_round_that_a_later_one_has_overtaken_gives_no_result():
     agents[0].reopen(newer)
     assert not agents[0].visit(newer) and not agents[0].visit(token) and not agents[1].visit(token)
     assert agents[2].visit(token) is None and token.round.record.certified <= 1e-6
+
+
+def restart(story, me):
+    story.kill(me)
+    story.start(me)
+
+
+def test_a_holder_that_dies_twice_still_knows_that_the_token_died_with_it():
+    story = Story()
+    story.agents[2].caught = True
+    story.wait(1)
+    assert story.agents[2].protocol.holding
+    story.pause(1)  # its sender, which would notice too
+    restart(story, 2)
+    story.wait(0.1)
+    restart(story, 2)
+    story.wait(1)
+    assert story.events("reissue") == [(2, None)]
+
+
+def test_a_lost_token_is_reissued_though_no_agent_lives_as_long_as_the_watchdog_waits():
+    story = Story(topology="star6")
+    story.until_hop(20)
+    sender = story.hops[-1][0]
+    for me in (sender, story.agents[sender].protocol.memory().sent_to):  # nobody else knows where it was
+        story.kill(me)
+        del story.disk[me]
+        story.start(me)
+    for crash in range(24):
+        story.wait(0.25)
+        restart(story, crash % 6)
+    assert story.events("reissue") and len(story.hops) > 20
+    story.finish()
+
+
+def test_restarts_beside_a_live_token_bring_no_search():
+    story = Story(latency=0.05)
+    for hop in range(20, 200, 20):
+        restart(story, (story.until_hop(hop) - 2) % 6)
+    assert story.now > story.agents[0].protocol.keeper.timing.silence_s
+    assert not any(isinstance(message, Query) and message.overdue for message in story.sent)
