@@ -26,6 +26,7 @@ from launch.folder.run_folder import RunFolder
 from launch.names import COORDINATOR
 
 CHANGES_S, HARVEST_S, STATES_S = 0.1, 0.5, 2.0
+ANCHOR_S = 0.5  # for its task to end, once an outpost has closed
 
 
 class Dask(Engine):
@@ -41,6 +42,7 @@ class Dask(Engine):
         self._changes: list[tuple[int, Life]] = []
         self._changes_at = self._harvest_at = self._states_at = 0.0
         self._closing = threading.Event()
+        self._fault: Exception | None = None  # the last that cost a worker
 
     def open(self) -> None:
         folder, everyone = self._folder, list(range(COORDINATOR, len(self._folder.names)))
@@ -50,7 +52,10 @@ class Dask(Engine):
             append(folder.trace, header(folder.spec))
         addresses.issue_run_keys(folder, self._control[0])
         if not self._place(everyone):
-            raise InputError("no Dask worker can host agents; each needs this same release of stochalm installed")
+            raise InputError(
+                f"no Dask worker can host agents ({self._fault!r:.200}); see the workers' logs, "
+                "and check that each has this same release of stochalm"
+            )
         self.start([COORDINATOR])
 
     def start(self, agents: list[int], wipe: bool = False) -> None:
@@ -102,6 +107,9 @@ class Dask(Engine):
             self._harvest(states=True)
             for worker in sorted(self._workers):
                 self._call(worker, "close")
+            for anchor in self._anchors.values():  # one that ends as a local cluster closes makes Dask log an error
+                with contextlib.suppress(Exception):  # Dask does not confine what it raises
+                    anchor.result(ANCHOR_S)
 
     def _place(self, agents: list[int]) -> bool:
         """Give these agents workers, with neighbours together, and send them their folders."""
@@ -113,12 +121,11 @@ class Dask(Engine):
             try:
                 self._remote(worker, "open", needs)
                 self._workers.add(worker)
-                self._anchors[worker] = self._client.submit(
-                    dask_worker.anchor, self._ticket, workers=[worker], priority=1e9, pure=False
-                )
                 threading.Thread(target=self._renew, args=(worker,), daemon=True).start()
+                self._anchors[worker] = self._anchor(worker)
             except Exception as error:  # whatever the worker raised
                 fault = error
+                self._fault = error
         if not (workers := sorted(self._workers)):
             if isinstance(fault, InputError):
                 raise fault
@@ -138,6 +145,16 @@ class Dask(Engine):
                 paths = [p for p in folder.of(agent).rglob("[!.]*") if p.is_file() and ".log" not in p.suffixes]
                 self._call(worker, "store", self._files(paths))
         return True
+
+    def _anchor(self, worker: str) -> Any:
+        """The scheduler unpickles each task on its event loop. A local function goes by value, and imports nothing."""
+
+        def anchor(ticket: str) -> None:
+            from launch.engines import dask_worker
+
+            dask_worker.anchor(ticket)
+
+        return self._client.submit(anchor, self._ticket, workers=[worker], priority=1e9, pure=False)
 
     def _rehome(self) -> None:
         """Start a dead worker's agents on the others, and tell their neighbours where they now are."""
@@ -218,6 +235,7 @@ class Dask(Engine):
         except InputError:
             raise
         except Exception as error:  # Dask does not confine what it raises
+            self._fault = error
             self._workers.discard(worker)
             self._anchors.pop(worker, None)
             self._folder.record(self.now(), "worker-lost", None, f"lost the Dask worker {worker}: {error!r:.200}")

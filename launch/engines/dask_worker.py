@@ -7,6 +7,8 @@ import shutil
 import tempfile
 import threading
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,8 +20,13 @@ from launch.engines.base import Life
 from launch.engines.host import Host
 from launch.folder.addresses import Ports
 
-LEASE_S = 5.0  # with no call from the launcher for this long, the agents end
+# Calls come through the scheduler. With none for the first of these, an outpost asks whether the scheduler is stalled.
+# Once it has answered, or is gone, the launcher has the second to call; and else the agents end.
+QUIET_S = 2.5
+LAST_CHANCE_S = 2.5
+LONGEST_STALL_S = 120.0
 SHARED = ("events.jsonl", "trace.csv")
+_AT_WORK = ("running", "paused")  # of a worker's states
 
 _outposts: dict[tuple[str, str], "Outpost"] = {}  # by (the launcher's random ticket, worker)
 
@@ -32,7 +39,8 @@ class Needs(NamedTuple):
 
 
 class Outpost:
-    def __init__(self, ip: str, scratch: str, needs: Needs) -> None:
+    def __init__(self, ip: str, scratch: str, needs: Needs, await_scheduler: Callable[[], None]) -> None:
+        self._await_scheduler = await_scheduler
         raise_descriptor_limit(needs.descriptors)
         logging.getLogger("distributed.worker").addFilter(_not_about_calls)
         self._ip, self._ports = ip, Ports()
@@ -94,9 +102,13 @@ class Outpost:
     def _guard_lease(self) -> None:
         while not self.closed:
             time.sleep(0.5)
-            with self.lock:
-                if time.monotonic() > self.called_at + LEASE_S:
-                    self.close()
+            called_at = self.called_at
+            if not self.closed and time.monotonic() > called_at + QUIET_S:
+                self._await_scheduler()
+                time.sleep(LAST_CHANCE_S)
+                with self.lock:
+                    if self.called_at == called_at:
+                        self.close()
 
 
 async def call(ticket: str, name: str, arguments: tuple[Any, ...], dask_worker: Any) -> Any:
@@ -109,7 +121,9 @@ async def call(ticket: str, name: str, arguments: tuple[Any, ...], dask_worker: 
     if name == "open":
         for old in [old for old, outpost in _outposts.items() if outpost.closed]:
             del _outposts[old]
-        _outposts[key] = await asyncio.to_thread(Outpost, dask_worker.ip, dask_worker.local_directory, *arguments)
+        (needs,) = arguments
+        wait = partial(_await_scheduler, dask_worker, asyncio.get_running_loop())
+        _outposts[key] = await asyncio.to_thread(Outpost, dask_worker.ip, dask_worker.local_directory, needs, wait)
         return None
     return await asyncio.to_thread(_locked, _outposts[key], name, arguments)
 
@@ -124,8 +138,31 @@ def anchor(ticket: str) -> None:
     worker = get_worker()
     outpost = _outposts.get((ticket, worker.address))
     secede()
-    while outpost and not outpost.closed and worker.status.name in ("running", "paused"):
+    while outpost and not outpost.closed and worker.status.name in _AT_WORK:
         time.sleep(0.1)
+
+
+def _await_scheduler(worker: Any, loop: asyncio.AbstractEventLoop) -> None:
+    """Return once the scheduler answers, or the worker has lost it."""
+
+    async def ask() -> None:
+        while worker.status.name in _AT_WORK:
+            with contextlib.suppress(OSError):  # a stalled scheduler lets a new connection time out
+                await worker.scheduler.identity()
+                return
+            await asyncio.sleep(0.1)
+
+    deadline = time.monotonic() + LONGEST_STALL_S
+    question = ask()
+    try:
+        answer = asyncio.run_coroutine_threadsafe(question, loop)
+    except RuntimeError:  # the worker's loop has closed
+        question.close()
+        return
+    while not answer.done() and worker.status.name in _AT_WORK and time.monotonic() < deadline:
+        time.sleep(0.1)
+    with contextlib.suppress(RuntimeError):  # likewise
+        answer.cancel()
 
 
 def _not_about_calls(record: logging.LogRecord) -> bool:

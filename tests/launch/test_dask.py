@@ -6,11 +6,11 @@ import sys
 
 import psutil
 import pytest
-from distributed import Client, LocalCluster, Security
+from distributed import Client, LocalCluster, Security, Worker
 
 from launch import Cluster, solve
 from tests import oracle
-from tests.support import background, events_of, is_gone, result_of, stochalm, wait_for
+from tests.support import LAUNCH, background, events_of, is_gone, result_of, status_at, stochalm, wait_for
 
 DASK = [sys.executable, "-m", "dask"]
 
@@ -84,3 +84,49 @@ def test_a_cluster_behind_tls():
         )
         with pytest.raises(ValueError, match="TLS"):
             solve(timeout=1, **options)
+
+
+STALLS_ONCE = """
+import sys, time
+from distributed import SchedulerPlugin
+
+class Stall(SchedulerPlugin):
+    def update_graph(self, scheduler, **_):
+        print("has imported launch:", "launch" in sys.modules, flush=True)
+        time.sleep({seconds})
+
+def dask_setup(scheduler):
+    scheduler.add_plugin(Stall())
+"""
+
+
+def test_the_scheduler_does_not_import_us_and_may_stall_for_longer_than_the_lease(tmp_path, monkeypatch):
+    monkeypatch.setattr("launch.engines.dask_worker.QUIET_S", 0.0)
+    monkeypatch.setattr("launch.engines.dask_worker.LAST_CHANCE_S", 2.0)
+    (tmp_path / "stall.py").write_text(STALLS_ONCE.format(seconds=3.5))
+    file = tmp_path / "scheduler.json"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file]
+    with contextlib.ExitStack() as stack:
+        log = stack.enter_context(open(tmp_path / "dask.log", "w"))
+        command = [*DASK, "scheduler", *local, "--port", 0, "--preload", tmp_path / "stall.py"]
+        stack.enter_context(background(command, stdout=log))
+        client = stack.enter_context(Client(scheduler_file=str(file), set_as_default=False))
+
+        async def start_worker():  # in this process, which has the short lease
+            places = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+            return await Worker(client.scheduler.address, nthreads=1, **places)
+
+        stack.callback(client.sync, client.sync(start_worker).close)
+        result = solve(scheduler=client, out=tmp_path / "run", **SLOW | {"latency": 0})
+    assert result.status == "converged" and not events_of(tmp_path / "run", "worker-lost")
+    assert "has imported launch: False" in (tmp_path / "dask.log").read_text()
+
+
+def test_the_agents_end_when_the_launcher_is_killed(tmp_path):
+    with LocalCluster(n_workers=1, protocol="tcp://", **LOCAL) as cluster:
+        run = ["--topology", "ring3", "--latency", 1, "--engine", "dask", "--scheduler", cluster.scheduler_address]
+        with background([*LAUNCH, *run, "--out", tmp_path]) as launcher:
+            wait_for((tmp_path / "control").exists)
+            pids = wait_for(lambda: [agent["pid"] for agent in status_at(tmp_path, 0)["agents"] if agent["pid"]])
+            launcher.kill()
+            wait_for(lambda: all(map(is_gone, pids)))
