@@ -1,5 +1,6 @@
 """ZeroMQ sockets. Over tcp they are always encrypted, and the inbox admits listed keys only."""
 
+import errno
 import os
 import re
 import resource
@@ -17,8 +18,13 @@ Keys = tuple[bytes, bytes]  # (public, secret)
 
 Received = tuple[bytes, int | None, bytes]  # the route for a reply, the sender that the key proves, and the payload
 
+ZAP_DOMAIN = b"stochalm"  # with none, a libzmq that enforces domains would admit every key
 ROUTE_BYTES = 5  # of the name that a ROUTER gives each connection
 _ADDRESS = re.compile(r"ipc://.+|tcp://[^/]+:[0-9]{1,5}")
+_NOT_OWN_ADDRESS = (
+    "this machine does not have that address. If it is forwarded here, as behind NAT, "
+    "give the machine's own with: stochalm site FOLDER --listen ADDRESS"
+)
 _HANDSHAKE_FAILURES = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 
 
@@ -105,6 +111,7 @@ class Inbox:
             assert own
             socket.setsockopt(zmq.IPV6, "[" in address or "*" in address)  # every interface, of both families
             socket.curve_server, socket.curve_secretkey = True, own[1]
+            socket.zap_domain = ZAP_DOMAIN
             requests = context.socket(zmq.REP)
             requests.bind("inproc://zeromq.zap.01")
             failures = socket.get_monitor_socket(_HANDSHAKE_FAILURES)
@@ -116,7 +123,8 @@ class Inbox:
         try:
             socket.bind(address)
         except zmq.ZMQError as error:
-            raise InputError(f"cannot listen on {address}: {error.strerror}; free it, or choose another") from None
+            fix = _NOT_OWN_ADDRESS if error.errno == errno.EADDRNOTAVAIL else "free it, or choose another"
+            raise InputError(f"cannot listen on {address}: {error.strerror}; {fix}") from None
 
     def receive(self, timeout_ms: int) -> Received | None:
         """None after the time-out."""

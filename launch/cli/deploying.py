@@ -17,7 +17,7 @@ from agent.runtime import declining, lock
 from agent.runtime.data_check import NOT_MASKED
 from agent.runtime.journal import printable
 from launch.cli.running import given_settings, say
-from launch.folder import deployment, next_model, site_keys, site_rules, site_setup
+from launch.folder import deployment, next_model, site_address, site_keys, site_rules, site_setup
 from launch.problem.default_penalty import warning_of_default_penalty
 from launch.settings import NetworkSettings, make_settings
 
@@ -78,10 +78,13 @@ def _deploy_next(model: deployment.Model, folder: Path, remarks: Remarks) -> lis
 def site(given: Namespace) -> int:
     options, home = given_settings(given), given.folder
     has_rules = any(name in options for name in site_rules.RULES)
-    if not (options.get("data") or given.model or given.new_key or given.keys or given.start or has_rules):
-        raise InputError("there is nothing to do; give --data, --new-key, --keys or --model")
+    has_task = given.model or given.new_key or given.keys or given.start or given.listen is not None
+    if not (options.get("data") or has_task or has_rules):
+        raise InputError("there is nothing to do; give --data, --new-key, --keys, --listen or --model")
     declined = None
     try:
+        if given.listen is not None:
+            _print([site_address.listen_on(home, given.listen)])
         if options.get("data") or given.model:
             try:
                 if not _take_part(home, options, given.model, asks=given.start):

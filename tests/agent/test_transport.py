@@ -93,3 +93,16 @@ def test_a_coordinator_that_refused_us_and_restarts_is_dialled_again(site, monke
 
     with site.inbox(COORDINATOR, address) as inbox:
         assert wait_for(heard)[2] == b"news"
+
+
+def test_an_inbox_has_a_zap_domain_and_refuses_a_strangers_key(site):
+    address = site.ports.reserve("127.0.0.1")
+    transport = site.start([Neighbour(1, address)])
+
+    def refusals():
+        transport.send(1, b"hello")
+        return [text for text in site.said if "it is not on the list" in text]
+
+    with site.inbox(1, address, admits=False) as inbox:
+        assert inbox.socket.zap_domain == b"stochalm"
+        assert wait_for(refusals) and inbox.receive(0) is None
