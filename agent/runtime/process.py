@@ -26,7 +26,8 @@ from agent.problem.shard import Shard, load_shard
 from agent.problem.spec import Spec
 from agent.protocol import Note, Protocol, Send
 from agent.protocol.messages import CARRIERS, Command, Hello, Message, Snapshot
-from agent.runtime import lock
+from agent.runtime import earlier_results, lock
+from agent.runtime.attendance import Attendance
 from agent.runtime.data_check import broken_rule, fitted
 from agent.runtime.declining import Declined, decline
 from agent.runtime.driver import Driver
@@ -75,6 +76,7 @@ class Process(Driver):
         self._imitation = Imitation(*effects, config.spec.seed) if any(effects) else None
         if config.jitter:
             gamma_factor(config.jitter, 0.5)  # which loads its library, off the token's path
+        self._attendance = None if supervised else Attendance(config, protocol, journal, self.now())
         self._boots: dict[int, int] = {}
         self._slowest_s = 0.0 if _is_surely_quick(config.spec, shard) else math.inf  # of recent solves
         self._waiting = self._visiting = self._stopping = False
@@ -91,10 +93,8 @@ class Process(Driver):
         """Return the exit status."""
         signal.signal(signal.SIGTERM, self._on_signal)
         signal.signal(signal.SIGINT, self._on_signal)
-        for name in ("result.json", "coefficients.csv"):
-            with contextlib.suppress(OSError):
-                (self._folder / name).unlink()
         self.begin(self._store.read(), self._store.damage, self.now())
+        self._say(earlier_results.at_start(self._folder, remembers_one=bool(self.protocol.outcome)))
         self._store.open()
         try:
             with contextlib.suppress(Stop):
@@ -190,6 +190,8 @@ class Process(Driver):
         """Return whether it is time to exit."""
         self._chores_at = now + 0.5
         links, ending, patience_s = self.protocol.links, self.protocol.ending, self._config.patience_s
+        if self._attendance:
+            self._attendance.take(now)
         unlinked = sorted(ending.untold) if ending else links.down
         silent = [j for j in unlinked if not links.all[j].is_busy(now)]
         self._transport.renew_stale_lines(silent, self.protocol.slowness_s, now)
@@ -228,6 +230,7 @@ class Process(Driver):
                 for text in table.get(f"{kind}s", ()):
                     self.note(Note(f"{kind}: {text}"), self.now())
             try:
+                self._say(earlier_results.make_way(self._folder, table))
                 if "coefficients" in table:
                     results.write_result(self._folder, table)
                 else:
@@ -237,6 +240,10 @@ class Process(Driver):
                     Note(f"cannot write result.json ({error.strerror}); x is {table['x']}", "disk"),
                     self.now(),
                 )
+
+    def _say(self, text: str) -> None:
+        if text:
+            self.note(Note(text), self.now())
 
     def transmit(self, to: int, data: bytes) -> bool:
         return self._transport.send(to, data)

@@ -19,9 +19,12 @@ from agent.problem.spec import Spec
 from agent.protocol import Memory
 from agent.protocol.messages import Outcome
 from agent.runtime import lock
+from agent.runtime.attendance import HEARD, STARTED
 from agent.runtime.data_check import sized
 from agent.runtime.declining import Declined
 from launch.folder.run_folder import RunFolder, read_events
+
+_STATE_AFTER = {HEARD: "up", "link-up": "up", "link-down": "down", "refused": "refused"}
 
 
 class SiteFolder:
@@ -73,6 +76,8 @@ class SiteFolder:
         """With the keys of a run's. A neighbour's state is what this agent last logged of it."""
         result, (memory, _), pid = self.result(), self.saved(), self.pid
         token = memory.token if memory else None
+        if pid and result and result["status"] != "stopped" and not (memory and memory.outcome):
+            result = None  # an earlier run's, which the agent keeps until it has another
         waiting = (
             "declined"
             if Declined.read(self.path) and not result
@@ -84,12 +89,12 @@ class SiteFolder:
         )
         known = result or {"status": waiting, "hops": token.hop if token else 0}
         known = proven(token.round.record.certified if token else None, self.spec) | known
-        links = {
-            event.get("peer"): event["event"] for event in read_events(self.events) if event["event"][:5] == "link-"
-        }
-        states = {
-            i: "down" if links.get(i) == "link-down" else "up" if token and pid else "unknown" for i in self.names
-        }
+        states = self._neighbours_states(is_at_work=bool(pid) and not result)
+        awaited = set()
+        if pid and not result:
+            awaited = {j for j, state in states.items() if state != "up"}
+            awaited |= set(token.header.patrol.awaited if token else ()) - set(self.names)
+            awaited -= set(memory.removed if memory else ())
         states[self.config.id] = "up" if pid else "down"
         return {
             **{
@@ -101,9 +106,22 @@ class SiteFolder:
                 {"id": i, "name": name or str(i), "pid": pid if i == self.config.id else None, "state": states[i]}
                 for i, name in sorted(self.names.items())
             ],
-            "awaited": list(token.header.patrol.awaited) if token and pid and not result else [],
+            "awaited": sorted(awaited),
             "cuts": [],
         }
+
+    def _neighbours_states(self, is_at_work: bool) -> dict[int, str]:
+        """By what the agent has logged since it last started. Only one that is at work can know who is up."""
+        logged: dict[Any, str] = {}
+        for event in read_events(self.events):
+            if event["event"] == STARTED:
+                logged.clear()
+            elif event["event"] in _STATE_AFTER and "peer" in event:
+                logged[event["peer"]] = _STATE_AFTER[event["event"]]
+        neighbours = [j.id for j in self.config.neighbours]
+        if is_at_work:
+            return {j: logged.get(j, "unheard") for j in neighbours}
+        return {j: "down" if logged.get(j) == "down" else "unknown" for j in neighbours}
 
 
 def find_folder(path: Path | None) -> RunFolder | SiteFolder:
