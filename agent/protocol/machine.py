@@ -211,7 +211,7 @@ class Protocol:
                 self._custody.hurry(sender, now)
             links.on_hello(sender, message, keeper.last, now)
             if not links.all[sender].difference:
-                self._search.on_hello(message, now)
+                self._search.on_hello(message, keeper.last, now)
             if message.removed and not links.all[sender].difference:
                 keeper.remove(message.removed, now)
         elif isinstance(message, Query):

@@ -39,16 +39,17 @@ class Search:
         """With a saved copy of the token. One that this agent was holding has died with it."""
         self.watchdog_at = now + self._timing.probe_s if was_holding else self._watchdog_after(now)
 
-    def on_hello(self, hello: Hello, now: float) -> None:
+    def on_hello(self, hello: Hello, last: Key, now: float) -> None:
         """An agent that has just started counts the silence from when its neighbours do.
 
         Else, while agents keep crashing, none might live for long enough to search.
         """
         heard_at = now - hello.silent_s
-        if self.has_heard or hello.last == NO_KEY or heard_at >= self._links.heard_at:
+        if self.has_heard or heard_at >= self._links.heard_at:
             return
         self._links.heard_at = heard_at
-        if not self._queries:  # else a search has already set the watchdog
+        has_begun = last != NO_KEY or hello.last != NO_KEY
+        if has_begun and not self._queries:  # a search that it has heard of has set the watchdog already
             linked_at = now + self._timing.probe_s  # by when its other links should be up
             self.watchdog_at = min(self.watchdog_at, max(self._watchdog_after(heard_at), linked_at))
 

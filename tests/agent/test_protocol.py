@@ -324,15 +324,17 @@ def test_a_holder_that_dies_twice_still_knows_that_the_token_died_with_it():
 def test_a_lost_token_is_reissued_though_no_agent_lives_as_long_as_the_watchdog_waits():
     story = Story(topology="star6")
     story.until_hop(20)
-    sender = story.hops[-1][0]
-    for me in (sender, story.agents[sender].protocol.memory().sent_to):  # nobody else knows where it was
+    story.agents[3].caught = True
+    story.wait(2)
+    hops = len(story.hops)
+    for me in (0, 3):  # the sender and the holder; by now nobody else answers for the token
         story.kill(me)
         del story.disk[me]
         story.start(me)
     for crash in range(24):
         story.wait(0.25)
         restart(story, crash % 6)
-    assert story.events("reissue") and len(story.hops) > 20
+    assert story.events("reissue") and len(story.hops) > hops
     story.finish()
 
 
