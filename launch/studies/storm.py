@@ -78,6 +78,7 @@ class Storm(Simulation):
         self._timetables: dict[tuple[int, int], Timetable] = {}
         self._results: dict[Agents, Outcome] = {}
         self._loss, self._repeat, self._late = (rng.choice([0, 0, most / 5, most]) for most in (0.3, 0.2, 0.2))
+        self._cuts_up = random.Random(f"pieces {seed}").random() < 0.25  # as over tcp
         self._side: set[int] = set()  # one side of a partition
         self._removed = NOBODY
         self.masked: set[tuple[int, bytes]] = set()  # each agent's rounds, by their nonces
@@ -116,7 +117,9 @@ class Storm(Simulation):
             self._narrate(f"{self.now:9.3f}  {text}")
 
     def make_agent(self, me: int, boot: int) -> SimulatedAgent:
-        return (CheckedInWaves if self._waves else Checked)(self, me, boot)
+        agent = (CheckedInWaves if self._waves else Checked)(self, me, boot)
+        agent.cuts_up = self._cuts_up
+        return agent
 
     def carry(self, sender: int, to: int, data: bytes) -> bool:
         if to not in self.neighbours[sender]:
