@@ -168,8 +168,9 @@ class Piece(NamedTuple):
 
 
 class Receipt(NamedTuple):
-    """A large message is arriving, but slowly."""
+    """A message in pieces is arriving slowly, or has arrived."""
 
+    number: int  # of the message
     wait_s: float  # how long its next piece may take; 0 once it is whole
 
 

@@ -2,8 +2,8 @@
 
 A connection delivers in order, so probes, answers and beacons all wait behind a large message. But its receiver sees
 the pieces come. If they come slowly, it sends receipts, and both ends then count the link as *busy*: silence on it
-proves nothing. How long that lasts follows from the gaps between the pieces, so no speed is assumed. A fast link has
-no receipts, and is never busy.
+proves nothing. How long that lasts follows from the gaps between the pieces, so no speed is assumed. A fast link is
+never busy. Once the last piece's receipt has shown it to be fast, messages go whole for a while, which costs less.
 """
 
 import math
@@ -24,6 +24,7 @@ MOST_PIECES = 256  # of that size; a longer message has larger ones
 RECEIPT_S = 0.05  # the least time before a receipt, and between two
 PATIENCE = 8  # the next piece may take this many times as long as the slowest so far
 MOST_PATIENCE_S = 120.0
+TRUST_S = 2.0  # for how long a link that has proved fast counts as fast
 
 
 @dataclass(slots=True)
@@ -35,8 +36,18 @@ class _Arrival:
     piece_at: float
     receipt_at: float
     longest_gap_s: float = 0.0
-    is_slow: bool = False  # whether it has had a receipt
     data: bytearray = field(default_factory=bytearray)
+
+
+@dataclass(slots=True)
+class _Departure:
+    """The last message that was cut up for a neighbour."""
+
+    number: int
+    key: Key
+    length: int
+    sent_at: float
+    was_quick: bool = False  # whether it is known to have arrived at once
 
 
 class Transit:
@@ -46,12 +57,18 @@ class Transit:
         self._out = out
         self._number = links.boot  # so that no two starts use the same numbers
         self._arrivals: dict[int, _Arrival] = {}
-        self._sent_keys: dict[int, Key] = {}  # of the last message that was cut up for each neighbour
-        self.has_cut_up = False  # any message
+        self._departures: dict[int, _Departure] = {}
         self.token_key = NO_KEY  # of the newest token that is slowly coming or going
         self.token_until = -math.inf  # and until when it counts as alive
 
-    def goes_whole(self, to: int, length: int) -> bool:
+    @property
+    def has_cut_up(self) -> bool:
+        return bool(self._departures)
+
+    def goes_whole(self, to: int, length: int, now: float) -> bool:
+        last = self._departures.get(to)
+        if last and last.was_quick and now < last.sent_at + TRUST_S and length <= 2 * last.length:
+            return True
         return length <= (FIRST_PIECE_IF_LATE if self._is_late(to) else LARGEST_WHOLE)
 
     def _is_late(self, j: int) -> bool:
@@ -59,10 +76,9 @@ class Transit:
         link = self._links.all[j]
         return link.silent or link.delay_s > self._timing.declared_s
 
-    def pieces(self, to: int, data: bytes, key: Key) -> Iterator[Piece]:
+    def pieces(self, to: int, data: bytes, key: Key, now: float) -> Iterator[Piece]:
         self._number += 1
-        self.has_cut_up = True
-        self._sent_keys[to] = key
+        self._departures[to] = _Departure(self._number, key, len(data), now)
         largest = max(USUAL_PIECE, len(data) // MOST_PIECES)
         first = FIRST_PIECE_IF_LATE if self._is_late(to) else FIRST_PIECE
         start = 0
@@ -86,29 +102,33 @@ class Transit:
                 self._expect(sender, arrival, PATIENCE * max(arrival.longest_gap_s, RECEIPT_S), now)
             return None
         del self._arrivals[sender]
-        if arrival.is_slow:
-            self._expect(sender, arrival, 0.0, now)
+        self._expect(sender, arrival, 0.0, now)
         return bytes(arrival.data) if len(arrival.data) == piece.length else None
 
     def on_receipt(self, sender: int, receipt: Receipt, now: float) -> None:
         link = self._links.all[sender]
         wait_s = min(receipt.wait_s, MOST_PATIENCE_S)
-        link.sending_until = now + wait_s
+        link.sending_until = now + wait_s if wait_s else min(link.sending_until, now)
         link.piece_s = wait_s or link.piece_s
-        self._vouch(self._sent_keys.get(sender, NO_KEY), wait_s, now)
+        if last := self._departures.get(sender):
+            self._vouch(last.key, wait_s, now)
+            is_whole = receipt.number == last.number and not wait_s
+            last.was_quick = is_whole and now < last.sent_at + RECEIPT_S + 2 * self._timing.declared_s
 
     def _expect(self, sender: int, arrival: _Arrival, wait_s: float, now: float) -> None:
         """The next piece is due within that time; 0 if there is none to come."""
         wait_s = min(wait_s, MOST_PATIENCE_S)
-        arrival.is_slow = True
         arrival.receipt_at = now
-        self._out.append(Send(sender, Receipt(wait_s)))
+        self._out.append(Send(sender, Receipt(arrival.number, wait_s)))
         link = self._links.all[sender]
-        link.receiving_until = now + wait_s
+        link.receiving_until = now + wait_s if wait_s else min(link.receiving_until, now)
         link.piece_s = wait_s or link.piece_s
         self._vouch(arrival.key, wait_s, now)
 
     def _vouch(self, key: Key, wait_s: float, now: float) -> None:
-        if key != NO_KEY and (key >= self.token_key or now >= self.token_until):
+        if not wait_s:
+            if key == self.token_key:
+                self.token_until = min(self.token_until, now)
+        elif key != NO_KEY and (key >= self.token_key or now >= self.token_until):
             self.token_key = key
             self.token_until = now + wait_s

@@ -30,6 +30,7 @@ class Driver(ABC):
         self._task_s = self._task_ends = 0.0
         self._codec, self._data = Codec(self.spec, wire), protocol.links.data
         self._row_logged = False
+        self._acted_at = 0.0
         self._proves = proves(self.spec).replace("_", " ") if journal and load_method(self.spec.method).proof else ""
 
     @abstractmethod
@@ -135,6 +136,7 @@ class Driver(ABC):
     def act(self, now: float) -> None:
         """Tick, and carry out what the protocol asks."""
         protocol, out, sent = self.protocol, self.protocol.out, None
+        self._acted_at = now
         protocol.tick(now)
         for action in out:  # `undelivered` may add to it
             if type(action) is Send:
@@ -166,7 +168,7 @@ class Driver(ABC):
         data = self.wire.encode(self.me, message)
         if to in self.cut:
             is_sent = True
-        elif self.cuts_up and not self.protocol.transit.goes_whole(to, len(data)):
+        elif self.cuts_up and not self.protocol.transit.goes_whole(to, len(data), self._acted_at):
             is_sent = self._transmit_in_pieces(to, message, data)
         else:
             is_sent = self.transmit(to, data)
@@ -177,7 +179,7 @@ class Driver(ABC):
         return data
 
     def _transmit_in_pieces(self, to: int, message: Message, data: bytes) -> bool:
-        pieces = self.protocol.transit.pieces(to, data, self.protocol.key_shown_by(message))
+        pieces = self.protocol.transit.pieces(to, data, self.protocol.key_shown_by(message), self._acted_at)
         return all(self.transmit(to, self.wire.encode(self.me, piece)) for piece in pieces)
 
     def note(self, note: Note, now: float) -> None:

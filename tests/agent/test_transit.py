@@ -2,7 +2,7 @@
 
 import pytest
 
-from agent.protocol.messages import Done, Piece, Receipt
+from agent.protocol.messages import Done, Pass, Piece, Receipt
 from agent.runtime.imitation import Imitation
 from tests.story import Story
 
@@ -21,10 +21,15 @@ class Narrow(Story):
         agent.cuts_up = self.cuts_up
         return agent
 
-    def until_sent(self, kind):
-        """Return its sender and its receiver."""
+    def until_asked_to_wait(self):
+        """Return the receipt's sender and its receiver."""
         found = []
-        self.loses = lambda sender, to, message: isinstance(message, kind) and found.append((sender, to))
+
+        def watch(sender, to, message):
+            if isinstance(message, Receipt) and message.wait_s:
+                found.append((sender, to))
+
+        self.loses = watch
         while not found:
             self.run(steps=1)
         return found[0]
@@ -61,7 +66,7 @@ def test_a_large_result_is_told_once_to_each_neighbour():
     assert sum(isinstance(message, Piece) and message.start == 0 for message in story.sent) <= 3
 
 
-def test_on_fast_links_there_are_no_receipts_and_a_frozen_receiver_is_noticed_as_soon():
+def test_on_fast_links_nobody_is_asked_to_wait_and_a_frozen_receiver_is_noticed_as_soon():
     seconds = []
     for cuts_up in (True, False):
         story = Narrow(token_s=0.01, cuts_up=cuts_up)
@@ -69,7 +74,7 @@ def test_on_fast_links_there_are_no_receipts_and_a_frozen_receiver_is_noticed_as
         story.pause(2)
         seconds.append(story.seconds_to_reissue())
         assert any(isinstance(message, Piece) for message in story.sent) == cuts_up
-        assert not any(isinstance(message, Receipt) for message in story.sent)
+        assert not any(isinstance(message, Receipt) and message.wait_s for message in story.sent)
     assert seconds[0] == pytest.approx(seconds[1], abs=0.01)
 
 
@@ -78,7 +83,7 @@ def test_a_fault_in_the_middle_of_a_slow_token_is_recovered(fault):
     story = Narrow(token_s=5)
     story.until_hop(2)
     story.wait(0.2)
-    receiver, sender = story.until_sent(Receipt)
+    receiver, sender = story.until_asked_to_wait()
     victim = sender if fault == "kill the sender" else receiver
     if fault == "freeze the receiver":
         story.pause(victim)
@@ -92,6 +97,17 @@ def test_a_fault_in_the_middle_of_a_slow_token_is_recovered(fault):
     else:
         story.start(victim)
     story.finish()
+
+
+def test_tokens_go_whole_on_a_link_that_has_proved_fast_and_in_pieces_again_once_it_slows():
+    story = Narrow(token_s=0.01, topology="ring3", method="stochalm", features=1000, l2=1e-4, latency=0.01)
+    story.wait(1)
+    assert sum(isinstance(message, Pass) for message in story.sent) >= len(story.hops) - 6 > 40
+    story._imitation = Imitation(0.0, TOKEN_BYTES / 8, 0.0, 0)
+    story.wait(100)
+    hops, reissues = len(story.hops), len(story.events("reissue"))
+    story.wait(100)
+    assert len(story.hops) > hops + 10 and len(story.events("reissue")) == reissues
 
 
 def test_a_token_that_lacks_a_piece_is_sent_again():
@@ -132,6 +148,6 @@ def test_stale_tokens_that_fill_a_slow_link_do_not_bring_more():
 def test_the_pieces_of_two_messages_are_never_joined():
     story = Narrow(token_s=1)
     sender, receiver = (story.agents[me].protocol.transit for me in (0, 1))
-    first, second = (list(sender.pieces(1, byte * 20_000, (0, 0, 1))) for byte in (b"a", b"b"))
+    first, second = (list(sender.pieces(1, byte * 20_000, (0, 0, 1), 0.0)) for byte in (b"a", b"b"))
     assert not any(receiver.on_piece(0, piece, 0.0) for piece in [first[0], *second[1:]])
     assert [receiver.on_piece(0, piece, 0.0) for piece in second][-1] == b"b" * 20_000
