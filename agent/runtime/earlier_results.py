@@ -1,4 +1,4 @@
-"""A result that is already in an agent's folder. It may be moved aside, and is never deleted or overwritten."""
+"""A result that is already in an agent's folder, or a run's. It may be moved aside, and is never deleted or overwritten."""
 
 import itertools
 import json
@@ -34,6 +34,7 @@ def make_way(folder: Path, table: dict[str, Any]) -> str:
 
 
 def set_aside(folder: Path) -> str:
+    """Return what to tell the user. Raises OSError."""
     prefix = _free_prefix(folder)
     present = [name for name in FILES if (folder / name).exists()]
     for name in present:

@@ -14,10 +14,9 @@ from agent.formats.results import write_whole
 from agent.problem import disclosure
 from agent.problem.remarks import Remarks
 from agent.problem.shard import Shard, fingerprint, load_shard, save_shard
-from agent.runtime import declining
+from agent.runtime import declining, earlier_results
 from agent.runtime.data_check import NOT_MASKED, broken_rule, fitted
 from agent.runtime.declining import Declined
-from launch.folder import earlier_results
 from launch.folder.deployment import FOR_SITES
 from launch.folder.next_model import number_of
 from launch.folder.site_rules import RULES, with_rules
@@ -107,4 +106,4 @@ def _set_result_aside(home: Path, shard: Shard) -> list[str]:
         if not (home / "result.json").exists() or fingerprint(load_shard(home / "data.npz")) == fingerprint(shard):
             return []
     kept = earlier_results.set_aside(home)
-    return [f"the old data's result is now {kept}; for a new run, delete state.0 and state.1 at every site"]
+    return [f"the data has changed, and {kept}; for a new run, delete state.0 and state.1 at every site"]

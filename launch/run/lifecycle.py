@@ -15,12 +15,11 @@ from agent.methods.interface import Obstacle
 from agent.methods.token import NO_KEY
 from agent.problem.agents import NOBODY
 from agent.protocol.messages import Command, Outcome
-from agent.runtime import lock
+from agent.runtime import earlier_results, lock
 from coordinator.trace import last_row
 from launch.engines.base import Engine, Life
 from launch.engines.choice import MakeEngine, checked_engine
 from launch.engines.dask_client import Reach
-from launch.folder import earlier_results
 from launch.folder.result import summarise
 from launch.folder.run_folder import RunFolder
 from launch.names import COORDINATOR
