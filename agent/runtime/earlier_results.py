@@ -1,4 +1,4 @@
-"""A result that is already in an agent's folder, or a run's. It may be moved aside, and is never deleted or overwritten."""
+"""A result that is already in a folder. It may be moved aside, and is never deleted or overwritten."""
 
 import itertools
 import json

@@ -6,8 +6,9 @@ from pathlib import Path
 import tomli_w
 
 from agent.errors import InputError
-from agent.formats.config import FORMAT, check_format, read_toml
+from agent.formats.config import read_toml
 from agent.formats.results import write_whole
+from agent.formats.versions import take_version
 from agent.runtime import lock
 from agent.runtime.lines import tcp_address
 from launch.folder.hosts import place_of
@@ -19,7 +20,7 @@ def listen_on(home: Path, place: str) -> str:
     """Without a port, it keeps the one that it has. A coordinator's folder will do too."""
     path = home / "config.toml"
     table = read_toml(path)
-    check_format(dict(table), path, FORMAT)
+    take_version(dict(table), path)
     old = str(table.get("listen", ""))
     old_port = old.rpartition(":")[2]
     if not old:
