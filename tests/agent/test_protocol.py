@@ -270,7 +270,7 @@ def test_a_neighbour_of_another_wire_version_is_refused_by_name():
     story.deliver(0, msgpack.packb([1, "its tag", 1, 1]), 0.0)
     story.wait(0.1)
     assert story.events("refused") == [(0, 1)]
-    assert "wire format is version 5 here and 1 there" in story.agents[0].protocol.links.all[1].difference
+    assert "wire format is version 6 here and 1 there" in story.agents[0].protocol.links.all[1].difference
 
 
 def test_a_waiting_token_rests_and_wakes_as_the_agent_returns():

@@ -45,7 +45,7 @@ def test_a_site_keeps_the_result_of_every_earlier_table(tmp_path):
         (home / "result.json").write_text(f"fit {k}")
     kept = {path.name: path.read_text() for path in home.glob("*result.json")}
     assert kept == {"earlier-result.json": "fit 0", "earlier-2-result.json": "fit 1", "result.json": "fit 2"}
-    assert "now earlier-2-result.json" in said
+    assert "kept as earlier-2-result.json" in said
 
 
 def test_a_start_that_fails_removes_only_its_own_files(tmp_path, monkeypatch):
