@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from agent.arrays import Vector, is_dense, norm
+from agent.data.shard import LOADING, Shard, pooled
 from agent.errors import Cause
 from agent.losses import has_kink
 from agent.methods.newton import Newton
 from agent.problem.agents import Agents
 from agent.problem.declared import Problem
-from agent.problem.shard import LOADING, Shard, pooled
 from agent.problem.spec import Spec, digest
 from agent.protocol.rounds import Rounds
 from agent.solvers import make_local

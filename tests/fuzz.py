@@ -51,8 +51,8 @@ def private():
 
 def state():
     """A slot of either version. The checksum is also put right, or nothing would get past it."""
+    from agent.data.shard import load_shard
     from agent.formats.state import Unusable, read_slot
-    from agent.problem.shard import load_shard
     from launch.engines.virtual_network import Simulation
     from launch.folder.run_folder import RunFolder
 

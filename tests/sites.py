@@ -5,13 +5,13 @@ import shutil
 import sys
 from dataclasses import replace
 
+from agent.data.shard import load_shard
 from agent.errors import InputError
 from agent.formats import results
 from agent.formats.config import load_config
 from agent.formats.site_result import site_result
 from agent.formats.state import Store
 from agent.formats.wire import Wire
-from agent.problem.shard import load_shard
 from agent.runtime.data_check import fitted
 from agent.runtime.journal import Journal
 from agent.runtime.pair_keys import masks_in

@@ -13,7 +13,7 @@ from agent.problem.declared import Problem
 from agent.problem.options import checked
 from agent.problem.recipe import NO_RECIPE, Recipe
 from agent.problem.spec import MAX_AGENTS, Spec
-from agent.problem.timetable import Contacts, Flaky, Timetable
+from agent.world.timetable import Contacts, Flaky, Timetable
 
 T = TypeVar("T")
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from agent.arrays import Vector
+from agent.data.scaling import Scaling
 from agent.formats import likelihood
 from agent.methods.newton_sums import unpacked_root
 from agent.problem.plugins import is_own
-from agent.problem.scaling import Scaling
 from agent.problem.spec import Spec
 from agent.protocol.messages import Outcome
 from agent.solvers.statistics import Tallies

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from agent.problem.model import Model
+from agent.data.model import Model
 from agent.problem.recipe import INTERCEPT, indicator_names
 from agent.problem.remarks import listing
 from agent.protocol.messages import Outcome

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agent.data.model import Model
 from agent.formats import likelihood
 from agent.formats.model import describe_model, interval_reach, p_values_of
 from agent.formats.reasons import named_reason
 from agent.formats.versions import VERSION
 from agent.methods import proves
-from agent.problem.disclosure import RULES_OFF
-from agent.problem.model import Model
+from agent.privacy.disclosure import RULES_OFF
 from agent.problem.recipe import INTERCEPT, NAMED
 from agent.problem.spec import Spec
 from agent.protocol.messages import Outcome

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
+from agent.data.model import Model, cautions_about
+from agent.data.scaling import Scaling, site_scaler
+from agent.data.survey import Survey
 from agent.formats import results
-from agent.problem.model import Model, cautions_about
 from agent.problem.recipe import positions
 from agent.problem.remarks import Remark
-from agent.problem.scaling import Scaling, site_scaler
 from agent.problem.spec import Spec
-from agent.problem.survey import Survey
 from agent.protocol.messages import Outcome
 
 

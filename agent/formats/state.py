@@ -18,6 +18,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from agent.data.survey import is_sound
 from agent.formats.fields import (
     LARGEST_COUNT,
     need,
@@ -32,7 +33,6 @@ from agent.formats.versions import RELEASES, VERSION, upgraded
 from agent.formats.wire import BadMessage, Wire, unpack
 from agent.problem.agents import Agents
 from agent.problem.spec import Spec
-from agent.problem.survey import is_sound
 from agent.protocol import Memory
 from agent.protocol.memory import Proof
 from agent.protocol.messages import Done, Pass

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import EMPTY
+from agent.data import survey as surveys
 from agent.formats.fields import LARGEST_COUNT, need, read_count, read_number, read_set, read_times
 from agent.formats.sums_codec import SumsCodec
 from agent.methods import method_of
@@ -33,9 +34,8 @@ from agent.methods.token import (
     Token,
     WavePlan,
 )
-from agent.problem import survey as surveys
+from agent.privacy.masks import NONCE_BYTES
 from agent.problem.agents import NOBODY, Agents
-from agent.problem.masks import NONCE_BYTES
 from agent.problem.plugins import is_own
 from agent.problem.spec import Spec
 from agent.protocol.route import history_length

@@ -14,6 +14,8 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from agent.data import survey as surveys
+from agent.data.outline import MOST_CHARACTERS
 from agent.errors import Cause, InputError
 from agent.formats import fields
 from agent.formats.fields import need, read_count, read_key
@@ -24,9 +26,7 @@ from agent.methods.gathering import GatheringMethod
 from agent.methods.newton_sums import root_length
 from agent.methods.sums import RoundKind, Sums
 from agent.methods.token import Key, Stage, Times, Token
-from agent.problem import survey as surveys
 from agent.problem.agents import Agents
-from agent.problem.outline import MOST_CHARACTERS
 from agent.problem.spec import MAX_AGENTS, Spec, digest
 from agent.protocol import messages as m
 from agent.solvers.statistics import Tallies

@@ -8,12 +8,12 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from agent.arrays import EMPTY, Vector
+from agent.data.shard import Shard
 from agent.errors import Cause
 from agent.methods import sums
 from agent.methods.sums import RoundKind
 from agent.methods.token import Record, Round, Token
 from agent.problem.declared import Problem
-from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 
 

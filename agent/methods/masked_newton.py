@@ -22,8 +22,8 @@ from agent.methods.masked_sums import MaskedSums, number_counts, statistics_coun
 from agent.methods.newton import Newton
 from agent.methods.newton_sums import Root, Totals, packed_root, root_length, unpacked_root
 from agent.methods.token import Round, Token
-from agent.problem import fixed_point
-from agent.problem.masks import Flags, Part, Spoilt
+from agent.privacy import fixed_point
+from agent.privacy.masks import Flags, Part, Spoilt
 from agent.solvers.expansion import Movement, Reach, magnitude_of, merged_root
 from agent.solvers.statistics import Tallies, matrices_of
 

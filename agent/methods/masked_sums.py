@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from agent.data import survey
 from agent.methods.newton_sums import root_length
 from agent.methods.sums import RoundKind, Sums, array
-from agent.problem import survey
+from agent.privacy.fixed_point import WIDE_BYTES, add_wide
 from agent.problem.declared import Problem
-from agent.problem.fixed_point import WIDE_BYTES, add_wide
 from agent.solvers.statistics import Tallies, matrices_of
 
 MARK_BYTES = 8  # of `Sums.negative_labels`

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import EMPTY, ROUNDING, Vector, norm
+from agent.data.shard import Shard
 from agent.errors import Cause
 from agent.methods.gathering import GatheringMethod
 from agent.methods.interface import Assessment, Bound, Obstacle
@@ -17,7 +18,6 @@ from agent.methods.newton_bound import DEPENDENT, Inverse, distance, weakest_col
 from agent.methods.newton_sums import NewtonSums, Root, Totals, packed_root, unpacked_root
 from agent.methods.token import Token
 from agent.problem.declared import LIKELIHOODS, Problem
-from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.solvers.active_set import model_step
 from agent.solvers.expansion import GRAM_ERROR, Expander, Expansion, Movement, Reach, concordance_of, merged_root

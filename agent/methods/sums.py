@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from agent.arrays import EMPTY, Vector
-from agent.problem import survey
+from agent.data import survey
 from agent.problem.declared import Problem
 
 Merge = Callable[[Any, Any], Any]

@@ -1,1 +1,1 @@
-"""What the agents are asked to do: the settings, the declared problem, and each one's private shard."""
+"""What the agents are asked to do: the settings, the declared problem, and which options go together."""

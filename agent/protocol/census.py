@@ -5,15 +5,15 @@ import zlib
 
 import numpy as np
 
+from agent.data.findings import Findings
+from agent.data.shard import Shard
+from agent.data.survey import Survey
 from agent.errors import Cause
 from agent.methods import load_method
 from agent.methods.gathering import GatheringMethod
 from agent.methods.sums import Sums
 from agent.methods.token import Header
-from agent.problem.findings import Findings
-from agent.problem.shard import Shard
 from agent.problem.spec import Spec
-from agent.problem.survey import Survey
 from agent.protocol.verdict import Verdict
 
 # A label's mark is a checksum of this many bits beside its complement. Two marks share no bit in both halves, unless

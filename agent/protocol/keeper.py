@@ -2,12 +2,11 @@
 
 import math
 
+from agent.data.shard import Shard
 from agent.errors import Cause
 from agent.methods.token import NO_KEY, Token
+from agent.privacy.masks import Masks
 from agent.problem.agents import NOBODY, Agents
-from agent.problem.chance import draw
-from agent.problem.masks import Masks
-from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.protocol.actions import Action, Note, Save
 from agent.protocol.custody import Custody
@@ -18,6 +17,7 @@ from agent.protocol.rounds import Rounds
 from agent.protocol.search import Search
 from agent.protocol.timing import Timing
 from agent.protocol.verdict import Verdict
+from agent.world.chance import draw
 
 MOST_LISTED = 12  # agents, in a message
 

@@ -9,15 +9,15 @@ from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from agent.data.outline import Outline
+from agent.data.shard import Shard, fingerprint
 from agent.errors import InputError
 from agent.methods.token import NO_KEY, Key
 from agent.problem.agents import NOBODY, Agents
-from agent.problem.outline import Outline
-from agent.problem.shard import Shard, fingerprint
 from agent.problem.spec import Spec, differences
-from agent.problem.timetable import Timetable
 from agent.protocol.actions import Action, Note, Send
 from agent.protocol.messages import Hello, Message
+from agent.world.timetable import Timetable
 
 FIRST_RETRY_S, LAST_RETRY_S = 0.01, 0.5
 GONE_S = 3.0

@@ -16,13 +16,12 @@ be called.
 import math
 from collections.abc import Mapping
 
+from agent.data.shard import Shard
 from agent.errors import Cause
 from agent.methods.token import NO_KEY, Key, Token, X
+from agent.privacy.masks import Masks
 from agent.problem.agents import NOBODY, Agents
-from agent.problem.masks import Masks
-from agent.problem.shard import Shard
 from agent.problem.spec import Spec
-from agent.problem.timetable import Timetable
 from agent.protocol.actions import Note, Send
 from agent.protocol.ending import Ending
 from agent.protocol.keeper import Keeper
@@ -47,6 +46,7 @@ from agent.protocol.verdict import Verdict
 from agent.protocol.walking import Walking
 from agent.protocol.waves.root import Waves
 from agent.walks import Row
+from agent.world.timetable import Timetable
 
 
 class Protocol:

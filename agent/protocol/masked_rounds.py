@@ -10,17 +10,17 @@ from fractions import Fraction
 
 import numpy as np
 
+from agent.data.findings import SMALLEST
+from agent.data.moments import Moments
+from agent.data.shard import Shard
 from agent.errors import Cause
 from agent.methods.interface import TokenMethod
 from agent.methods.masked_newton import MaskedNewton
 from agent.methods.masked_sums import MARK_BYTES, MaskedSums
 from agent.methods.sums import RoundKind, Sums
 from agent.methods.token import Record, Token
-from agent.problem.findings import SMALLEST
-from agent.problem.fixed_point import WIDE_ONE, floats_from_wide, from_wide, to_wide
-from agent.problem.masks import LEAST_SITES, Flags, Masks, Part, masked, too_few_sites
-from agent.problem.moments import Moments
-from agent.problem.shard import Shard
+from agent.privacy.fixed_point import WIDE_ONE, floats_from_wide, from_wide, to_wide
+from agent.privacy.masks import LEAST_SITES, Flags, Masks, Part, masked, too_few_sites
 from agent.problem.spec import Spec
 from agent.protocol.census import HAS_PROPORTIONS
 from agent.protocol.rounds import Rounds

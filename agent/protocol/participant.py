@@ -1,13 +1,13 @@
 """An agent's data, and the method that is made from it once the token has told the agent the whole problem."""
 
 from agent.arrays import Vector
+from agent.data.scaling import site_shard
+from agent.data.shard import Shard
+from agent.data.survey import Survey
 from agent.methods import load_method, make_method
 from agent.methods.interface import TokenMethod
 from agent.methods.token import Header
-from agent.problem.scaling import site_shard
-from agent.problem.shard import Shard
 from agent.problem.spec import Spec
-from agent.problem.survey import Survey
 
 
 class Participant:

@@ -10,13 +10,13 @@ from array import array
 import numpy as np
 
 from agent.arrays import Vector, norm
+from agent.data.shard import Shard
 from agent.errors import Cause
 from agent.methods import Method, method_of
 from agent.methods.interface import TokenMethod
 from agent.methods.sums import RoundKind
 from agent.methods.token import EXTRA, NO_KEY, Header, Record, Round, Token, X
 from agent.problem.agents import NOBODY
-from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.protocol.actions import ClosedRound, Moves
 from agent.protocol.census import Census

@@ -9,12 +9,12 @@ from collections.abc import Iterable
 
 from agent.methods.token import NO_PATROL, NO_TIMES, Header, Token
 from agent.problem.agents import NOBODY, Agents
-from agent.problem.chance import draw, stream
 from agent.problem.plugins import is_own, load_walk, shared_state
 from agent.problem.spec import Spec
 from agent.protocol.actions import Action, Note
 from agent.protocol.links import Links
 from agent.walks import Given, Here, Row, Walk
+from agent.world.chance import draw, stream
 
 # Up to this many agents, the token carries the history that its walk asks for. Beyond, it
 # repeats one depth-first tour, which needs one bit each.

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import dense, is_dense
+from agent.data.shard import Shard
 from agent.errors import InputError
 from agent.methods import check_pair, needs_l2, takes_constraints
 from agent.methods.newton import MAX_FEATURES
-from agent.problem import disclosure
-from agent.problem.shard import Shard
+from agent.privacy import disclosure
 from agent.problem.spec import Spec
 
 NOT_MASKED = "it takes part only under --private, and this model is not masked; deploy it with --private"

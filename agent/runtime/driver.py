@@ -12,8 +12,8 @@ from agent.problem.spec import Spec
 from agent.protocol import Note, Protocol, Save, Send, Visited
 from agent.protocol.actions import Closed, Look, Split
 from agent.protocol.messages import Command, Message, Pass, Piece, Receipt, Reply, Snapshot
-from agent.runtime.imitation import Computing
 from agent.runtime.journal import Journal
+from agent.world.imitation import Computing
 
 
 class Driver(ABC):

@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF, HKDFExpand
 from zmq.utils import z85
 
 from agent.errors import InputError
-from agent.problem.masks import NONCE_BYTES, Masks, partners_of
+from agent.privacy.masks import NONCE_BYTES, Masks, partners_of
 from agent.problem.spec import Spec
 from agent.runtime import keys
 

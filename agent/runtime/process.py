@@ -13,16 +13,15 @@ from pathlib import Path
 
 import numpy as np
 
+from agent.data.shard import Shard, load_shard
 from agent.errors import Exit, InputError
 from agent.formats import results
 from agent.formats.config import Config, load_config
 from agent.formats.site_result import site_result
 from agent.formats.state import Store
 from agent.formats.wire import Wire
-from agent.problem.chance import gamma_factor
-from agent.problem.masks import Masks
+from agent.privacy.masks import Masks
 from agent.problem.plugins import is_own
-from agent.problem.shard import Shard, load_shard
 from agent.problem.spec import Spec
 from agent.protocol import Note, Protocol, Send
 from agent.protocol.messages import CARRIERS, Command, Hello, Message, Snapshot
@@ -31,10 +30,11 @@ from agent.runtime.attendance import Attendance
 from agent.runtime.data_check import broken_rule, fitted
 from agent.runtime.declining import Declined, decline
 from agent.runtime.driver import Driver
-from agent.runtime.imitation import Computing, Imitation
 from agent.runtime.journal import Journal
 from agent.runtime.rehearsal import rehearse
 from agent.runtime.transport import Transport
+from agent.world.chance import gamma_factor
+from agent.world.imitation import Computing, Imitation
 
 SLOW_SOLVE_S = 0.02  # after one this long, the next gets a stand-in
 STAND_IN_S = 0.1

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
+from agent.data.shard import Shard, checked
 from agent.formats.config import read_spec
 from agent.formats.wire import Wire
 from agent.problem.declared import Problem
 from agent.problem.plugins import is_own
-from agent.problem.shard import Shard, checked
 from agent.problem.spec import Spec
 from agent.protocol import Protocol
 from agent.protocol.messages import Snapshot

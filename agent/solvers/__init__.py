@@ -1,9 +1,9 @@
 """Local solvers: x = argmin penalty(x) + f_j(x) − <v, x>, and the subgradient d of f_j that makes x optimal."""
 
+from agent.data.shard import Shard, largest
 from agent.losses import Loss, Squared
 from agent.problem.declared import Problem
 from agent.problem.plugins import load_objective
-from agent.problem.shard import Shard, largest
 from agent.solvers import lbfgs, newton, proxgrad
 from agent.solvers.base import Local
 from agent.solvers.composite import Composite, Minimiser

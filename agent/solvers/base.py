@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from agent.arrays import Vector, column_sums
+from agent.data.shard import Shard
 from agent.penalties import Penalty
-from agent.problem.shard import Shard
 from agent.solvers.batches import Batches
 
 

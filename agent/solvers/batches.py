@@ -3,9 +3,9 @@
 import numpy as np
 
 from agent.arrays import Vector
+from agent.data.shard import Shard
 from agent.errors import InputError
 from agent.problem.declared import Problem
-from agent.problem.shard import Shard
 
 
 class Batches:

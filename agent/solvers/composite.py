@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from agent.arrays import ROUNDING, Vector, dense, norm, scale_columns, scale_rows, squared_norm
+from agent.data.shard import Shard
 from agent.losses import Loss, has_kink, least_values, usual_curvature
 from agent.penalties import Penalty
-from agent.problem.shard import Shard
 from agent.solvers.base import Bracket, Level, Local, Terms
 from agent.solvers.multipliers import Minimiser, solve_kinked
 from agent.solvers.rows import Rows

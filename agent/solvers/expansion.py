@@ -8,8 +8,8 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtpqrt, dtrcon
 
 from agent.arrays import Matrix, Vector, column_sums, dense, is_dense, norm, row_norms, scale_columns, scale_rows
+from agent.data.shard import Shard
 from agent.losses import Cox, Gamma, Logistic, Loss, Poisson, SmoothLoss, Squared, least_values
-from agent.problem.shard import Shard
 from agent.solvers.least_squares import compress
 
 BLOCK_ENTRIES = 200_000

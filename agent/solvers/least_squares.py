@@ -17,8 +17,8 @@ from agent.arrays import (
     scale_rows,
     squared_norm,
 )
+from agent.data.shard import Shard
 from agent.penalties import Penalty
-from agent.problem.shard import Shard
 from agent.solvers.base import Bracket, Level, Local, Terms
 from agent.solvers.ridge import SPARSE_LIMIT, solve_ridge
 

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
 from agent.arrays import EMPTY, Vector, dense, middle_row
-from agent.problem.shard import Shard
+from agent.data.shard import Shard
 from agent.solvers.expansion import STRAIGHT_FROM, Expansion, Movement, Reach, merged_root, root_of
 
 TIED = 1.5e-8  # times that differ by less than this part of their size differ by rounding

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from agent.arrays import ROUNDING, Vector, norm
+from agent.data.shard import Shard
 from agent.errors import InputError
 from agent.objectives import Objective
 from agent.penalties import Penalty, Regulariser
-from agent.problem.shard import Shard
 from agent.solvers.base import Level, Local, Terms
 
 MAX_STEPS = 12

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import Vector, row_norms, scale_columns, stack
+from agent.data.shard import Shard
 from agent.losses import Loss, PiecewiseLoss, SmoothLoss
 from agent.penalties import Penalty
-from agent.problem.shard import Shard
 
 
 class Rows:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Matrix, Vector, is_dense, scale_rows
+from agent.data.shard import Shard
 from agent.losses import SmoothLoss, least_values, times_log
 from agent.problem.declared import Problem
-from agent.problem.shard import Shard
 from agent.solvers.expansion import Expander, root_of
 from agent.solvers.partial_likelihood import PartialLikelihood
 

@@ -5,9 +5,9 @@ from collections.abc import Collection
 import numpy as np
 
 from agent.arrays import dense, is_dense
+from agent.data.shard import ROW_ARRAYS
 from agent.errors import InputError
 from agent.problem.remarks import Remarks, listing
-from agent.problem.shard import ROW_ARRAYS
 from launch.data.survival import entry_doubts
 from launch.data.table import Table, chosen_features, droppable, find_column, option_for
 from launch.settings import TableSettings

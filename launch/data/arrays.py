@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from agent.data.shard import ROW_ARRAYS, Constraints, Shard, checked, matrix_in, read_arrays
 from agent.errors import InputError
 from agent.problem.levels import read_levels
 from agent.problem.recipe import Recipe
-from agent.problem.shard import ROW_ARRAYS, Constraints, Shard, checked, matrix_in, read_arrays
 from launch.data.table import Table, unnamed
 from topologies.text.source import Source
 

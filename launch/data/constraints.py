@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from agent.data.shard import Constraints, read_arrays
 from agent.errors import InputError
-from agent.problem.shard import Constraints, read_arrays
 from launch.data.arrays import constraints_of
 from launch.data.sheets.numbers import Kind
 from launch.data.sources import read_sheet

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from agent.data.shard import own_arrays, read_arrays
 from agent.errors import InputError
 from agent.problem.remarks import Remarks
-from agent.problem.shard import own_arrays, read_arrays
 from launch.data.folders import site_files
 from launch.data.table import Table, unnamed
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import MEDIAN_SAMPLE, is_dense, middle_row
+from agent.data.shard import ROW_ARRAYS
 from agent.errors import InputError
 from agent.losses import Cox, Gamma, Loss, Poisson
 from agent.problem.remarks import Remarks
-from agent.problem.shard import ROW_ARRAYS
 from launch.data.table import Table
 
 FAR = 1e6  # times the distance from the median within which the usual rows lie

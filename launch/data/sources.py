@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from agent.data.shard import ROW_ARRAYS, pooled
 from agent.errors import InputError
 from agent.losses import Loss
 from agent.problem.remarks import Remarks
-from agent.problem.shard import ROW_ARRAYS, pooled
 from launch.data.alignment import align
 from launch.data.arrays import read_npz
 from launch.data.design.tables import design

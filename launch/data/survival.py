@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from agent.arrays import Vector, dense
-from agent.problem.shard import Shard
+from agent.data.shard import Shard
 
 _ENTRY_NAME = re.compile(
     r"(.* )?(t?start|begin|entry|enter|enrol)[a-z]*( .*)?|(start|entry)(time|age|day)s?|(time|age|t) ?(0|1|in)"

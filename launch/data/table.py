@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import Matrix
+from agent.data.shard import Constraints, Shard
 from agent.errors import InputError
 from agent.problem.options import flag
 from agent.problem.recipe import Recipe, positions
 from agent.problem.remarks import Remarks, listing
-from agent.problem.shard import Constraints, Shard
 from launch.settings import TableSettings
 from topologies.names import folded
 

@@ -8,18 +8,18 @@ from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
+from agent.data.shard import Shard
 from agent.formats.wire import Wire, is_carrier
 from agent.methods.token import NO_KEY
+from agent.privacy.masks import Masks
 from agent.problem.agents import NOBODY
-from agent.problem.masks import Masks
-from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.protocol import Protocol
 from agent.protocol.messages import Hello, Message, Outcome, Pass, Snapshot
 from agent.runtime.driver import Driver
-from agent.runtime.imitation import Computing, Imitation
 from agent.runtime.journal import Journal
 from agent.walks import Row
+from agent.world.imitation import Computing, Imitation
 from launch.problem.conditions import Conditions
 from launch.problem.keyring import Keyring
 

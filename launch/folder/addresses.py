@@ -13,7 +13,7 @@ from zmq.utils import z85
 from agent.errors import InputError
 from agent.formats.config import Config, Neighbour
 from agent.formats.results import write_whole
-from agent.problem.masks import partners_of
+from agent.privacy.masks import partners_of
 from agent.runtime import keys
 from agent.runtime.lines import tcp_address
 from launch.folder.run_folder import RunFolder

@@ -8,8 +8,8 @@ from pathlib import Path
 import msgpack
 import numpy as np
 
+from agent.data.shard import Shard, shard_arrays, shard_from
 from agent.errors import InputError
-from agent.problem.shard import Shard, shard_arrays, shard_from
 
 NAME = "bundle"
 FROM_AGENTS = 500  # below this, their files are soon written

@@ -12,9 +12,9 @@ from agent.formats.config import Config, Neighbour
 from agent.formats.results import write_whole
 from agent.formats.versions import VERSION
 from agent.methods import check_pair, load_method
+from agent.privacy.masks import LEAST_SITES, too_few_sites
 from agent.problem.declared import PER_FEATURE, Problem
 from agent.problem.levels import read_levels, read_references, write_levels
-from agent.problem.masks import LEAST_SITES, too_few_sites
 from agent.problem.options import flag
 from agent.problem.plugins import is_own, load_regulariser, objective_class
 from agent.problem.remarks import Remark, Remarks, listing

@@ -12,8 +12,8 @@ from agent.errors import InputError
 from agent.formats.config import Config, read_config_table, read_spec
 from agent.formats.results import write_whole
 from agent.formats.versions import VERSION
+from agent.privacy.masks import LEAST_SITES, too_few_sites
 from agent.problem.declared import Problem
-from agent.problem.masks import LEAST_SITES, too_few_sites
 from agent.problem.options import flag, options_of
 from agent.problem.plugins import is_own
 from agent.problem.remarks import Remarks

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import expit
 
 from agent.arrays import Vector, dense
+from agent.data.shard import load_shard
 from agent.errors import InputError
 from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remarks
-from agent.problem.shard import load_shard
 from launch.data.new_rows import read_rows
 from launch.data.survival import centring_means
 from launch.folder.site_folder import SiteFolder, find_folder

@@ -16,6 +16,7 @@ import networkx as nx
 import tomli_w
 from zmq.utils import z85
 
+from agent.data.shard import Shard, load_shard, save_shard
 from agent.errors import InputError
 from agent.formats.config import read_config_table, read_spec
 from agent.formats.results import write_json, write_whole
@@ -23,7 +24,6 @@ from agent.formats.state import Codec, Counters, Store, Unusable
 from agent.formats.versions import VERSION, take_version, upgraded
 from agent.formats.wire import Wire
 from agent.problem.agents import Agents
-from agent.problem.shard import Shard, load_shard, save_shard
 from agent.problem.spec import Spec
 from agent.protocol import Memory
 from agent.protocol.route import SHARED_STATE

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from agent.data.shard import load_shard
 from agent.errors import InputError
 from agent.formats.config import load_config
 from agent.formats.results import proven
 from agent.formats.site_result import site_result
 from agent.formats.state import Codec, Counters, Store, Unusable
 from agent.formats.wire import Wire
-from agent.problem.shard import load_shard
 from agent.problem.spec import Spec
 from agent.protocol import Memory
 from agent.protocol.messages import Outcome

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from agent.errors import InputError
 from agent.formats.config import Config, load_config
+from agent.privacy.masks import partners_of
 from agent.problem.agents import Agents
-from agent.problem.masks import partners_of
 from agent.problem.remarks import Remarks
 from agent.protocol.keeper import listed
 from agent.runtime import keys

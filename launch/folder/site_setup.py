@@ -8,12 +8,12 @@ from typing import Any
 
 import tomli_w
 
+from agent.data.shard import Shard, fingerprint, load_shard, save_shard
 from agent.errors import InputError
 from agent.formats.config import Config, load_config
 from agent.formats.results import write_whole
-from agent.problem import disclosure
+from agent.privacy import disclosure
 from agent.problem.remarks import Remarks
-from agent.problem.shard import Shard, fingerprint, load_shard, save_shard
 from agent.runtime import declining, earlier_results
 from agent.runtime.data_check import NOT_MASKED, broken_rule, fitted
 from agent.runtime.declining import Declined

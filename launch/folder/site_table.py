@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agent.data.model import cautions_about
+from agent.data.shard import Shard, checked
 from agent.errors import InputError
 from agent.formats.config import Config
 from agent.problem.declared import PER_FEATURE, Problem
 from agent.problem.levels import read_levels, write_levels
-from agent.problem.model import cautions_about
 from agent.problem.options import flag
 from agent.problem.plugins import is_own
 from agent.problem.recipe import ROLES, Recipe, positions
 from agent.problem.remarks import Remarks, listing
-from agent.problem.shard import Shard, checked
 from agent.problem.spec import digest
 from agent.runtime.data_check import fitted
 from launch.data.alignment import reorder

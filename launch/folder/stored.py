@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from agent.arrays import Vector
+from agent.data.shard import Shard, load_shard
 from agent.errors import Cause, InputError
 from agent.methods.interface import Obstacle
-from agent.problem.shard import Shard, load_shard
 from agent.problem.spec import Spec
 from agent.protocol import Memory
 from agent.protocol.participant import Participant

@@ -8,12 +8,12 @@ import networkx as nx
 import topologies
 from agent.errors import InputError
 from agent.formats.wire import Wire
-from agent.problem.chance import draw, gamma_factor, stream
 from agent.problem.options import numbers_in
 from agent.problem.plugins import load_walk
 from agent.problem.spec import Spec
-from agent.problem.timetable import Contacts, Flaky, Timetable
 from agent.protocol.route import HISTORY_LIMIT
+from agent.world.chance import draw, gamma_factor, stream
+from agent.world.timetable import Contacts, Flaky, Timetable
 from launch.settings import RunSettings
 
 LONGEST_DELAY_S = 3600.0

@@ -5,12 +5,12 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from agent.arrays import Vector
+from agent.data.model import Model
+from agent.data.scaling import Scaling
 from agent.formats.versions import VERSION
 from agent.methods import NO_PRIVATE_REMOVAL
-from agent.problem.model import Model
 from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remark
-from agent.problem.scaling import Scaling
 from agent.problem.spec import digest
 from topologies.names import folded
 

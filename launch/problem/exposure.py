@@ -3,9 +3,9 @@
 import numpy as np
 
 from agent.errors import InputError
-from agent.problem import disclosure
-from agent.problem.disclosure import ROWS_PER_ENTRY
-from agent.problem.masks import LEAST_SITES, too_few_sites
+from agent.privacy import disclosure
+from agent.privacy.disclosure import ROWS_PER_ENTRY
+from agent.privacy.masks import LEAST_SITES, too_few_sites
 from agent.problem.recipe import Recipe, indicator_names
 from agent.problem.remarks import Remarks, listing
 from agent.problem.settings import MethodSettings

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import Vector, row_norms
+from agent.data.shard import Constraints, Shard, checked
 from agent.errors import InputError
 from agent.problem.declared import Problem
 from agent.problem.remarks import Remarks
-from agent.problem.shard import Constraints, Shard, checked
 
 MOST_PAIRED = 500
 

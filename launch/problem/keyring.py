@@ -5,7 +5,7 @@ They follow from one random secret, never from --seed. So a run keeps them when 
 
 import os
 
-from agent.problem.masks import partners_of
+from agent.privacy.masks import partners_of
 from agent.problem.spec import Spec
 from agent.runtime.pair_keys import KEY_BYTES, PairKeys, derived, public_half
 

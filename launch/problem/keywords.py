@@ -7,13 +7,13 @@ from typing import Any
 
 import networkx as nx
 
+from agent.data.shard import Constraints
 from agent.errors import InputError
 from agent.losses import Loss
 from agent.penalties import Regulariser
 from agent.problem.levels import write_levels
 from agent.problem.plugins import load_loss
 from agent.problem.remarks import Remarks
-from agent.problem.shard import Constraints
 from agent.walks import Walk
 from launch.data.arrays import constraints_of
 from launch.data.objective_arrays import objective_table

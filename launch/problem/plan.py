@@ -12,18 +12,18 @@ import networkx as nx
 import numpy as np
 
 from agent.arrays import is_dense
+from agent.data.findings import Findings
+from agent.data.model import cautions_about
+from agent.data.scaling import Scaling
+from agent.data.shard import Constraints, Shard, checked, fingerprint
 from agent.errors import InputError
 from agent.losses import depends_on_residual
 from agent.methods import check_pair, load_method, newton
 from agent.problem.declared import MAX_FEATURES, Problem
-from agent.problem.findings import Findings
-from agent.problem.model import cautions_about
 from agent.problem.plugins import is_own, load_loss
 from agent.problem.recipe import INTERCEPT, Recipe
 from agent.problem.remarks import Remark, Remarks
-from agent.problem.scaling import Scaling
 from agent.problem.settings import MethodSettings, ObjectiveSettings
-from agent.problem.shard import Constraints, Shard, checked, fingerprint
 from agent.problem.spec import Spec, digest
 from launch.data.generated import generate
 from launch.data.objective_arrays import read_objective_folder

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from agent.problem.shard import Constraints, shard_arrays
+from agent.data.shard import Constraints, shard_arrays
 from launch.data.table import Table, unnamed
 from launch.problem.network import chances_of
 from launch.settings import Settings

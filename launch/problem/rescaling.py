@@ -6,11 +6,11 @@ from functools import reduce
 import numpy as np
 
 from agent.arrays import Vector, row_norms
+from agent.data.moments import Moments
+from agent.data.scaling import Scaler, Scaling, constant_for, set_constant
 from agent.errors import InputError
 from agent.methods import needs_l2
-from agent.problem.moments import Moments
 from agent.problem.remarks import Remarks
-from agent.problem.scaling import Scaler, Scaling, constant_for, set_constant
 from launch.data.table import Table
 from launch.problem.declaration import NO_REMOVAL
 from launch.settings import Settings

@@ -8,9 +8,9 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from agent.data.shard import Constraints
 from agent.errors import InputError
 from agent.problem.remarks import Remark, Remarks
-from agent.problem.shard import Constraints
 from launch.data import split
 from launch.data.constraints import read_constraints
 from launch.data.table import Table

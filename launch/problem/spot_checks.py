@@ -7,13 +7,13 @@ from typing import TypeVar
 import numpy as np
 
 from agent.arrays import Vector, norm
+from agent.data.shard import largest
 from agent.errors import InputError
 from agent.losses import Loss
 from agent.objectives import CvxpyObjective, Objective
 from agent.penalties import Regulariser
 from agent.problem.declared import Problem
 from agent.problem.plugins import load_objective, load_regulariser
-from agent.problem.shard import largest
 from launch.data.table import Table
 from launch.errands import Errand
 from launch.problem.convexity import bulges, fault_of_loss

@@ -3,9 +3,9 @@
 import numpy as np
 
 from agent.arrays import scale_rows, squared_norm
+from agent.data.shard import Shard
 from agent.losses import usual_curvature
 from agent.problem.declared import Problem
-from agent.problem.shard import Shard
 
 
 def smoothness(shards: list[Shard], problem: Problem) -> float:

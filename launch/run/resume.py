@@ -3,9 +3,9 @@
 import time
 from dataclasses import replace
 
+from agent.data.shard import fingerprint, load_shard
 from agent.errors import InputError
 from agent.problem.agents import Agents
-from agent.problem.shard import fingerprint, load_shard
 from agent.problem.spec import differences
 from agent.runtime import lock
 from launch.folder import bundle

@@ -12,7 +12,7 @@ from collections.abc import Set
 
 import numpy as np
 
-from agent.problem.chance import draw, stream
+from agent.world.chance import draw, stream
 from launch.studies.edge_admm import EdgeADMM
 from launch.studies.outages import WHOLE, Lineup
 from launch.studies.rival_trials import Progress, make_rival

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from agent.arrays import Vector
+from agent.data.shard import Shard
 from agent.errors import InputError
 from agent.penalties import Penalty
 from agent.problem.declared import Problem
-from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.solvers import local_of
 from agent.solvers.batches import Batches

@@ -8,13 +8,13 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from agent.arrays import Vector
+from agent.data.scaling import Scaling
+from agent.data.shard import Shard
 from agent.errors import InputError
 from agent.objectives import Objective
 from agent.problem.declared import Problem
 from agent.problem.plugins import load_objective, load_regulariser
 from agent.problem.remarks import Remarks
-from agent.problem.scaling import Scaling
-from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from coordinator.reference import solve_pooled
 from launch.data.arrays import from_arrays

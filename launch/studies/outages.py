@@ -10,8 +10,8 @@ from typing import NamedTuple
 import networkx as nx
 
 from agent.problem.agents import NOBODY, Agents
-from agent.problem.chance import draw, stream
-from agent.problem.timetable import State
+from agent.world.chance import draw, stream
+from agent.world.timetable import State
 from launch.engines.virtual_network import HOP_S
 from launch.run.fault_commands import HOLDER, Order
 from launch.studies.trials import Trial

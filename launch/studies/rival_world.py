@@ -11,10 +11,10 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.formats.versions import VERSION
-from agent.problem.chance import draw, gamma_factor
 from agent.problem.spec import digest
-from agent.problem.timetable import State
-from agent.runtime.imitation import compute_seed, link_seed
+from agent.world.chance import draw, gamma_factor
+from agent.world.imitation import compute_seed, link_seed
+from agent.world.timetable import State
 from launch.engines.virtual_network import HOP_S
 from launch.studies.outages import Outages
 from launch.studies.trials import Trial

@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from agent.arrays import Vector
+from agent.privacy.masks import LEAST_SITES
 from agent.problem.agents import NOBODY, Agents
-from agent.problem.masks import LEAST_SITES
-from agent.problem.timetable import Timetable
 from agent.protocol.messages import Call, Command, Outcome
+from agent.world.timetable import Timetable
 from launch.engines.virtual_network import SimulatedAgent, Simulation
 from launch.problem.network import neighbours_of
 from launch.settings import Settings

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from agent.arrays import Vector, norm
+from agent.data.moments import Moments
+from agent.data.scaling import site_shard
+from agent.data.shard import Constraints, Shard, pooled
 from agent.losses import has_kink
 from agent.objectives import Objective
 from agent.penalties import Regulariser
-from agent.problem.moments import Moments
 from agent.problem.plugins import load_loss
-from agent.problem.scaling import site_shard
-from agent.problem.shard import Constraints, Shard, pooled
 from agent.problem.spec import Spec
 from agent.walks import Here, Row, Walk
 from launch.data.objective_arrays import objective_table

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from agent.arrays import Vector, norm
+from agent.data.shard import Shard, pooled
 from agent.losses import has_kink
 from agent.methods import bounds_error
-from agent.problem.shard import Shard, pooled
 from agent.problem.spec import Spec
 from coordinator.reference import solve_pooled
 from launch.engines.virtual_network import Simulation

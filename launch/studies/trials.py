@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Vector
+from agent.data.shard import Shard
 from agent.problem.agents import NOBODY, Agents
-from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.walks import Row
 from coordinator.reference import relative_error

@@ -7,7 +7,7 @@ import numpy as np
 from agent.formats import results
 from agent.formats.model import student_freedom
 from agent.formats.results import Estimate
-from agent.problem.disclosure import RULES_OFF
+from agent.privacy.disclosure import RULES_OFF
 from launch.problem.labels import positive_name
 
 RATIOS = {"logistic": "odds ratio", "poisson": "rate ratio", "gamma": "ratio of means", "cox": "hazard ratio"}

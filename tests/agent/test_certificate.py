@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from agent.problem.shard import Constraints, Shard
+from agent.data.shard import Constraints, Shard
 from tests import oracle
 from tests.oracle import LOSSES
 from tests.support import Recording, watch_proofs

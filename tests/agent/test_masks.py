@@ -13,13 +13,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from agent.data.moments import Moments, packed_length
+from agent.data.shard import Shard, fingerprint
 from agent.formats.wire import BadMessage, Wire
-from agent.problem import fixed_point
+from agent.privacy import fixed_point
+from agent.privacy.masks import masked, partners_of
 from agent.problem.declared import Problem
-from agent.problem.masks import masked, partners_of
-from agent.problem.moments import Moments, packed_length
 from agent.problem.recipe import Recipe
-from agent.problem.shard import Shard, fingerprint
 from agent.problem.spec import Spec
 from agent.protocol import messages as m
 from agent.protocol.masked_rounds import MaskedRounds

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from agent.problem.shard import Shard
+from agent.data.shard import Shard
 from tests import oracle
 from tests.support import Recording
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_triangular
 
+from agent.data.moments import Moments
+from agent.data.shard import Shard
 from agent.problem.declared import ERRORS, Problem
-from agent.problem.moments import Moments
-from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 from agent.protocol.rounds import Rounds
 from tests import oracle

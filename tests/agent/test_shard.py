@@ -9,7 +9,7 @@ from tests.support import ROOT
 TWO_READERS = """
 import gc, sys, time
 from concurrent.futures import ThreadPoolExecutor
-from agent.problem.shard import read_arrays
+from agent.data.shard import read_arrays
 
 def read(depth):
     return read(depth - 1) if depth else read_arrays(sys.argv[1])["y"].sum()

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from agent.data.shard import Constraints, Shard
 from agent.losses import LOSSES
 from agent.penalties import Penalty
-from agent.problem.shard import Constraints, Shard
 from agent.solvers import SOLVERS, make_local
 from tests import oracle
 from tests.support import random_shards

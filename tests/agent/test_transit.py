@@ -3,7 +3,7 @@
 import pytest
 
 from agent.protocol.messages import Done, Pass, Piece, Receipt
-from agent.runtime.imitation import Imitation
+from agent.world.imitation import Imitation
 from tests.story import Story
 
 TOKEN_BYTES = 45_000  # about, for Newton's method on 100 features

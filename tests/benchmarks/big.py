@@ -5,7 +5,7 @@ import time
 import numpy as np
 from scipy import sparse
 
-from agent.problem.shard import Shard, save_shard
+from agent.data.shard import Shard, save_shard
 from tests.benchmarks.harness import Row, family, new_run, pss_mb
 from tests.support import LAUNCH, background, result_of
 

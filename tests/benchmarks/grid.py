@@ -3,7 +3,7 @@
 import itertools
 import math
 
-from agent.problem.shard import Shard
+from agent.data.shard import Shard
 from launch.studies.parallel import in_parallel
 from tests.benchmarks.harness import Row
 from tests.support import Recording

@@ -5,8 +5,8 @@ import csv
 import numpy as np
 import pytest
 
+from agent.data.shard import Shard
 from agent.problem.declared import Problem
-from agent.problem.shard import Shard
 from agent.solvers.batches import Batches
 from launch import solve
 from launch.cli import main

@@ -3,8 +3,8 @@
 import pytest
 from scipy import sparse
 
+from agent.data.shard import save_shard
 from agent.formats.config import load_config
-from agent.problem.shard import save_shard
 from launch import solve
 from launch.folder import bundle
 from launch.folder.run_folder import RunFolder

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from agent.data.outline import Outline
 from agent.formats.config import load_config
-from agent.problem.outline import Outline
 from launch import load, solve
 from tests.sites import Deployment, Refused, must, simulate
 from tests.support import ROOT, result_of

@@ -11,10 +11,10 @@ import pytest
 
 import topologies
 from agent.problem.agents import Agents
-from agent.problem.chance import draw
-from agent.problem.timetable import Contacts, Flaky
 from agent.protocol.messages import Command
-from agent.runtime.imitation import Computing, Imitation
+from agent.world.chance import draw
+from agent.world.imitation import Computing, Imitation
+from agent.world.timetable import Contacts, Flaky
 from launch import solve
 from launch.engines.virtual_network import Simulation
 from launch.folder.run_folder import RunFolder

@@ -15,7 +15,6 @@ from dataclasses import dataclass
 from agent.methods import load_method
 from agent.methods.gathering import GatheringMethod
 from agent.methods.token import NO_KEY, Stage, Token
-from agent.problem.chance import draw
 from agent.protocol.actions import Note, Send, Split
 from agent.protocol.keeper import Keeper
 from agent.protocol.messages import Call, Down, Echo, Explore, Message, Nudge, Progress, Status, Up
@@ -23,6 +22,7 @@ from agent.protocol.verdict import Verdict
 from agent.protocol.waves import parts
 from agent.protocol.waves.calls import BROKEN, BUSY, DONE, MISSING, RECEIVED, Calls
 from agent.protocol.waves.tree import Tree
+from agent.world.chance import draw
 
 
 @dataclass(slots=True)

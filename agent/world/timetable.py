@@ -6,7 +6,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from agent.problem.chance import draw, stream
+from agent.world.chance import draw, stream
 
 BLOCK_EVENTS = 8.0  # on average
 

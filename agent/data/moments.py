@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Matrix, Vector, dense, is_dense, two_sum
-from agent.problem.shard import Shard
+from agent.data.shard import Shard
 
 BLOCK_ROWS = 2000  # that are added one after another, which keeps the rounding of a sum small
 BLOCK_ENTRIES = 2_000_000

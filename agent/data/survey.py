@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Vector
-from agent.problem import findings, moments
+from agent.data import findings, moments
+from agent.data.findings import Findings
+from agent.data.moments import Moments
+from agent.data.shard import Shard
 from agent.problem.declared import Problem
-from agent.problem.findings import Findings
-from agent.problem.moments import Moments
-from agent.problem.shard import Shard
 from agent.problem.spec import Spec
 
 

@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from agent.problem.findings import Findings, choice_text
+from agent.data.findings import Findings, choice_text
+from agent.data.shard import Shard
 from agent.problem.recipe import A_COLUMN, ROLES, Recipe, common_unit, unit_text
 from agent.problem.remarks import listing
-from agent.problem.shard import Shard
 from agent.problem.spec import digest
 
 MOST_CHARACTERS = 50_000  # beyond, the columns are left out: digests and the first round still catch any difference

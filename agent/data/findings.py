@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Matrix, Vector, dense
+from agent.data.shard import Shard
 from agent.problem.recipe import BARE, COMMA, GUESSED_POINT, ROLES, UNITS, UNSEEN, Recipe, common_unit, unit_text
-from agent.problem.shard import Shard
 
 SMALLEST = 1e-50  # the squares of smaller numbers would underflow, and take the certificate with them
 _CHOICES = (*ROLES, "missing")  # the options that each site may set for itself

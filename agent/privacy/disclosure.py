@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from agent.arrays import Matrix, Vector, dense
+from agent.data.shard import Shard
 from agent.problem.recipe import Recipe, indicator_names
 from agent.problem.settings import MethodSettings
-from agent.problem.shard import Shard
 
 MIN_COUNT = 3  # under --private, unless it is given
 ROWS_PER_ENTRY = 3  # of x

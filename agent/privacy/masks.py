@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.problem.fixed_point import from_integer, to_integer
+from agent.privacy.fixed_point import from_integer, to_integer
 
 ALL_PARTNERS_UP_TO = 50  # agents
 LEAST_SITES = 3  # with rows. Of two, each could subtract its own sums from the totals

@@ -5,7 +5,7 @@ Each link and each agent has draws of its own. So its k-th draw is the same what
 
 from dataclasses import dataclass
 
-from agent.problem.chance import draw, gamma_factor, stream
+from agent.world.chance import draw, gamma_factor, stream
 
 
 def link_seed(seed: int, sender: int, to: int, carries: bool) -> int:

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from agent.data.scaling import Scaler, Scaling
 from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remark, Remarks, listing
-from agent.problem.scaling import Scaler, Scaling
 from agent.problem.settings import ObjectiveSettings
 
 FAINT = 2e-7  # a column whose deviation is within this much of its size may differ by the rounding of float32

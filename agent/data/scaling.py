@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from agent.arrays import Matrix, Vector, dense, is_dense, middle_row, norm
+from agent.data.moments import Moments, exact_target
+from agent.data.shard import Shard
 from agent.losses import depends_on_residual, has_kink
 from agent.problem.declared import Problem
-from agent.problem.moments import Moments, exact_target
 from agent.problem.plugins import load_loss
 from agent.problem.settings import ObjectiveSettings
-from agent.problem.shard import Shard
 
 EXACT = 1e-21  # a column whose deviation is within this much of its size has one value
 CONSTANT = 5e-16  # within this much, it differs by rounding alone, which --standardize must not blow up

@@ -1,0 +1,1 @@
+"""An agent's private rows, what the first round learns of everyone's, and their scaling."""

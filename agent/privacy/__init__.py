@@ -1,0 +1,1 @@
+"""What --private rests on: numbers as integers, masks, and a site's own rules."""
