@@ -12,7 +12,7 @@ from agent.arrays import Vector, is_dense, norm
 from agent.data.shard import LOADING, Shard, pooled
 from agent.errors import Cause
 from agent.losses import has_kink
-from agent.methods.newton import Newton
+from agent.methods.newton.method import Newton
 from agent.problem.agents import Agents
 from agent.problem.declared import Problem
 from agent.problem.spec import Spec, digest

@@ -114,8 +114,8 @@ def status_at(run, hop):
 
 def watch_proofs(monkeypatch):
     """The list returned gains (candidate, bound, verdict) as each proving round closes."""
-    from agent.methods.sums import RoundKind
     from agent.protocol import rounds, verdict
+    from agent.token.sums import RoundKind
 
     def judge(round, record, found, spec):
         said = verdict.judge(round, record, found, spec)

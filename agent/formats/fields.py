@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import EMPTY, Vector
-from agent.methods.token import NO_TIMES, Key, Times
 from agent.problem.agents import Agents
 from agent.problem.spec import MAX_AGENTS
+from agent.token.token import NO_TIMES, Key, Times
 
 LARGEST_COUNT = 1 << 53
 

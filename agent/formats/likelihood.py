@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from agent.losses import times_log
+from agent.methods.newton.statistics import LARGEST_TALLY, Tallies
 from agent.problem.declared import Problem
 from agent.protocol.messages import Outcome
-from agent.solvers.statistics import LARGEST_TALLY, Tallies
 
 FIGURES = ("dispersion", "pearson", "aic", "null_deviance", "event_count", "clusters")
 # Counts are clearly overdispersed if Pearson's sum is this many times its degrees of freedom, and chance would give

@@ -9,11 +9,11 @@ from scipy.linalg.lapack import dtrtri
 from agent.arrays import Vector
 from agent.data.scaling import Scaling
 from agent.formats import likelihood
-from agent.methods.newton_sums import unpacked_root
+from agent.methods.newton.statistics import Tallies
+from agent.methods.newton.sums import unpacked_root
 from agent.problem.plugins import is_own
 from agent.problem.spec import Spec
 from agent.protocol.messages import Outcome
-from agent.solvers.statistics import Tallies
 
 LEVEL = 0.95  # of the intervals
 

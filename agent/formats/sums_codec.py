@@ -7,8 +7,8 @@ from typing import Any
 
 from agent.arrays import EMPTY
 from agent.formats.fields import LARGEST_COUNT, read_array
-from agent.methods.sums import Form, RoundKind, Sums
 from agent.problem.declared import Problem
+from agent.token.sums import Form, RoundKind, Sums
 
 
 class SumsCodec:

@@ -17,9 +17,14 @@ from agent.data import survey as surveys
 from agent.formats.fields import LARGEST_COUNT, need, read_count, read_number, read_set, read_times
 from agent.formats.sums_codec import SumsCodec
 from agent.methods import method_of
-from agent.methods.newton_sums import root_length
-from agent.methods.sums import RoundKind
-from agent.methods.token import (
+from agent.methods.newton.sums import root_length
+from agent.privacy.masks import NONCE_BYTES
+from agent.problem.agents import NOBODY, Agents
+from agent.problem.plugins import is_own
+from agent.problem.spec import Spec
+from agent.protocol.route import history_length
+from agent.token.sums import RoundKind
+from agent.token.token import (
     EXTRA,
     NO_PATROL,
     NO_TIMES,
@@ -34,11 +39,6 @@ from agent.methods.token import (
     Token,
     WavePlan,
 )
-from agent.privacy.masks import NONCE_BYTES
-from agent.problem.agents import NOBODY, Agents
-from agent.problem.plugins import is_own
-from agent.problem.spec import Spec
-from agent.protocol.route import history_length
 
 _HEADER = struct.Struct("<IIQQdd")  # as far as `Header.weight`. The method's notes follow it
 _ROUND = struct.Struct("<QIIQB3Q5d3d")  # as far as `Round.f0_terms`. x̂ and the opening ḡ follow it

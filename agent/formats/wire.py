@@ -23,13 +23,13 @@ from agent.formats.token_codec import TokenCodec
 from agent.formats.versions import VERSION
 from agent.methods import load_method
 from agent.methods.gathering import GatheringMethod
-from agent.methods.newton_sums import root_length
-from agent.methods.sums import RoundKind, Sums
-from agent.methods.token import Key, Stage, Times, Token
+from agent.methods.newton.statistics import Tallies
+from agent.methods.newton.sums import root_length
 from agent.problem.agents import Agents
 from agent.problem.spec import MAX_AGENTS, Spec, digest
 from agent.protocol import messages as m
-from agent.solvers.statistics import Tallies
+from agent.token.sums import RoundKind, Sums
+from agent.token.token import Key, Stage, Times, Token
 
 # A message's kind is its place here, so only append.
 KINDS: tuple[Any, ...] = (

@@ -9,20 +9,20 @@ import numpy as np
 from agent.errors import InputError
 from agent.methods.accelerated import Accelerated
 from agent.methods.base import Method
-from agent.methods.dual import DualMethod
+from agent.methods.dual.method import DualMethod
 from agent.methods.gathering import GatheringMethod
 from agent.methods.interface import TokenMethod
-from agent.methods.newton import Newton
+from agent.methods.newton.method import Newton
+from agent.methods.newton.statistics import matrices_of
 from agent.methods.sgd import DecayingSGD, TokenSGD
 from agent.methods.stochalm import StochaLM
-from agent.methods.token import Token
 from agent.methods.walkman import GradientWalkman, Walkman
 from agent.problem.declared import LIKELIHOODS, Problem
 from agent.problem.plugins import instance, load_class, load_walk
 from agent.problem.settings import MethodSettings
 from agent.problem.spec import Spec
 from agent.solvers import SOLVERS
-from agent.solvers.statistics import matrices_of
+from agent.token.token import Token
 
 __all__ = ["Method", "Token"]
 

@@ -9,16 +9,16 @@ import numpy as np
 
 from agent.arrays import EMPTY, Vector
 from agent.data.shard import Shard
-from agent.methods import sums
 from agent.methods.interface import TokenMethod
-from agent.methods.sums import RoundKind, array, each_feature
-from agent.methods.token import Record, Round, Token
 from agent.penalties import Penalty
 from agent.problem.plugins import is_own
 from agent.problem.spec import Spec
 from agent.solvers import local_of
 from agent.solvers.base import Local
 from agent.solvers.batches import Batches
+from agent.token import sums
+from agent.token.sums import RoundKind, array, each_feature
+from agent.token.token import Record, Round, Token
 
 
 @dataclass(slots=True)

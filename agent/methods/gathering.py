@@ -2,9 +2,9 @@
 
 from agent.arrays import Vector
 from agent.methods.interface import TokenMethod
-from agent.methods.sums import RoundKind
-from agent.methods.token import Record, Round, Token
 from agent.problem.declared import Problem
+from agent.token.sums import RoundKind
+from agent.token.token import Record, Round, Token
 
 
 class GatheringMethod(TokenMethod):

@@ -10,11 +10,11 @@ import numpy as np
 from agent.arrays import EMPTY, Vector
 from agent.data.shard import Shard
 from agent.errors import Cause
-from agent.methods import sums
-from agent.methods.sums import RoundKind
-from agent.methods.token import Record, Round, Token
 from agent.problem.declared import Problem
 from agent.problem.spec import Spec
+from agent.token import sums
+from agent.token.sums import RoundKind
+from agent.token.token import Record, Round, Token
 
 
 class Bound(NamedTuple):

@@ -19,13 +19,13 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from agent.arrays import ROUNDING, Vector
 from agent.methods.masked_sums import MaskedSums, number_counts, statistics_count
-from agent.methods.newton import Newton
-from agent.methods.newton_sums import Root, Totals, packed_root, root_length, unpacked_root
-from agent.methods.token import Round, Token
+from agent.methods.newton.expansion import Movement, Reach, magnitude_of, merged_root
+from agent.methods.newton.method import Newton
+from agent.methods.newton.statistics import Tallies, matrices_of
+from agent.methods.newton.sums import Root, Totals, packed_root, root_length, unpacked_root
 from agent.privacy import fixed_point
 from agent.privacy.masks import Flags, Part, Spoilt
-from agent.solvers.expansion import Movement, Reach, magnitude_of, merged_root
-from agent.solvers.statistics import Tallies, matrices_of
+from agent.token.token import Round, Token
 
 MOST_NOISE = 1e-3  # in the Hessian with a unit diagonal. With more, only the diagonal is believed
 FARTHEST = 1e35  # a row's reach from which it counts as infinite, so that fourth powers fit

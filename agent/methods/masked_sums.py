@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from agent.data import survey
-from agent.methods.newton_sums import root_length
-from agent.methods.sums import RoundKind, Sums, array
+from agent.methods.newton.statistics import Tallies, matrices_of
+from agent.methods.newton.sums import root_length
 from agent.privacy.fixed_point import WIDE_BYTES, add_wide
 from agent.problem.declared import Problem
-from agent.solvers.statistics import Tallies, matrices_of
+from agent.token.sums import RoundKind, Sums, array
 
 MARK_BYTES = 8  # of `Sums.negative_labels`
 

@@ -1,7 +1,7 @@
 """Token subgradient descent (Johansson, Rabi and Johansson). A stay is a step."""
 
 from agent.methods.base import Method
-from agent.methods.token import Token
+from agent.token.token import Token
 
 
 class TokenSGD(Method):

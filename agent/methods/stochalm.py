@@ -3,11 +3,11 @@
 import numpy as np
 
 from agent.arrays import Vector, norm
-from agent.methods.dual import DualMethod
-from agent.methods.token import TOTAL, F0Terms, Token, X
+from agent.methods.dual.method import DualMethod
 from agent.penalties import Penalty
 from agent.problem.spec import Spec
 from agent.solvers.base import Local, Terms
+from agent.token.token import TOTAL, F0Terms, Token, X
 
 
 class StochaLM(DualMethod):

@@ -2,8 +2,8 @@
 
 from agent.arrays import Vector
 from agent.methods.base import Method
-from agent.methods.token import Token
 from agent.problem.declared import Problem
+from agent.token.token import Token
 
 
 class Walkman(Method):

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple, TypeAlias
 
-from agent.methods.sums import RoundKind
-from agent.methods.token import Record, Token
 from agent.protocol.messages import Message
+from agent.token.sums import RoundKind
+from agent.token.token import Record, Token
 
 
 class Send(NamedTuple):

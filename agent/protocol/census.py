@@ -11,10 +11,10 @@ from agent.data.survey import Survey
 from agent.errors import Cause
 from agent.methods import load_method
 from agent.methods.gathering import GatheringMethod
-from agent.methods.sums import Sums
-from agent.methods.token import Header
 from agent.problem.spec import Spec
 from agent.protocol.verdict import Verdict
+from agent.token.sums import Sums
+from agent.token.token import Header
 
 # A label's mark is a checksum of this many bits beside its complement. Two marks share no bit in both halves, unless
 # their labels differ.

@@ -7,12 +7,12 @@ Once a token has been lost on the way, links count as lossy: for a while, every 
 
 import math
 
-from agent.methods.token import Token
 from agent.protocol.actions import Action, Look, Note, Send
 from agent.protocol.links import Link, Links
 from agent.protocol.messages import Beacon, Pass, Probe, Status
 from agent.protocol.route import REST_AFTER_S
 from agent.protocol.timing import Timing
+from agent.token.token import Token
 
 PROBES, LOSSY_PROBES = 3, 16
 

@@ -4,7 +4,6 @@ import math
 
 from agent.data.shard import Shard
 from agent.errors import Cause
-from agent.methods.token import NO_KEY, Token
 from agent.privacy.masks import Masks
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.spec import Spec
@@ -17,6 +16,7 @@ from agent.protocol.rounds import Rounds
 from agent.protocol.search import Search
 from agent.protocol.timing import Timing
 from agent.protocol.verdict import Verdict
+from agent.token.token import NO_KEY, Token
 from agent.world.chance import draw
 
 MOST_LISTED = 12  # agents, in a message

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from agent.data.outline import Outline
 from agent.data.shard import Shard, fingerprint
 from agent.errors import InputError
-from agent.methods.token import NO_KEY, Key
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.spec import Spec, differences
 from agent.protocol.actions import Action, Note, Send
 from agent.protocol.messages import Hello, Message
+from agent.token.token import NO_KEY, Key
 from agent.world.timetable import Timetable
 
 FIRST_RETRY_S, LAST_RETRY_S = 0.01, 0.5

@@ -18,7 +18,6 @@ from collections.abc import Mapping
 
 from agent.data.shard import Shard
 from agent.errors import Cause
-from agent.methods.token import NO_KEY, Key, Token, X
 from agent.privacy.masks import Masks
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.spec import Spec
@@ -45,6 +44,7 @@ from agent.protocol.transit import Transit
 from agent.protocol.verdict import Verdict
 from agent.protocol.walking import Walking
 from agent.protocol.waves.root import Waves
+from agent.token.token import NO_KEY, Key, Token, X
 from agent.walks import Row
 from agent.world.timetable import Timetable
 

@@ -17,14 +17,14 @@ from agent.errors import Cause
 from agent.methods.interface import TokenMethod
 from agent.methods.masked_newton import MaskedNewton
 from agent.methods.masked_sums import MARK_BYTES, MaskedSums
-from agent.methods.sums import RoundKind, Sums
-from agent.methods.token import Record, Token
 from agent.privacy.fixed_point import WIDE_ONE, floats_from_wide, from_wide, to_wide
 from agent.privacy.masks import LEAST_SITES, Flags, Masks, Part, masked, too_few_sites
 from agent.problem.spec import Spec
 from agent.protocol.census import HAS_PROPORTIONS
 from agent.protocol.rounds import Rounds
 from agent.protocol.verdict import Verdict
+from agent.token.sums import RoundKind, Sums
+from agent.token.token import Record, Token
 
 STALE_KEY = (
     "the masks do not cancel, so some site has an old key of another's; "

@@ -4,9 +4,9 @@ from array import array
 from typing import NamedTuple
 
 from agent.arrays import Vector
-from agent.methods.token import Key, Token
 from agent.problem.agents import Agents
 from agent.protocol.messages import Outcome
+from agent.token.token import Key, Token
 
 
 class Proof(NamedTuple):

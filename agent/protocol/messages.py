@@ -5,9 +5,9 @@ from typing import NamedTuple, TypeAlias
 
 from agent.arrays import EMPTY, Vector
 from agent.errors import Cause
-from agent.methods.sums import Sums
-from agent.methods.token import NO_TIMES, Key, Stage, Times, Token
 from agent.problem.agents import NOBODY, Agents
+from agent.token.sums import Sums
+from agent.token.token import NO_TIMES, Key, Stage, Times, Token
 
 CONTROL = -1  # the sender of a `Command`
 Call: TypeAlias = tuple[int, int, int, int]  # names an exploration or a wave: the token's key, and its holder's boot

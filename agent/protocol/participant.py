@@ -6,8 +6,8 @@ from agent.data.shard import Shard
 from agent.data.survey import Survey
 from agent.methods import load_method, make_method
 from agent.methods.interface import TokenMethod
-from agent.methods.token import Header
 from agent.problem.spec import Spec
+from agent.token.token import Header
 
 
 class Participant:

@@ -14,8 +14,6 @@ from agent.data.shard import Shard
 from agent.errors import Cause
 from agent.methods import Method, method_of
 from agent.methods.interface import TokenMethod
-from agent.methods.sums import RoundKind
-from agent.methods.token import EXTRA, NO_KEY, Header, Record, Round, Token, X
 from agent.problem.agents import NOBODY
 from agent.problem.spec import Spec
 from agent.protocol.actions import ClosedRound, Moves
@@ -24,6 +22,8 @@ from agent.protocol.memory import Memory, Proof
 from agent.protocol.participant import Participant
 from agent.protocol.route import history_length
 from agent.protocol.verdict import Verdict, judge, recorded
+from agent.token.sums import RoundKind
+from agent.token.token import EXTRA, NO_KEY, Header, Record, Round, Token, X
 
 PROVE_EVERY = 10  # rounds, at least. So a fault that no agent has noticed is repaired too
 LARGEST_ENTRY = 1e100  # of a vector that has not diverged

@@ -7,12 +7,12 @@ out who can be reached. It starts only when a round runs long or a neighbour is 
 import math
 from collections.abc import Iterable
 
-from agent.methods.token import NO_PATROL, NO_TIMES, Header, Token
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.plugins import is_own, load_walk, shared_state
 from agent.problem.spec import Spec
 from agent.protocol.actions import Action, Note
 from agent.protocol.links import Links
+from agent.token.token import NO_PATROL, NO_TIMES, Header, Token
 from agent.walks import Given, Here, Row, Walk
 from agent.world.chance import draw, stream
 

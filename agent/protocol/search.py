@@ -5,12 +5,12 @@ A needless reissue is safe, but puts a stale token in place of a good one. So no
 
 import math
 
-from agent.methods.token import NO_KEY, Key
 from agent.problem.agents import NOBODY, Agents
 from agent.protocol.actions import Send
 from agent.protocol.links import Links
 from agent.protocol.messages import Beacon, Hello, Query
 from agent.protocol.timing import Timing
+from agent.token.token import NO_KEY, Key
 
 LOSSY_COPIES = 3  # a flood must cross every link of a long path
 

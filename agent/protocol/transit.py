@@ -10,11 +10,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from agent.methods.token import NO_KEY, Key
 from agent.protocol.actions import Action, Send
 from agent.protocol.links import Links
 from agent.protocol.messages import Piece, Receipt
 from agent.protocol.timing import Timing
+from agent.token.token import NO_KEY, Key
 
 LARGEST_WHOLE = 16_384  # bytes, of a message that is not cut up
 FIRST_PIECE = 2048  # small, for an early sign of life; then they double

@@ -7,9 +7,9 @@ from agent.arrays import EMPTY, Vector, norm
 from agent.errors import Cause
 from agent.methods import bounds_error, load_method
 from agent.methods.interface import Assessment, Bound
-from agent.methods.sums import RoundKind
-from agent.methods.token import Record, Round
 from agent.problem.spec import Spec
+from agent.token.sums import RoundKind
+from agent.token.token import Record, Round
 
 PROGRESS = 0.99  # a bound has improved if it is below this share of the least so far
 # A bound is at the floor that rounding sets if, without rounding, it would be this share of itself: the first at once,

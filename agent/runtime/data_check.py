@@ -10,7 +10,7 @@ from agent.arrays import dense, is_dense
 from agent.data.shard import Shard
 from agent.errors import InputError
 from agent.methods import check_pair, needs_l2, takes_constraints
-from agent.methods.newton import MAX_FEATURES
+from agent.methods.newton.method import MAX_FEATURES
 from agent.privacy import disclosure
 from agent.problem.spec import Spec
 

@@ -7,12 +7,12 @@ from abc import ABC, abstractmethod
 from agent.formats.state import Codec, Counters, Unusable
 from agent.formats.wire import BadMessage, OtherVersion, Wire
 from agent.methods import load_method, proves
-from agent.methods.token import Token
 from agent.problem.spec import Spec
 from agent.protocol import Note, Protocol, Save, Send, Visited
 from agent.protocol.actions import Closed, Look, Split
 from agent.protocol.messages import Command, Message, Pass, Piece, Receipt, Reply, Snapshot
 from agent.runtime.journal import Journal
+from agent.token.token import Token
 from agent.world.imitation import Computing
 
 

@@ -9,9 +9,9 @@ import time
 from pathlib import Path
 from typing import Any
 
-from agent.methods.sums import RoundKind
 from agent.protocol import Note, Visited
 from agent.protocol.actions import ClosedRound, Moves, Split
+from agent.token.sums import RoundKind
 
 LOG_BYTES = 1_000_000  # then agent.log becomes agent.log.1
 EVERY_VISIT_UP_TO = 2

@@ -10,7 +10,6 @@ import numpy as np
 
 from agent.data.shard import Shard
 from agent.formats.wire import Wire, is_carrier
-from agent.methods.token import NO_KEY
 from agent.privacy.masks import Masks
 from agent.problem.agents import NOBODY
 from agent.problem.spec import Spec
@@ -18,6 +17,7 @@ from agent.protocol import Protocol
 from agent.protocol.messages import Hello, Message, Outcome, Pass, Snapshot
 from agent.runtime.driver import Driver
 from agent.runtime.journal import Journal
+from agent.token.token import NO_KEY
 from agent.walks import Row
 from agent.world.imitation import Computing, Imitation
 from launch.problem.conditions import Conditions

@@ -18,7 +18,8 @@ from agent.data.scaling import Scaling
 from agent.data.shard import Constraints, Shard, checked, fingerprint
 from agent.errors import InputError
 from agent.losses import depends_on_residual
-from agent.methods import check_pair, load_method, newton
+from agent.methods import check_pair, load_method
+from agent.methods.newton import method as newton
 from agent.problem.declared import MAX_FEATURES, Problem
 from agent.problem.plugins import is_own, load_loss
 from agent.problem.recipe import INTERCEPT, Recipe

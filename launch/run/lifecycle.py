@@ -12,10 +12,10 @@ from typing import Any
 from agent.errors import Cause, Exit, InputError
 from agent.formats.results import proven, write_result
 from agent.methods.interface import Obstacle
-from agent.methods.token import NO_KEY
 from agent.problem.agents import NOBODY
 from agent.protocol.messages import Command, Outcome
 from agent.runtime import earlier_results, lock
+from agent.token.token import NO_KEY
 from coordinator.trace import last_row
 from launch.engines.base import Engine, Life
 from launch.engines.choice import MakeEngine, checked_engine

@@ -8,12 +8,12 @@ import numpy as np
 
 from agent.arrays import EMPTY, Vector
 from agent.methods.base import or_zero
-from agent.methods.newton_sums import NewtonSums
-from agent.methods.sums import RoundKind
-from agent.methods.token import NO_KEY, Token
+from agent.methods.newton.sums import NewtonSums
 from agent.protocol import Note
 from agent.protocol.messages import Down, Up
 from agent.protocol.waves.member import Job, Member
+from agent.token.sums import RoundKind
+from agent.token.token import NO_KEY, Token
 from launch.engines.virtual_network import SimulatedAgent
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from typing import Any
 
 import networkx as nx
 
-from agent.methods.newton import Newton
+from agent.methods.newton.method import Newton
 from agent.problem.spec import Spec
 
 GAIN = 10  # in the links that a round crosses one after another; waves need more rounds, so less would not do

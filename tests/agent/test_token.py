@@ -9,9 +9,9 @@ import pytest
 from agent.formats.wire import BadMessage
 from agent.methods import METHODS
 from agent.methods.accelerated import Accelerated
-from agent.methods.sums import RoundKind, array, count, each_feature
 from agent.protocol.messages import Pass
 from agent.protocol.rounds import Rounds
+from agent.token.sums import RoundKind, array, count, each_feature
 from launch.problem.keywords import plan_of
 from tests.story import Story
 from tests.support import Recording
@@ -110,7 +110,7 @@ def test_an_estimate_is_never_shown_and_never_ends_a_run(method, monkeypatch):
     """With an error in ḡ that no repair takes out, the estimate goes to zero at a wrong x."""
     monkeypatch.setattr("agent.methods.base.Method.repair", lambda *_: None)
     story = Story(method=method, features=5, l2=1, max_hops=900)
-    monkeypatch.setattr("agent.methods.forecast.kind_needed", lambda *_: RoundKind.ESTIMATING)
+    monkeypatch.setattr("agent.methods.dual.forecast.kind_needed", lambda *_: RoundKind.ESTIMATING)
     story.agents[story.until_hop(20)].protocol.rounds.method.share += 0.1
     story.run()
     records = [message.token.round.record for message in passes(story)]

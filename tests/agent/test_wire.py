@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 from agent.errors import InputError
 from agent.formats.wire import KINDS, BadMessage, Wire
-from agent.methods.token import Stage
 from agent.problem.agents import NOBODY, Agents
 from agent.protocol import messages as m
+from agent.token.token import Stage
 from tests.story import Story
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # agents run with numpy's warnings off

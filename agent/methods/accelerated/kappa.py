@@ -1,8 +1,8 @@
 """The choice of κ. A large κ lets one round solve the inner problem, and a small one takes longer outer steps."""
 
 from agent.methods.accelerated.state import Measures, Mode, Notes, stiffness
-from agent.methods.token import Token
 from agent.problem.declared import Problem
+from agent.token.token import Token
 
 # For a smooth loss, κ keeps the agents' part of the gap between these multiples of the last outer step's energy.
 # Above, the inner solve is too rough to trust the step. Below, it is better than it need be.

@@ -8,14 +8,14 @@ from agent.methods.accelerated import state
 from agent.methods.accelerated.metric import choose_metric
 from agent.methods.accelerated.outer_step import outer_step
 from agent.methods.accelerated.state import METRIC, Phase, Z, metric_of, stiffness
-from agent.methods.dual import DualMethod
-from agent.methods.gap_sums import GapSums
-from agent.methods.sums import RoundKind
-from agent.methods.token import TOTAL, F0Terms, Record, Token, X
+from agent.methods.dual.gap_sums import GapSums
+from agent.methods.dual.method import DualMethod
 from agent.penalties import Penalty
 from agent.problem.declared import Problem
 from agent.problem.spec import Spec
 from agent.solvers.base import Local
+from agent.token.sums import RoundKind
+from agent.token.token import TOTAL, F0Terms, Record, Token, X
 
 # No lower bound on a user's objective is known, so its dual point cannot be scaled into l1's ball. Visits aim inside
 # the ball instead, by this share of the tolerance.

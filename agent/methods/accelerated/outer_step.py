@@ -8,9 +8,9 @@ from agent.arrays import Vector
 from agent.methods.accelerated import kappa, safeguard
 from agent.methods.accelerated.state import Measures, Mode, Notes, Z, metric_of
 from agent.methods.base import or_zero
-from agent.methods.token import Token
 from agent.penalties import Penalty
 from agent.problem.declared import Problem
+from agent.token.token import Token
 
 NESTEROV = 3  # momentum is at most t/(t + 3) after t rounds of it, as in Nesterov's method
 # Of the way from z to x, for a smooth loss whose gap has stalled. With whole steps, a walk that goes there and back

@@ -5,10 +5,10 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from agent.arrays import Vector
-from agent.methods.gap_sums import GapSums
+from agent.methods.dual.gap_sums import GapSums
 from agent.methods.interface import TokenMethod
-from agent.methods.sums import RoundKind, array, count, number
-from agent.methods.token import EXTRA, Token
+from agent.token.sums import RoundKind, array, count, number
+from agent.token.token import EXTRA, Token
 
 Z, METRIC = EXTRA, EXTRA + 1  # rows of `Token.vectors`. The metric W is there only if the columns need one
 

@@ -14,7 +14,6 @@ from dataclasses import dataclass
 
 from agent.methods import load_method
 from agent.methods.gathering import GatheringMethod
-from agent.methods.token import NO_KEY, Stage, Token
 from agent.protocol.actions import Note, Send, Split
 from agent.protocol.keeper import Keeper
 from agent.protocol.messages import Call, Down, Echo, Explore, Message, Nudge, Progress, Status, Up
@@ -22,6 +21,7 @@ from agent.protocol.verdict import Verdict
 from agent.protocol.waves import parts
 from agent.protocol.waves.calls import BROKEN, BUSY, DONE, MISSING, RECEIVED, Calls
 from agent.protocol.waves.tree import Tree
+from agent.token.token import NO_KEY, Stage, Token
 from agent.world.chance import draw
 
 

@@ -5,9 +5,9 @@ visited or merged.
 """
 
 from agent.arrays import EMPTY
-from agent.methods.token import NO_PATROL, Token
 from agent.problem.agents import NOBODY, Agents
 from agent.protocol.messages import Call, Up
+from agent.token.token import NO_PATROL, Token
 
 
 def going_down(part: Token, share: float) -> Token:

@@ -8,7 +8,6 @@ walks until it has closed a round.
 import math
 
 from agent.methods import load_method
-from agent.methods.token import NO_KEY, Stage, Token
 from agent.problem.agents import Agents
 from agent.protocol.actions import Closed, Note, Save
 from agent.protocol.keeper import Keeper
@@ -16,6 +15,7 @@ from agent.protocol.messages import Echo, Up
 from agent.protocol.verdict import Verdict
 from agent.protocol.walking import Walking
 from agent.protocol.waves.member import Job, Member
+from agent.token.token import NO_KEY, Stage, Token
 
 
 class Waves:

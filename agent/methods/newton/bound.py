@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from agent.arrays import Vector, norm
-from agent.solvers.expansion import GRAM_ERROR
+from agent.methods.newton.expansion import GRAM_ERROR
 
 DEPENDENT = 1e-9  # the least singular value of the root, with its columns at length 1, at which there is a step
 

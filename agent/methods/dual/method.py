@@ -7,18 +7,18 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.errors import Cause
-from agent.methods import forecast
 from agent.methods.base import Method, or_zero
-from agent.methods.gap_bound import GapBound
-from agent.methods.gap_sums import GapSums
+from agent.methods.dual import forecast
+from agent.methods.dual.gap_bound import GapBound
+from agent.methods.dual.gap_sums import GapSums
 from agent.methods.interface import Assessment, Obstacle
-from agent.methods.sums import RoundKind
-from agent.methods.token import F0Terms, Record, Round, Token
 from agent.penalties import Penalty
 from agent.problem.plugins import load_regulariser
 from agent.problem.spec import Spec
 from agent.solvers.base import Local, Terms
 from agent.solvers.proximal import SharedTerm
+from agent.token.sums import RoundKind
+from agent.token.token import F0Terms, Record, Round, Token
 
 UNBOUNDED = "the loss falls without bound, so the problem may be unbounded; give --l2 above 0"
 

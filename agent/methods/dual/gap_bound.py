@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from agent.arrays import ROUNDING, norm
-from agent.methods.gap_sums import GapSums
+from agent.methods.dual.gap_sums import GapSums
 from agent.methods.interface import Assessment, Bound
-from agent.methods.token import F0Terms, Round
 from agent.problem.spec import Spec
+from agent.token.token import F0Terms, Round
 
 # A δ that misses the intercept must grow fast. One that holds it may shrink faster, as a miss costs only a round.
 WIDENING, MOST_NARROWING = 4, 16

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Vector
-from agent.methods.sums import RoundKind, Sums, array, count, each_feature, number, signed
+from agent.methods.newton.expansion import Movement, Reach, merged_root
+from agent.methods.newton.statistics import Tallies
 from agent.problem.declared import Problem
-from agent.solvers.expansion import Movement, Reach, merged_root
-from agent.solvers.statistics import Tallies
+from agent.token.sums import RoundKind, Sums, array, count, each_feature, number, signed
 
 
 class Totals(NamedTuple):

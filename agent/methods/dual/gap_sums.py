@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from agent.arrays import ROUNDING
 from agent.methods.base import ShareSums
-from agent.methods.sums import RoundKind, number, signed
 from agent.solvers.base import Bracket, Level, Terms
+from agent.token.sums import RoundKind, number, signed
 
 # Signed sums must stay finite. An agent's value beyond HUGE counts as overflowed, and stands as BEYOND, which no
 # number of the others' values can cancel.

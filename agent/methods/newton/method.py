@@ -14,15 +14,15 @@ from agent.data.shard import Shard
 from agent.errors import Cause
 from agent.methods.gathering import GatheringMethod
 from agent.methods.interface import Assessment, Bound, Obstacle
-from agent.methods.newton_bound import DEPENDENT, Inverse, distance, weakest_columns
-from agent.methods.newton_sums import NewtonSums, Root, Totals, packed_root, unpacked_root
-from agent.methods.token import Token
+from agent.methods.newton.active_set import model_step
+from agent.methods.newton.bound import DEPENDENT, Inverse, distance, weakest_columns
+from agent.methods.newton.expansion import GRAM_ERROR, Expander, Expansion, Movement, Reach, concordance_of, merged_root
+from agent.methods.newton.partial_likelihood import PartialLikelihood
+from agent.methods.newton.statistics import Statistics, matrices_of
+from agent.methods.newton.sums import NewtonSums, Root, Totals, packed_root, unpacked_root
 from agent.problem.declared import LIKELIHOODS, Problem
 from agent.problem.spec import Spec
-from agent.solvers.active_set import model_step
-from agent.solvers.expansion import GRAM_ERROR, Expander, Expansion, Movement, Reach, concordance_of, merged_root
-from agent.solvers.partial_likelihood import PartialLikelihood
-from agent.solvers.statistics import Statistics, matrices_of
+from agent.token.token import Token
 
 MAX_FEATURES = 1000  # the token then has 4 MB
 MOST_ROUNDS = 200  # with no bound at all

@@ -8,9 +8,9 @@ import numpy as np
 from agent.arrays import Matrix, Vector, is_dense, scale_rows
 from agent.data.shard import Shard
 from agent.losses import SmoothLoss, least_values, times_log
+from agent.methods.newton.expansion import Expander, root_of
+from agent.methods.newton.partial_likelihood import PartialLikelihood
 from agent.problem.declared import Problem
-from agent.solvers.expansion import Expander, root_of
-from agent.solvers.partial_likelihood import PartialLikelihood
 
 LARGEST_TALLY = 1e100  # so that every total is finite; a tally this large says nothing
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from agent.arrays import EMPTY, Vector
-from agent.methods.sums import RoundKind
 from agent.problem.agents import NOBODY, Agents
+from agent.token.sums import RoundKind
 
 Key: TypeAlias = tuple[int, int, int]  # (generation, issuer, hop): the greater token is the newer
 NO_KEY: Key = (0, 0, -1)

@@ -18,7 +18,7 @@ from scipy.linalg.lapack import dtbtrs
 
 from agent.arrays import EMPTY, Vector, dense, middle_row
 from agent.data.shard import Shard
-from agent.solvers.expansion import STRAIGHT_FROM, Expansion, Movement, Reach, merged_root, root_of
+from agent.methods.newton.expansion import STRAIGHT_FROM, Expansion, Movement, Reach, merged_root, root_of
 
 TIED = 1.5e-8  # times that differ by less than this part of their size differ by rounding
 LARGEST_LOG = 230.0  # of a `Reach.near`, which is then 1e100 and rules the second bound out

@@ -2,8 +2,8 @@
 
 import math
 
-from agent.methods.sums import RoundKind
-from agent.methods.token import Record
+from agent.token.sums import RoundKind
+from agent.token.token import Record
 
 # One round can gain several times what the mean round does, so a proof is tried when the forecast is this near.
 NEAR_ROUNDS, NEAR_FACTOR = 1, 1.5

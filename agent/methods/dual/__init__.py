@@ -1,0 +1,1 @@
+"""What the methods whose shares are subgradients have in common: a certificate by the duality gap."""

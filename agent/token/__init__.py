@@ -1,0 +1,1 @@
+"""The token, and the sums that its rounds gather."""
