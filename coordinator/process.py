@@ -10,9 +10,10 @@ from agent.errors import Exit, InputError
 from agent.formats.config import read_config_table, read_spec
 from agent.formats.wire import BadMessage, Wire
 from agent.protocol.messages import Snapshot
-from agent.runtime import keys, lock
+from agent.runtime import lock
 from agent.runtime.journal import Journal
-from agent.runtime.sockets import Inbox, new_context, raise_descriptor_limit
+from agent.transport import keys
+from agent.transport.sockets import Inbox, new_context, raise_descriptor_limit
 from coordinator.trace import Recorder
 
 BATCH_S = 0.05  # it sleeps between batches, to leave the cores to the agents

@@ -16,7 +16,7 @@ from agent.methods.newton.method import Newton
 from agent.problem.agents import Agents
 from agent.problem.declared import Problem
 from agent.problem.spec import Spec, digest
-from agent.protocol.rounds import Rounds
+from agent.protocol.rounds.plain import Rounds
 from agent.solvers import make_local
 from agent.solvers.least_squares import compress
 

@@ -14,7 +14,7 @@ from agent.formats.state import Store
 from agent.formats.wire import Wire
 from agent.runtime.data_check import fitted
 from agent.runtime.journal import Journal
-from agent.runtime.pair_keys import masks_in
+from agent.transport.pair_keys import masks_in
 from launch.engines.virtual_network import SimulatedAgent, Simulation
 from launch.folder.addresses import Ports
 from tests.support import background, here, result_of, wait_for

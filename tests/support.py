@@ -114,7 +114,8 @@ def status_at(run, hop):
 
 def watch_proofs(monkeypatch):
     """The list returned gains (candidate, bound, verdict) as each proving round closes."""
-    from agent.protocol import rounds, verdict
+    from agent.protocol.rounds import plain as rounds
+    from agent.protocol.rounds import verdict
     from agent.token.sums import RoundKind
 
     def judge(round, record, found, spec):

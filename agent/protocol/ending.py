@@ -7,7 +7,7 @@ from agent.problem.agents import Agents
 from agent.protocol.actions import Action, Send
 from agent.protocol.links import Links
 from agent.protocol.messages import Ack, Decline, Done, Message, Outcome
-from agent.protocol.verdict import Verdict
+from agent.protocol.rounds.verdict import Verdict
 from agent.token.token import Token
 
 BACKOFF, LONGEST_RETRY_S = 1.5, 2.0

@@ -12,10 +12,10 @@ from agent.protocol.custody import Custody
 from agent.protocol.ending import Ending, outcome_of
 from agent.protocol.links import Links
 from agent.protocol.messages import Outcome
-from agent.protocol.rounds import Rounds
+from agent.protocol.rounds.plain import Rounds
+from agent.protocol.rounds.verdict import Verdict
 from agent.protocol.search import Search
 from agent.protocol.timing import Timing
-from agent.protocol.verdict import Verdict
 from agent.token.token import NO_KEY, Token
 from agent.world.chance import draw
 
@@ -115,7 +115,7 @@ class Keeper:
 def _rounds(spec: Spec, me: int, shard: Shard, masks: Masks | None) -> Rounds:
     if not spec.private:
         return Rounds(spec, me, shard)
-    from agent.protocol.masked_rounds import MaskedRounds
+    from agent.protocol.rounds.masked import MaskedRounds
 
     assert masks
     return MaskedRounds(spec, me, shard, masks)

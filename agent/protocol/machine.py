@@ -39,9 +39,9 @@ from agent.protocol.messages import (
     Reply,
     Status,
 )
+from agent.protocol.rounds.verdict import Verdict
 from agent.protocol.route import Route
 from agent.protocol.transit import Transit
-from agent.protocol.verdict import Verdict
 from agent.protocol.walking import Walking
 from agent.protocol.waves.root import Waves
 from agent.token.token import NO_KEY, Key, Token, X

@@ -5,8 +5,8 @@ import math
 from agent.problem.agents import NOBODY
 from agent.protocol.actions import Note, Save, Visited
 from agent.protocol.keeper import Keeper, listed
+from agent.protocol.rounds.verdict import Verdict
 from agent.protocol.route import Route
-from agent.protocol.verdict import Verdict
 from agent.token.token import NO_KEY, Token
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple, NoReturn
 from agent.errors import InputError
 from agent.formats import wire
 from agent.formats.config import Config
-from agent.runtime.transport import Transport
+from agent.transport.transport import Transport
 
 FILE = "declined.json"
 TELL_S, REPEAT_S = 10.0, 0.2

@@ -32,7 +32,7 @@ from agent.runtime.declining import Declined, decline
 from agent.runtime.driver import Driver
 from agent.runtime.journal import Journal
 from agent.runtime.rehearsal import rehearse
-from agent.runtime.transport import Transport
+from agent.transport.transport import Transport
 from agent.world.chance import gamma_factor
 from agent.world.imitation import Computing, Imitation
 
@@ -273,7 +273,7 @@ class Process(Driver):
 def _masks(config: Config, folder: Path) -> Masks | None:
     if not config.spec.private:
         return None
-    from agent.runtime.pair_keys import masks_in
+    from agent.transport.pair_keys import masks_in
 
     return masks_in(folder, config.id, config.spec)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from agent.runtime.sockets import raise_descriptor_limit
+from agent.transport.sockets import raise_descriptor_limit
 from launch.engines.base import Engine
 from launch.engines.dask_client import Reach, check_dask
 from launch.engines.dask_cluster import Dask

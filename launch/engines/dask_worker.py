@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from agent.formats.state import SLOTS
 from agent.problem.spec import Spec
 from agent.protocol.messages import Command, Reply
-from agent.runtime.sockets import Keys, raise_descriptor_limit
+from agent.transport.sockets import Keys, raise_descriptor_limit
 from launch.engines.base import Life
 from launch.engines.host import Host
 from launch.folder.addresses import Ports

@@ -13,8 +13,8 @@ from agent.objectives import CvxpyObjective
 from agent.problem.plugins import objective_class
 from agent.problem.spec import Spec
 from agent.protocol.messages import CONTROL, Command, Reply
-from agent.runtime import keys
-from agent.runtime.sockets import Keys, dial, new_context
+from agent.transport import keys
+from agent.transport.sockets import Keys, dial, new_context
 from launch.engines.supervisor import Supervisor
 
 BATCH = 64  # control lines open at once
@@ -31,7 +31,7 @@ class Host:
         preload = (["scipy.sparse.linalg"] if sparse else []) + (
             ["cvxpy"] if name and issubclass(objective_class(name), CvxpyObjective) else []
         )
-        preload += ["agent.runtime.pair_keys", "agent.protocol.masked_rounds"] if spec.private else []
+        preload += ["agent.transport.pair_keys", "agent.protocol.rounds.masked"] if spec.private else []
         self.supervisor, self._control, self._wire = Supervisor(run, scratch, preload), control, Wire(spec)
         self.addresses: dict[int, str] = {}
         self._context = new_context(4 * BATCH)

@@ -14,8 +14,8 @@ from agent.errors import InputError
 from agent.formats.config import Config, Neighbour
 from agent.formats.results import write_whole
 from agent.privacy.masks import partners_of
-from agent.runtime import keys
-from agent.runtime.lines import tcp_address
+from agent.transport import keys
+from agent.transport.lines import tcp_address
 from launch.folder.run_folder import RunFolder
 from launch.names import COORDINATOR
 from launch.problem.keyring import Keyring

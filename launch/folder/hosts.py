@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from agent.errors import InputError
-from agent.runtime.lines import tcp_address
+from agent.transport.lines import tcp_address
 from topologies.text.cells import sheet_error
 from topologies.text.encodings import read_text
 from topologies.text.source import Unreadable

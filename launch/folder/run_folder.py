@@ -27,8 +27,9 @@ from agent.problem.agents import Agents
 from agent.problem.spec import Spec
 from agent.protocol import Memory
 from agent.protocol.route import SHARED_STATE
-from agent.runtime import keys, lock
+from agent.runtime import lock
 from agent.runtime.journal import label, record_event
+from agent.transport import keys
 from agent.walks import Row
 from launch.folder import bundle
 from launch.names import COORDINATOR

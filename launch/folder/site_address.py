@@ -10,7 +10,7 @@ from agent.formats.config import read_toml
 from agent.formats.results import write_whole
 from agent.formats.versions import take_version
 from agent.runtime import lock
-from agent.runtime.lines import tcp_address
+from agent.transport.lines import tcp_address
 from launch.folder.hosts import place_of
 
 LAST_PORT = 65535

@@ -9,7 +9,7 @@ from agent.privacy.masks import partners_of
 from agent.problem.agents import Agents
 from agent.problem.remarks import Remarks
 from agent.protocol.keeper import listed
-from agent.runtime import keys
+from agent.transport import keys
 
 
 def renew_key(home: Path) -> str:

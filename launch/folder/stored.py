@@ -12,7 +12,7 @@ from agent.errors import Cause, InputError
 from agent.methods.interface import Obstacle
 from agent.problem.spec import Spec
 from agent.protocol import Memory
-from agent.protocol.participant import Participant
+from agent.protocol.rounds.participant import Participant
 from coordinator.trace import Row, header, read_rows
 from launch.folder.result import Result, current_result, summarise
 from launch.folder.run_folder import RunFolder, read_events

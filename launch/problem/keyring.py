@@ -7,7 +7,7 @@ import os
 
 from agent.privacy.masks import partners_of
 from agent.problem.spec import Spec
-from agent.runtime.pair_keys import KEY_BYTES, PairKeys, derived, public_half
+from agent.transport.pair_keys import KEY_BYTES, PairKeys, derived, public_half
 
 
 class Keyring:

@@ -13,7 +13,7 @@ import zmq
 
 from agent.errors import InputError
 from agent.formats.results import write_whole
-from agent.runtime.sockets import dial, new_context
+from agent.transport.sockets import dial, new_context
 from launch.folder.run_folder import RunFolder
 
 ADDRESS_FILE = "control"

@@ -22,8 +22,8 @@ from agent.problem.declared import Problem
 from agent.problem.recipe import Recipe
 from agent.problem.spec import Spec
 from agent.protocol import messages as m
-from agent.protocol.masked_rounds import MaskedRounds
-from agent.runtime.pair_keys import PairKeys
+from agent.protocol.rounds.masked import MaskedRounds
+from agent.transport.pair_keys import PairKeys
 from launch.engines.virtual_network import Simulation
 from launch.problem.keyring import Keyring
 from tests.agent.test_newton import check_claims

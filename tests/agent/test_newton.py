@@ -10,7 +10,7 @@ from agent.data.moments import Moments
 from agent.data.shard import Shard
 from agent.problem.declared import ERRORS, Problem
 from agent.problem.spec import Spec
-from agent.protocol.rounds import Rounds
+from agent.protocol.rounds.plain import Rounds
 from tests import oracle
 from tests.support import Recording
 

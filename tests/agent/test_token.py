@@ -10,7 +10,7 @@ from agent.formats.wire import BadMessage
 from agent.methods import METHODS
 from agent.methods.accelerated import Accelerated
 from agent.protocol.messages import Pass
-from agent.protocol.rounds import Rounds
+from agent.protocol.rounds.plain import Rounds
 from agent.token.sums import RoundKind, array, count, each_feature
 from launch.problem.keywords import plan_of
 from tests.story import Story

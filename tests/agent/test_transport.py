@@ -10,9 +10,9 @@ import pytest
 from agent.formats.config import Config, Neighbour
 from agent.problem.declared import Problem
 from agent.problem.spec import Spec
-from agent.runtime import keys
-from agent.runtime.sockets import Inbox, new_context
-from agent.runtime.transport import Transport
+from agent.transport import keys
+from agent.transport.sockets import Inbox, new_context
+from agent.transport.transport import Transport
 from launch.folder.addresses import Ports, issue_keys
 from launch.names import COORDINATOR
 from tests.support import wait_for
@@ -80,7 +80,7 @@ def test_a_slow_or_failing_lookup_stalls_no_other_line_and_an_ipv6_name_works(si
 
 
 def test_a_coordinator_that_refused_us_and_restarts_is_dialled_again(site, monkeypatch):
-    monkeypatch.setattr("agent.runtime.transport.REDIAL_S", 0.5)
+    monkeypatch.setattr("agent.transport.transport.REDIAL_S", 0.5)
     address = site.ports.reserve("127.0.0.1")
     transport = site.start(coordinator=address)
     with site.inbox(COORDINATOR, address, admits=False):

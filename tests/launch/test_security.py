@@ -9,8 +9,8 @@ from agent.formats.config import load_config
 from agent.formats.wire import Wire
 from agent.problem.agents import Agents
 from agent.protocol.messages import CONTROL, Command, Probe
-from agent.runtime import keys
-from agent.runtime.sockets import dial, new_context
+from agent.transport import keys
+from agent.transport.sockets import dial, new_context
 from launch import Cluster
 from launch.engines import host
 from launch.folder.run_folder import RunFolder

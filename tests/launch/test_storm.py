@@ -17,7 +17,7 @@ def test_seeded_fault_schedules_pass(first):
 
 def test_private_schedules_pass_and_a_mask_used_twice_is_caught(monkeypatch):
     assert [problem for seed in range(15) if (problem := weather(seed, private=True)[-1])] == []
-    monkeypatch.setattr("agent.runtime.pair_keys.PairKeys.nonce", lambda _: bytes(16))
+    monkeypatch.setattr("agent.transport.pair_keys.PairKeys.nonce", lambda _: bytes(16))
     assert "twice; replay it with: storm --replay 0 --private" in weather(0, private=True)[-1]
 
 
@@ -68,7 +68,8 @@ def test_cvxpy_alone_catches_a_false_certificate(monkeypatch):
 
 
 def test_it_catches_a_run_that_takes_an_estimate_as_a_proof(monkeypatch):
-    from agent.protocol import rounds, verdict
+    from agent.protocol.rounds import plain as rounds
+    from agent.protocol.rounds import verdict
 
     def credulous(round, found):
         return verdict.recorded(round, found)._replace(certified=found.bound.relative)

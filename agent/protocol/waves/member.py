@@ -17,7 +17,7 @@ from agent.methods.gathering import GatheringMethod
 from agent.protocol.actions import Note, Send, Split
 from agent.protocol.keeper import Keeper
 from agent.protocol.messages import Call, Down, Echo, Explore, Message, Nudge, Progress, Status, Up
-from agent.protocol.verdict import Verdict
+from agent.protocol.rounds.verdict import Verdict
 from agent.protocol.waves import parts
 from agent.protocol.waves.calls import BROKEN, BUSY, DONE, MISSING, RECEIVED, Calls
 from agent.protocol.waves.tree import Tree

@@ -12,7 +12,7 @@ from agent.problem.agents import Agents
 from agent.protocol.actions import Closed, Note, Save
 from agent.protocol.keeper import Keeper
 from agent.protocol.messages import Echo, Up
-from agent.protocol.verdict import Verdict
+from agent.protocol.rounds.verdict import Verdict
 from agent.protocol.walking import Walking
 from agent.protocol.waves.member import Job, Member
 from agent.token.token import NO_KEY, Stage, Token

@@ -4,7 +4,7 @@ from typing import Any
 
 import zmq
 
-from agent.runtime.sockets import largest_frame
+from agent.transport.sockets import largest_frame
 
 HEARTBEAT_MS, HEARTBEAT_TIMEOUT_MS = 10_000, 60_000  # a firewall forgets a connection that stays idle
 

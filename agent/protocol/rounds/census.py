@@ -12,7 +12,7 @@ from agent.errors import Cause
 from agent.methods import load_method
 from agent.methods.gathering import GatheringMethod
 from agent.problem.spec import Spec
-from agent.protocol.verdict import Verdict
+from agent.protocol.rounds.verdict import Verdict
 from agent.token.sums import Sums
 from agent.token.token import Header
 

@@ -13,7 +13,7 @@ from zmq.utils import z85
 from agent.errors import InputError
 from agent.privacy.masks import NONCE_BYTES, Masks, partners_of
 from agent.problem.spec import Spec
-from agent.runtime import keys
+from agent.transport import keys
 
 KEY_BYTES = 32
 

@@ -15,10 +15,10 @@ import zmq
 from agent.errors import InputError
 from agent.formats.config import Config
 from agent.protocol.messages import CONTROL
-from agent.runtime import keys
-from agent.runtime.callers import Callers, prepare_to_call
-from agent.runtime.lines import Line
-from agent.runtime.sockets import Inbox, Received, check_address, dial, new_context, raise_descriptor_limit
+from agent.transport import keys
+from agent.transport.callers import Callers, prepare_to_call
+from agent.transport.lines import Line
+from agent.transport.sockets import Inbox, Received, check_address, dial, new_context, raise_descriptor_limit
 
 BACKOFF_MS = 250
 REDIAL_S = 5.0  # libzmq never reconnects after a refusal, and tcp backs off for minutes after a partition

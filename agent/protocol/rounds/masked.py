@@ -20,9 +20,9 @@ from agent.methods.masked_sums import MARK_BYTES, MaskedSums
 from agent.privacy.fixed_point import WIDE_ONE, floats_from_wide, from_wide, to_wide
 from agent.privacy.masks import LEAST_SITES, Flags, Masks, Part, masked, too_few_sites
 from agent.problem.spec import Spec
-from agent.protocol.census import HAS_PROPORTIONS
-from agent.protocol.rounds import Rounds
-from agent.protocol.verdict import Verdict
+from agent.protocol.rounds.census import HAS_PROPORTIONS
+from agent.protocol.rounds.plain import Rounds
+from agent.protocol.rounds.verdict import Verdict
 from agent.token.sums import RoundKind, Sums
 from agent.token.token import Record, Token
 

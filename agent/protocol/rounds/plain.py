@@ -17,11 +17,11 @@ from agent.methods.interface import TokenMethod
 from agent.problem.agents import NOBODY
 from agent.problem.spec import Spec
 from agent.protocol.actions import ClosedRound, Moves
-from agent.protocol.census import Census
 from agent.protocol.memory import Memory, Proof
-from agent.protocol.participant import Participant
+from agent.protocol.rounds.census import Census
+from agent.protocol.rounds.participant import Participant
+from agent.protocol.rounds.verdict import Verdict, judge, recorded
 from agent.protocol.route import history_length
-from agent.protocol.verdict import Verdict, judge, recorded
 from agent.token.sums import RoundKind
 from agent.token.token import EXTRA, NO_KEY, Header, Record, Round, Token, X
 

@@ -1,0 +1,1 @@
+"""An agent's sockets and keys."""
