@@ -16,7 +16,7 @@ from agent.errors import InputError
 from launch.engines.dask_client import Reach, address_of
 from launch.folder.result import Result
 from launch.folder.run_folder import check_unused, still_free
-from launch.problem.keywords import Agent, Shards, class_name, plan_of
+from launch.plan.keywords import Agent, Shards, class_name, plan_of
 from launch.run import control_socket
 from launch.run.lifecycle import Run
 from launch.run.status import read_status

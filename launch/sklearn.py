@@ -22,9 +22,9 @@ from agent.problem.plugins import load_loss
 from launch.api import solve
 from launch.folder.prediction import LOG_LINKS, range_doubt
 from launch.folder.result import Result
-from launch.problem.keywords import class_name, settings_of
-from launch.problem.network import load_network
+from launch.plan.keywords import class_name, settings_of
 from launch.settings import DATA, GENERATED, OPTIONS, READING
+from launch.world.network import load_network
 
 __all__ = ["Classifier", "Regressor"]
 

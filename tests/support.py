@@ -17,10 +17,10 @@ import psutil
 from launch.cli import main
 from launch.engines.virtual_network import Simulation
 from launch.folder.run_folder import RunFolder
-from launch.problem.network import neighbours_of
-from launch.problem.plan import build
+from launch.plan.plan import build
 from launch.run.status import read_status
 from launch.settings import make_settings
+from launch.world.network import neighbours_of
 
 ROOT = Path(__file__).parent.parent
 LAUNCH = [sys.executable, "-m", "launch"]

@@ -17,8 +17,8 @@ from agent.runtime import declining, lock
 from agent.runtime.data_check import NOT_MASKED
 from agent.runtime.journal import printable
 from launch.cli.running import given_settings, say
-from launch.folder import deployment, next_model, site_address, site_keys, site_rules, site_setup
-from launch.problem.default_penalty import warning_of_default_penalty
+from launch.deploy import deployment, next_model, site_address, site_keys, site_rules, site_setup
+from launch.plan.default_penalty import warning_of_default_penalty
 from launch.settings import NetworkSettings, make_settings
 
 USUAL_LINK_DELAY_S = 0.05

@@ -16,12 +16,12 @@ from launch.folder.logs import log_lines
 from launch.folder.run_folder import RunFolder
 from launch.folder.site_folder import SiteFolder, find_folder
 from launch.names import COORDINATOR, find_agent
-from launch.problem.network import load_network, names_of
 from launch.run import control_socket
 from launch.run.status import read_status
 from launch.settings import make_settings
 from launch.views.model_table import as_text
 from launch.views.terminal import number, progress_line, waiting_line
+from launch.world.network import load_network, names_of
 from topologies import FAMILIES
 
 

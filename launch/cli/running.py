@@ -12,8 +12,8 @@ from agent.errors import Cause, Exit, InputError
 from agent.methods.interface import Obstacle
 from launch.engines.dask_client import Reach
 from launch.folder.run_folder import RunFolder, check_unused
-from launch.problem.default_penalty import with_default_penalty_told
-from launch.problem.plan import build
+from launch.plan.default_penalty import with_default_penalty_told
+from launch.plan.plan import build
 from launch.run.lifecycle import Run
 from launch.settings import OPTIONS, make_settings, read_settings
 from launch.views.terminal import Display

@@ -20,8 +20,8 @@ from agent.runtime.journal import Journal
 from agent.token.token import NO_KEY
 from agent.walks import Row
 from agent.world.imitation import Computing, Imitation
-from launch.problem.conditions import Conditions
-from launch.problem.keyring import Keyring
+from launch.plan.keyring import Keyring
+from launch.world.conditions import Conditions
 
 HOP_S = 1e-4  # what a stay takes, or a message on a link with no delay
 

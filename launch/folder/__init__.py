@@ -1,1 +1,1 @@
-"""The folders of a run and of a deployment: writing them, and reading them back."""
+"""A run's folder: writing it, and reading it back."""

@@ -18,7 +18,7 @@ from agent.transport import keys
 from agent.transport.lines import tcp_address
 from launch.folder.run_folder import RunFolder
 from launch.names import COORDINATOR
-from launch.problem.keyring import Keyring
+from launch.plan.keyring import Keyring
 
 # Below the ephemeral range, where reconnecting to a closed port can connect a socket to itself.
 PORTS = range(10000, 32768)

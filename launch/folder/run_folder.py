@@ -33,12 +33,12 @@ from agent.transport import keys
 from agent.walks import Row
 from launch.folder import bundle
 from launch.names import COORDINATOR
-from launch.problem.conditions import Conditions, conditions_of
+from launch.plan.keyring import Keyring
+from launch.plan.plan import Plan
 from launch.problem.declaration import Declaration
-from launch.problem.keyring import Keyring
-from launch.problem.network import chances_of, names_of
-from launch.problem.plan import Plan
 from launch.settings import Settings, fixed_settings, make_settings, read_settings, to_table
+from launch.world.conditions import Conditions, conditions_of
+from launch.world.network import chances_of, names_of
 
 RUNS = Path("runs")
 _FILLED_FOLDERS = ("agents", "coordinator", "data")

@@ -1,1 +1,1 @@
-"""Arrays and settings → the declared problem, checked. Nothing is written or started here."""
+"""Tables and a user's own code → the declared problem, checked."""

@@ -23,9 +23,8 @@ from launch.engines.dask_client import Reach
 from launch.folder.result import summarise
 from launch.folder.run_folder import RunFolder
 from launch.names import COORDINATOR
-from launch.problem.network import names_of, neighbours_of
-from launch.problem.plan import Plan
-from launch.problem.python_inputs import Inputs
+from launch.plan.plan import Plan
+from launch.plan.python_inputs import Inputs
 from launch.run.centralised import References
 from launch.run.control_socket import ADDRESS_FILE, Listener
 from launch.run.fault_commands import Order, parse_order
@@ -33,6 +32,7 @@ from launch.run.fault_injector import FaultInjector
 from launch.run.fault_schedule import Schedule, crashes, read_schedule
 from launch.run.resume import prepare_resume
 from launch.run.socket_folders import new_socket_folder
+from launch.world.network import names_of, neighbours_of
 
 POLL_S = 0.05
 LONG_POLLS = 500  # a simulation is polled at least this often in the virtual time that it has run

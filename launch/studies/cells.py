@@ -16,16 +16,16 @@ from agent.problem.plugins import load_walk
 from agent.problem.remarks import Remarks
 from coordinator.reference import solve_pooled
 from launch.names import nearest
-from launch.problem.defaults import default_method
-from launch.problem.keywords import Shards, plan_of, settings_of
-from launch.problem.network import chances_of, neighbours_of
-from launch.problem.plan import Plan
+from launch.plan.defaults import default_method
+from launch.plan.keywords import Shards, plan_of, settings_of
+from launch.plan.plan import Plan
 from launch.settings import OPTIONS
 from launch.studies.curves import Curve
 from launch.studies.gossip import Rival
 from launch.studies.metrics import Metrics, metrics_of
 from launch.studies.trial_faults import Faults, faults_of
 from launch.studies.trials import Trace, Trial
+from launch.world.network import chances_of, neighbours_of
 
 MAX_CELLS = 200
 NEVER = 1e-300  # the tolerance of a trial, which ends by its true error and not by its certificate

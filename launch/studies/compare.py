@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from agent.errors import InputError
 from agent.problem.remarks import Remark
-from launch.problem.keywords import Shards
+from launch.plan.keywords import Shards
 from launch.run.fault_commands import HOLDER
 from launch.settings import OPTIONS
 from launch.studies import gossip_trials

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from agent.problem.options import flag
 from agent.problem.plugins import is_own
-from launch.problem.idle_options import why_idle
+from launch.plan.idle_options import why_idle
 from launch.studies.cells import Cell
 from launch.studies.curves import Curve
 

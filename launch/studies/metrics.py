@@ -19,8 +19,8 @@ from agent.problem.spec import Spec
 from coordinator.reference import solve_pooled
 from launch.data.arrays import from_arrays
 from launch.data.new_rows import read_rows
+from launch.plan.plan import Plan
 from launch.problem.labels import signs_of
-from launch.problem.plan import Plan
 
 # The column of trials.csv that each --metric draws.
 METRICS = {"error": "relative_error", "objective": "objective_gap", "test": "test_loss", "accuracy": "test_accuracy"}

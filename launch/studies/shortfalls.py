@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from launch.problem.network import links_of
 from launch.studies.outages import Outages
 from launch.studies.trials import AXES, SPENT_WAITING, WAITS_FOR_EVER, Trace, Trial
+from launch.world.network import links_of
 
 HOPS, SECONDS = AXES.index("hops"), AXES.index("seconds")
 

@@ -17,7 +17,6 @@ from agent.problem.agents import NOBODY, Agents
 from agent.protocol.messages import Call, Command, Outcome
 from agent.world.timetable import Timetable
 from launch.engines.virtual_network import SimulatedAgent, Simulation
-from launch.problem.network import neighbours_of
 from launch.settings import Settings
 from launch.studies.storm_checks import Checked, CheckedInWaves, Ledger, Violation
 from launch.studies.storm_problems import (
@@ -29,6 +28,7 @@ from launch.studies.storm_problems import (
     with_survey,
 )
 from launch.studies.storm_truth import Truth
+from launch.world.network import neighbours_of
 from topologies import FAMILIES
 
 HEALED_HOPS, HEALED_S = 200_000, 1_000_000

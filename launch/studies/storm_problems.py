@@ -17,10 +17,10 @@ from agent.problem.spec import Spec
 from agent.walks import Here, Row, Walk
 from launch.data.objective_arrays import objective_table
 from launch.data.table import Table, unnamed
-from launch.problem.conditions import Conditions
-from launch.problem.network import links_of, load_network
-from launch.problem.plan import Plan, build
+from launch.plan.plan import Plan, build
 from launch.settings import Settings
+from launch.world.conditions import Conditions
+from launch.world.network import links_of, load_network
 
 VARIANTS = {"logistic": ["cox", "logistic"], "poisson": ["gamma"]}  # that newton is given in their place, now and then
 LOSSES = {"squared": 12, "logistic": 2, "huber": 1, "hinge": 1, "absolute": 1}  # the others take far longer

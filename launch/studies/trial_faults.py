@@ -11,10 +11,10 @@ from agent.problem.spec import Spec
 from agent.protocol.messages import Command
 from launch.engines.virtual_network import Simulation
 from launch.names import COORDINATOR
-from launch.problem.network import names_of, neighbours_of
-from launch.problem.plan import Plan
+from launch.plan.plan import Plan
 from launch.run.fault_commands import HOLDER, Order
 from launch.run.fault_schedule import Schedule, crashes, read_schedule
+from launch.world.network import names_of, neighbours_of
 
 
 @dataclass(frozen=True)

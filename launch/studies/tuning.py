@@ -13,7 +13,6 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.problem.plugins import is_own
-from launch.problem.conditions import Conditions
 from launch.problem.step_sizes import natural_size, smoothness
 from launch.studies.curves import Curve
 from launch.studies.gossip_trials import iterates_of
@@ -21,6 +20,7 @@ from launch.studies.metrics import Metrics
 from launch.studies.runs import run_of
 from launch.studies.trial_faults import Faults
 from launch.studies.trials import Trial
+from launch.world.conditions import Conditions
 
 WIDTHS, MOST_OCTAVES = (1, 1 / 2, 1 / 4, 1 / 8), 40
 RANDOM_RUNS = 3  # to score a value by, where chance plays a part

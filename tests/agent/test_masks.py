@@ -25,7 +25,7 @@ from agent.protocol import messages as m
 from agent.protocol.rounds.masked import MaskedRounds
 from agent.transport.pair_keys import PairKeys
 from launch.engines.virtual_network import Simulation
-from launch.problem.keyring import Keyring
+from launch.plan.keyring import Keyring
 from tests.agent.test_newton import check_claims
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -12,7 +12,7 @@ from agent.methods.accelerated import Accelerated
 from agent.protocol.messages import Pass
 from agent.protocol.rounds.plain import Rounds
 from agent.token.sums import RoundKind, array, count, each_feature
-from launch.problem.keywords import plan_of
+from launch.plan.keywords import plan_of
 from tests.story import Story
 from tests.support import Recording
 

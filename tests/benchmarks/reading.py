@@ -12,7 +12,7 @@ from tests.support import ENVIRONMENT, ROOT
 
 MEASURE = """
 import json, re, sys, time
-from launch.problem.plan import build
+from launch.plan.plan import build
 from launch.settings import make_settings
 start, said = time.perf_counter(), ""
 try:

@@ -7,10 +7,10 @@ from sklearn import datasets
 
 from launch.data.arrays import from_arrays
 from launch.engines.virtual_network import Simulation
-from launch.problem.network import neighbours_of
-from launch.problem.plan import build
+from launch.plan.plan import build
 from launch.settings import make_settings
 from launch.studies.parallel import in_parallel
+from launch.world.network import neighbours_of
 from tests.benchmarks.harness import Row
 
 PENALTIES = ((0.01, 0.1), (0.01, 1e-4), (0, 0.01), (0, 1e-4))

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from agent.errors import InputError
-from launch.problem.network import names_of
+from launch.world.network import names_of
 from tests.dress import PACKINGS
 from tests.launch.test_tables import CLEAN, A, problem
 
@@ -79,7 +79,7 @@ def test_other_archives(tmp_path):
 
 
 def test_the_limit_on_features_does_not_count_the_target(tmp_path, monkeypatch):
-    monkeypatch.setattr("launch.problem.plan.MAX_FEATURES", 2)
+    monkeypatch.setattr("launch.plan.plan.MAX_FEATURES", 2)
     assert problem(folder(tmp_path, {"t": CLEAN}) / "t").shards[0].A.shape == (5, 2)
     with pytest.raises(InputError, match="limit"):
         problem(folder(tmp_path, {"t": "a,b,c,y\n5,2,3,4\n"}) / "t")

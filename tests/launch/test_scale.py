@@ -8,7 +8,7 @@ from agent.formats.config import load_config
 from launch import solve
 from launch.folder import bundle
 from launch.folder.run_folder import RunFolder
-from launch.problem.keywords import plan_of
+from launch.plan.keywords import plan_of
 from tests.support import here, random_shards, result_of
 
 RUN = {"topology": "grid3x4", "engine": "sim", "method": "accelerated"}

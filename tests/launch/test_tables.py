@@ -6,7 +6,7 @@ from scipy import sparse
 
 from agent.arrays import dense
 from agent.errors import InputError
-from launch.problem.plan import build
+from launch.plan.plan import build
 from launch.settings import make_settings
 
 CLEAN = "größe,dose,y\n1.5,-2,0.25\n1234.5,0.125,1\n-3,4,2.5\n7,0.001,-1\n2,5,3\n"

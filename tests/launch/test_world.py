@@ -18,10 +18,10 @@ from agent.world.timetable import Contacts, Flaky
 from launch import solve
 from launch.engines.virtual_network import Simulation
 from launch.folder.run_folder import RunFolder
-from launch.problem.keywords import plan_of
-from launch.problem.network import neighbours_of
+from launch.plan.keywords import plan_of
 from launch.run.fault_schedule import crashes
 from launch.views import terminal
+from launch.world.network import neighbours_of
 from tests import oracle
 from tests.support import events_of, here, result_of
 

@@ -6,7 +6,7 @@ import pytest
 
 import topologies
 from launch import solve
-from launch.folder.hosts import places_of
+from launch.deploy.hosts import places_of
 from launch.run.fault_schedule import read_schedule
 
 ONE = "0 CONN 0 1 up\n10 CONN 0 1 down\n12 CONN 1 2 up\n300 CONN 1 2 down\n310 CONN 0 2 up\n400 CONN 0 2 down\n"

@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 from agent.errors import InputError
-from launch.folder.hosts import places_of
+from launch.deploy.hosts import places_of
 from launch.names import find_agent, find_owner
-from launch.problem.keywords import plan_of
+from launch.plan.keywords import plan_of
 from tests.topologies.test_topologies import links, read
 from topologies import TopologyError, transition_rows
 

@@ -18,8 +18,8 @@ from agent.walks import Walk
 from launch.data.arrays import constraints_of
 from launch.data.objective_arrays import objective_table
 from launch.data.shards import read_shards
-from launch.problem.default_penalty import with_default_penalty_told
-from launch.problem.plan import Plan, build
+from launch.plan.default_penalty import with_default_penalty_told
+from launch.plan.plan import Plan, build
 from launch.settings import Settings, make_settings, read_settings
 
 Shards = Iterable[tuple[Any, Any] | Mapping[str, Any]]

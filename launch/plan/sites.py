@@ -16,8 +16,8 @@ from launch.data.constraints import read_constraints
 from launch.data.table import Table
 from launch.names import find_owner
 from launch.problem.feasibility import joined
-from launch.problem.network import load_network, names_of
 from launch.settings import NetworkSettings, TableSettings
+from launch.world.network import load_network, names_of
 
 
 def place_tables(

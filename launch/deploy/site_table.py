@@ -25,7 +25,7 @@ from launch.data.formula.terms import parse
 from launch.data.objective_arrays import read_objective_file
 from launch.data.sources import read_data
 from launch.data.table import Table
-from launch.folder.site_rules import RULES
+from launch.deploy.site_rules import RULES
 from launch.problem.declaration import name_digests
 from launch.problem.exposure import warn_of_exposure
 from launch.problem.labels import encode_target, positive_name

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from agent.data.shard import Constraints, shard_arrays
 from launch.data.table import Table, unnamed
-from launch.problem.network import chances_of
 from launch.settings import Settings
+from launch.world.network import chances_of
 
 APPLIED = (
     "columns",

@@ -6,7 +6,7 @@ from typing import Any
 
 from agent.problem.remarks import Remarks
 from agent.problem.settings import ObjectiveSettings
-from launch.problem.plan import Plan
+from launch.plan.plan import Plan
 from launch.settings import OPTIONS
 
 _TERMS = {"l1": "{:g}·|x|₁", "l2": "({:g}/2)·|x|²"}

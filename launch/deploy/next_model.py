@@ -18,7 +18,7 @@ from agent.problem.options import flag, options_of
 from agent.problem.plugins import is_own
 from agent.problem.remarks import Remarks
 from agent.problem.spec import Spec
-from launch.folder.deployment import FOR_SITES, Model
+from launch.deploy.deployment import FOR_SITES, Model
 from launch.settings import OPTIONS, make_settings
 
 _PLUGGABLE = ("loss", "penalty", "objective", "method", "walk")

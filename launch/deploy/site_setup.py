@@ -17,10 +17,10 @@ from agent.problem.remarks import Remarks
 from agent.runtime import declining, earlier_results
 from agent.runtime.data_check import NOT_MASKED, broken_rule, fitted
 from agent.runtime.declining import Declined
-from launch.folder.deployment import FOR_SITES
-from launch.folder.next_model import number_of
-from launch.folder.site_rules import RULES, with_rules
-from launch.folder.site_table import ADDED_TO, Offer, read_offer
+from launch.deploy.deployment import FOR_SITES
+from launch.deploy.next_model import number_of
+from launch.deploy.site_rules import RULES, with_rules
+from launch.deploy.site_table import ADDED_TO, Offer, read_offer
 
 _OF_A_MODEL = ("data.npz", "state.?", "*result.json", "*coefficients.csv", "agent.log*", "events.jsonl", "report.html")
 

@@ -31,20 +31,21 @@ from launch.data.objective_arrays import read_objective_folder
 from launch.data.sources import read_data
 from launch.data.survival import centring_means
 from launch.data.table import NoFeatures, Table
-from launch.problem import feasibility, sites
-from launch.problem.conditions import Conditions, conditions_of
+from launch.plan import sites
+from launch.plan.defaults import with_defaults
+from launch.plan.idle_options import idle_options
+from launch.plan.python_inputs import Inputs
+from launch.problem import feasibility
 from launch.problem.declaration import Declaration
-from launch.problem.defaults import with_defaults
 from launch.problem.exposure import check_rules, warn_of_exposure
-from launch.problem.idle_options import idle_options
 from launch.problem.labels import encode_target
 from launch.problem.modelling import as_intercept_alone, say_of_sites, survival_doubts, without_idle_arrays
-from launch.problem.network import add_transitions, names_of
-from launch.problem.python_inputs import Inputs
 from launch.problem.rescaling import intercept_kind, pooled_scaler, rescale
 from launch.problem.spot_checks import Patience, try_loss, try_objective, try_penalty
 from launch.problem.step_sizes import natural_size, smoothness
 from launch.settings import Settings, fixed_settings
+from launch.world.conditions import Conditions, conditions_of
+from launch.world.network import add_transitions, names_of
 
 MAX_PROCESSES = 5000  # on one machine
 MOST_TRIED = 50  # agents whose objective gets a spot check; all are watched during the run

@@ -22,16 +22,16 @@ from agent.runtime.journal import label
 from launch.data.design.categories import declared_levels, reference_first
 from launch.data.design.choice import declared_categories
 from launch.data.formula.terms import parse
+from launch.deploy.hosts import COORDINATOR_PORT, OUTBOUND, address_of, listening_address, place_of, places_of
 from launch.folder import addresses
-from launch.folder.hosts import COORDINATOR_PORT, OUTBOUND, address_of, listening_address, place_of, places_of
 from launch.folder.run_folder import new_folder
 from launch.names import COORDINATOR
-from launch.problem.defaults import with_defaults
-from launch.problem.idle_options import idle_options
-from launch.problem.network import add_transitions, load_network, names_of, neighbours_of
-from launch.problem.plan import make_spec
+from launch.plan.defaults import with_defaults
+from launch.plan.idle_options import idle_options
+from launch.plan.plan import make_spec
 from launch.problem.rescaling import intercept_kind
 from launch.settings import OPTIONS, GeneratedSettings, Settings, TableSettings
+from launch.world.network import add_transitions, load_network, names_of, neighbours_of
 from topologies.names import folded
 
 PATIENCE_S = 3600.0

@@ -1,0 +1,1 @@
+"""Settings → a checked plan for a run. Nothing is written or started here."""
