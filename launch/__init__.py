@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from launch.api import Cluster, compare, load, solve
     from launch.folder.result import Result
-    from launch.studies.gossip import Gossip
+    from launch.rivals.gossip import Gossip
 
 __all__ = ["Cluster", "Gossip", "Result", "compare", "load", "solve"]
 
@@ -13,7 +13,7 @@ __all__ = ["Cluster", "Gossip", "Result", "compare", "load", "solve"]
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that the command line can limit BLAS to one thread before numpy loads.
     if name == "Gossip":
-        from launch.studies.gossip import Gossip
+        from launch.rivals.gossip import Gossip
 
         return Gossip
     if name in __all__:

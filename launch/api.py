@@ -103,7 +103,7 @@ def compare(
     from launch.studies.compare import Study, View
     from launch.studies.compare_output import summary_rows, trial_rows, write_study
     from launch.studies.parallel import in_parallel
-    from launch.studies.trials import AXES
+    from launch.trials.trial import AXES
 
     if out is not None:
         check_unused(Path(out))

@@ -76,8 +76,8 @@ def _with_progress(steps: Iterable[Any], total: int, unit: str) -> Iterator[Any]
 
 
 def storm(given: Namespace) -> int:
-    from launch.studies.storm import Storm, weather
-    from launch.studies.storm_checks import Violation
+    from launch.storm.checks import Violation
+    from launch.storm.storm import Storm, weather
 
     if min(given.seed, given.replay or 0) < 0 or not 0 < given.schedules <= 1_000_000:
         raise InputError("seeds must be 0 or more, and --schedules from 1 to 1,000,000")

@@ -1,1 +1,1 @@
-"""Many simulations at once: the comparison of methods, and the fault simulator."""
+"""A study: its cells, their tuning and trials, and its tables and figures."""

@@ -19,12 +19,12 @@ from launch.names import nearest
 from launch.plan.defaults import default_method
 from launch.plan.keywords import Shards, plan_of, settings_of
 from launch.plan.plan import Plan
+from launch.rivals.gossip import Rival
 from launch.settings import OPTIONS
-from launch.studies.curves import Curve
-from launch.studies.gossip import Rival
-from launch.studies.metrics import Metrics, metrics_of
-from launch.studies.trial_faults import Faults, faults_of
-from launch.studies.trials import Trace, Trial
+from launch.trials.curves import Curve
+from launch.trials.faults import Faults, faults_of
+from launch.trials.metrics import Metrics, metrics_of
+from launch.trials.trial import Trace, Trial
 from launch.world.network import chances_of, neighbours_of
 
 MAX_CELLS = 200

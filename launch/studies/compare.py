@@ -11,17 +11,17 @@ from agent.problem.remarks import Remark
 from launch.plan.keywords import Shards
 from launch.run.fault_commands import HOLDER
 from launch.settings import OPTIONS
-from launch.studies import gossip_trials
 from launch.studies.cells import Cell, make_cells
-from launch.studies.curves import USUAL_CURVES, Curve, curve_of
-from launch.studies.gossip_trials import Iterates
 from launch.studies.idle_settings import idle_settings
-from launch.studies.metrics import METRICS
 from launch.studies.parallel import Failure, Map
-from launch.studies.runs import run_of
-from launch.studies.shortfalls import explained
-from launch.studies.trials import AXES, Trace, Trial
 from launch.studies.tuning import tune
+from launch.trials import gossip_trials
+from launch.trials.curves import USUAL_CURVES, Curve, curve_of
+from launch.trials.gossip_trials import Iterates
+from launch.trials.metrics import METRICS
+from launch.trials.runs import run_of
+from launch.trials.shortfalls import explained
+from launch.trials.trial import AXES, Trace, Trial
 
 MAX_POINTS = 200_000_000  # errors held in memory
 SCALES = ("linear", "log")

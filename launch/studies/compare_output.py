@@ -11,7 +11,7 @@ import numpy as np
 from agent.errors import InputError
 from agent.formats.results import csv_text, finite, write_json, write_whole
 from launch.studies.compare import Study
-from launch.studies.trials import AXES, median_costs
+from launch.trials.trial import AXES, median_costs
 
 Table = Iterator[list[Any]]  # with its heading first
 

@@ -6,7 +6,7 @@ from agent.problem.options import flag
 from agent.problem.plugins import is_own
 from launch.plan.idle_options import why_idle
 from launch.studies.cells import Cell
-from launch.studies.curves import Curve
+from launch.trials.curves import Curve
 
 ON_THESE_METHODS = "on these methods"
 

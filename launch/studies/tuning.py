@@ -14,12 +14,12 @@ import numpy as np
 from agent.arrays import Vector
 from agent.problem.plugins import is_own
 from launch.problem.step_sizes import natural_size, smoothness
-from launch.studies.curves import Curve
-from launch.studies.gossip_trials import iterates_of
-from launch.studies.metrics import Metrics
-from launch.studies.runs import run_of
-from launch.studies.trial_faults import Faults
-from launch.studies.trials import Trial
+from launch.trials.curves import Curve
+from launch.trials.faults import Faults
+from launch.trials.gossip_trials import iterates_of
+from launch.trials.metrics import Metrics
+from launch.trials.runs import run_of
+from launch.trials.trial import Trial
 from launch.world.conditions import Conditions
 
 WIDTHS, MOST_OCTAVES = (1, 1 / 2, 1 / 4, 1 / 8), 40

@@ -7,9 +7,9 @@ import numpy as np
 
 from launch.studies.cells import Cell
 from launch.studies.compare import Study
-from launch.studies.curves import Curve
-from launch.studies.trials import ERROR, median_costs
 from launch.studies.tuning import GIVEN, THEORY, TUNED
+from launch.trials.curves import Curve
+from launch.trials.trial import ERROR, median_costs
 
 HOW = {TUNED: "tuned", GIVEN: "given", THEORY: "the theory's"}
 

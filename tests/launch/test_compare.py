@@ -13,12 +13,12 @@ from tvopt import costs, distributed_solvers, networks
 
 from agent.methods import METHODS
 from launch import compare
-from launch.studies import gossip_trials
+from launch.rivals.gossip import Gossip, adjacency
 from launch.studies.compare import Study, View
-from launch.studies.curves import curve_of
-from launch.studies.gossip import Gossip, adjacency
-from launch.studies.rival_trials import make_rival
 from launch.studies.tuning import tune
+from launch.trials import gossip_trials
+from launch.trials.curves import curve_of
+from launch.trials.rival_trials import make_rival
 from tests import oracle
 from tests.support import Recording, here, random_shards
 

@@ -10,7 +10,7 @@ import pytest
 
 from launch.studies.compare import Study, View
 from launch.studies.compare_output import summary_rows, trial_rows
-from launch.studies.trials import Trace, median_costs
+from launch.trials.trial import Trace, median_costs
 from tests.support import here, random_shards
 
 

@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 from launch import compare
-from launch.studies import edge_trials, token_trials
+from launch.rivals.edge_admm import EdgeADMM
 from launch.studies.cells import make_cells
 from launch.studies.compare import Study, View
-from launch.studies.curves import curve_of
-from launch.studies.edge_admm import EdgeADMM
-from launch.studies.edge_trials import run_by_edges
-from launch.studies.gossip_trials import run_gossip
-from launch.studies.outages import Outages
-from launch.studies.token_trials import walk_token
-from launch.studies.trial_faults import Striker
-from launch.studies.trials import AXES, SPENT_WAITING, WAITS_FOR_EVER
+from launch.trials import edge_trials, token_trials
+from launch.trials.curves import curve_of
+from launch.trials.edge_trials import run_by_edges
+from launch.trials.faults import Striker
+from launch.trials.gossip_trials import run_gossip
+from launch.trials.outages import Outages
+from launch.trials.token_trials import walk_token
+from launch.trials.trial import AXES, SPENT_WAITING, WAITS_FOR_EVER
 
 SECONDS = AXES.index("seconds")
 

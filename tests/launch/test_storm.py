@@ -5,7 +5,7 @@ import re
 import pytest
 
 from launch.cli import main
-from launch.studies.storm import Storm, weather
+from launch.storm.storm import Storm, weather
 
 
 @pytest.mark.parametrize("first", range(0, 40, 20))
@@ -28,7 +28,7 @@ def first_failure():
 
 def test_it_fails_without_the_repair(monkeypatch):
     monkeypatch.setattr("agent.methods.base.Method.repair", lambda *_: None)
-    monkeypatch.setattr("launch.studies.storm.HEALED_HOPS", 3000)
+    monkeypatch.setattr("launch.storm.storm.HEALED_HOPS", 3000)
     assert re.search("no convergence|no progress", first_failure())
 
 
@@ -60,7 +60,7 @@ def test_it_catches_an_agent_that_takes_an_old_job(monkeypatch):
 
 
 def test_cvxpy_alone_catches_a_false_certificate(monkeypatch):
-    monkeypatch.setattr("launch.studies.storm_truth.solve_pooled", lambda *_: None)
+    monkeypatch.setattr("launch.storm.truth.solve_pooled", lambda *_: None)
     assert weather(3)[-1] == ""
     monkeypatch.setattr("agent.penalties.Penalty.gap", lambda *_: 0.0)
     on_x = (seed for seed in range(20) if Storm(seed).spec.problem.convexity)

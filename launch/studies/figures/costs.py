@@ -12,7 +12,7 @@ from launch.studies.cells import Cell
 from launch.studies.compare import Study
 from launch.studies.figures import words
 from launch.studies.figures.page import Page, columns_for, styles_of
-from launch.studies.trials import AXES, median_costs
+from launch.trials.trial import AXES, median_costs
 
 WIDE = 20  # values that span this ratio go on a logarithmic axis
 

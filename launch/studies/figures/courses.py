@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from launch.studies.compare import Study
 from launch.studies.figures import words
 from launch.studies.figures.page import Page, columns_for, styles_of
-from launch.studies.metrics import METRICS
-from launch.studies.trials import AXES, ERROR, Trace
+from launch.trials.metrics import METRICS
+from launch.trials.trial import AXES, ERROR, Trace
 
 NAMES = {"error": "Relative error", "objective": "Objective gap", "test": "Test loss", "accuracy": "Test accuracy"}
 Y_LABELS = {"error": "‖x − x*‖ / ‖x*‖", "objective": "|F − F*| / |F*|", "test": "mean loss", "accuracy": "share right"}

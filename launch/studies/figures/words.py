@@ -5,9 +5,9 @@ from typing import Any
 
 from launch.studies.cells import OF_WORLD
 from launch.studies.compare import Study
-from launch.studies.curves import Curve
-from launch.studies.trials import AXES, ERROR
 from launch.studies.tuning import GIVEN, THEORY, TUNED
+from launch.trials.curves import Curve
+from launch.trials.trial import AXES, ERROR
 
 COSTS = {
     "hops": "hops",

@@ -7,8 +7,8 @@ from agent.errors import InputError
 from agent.methods import METHODS, Method, load_method
 from agent.methods.interface import TokenMethod
 from agent.problem.plugins import is_own, load_class, load_walk
-from launch.studies.gossip import Gossip, Rival
-from launch.studies.rival_methods import RIVALS
+from launch.rivals.gossip import Gossip, Rival
+from launch.rivals.methods import RIVALS
 
 TUNED_WALKMAN = "walkman-tuned"  # the curve "walkman" keeps the β of its theory
 USUAL_CURVES = (*(name for name in METHODS if name != "newton"), TUNED_WALKMAN)

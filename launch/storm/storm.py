@@ -18,8 +18,8 @@ from agent.protocol.messages import Call, Command, Outcome
 from agent.world.timetable import Timetable
 from launch.engines.virtual_network import SimulatedAgent, Simulation
 from launch.settings import Settings
-from launch.studies.storm_checks import Checked, CheckedInWaves, Ledger, Violation
-from launch.studies.storm_problems import (
+from launch.storm.checks import Checked, CheckedInWaves, Ledger, Violation
+from launch.storm.problems import (
     LeastVisited,
     draw_chances,
     draw_conditions,
@@ -27,7 +27,7 @@ from launch.studies.storm_problems import (
     draw_world,
     with_survey,
 )
-from launch.studies.storm_truth import Truth
+from launch.storm.truth import Truth
 from launch.world.network import neighbours_of
 from topologies import FAMILIES
 

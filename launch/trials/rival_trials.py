@@ -10,11 +10,11 @@ from agent.arrays import Vector, norm
 from agent.errors import InputError
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.plugins import instance, load_class
-from launch.studies.gossip import Rival
-from launch.studies.outages import WHOLE, Lineup
-from launch.studies.rival_methods import RIVALS
-from launch.studies.rival_world import RivalWorld
-from launch.studies.trials import Course, Trace, Trial
+from launch.rivals.gossip import Rival
+from launch.rivals.methods import RIVALS
+from launch.trials.outages import WHOLE, Lineup
+from launch.trials.rival_world import RivalWorld
+from launch.trials.trial import Course, Trace, Trial
 
 DIVERGED_ERROR, DIVERGED_ENTRY = 1e6, 1e100
 ROUNDING_ERROR = 1e-15  # an error below this is the centralised solution's own

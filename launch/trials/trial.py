@@ -13,8 +13,8 @@ from agent.problem.agents import NOBODY, Agents
 from agent.problem.spec import Spec
 from agent.walks import Row
 from coordinator.reference import relative_error
-from launch.studies.metrics import Metrics
-from launch.studies.trial_faults import Faults
+from launch.trials.faults import Faults
+from launch.trials.metrics import Metrics
 from launch.world.conditions import Conditions
 
 # The columns of a trace's points are these costs, the error, and then any other metrics.

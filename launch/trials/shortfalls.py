@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from launch.studies.outages import Outages
-from launch.studies.trials import AXES, SPENT_WAITING, WAITS_FOR_EVER, Trace, Trial
+from launch.trials.outages import Outages
+from launch.trials.trial import AXES, SPENT_WAITING, WAITS_FOR_EVER, Trace, Trial
 from launch.world.network import links_of
 
 HOPS, SECONDS = AXES.index("hops"), AXES.index("seconds")

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from agent.arrays import Vector, norm
-from launch.studies.gossip import Rival
+from launch.rivals.gossip import Rival
 
 Link = tuple[int, int]  # with the lesser agent first
 

@@ -13,11 +13,11 @@ from collections.abc import Set
 import numpy as np
 
 from agent.world.chance import draw, stream
-from launch.studies.edge_admm import EdgeADMM
-from launch.studies.outages import WHOLE, Lineup
-from launch.studies.rival_trials import Progress, make_rival
-from launch.studies.rival_world import RivalWorld
-from launch.studies.trials import WAITS_FOR_EVER, Trace, Trial
+from launch.rivals.edge_admm import EdgeADMM
+from launch.trials.outages import WHOLE, Lineup
+from launch.trials.rival_trials import Progress, make_rival
+from launch.trials.rival_world import RivalWorld
+from launch.trials.trial import WAITS_FOR_EVER, Trace, Trial
 
 NEWS = 1e-4  # of the distance to the solution; an exchange that moves less has told nothing
 QUIET_ITERATIONS = 10  # with no news, after which the agents rest

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Vector
-from launch.studies.gossip import Gossip
-from launch.studies.outages import WHOLE, Lineup
-from launch.studies.rival_trials import Progress, make_rival, trace_of
-from launch.studies.rival_world import RivalWorld
-from launch.studies.trials import WAITS_FOR_EVER, Trace, Trial
+from launch.rivals.gossip import Gossip
+from launch.trials.outages import WHOLE, Lineup
+from launch.trials.rival_trials import Progress, make_rival, trace_of
+from launch.trials.rival_world import RivalWorld
+from launch.trials.trial import WAITS_FOR_EVER, Trace, Trial
 
 
 class Iterates(NamedTuple):

@@ -9,8 +9,8 @@ from agent.arrays import Vector
 from agent.losses import has_kink
 from agent.penalties import Penalty
 from agent.problem.declared import Problem
-from launch.studies.edge_admm import EdgeADMM
-from launch.studies.gossip import Gossip, Rival
+from launch.rivals.edge_admm import EdgeADMM
+from launch.rivals.gossip import Gossip, Rival
 
 
 class ADMM(Gossip):

@@ -11,7 +11,7 @@ import numpy as np
 from agent.arrays import Vector
 from agent.data.shard import Shard, pooled
 from agent.problem.declared import Problem
-from launch.studies.storm_problems import Distance, Length
+from launch.storm.problems import Distance, Length
 
 TIGHT = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-12)
 

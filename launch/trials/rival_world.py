@@ -16,8 +16,8 @@ from agent.world.chance import draw, gamma_factor
 from agent.world.imitation import compute_seed, link_seed
 from agent.world.timetable import State
 from launch.engines.virtual_network import HOP_S
-from launch.studies.outages import Outages
-from launch.studies.trials import Trial
+from launch.trials.outages import Outages
+from launch.trials.trial import Trial
 
 
 class RivalWorld:

@@ -14,7 +14,7 @@ from agent.world.chance import draw, stream
 from agent.world.timetable import State
 from launch.engines.virtual_network import HOP_S
 from launch.run.fault_commands import HOLDER, Order
-from launch.studies.trials import Trial
+from launch.trials.trial import Trial
 
 Part = int | frozenset[int]  # an agent or a link
 _OUT = {"kill": "down", "remove": "down", "pause": "paused"}

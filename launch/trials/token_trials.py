@@ -10,8 +10,8 @@ from agent.protocol import Note
 from agent.protocol.messages import Message, Outcome, Snapshot
 from agent.protocol.route import SHARED_STATE
 from launch.engines.virtual_network import Parcel, SimulatedAgent, Simulation
-from launch.studies.trial_faults import Striker
-from launch.studies.trials import WAITS_FOR_EVER, Course, Trace, Trial
+from launch.trials.faults import Striker
+from launch.trials.trial import WAITS_FOR_EVER, Course, Trace, Trial
 
 USUAL_ENDS = (Cause.CERTIFIED, Cause.HOPS, Cause.PRECISION)
 MOST_REPEATS = 3  # of the budget, in hops that reissued tokens make again

@@ -17,7 +17,7 @@ from agent.token.token import NO_KEY, Token
 from launch.engines.virtual_network import SimulatedAgent
 
 if TYPE_CHECKING:
-    from launch.studies.storm import Storm
+    from launch.storm.storm import Storm
 
 
 class Violation(Exception):

@@ -44,7 +44,7 @@ class Truth:
         if (ours := solve_pooled(shards, spec)) is not None:
             self._solutions.append(Solution(ours[: problem.coefficients], error, "the centralised solution"))
         if has_cvxpy():
-            from launch.studies.storm_cvxpy import Independent
+            from launch.storm.in_cvxpy import Independent
 
             self._independent = Independent(shards, problem)
             if (theirs := self._independent.solve()) is not None:

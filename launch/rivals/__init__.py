@@ -1,0 +1,1 @@
+"""The methods with no token that `compare` sets beside ours."""
