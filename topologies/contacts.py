@@ -5,13 +5,13 @@ from pathlib import Path
 
 import networkx as nx
 
-from topologies.contact_columns import FORMS, Layout, is_header, layout_of
-from topologies.contact_rows import Contact, contacts_of
-from topologies.edge_lists import in_order
 from topologies.errors import TopologyError
 from topologies.names import Names
 from topologies.network import load
-from topologies.rows import rows_of, with_commented_header, with_index_named
+from topologies.readers.contact_columns import FORMS, Layout, is_header, layout_of
+from topologies.readers.contact_rows import Contact, contacts_of
+from topologies.readers.edge_lists import in_order
+from topologies.readers.rows import rows_of, with_commented_header, with_index_named
 from topologies.text.cells import Row
 from topologies.text.encodings import as_text
 from topologies.text.source import Unreadable, open_source

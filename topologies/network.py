@@ -9,11 +9,11 @@ from typing import Any
 
 import networkx as nx
 
-from topologies import files
-from topologies.edge_lists import columns_for
 from topologies.errors import ADVICE_IF_APART, TopologyError, check_size
 from topologies.families import FAMILIES, generate
 from topologies.names import loose
+from topologies.readers import files
+from topologies.readers.edge_lists import columns_for
 
 
 def load(

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from topologies.errors import MAX_FILE_BYTES, TopologyError
-from topologies.matrices import without_names
 from topologies.names import Names
-from topologies.rows import counts_rows, rows_of, to_number, with_index_named
+from topologies.readers.matrices import without_names
+from topologies.readers.rows import counts_rows, rows_of, to_number, with_index_named
 from topologies.text.encodings import as_text
 from topologies.text.source import Unreadable, open_source
 

@@ -118,7 +118,7 @@ def test_the_format_that_a_message_names_settles_it(tmp_path):
 )
 def test_a_file_past_the_limit_of_links_is_refused_as_it_streams_by(tmp_path, monkeypatch, text):
     monkeypatch.setattr("topologies.errors.MAX_LINKS", 899)
-    monkeypatch.setattr("topologies.census.SMALL_BYTES", 0)
+    monkeypatch.setattr("topologies.readers.census.SMALL_BYTES", 0)
     with pytest.raises(TopologyError, match=r"has at least [\d,]+ links"):
         read(tmp_path, text)
 

@@ -3,10 +3,10 @@
 import networkx as nx
 import numpy as np
 
-from topologies.edge_lists import names_an_end
 from topologies.errors import TopologyError, check_size
 from topologies.names import Names
-from topologies.rows import counts_rows, is_number, to_number
+from topologies.readers.edge_lists import names_an_end
+from topologies.readers.rows import counts_rows, is_number, to_number
 from topologies.text.cells import Row
 
 

@@ -4,9 +4,9 @@ import re
 
 import networkx as nx
 
-from topologies.coordinates import has_axes
 from topologies.errors import TopologyError, check_size
-from topologies.rows import check_names, counts_rows, doubtful_comma, is_fraction, is_number, to_node, to_number
+from topologies.readers.coordinates import has_axes
+from topologies.readers.rows import check_names, counts_rows, doubtful_comma, is_fraction, is_number, to_node, to_number
 from topologies.text.cells import Row
 
 _END_NAMES = re.compile(r"(source|src|from|target|dst|dest|destination|to|start|end|node|u|v)([ _]?([12ab]|id|node))?")

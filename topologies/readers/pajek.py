@@ -2,9 +2,9 @@
 
 import networkx as nx
 
-from topologies.census import count_pajek
 from topologies.errors import TopologyError, check_size
-from topologies.rows import to_number
+from topologies.readers.census import count_pajek
+from topologies.readers.rows import to_number
 from topologies.text.cells import SPACE, split, tidy
 from topologies.text.encodings import Text
 

@@ -4,9 +4,9 @@ import re
 
 import networkx as nx
 
-from topologies.edge_lists import in_order
 from topologies.errors import TopologyError
-from topologies.rows import check_names, is_fraction, is_number, to_node
+from topologies.readers.edge_lists import in_order
+from topologies.readers.rows import check_names, is_fraction, is_number, to_node
 from topologies.text.cells import Row
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from topologies.contact_columns import FORMS, ONE_LINK, ONE_MESSAGES, STATES, TRUTHS, Layout
 from topologies.errors import TopologyError
-from topologies.rows import check_names, doubtful_comma, is_number, to_node, to_number
+from topologies.readers.contact_columns import FORMS, ONE_LINK, ONE_MESSAGES, STATES, TRUTHS, Layout
+from topologies.readers.rows import check_names, doubtful_comma, is_number, to_node, to_number
 from topologies.text.cells import Row
 
 WINDOW_S = 20.0  # that a row of SocioPatterns stands for, up to its time

@@ -4,9 +4,9 @@ import itertools
 import re
 from collections import Counter
 
-from topologies.edge_lists import find_ends
 from topologies.errors import MAX_LINKS, MAX_NODES, check_size
-from topologies.rows import rows_of
+from topologies.readers.edge_lists import find_ends
+from topologies.readers.rows import rows_of
 from topologies.text.encodings import Text
 
 SMALL_BYTES = 500_000  # too short to pass a limit by enough to matter

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 from topologies.errors import TopologyError, check_size
-from topologies.rows import doubtful_comma, is_fraction, is_number, to_number
+from topologies.readers.rows import doubtful_comma, is_fraction, is_number, to_number
 from topologies.text.cells import Row
 
 EARTH_KM = 6371.0

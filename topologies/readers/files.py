@@ -6,11 +6,11 @@ from pathlib import Path
 
 import networkx as nx
 
-from topologies.census import count_markup
 from topologies.errors import MAX_FILE_BYTES, TopologyError
-from topologies.markup import READERS
-from topologies.pajek import read_pajek
-from topologies.tables import read_table
+from topologies.readers.census import count_markup
+from topologies.readers.markup import READERS
+from topologies.readers.pajek import read_pajek
+from topologies.readers.tables import read_table
 from topologies.text.encodings import Text, as_text
 from topologies.text.source import Unreadable, open_source
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from topologies.errors import TopologyError
-from topologies.rows import is_fraction, is_number, to_node, to_number
+from topologies.readers.rows import is_fraction, is_number, to_node, to_number
 from topologies.text.cells import Row
 
 FORMS = "write rows of start,end,source,target, or of time,source,target, under that header"

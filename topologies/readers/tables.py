@@ -2,15 +2,15 @@
 
 import networkx as nx
 
-from topologies.adjacency_lists import is_adjacency, read_adjacency
-from topologies.census import count_rows
-from topologies.coordinates import has_axes, is_plain_header, read_coordinates
-from topologies.edge_lists import puts_ends_elsewhere, read_edges
 from topologies.errors import ADVICE_IF_APART, TopologyError
-from topologies.matrices import read_matrix
-from topologies.rows import rows_of, with_commented_header, with_index_named
+from topologies.readers.adjacency_lists import is_adjacency, read_adjacency
+from topologies.readers.census import count_rows
+from topologies.readers.coordinates import has_axes, is_plain_header, read_coordinates
+from topologies.readers.edge_lists import puts_ends_elsewhere, read_edges
+from topologies.readers.matrices import read_matrix
+from topologies.readers.rows import rows_of, with_commented_header, with_index_named
+from topologies.readers.traces_as_links import doubt_of_times, read_trace, refuse_times_first
 from topologies.text.encodings import Text
-from topologies.traces_as_links import doubt_of_times, read_trace, refuse_times_first
 
 FORMS = ("edges", "matrix", "adjacency")
 

@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import networkx as nx
 
-from topologies.contact_columns import Cells, Ends, evident_layout, in_time_order, is_header
-from topologies.contact_rows import WINDOW_S, rows_of_links
-from topologies.edge_lists import find_ends, read_edges
 from topologies.errors import TopologyError
-from topologies.rows import is_number, to_number, with_commented_header
+from topologies.readers.contact_columns import Cells, Ends, evident_layout, in_time_order, is_header
+from topologies.readers.contact_rows import WINDOW_S, rows_of_links
+from topologies.readers.edge_lists import find_ends, read_edges
+from topologies.readers.rows import is_number, to_number, with_commented_header
 from topologies.text.cells import Row
 from topologies.text.encodings import Text
 

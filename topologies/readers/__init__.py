@@ -1,0 +1,1 @@
+"""Network files, in each format that is read."""
