@@ -11,7 +11,6 @@ import numpy as np
 from agent.arrays import Vector, is_dense, norm
 from agent.data.shard import LOADING, Shard, pooled
 from agent.errors import Cause
-from agent.losses import has_kink
 from agent.methods.newton.method import Newton
 from agent.problem.agents import Agents
 from agent.problem.declared import Problem
@@ -21,33 +20,41 @@ from agent.solvers import make_local
 from agent.solvers.least_squares import compress
 
 # Pooled data beyond this many numbers has no reference: it would cost more than the run.
-SMOOTH_LIMIT, KINKED_LIMIT = 10_000_000, 300_000
+SMOOTH_LIMIT = 10_000_000
+KINKED_LIMIT = 300_000
+SPARSE_COST = 5  # of an entry, in dense ones
+ACCURACY = 1e-8
+HARD_ACCURACY = 1e-5
 MAX_ROUNDS = 3000
 
 
 def solve_pooled(shards: Iterable[Shard], spec: Spec) -> Vector | None:
     """None if the problem is too large, or if the solution's own duality gap does not vouch for it."""
-    loss, kept, size, total = spec.problem.load_loss(), [], 0, 0.0
+    loss = spec.problem.load_loss()
+    kept = []
+    size = 0
+    total_weight = 0.0
     for shard in shards:
-        total += shard.total_weight
-        kept.append(
-            compress(shard)[0]
-            if spec.problem.loss == "squared" and not (shard.constraints or spec.problem.objective)
-            else shard
-        )
-        size += kept[-1].A.size * (1 if is_dense(kept[-1].A) else 5)
-        if size > (KINKED_LIMIT if has_kink(loss) else SMOOTH_LIMIT):
+        total_weight += shard.total_weight
+        if loss.is_quadratic and not (shard.constraints or spec.problem.objective):
+            shard = compress(shard)[0]
+        kept.append(shard)
+        size += shard.A.size if is_dense(shard.A) else SPARSE_COST * shard.A.size
+        if size > (KINKED_LIMIT if loss.has_kink else SMOOTH_LIMIT):
             return None
-    problem = replace(spec.problem, weight=spec.problem.weight or 1 / (total or 1.0), errors="model")
-    limits = any(shard.constraints for shard in kept)
-    kept = kept if problem.objective or problem.loss == "cox" else [pooled(kept)]
-    own = problem.penalty or problem.objective
-    enough = (1e-5 if has_kink(loss) or limits or own else 1e-8) * (1 if problem.convexity else 0.01)
+    problem = replace(spec.problem, weight=spec.problem.weight or 1 / (total_weight or 1.0), errors="model")
+    is_own = bool(problem.penalty or problem.objective)
+    is_hard = loss.has_kink or is_own or any(shard.constraints for shard in kept)
+    enough = HARD_ACCURACY if is_hard else ACCURACY
+    if not problem.convexity:  # the bound is then on the objective
+        enough *= 0.01
+    if not (problem.objective or loss.is_survival):  # else the function depends on who has which row
+        kept = [pooled(kept)]
     with np.errstate(all="ignore"):
-        if problem.convexity and problem.constant != "free" and not own and problem.loss != "cox":
+        if problem.convexity and problem.constant != "free" and not (is_own or loss.is_survival):
             return _at_once(kept[0], problem, enough)
         if spec.method == "newton" or (problem.why_no_certificate() and not Newton.why_not(problem)):
-            return _by_rounds(kept, problem, 1e-8, "newton")
+            return _by_rounds(kept, problem, ACCURACY, "newton")
         return None if problem.why_no_certificate() else _by_rounds(kept, problem, enough, "accelerated")
 
 

@@ -18,9 +18,10 @@ from sklearn.utils.validation import check_array, check_consistent_length, check
 
 from agent.arrays import Vector
 from agent.errors import Cause, InputError
-from agent.problem.plugins import load_loss
+from agent.losses.base import Link
+from agent.problem.plugins import load_loss, loss_class
 from launch.api import solve
-from launch.folder.prediction import LOG_LINKS, range_doubt
+from launch.folder.prediction import range_doubt
 from launch.folder.result import Result
 from launch.plan.keywords import class_name, settings_of
 from launch.settings import DATA, GENERATED, OPTIONS, READING
@@ -101,7 +102,8 @@ class _Estimator(BaseEstimator):
             raise InputError("standardize centres the columns, so it cannot go with intercept=False")
         if str(options.get("errors")).startswith("cluster"):
             raise InputError("clustered errors cannot go with an estimator, which fits every column; use launch.solve")
-        if self.loss == "cox" or load_loss(self._loss_name()).classifies != isinstance(self, ClassifierMixin):
+        loss = load_loss(self._loss_name())
+        if loss.is_survival or loss.classifies != isinstance(self, ClassifierMixin):
             raise InputError(f"{type(self).__name__} cannot take {self._loss_name()} loss")
         return options
 
@@ -189,7 +191,7 @@ class Regressor(RegressorMixin, _Estimator):
     def predict(self, X: Any) -> Vector:
         """The fitted mean."""
         u = self._linear(X)
-        if self.result_.loss not in LOG_LINKS:
+        if loss_class(self.result_.loss).link is not Link.LOG:
             return u
         with np.errstate(over="ignore"):
             means = np.exp(u)
@@ -247,7 +249,7 @@ class Classifier(ClassifierMixin, _Estimator):
         is_positive = self._linear(X) > 0
         return self.classes_[is_positive.astype(int)]
 
-    @available_if(lambda self: self.loss == "logistic")
+    @available_if(lambda self: loss_class(self._loss_name()).link is Link.LOGIT)
     def predict_proba(self, X: Any) -> Vector:
         u = self._linear(X)
         if doubt := range_doubt(expit(-np.abs(u)), -np.abs(u)):

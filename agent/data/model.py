@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from agent.data.scaling import Scaler, Scaling
+from agent.problem.plugins import loss_class
 from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remark, Remarks, listing
 from agent.problem.settings import ObjectiveSettings
 
 FAINT = 2e-7  # a column whose deviation is within this much of its size may differ by the rounding of float32
-CENTRING_FITS = "squared"  # the one loss whose best intercept follows from the means
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,20 +45,23 @@ class Model:
 def cautions_about(recipe: Recipe, loss: str, scaler: Scaler | None) -> Remarks:
     """`scaler` is None where the data is fitted as it is."""
     remarks = Remarks()
+    kind = loss_class(loss)
     if scaler is None:
-        if loss != "cox" and not recipe.formula and any(len(levels) > 1 for levels in recipe.levels.values()):
+        if not kind.is_survival and not recipe.formula and any(len(levels) > 1 for levels in recipe.levels.values()):
             remarks.warn(
                 "with no intercept, a category's first level is held at 0, so the effects are no contrasts; "
                 "add --intercept"
             )
         return remarks
-    lacks_intercept = not scaler.intercept and loss != "cox"
+    lacks_intercept = not scaler.intercept and not kind.is_survival
     if lacks_intercept and not scaler.dense:
         remarks.warn("sparse data is scaled but not centred, nor is its target; --intercept makes up for that")
-    elif lacks_intercept and loss != CENTRING_FITS:
+    elif lacks_intercept and not kind.is_quadratic:  # only then does the best intercept follow from the means
         target = "" if scaler.shifts else f", and under {loss} loss the target is not centred"
         remarks.warn(f"no intercept is fitted: the one shown only undoes --standardize{target}; add --intercept")
-    spread, size, rounded = scaler.spread, scaler.size, scaler.rounded
+    spread = scaler.spread
+    size = scaler.size
+    rounded = scaler.rounded
     if flat := _named(recipe, (spread == 0) & ~rounded & (scaler.dense or size > 0)):
         remarks.note(f"{flat}: the same in every row, so it explains nothing that an intercept does not")
     if rounded.any():

@@ -30,7 +30,7 @@ class Moments(NamedTuple):
     @classmethod
     def of(cls, shard: Shard) -> "Moments":
         A = shard.A
-        weights = shard.row_arrays.get("weights", np.ones(len(shard.y)))
+        weights = shard.row_array("weights")
         target, lost = exact_target(shard)
         columns = _of_dense(A, weights) if is_dense(A) else _of_sparse(A, weights)
         last = _of_dense(target[:, None], weights, lost[:, None])
@@ -91,7 +91,7 @@ def powers_length(columns: int) -> int:
 
 def exact_target(shard: Shard) -> tuple[Vector, Vector]:
     """The target less its offset, and what rounding has lost of that."""
-    return two_sum(shard.y, -shard.row_arrays.get("offset", np.zeros(len(shard.y))))
+    return two_sum(shard.y, -shard.row_array("offset"))
 
 
 def _of_dense(A: Matrix, weights: Vector, lost: Vector | None = None) -> Moments:

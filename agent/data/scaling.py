@@ -7,7 +7,6 @@ import numpy as np
 from agent.arrays import Matrix, Vector, dense, is_dense, middle_row, norm
 from agent.data.moments import Moments, exact_target
 from agent.data.shard import Shard
-from agent.losses import depends_on_residual, has_kink
 from agent.problem.declared import Problem
 from agent.problem.plugins import load_loss
 from agent.problem.settings import ObjectiveSettings
@@ -116,14 +115,16 @@ def constant_for(kind: str, objective: ObjectiveSettings, row_length: float) -> 
     if kind == "free":  # as long as a long row, so that the entry needs no more digits than the coefficients
         return max(2 * root, row_length) or 1.0
     if kind == "charged":  # a larger one lightens the charge, but slows the run: most of all at a kink
-        return (1 if has_kink(load_loss(objective.loss)) else 5) * max(10 * root, 100 * l1) or 1.0
+        return (1 if load_loss(objective.loss).has_kink else 5) * max(10 * root, 100 * l1) or 1.0
     return 0.0
 
 
 def site_scaler(problem: Problem, moments: Moments) -> tuple[Scaler, float]:
     """In a deployment, with the intercept's constant. No site knows the longest row, so twice a usual one stands in."""
-    wanted = ("standardize" in problem.prepare, "intercept" in problem.prepare)
-    scaler = Scaler(moments, *wanted, depends_on_residual(problem.load_loss()), problem.loss == "cox")
+    loss = problem.loss_class
+    standardize = "standardize" in problem.prepare
+    intercept = "intercept" in problem.prepare
+    scaler = Scaler(moments, standardize, intercept, loss.is_residual, loss.is_survival)
     usual = norm((scaler.spread if scaler.centres else scaler.size) / scaler.scale)  # the rows' root mean square
     return scaler, constant_for(problem.constant, problem, 2 * usual)
 

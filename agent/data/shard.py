@@ -45,6 +45,11 @@ class Shard:
         """Those of `ROW_ARRAYS` that it has."""
         return {name: array for name in ROW_ARRAYS if (array := getattr(self, name)) is not None}
 
+    def row_array(self, name: str) -> Vector:
+        """One of `ROW_ARRAYS`, at its usual value if the shard has none."""
+        array = getattr(self, name)
+        return np.full(len(self.y), ROW_ARRAYS[name]) if array is None else array
+
     @property
     def total_weight(self) -> float:
         return float(len(self.y) if self.weights is None else self.weights.sum())
@@ -55,8 +60,8 @@ def pooled(shards: list[Shard]) -> Shard:
     limits = [vars(shard.constraints).values() for shard in shards if shard.constraints]
     constraints = Constraints(*map(np.concatenate, zip(*limits, strict=True))) if limits else None
     stacked = {
-        name: np.concatenate([shard.row_arrays.get(name, np.full(len(shard.y), usual)) for shard in shards])
-        for name, usual in ROW_ARRAYS.items()
+        name: np.concatenate([shard.row_array(name) for shard in shards])
+        for name in ROW_ARRAYS
         if any(name in shard.row_arrays for shard in shards)
     }
     A, y = stack([shard.A for shard in shards]), np.concatenate([shard.y for shard in shards])

@@ -34,17 +34,17 @@ def merged_moments(ours: Vector, theirs: Vector) -> Vector:
 
 def moments_length(problem: Problem) -> int:
     """In numbers."""
-    return moments.packed_length(problem.coefficients) if problem.prepare else 0
+    return moments.packed_length(problem.table_width) if problem.prepare else 0
 
 
 def powers_length(problem: Problem) -> int:
     """In numbers."""
-    return moments.powers_length(problem.coefficients) if problem.prepare else 0
+    return moments.powers_length(problem.table_width) if problem.prepare else 0
 
 
 def findings_length(problem: Problem) -> int:
     """In bytes."""
-    return findings.packed_length(problem.coefficients if problem.prepare else problem.features)
+    return findings.packed_length(problem.table_width if problem.prepare else problem.width)
 
 
 def packed_length(problem: Problem) -> int:

@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dtrtri
 from agent.arrays import Vector
 from agent.data.scaling import Scaling
 from agent.formats import likelihood
-from agent.methods.newton.statistics import Tallies
+from agent.losses.likelihood import Tallies
 from agent.methods.newton.sums import unpacked_root
 from agent.problem.plugins import is_own
 from agent.problem.spec import Spec
@@ -24,7 +24,7 @@ def describe_model(outcome: Outcome, spec: Spec, scaling: Scaling) -> dict[str, 
     coefficients, intercept = scaling.original(outcome.x)
     has_intercept = bool(scaling.constant or scaling.centre)
     # Centring the target fits an intercept too, though x has no entry for it.
-    centred = problem.loss == "squared" and has_intercept and not scaling.constant
+    centred = problem.loss_class.is_quadratic and has_intercept and not scaling.constant
     freedom = outcome.rows - len(outcome.x) - centred
     why = _why_no_errors(outcome, spec, freedom, has_intercept and not scaling.constant)
     table: dict[str, Any] = {
@@ -35,7 +35,7 @@ def describe_model(outcome: Outcome, spec: Spec, scaling: Scaling) -> dict[str, 
         "coefficients": coefficients.tolist(),
         "standard_errors": None,
         "why_no_standard_errors": why or None,
-        "deviance": outcome.deviance if len(outcome.root) and not is_own(problem.loss) else None,
+        "deviance": outcome.deviance if len(outcome.root) and problem.likelihood else None,
         "degrees_of_freedom": None if why else freedom,
         **dict.fromkeys(("errors", "p_values", "intercept_p_value", "covariance", *likelihood.FIGURES)),
     }
@@ -80,13 +80,13 @@ def _why_no_errors(outcome: Outcome, spec: Spec, freedom: int, only_centred: boo
         return "a penalty biases the coefficients, so the usual standard errors would mislead"
     if not problem.is_plain:
         return "under bounds or constraints, the usual standard errors would mislead"
-    if is_own(problem.loss):
+    if is_own(problem.loss) and not problem.likelihood:
         return "a loss of your own is not known to be a likelihood"
     if outcome.status == "stopped":
         return "the fit is not certified"
     if not len(outcome.root):
         return "only --method newton works them out"
-    if only_centred and (outcome.removed or problem.loss != "squared" or len(outcome.scores)):
+    if only_centred and (outcome.removed or not problem.loss_class.is_quadratic or len(outcome.scores)):
         return "the intercept comes from the centring, and is not fitted to these rows; add --intercept"
     if freedom < 1 and (likelihood.estimates_noise(problem.loss, problem.errors) or len(outcome.scores)):
         return "no rows are left over to estimate the noise from"

@@ -21,9 +21,9 @@ from agent.formats import fields
 from agent.formats.fields import need, read_count, read_key
 from agent.formats.token_codec import TokenCodec
 from agent.formats.versions import VERSION
+from agent.losses.likelihood import Tallies
 from agent.methods import load_method
 from agent.methods.gathering import GatheringMethod
-from agent.methods.newton.statistics import Tallies
 from agent.methods.newton.sums import root_length
 from agent.problem.agents import Agents
 from agent.problem.spec import MAX_AGENTS, Spec, digest

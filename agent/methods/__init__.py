@@ -17,7 +17,7 @@ from agent.methods.newton.statistics import matrices_of
 from agent.methods.sgd import DecayingSGD, TokenSGD
 from agent.methods.stochalm import StochaLM
 from agent.methods.walkman import GradientWalkman, Walkman
-from agent.problem.declared import LIKELIHOODS, Problem
+from agent.problem.declared import Problem
 from agent.problem.plugins import instance, load_class, load_walk
 from agent.problem.settings import MethodSettings
 from agent.problem.spec import Spec
@@ -130,10 +130,10 @@ def check_pair(name: str, problem: Problem, features: list[str] | None = None, p
         raise InputError(f"under --private, {what} has a limit of {MOST_MASKED_FEATURES} features")
     if problem.loss == "cox" and (why := Newton.why_not(problem) if name == "newton" else f"--method {name} cannot"):
         raise InputError(f"only --method newton takes cox loss, and {'it ' * (name == 'newton')}{why}")
-    if problem.errors != "model" and not (problem.is_likelihood and name == "newton"):
+    if problem.errors != "model" and not (problem.likelihood and name == "newton"):
         raise InputError(
             f"--errors {problem.errors} needs a fit by --method newton, with no penalty or bound, under one of the "
-            f"losses {', '.join(LIKELIHOODS)}; give --l1 0 --l2 0"
+            f"losses squared, logistic, poisson, gamma, cox; give --l1 0 --l2 0"
         )
     if problem.errors == "quasi" and problem.loss == "cox":
         raise InputError("--errors quasi cannot go with cox loss, which has no dispersion; use --errors robust")

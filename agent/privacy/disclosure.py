@@ -86,7 +86,7 @@ def _names(shard: Shard, recipe: Recipe) -> list[str]:
 
 def _leverages(shard: Shard) -> Vector:
     """In the weighted least-squares fit of these rows alone, with an intercept."""
-    weights = shard.row_arrays.get("weights", np.ones(len(shard.y)))
+    weights = shard.row_array("weights")
     weights = weights / weights.sum()
     mean = weights @ shard.A
 

@@ -11,13 +11,13 @@ import numpy as np
 
 from agent.errors import InputError
 from agent.losses import Loss
+from agent.losses.likelihood import Likelihood
 from agent.penalties import Penalty, Weights
-from agent.problem.plugins import is_own, load_loss, load_regulariser
+from agent.problem.plugins import is_own, load_loss, load_regulariser, loss_class
 from agent.problem.settings import ObjectiveSettings
 
 MAX_FEATURES = 1_000_000
 ERRORS = ("model", "quasi", "robust", "cluster")
-LIKELIHOODS = ("squared", "logistic", "poisson", "gamma", "cox")
 PER_FEATURE = ("l1", "l2", "lower", "upper")
 
 
@@ -54,21 +54,35 @@ class Problem(ObjectiveSettings):
             raise InputError("prepare may list standardize and intercept, for a loss whose weight is left at 0")
         if self.errors not in ERRORS:
             raise InputError(f"errors must be one of {', '.join(ERRORS)}")
-        if self.loss == "cox" and self.constant != "none":
-            raise InputError("cox loss has no intercept")
+        if self.loss_class.is_survival and self.constant != "none":
+            raise InputError(f"{self.loss} loss has no intercept")
         if self.margin < 1:
             raise InputError("margin must be at least 1")
-        if self.objective and (self.loss != "squared" or self.constant != "none" or not self.features):
+        if self.objective and (self.loss != ObjectiveSettings.loss or self.constant != "none" or not self.features):
             raise InputError("--objective is all of f_i: it needs --features, and takes no --loss or --intercept")
         self._check_lists()
 
-    @property
-    def coefficients(self) -> int:
-        """How many entries of x belong to features."""
-        return max(0, self.features - (self.constant != "none"))
+    @cached_property
+    def loss_class(self) -> type[Loss]:
+        return loss_class(self.loss)
 
     def load_loss(self) -> Loss:
-        return load_loss(self.loss, self.huber_delta)
+        return load_loss(self.loss, self)
+
+    @property
+    def width(self) -> int:
+        """How many columns the agents fit, a constant one included. Each has an entry of x for each prediction."""
+        return self.features // self.loss_class.predictions
+
+    @property
+    def table_width(self) -> int:
+        """How many of those come from the table."""
+        return self.width if self.constant == "none" else max(0, self.width - 1)
+
+    @cached_property
+    def coefficients(self) -> int:
+        """How many entries of x belong to the table's columns."""
+        return self.table_width * self.loss_class.predictions
 
     @cached_property
     def convexity(self) -> float:
@@ -87,9 +101,10 @@ class Problem(ObjectiveSettings):
         return self.constant != "none" or self.intercept_alone
 
     @property
-    def is_likelihood(self) -> bool:
-        """Whether x* is a maximum likelihood estimate, to which the usual statistics apply."""
-        return self.is_plain and self.loss in LIKELIHOODS
+    def likelihood(self) -> type[Likelihood] | None:
+        """The loss's class, if x* is a maximum likelihood estimate, to which the usual statistics apply."""
+        kind = self.loss_class
+        return kind if issubclass(kind, Likelihood) and self.is_plain else None
 
     @property
     def is_boxed(self) -> bool:
@@ -101,7 +116,8 @@ class Problem(ObjectiveSettings):
 
     def behaviour(self) -> str:
         """A checksum of the answers of a user's loss and regulariser at a few points, to five digits."""
-        answers, u = [], np.array([-2.3, -0.7, 0.4, 1.1, 2.9, 7.3])
+        answers = []
+        u = np.array([-2.3, -0.7, 0.4, 1.1, 2.9, 7.3])
         with contextlib.suppress(InputError), np.errstate(all="ignore"):  # they need not take these points
             if is_own(self.loss):
                 loss = self.load_loss()
@@ -121,7 +137,8 @@ class Problem(ObjectiveSettings):
         box = None
         if self.lower or self.upper:
             box = np.full(self.features, -np.inf), np.full(self.features, np.inf)
-            box[0][: self.coefficients], box[1][: self.coefficients] = self.lower or -np.inf, self.upper or np.inf
+            box[0][: self.coefficients] = self.lower or -np.inf
+            box[1][: self.coefficients] = self.upper or np.inf
         return Penalty(self._weights(self.l1), self._weights(self.l2), box)
 
     def why_no_certificate(self, names: list[str] | None = None) -> str:
@@ -145,8 +162,9 @@ class Problem(ObjectiveSettings):
             return 0.0
         if self.constant != "free" and not isinstance(given, list):
             return given
-        last = [] if self.constant == "none" else [0.0 if self.constant == "free" else np.max(given)]
-        return np.append(np.broadcast_to(given, self.coefficients), last)
+        weights = np.full(self.features, 0.0 if self.constant == "free" else np.max(given))
+        weights[: self.coefficients] = given
+        return weights
 
     def _check_lists(self) -> None:
         lengths = {name: np.size(getattr(self, name)) for name in PER_FEATURE}

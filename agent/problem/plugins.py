@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from agent.errors import InputError
-from agent.losses import LOSSES, Huber, Loss, PiecewiseLoss, SmoothLoss
+from agent.losses import LOSSES, Loss, PiecewiseLoss, SmoothLoss
+from agent.losses.own import METHODS, as_own
 from agent.objectives import CvxpyObjective, Objective
 from agent.penalties import Regulariser
 from agent.walks import WALKS, Here, Walk
@@ -77,11 +78,28 @@ def _guarded(method: Callable[..., Any], who: str, title: str, check: Check) -> 
     return guarded
 
 
-def load_loss(name: str, huber_delta: float = 1.0) -> Loss:
-    if name == "huber":
-        return Huber(huber_delta)
-    kind = load_class("loss", name, LOSSES, SmoothLoss, PiecewiseLoss)
-    return instance("loss", name, kind, ("value", "derivative", "curvature", "divergence", "slopes"), _nan)
+def short_name(name: str, known: Mapping[str, type]) -> str:
+    """One of our classes has its usual name, though it be given as module:Class. This imports no user's code."""
+    module, _, attribute = name.partition(":")
+    if module.partition(".")[0] != "agent":
+        return name
+    kind = getattr(sys.modules.get(module), attribute, None)
+    return next((short for short, ours in known.items() if ours is kind), name)
+
+
+def loss_class(name: str) -> type[Loss]:
+    """For what a loss declares. A user's own has the defaults, and is not imported."""
+    return LOSSES.get(short_name(name, LOSSES), Loss)  # type: ignore[type-abstract]
+
+
+def load_loss(name: str, settings: Any = None) -> Loss:
+    """`settings` has the options that it is built from, unless their defaults will do."""
+    kind = load_class("loss", short_name(name, LOSSES), LOSSES, SmoothLoss, PiecewiseLoss)
+    if kind not in LOSSES.values():
+        return as_own(instance("loss", name, kind, METHODS, _nan))
+    # A stored run that names our class as module:Class began without them.
+    options = kind.options if settings and name in LOSSES else ()
+    return kind(*(getattr(settings, option) for option in options))
 
 
 def _nan(title: str, answer: Any, arrays: tuple[Any, ...]) -> str:

@@ -9,9 +9,11 @@ import numpy as np
 from agent.arrays import dense, is_dense
 from agent.data.shard import Shard
 from agent.errors import InputError
+from agent.losses.base import Targets
 from agent.methods import check_pair, needs_l2, takes_constraints
 from agent.methods.newton.method import MAX_FEATURES
 from agent.privacy import disclosure
+from agent.problem.declared import Problem
 from agent.problem.spec import Spec
 
 NOT_MASKED = "it takes part only under --private, and this model is not masked; deploy it with --private"
@@ -20,12 +22,12 @@ NOT_MASKED = "it takes part only under --private, and this model is not masked; 
 def sized(spec: Spec, columns: int, where: Path) -> Spec:
     """The spec with its number of features, which a deployment may leave to the data."""
     problem = spec.problem
-    added = bool(problem.prepare) and problem.constant != "none"
-    if problem.features not in (0, columns + added):
-        wanted = problem.features - added
+    added = 1 if problem.prepare and problem.constant != "none" else 0
+    if problem.width not in (0, columns + added):
+        wanted = problem.width - added
         raise InputError(f"{where} has {columns} features, and the problem has {wanted}; check its columns")
     try:
-        return replace(spec, problem=replace(problem, features=columns + added))
+        return replace(spec, problem=replace(problem, features=(columns + added) * problem.loss_class.predictions))
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 
@@ -33,15 +35,7 @@ def sized(spec: Spec, columns: int, where: Path) -> Spec:
 def fitted(spec: Spec, shard: Shard, where: Path) -> Spec:
     spec = sized(spec, shard.A.shape[1], where)
     problem = spec.problem
-    has_trials = problem.loss == "logistic" and shard.weights is not None
-    if problem.load_loss().classifies and not (np.abs(shard.y) <= 1 if has_trials else np.abs(shard.y) == 1).all():
-        raise InputError(f"{where}: the {problem.loss} loss needs y of -1 and +1; convert it with: stochalm site")
-    if problem.loss == "poisson" and (shard.y < 0).any():
-        raise InputError(f"{where}: the poisson loss needs counts, and y has {shard.y.min():g}")
-    if problem.loss == "gamma" and (shard.y <= 0).any():
-        raise InputError(f"{where}: the gamma loss needs amounts above 0, and y has {shard.y.min():g}")
-    if problem.loss == "cox" and (shard.time is None or (shard.time < 0).any()):
-        raise InputError(f"{where}: the cox loss needs an array time, of 0 or more; write it with: stochalm site")
+    _check_targets(problem, shard, where)
     if problem.errors == "cluster" and shard.cluster is None:
         raise InputError(f"{where}: clustered errors need an array cluster; write it with: stochalm site")
     if not problem.scaling and list(shard.row_arrays) != problem.beside:
@@ -59,6 +53,20 @@ def fitted(spec: Spec, shard: Shard, where: Path) -> Spec:
     check_pair(spec.method, problem, private=spec.private)
     problem.check_behaviour()
     return spec
+
+
+def _check_targets(problem: Problem, shard: Shard, where: Path) -> None:
+    loss = problem.load_loss()
+    needs = f"{where}: the {problem.loss} loss needs"
+    has_trials = loss.takes_proportions and shard.weights is not None
+    if loss.classifies and not (np.abs(shard.y) <= 1 if has_trials else np.abs(shard.y) == 1).all():
+        raise InputError(f"{needs} y of -1 and +1; convert it with: stochalm site")
+    if problem.loss_class.targets is Targets.COUNTS and (shard.y < 0).any():
+        raise InputError(f"{needs} counts, and y has {shard.y.min():g}")
+    if problem.loss_class.targets is Targets.AMOUNTS and (shard.y <= 0).any():
+        raise InputError(f"{needs} amounts above 0, and y has {shard.y.min():g}")
+    if loss.is_survival and (shard.time is None or (shard.time < 0).any()):
+        raise InputError(f"{needs} an array time, of 0 or more; write it with: stochalm site")
 
 
 def broken_rule(spec: Spec, shard: Shard, own: dict[str, Any]) -> str:

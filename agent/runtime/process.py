@@ -281,7 +281,7 @@ def _masks(config: Config, folder: Path) -> Masks | None:
 def _is_surely_quick(spec: Spec, shard: Shard) -> bool:
     """Then even the first visit needs no stand-in, whose thread would cost more than the visit."""
     problem = spec.problem
-    is_plain = problem.loss == "squared" and not (problem.objective or problem.penalty or shard.constraints)
+    is_plain = problem.loss_class.is_quadratic and not (problem.objective or problem.penalty or shard.constraints)
     return (
         is_plain
         and spec.solver == "auto"

@@ -1,7 +1,7 @@
 """Local solvers: x = argmin penalty(x) + f_j(x) − <v, x>, and the subgradient d of f_j that makes x optimal."""
 
 from agent.data.shard import Shard, largest
-from agent.losses import Loss, Squared
+from agent.losses import Loss
 from agent.problem.declared import Problem
 from agent.problem.plugins import load_objective
 from agent.solvers import lbfgs, newton, proxgrad
@@ -25,7 +25,7 @@ def make_local(shard: Shard, loss: Loss, weight: float, solver: str = "auto") ->
     `auto` is Newton's method in the form that suits the loss and the shape of the data.
     """
     solver = "newton" if solver == "auto" else solver
-    if solver == "newton" and type(loss) is Squared and not shard.constraints:
+    if solver == "newton" and loss.is_quadratic and not shard.constraints:
         return LeastSquares(shard, weight)
     return Composite(shard, loss, weight, SOLVERS[solver])
 

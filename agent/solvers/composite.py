@@ -7,7 +7,7 @@ import numpy as np
 
 from agent.arrays import ROUNDING, Vector, dense, norm, scale_columns, scale_rows, squared_norm
 from agent.data.shard import Shard
-from agent.losses import Loss, has_kink, least_values, usual_curvature
+from agent.losses import Loss
 from agent.penalties import Penalty
 from agent.solvers.base import Bracket, Level, Local, Terms
 from agent.solvers.multipliers import Minimiser, solve_kinked
@@ -20,7 +20,8 @@ class Composite(Local):
     def __init__(self, shard: Shard, loss: Loss, weight: float, minimise: Minimiser) -> None:
         super().__init__(shard)
         self._rows, self._minimise = Rows(shard, loss, weight), minimise
-        self.kinked, self._multipliers = has_kink(loss), bool(self._rows.kinks.any())
+        self.kinked = loss.has_kink
+        self._multipliers = bool(self._rows.kinks.any())
         m, p = self._rows.A.shape
         self.restore([np.zeros(p), np.zeros(m), np.zeros(1)])
 
@@ -79,7 +80,7 @@ class Composite(Local):
 
     @cached_property
     def _floor(self) -> float:
-        return float((self._rows.weight * least_values(self._rows.loss, self._rows.y)).sum())
+        return float((self._rows.weight * self._rows.loss.least(self._rows.y)).sum())
 
     def bracket(self, candidate: Vector, width: float) -> Bracket:
         rows, m, (constant, reach) = self._rows, self._rows.count, self._constant
@@ -104,7 +105,7 @@ class Composite(Local):
         A = rows.A[: rows.count] if metric is None else scale_columns(rows.A[: rows.count], metric**-0.5)
         misses = norm(rows.y) / math.sqrt(rows.count or 1) if self.kinked else 0.0  # a kink bends over about this much
         size = squared_norm(scale_rows(A, rows.weight**0.5)) if np.ndim(rows.weight) else rows.weight * squared_norm(A)
-        return usual_curvature(rows.loss, rows.y) * size / (misses or 1.0)
+        return rows.loss.usual_curvature(rows.y) * size / (misses or 1.0)
 
     def state(self) -> list[Vector]:
         return [self._x, self._alpha, self._anchored]

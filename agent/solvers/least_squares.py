@@ -32,7 +32,7 @@ def compress(shard: Shard) -> tuple[Shard, float]:
     """
     if shard.row_arrays:
         root, y = (
-            np.sqrt(shard.row_arrays.get("weights", np.ones(len(shard.y)))),
+            np.sqrt(shard.row_array("weights")),
             shard.y - shard.row_arrays.get("offset", 0.0),
         )
         shard = Shard(scale_rows(shard.A, root), root * y)

@@ -6,6 +6,8 @@ from argparse import Namespace
 
 from agent.errors import Exit, InputError
 from agent.formats.results import csv_text, write_whole
+from agent.losses.base import Link
+from agent.problem.plugins import loss_class
 from agent.problem.remarks import Remarks
 from agent.runtime.journal import printable
 from launch.cli.running import given_settings, say
@@ -30,7 +32,7 @@ def predict(given: Namespace) -> int:
         remarks.warn(doubt)
     means = reference_means(result, folder.path) if given.centred else None
     predictions = Predictor.from_result(result).predict(settings.data, settings, remarks, means)
-    if result["loss"] == "logistic":
+    if loss_class(result["loss"]).link is Link.LOGIT:
         remarks.note(f'each prediction is the chance of "{result["labels"]["positive"]}"')
     for remark in remarks:
         say(printable(str(remark)))

@@ -3,7 +3,8 @@
 import numpy as np
 
 from agent.errors import InputError
-from agent.losses import Cox, Gamma, Loss, Poisson
+from agent.losses import Loss
+from agent.losses.base import Targets
 from launch.data.table import Table, unnamed
 from launch.settings import GeneratedSettings
 
@@ -12,22 +13,25 @@ MAX_ENTRIES = 500_000_000
 
 def generate(agents: int, settings: GeneratedSettings, seed: int, loss: Loss) -> list[Table]:
     """For a classifying loss, the labels are the signs of y. Counts and amounts have the mean exp(y/√p)."""
-    if isinstance(loss, Cox):
+    if loss.is_survival:
         raise InputError("--loss cox needs your own data; give --data, --target and --time")
-    m, p = settings.rows, settings.features
+    m = settings.rows
+    p = settings.features
     if agents * m * p > MAX_ENTRIES:
         raise InputError(
             f"{agents:,} agents with {m:,} rows of {p:,} features are over the limit of {MAX_ENTRIES:,} "
             "generated numbers; lower --rows or --features"
         )
-    rng, recipe = np.random.default_rng(seed), unnamed(p)
-    truth, tables = rng.uniform(-1, 1, p), []
+    rng = np.random.default_rng(seed)
+    recipe = unnamed(p)
+    truth = rng.uniform(-1, 1, p)
+    tables = []
     for _ in range(agents):
         A = rng.uniform(-1, 1, (m, p))
         y = A @ truth + settings.noise * rng.standard_normal(m)
-        if isinstance(loss, Poisson):
+        if loss.targets is Targets.COUNTS:
             y = rng.poisson(np.exp(np.minimum(y / p**0.5, 30))).astype(float)
-        elif isinstance(loss, Gamma):
+        elif loss.targets is Targets.AMOUNTS:
             y = rng.exponential(np.exp(np.minimum(y / p**0.5, 30)))
         elif loss.classifies:
             y = np.where(y > 0, 1.0, -1.0)

@@ -9,7 +9,8 @@ import numpy as np
 from agent.arrays import MEDIAN_SAMPLE, is_dense, middle_row
 from agent.data.shard import ROW_ARRAYS
 from agent.errors import InputError
-from agent.losses import Cox, Gamma, Loss, Poisson
+from agent.losses import Loss
+from agent.losses.base import Targets
 from agent.problem.remarks import Remarks
 from launch.data.table import Table
 
@@ -21,10 +22,15 @@ MOST_FAR_COLUMNS = 5  # of a table, to warn of
 
 def first_impossible(values: Any, role: str, loss: Loss) -> tuple[int, str] | None:
     """The first row whose number cannot be one of that role, and what is wrong with it."""
-    if role == "target" and isinstance(loss, Gamma):
-        wrong, why = ~(values > 0), "is not above 0, as a target must be under gamma loss"
-    elif what := {"weights": "a weight", "time": "a time", "target": "a count" * isinstance(loss, Poisson)}.get(role):
-        wrong, why = ~(values >= 0), f"is negative, which {what} cannot be"
+    never_negative = {"weights": "a weight", "time": "a time"}
+    if loss.targets is Targets.COUNTS:
+        never_negative["target"] = "a count"
+    if role == "target" and loss.targets is Targets.AMOUNTS:
+        wrong = ~(values > 0)
+        why = "is not above 0, as a target must be under gamma loss"
+    elif role in never_negative:
+        wrong = ~(values >= 0)
+        why = f"is negative, which {never_negative[role]} cannot be"
     else:
         return None
     return (int(wrong.argmax()), why) if wrong.any() else None
@@ -42,9 +48,9 @@ def checked_rows(tables: list[Table], loss: Loss, remarks: Remarks) -> list[Tabl
         for role, values in ({"target": table.y} | table.shard().row_arrays).items():
             if found := first_impossible(values, role, loss):
                 raise InputError(f"{table.source}, row {found[0] + 1}: {values[found[0]]:g} {found[1]}; correct it")
-    if isinstance(loss, Cox) and tables[0].time is None:
+    if loss.is_survival and tables[0].time is None:
         raise InputError("--loss cox needs each row's time to its event or censoring; give --time COLUMN")
-    if isinstance(loss, Poisson) and any((table.y % 1).any() for table in tables):
+    if loss.targets is Targets.COUNTS and any((table.y % 1).any() for table in tables):
         remarks.note("the target has fractions, and is fitted as if they were counts")
     tables = [_with_weight(table, remarks) for table in tables]
     for table in tables:

@@ -40,7 +40,8 @@ def kept_options(old: Config, new: Config) -> dict[str, Any]:
         return {}
     changed = {name for name in FOR_SITES if old.reading.get(name) != new.reading.get(name)} - set(ADDED_TO)
     changed |= {"target", "columns", "positive"} if changed & {"target", "formula"} else set()
-    changed |= {"time"} if new.spec.problem.loss != "cox" else set()
+    if not new.spec.problem.loss_class.is_survival:
+        changed.add("time")
     return {name: value for name, value in old.own.items() if name not in changed}
 
 

@@ -104,7 +104,11 @@ def read_offer(home: Path, config: Config, given: dict[str, Any], remarks: Remar
 def _check_intercept(text: str, problem: Problem) -> None:
     """The agents fit what the problem says, and would pass over a formula that says otherwise."""
     formula = parse(text)
-    if formula.terms and problem.loss != "cox" and formula.has_intercept != ("intercept" in problem.prepare):
+    if (
+        formula.terms
+        and not problem.loss_class.is_survival
+        and formula.has_intercept != ("intercept" in problem.prepare)
+    ):
         has = (
             "has an intercept, and the model has none"
             if formula.has_intercept

@@ -10,14 +10,14 @@ from scipy.special import expit
 from agent.arrays import Vector, dense
 from agent.data.shard import load_shard
 from agent.errors import InputError
+from agent.losses.base import Link
+from agent.problem.plugins import loss_class
 from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remarks
 from launch.data.new_rows import read_rows
 from launch.data.survival import centring_means
 from launch.folder.site_folder import SiteFolder, find_folder
 from launch.settings import TableSettings
-
-LOG_LINKS = ("poisson", "gamma", "cox")
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,12 @@ class Predictor:
         u[rows.kept] = A @ self.coefficients + self.intercept + rows.offset
         if skipped := int(np.isnan(u).sum()):
             remarks.note(f"{skipped:,} rows have a missing or non-numeric cell, and get no prediction")
-        if self.loss not in ("logistic", *LOG_LINKS):
+        loss = loss_class(self.loss)
+        if loss.link is Link.IDENTITY:
             return u
         with np.errstate(over="ignore", under="ignore"):
-            found = expit(u) if self.loss == "logistic" else np.exp(u)
-        if doubt := range_doubt(found, u, may_centre=self.loss == "cox" and means is None):
+            found = expit(u) if loss.link is Link.LOGIT else np.exp(u)
+        if doubt := range_doubt(found, u, may_centre=loss.is_survival and means is None):
             remarks.warn(doubt)
         return found
 
@@ -75,7 +76,7 @@ def range_doubt(predictions: Vector, u: Vector, may_centre: bool = False) -> str
 
 def reference_means(result: dict[str, Any], path: Path | None) -> Vector:
     """For centred risks. A site's result has none, since it may be shown to others: they come from the site's rows."""
-    if result["loss"] != "cox":
+    if not loss_class(result["loss"]).is_survival:
         raise InputError(
             f"--centred is for the risks of a Cox model, and this has {result['loss'] or 'no'} loss; drop it"
         )

@@ -2,14 +2,18 @@
 
 import os
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 import topologies
 from agent.errors import InputError
-from agent.methods import load_method, resolved
+from agent.losses import LOSSES
+from agent.methods import METHODS, load_method, resolved
 from agent.problem.options import flag
+from agent.problem.plugins import loss_class, short_name
 from agent.problem.settings import ObjectiveSettings
+from agent.walks import WALKS
 from launch.problem.modelling import with_implied
 from launch.settings import DATA, GENERATED, OPTIONS, READING, Settings
 
@@ -30,7 +34,10 @@ def with_defaults(settings: Settings, own: bool, matrix: bool = False) -> Settin
             raise InputError(f"{flag(name)} shapes the generated problem, not your own data; drop it")
     if settings.objective.objective and not own:
         raise InputError("--objective needs --data: a folder with an .npz file of arrays for each agent")
-    settings, run = with_implied(settings), settings.run
+    tables: dict[str, Any] = {"loss": LOSSES, "method": METHODS, "walk": WALKS}
+    settings = settings.changed(**{name: short_name(given[name], tables[name]) for name in tables if name in given})
+    settings = with_implied(settings)
+    run = settings.run
     if run.scheduler and run.engine != "dask":
         raise InputError("--scheduler is for Dask; add --engine dask")
     if run.engine == "dask" and run.transport == "ipc":
@@ -55,7 +62,7 @@ def default_method(objective: ObjectiveSettings, own: bool) -> str:
     """Newton's token shows the most of each site, so it is never chosen where another method can certify."""
     boxed = objective.lower and objective.upper and np.isfinite([*objective.lower, *objective.upper]).all()
     is_held = np.any(objective.l1) or np.any(objective.l2) or boxed or objective.penalty or objective.objective
-    if not is_held or objective.loss == "cox":
+    if not is_held or loss_class(objective.loss).is_survival:
         return "newton"
     return "accelerated" if own or not np.all(objective.l2) else "stochalm"
 

@@ -1,9 +1,10 @@
 """Options that were given, and have no effect on this run."""
 
 import topologies
+from agent.losses import LOSSES
 from agent.methods import load_method
 from agent.problem.options import flag
-from agent.problem.plugins import is_own, load_loss
+from agent.problem.plugins import is_own, load_loss, loss_class
 from launch.settings import Settings
 
 
@@ -19,7 +20,11 @@ def why_idle(settings: Settings) -> dict[str, str]:
     method, ours = load_method(solving.method), not is_own(solving.method)
     under, generated = f"under --method {solving.method}", topologies.is_family(settings.network.topology or "ring1")
     why = {
-        "huber_delta": objective.loss != "huber" and "without --loss huber",
+        **{
+            option: option not in loss_class(objective.loss).options and f"without --loss {name}"
+            for name, loss in LOSSES.items()
+            for option in loss.options
+        },
         "loss": objective.objective and "beside --objective",
         "positive": not load_loss(objective.loss).classifies and f"under {objective.loss} loss, which has no classes",
         "epsilon": ours and solving.method != "stochalm" and under,

@@ -17,7 +17,7 @@ from agent.data.model import cautions_about
 from agent.data.scaling import Scaling
 from agent.data.shard import Constraints, Shard, checked, fingerprint
 from agent.errors import InputError
-from agent.losses import depends_on_residual
+from agent.losses.base import Targets
 from agent.methods import check_pair, load_method
 from agent.methods.newton import method as newton
 from agent.problem.declared import MAX_FEATURES, Problem
@@ -124,7 +124,7 @@ def _build(
     checksums, total = list(map(fingerprint, shards)), sum(shard.total_weight for shard in shards)
     problem = Problem(
         **vars(settings.objective),
-        features=shards[0].A.shape[1],
+        features=shards[0].A.shape[1] * loss.predictions,
         weight=1.0 if settings.objective.objective else 1 / (total if own else len(graph)),
         constant=declared.intercept if declared.scaling.constant else "none",
         constraints=digest(repr([(i, checksums[i]) for i in held])) if held else "",
@@ -172,12 +172,12 @@ def _declare(
         checked(replace(table.shard(), constraints=None), f"agent {i}'s data")
     recipe = _agreed_recipe(tables, model.standardize) if own else tables[0].recipe
     if (
-        objective.loss == "poisson"
+        loss.targets is Targets.COUNTS
         and (model.intercept or recipe.features == [INTERCEPT])
         and not any(table.y.any() for table in tables)
     ):
         raise InputError("every count is 0, so no intercept is low enough; check --target")
-    shifts = depends_on_residual(loss)
+    shifts = loss.is_residual
     if is_own(objective.loss):
         centres = not loss.classifies and (model.standardize or model.intercept)
         shifts = patience.check(objective.loss, lambda: try_loss(loss, tables, objective.loss, centres))
@@ -192,7 +192,7 @@ def _declare(
         warn_of_exposure(named, len(recipe.features) + model.intercept, labels, exposed := Remarks())
         remarks += exposed
         on_method += exposed
-    has_risks = objective.loss == "cox" and is_narrow
+    has_risks = loss.is_survival and is_narrow
     means = centring_means([table.shard() for table in tables]) if has_risks else None
     scaler = pooled_scaler(tables, settings, shifts, remarks) if own else None
     remarks += (cautions := cautions_about(recipe, objective.loss, scaler))

@@ -9,6 +9,7 @@ from agent.data.model import Model
 from agent.data.scaling import Scaling
 from agent.formats.versions import VERSION
 from agent.methods import NO_PRIVATE_REMOVAL
+from agent.problem.plugins import loss_class
 from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remark
 from agent.problem.spec import digest
@@ -57,7 +58,7 @@ class Declaration(Model):
 
     def shown(self, x: Vector) -> Vector:
         """x as a result has it: dense squared loss has no entry for the intercept, under any method."""
-        hidden = self.intercept == "free" and self.settings["loss"] == "squared" and not self.sparse
+        hidden = self.intercept == "free" and loss_class(self.settings["loss"]).is_quadratic and not self.sparse
         return x[:-1] if hidden else x
 
     def why_not_remove(self) -> str:

@@ -6,6 +6,7 @@ import shlex
 import numpy as np
 
 from agent.errors import InputError
+from agent.problem.plugins import loss_class
 from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remarks, listing
 from launch.data.formula.terms import parse
@@ -26,16 +27,18 @@ def encode_target(
     tables: list[Table], loss: str, positive: str | None, remarks: Remarks, whole: bool
 ) -> dict[str, str]:
     """Under a loss that classifies; as `encode_labels`."""
-    if loss == "logistic" and _are_proportions(tables):
+    kind = loss_class(loss)
+    if kind.takes_proportions and _are_proportions(tables):
         if tables[0].weights is not None and not positive:
             return _encode_proportions(tables, remarks)
         if len(np.unique(np.concatenate([table.y for table in tables]))) > 2:
             fix = "drop --positive" if positive else "give --weights each row's number of trials"
             raise InputError(f"the target holds proportions, not two classes; {fix}")
-    if loss == "cox":
+    if kind.is_survival:
         _check_one_kind_of_event(tables)
-    labels = encode_labels(tables, positive, remarks, whole and loss != "cox")  # there, every row may be an event
-    if loss == "cox" and not (positive or _SOUNDS_LIKE_AN_EVENT.fullmatch(labels["positive"].casefold())):
+    needs_both = whole and not kind.is_survival  # there, every row may be an event
+    labels = encode_labels(tables, positive, remarks, needs_both)
+    if kind.is_survival and not (positive or _SOUNDS_LIKE_AN_EVENT.fullmatch(labels["positive"].casefold())):
         raise InputError(f"the target has {listing(list(labels.values()))}; name the event with --positive")
     return labels
 
@@ -67,7 +70,7 @@ def _check_one_kind_of_event(tables: list[Table]) -> None:
 
 
 def positive_name(loss: str) -> str:
-    return "the event" if loss == "cox" else "the positive class"
+    return "the event" if loss_class(loss).is_survival else "the positive class"
 
 
 def _are_proportions(tables: list[Table]) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from agent.errors import InputError
 from agent.problem.declared import Problem
 from agent.problem.options import flag
+from agent.problem.plugins import loss_class
 from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remarks
 from launch.data.formula.expressions import check_precedence
@@ -17,22 +18,27 @@ from launch.problem.labels import event_doubts
 from launch.settings import Settings
 
 
+def _is_survival(settings: Settings) -> bool:
+    return loss_class(settings.objective.loss).is_survival
+
+
 def with_implied(settings: Settings) -> Settings:
-    table, is_cox = settings.table, settings.objective.loss == "cox"
-    if table.time and not is_cox:
+    table = settings.table
+    is_survival = _is_survival(settings)
+    if table.time and not is_survival:
         raise InputError("--time is for a survival model; add --loss cox, or drop it")
     if not table.formula:
-        return settings.changed(intercept=False) if is_cox else settings
+        return settings.changed(intercept=False) if is_survival else settings
     formula = parse(table.formula)
     check_beside_formula(settings)
     for name in ("intercept", "standardize"):  # centring brings one too
-        if getattr(settings.model, name) and not (formula.has_intercept or is_cox):
+        if getattr(settings.model, name) and not (formula.has_intercept or is_survival):
             raise InputError(
                 f"the formula says that there is no intercept, so it cannot go with {flag(name)}; drop one"
             )
     if formula.terms:
-        return settings.changed(intercept=formula.has_intercept and not is_cox)
-    if is_cox:
+        return settings.changed(intercept=formula.has_intercept and not is_survival)
+    if is_survival:
         raise InputError("cox loss has no intercept, so its formula needs a term")
     if settings.objective.lower or settings.objective.upper or settings.objective.penalty or settings.model.constraints:
         raise InputError("an intercept alone has no coefficient for a bound, a constraint or --penalty; drop that")
@@ -54,20 +60,20 @@ def check_beside_formula(settings: Settings) -> None:
 def as_intercept_alone(settings: Settings) -> Settings | None:
     """The settings for that model, where the options have left no feature; None if they ask for no intercept."""
     target = settings.table.target
-    if not (settings.model.intercept and target) or "`" in target or settings.objective.loss == "cox":
+    if not (settings.model.intercept and target) or "`" in target or _is_survival(settings):
         return None
     return settings.changed(formula=f"`{target}` ~ 1", target=None, columns=None)
 
 
 def without_idle_arrays(table: Table, settings: Settings) -> Table:
     """An .npz file may have times and clusters that this model does not use."""
-    time = table.time if settings.objective.loss == "cox" else None
+    time = table.time if _is_survival(settings) else None
     return replace(table, time=time, cluster=table.cluster if settings.table.cluster else None)
 
 
 def say_of_sites(settings: Settings, tables: dict[str, Table], remarks: Remarks) -> None:
     """Where the model depends on which site has a row. The labels must have been encoded."""
-    if settings.objective.loss == "cox":
+    if _is_survival(settings):
         if not any((table.y > 0).any() for table in tables.values()):
             raise InputError("no row has an event; check --target and --positive")
         if settings.table.is_dealt and len(tables) > 1:
@@ -89,7 +95,7 @@ def survival_doubts(
     problem: Problem, tables: list[Table], recipe: Recipe, labels: dict[str, str] | None, settings: Settings
 ) -> list[str]:
     """For all the sites' tables, or for one's."""
-    if problem.loss != "cox" or not labels:
+    if not problem.loss_class.is_survival or not labels:
         return []
     doubts = [] if settings.model.positive else event_doubts(recipe, labels)
     has_fractions = any(table.weights is not None and (table.weights % 1).any() for table in tables)

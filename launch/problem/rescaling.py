@@ -10,6 +10,7 @@ from agent.data.moments import Moments
 from agent.data.scaling import Scaler, Scaling, constant_for, set_constant
 from agent.errors import InputError
 from agent.methods import needs_l2
+from agent.problem.plugins import loss_class
 from agent.problem.remarks import Remarks
 from launch.data.table import Table
 from launch.problem.declaration import NO_REMOVAL
@@ -25,7 +26,7 @@ def intercept_kind(settings: Settings, dense: bool) -> str:
         return "none"
     if not needs_l2(solving.method):
         return "free"
-    if settings.objective.loss != "squared" or not dense:
+    if not loss_class(settings.objective.loss).is_quadratic or not dense:
         return "charged"
     if solving.give_up:
         raise InputError(f"--give-up cannot go with --intercept under --method {solving.method}: {NO_REMOVAL}")
@@ -40,7 +41,9 @@ def pooled_scaler(tables: list[Table], settings: Settings, shifts: bool, remarks
     if takes_any_sizes and not scales:
         return None
     moments = reduce(Moments.merged, (Moments.of(table.shard()) for table in tables))
-    scaler = Scaler(moments, model.standardize, model.intercept, shifts, settings.objective.loss == "cox")
+    scaler = Scaler(
+        moments, model.standardize, model.intercept, shifts, loss_class(settings.objective.loss).is_survival
+    )
     if not (model.standardize or takes_any_sizes) and scaler.dense:
         _warn_of_scale(scaler.spread if scaler.centres else scaler.size, tables[0].names, remarks)
     return scaler if scales else None

@@ -4,7 +4,6 @@ import numpy as np
 
 from agent.arrays import scale_rows, squared_norm
 from agent.data.shard import Shard
-from agent.losses import usual_curvature
 from agent.problem.declared import Problem
 
 
@@ -12,7 +11,7 @@ def smoothness(shards: list[Shard], problem: Problem) -> float:
     """L: the largest Lipschitz constant of the ∇F_i, where F_i = n·f_i."""
     loss = problem.load_loss()
     weighted = ((s.A if s.weights is None else scale_rows(s.A, s.weights**0.5), s.y) for s in shards)
-    return len(shards) * problem.weight * max(usual_curvature(loss, y) * squared_norm(A) for A, y in weighted)
+    return len(shards) * problem.weight * max(loss.usual_curvature(y) * squared_norm(A) for A, y in weighted)
 
 
 def natural_size(parameter: str, L: float, problem: Problem, agents: int) -> float:

@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 
 from agent.arrays import Vector
-from agent.losses import has_kink
 from agent.penalties import Penalty
 from agent.problem.declared import Problem
 from launch.rivals.edge_admm import EdgeADMM
@@ -41,7 +40,7 @@ class _ProximalGradient(Gossip):
 
     @classmethod
     def why_not(cls, problem: Problem) -> str:
-        is_smooth = not (problem.objective or problem.constraints or has_kink(problem.load_loss()))
+        is_smooth = not (problem.objective or problem.constraints or problem.load_loss().has_kink)
         return super().why_not(problem) or (
             "" if is_smooth else "needs a smooth loss, with no private constraints; admm does not"
         )

@@ -9,7 +9,6 @@ from agent.arrays import Vector, norm
 from agent.data.moments import Moments
 from agent.data.scaling import site_shard
 from agent.data.shard import Constraints, Shard, pooled
-from agent.losses import has_kink
 from agent.objectives import Objective
 from agent.penalties import Regulariser
 from agent.problem.plugins import load_loss
@@ -112,13 +111,13 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
         l1=rng.choice([0.0, 0.01, 0.01]),
         lower=rng.choice([[], [], [], [0.0]]),
         intercept=settings.solving.method != "stochalm" and rng.random() < 0.4,
-        tol=1e-4 if has_kink(loss) or constraints else 1e-6,
+        tol=1e-4 if loss.has_kink or constraints else 1e-6,
     )
     if (form := rng.random()) < 0.05 and not newton:
         settings = settings.changed(penalty=f"{__name__}:Length", tol=1e-4)
     elif form < 0.1:
         settings = settings.changed(l1=[0.0, *[0.02] * (p - 1)], l2=[0.3, *[0.1] * (p - 1)])
-    elif form < 0.3 and settings.solving.method == "accelerated" and not (constraints or has_kink(loss)):
+    elif form < 0.3 and settings.solving.method == "accelerated" and not (constraints or loss.has_kink):
         settings = settings.changed(l1=0.03, l2=rng.choice([0.0, [0.1, *[0.0] * (p - 1)]]))
     settings = settings.changed(l1=more.choice([0.0, 0.0, 0.03]), l2=0.0) if plain else settings
     is_held = np.any(settings.objective.l1) or settings.objective.lower

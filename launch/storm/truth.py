@@ -13,7 +13,6 @@ from scipy.optimize import minimize_scalar
 
 from agent.arrays import Vector, norm
 from agent.data.shard import Shard, pooled
-from agent.losses import has_kink
 from agent.methods import bounds_error
 from agent.problem.spec import Spec
 from coordinator.reference import solve_pooled
@@ -39,7 +38,7 @@ class Truth:
         self._weights = 1.0 if rows.weights is None else rows.weights
         self._offset = 0.0 if rows.offset is None else rows.offset
         problem, self._solutions, self._independent = spec.problem, [], None
-        hard = has_kink(self._loss) or problem.constraints or problem.penalty or problem.objective
+        hard = self._loss.has_kink or problem.constraints or problem.penalty or problem.objective
         error = HARD_ERROR if hard else INTERCEPT_ERROR if problem.constant == "free" else SMOOTH_ERROR
         if (ours := solve_pooled(shards, spec)) is not None:
             self._solutions.append(Solution(ours[: problem.coefficients], error, "the centralised solution"))

@@ -12,7 +12,7 @@ from agent.arrays import Vector
 from agent.errors import InputError
 from agent.methods import check_pair, needs_l2, why_not_walk
 from agent.problem.options import flag
-from agent.problem.plugins import load_walk
+from agent.problem.plugins import load_walk, loss_class
 from agent.problem.remarks import Remarks
 from coordinator.reference import solve_pooled
 from launch.names import nearest
@@ -131,7 +131,7 @@ def make_cells(
 
 def _cell(shards: Shards | None, options: dict[str, Any], shown: dict[str, Any], free_intercept: bool) -> Cell:
     settings = settings_of(options)
-    if settings.objective.loss == "cox":
+    if loss_class(settings.objective.loss).is_survival:
         raise InputError("compare cannot take cox loss: only --method newton fits it, so there is nothing to compare")
     given = {name: settings.flat()[name] for name in OF_TRIALS if options.get(name) is not None}
     # All curves share one problem, so an intercept is free only if every method can leave it so.

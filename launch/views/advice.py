@@ -21,7 +21,7 @@ def newton_advice(spec: Spec, result: dict[str, Any], sparse: bool) -> str:
     # With no l2 and dependent columns, it would find no answer.
     if not (suited and problem.convexity) or Newton.why_not(problem):
         return ""
-    rounds = NEWTON_ROUNDS_SQUARED if problem.loss == "squared" else NEWTON_ROUNDS
+    rounds = NEWTON_ROUNDS_SQUARED if problem.loss_class.is_quadratic else NEWTON_ROUNDS
     if result["hops"] < NEWTON_GAIN * rounds * 2 * spec.agents:  # a round of a tree takes two hops an agent
         return ""
     return (

@@ -7,17 +7,11 @@ import numpy as np
 from agent.formats import results
 from agent.formats.model import student_freedom
 from agent.formats.results import Estimate
+from agent.losses.likelihood import Likelihood
 from agent.privacy.disclosure import RULES_OFF
+from agent.problem.plugins import loss_class
 from launch.problem.labels import positive_name
 
-RATIOS = {"logistic": "odds ratio", "poisson": "rate ratio", "gamma": "ratio of means", "cox": "hazard ratio"}
-MODELS = {
-    "squared": "Linear regression",
-    "logistic": "Logistic regression",
-    "poisson": "Poisson regression",
-    "gamma": "Gamma regression",
-    "cox": "Cox regression",
-}
 SMALLEST_P = 1e-16  # that is shown
 
 
@@ -34,9 +28,16 @@ def rows_of(result: dict[str, Any], most: int, in_order_up_to: int) -> list[Row]
     return [*(Row(own, None) for own in found[:first]), *(Row(found[first + i], float(x[i])) for i in order)]
 
 
+def ratio_name(result: dict[str, Any]) -> str:
+    """What exp of a coefficient is called; empty if it means nothing."""
+    loss = loss_class(result["loss"])
+    return loss.ratio if issubclass(loss, Likelihood) else ""
+
+
 def as_cells(result: dict[str, Any], rows: list[Row]) -> list[list[str]]:
     """With a heading."""
-    ratio, errors = RATIOS.get(result["loss"]), result["standard_errors"] is not None
+    ratio = ratio_name(result)
+    errors = result["standard_errors"] is not None
     heading = ["feature", "coefficient", *(["standard error", "p-value", "95% interval"] if errors else [])]
     heading += [ratio, *(["95% interval"] if errors else [])] if ratio else []
     lines = [heading]
@@ -55,23 +56,26 @@ def as_cells(result: dict[str, Any], rows: list[Row]) -> list[list[str]]:
 
 def title(result: dict[str, Any]) -> str:
     """The kind of model, and its outcome."""
-    kind, target = MODELS.get(result["loss"], "Model"), result.get("target")
+    loss = loss_class(result["loss"])
+    kind = loss.title if issubclass(loss, Likelihood) else "Model"
+    target = result.get("target")
     if not target:
         return kind
     outcome = (
         f"{target} = {labels['positive']}" if (labels := result.get("labels")) and labels["positive"] != "1" else target
     )
-    return f'{kind} of the time to "{outcome}"' if result["loss"] == "cox" else f'{kind} of "{outcome}"'
+    return f'{kind} of the time to "{outcome}"' if loss.is_survival else f'{kind} of "{outcome}"'
 
 
 def figures(result: dict[str, Any]) -> list[tuple[str, str]]:
     """Of the fit as a whole."""
-    is_cox, is_fixed = result["loss"] == "cox", result.get("dispersion") == 1
     names = {"rows": "rows", "dropped_rows": "dropped for a gap", "event_count": "events", "clusters": "clusters"}
-    names |= {} if is_cox else {"degrees_of_freedom": "residual degrees of freedom"}
+    if not loss_class(result["loss"]).is_survival:
+        names["degrees_of_freedom"] = "residual degrees of freedom"
     counts = [(name, f"{result[key]:,.10g}") for key, name in names.items() if result.get(key)]
     names = {"deviance": "deviance", "null_deviance": "null deviance", "aic": "AIC"}
-    names |= {} if is_fixed else {"dispersion": "dispersion"}
+    if result.get("dispersion") != 1:
+        names["dispersion"] = "dispersion"
     return counts + [(name, f"{result[key]:.6g}") for key, name in names.items() if result.get(key) is not None]
 
 
@@ -98,7 +102,7 @@ def about(result: dict[str, Any]) -> list[str]:
     if references := [f"{name}={levels[0]}" for name, levels in result["levels"].items() if len(levels) > 1]:
         said.append(f"the levels are set against {', '.join(references[:20])}")
     said += [f'the {role} is "{result[role]}"' for role in ("time", "offset") if result.get(role)]
-    if result["loss"] == "cox":
+    if loss_class(result["loss"]).is_survival:
         said.append("each site has a baseline hazard of its own")
     elif result["loss"] and not (result["has_intercept"] or result.get("formula")):
         said.append("there is no intercept; --intercept fits one")

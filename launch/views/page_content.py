@@ -186,7 +186,7 @@ def _solution(result: dict[str, Any]) -> dict[str, Any]:
         "heading": heading,
         "cells": cells,
         "rows": [(row.estimate.coefficient, row.x, row.estimate.lower, row.estimate.upper) for row in rows],
-        "ratio": model_table.RATIOS.get(result["loss"]),
+        "ratio": model_table.ratio_name(result) or None,
         "figures": model_table.figures(result),
         "warnings": model_table.warnings_of(result),
         "about": about,

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from agent.losses import has_kink
 from agent.methods import Accelerated, DualMethod, Newton, load_method
 from agent.problem.spec import Spec
 
@@ -26,7 +25,7 @@ class Run(NamedTuple):
 
     @property
     def has_kink(self) -> bool:
-        return has_kink(self.spec.problem.load_loss())
+        return self.spec.problem.load_loss().has_kink
 
     @property
     def columns(self) -> int:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from agent.arrays import Vector
-from agent.losses import has_kink
 from agent.methods.accelerated import state
 from agent.methods.accelerated.metric import choose_metric
 from agent.methods.accelerated.outer_step import outer_step
@@ -85,7 +84,7 @@ class Accelerated(DualMethod):
     @classmethod
     def derives_x(cls, problem: Problem) -> bool:
         """At a kink, visits measure how far they move x. Under a user's regulariser, x would take a solve."""
-        return not (has_kink(problem.load_loss()) or problem.penalty)
+        return not (problem.load_loss().has_kink or problem.penalty)
 
     def iterate(self, token: Token, portion: float = 1.0) -> Vector:
         pull = self._pull(token)

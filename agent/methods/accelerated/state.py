@@ -48,7 +48,7 @@ class Sums(GapSums):
     # Until the phase of stepping.
     lipschitz: float = number(RoundKind.ESTIMATING)
     measured: int = count(RoundKind.ESTIMATING)  # agents in that sum
-    columns: Vector = array(RoundKind.PROVING, lambda problem: 2 * problem.features)  # Σ a, and then Σ a²
+    columns: Vector = array(RoundKind.PROVING, lambda problem: 2 * problem.width)  # Σ a, and then Σ a²
 
 
 class Measures(NamedTuple):

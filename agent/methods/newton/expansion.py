@@ -9,14 +9,14 @@ from scipy.linalg.lapack import dpotrf, dtpqrt, dtrcon
 
 from agent.arrays import Matrix, Vector, column_sums, dense, is_dense, norm, row_norms, scale_columns, scale_rows
 from agent.data.shard import Shard
-from agent.losses import Cox, Gamma, Logistic, Loss, Poisson, SmoothLoss, Squared, least_values
+from agent.losses import Loss, SmoothLoss
+from agent.losses.likelihood import Likelihood
 from agent.solvers.least_squares import compress
 
 BLOCK_ENTRIES = 200_000
 # A root is taken from the Gram matrix, which is several times faster, only while its condition number is below
 # this. The Hessian is then right to within `GRAM_ERROR`, in its own norm.
 GRAM_CONDITION, GRAM_ERROR = 1e3, 1e-6
-COX_CONCORDANCE = 2.0  # of a log-sum-exp, with a step measured by the most that it moves a centred row
 STRAIGHT_FROM = 2000.0  # a prediction half this size leaves a curvature of exp(−1000), which is 0 in float64
 
 T = TypeVar("T", Vector, float)  # for each row, or a bound on them all
@@ -61,13 +61,6 @@ class Movement(NamedTuple, Generic[T]):
     other: T
 
 
-def concordance_of(loss: Loss) -> float | None:
-    """An M with |ℓ'''| ≤ M·ℓ'', if one is known."""
-    if isinstance(loss, SmoothLoss) and type(loss).curvature is not SmoothLoss.curvature:
-        return loss.concordance
-    return {Squared: 0.0, Cox: COX_CONCORDANCE}.get(type(loss))
-
-
 def merged_root(root: Vector, rows: Vector) -> Vector:
     """The root of rootᵀ·root + rowsᵀ·rows, by a QR update. Adding the two would square the condition number."""
     return np.triu(dtpqrt(0, min(32, len(root)), root, rows)[0]) if len(rows) else root
@@ -75,14 +68,16 @@ def merged_root(root: Vector, rows: Vector) -> Vector:
 
 class Expander:
     def __init__(self, shard: Shard, loss: Loss, weight: float) -> None:
-        self._loss, self._rest = loss, 0.0
-        if type(loss) is Squared:
-            shard, self._rest = compress(shard)
-            self._rest *= math.sqrt(weight)
-        self._A, self._y, m = shard.A, shard.y, len(shard.y)
-        self._weights = weight * shard.row_arrays.get("weights", np.ones(m))
-        self._offset = shard.row_arrays.get("offset", np.zeros(m))
-        self._least = least_values(loss, shard.y) if type(loss) in (Poisson, Logistic, Gamma) else 0.0
+        self._loss = loss
+        self._rest = 0.0  # of the residual's norm, beyond the rows that are kept
+        if loss.is_quadratic:
+            shard, rest = compress(shard)
+            self._rest = rest * math.sqrt(weight)
+        self._A = shard.A
+        self._y = shard.y
+        self._weights = weight * shard.row_array("weights")
+        self._offset = shard.row_array("offset")
+        self._least = loss.least(shard.y) if isinstance(loss, Likelihood) else 0.0
         self._squares = column_sums(shard.A)[1]
         self._norms = b"", np.zeros(0)  # of the rows, under the sizes that `reach` was last given
 
@@ -96,7 +91,7 @@ class Expander:
             excess, slope, bend = loss.value(u, y), u - y, weights
             rounding = float(weights.dot(y * y)) + self._rest**2
         else:
-            at = self._guess(u) if guesses else u
+            at = loss.guess(u, y) if guesses else u
             curvature = np.maximum(loss.curvature(at, y), 0.0)
             excess, bend = loss.value(at, y) - self._least, weights * curvature
             slope, rounding = loss.derivative(at, y) + curvature * (u - at), float(bend.dot(1 + self._offset**2))
@@ -112,22 +107,16 @@ class Expander:
             self._norms = sizes.tobytes(), np.concatenate([np.zeros(0), *blocks])
         loss, norms, u = self._loss, self._norms[1], self._A @ x + self._offset
         assert isinstance(loss, SmoothLoss)
-        out = np.abs(u) if type(loss) is Logistic else -u if type(loss) is Poisson else np.zeros(len(u))
+        out = loss.depth_in_tail(u)
         far = out > STRAIGHT_FROM
         bend = (self._weights * loss.curvature(u, self._y))[~far]
         return Reach(norms, norms[far] / out[far], np.maximum(bend, 1e-200) ** -0.5)
 
     def movement(self, step: Vector) -> Movement[Vector]:
-        moved, y = self._A @ step, self._y
-        falls = np.trunc(y) if type(self._loss) is Logistic else -1.0 * (y == 0) * (type(self._loss) is Poisson)
-        helps = falls * moved > 0
+        assert isinstance(self._loss, SmoothLoss)
+        moved = self._A @ step
+        helps = self._loss.endless_descent(self._y) * moved > 0
         return Movement(np.abs(moved[helps]), np.abs(moved[~helps]))
-
-    def _guess(self, u: Vector) -> Vector:
-        kind, y = type(self._loss), self._y
-        if kind is Logistic:
-            return np.log(2 + y) - np.log(2 - y)
-        return np.log(y + 0.1) if kind is Poisson else np.log(y) if kind is Gamma else u
 
 
 def root_of(A: Matrix, bend: Vector) -> Vector:

@@ -16,11 +16,11 @@ from agent.methods.gathering import GatheringMethod
 from agent.methods.interface import Assessment, Bound, Obstacle
 from agent.methods.newton.active_set import model_step
 from agent.methods.newton.bound import DEPENDENT, Inverse, distance, weakest_columns
-from agent.methods.newton.expansion import GRAM_ERROR, Expander, Expansion, Movement, Reach, concordance_of, merged_root
+from agent.methods.newton.expansion import GRAM_ERROR, Expander, Expansion, Movement, Reach, merged_root
 from agent.methods.newton.partial_likelihood import PartialLikelihood
 from agent.methods.newton.statistics import Statistics, matrices_of
 from agent.methods.newton.sums import NewtonSums, Root, Totals, packed_root, unpacked_root
-from agent.problem.declared import LIKELIHOODS, Problem
+from agent.problem.declared import Problem
 from agent.problem.spec import Spec
 from agent.token.token import Token
 
@@ -66,14 +66,14 @@ class Newton(GatheringMethod):
     def __init__(self, spec: Spec, local: Site) -> None:
         super().__init__(spec, local)
         self._expander, self._statistics = local
-        self._M = concordance_of(spec.problem.load_loss()) or 0.0
+        self._M = spec.problem.load_loss().concordance or 0.0
 
     @classmethod
     def local_of(cls, shard: Shard, spec: Spec, weight: float) -> Site:
         problem, loss = spec.problem, spec.problem.load_loss()
         expander = PartialLikelihood(shard, weight) if problem.loss == "cox" else Expander(shard, loss, weight)
         with np.errstate(all="ignore"):
-            return Site(expander, Statistics(shard, problem, expander) if problem.is_likelihood else None)
+            return Site(expander, Statistics(shard, problem, expander) if problem.likelihood else None)
 
     @classmethod
     def why_not(cls, problem: Problem) -> str:
@@ -84,8 +84,8 @@ class Newton(GatheringMethod):
         }
         if given := [what for what, value in own.items() if value]:
             return f"cannot take {given[0]}"
-        if concordance_of(problem.load_loss()) is None:
-            return f"cannot take {problem.loss} loss: only {', '.join(LIKELIHOODS)}, or your own with a concordance"
+        if problem.load_loss().concordance is None:
+            return f"cannot take {problem.loss} loss: only squared, logistic, poisson, gamma, cox, or your own with a concordance"
         if problem.coefficients > MAX_FEATURES:
             return f"has a limit of {MAX_FEATURES:,} features, and this problem has {problem.coefficients:,}"
         return ""

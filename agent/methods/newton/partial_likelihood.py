@@ -45,11 +45,12 @@ class PartialLikelihood:
     def __init__(self, shard: Shard, weight: float) -> None:
         assert shard.time is not None
         self.order, starts = _in_blocks(shard.time, shard.y > 0)
-        order, self._weight, m = self.order, weight, len(shard.y)
+        order = self.order
+        self._weight = weight
         self._A = dense(shard.A[order])
         self._A -= middle_row(self._A)  # a column with one value becomes exactly 0
-        self._weights = shard.row_arrays.get("weights", np.ones(m))[order]
-        self._offset = shard.row_arrays.get("offset", np.zeros(m))[order]
+        self._weights = shard.row_array("weights")[order]
+        self._offset = shard.row_array("offset")[order]
         self._is_event, self._starts = shard.y[order] > 0, starts
         counts = np.diff(starts, append=len(order))
         self._block = np.repeat(np.arange(len(starts)), counts)

@@ -1,32 +1,14 @@
 """What one site adds to the statistics of a maximum likelihood fit: sums over its rows, and roots of such sums."""
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
 from agent.arrays import Matrix, Vector, is_dense, scale_rows
 from agent.data.shard import Shard
-from agent.losses import SmoothLoss, least_values, times_log
+from agent.losses import SmoothLoss
+from agent.losses.likelihood import LARGEST_TALLY, Likelihood, Observed, Tallies
 from agent.methods.newton.expansion import Expander, root_of
 from agent.methods.newton.partial_likelihood import PartialLikelihood
 from agent.problem.declared import Problem
-
-LARGEST_TALLY = 1e100  # so that every total is finite; a tally this large says nothing
-
-
-class Tallies(NamedTuple):
-    """Sums over the rows, with their weights. Only the first depends on x."""
-
-    pearson: float = 0.0  # the squared residuals, each over its variance at a dispersion of 1
-    saturated: float = 0.0  # the log-likelihood of a perfect fit; or its part that the dispersion leaves alone
-    events: float = 0.0
-    clusters: float = 0.0
-    # The model with no features. With an intercept, its deviance follows from these, the events and the weights.
-    null_excess: float = (
-        0.0  # half its deviance with no intercept; or with one, the part that the intercept leaves alone
-    )
-    null_level: float = 0.0  # what the intercept has to match; under logistic loss, 1 for a site with an offset
 
 
 def matrices_of(problem: Problem) -> tuple[str, ...]:
@@ -34,8 +16,11 @@ def matrices_of(problem: Problem) -> tuple[str, ...]:
 
     Under gamma loss, Fisher's expected *information* is not the Hessian. The *scores* are the middle of a sandwich.
     """
-    wanted = {"information": problem.loss == "gamma", "scores": problem.errors in ("robust", "cluster")}
-    return tuple(name for name in wanted if wanted[name] and problem.is_likelihood)
+    wanted = {
+        "information": problem.likelihood and problem.likelihood.has_fixed_information,
+        "scores": problem.errors in ("robust", "cluster"),
+    }
+    return tuple(name for name in wanted if wanted[name] and problem.likelihood)
 
 
 class Statistics:
@@ -49,7 +34,9 @@ class Statistics:
         pearson = 0.0
         if self._shard and isinstance(self._loss, SmoothLoss):
             u, y = self._predictions(self._shard, x), self._shard.y
-            variance = 1.0 if self._problem.loss == "gamma" else np.maximum(self._loss.curvature(u, y), 1e-300)
+            variance = (
+                1.0 if "information" in matrices_of(self._problem) else np.maximum(self._loss.curvature(u, y), 1e-300)
+            )
             pearson = float(_weights(self._shard).dot(self._loss.derivative(u, y) ** 2 / variance))
         found = np.array(self._fixed._replace(pearson=pearson))
         return np.nan_to_num(found, nan=LARGEST_TALLY).clip(-LARGEST_TALLY, LARGEST_TALLY)
@@ -95,26 +82,7 @@ def _fixed_tallies(shard: Shard, problem: Problem, expander: Expander | PartialL
     if isinstance(expander, PartialLikelihood):
         null = expander.excess(np.zeros(problem.features))
         return found._replace(saturated=-expander.least, events=float((y > 0).sum()), null_excess=null)
-    loss, has_level = problem.load_loss(), problem.has_intercept
-    least = least_values(loss, y)
-    found = found._replace(null_excess=float(w.dot(loss.value(offset, y) - least)))
-    if problem.loss == "squared":
-        return found._replace(saturated=float(np.log(w).sum()) / 2, null_level=float(w.dot(y - offset)) * has_level)
-    if problem.loss == "logistic":
-        won, lost = w * (1 + y) / 2, w * (1 - y) / 2
-        mixed = np.abs(y) < 1
-        ways = _log_factorials(w[mixed]) - _log_factorials(won[mixed]) - _log_factorials(lost[mixed])
-        found = found._replace(saturated=float(ways.sum() - w.dot(least)), events=float(won.sum()))
-        return found._replace(null_level=float(shard.offset is not None))
-    if problem.loss == "poisson":
-        found = found._replace(saturated=-float(w.dot(least + _log_factorials(y))), events=float(w.dot(y)))
-        excess, level = times_log(y) - y * offset, np.exp(offset)
-    else:
-        found = found._replace(saturated=-float(w.dot(np.log(y))))
-        excess, level = offset - np.log(y), y * np.exp(-offset)
-    return found._replace(null_excess=float(w.dot(excess)), null_level=float(w.dot(level))) if has_level else found
-
-
-def _log_factorials(counts: Vector) -> Vector:
-    distinct, which = np.unique(counts, return_inverse=True)
-    return np.array([math.lgamma(count + 1) for count in distinct.tolist()], float)[which]
+    loss = problem.load_loss()
+    assert isinstance(loss, Likelihood)
+    rows = Observed(y, w, offset, shard.offset is not None)
+    return loss.tallies(rows, problem.has_intercept)._replace(clusters=found.clusters)

@@ -9,6 +9,7 @@ from agent.data.findings import Findings
 from agent.data.shard import Shard
 from agent.data.survey import Survey
 from agent.errors import Cause
+from agent.losses.base import Targets
 from agent.methods import load_method
 from agent.methods.gathering import GatheringMethod
 from agent.problem.spec import Spec
@@ -26,12 +27,18 @@ SUM_ROUNDING = 1e-11  # of the rows' weights, which are added in any order
 
 class Census:
     def __init__(self, spec: Spec, me: int, shard: Shard) -> None:
-        self._spec, self._problem, self._me = spec, spec.problem, me
-        self._rows, self._positives = len(shard.y), int(np.count_nonzero(shard.y > 0))
-        self._row_weights, checksum = shard.total_weight, zlib.crc32(spec.problem.negative.encode()) & _HALF
-        self._mark = checksum << LABEL_BITS | checksum ^ _HALF if spec.problem.negative else 0
-        self.mixed_rows = int(np.count_nonzero(np.abs(shard.y) < 1)) if spec.problem.loss == "logistic" else 0
-        self._mark |= HAS_PROPORTIONS * bool(self.mixed_rows)
+        self._spec = spec
+        self._problem = spec.problem
+        self._me = me
+        self._loss = spec.problem.load_loss()
+        self._rows = len(shard.y)
+        self._row_weights = shard.total_weight
+        needs_positives = self._loss.classifies or self._loss.targets is Targets.COUNTS
+        self._positives = int(np.count_nonzero(shard.y > 0)) if needs_positives else 0
+        self._mark = _mark_of(spec.problem.negative)
+        self.mixed_rows = int(np.count_nonzero(np.abs(shard.y) < 1)) if self._loss.takes_proportions else 0
+        if self.mixed_rows:
+            self._mark |= HAS_PROPORTIONS
 
     def add(self, sums: Sums, survey: Survey | None) -> Verdict | None:
         """`survey` is this agent's own, while the token has none."""
@@ -51,26 +58,26 @@ class Census:
 
     def objection(self, header: Header, sums: Sums) -> str:
         """Why the rows of a whole round cannot be fitted; empty if they can."""
-        problem = self._problem
         if _labels_differ(sums.negative_labels):
             return "the sites hold more than two classes between them"
-        if self._needs_check(header):
-            if not sums.rows:
-                return "no agent that takes part has any rows of data"
-            if problem.loss == "cox":
-                if not sums.positives:
-                    return "the agents that take part have no events; check --target and --positive"
-            elif problem.load_loss().classifies and _has_one_class(sums):
-                return "the agents that take part hold only one class; check --target and --positive"
-            if (
-                problem.loss == "poisson"
-                and (problem.constant == "free" or problem.intercept_alone)
-                and not sums.positives
-            ):
-                return "every count of the agents that take part is 0, so no intercept is low enough"
-        if len(sums.findings):
-            findings = Findings.unpacked(sums.findings.tobytes())
-            return findings.objection(self._spec.recipe, "standardize" in problem.prepare)
+        if self._needs_check(header) and (objection := self._objection_to_targets(sums)):
+            return objection
+        if not len(sums.findings):
+            return ""
+        findings = Findings.unpacked(sums.findings.tobytes())
+        return findings.objection(self._spec.recipe, "standardize" in self._problem.prepare)
+
+    def _objection_to_targets(self, sums: Sums) -> str:
+        loss = self._loss
+        if not sums.rows:
+            return "no agent that takes part has any rows of data"
+        if loss.is_survival:
+            return "" if sums.positives else "the agents that take part have no events; check --target and --positive"
+        if loss.classifies and _has_one_class(sums):
+            return "the agents that take part hold only one class; check --target and --positive"
+        has_free_intercept = self._problem.constant == "free" or self._problem.intercept_alone
+        if self._problem.loss_class.targets is Targets.COUNTS and has_free_intercept and not sums.positives:
+            return "every count of the agents that take part is 0, so no intercept is low enough"
         return ""
 
     def changes_problem(self, header: Header, sums: Sums) -> bool:
@@ -78,7 +85,8 @@ class Census:
         if not self._counts(header) or math.isclose(header.weight * sums.row_weights, 1.0, rel_tol=SUM_ROUNDING):
             return False
         if header.weight and self._problem.prepare:  # the moments have changed too, so survey again
-            header.weight, header.survey = 0.0, b""
+            header.weight = 0.0
+            header.survey = b""
         else:
             header.weight = 1 / (sums.row_weights or 1.0)
             header.survey = header.survey or sums.moments.tobytes() + sums.findings.tobytes()
@@ -92,6 +100,11 @@ class Census:
         """Whoever checked the data did not see just these agents, and no penalty may hold x in their place."""
         may_lack_penalty = bool(header.removed) and issubclass(load_method(self._spec.method), GatheringMethod)
         return self._counts(header) or self._problem.constant == "free" or may_lack_penalty
+
+
+def _mark_of(label: str) -> int:
+    checksum = zlib.crc32(label.encode()) & _HALF
+    return (checksum << LABEL_BITS) | (checksum ^ _HALF) if label else 0
 
 
 def _has_one_class(sums: Sums) -> bool:

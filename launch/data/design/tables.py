@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from agent.errors import InputError
-from agent.losses import Logistic, Loss
+from agent.losses import Loss
 from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remarks, listing
 from launch.data.design import cells
@@ -71,7 +71,7 @@ def _table(choice: Choice, recipe: Recipe, loss: Loss, clusters: dict[str, int])
             raise derived.fault(found[0], list(choice.inputs), f"{recipe.target[:60]} {found[1]}")
     else:
         A = cells.matrix(choice, recipe, "--levels has only")
-    if isinstance(loss, Logistic) and "weights" in choice.roles and _is_per_cent(choice):
+    if loss.takes_proportions and "weights" in choice.roles and _is_per_cent(choice):
         y = y / 100
     table = Table(choice.sheet.source, A, y, recipe, _words(choice, "split_by"), selected=True, offset=offset)
     table.weights, table.time = _numbers(choice, "weights"), _numbers(choice, "time")
