@@ -11,9 +11,10 @@ import numpy as np
 from agent.arrays import Vector, is_dense, norm
 from agent.data.shard import LOADING, Shard, pooled
 from agent.errors import Cause
-from agent.methods.newton.method import Newton
+from agent.methods import GatheringMethod, load_method, why_not
 from agent.problem.agents import Agents
 from agent.problem.declared import Problem
+from agent.problem.rules import Use, uses_of_problem
 from agent.problem.spec import Spec, digest
 from agent.protocol.rounds.plain import Rounds
 from agent.solvers import make_local
@@ -26,6 +27,8 @@ SPARSE_COST = 5  # of an entry, in dense ones
 ACCURACY = 1e-8
 HARD_ACCURACY = 1e-5
 MAX_ROUNDS = 3000
+FIRST_ORDER = "accelerated"
+SECOND_ORDER = "newton"
 
 
 def solve_pooled(shards: Iterable[Shard], spec: Spec) -> Vector | None:
@@ -53,9 +56,11 @@ def solve_pooled(shards: Iterable[Shard], spec: Spec) -> Vector | None:
     with np.errstate(all="ignore"):
         if problem.convexity and problem.constant != "free" and not (is_own or loss.is_survival):
             return _at_once(kept[0], problem, enough)
-        if spec.method == "newton" or (problem.why_no_certificate() and not Newton.why_not(problem)):
-            return _by_rounds(kept, problem, ACCURACY, "newton")
-        return None if problem.why_no_certificate() else _by_rounds(kept, problem, enough, "accelerated")
+        uses = uses_of_problem(problem)
+        by_newton = issubclass(load_method(spec.method), GatheringMethod) or Use.NO_PENALTY in uses
+        if by_newton and not why_not(SECOND_ORDER, uses):
+            return _by_rounds(kept, problem, ACCURACY, SECOND_ORDER)
+        return None if why_not(FIRST_ORDER, uses) else _by_rounds(kept, problem, enough, FIRST_ORDER)
 
 
 def _at_once(pooled: Shard, problem: Problem, enough: float) -> Vector | None:
@@ -76,12 +81,14 @@ def _by_rounds(shards: list[Shard], problem: Problem, enough: float, method: str
     """
     spec = Spec(run="", agents=len(shards), problem=problem, method=method, walk="sweep", tol=enough / 100)
     agents = [Rounds(spec, i, shard, prove_every=1) for i, shard in enumerate(shards)]
-    token, best = agents[0].new_token(0.0), None
+    gathers = issubclass(load_method(method), GatheringMethod)
+    token = agents[0].new_token(0.0)
+    best = None
     for _ in range(MAX_ROUNDS):
         candidate = token.round.candidate[: problem.coefficients]
         verdict = next(filter(None, (agent.visit(token) for agent in agents)), None)
         record, is_certified = token.round.record, verdict and verdict.cause == Cause.CERTIFIED
-        if verdict and is_certified and verdict.x is not None and (method == "newton" or not problem.convexity):
+        if verdict and is_certified and verdict.x is not None and (gathers or not problem.convexity):
             return verdict.x[: problem.coefficients]
         if record.certified <= enough and not (verdict and verdict.absolute):
             best, enough = candidate, record.certified

@@ -114,7 +114,7 @@ def read_spec(table: Any, path: Path) -> Spec:
     )
     if not 1 <= spec.agents <= MAX_AGENTS:
         raise InputError(f"{where}: agents must be from 1 to {MAX_AGENTS:,}")
-    spec = resolved(spec, "stochalm")
+    spec = resolved(spec)
     if (parameter := load_method(spec.method).parameter) and not getattr(spec, parameter):
         raise InputError(f"{where}: the method {spec.method} needs {parameter} above 0")
     return spec

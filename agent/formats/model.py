@@ -10,10 +10,10 @@ from agent.arrays import Vector
 from agent.data.scaling import Scaling
 from agent.formats import likelihood
 from agent.losses.likelihood import Tallies
-from agent.methods.newton.sums import unpacked_root
 from agent.problem.plugins import is_own
 from agent.problem.spec import Spec
 from agent.protocol.messages import Outcome
+from agent.token.cholesky import unpacked_triangle
 
 LEVEL = 0.95  # of the intervals
 
@@ -35,14 +35,14 @@ def describe_model(outcome: Outcome, spec: Spec, scaling: Scaling) -> dict[str, 
         "coefficients": coefficients.tolist(),
         "standard_errors": None,
         "why_no_standard_errors": why or None,
-        "deviance": outcome.deviance if len(outcome.root) and problem.likelihood else None,
+        "deviance": outcome.deviance if len(outcome.cholesky) and problem.likelihood else None,
         "degrees_of_freedom": None if why else freedom,
         **dict.fromkeys(("errors", "p_values", "intercept_p_value", "covariance", *likelihood.FIGURES)),
     }
     if why:
         return table
     table |= likelihood.figures(outcome, problem, freedom)
-    rows = _covariance_root(outcome, spec, scaling, table["dispersion"], centred)[: len(coefficients) + has_intercept]
+    rows = _covariance_factor(outcome, spec, scaling, table["dispersion"], centred)[: len(coefficients) + has_intercept]
     errors = np.linalg.norm(rows, axis=1)
     table |= {"errors": problem.errors, "covariance": (rows @ rows.T).tolist()}
     p_values = p_values_of(table, np.append(coefficients, intercept)[: len(errors)], errors)
@@ -84,7 +84,7 @@ def _why_no_errors(outcome: Outcome, spec: Spec, freedom: int, only_centred: boo
         return "a loss of your own is not known to be a likelihood"
     if outcome.status == "stopped":
         return "the fit is not certified"
-    if not len(outcome.root):
+    if not len(outcome.cholesky):
         return "only --method newton works them out"
     if only_centred and (outcome.removed or not problem.loss_class.is_quadratic or len(outcome.scores)):
         return "the intercept comes from the centring, and is not fitted to these rows; add --intercept"
@@ -95,16 +95,18 @@ def _why_no_errors(outcome: Outcome, spec: Spec, freedom: int, only_centred: boo
     return ""
 
 
-def _covariance_root(outcome: Outcome, spec: Spec, scaling: Scaling, dispersion: float | None, centred: bool) -> Vector:
+def _covariance_factor(
+    outcome: Outcome, spec: Spec, scaling: Scaling, dispersion: float | None, centred: bool
+) -> Vector:
     """A row for each coefficient and one for the intercept, whose products are their covariances.
 
     Each is a linear function of x, whose covariance is R⁻¹·R⁻ᵀ, or a sandwich with that on either side.
     """
-    spread = inverse = dtrtri(unpacked_root(outcome.root))[0]
+    spread = inverse = dtrtri(unpacked_triangle(outcome.cholesky))[0]
     if len(outcome.scores):
         clusters = Tallies(*outcome.tallies).clusters
         factor = clusters / (clusters - 1) if spec.problem.errors == "cluster" else 1.0
-        spread = inverse @ (unpacked_root(outcome.scores) @ inverse).T
+        spread = inverse @ (unpacked_triangle(outcome.scores) @ inverse).T
     else:
         factor = 1.0 if dispersion is None else dispersion
     rows = (spread[:-1] if scaling.constant else spread) / np.reshape(scaling.scale or 1.0, (-1, 1))

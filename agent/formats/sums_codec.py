@@ -8,13 +8,13 @@ from typing import Any
 from agent.arrays import EMPTY
 from agent.formats.fields import LARGEST_COUNT, read_array
 from agent.problem.declared import Problem
-from agent.token.sums import Form, RoundKind, Sums
+from agent.token.sums import Form, OpenSums, RoundKind
 
 
 class SumsCodec:
     """For one kind of round."""
 
-    def __init__(self, sums: type[Sums], kind: RoundKind, problem: Problem) -> None:
+    def __init__(self, sums: type[OpenSums], kind: RoundKind, problem: Problem) -> None:
         sent = {name: declaration for name, declaration in sums.declared().items() if declaration.travels <= kind}
         counts, numbers, signed, arrays = ([name for name in sent if sent[name].form is form] for form in Form)
         self._struct = struct.Struct(f"<{len(counts)}Q{len(numbers) + len(signed)}d")
@@ -39,7 +39,7 @@ class SumsCodec:
         return sum(getattr(sums, name).nbytes for name, _, _ in self._arrays)
 
     def read(self, flat: list[bytes]) -> Any:
-        if flat == self._cleared_flat:  # as in most plain rounds
+        if flat == self._cleared_flat or flat == []:  # as in most plain rounds, or where an old state's are dropped
             return self._sums(*self._cleared)
         values = self._struct.unpack(flat[0])
         unsigned = values[: self._signed]

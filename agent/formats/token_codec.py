@@ -16,13 +16,14 @@ from agent.arrays import EMPTY
 from agent.data import survey as surveys
 from agent.formats.fields import LARGEST_COUNT, need, read_count, read_number, read_set, read_times
 from agent.formats.sums_codec import SumsCodec
-from agent.methods import method_of
-from agent.methods.newton.sums import root_length
+from agent.methods import load_method
 from agent.privacy.masks import NONCE_BYTES
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.plugins import is_own
 from agent.problem.spec import Spec
 from agent.protocol.route import history_length
+from agent.token.cholesky import triangle_length
+from agent.token.masked import sent_as
 from agent.token.sums import RoundKind
 from agent.token.token import (
     EXTRA,
@@ -51,14 +52,14 @@ OVERHEAD_BYTES = 400  # for all but the arrays and the sets; about the most
 
 class TokenCodec:
     def __init__(self, spec: Spec) -> None:
-        kind, problem = method_of(spec), spec.problem
+        kind, problem = load_method(spec.method), spec.problem
         self._problem, self._agents, self._features = problem, spec.agents, spec.features
         self._row_bytes, self._history = 8 * spec.features, history_length(spec)
         self._rows = [EXTRA + count for count in kind.extra_counts()]
-        self._nonce_bytes, self._basis = (NONCE_BYTES, root_length(problem)) if spec.private else (0, 0)
+        self._nonce_bytes, self._basis = (NONCE_BYTES, triangle_length(problem)) if spec.private else (0, 0)
         self._notes, self._measures = kind.Notes, bool(kind.proof)
         self._numbers = struct.Struct(f"{_HEADER.format}{len(fields(kind.Notes))}d")
-        self.sums = [SumsCodec(kind.Sums, round_kind, problem) for round_kind in RoundKind]
+        self.sums = [SumsCodec(sent_as(kind.Sums, spec.private), round_kind, problem) for round_kind in RoundKind]
         # A user's class may inherit from one of ours, and yet read x.
         self.derives_x = kind.derives_x(problem) and not is_own(spec.method)
         self._last_round: tuple[Round | None, bytes] = None, b""  # a round does not change, so neither do its bytes

@@ -24,11 +24,11 @@ from agent.formats.versions import VERSION
 from agent.losses.likelihood import Tallies
 from agent.methods import load_method
 from agent.methods.gathering import GatheringMethod
-from agent.methods.newton.sums import root_length
 from agent.problem.agents import Agents
 from agent.problem.spec import MAX_AGENTS, Spec, digest
 from agent.protocol import messages as m
-from agent.token.sums import RoundKind, Sums
+from agent.token.cholesky import triangle_length
+from agent.token.sums import OpenSums, RoundKind
 from agent.token.token import Key, Stage, Times, Token
 
 # A message's kind is its place here, so only append.
@@ -91,17 +91,20 @@ class Wire:
     def __init__(self, spec: Spec) -> None:
         if sys.byteorder != "little":
             raise InputError("the wire format needs a little-endian machine")
-        self._agents, self._problem, self.tokens = spec.agents, spec.problem, TokenCodec(spec)
-        self._run, self.tag = digest(spec.run), digest(repr([spec.run, sorted(spec.agreed().items())]))
-        self._all_sums, has_root = (
-            self.tokens.sums[RoundKind.PROVING],
-            issubclass(load_method(spec.method), GatheringMethod),
-        )
+        self._agents = spec.agents
+        self._problem = spec.problem
+        self._run = digest(spec.run)
+        self.tag = digest(repr([spec.run, sorted(spec.agreed().items())]))
+        self.tokens = TokenCodec(spec)
+        self._all_sums = self.tokens.sums[RoundKind.PROVING]
+        gathers = issubclass(load_method(spec.method), GatheringMethod)
+        read_triangle = partial(fields.read_array, triangle_length(spec.problem) if gathers else 0)
         self._readers_by_name: dict[str, Callable[[Any], Any]] = {
             "x": partial(fields.read_vector, spec.features),
             "total": partial(fields.read_vector, spec.features),
             "separating": partial(fields.read_array, spec.features),
-            **dict.fromkeys(("root", "scores"), partial(fields.read_array, root_length(spec.problem) * has_root)),
+            "cholesky": read_triangle,
+            "scores": read_triangle,
             "tallies": partial(fields.read_array, len(Tallies._fields)),
             "outline": partial(fields.read_text, longest=MOST_CHARACTERS),
             "survey": self._survey,
@@ -177,7 +180,7 @@ class Wire:
                 values[i] = value.tobytes()
             elif type(value) is Token:
                 values[i] = self.tokens.flatten(value)
-            elif isinstance(value, Sums):
+            elif isinstance(value, OpenSums):
                 values[i] = self._all_sums.flatten(value)
             elif type(value) is m.Outcome:
                 values[i] = self._plain(value)

@@ -21,7 +21,7 @@ class _Own(Loss):
         self._theirs = theirs
         self.classifies = theirs.classifies
         self.max_curvature = theirs.max_curvature
-        nearest_of_ours = next(kind for kind in type(theirs).__mro__ if kind.__module__.startswith(__package__))
+        nearest_of_ours: Any = next(kind for kind in type(theirs).__mro__ if kind.__module__.startswith(__package__))
         self.targets = nearest_of_ours.targets
 
     def value(self, u: Vector, y: Vector) -> Vector:

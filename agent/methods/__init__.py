@@ -9,26 +9,21 @@ import numpy as np
 from agent.errors import InputError
 from agent.methods.accelerated import Accelerated
 from agent.methods.base import Method
-from agent.methods.dual.method import DualMethod
 from agent.methods.gathering import GatheringMethod
 from agent.methods.interface import TokenMethod
-from agent.methods.newton.method import Newton
-from agent.methods.newton.statistics import matrices_of
+from agent.methods.newton import Newton
 from agent.methods.sgd import DecayingSGD, TokenSGD
 from agent.methods.stochalm import StochaLM
 from agent.methods.walkman import GradientWalkman, Walkman
 from agent.problem.declared import Problem
-from agent.problem.plugins import instance, load_class, load_walk
-from agent.problem.settings import MethodSettings
+from agent.problem.plugins import instance, load_class, load_walk, loss_class
+from agent.problem.rules import REMEDIES, Use, Uses, lacking, uses_of_problem, uses_of_settings, why_they_clash
+from agent.problem.settings import MethodSettings, ObjectiveSettings
 from agent.problem.spec import Spec
 from agent.solvers import SOLVERS
 from agent.token.token import Token
 
 __all__ = ["Method", "Token"]
-
-NO_PRIVATE_REMOVAL = "the totals with a site and without it would give away that site's own"
-
-MOST_MASKED_FEATURES = 150  # where the standard errors need matrices of wide numbers; each then has 1.8 MB
 
 S = TypeVar("S", bound=MethodSettings)
 
@@ -41,10 +36,12 @@ METHODS: dict[str, type[TokenMethod]] = {
     "sgd": TokenSGD,
     "sgd-decay": DecayingSGD,
 }
+PAPERS_METHOD = "stochalm"
+RIVAL_NAMES = ("admm", "async-admm", "nids", "pg-extra")  # the launcher has their classes
 
 
 def load_method(name: str) -> type[TokenMethod]:
-    if name in ("admm", "async-admm", "nids", "pg-extra"):
+    if name in RIVAL_NAMES:
         raise InputError(f"{name} passes no token, and runs only in a study: use compare --methods {name}")
     kind = load_class("method", name, METHODS, Method)
     needs = {
@@ -60,45 +57,36 @@ def load_method(name: str) -> type[TokenMethod]:
     return kind
 
 
-def method_of(spec: Spec) -> type[TokenMethod]:
-    """The class that the agents run, which has sums of its own under --private."""
-    if not spec.private:
-        return load_method(spec.method)
-    from agent.methods.masked_newton import MaskedNewton
-
-    return MaskedNewton
-
-
 def make_method(spec: Spec, local: Any) -> TokenMethod:
     def misshapen(*_: Any) -> str:
         wrong = (name for name in ("share", *made.keeps) if np.shape(getattr(made, name, ())) != (spec.features,))
         return next((f"must keep {name} a vector of {spec.features} numbers" for name in wrong), "")
 
-    make = partial(method_of(spec), spec, local)
+    make = partial(load_method(spec.method), spec, local)
     made = instance("method", spec.method, make, ("visit", "rejoin"), misshapen)
     return made
 
 
-def resolved(settings: S, default: str) -> S:
-    """With a method and a walk, and with every name checked."""
-    default = "newton" if settings.private else default
-    method = settings.method or ("accelerated" if settings.walk == "wave" and default == "stochalm" else default)
-    walk = settings.walk or load_method(method).walk
-    load_method(method), load_walk(walk).longest_round(2)
-    if why := why_not_walk(method, walk):
-        raise InputError(why)
-    if settings.private and method != "newton":
-        raise InputError(f"--method {method} cannot be masked, so it cannot go with --private; use --method newton")
-    if settings.private and settings.give_up:
-        raise InputError(f"--give-up cannot go with --private: {NO_PRIVATE_REMOVAL}")
+def default_method(settings: MethodSettings, objective: ObjectiveSettings, has_own_data: bool) -> str:
+    """Newton's token shows the most of each site, so it is never chosen where another method can certify."""
+    is_boxed = objective.lower and objective.upper and np.isfinite([*objective.lower, *objective.upper]).all()
+    is_held = np.any(objective.l1) or np.any(objective.l2) or is_boxed or objective.penalty or objective.objective
+    if settings.private or not is_held or loss_class(objective.loss).is_survival:
+        return "newton"
+    if has_own_data or settings.walk == "wave" or not np.all(objective.l2):
+        return "accelerated"
+    return PAPERS_METHOD
+
+
+def resolved(settings: S, default: str = "") -> S:
+    """With a method and a walk, and with every name checked. By default, the problem is like the paper's."""
+    method = settings.method or default or default_method(settings, ObjectiveSettings(), has_own_data=False)
+    settings = replace(settings, method=method, walk=settings.walk or load_method(method).walk)
+    load_walk(settings.walk).longest_round(2)
+    check_uses(method, uses_of_settings(settings))
     if settings.solver not in ("auto", *SOLVERS):
         raise InputError(f'--solver cannot be "{settings.solver}"; use auto, {", ".join(SOLVERS)}')
-    return replace(settings, method=method, walk=walk)
-
-
-def why_not_walk(method: str, walk: str) -> str:
-    fits = walk != "wave" or issubclass(load_method(method), Accelerated | GatheringMethod)
-    return "" if fits else f"--method {method} cannot take --walk wave; use accelerated or newton"
+    return settings
 
 
 def proves(spec: Spec) -> str:
@@ -110,42 +98,34 @@ def bounds_error(spec: Spec) -> bool:
     return bool(spec.problem.convexity) or issubclass(load_method(spec.method), GatheringMethod)
 
 
-def needs_l2(name: str) -> bool:
-    """Whether it can move only those entries of x that have some l2. Then it cannot leave an intercept free."""
-    return not issubclass(load_method(name), Accelerated | GatheringMethod)
+def takes(method: str, use: Use) -> bool:
+    return use in load_method(method).abilities
 
 
-def takes_constraints(name: str) -> bool:
-    """Or a user's regulariser or objective."""
-    return issubclass(load_method(name), DualMethod)
+def why_not(method: str, uses: Uses) -> str:
+    """Why a run with these uses cannot go by that method, and what to do; empty if it can."""
+    if why := why_they_clash(uses):
+        return why
+    lacked = lacking(load_method(method).abilities, uses)
+    if not lacked:
+        return ""
+    first = lacked[0]
+    refusal = f"--method {method} cannot take {uses[first]}"
+    able = {name: lacking(kind.abilities, uses) for name, kind in METHODS.items() if kind.proof and takes(name, first)}
+    if suited := [name for name, others in able.items() if not others]:
+        remedy = f", or {REMEDIES[first]}" if first in REMEDIES else ""
+        return f"{refusal}; use --method {' or '.join(suited)}{remedy}"
+    nearest = min(able, key=lambda name: len(able[name]))
+    other = able[nearest][0]
+    remedy = REMEDIES.get(other) or REMEDIES.get(first) or "drop one of the two"
+    return f"{refusal}, and --method {nearest} cannot take {uses[other]}; {remedy}"
 
 
-def check_pair(name: str, problem: Problem, features: list[str] | None = None, private: bool = False) -> None:
-    """Refuse a problem that the method cannot solve, or cannot prove."""
-    method = load_method(name)
-    if private and (why := method.why_not(problem)):
-        raise InputError(f"--private masks only --method newton, which {why}")
-    if private and matrices_of(problem) and problem.coefficients > MOST_MASKED_FEATURES:
-        what = "gamma loss" if problem.loss == "gamma" else f"--errors {problem.errors}"
-        raise InputError(f"under --private, {what} has a limit of {MOST_MASKED_FEATURES} features")
-    if problem.loss == "cox" and (why := Newton.why_not(problem) if name == "newton" else f"--method {name} cannot"):
-        raise InputError(f"only --method newton takes cox loss, and {'it ' * (name == 'newton')}{why}")
-    if problem.errors != "model" and not (problem.likelihood and name == "newton"):
-        raise InputError(
-            f"--errors {problem.errors} needs a fit by --method newton, with no penalty or bound, under one of the "
-            f"losses squared, logistic, poisson, gamma, cox; give --l1 0 --l2 0"
-        )
-    if problem.errors == "quasi" and problem.loss == "cox":
-        raise InputError("--errors quasi cannot go with cox loss, which has no dispersion; use --errors robust")
-    if why := method.why_not(problem):
-        needs = "" if not problem.why_no_certificate() else ", with a small --l2 such as 1e-6"
-        raise InputError(f"--method {name} {why}; use --method accelerated{needs}")
-    if issubclass(method, GatheringMethod):
-        return
-    own = {"private constraints": problem.constraints, "--penalty": problem.penalty, "--objective": problem.objective}
-    for what in (what for what, given in own.items() if given and not takes_constraints(name)):
-        raise InputError(f"--method {name} cannot take {what}; use stochalm or accelerated")
-    if method.proof and (why := problem.why_no_certificate(features)):
-        raise InputError(why if Newton.why_not(problem) else f"{why}, or use --method newton")
-    if method.proof and needs_l2(name) and not problem.convexity:
-        raise InputError(f"--method {name} needs --l2 above 0 for every feature; use --method accelerated")
+def check_uses(method: str, uses: Uses) -> None:
+    if why := why_not(method, uses):
+        raise InputError(why)
+
+
+def check_problem(settings: MethodSettings, problem: Problem, features: list[str] | None = None) -> None:
+    """Refuse a problem that the method cannot solve, or cannot prove. `features` are their names."""
+    check_uses(settings.method, uses_of_settings(settings) | uses_of_problem(problem, features))

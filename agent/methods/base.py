@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from agent.data.shard import Shard
 from agent.methods.interface import TokenMethod
 from agent.penalties import Penalty
 from agent.problem.plugins import is_own
+from agent.problem.rules import Use
 from agent.problem.spec import Spec
 from agent.solvers import local_of
 from agent.solvers.base import Local
@@ -43,6 +44,9 @@ class _Overridable:
 class Method(TokenMethod):
     """Write `visit`. `token.total` must stay the sum of all agents' `share`, and rounds repair it so."""
 
+    # With no certificate to give, it needs nothing to hold x.
+    abilities = frozenset({Use.KINK, Use.NO_CONCORDANCE, Use.WIDE, Use.NO_L2, Use.NO_PENALTY})
+    settings_read: ClassVar[tuple[str, ...]] = ("solver",)
     Sums = ShareSums
     _drawing: "tuple[int, np.random.Generator] | None" = None  # the hop, and its generator
 

@@ -1,16 +1,60 @@
 """Methods that only gather: each agent adds to the round's sums at x̂, and the last one takes a step."""
 
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
 from agent.arrays import Vector
 from agent.methods.interface import TokenMethod
 from agent.problem.declared import Problem
-from agent.token.sums import RoundKind
+from agent.problem.rules import Use
+from agent.token.sums import RoundKind, Sums, bits
 from agent.token.token import Record, Round, Token
+
+LARGEST_SUM = 1e120  # of one agent's, so that totals and their squares stay finite
+
+
+@dataclass(slots=True)
+class GatheredSums(Sums):
+    overflows: int = bits(RoundKind.PROVING, 1)  # 1 if some agent could not add to the rest, which then mean nothing
 
 
 class GatheringMethod(TokenMethod):
-    """Write `contribute`, and a `close` that sets `token.x`. Agents keep nothing, so no fault leaves an error."""
+    """Write `gather`, and a `close` that sets `token.x`. Agents keep nothing, so no fault leaves an error.
+
+    Its sums can be masked, and split down a tree, with no more code.
+    """
 
     walk = "sweep"
+    abilities = frozenset({Use.WAVES, Use.PRIVATE})
+    Sums = GatheredSums
+
+    @dataclass
+    class Notes(TokenMethod.Notes):
+        has_roll: float = 0.0  # under --private, 1 once a round has shown that enough sites have rows
+
+    def asked(self, token: Token) -> list[str]:
+        """The sums that this round gathers."""
+        return [name for name in self.Sums.declared() if name not in GatheredSums.declared()]
+
+    @abstractmethod
+    def gather(self, token: Token) -> dict[str, Any]:
+        """This agent's own value for each of those. Raises OverflowError."""
+
+    def contribute(self, token: Token) -> None:
+        try:
+            token.sums.include(**self._plain(self.gather(token)))
+        except OverflowError:
+            token.sums.include(overflows=1)
+
+    def _plain(self, own: dict[str, Any]) -> dict[str, Any]:
+        forms = {name: self.Sums.declared()[name].additive for name in own}
+        values = {name: form.plain(own[name]) if form else own[name] for name, form in forms.items()}
+        if not np.abs(np.hstack(list(values.values()))).max() < LARGEST_SUM:
+            raise OverflowError
+        return values
 
     @classmethod
     def derives_x(cls, problem: Problem) -> bool:
@@ -21,7 +65,8 @@ class GatheringMethod(TokenMethod):
 
     @classmethod
     def with_vectors(cls, round: Round, token: Token) -> Round:
-        return round._replace(candidate=token.x.copy())
+        round = round._replace(candidate=token.x.copy())
+        return round._replace(basis=token.round.basis) if round.number else round
 
     def visit(self, token: Token) -> None:
         token.x = token.round.candidate

@@ -11,6 +11,7 @@ from agent.arrays import EMPTY, Vector
 from agent.data.shard import Shard
 from agent.errors import Cause
 from agent.problem.declared import Problem
+from agent.problem.rules import Use
 from agent.problem.spec import Spec
 from agent.token import sums
 from agent.token.sums import RoundKind
@@ -50,9 +51,9 @@ class Assessment(NamedTuple):
     hint: str = ""  # why rounding may be large
     better: Vector | None = None  # a point for which the bound holds too
     deviance: float = math.inf  # this and the rest are for a fit with no penalty
-    root: Vector = EMPTY  # the packed triangular root of its information matrix
+    cholesky: Vector = EMPTY  # the packed Cholesky factor of its information matrix
     tallies: Vector = EMPTY  # the totals of the sites' `Tallies`
-    scores: Vector = EMPTY  # the packed root of the middle of a sandwich, if the standard errors need one
+    scores: Vector = EMPTY  # the packed factor of the middle of a sandwich, if the standard errors need one
     lacks_statistics: bool = False  # whether another round must gather those, however small the bound
 
 
@@ -67,6 +68,10 @@ class TokenMethod(ABC):
     usual: ClassVar[float] = 0.05
     grid: ClassVar[tuple[float, ...]] = tuple(np.logspace(-3, 1, 13))
     proof: ClassVar[str] = ""  # what its certificate is called, if it has one
+    abilities: ClassVar[frozenset[Use]] = frozenset()  # those of `rules.FOR_METHODS` that it can take
+    settings_read: ClassVar[tuple[str, ...]] = ()  # of those that only some methods read, beside `parameter`
+    exposes_rows: ClassVar[bool] = False  # whether its sums can show a site's rows, unless they are masked
+    faster_method: ClassVar[str] = ""  # to suggest where this one is slow
 
     Sums: ClassVar[type[sums.Sums]] = sums.Sums
 
@@ -81,17 +86,12 @@ class TokenMethod(ABC):
     def member_count(self, token: Token) -> int:
         return self.agents - len(token.header.removed)
 
-    # What it takes, and what it sends.
+    # What it works on, and what it sends.
 
     @classmethod
     @abstractmethod
     def local_of(cls, shard: Shard, spec: Spec, weight: float) -> Any:
         """What it needs of the agent's private function."""
-
-    @classmethod
-    def why_not(cls, problem: Problem) -> str:
-        """What in this problem it cannot take, to follow its name."""
-        return ""
 
     @classmethod
     def extra_counts(cls) -> range:

@@ -5,7 +5,10 @@ from agent.token.token import Token
 
 
 class TokenSGD(Method):
-    parameter, usual, grid = "step", 0.05, ()
+    parameter = "step"
+    usual = 0.05
+    grid = ()
+    settings_read = ()
 
     def visit(self, token: Token) -> None:
         """x ← x − a_t·(a subgradient of f_i + f0/n), projected on the bounds."""

@@ -13,6 +13,9 @@ from agent.token.token import TOTAL, F0Terms, Token, X
 class StochaLM(DualMethod):
     """`share` is the paper's g_j: the loss's subgradient d, plus ε/n times a subgradient of f0."""
 
+    settings_read = ("solver", "epsilon")
+    faster_method = "accelerated"
+
     def __init__(self, spec: Spec, local: Local) -> None:
         super().__init__(spec, local)
         self._own_part = spec.epsilon / spec.agents  # of f0

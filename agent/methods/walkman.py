@@ -23,6 +23,11 @@ class Walkman(Method):
         self.share, token.x = share, x
 
     @classmethod
+    def proven_beta(cls, L: float) -> float:
+        """Its theory needs one above this, where L is the largest Lipschitz constant of the ∇F_i."""
+        return 2 * L + 2
+
+    @classmethod
     def derives_x(cls, problem: Problem) -> bool:
         return True
 
@@ -47,6 +52,11 @@ class Walkman(Method):
 
 class GradientWalkman(Walkman):
     usual = 2.5
+    settings_read = ()
+
+    @classmethod
+    def proven_beta(cls, L: float) -> float:
+        return 2 * L * L + L + 2
 
     def _next_y(self, point: Vector) -> Vector:
         """point − ∇F_i(y_i)/β."""

@@ -7,6 +7,7 @@ A *word* has 64 bits, with 52 after the point. It is for matrices, whose entries
 """
 
 from collections.abc import Iterable
+from enum import Enum
 from fractions import Fraction
 
 import numpy as np
@@ -19,6 +20,26 @@ LARGEST_WIDE = 1e180  # for one agent, so that no total can overflow
 WORD_ONE = 2.0**52
 LARGEST_WORD = 1024.0  # for a total; half of what a word can hold
 _HALF = 1 << (8 * WIDE_BYTES - 1)
+
+
+class Integers(Enum):
+    """The two kinds, by the type of the arrays that hold them."""
+
+    WIDE = "u1"
+    WORDS = "<u8"
+
+    @property
+    def dtype(self) -> str:
+        return self.value
+
+    @property
+    def items_each(self) -> int:
+        return WIDE_BYTES if self is Integers.WIDE else 1
+
+    def add(self, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+        if self is Integers.WORDS:
+            return ours + theirs
+        return from_integer(to_integer(ours) + to_integer(theirs), len(ours))
 
 
 def to_wide(values: Iterable[float | Fraction]) -> np.ndarray:
@@ -40,10 +61,6 @@ def from_wide(packed: np.ndarray) -> list[int]:
 
 def floats_from_wide(packed: np.ndarray) -> Vector:
     return np.array([number / WIDE_ONE for number in from_wide(packed)])
-
-
-def add_wide(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
-    return from_integer(to_integer(ours) + to_integer(theirs), len(ours))
 
 
 def to_integer(packed: np.ndarray) -> int:

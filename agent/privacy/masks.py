@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.privacy.fixed_point import from_integer, to_integer
+from agent.privacy.fixed_point import Integers, from_integer, to_integer
 
 ALL_PARTNERS_UP_TO = 50  # agents
 LEAST_SITES = 3  # with rows. Of two, each could subtract its own sums from the totals
@@ -47,10 +47,11 @@ class Flags(NamedTuple):
 class Spoilt(NamedTuple):
     """In place of numbers that an agent cannot give. Zeros would leave a total of the other agents alone."""
 
-    like: np.ndarray
+    kind: Integers
+    length: int
 
 
-Part = np.ndarray | Flags | Spoilt  # an array holds wide numbers if it is of bytes, and else words
+Summand = np.ndarray | Flags | Spoilt  # an array holds wide numbers if it is of bytes, and else words
 
 
 def too_few_sites(sites: int) -> str:
@@ -68,17 +69,32 @@ def partners_of(me: int, agents: int) -> list[int]:
     return sorted((me + step) % agents for step in range(-reach, reach + 1) if step)
 
 
-def masked(part: Part, label: bytes, masks: Masks) -> np.ndarray:
-    """No label may be used for two different parts."""
-    if isinstance(part, Flags):
-        part = np.frombuffer(masks.noise(label, 8 * len(part.are_set)), "<u8") * part.are_set.astype("<u8")
-    elif isinstance(part, Spoilt):
-        part = np.frombuffer(masks.noise(label, part.like.nbytes), part.like.dtype)
-    streams = masks.streams(label, part.nbytes)
-    if part.itemsize == 1:
-        pad = sum(sign * int.from_bytes(stream, "little") for sign, stream in streams)
-        return from_integer(to_integer(part) + pad, len(part))
-    words = part.copy()
-    for sign, stream in streams:
-        (np.add if sign > 0 else np.subtract)(words, np.frombuffer(stream, "<u8"), out=words)
-    return words
+def masked(summands: dict[str, Summand], label: bytes, masks: Masks) -> dict[str, np.ndarray]:
+    """All that an agent adds to one round. No label may be used twice."""
+    arrays = {name: _as_integers(summand, label, name, masks) for name, summand in summands.items()}
+    wide = {name: to_integer(array) for name, array in arrays.items() if array.dtype == Integers.WIDE.dtype}
+    words = {name: array.copy() for name, array in arrays.items() if name not in wide}
+    names = sorted(arrays)
+    for sign, stream in masks.streams(label + repr(names).encode(), sum(array.nbytes for array in arrays.values())):
+        rest = memoryview(stream)
+        for name in names:
+            pad = rest[: arrays[name].nbytes]
+            rest = rest[len(pad) :]
+            if name in wide:
+                wide[name] += sign * int.from_bytes(pad, "little")
+            elif sign > 0:
+                words[name] += np.frombuffer(pad, Integers.WORDS.dtype)
+            else:
+                words[name] -= np.frombuffer(pad, Integers.WORDS.dtype)
+    return words | {name: from_integer(number, len(arrays[name])) for name, number in wide.items()}
+
+
+def _as_integers(summand: Summand, label: bytes, name: str, masks: Masks) -> np.ndarray:
+    if isinstance(summand, Flags):
+        noise = _as_integers(Spoilt(Integers.WORDS, len(summand.are_set)), label, name, masks)
+        return noise * summand.are_set.astype(Integers.WORDS.dtype)
+    if isinstance(summand, Spoilt):
+        dtype = np.dtype(summand.kind.dtype)
+        size = summand.length * summand.kind.items_each * dtype.itemsize
+        return np.frombuffer(masks.noise(label + name.encode(), size), dtype)
+    return summand

@@ -107,9 +107,24 @@ class Problem(ObjectiveSettings):
         return kind if issubclass(kind, Likelihood) and self.is_plain else None
 
     @property
+    def needs_information(self) -> bool:
+        """Whether the standard errors need Fisher's information beside the Hessian."""
+        return bool(self.likelihood and self.likelihood.has_fixed_information)
+
+    @property
+    def needs_scores(self) -> bool:
+        """Whether they need the middle of a sandwich."""
+        return bool(self.likelihood) and self.errors in ("robust", "cluster")
+
+    @property
     def is_boxed(self) -> bool:
         """Whether bounds or l2 hold every entry of x, so that any dual point has a finite value."""
         return self.constant != "free" and bool(np.all(self._boxed() | (np.array(self.l2) > 0)))
+
+    @property
+    def loose(self) -> Any:
+        """For each feature, or for all, whether it has neither l1, l2 nor two bounds."""
+        return (np.array(self.l1) == 0) & (np.array(self.l2) == 0) & ~self._boxed()
 
     def _boxed(self) -> Any:
         return np.isfinite(self.lower or -np.inf) & np.isfinite(self.upper or np.inf)
@@ -140,22 +155,6 @@ class Problem(ObjectiveSettings):
             box[0][: self.coefficients] = self.lower or -np.inf
             box[1][: self.coefficients] = self.upper or np.inf
         return Penalty(self._weights(self.l1), self._weights(self.l2), box)
-
-    def why_no_certificate(self, names: list[str] | None = None) -> str:
-        """Empty if there can be one."""
-        if self.convexity:
-            return ""
-        if self.penalty:
-            return "with --penalty, every feature needs some --l2 for a certificate; give a small one, such as 1e-6"
-        loose = np.atleast_1d((np.array(self.l1) == 0) & (np.array(self.l2) == 0) & ~self._boxed())
-        if not loose.any():
-            return ""
-        first = int(loose.argmax())
-        which = "x" if loose.all() else f'the feature "{names[first]}"' if names else f"feature {first + 1}"
-        return (
-            f"{which} has neither l1 nor l2, so nothing bounds the answer and there can be no certificate; "
-            "give it a small --l1 or --l2, such as 1e-6, or both --lower and --upper"
-        )
 
     def _weights(self, given: float | list[float]) -> Weights:
         if not np.any(given):

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 from agent.arrays import EMPTY, Vector
 from agent.errors import Cause
 from agent.problem.agents import NOBODY, Agents
-from agent.token.sums import Sums
+from agent.token.sums import OpenSums
 from agent.token.token import NO_TIMES, Key, Stage, Times, Token
 
 CONTROL = -1  # the sender of a `Command`
@@ -98,7 +98,7 @@ class Up(NamedTuple):
     size: int  # the agents in its sums
     lossy_until: int  # as in a token's header
     total: Vector  # its portion of ḡ
-    sums: Sums
+    sums: OpenSums
     computing_s: float  # likewise, along its slowest branch
 
 
@@ -133,7 +133,7 @@ class Outcome(NamedTuple):
     rows: int = 0  # that were fitted; 0 if no round had just counted them
     row_weights: float = 0.0  # the sum of their weights
     deviance: float = math.inf  # this and the next as in an `Assessment`
-    root: Vector = EMPTY
+    cholesky: Vector = EMPTY
     survey: bytes = b""  # as in the token
     separating: Vector = EMPTY  # a step along which the loss falls for ever, if that is why it stopped
     cause: Cause = Cause.UNKNOWN

@@ -10,10 +10,10 @@ from agent.arrays import dense, is_dense
 from agent.data.shard import Shard
 from agent.errors import InputError
 from agent.losses.base import Targets
-from agent.methods import check_pair, needs_l2, takes_constraints
-from agent.methods.newton.method import MAX_FEATURES
+from agent.methods import check_problem, takes
 from agent.privacy import disclosure
 from agent.problem.declared import Problem
+from agent.problem.rules import MOST_NARROW_FEATURES, Use
 from agent.problem.spec import Spec
 
 NOT_MASKED = "it takes part only under --private, and this model is not masked; deploy it with --private"
@@ -42,15 +42,15 @@ def fitted(spec: Spec, shard: Shard, where: Path) -> Spec:
         raise InputError(f"{where} and config.toml differ in weights or offset; write it with: stochalm site")
     if "intercept" in problem.prepare and problem.constant == "none" and not is_dense(shard.A):
         raise InputError(f"{where} is sparse, so --intercept needs the method accelerated or newton")
-    if shard.constraints and not takes_constraints(spec.method):
+    if shard.constraints and not takes(spec.method, Use.CONSTRAINTS):
         raise InputError(f"{where} has constraints, which need the method stochalm or accelerated")
-    if problem.constant == "free" and (needs_l2(spec.method) or not (problem.prepare or _ends_above_zero(shard))):
-        raise InputError(f"{where}: a free intercept needs accelerated or newton, and a last column above 0")
+    if problem.constant == "free" and not (problem.prepare or _ends_above_zero(shard)):
+        raise InputError(f"{where}: a free intercept needs a last column above 0")
     if bool(problem.objective) != (shard.own is not None):
         raise InputError(
             f"{where} is for {'a loss' if problem.objective else 'an objective'}; write it with: stochalm site"
         )
-    check_pair(spec.method, problem, private=spec.private)
+    check_problem(spec, problem)
     problem.check_behaviour()
     return spec
 
@@ -78,8 +78,8 @@ def broken_rule(spec: Spec, shard: Shard, own: dict[str, Any]) -> str:
         return "its neighbours would be told which levels its table has; deploy with --levels for each category"
     if problem.scaling or problem.objective:  # a launcher has checked the rows, before it scaled them
         return ""
-    if spec.min_count and problem.coefficients > MAX_FEATURES:
-        return f"--min-count has a limit of {MAX_FEATURES:,} features"
+    if spec.min_count and problem.coefficients > MOST_NARROW_FEATURES:
+        return f"--min-count has a limit of {MOST_NARROW_FEATURES:,} features"
     labels = {"positive": problem.positive, "negative": problem.negative} if problem.load_loss().classifies else None
     return disclosure.objection(shard, spec.recipe, labels, problem.features, disclosure.min_count_of(spec))
 

@@ -14,6 +14,7 @@ import numpy as np
 from agent.data.shard import Shard, checked
 from agent.formats.config import read_spec
 from agent.formats.wire import Wire
+from agent.methods import GatheringMethod, load_method
 from agent.problem.declared import Problem
 from agent.problem.plugins import is_own
 from agent.problem.spec import Spec
@@ -52,7 +53,7 @@ def rehearse_all() -> None:
 
 def rehearse(method: str, walk: str, hops: int) -> None:
     # A user's code sees only the real problem, and Newton's few visits gain nothing.
-    if is_own(method) or is_own(walk) or method == "newton":
+    if is_own(method) or is_own(walk) or issubclass(load_method(method), GatheringMethod):
         return
     spec = Spec(
         run="rehearsal",

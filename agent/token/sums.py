@@ -1,6 +1,6 @@
-"""A round's sums. Each is declared once, and is cleared, merged, sent and checked from that declaration.
+"""A round's sums. Each is declared once, and is cleared, merged, masked, sent and checked from that declaration.
 
-To add one, give a method's `Sums` a field made by `count`, `number`, `signed` or `array`, and fill it with `include`.
+To add one, give a method's `Sums` a field made by one of the functions here, and fill it with `include`.
 """
 
 import operator
@@ -15,8 +15,13 @@ import numpy as np
 from agent.arrays import EMPTY, Vector
 from agent.data import survey
 from agent.problem.declared import Problem
+from agent.token import additive
+from agent.token.additive import Additive, Length
+from agent.token.cholesky import merged_packed_cholesky, triangle_length
 
 Merge = Callable[[Any, Any], Any]
+
+MARK_BITS = 53  # of `Sums.negative_labels`
 
 
 class RoundKind(IntEnum):
@@ -38,24 +43,60 @@ class Sum(NamedTuple):
     form: Form
     merge: Merge  # of two values, neither of them an empty array. It must be associative, and change neither
     travels: RoundKind  # in this kind of round, and in the kinds after it
-    length: Callable[[Problem], int] = lambda _: 0  # of an array
+    additive: Additive | None  # None if it cannot be masked
+    length: Length = lambda _: 0  # of an array
     dtype: str = "<f8"
 
 
+def _field(declared: Sum) -> Any:
+    if declared.form is Form.ARRAY:
+        return field(default_factory=lambda: EMPTY, metadata={"sum": declared})
+    return field(default=0 if declared.form is Form.COUNT else 0.0, metadata={"sum": declared})
+
+
 def count(travels: RoundKind, merge: Merge = operator.add) -> Any:
-    return field(default=0, metadata={"sum": Sum(Form.COUNT, merge, travels)})
+    return _field(Sum(Form.COUNT, merge, travels, additive.Count() if merge is operator.add else None))
 
 
 def number(travels: RoundKind, merge: Merge = operator.add) -> Any:
-    return field(default=0.0, metadata={"sum": Sum(Form.NUMBER, merge, travels)})
+    return _field(Sum(Form.NUMBER, merge, travels, additive.Unsigned() if merge is operator.add else None))
 
 
 def signed(travels: RoundKind) -> Any:
-    return field(default=0.0, metadata={"sum": Sum(Form.SIGNED, operator.add, travels)})
+    return _field(Sum(Form.SIGNED, operator.add, travels, additive.Signed()))
 
 
-def array(travels: RoundKind, length: Callable[[Problem], int], merge: Merge = np.add, dtype: str = "<f8") -> Any:
-    return field(default_factory=lambda: EMPTY, metadata={"sum": Sum(Form.ARRAY, merge, travels, length, dtype)})
+def bits(travels: RoundKind, how_many: int) -> Any:
+    """A whole number whose bits merge by OR."""
+    return _field(Sum(Form.COUNT, operator.or_, travels, additive.BitFlags(how_many)))
+
+
+def largest(travels: RoundKind, power: int) -> Any:
+    """Of a value for each row. A masked bound on it is the closer for a higher `power`, and overflows the sooner."""
+    return _field(Sum(Form.NUMBER, max, travels, additive.Largest(power)))
+
+
+def array(travels: RoundKind, length: Length) -> Any:
+    return _field(Sum(Form.ARRAY, np.add, travels, additive.Numbers(length), length))
+
+
+def hessian(travels: RoundKind) -> Any:
+    """As a packed factor. Read its total with `penalised_cholesky`."""
+    return _field(Sum(Form.ARRAY, merged_packed_cholesky, travels, additive.Hessian(), triangle_length))
+
+
+def matrix(travels: RoundKind, is_wanted: Callable[[Problem], bool]) -> Any:
+    """Another positive semidefinite one beside the Hessian, as a packed factor."""
+
+    def length(problem: Problem) -> int:
+        return triangle_length(problem) if is_wanted(problem) else 0
+
+    return _field(Sum(Form.ARRAY, merged_packed_cholesky, travels, additive.WideMatrix(length), length))
+
+
+def other_array(length: Length, merge: Merge, form: Additive | None, dtype: str = "<f8") -> Any:
+    """For proving rounds."""
+    return _field(Sum(Form.ARRAY, merge, RoundKind.PROVING, form, length, dtype))
 
 
 def each_feature(problem: Problem) -> int:
@@ -63,22 +104,13 @@ def each_feature(problem: Problem) -> int:
 
 
 @dataclass(slots=True)
-class Sums:
-    """Those that the protocol needs under every method. Arrays are replaced and never written to."""
+class OpenSums:
+    """Those that say nothing of the data, and are never masked. Arrays are replaced and never written to."""
 
     # 1 if some agent's share may not be the one inside ḡ.
     disturbed: int = count(RoundKind.PLAIN, max)
     # 1 if some agent had already added to a later round, on another token.
     overtaken: int = count(RoundKind.PROVING, max)
-
-    # The census of the agents' data.
-    rows: int = count(RoundKind.PROVING)
-    positives: int = count(RoundKind.PROVING)  # rows with y above 0
-    row_weights: float = number(RoundKind.PROVING)
-    negative_labels: int = count(RoundKind.PROVING, operator.or_)  # marks of the label that y = −1 stands for
-    # The survey, in the round that opens a deployment.
-    findings: np.ndarray = array(RoundKind.PROVING, survey.findings_length, np.bitwise_or, "u1")
-    moments: Vector = array(RoundKind.PROVING, survey.moments_length, survey.merged_moments)
 
     @classmethod
     @cache
@@ -89,9 +121,9 @@ class Sums:
         """Merge one agent's values into the sums of these names."""
         declared = self.declared()
         for name, theirs in values.items():
-            ours, declaration = getattr(self, name), declared[name]
-            if declaration.form is not Form.ARRAY or (len(ours) and len(theirs)):
-                setattr(self, name, declaration.merge(ours, theirs))
+            ours = getattr(self, name)
+            if declared[name].form is not Form.ARRAY or (len(ours) and len(theirs)):
+                setattr(self, name, declared[name].merge(ours, theirs))
             elif len(theirs):
                 setattr(self, name, theirs.copy())
 
@@ -105,3 +137,19 @@ class Sums:
     @cache
     def _getter(cls) -> Callable[[Any], tuple[Any, ...]]:
         return operator.attrgetter(*cls.declared())
+
+
+@dataclass(slots=True)
+class Sums(OpenSums):
+    """With those that the protocol needs under every method."""
+
+    # The census of the agents' data.
+    rows: int = count(RoundKind.PROVING)
+    positives: int = count(RoundKind.PROVING)  # rows with y above 0, where the loss needs some
+    row_weights: float = number(RoundKind.PROVING)
+    negative_labels: int = bits(RoundKind.PROVING, MARK_BITS)  # marks of the label that y = −1 stands for
+    # The survey, in the round that opens a deployment.
+    findings: np.ndarray = other_array(
+        survey.findings_length, np.bitwise_or, additive.ByteFlags(survey.findings_length), "u1"
+    )
+    moments: Vector = other_array(survey.moments_length, survey.merged_moments, additive.Powers())

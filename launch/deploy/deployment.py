@@ -11,13 +11,14 @@ from agent.errors import InputError
 from agent.formats.config import Config, Neighbour
 from agent.formats.results import write_whole
 from agent.formats.versions import VERSION
-from agent.methods import check_pair, load_method
+from agent.methods import check_problem, load_method
 from agent.privacy.masks import LEAST_SITES, too_few_sites
 from agent.problem.declared import PER_FEATURE, Problem
 from agent.problem.levels import read_levels, read_references, write_levels
 from agent.problem.options import flag
 from agent.problem.plugins import is_own, load_regulariser, objective_class
 from agent.problem.remarks import Remark, Remarks, listing
+from agent.problem.rules import refuse_clashes, uses_if
 from agent.runtime.journal import label
 from launch.data.design.categories import declared_levels, reference_first
 from launch.data.design.choice import declared_categories
@@ -51,13 +52,12 @@ def checked_model(settings: Settings, features: int, remarks: Remarks) -> Model:
     """With `features` 0, each site's data says how many there are."""
     _say_unused(settings, remarks)
     settings = with_defaults(settings.changed(features=GeneratedSettings.features), own=True)
-    if settings.model.constraints:  # from --config
-        raise InputError("deploy cannot take --constraints: it needs a launcher; take it out of the settings")
-    if settings.network.contacts:
-        raise InputError("deploy cannot take --contacts: a deployment has real links; take it out of the settings")
-    problem, solving = _problem(settings, features), settings.solving
+    has_constraints = bool(settings.model.constraints)  # from --config
+    refuse_clashes(uses_if(deploy=True, constraints=has_constraints, contacts=bool(settings.network.contacts)))
+    problem = _problem(settings, features)
+    solving = settings.solving
     remarks += map(Remark, idle_options(settings))
-    check_pair(solving.method, problem, private=solving.private)
+    check_problem(solving, problem)
     if problem.objective:
         objective_class(problem.objective)
     if problem.penalty:

@@ -11,6 +11,7 @@ from agent.data.model import cautions_about
 from agent.data.shard import Shard, checked
 from agent.errors import InputError
 from agent.formats.config import Config
+from agent.methods import load_method
 from agent.problem.declared import PER_FEATURE, Problem
 from agent.problem.levels import read_levels, write_levels
 from agent.problem.options import flag
@@ -89,7 +90,7 @@ def read_offer(home: Path, config: Config, given: dict[str, Any], remarks: Remar
         raise InputError(f"{error}{lacks}") from None
     if problem.penalty:
         try_penalty(whole)
-    if config.spec.method == "newton" and not config.spec.private:
+    if load_method(config.spec.method).exposes_rows and not config.spec.private:
         warn_of_exposure({path.name: table}, whole.features, labels, remarks)
     if not problem.prepare:  # else they need everyone's moments, and come with the result
         remarks += cautions_about(table.recipe, problem.loss, None)

@@ -4,15 +4,13 @@ import os
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 import topologies
 from agent.errors import InputError
 from agent.losses import LOSSES
-from agent.methods import METHODS, load_method, resolved
+from agent.methods import METHODS, default_method, load_method, resolved
 from agent.problem.options import flag
-from agent.problem.plugins import loss_class, short_name
-from agent.problem.settings import ObjectiveSettings
+from agent.problem.plugins import short_name
+from agent.problem.rules import refuse_clashes, uses_if
 from agent.walks import WALKS
 from launch.problem.modelling import with_implied
 from launch.settings import DATA, GENERATED, OPTIONS, READING, Settings
@@ -40,15 +38,16 @@ def with_defaults(settings: Settings, own: bool, matrix: bool = False) -> Settin
     run = settings.run
     if run.scheduler and run.engine != "dask":
         raise InputError("--scheduler is for Dask; add --engine dask")
-    if run.engine == "dask" and run.transport == "ipc":
-        raise InputError("--engine dask spans machines, so it needs --transport tcp")
-    matrix, walk = matrix or bool(settings.network.transitions), settings.solving.walk
-    if matrix and walk not in ("", "transitions"):
-        raise InputError(f"--transitions is a walk of its own, so it cannot go with --walk {walk}; drop one")
+    matrix = matrix or bool(settings.network.transitions)
+    walk = settings.solving.walk
+    other_walk = walk not in ("", "transitions") and f"--walk {walk}"
+    refuse_clashes(
+        uses_if(dask=run.engine == "dask", ipc=run.transport == "ipc", transitions=matrix, other_walk=other_walk)
+    )
     if walk == "transitions" and not matrix:
         raise InputError("--walk transitions needs a matrix; give --transitions FILE")
     solving = replace(settings.solving, walk="transitions" if matrix else walk)
-    solving = resolved(solving, default_method(settings.objective, own))
+    solving = resolved(solving, default_method(solving, settings.objective, own))
     is_slow = run.latency or run.link_delays or run.bandwidth or run.compute
     return replace(settings, solving=solving).changed(
         **{name: os.path.abspath(path) for name, path in given.items() if _is_file(name, path)},
@@ -56,15 +55,6 @@ def with_defaults(settings: Settings, own: bool, matrix: bool = False) -> Settin
         transport=run.transport or ("tcp" if run.engine == "dask" else "ipc"),
         snapshot_every=solving.snapshot_every or (1 if is_slow else 10),
     )
-
-
-def default_method(objective: ObjectiveSettings, own: bool) -> str:
-    """Newton's token shows the most of each site, so it is never chosen where another method can certify."""
-    boxed = objective.lower and objective.upper and np.isfinite([*objective.lower, *objective.upper]).all()
-    is_held = np.any(objective.l1) or np.any(objective.l2) or boxed or objective.penalty or objective.objective
-    if not is_held or loss_class(objective.loss).is_survival:
-        return "newton"
-    return "accelerated" if own or not np.all(objective.l2) else "stochalm"
 
 
 def _is_file(name: str, path: str) -> bool:

@@ -19,6 +19,7 @@ def why_idle(settings: Settings) -> dict[str, str]:
     objective, solving, table, run = settings.objective, settings.solving, settings.table, settings.run
     method, ours = load_method(solving.method), not is_own(solving.method)
     under, generated = f"under --method {solving.method}", topologies.is_family(settings.network.topology or "ring1")
+    solves = not ours or "solver" in method.settings_read
     why = {
         **{
             option: option not in loss_class(objective.loss).options and f"without --loss {name}"
@@ -27,10 +28,10 @@ def why_idle(settings: Settings) -> dict[str, str]:
         },
         "loss": objective.objective and "beside --objective",
         "positive": not load_loss(objective.loss).classifies and f"under {objective.loss} loss, which has no classes",
-        "epsilon": ours and solving.method != "stochalm" and under,
+        "epsilon": ours and "epsilon" not in method.settings_read and under,
         "beta": ours and method.parameter != "beta" and under,
         "step": ours and method.parameter != "step" and under,
-        "solver": (objective.objective and "beside --objective") or (solving.method in _NO_SOLVES and under),
+        "solver": "beside --objective" if objective.objective else not solves and under,
         "tol": not method.proof and f"{under}, which has no certificate",
         "transport": run.engine == "sim" and run.transport == "tcp" and "under --engine sim",
         "stragglers": not run.compute and "without --compute",
@@ -44,6 +45,3 @@ def why_idle(settings: Settings) -> dict[str, str]:
         **dict.fromkeys(("sheet", "header", "delimiter", "decimal", "encoding"), not table.data and "without a file"),
     }
     return {name: reason for name, reason in why.items() if isinstance(reason, str) and reason}
-
-
-_NO_SOLVES = ("newton", "sgd", "sgd-decay", "walkman-grad")

@@ -18,12 +18,12 @@ from agent.data.scaling import Scaling
 from agent.data.shard import Constraints, Shard, checked, fingerprint
 from agent.errors import InputError
 from agent.losses.base import Targets
-from agent.methods import check_pair, load_method
-from agent.methods.newton import method as newton
+from agent.methods import check_problem, load_method
 from agent.problem.declared import MAX_FEATURES, Problem
 from agent.problem.plugins import is_own, load_loss
 from agent.problem.recipe import INTERCEPT, Recipe
 from agent.problem.remarks import Remark, Remarks
+from agent.problem.rules import MOST_NARROW_FEATURES
 from agent.problem.settings import MethodSettings, ObjectiveSettings
 from agent.problem.spec import Spec, digest
 from launch.data.generated import generate
@@ -132,8 +132,8 @@ def _build(
         intercept_alone=declared.features == [INTERCEPT],
         **declared.digests(),
     )
-    check_pair(settings.solving.method, problem, declared.features, settings.solving.private)
-    if problem.is_plain and settings.solving.method == "newton" and sum(declared.rows) < problem.features:
+    check_problem(settings.solving, problem, declared.features)
+    if problem.is_plain and load_method(settings.solving.method).proof and sum(declared.rows) < problem.features:
         raise InputError(
             f"the data has {sum(declared.rows):,} rows for {problem.features:,} coefficients, "
             "so a fit with no penalty is not unique; give --l2 above 0"
@@ -183,12 +183,12 @@ def _declare(
         shifts = patience.check(objective.loss, lambda: try_loss(loss, tables, objective.loss, centres))
     sparse = not all(is_dense(table.A) for table in tables)
     intercept = intercept_kind(settings, not sparse)
-    is_narrow = len(recipe.features) <= newton.MAX_FEATURES
+    is_narrow = len(recipe.features) <= MOST_NARROW_FEATURES
     if settings.solving.min_count and not is_narrow:
-        raise InputError(f"--min-count has a limit of {newton.MAX_FEATURES:,} features")
+        raise InputError(f"--min-count has a limit of {MOST_NARROW_FEATURES:,} features")
     if is_narrow:
         check_rules(named, len(recipe.features) + model.intercept, labels, settings.solving)
-    if own and settings.solving.method == "newton" and is_narrow and not settings.solving.private:
+    if own and is_narrow and load_method(settings.solving.method).exposes_rows and not settings.solving.private:
         warn_of_exposure(named, len(recipe.features) + model.intercept, labels, exposed := Remarks())
         remarks += exposed
         on_method += exposed

@@ -8,10 +8,10 @@ from agent.arrays import Vector
 from agent.data.model import Model
 from agent.data.scaling import Scaling
 from agent.formats.versions import VERSION
-from agent.methods import NO_PRIVATE_REMOVAL
 from agent.problem.plugins import loss_class
 from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remark
+from agent.problem.rules import NO_CENTRED_REMOVAL, NO_PRIVATE_REMOVAL
 from agent.problem.spec import digest
 from topologies.names import folded
 
@@ -65,17 +65,11 @@ class Declaration(Model):
         """Empty if the run can go on without an agent."""
         if self.settings.get("private"):
             return f"a run under --private cannot go on without a site: {NO_PRIVATE_REMOVAL}"
-        return NO_REMOVAL if self.intercept == "centred" else ""
+        return NO_CENTRED_REMOVAL if self.intercept == "centred" else ""
 
     def has_rows(self, agents: Iterable[int]) -> bool:
         """Whether any of them may have. Format 1 did not count them."""
         return any(not self.rows or self.rows[i] for i in agents)
-
-
-NO_REMOVAL = (
-    "this run's intercept comes from everyone's means, so it cannot leave an agent out; "
-    "use a new run with --method accelerated"
-)
 
 
 def name_digests(features: list[str], labels: dict[str, str] | None) -> dict[str, Any]:

@@ -8,12 +8,11 @@ import numpy as np
 from agent.arrays import Vector, row_norms
 from agent.data.moments import Moments
 from agent.data.scaling import Scaler, Scaling, constant_for, set_constant
-from agent.errors import InputError
-from agent.methods import needs_l2
+from agent.methods import takes
 from agent.problem.plugins import loss_class
 from agent.problem.remarks import Remarks
+from agent.problem.rules import Use, refuse_clashes, uses_if
 from launch.data.table import Table
-from launch.problem.declaration import NO_REMOVAL
 from launch.settings import Settings
 
 WARN_AT_RATIO = 1000.0  # of the largest column to the smallest
@@ -24,19 +23,19 @@ def intercept_kind(settings: Settings, dense: bool) -> str:
     solving = settings.solving
     if not settings.model.intercept:
         return "none"
-    if not needs_l2(solving.method):
+    if takes(solving.method, Use.FREE_INTERCEPT):
         return "free"
     if not loss_class(settings.objective.loss).is_quadratic or not dense:
         return "charged"
-    if solving.give_up:
-        raise InputError(f"--give-up cannot go with --intercept under --method {solving.method}: {NO_REMOVAL}")
+    its_intercept = f"--intercept under --method {solving.method}"
+    refuse_clashes(uses_if(give_up=bool(solving.give_up), centred_intercept=its_intercept))
     return "centred"
 
 
 def pooled_scaler(tables: list[Table], settings: Settings, shifts: bool, remarks: Remarks) -> Scaler | None:
     """None if the data is to be fitted as it is. `shifts` says whether the loss depends on u − y alone."""
     model = settings.model
-    takes_any_sizes = not (needs_l2(settings.solving.method) or settings.objective.penalty)
+    takes_any_sizes = takes(settings.solving.method, Use.FREE_INTERCEPT) and not settings.objective.penalty
     scales = model.standardize or model.intercept
     if takes_any_sizes and not scales:
         return None

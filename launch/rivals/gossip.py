@@ -10,8 +10,9 @@ from scipy import sparse
 from agent.arrays import Vector
 from agent.data.shard import Shard
 from agent.errors import InputError
+from agent.methods import Method
 from agent.penalties import Penalty
-from agent.problem.declared import Problem
+from agent.problem.rules import Use
 from agent.problem.spec import Spec
 from agent.solvers import local_of
 from agent.solvers.batches import Batches
@@ -25,6 +26,9 @@ class Rival:
 
     parameter: ClassVar[str | None] = None  # "step" or "beta", if it must be tuned
     usual: ClassVar[float] = 1.0  # where tuning starts, as a multiple of 1/M for a step and of M for β
+    # These two are as for a token's method.
+    abilities: ClassVar[frozenset[Use]] = Method.abilities | {Use.CONSTRAINTS, Use.OBJECTIVE, Use.FREE_INTERCEPT}
+    settings_read: ClassVar[tuple[str, ...]] = ("solver",)
 
     def __init__(self, spec: Spec, shards: list[Shard], neighbours: list[list[int]]) -> None:
         self._spec, self._shards, problem = spec, shards, spec.problem
@@ -39,11 +43,6 @@ class Rival:
 
     def start(self) -> None:
         """Set up any other variables."""
-
-    @classmethod
-    def why_not(cls, problem: Problem) -> str:
-        """What in this problem it cannot take, to follow its name."""
-        return "cannot take --penalty" if problem.penalty else ""
 
     def _go_on_from(self, old: Self, kept: list[int]) -> None:
         """In place of `start`, once the trial has left out all but these of the old method's agents."""

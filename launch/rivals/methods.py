@@ -7,7 +7,7 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.penalties import Penalty
-from agent.problem.declared import Problem
+from agent.problem.rules import Use
 from launch.rivals.edge_admm import EdgeADMM
 from launch.rivals.gossip import Gossip, Rival
 
@@ -37,13 +37,8 @@ class _ProximalGradient(Gossip):
     """The smooth parts take the l2 term, and the prox takes l1 and the bounds."""
 
     parameter = "step"
-
-    @classmethod
-    def why_not(cls, problem: Problem) -> str:
-        is_smooth = not (problem.objective or problem.constraints or problem.load_loss().has_kink)
-        return super().why_not(problem) or (
-            "" if is_smooth else "needs a smooth loss, with no private constraints; admm does not"
-        )
+    abilities = Gossip.abilities - {Use.OBJECTIVE, Use.CONSTRAINTS, Use.KINK}
+    settings_read = ()
 
     def start(self) -> None:
         self.before: Vector | None = None  # the iterate before x

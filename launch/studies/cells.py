@@ -10,16 +10,18 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.errors import InputError
-from agent.methods import check_pair, needs_l2, why_not_walk
+from agent.methods import PAPERS_METHOD, default_method, why_not
 from agent.problem.options import flag
 from agent.problem.plugins import load_walk, loss_class
 from agent.problem.remarks import Remarks
+from agent.problem.rules import Use, Uses, lacking, refuse_clashes, uses_if, uses_of_problem
+from agent.problem.settings import MethodSettings
 from coordinator.reference import solve_pooled
 from launch.names import nearest
-from launch.plan.defaults import default_method
 from launch.plan.keywords import Shards, plan_of, settings_of
 from launch.plan.plan import Plan
 from launch.rivals.gossip import Rival
+from launch.rivals.methods import RIVALS
 from launch.settings import OPTIONS
 from launch.trials.curves import Curve
 from launch.trials.faults import Faults, faults_of
@@ -81,17 +83,14 @@ class Cell:
         return "" if issubclass(curve.kind, Rival) else curve.walk or self.walk or curve.kind.walk
 
     def why_not(self, curve: Curve) -> str:
-        problem = self.plan.spec.problem
+        uses = uses_of_problem(self.plan.spec.problem)
         if curve.gossips:
-            return (why := curve.kind.why_not(problem)) and f"{curve.method} {why}"
-        try:
-            check_pair(curve.method, problem)
-        except InputError as error:
-            return str(error)
-        if self.walk_of(curve) == "transitions" and self.plan.spec.walk != "transitions":
-            return f"{curve.name} needs a matrix to walk by; give --transitions"
+            return _why_not_rival(curve, uses)
         walk = self.walk_of(curve)
-        return why_not_walk(curve.method, walk) or self.plan.conditions.why_not(replace(self.plan.spec, walk=walk))
+        if walk == "transitions" and self.plan.spec.walk != "transitions":
+            return f"{curve.name} needs a matrix to walk by; give --transitions"
+        why = why_not(curve.method, uses | uses_if(waves=walk == "wave"))
+        return why or self.plan.conditions.why_not(replace(self.plan.spec, walk=walk))
 
     def trial(self, curve: Curve, number: int) -> Trial:
         """With the parameter that tuning has chosen, if it has."""
@@ -107,6 +106,14 @@ class Cell:
         return Trial(curve.method, spec, *network, self.goal, "tol" in self.given, self.faults)
 
 
+def _why_not_rival(curve: Curve, uses: Uses) -> str:
+    lacked = lacking(curve.kind.abilities, uses)
+    if not lacked:
+        return ""
+    able = [name for name, kind in RIVALS.items() if not lacking(kind.abilities, uses)]
+    return f"{curve.method} cannot take {uses[lacked[0]]}" + (f"; {' and '.join(able)} can" if able else "")
+
+
 def make_cells(
     shards: Shards | None, options: dict[str, Any], vary: Mapping[str, Any], curves: list[Curve], metric: str, test: Any
 ) -> list[Cell]:
@@ -114,7 +121,7 @@ def make_cells(
     values = {_varied_name(name): _values(name, listed) for name, listed in vary.items()}
     if (count := int(np.prod([float(len(listed)) for listed in values.values()]))) > MAX_CELLS:
         raise InputError(f"--vary gives {count:,} combinations, and the limit is {MAX_CELLS}")
-    free_intercept = bool(curves) and all(curve.gossips or not needs_l2(curve.method) for curve in curves)
+    free_intercept = bool(curves) and all(Use.FREE_INTERCEPT in curve.kind.abilities for curve in curves)
     cells, solutions = [], dict[str, Vector | None]()
     for combination in itertools.product(*(listed.items() for listed in values.values())):
         shown, chosen = ({name: pair[k] for name, pair in zip(values, combination, strict=True)} for k in (0, 1))
@@ -131,12 +138,11 @@ def make_cells(
 
 def _cell(shards: Shards | None, options: dict[str, Any], shown: dict[str, Any], free_intercept: bool) -> Cell:
     settings = settings_of(options)
-    if loss_class(settings.objective.loss).is_survival:
-        raise InputError("compare cannot take cox loss: only --method newton fits it, so there is nothing to compare")
+    refuse_clashes(uses_if(compare=True, survival=loss_class(settings.objective.loss).is_survival))
     given = {name: settings.flat()[name] for name in OF_TRIALS if options.get(name) is not None}
     # All curves share one problem, so an intercept is free only if every method can leave it so.
-    plain = "stochalm" if np.all(settings.objective.l2) else "sgd"
-    method = default_method(settings.objective, True) if free_intercept else plain
+    plain = PAPERS_METHOD if np.all(settings.objective.l2) else "sgd"
+    method = default_method(MethodSettings(), settings.objective, True) if free_intercept else plain
     shared = {name: value for name, value in options.items() if name not in (*OF_TRIALS, *OF_RUNS, "scheduler")}
     plan = plan_of(shards, shared | {"engine": "sim", "method": method, "walk": None})
     if walk := settings.solving.walk:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from agent.methods import PAPERS_METHOD
 from agent.problem.options import flag
 from agent.problem.plugins import is_own
 from launch.plan.idle_options import why_idle
@@ -23,7 +24,7 @@ def idle_settings(cells: list[Cell], curves: list[Curve], given: Collection[str]
 
 def _why_idle(cell: Cell, curve: Curve) -> dict[str, str]:
     settings = cell.plan.settings
-    found = why_idle(settings.changed(method="stochalm" if curve.gossips else curve.method))
+    found = why_idle(settings.changed(method=PAPERS_METHOD if curve.gossips else curve.method))
     found = {
         name: ON_THESE_METHODS if reason.startswith("under --method") else reason for name, reason in found.items()
     }
@@ -31,7 +32,7 @@ def _why_idle(cell: Cell, curve: Curve) -> dict[str, str]:
         found.pop(name, None)
     unused = [name for name in ("step", "beta") if name != curve.kind.parameter and not is_own(curve.method)]
     unused += ["epsilon"] if curve.gossips else []
-    unused += ["solver"] if curve.method in ("nids", "pg-extra") else []
+    unused += ["solver"] if not (is_own(curve.method) or "solver" in curve.kind.settings_read) else []
     unused += ["walk"] if curve.gossips or curve.walk else []
     unused += ["transitions"] if cell.walk_of(curve) != "transitions" else []
     found |= dict.fromkeys(unused, ON_THESE_METHODS)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agent.arrays import Vector
+from agent.methods.walkman import GradientWalkman, Walkman
 from agent.problem.plugins import is_own
 from launch.problem.step_sizes import natural_size, smoothness
 from launch.trials.curves import Curve
@@ -46,11 +47,11 @@ def tune(curve: Curve, trial: Trial, given: float | None) -> dict[str, Any]:
     L = 1.0 if spec.problem.objective else smoothness(trial.shards, spec.problem)
     size = natural_size(parameter, L, spec.problem, 1 if curve.gossips else spec.agents)
     found = {"parameter": parameter, "L": L}
-    if fixed := given or (curve.keeps_theory and THEORY_MARGIN * (2 * L + 2)):
+    if fixed := given or (curve.keeps_theory and THEORY_MARGIN * Walkman.proven_beta(L)):
         return found | {"how": GIVEN if given else THEORY, "grid": [fixed], "errors": [], "choice": fixed}
     starts = [size * multiple for multiple in getattr(curve.kind, "grid", ()) or [curve.kind.usual]]
-    if curve.method == "walkman-grad":
-        starts.append(THEORY_MARGIN * (2 * L * L + L + 2))
+    if curve.kind is GradientWalkman:
+        starts.append(THEORY_MARGIN * GradientWalkman.proven_beta(L))
     scorer = _Scorer(curve, trial, parameter)
     best, tried = _search(starts, scorer.score), sorted(scorer.scores)
     return found | {

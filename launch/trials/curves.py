@@ -5,13 +5,15 @@ from typing import Any
 
 from agent.errors import InputError
 from agent.methods import METHODS, Method, load_method
+from agent.methods.gathering import GatheringMethod
 from agent.methods.interface import TokenMethod
+from agent.methods.walkman import Walkman
 from agent.problem.plugins import is_own, load_class, load_walk
 from launch.rivals.gossip import Gossip, Rival
 from launch.rivals.methods import RIVALS
 
 TUNED_WALKMAN = "walkman-tuned"  # the curve "walkman" keeps the β of its theory
-USUAL_CURVES = (*(name for name in METHODS if name != "newton"), TUNED_WALKMAN)
+USUAL_CURVES = (*(name for name, kind in METHODS.items() if not issubclass(kind, GatheringMethod)), TUNED_WALKMAN)
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ def curve_of(name: str) -> Curve:
     written, at, walk = (part.strip() for part in name.partition("@"))
     if not (written in (*RIVALS, *METHODS, TUNED_WALKMAN) or is_own(written)):
         raise InputError(
-            f'unknown method "{written}"; use {", ".join([*USUAL_CURVES, "newton", *RIVALS])}, or module:Class'
+            f'unknown method "{written}"; use {", ".join([*METHODS, TUNED_WALKMAN, *RIVALS])}, or module:Class'
         )
     method = "walkman" if written == TUNED_WALKMAN else written
     known: dict[str, Any] = {**METHODS, **RIVALS}
@@ -52,4 +54,4 @@ def curve_of(name: str) -> Curve:
         return Curve(name, method, "", kind)
     if at:
         load_walk(walk)
-    return Curve(name, method, walk, load_method(method), keeps_theory=written == "walkman")
+    return Curve(name, method, walk, load_method(method), keeps_theory=METHODS.get(written) is Walkman)

@@ -4,7 +4,9 @@ from typing import Any
 
 import networkx as nx
 
-from agent.methods.newton.method import Newton
+from agent.methods import GatheringMethod, load_method, why_not
+from agent.problem.plugins import is_own
+from agent.problem.rules import Use, uses_of_problem
 from agent.problem.spec import Spec
 
 GAIN = 10  # in the links that a round crosses one after another; waves need more rounds, so less would not do
@@ -17,9 +19,12 @@ NEWTON_FEATURES = 300  # beyond, its token of p²/2 numbers and its solves eat u
 def newton_advice(spec: Spec, result: dict[str, Any], sparse: bool) -> str:
     """Empty unless this run has taken far more hops than newton would."""
     problem = spec.problem
-    suited = spec.method in ("stochalm", "accelerated") and problem.coefficients <= NEWTON_FEATURES and not sparse
-    # With no l2 and dependent columns, it would find no answer.
-    if not (suited and problem.convexity) or Newton.why_not(problem):
+    method = load_method(spec.method)
+    if is_own(spec.method) or not method.proof or issubclass(method, GatheringMethod):
+        return ""
+    if sparse or problem.coefficients > NEWTON_FEATURES or why_not("newton", uses_of_problem(problem)):
+        return ""
+    if not problem.convexity:  # with dependent columns, it would find no answer
         return ""
     rounds = NEWTON_ROUNDS_SQUARED if problem.loss_class.is_quadratic else NEWTON_ROUNDS
     if result["hops"] < NEWTON_GAIN * rounds * 2 * spec.agents:  # a round of a tree takes two hops an agent
@@ -33,13 +38,15 @@ def newton_advice(spec: Spec, result: dict[str, Any], sparse: bool) -> str:
 
 def wave_advice(spec: Spec, neighbours: list[list[int]]) -> str:
     """Empty unless waves would be much faster."""
-    suited = spec.method in ("stochalm", "accelerated", "newton") and spec.walk not in ("wave", "transitions")
-    if spec.contact_s or not suited or (spec.agents < MANY and not (spec.method == "newton" and spec.link_delay_s)):
+    method = load_method(spec.method)
+    if is_own(spec.method) or not method.proof or spec.walk in ("wave", "transitions") or spec.contact_s:
+        return ""
+    if spec.agents < MANY and not (issubclass(method, GatheringMethod) and spec.link_delay_s):
         return ""
     across = max(2, nx.approximation.diameter(nx.Graph(dict(enumerate(neighbours))), seed=0))
     if spec.agents < GAIN * across:
         return ""
-    fix = ("--method accelerated " if spec.method == "stochalm" else "") + "--walk wave"
+    fix = "--walk wave" if Use.WAVES in method.abilities else f"--method {method.faster_method} --walk wave"
     return (
         f"one token crosses {spec.agents:,} links or more in a round, and a wave about {across}; "
         f"where links take time, {fix} is much faster"

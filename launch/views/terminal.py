@@ -109,24 +109,27 @@ class Display:
 
     def _warn_of_stall(self, status: dict[str, Any], now: float) -> None:
         """Once, if the certificate has not halved for long. Where links come and go, that says nothing of the model."""
-        own, scaled = self._folder.settings.table.data, self._folder.settings.model.standardize
-        settings, certified = self._folder.spec, status[self._proves] or math.inf
-        if self._best and (certified < self._best / 2 or status["awaited"]):
-            self._best, self._best_at, self._best_hop = certified, now, status["hops"]
-        elif (
-            self._best
-            and now > self._best_at + STALL_S
-            and load_method(settings.method).proof
-            and not settings.contact_s
-        ):
-            hops = status["hops"] - self._best_hop
-            if hops > STALL_ROUNDS * len(status["agents"]) and (own or settings.method != "stochalm"):
-                self._best = 0.0
-                fixes = ["--standardize"] if own and not scaled else []
-                fixes += (["--method accelerated"] if settings.method == "stochalm" else []) + [
-                    "a larger --l2 or --tol"
-                ]
-                self.say(f"warning  the certificate has not halved in {hops:,} hops; try {', or '.join(fixes)}")
+        spec = self._folder.spec
+        method = load_method(spec.method)
+        certified = status[self._proves] or math.inf
+        if not self._best:
+            return
+        if certified < self._best / 2 or status["awaited"]:
+            self._best = certified
+            self._best_at = now
+            self._best_hop = status["hops"]
+            return
+        hops = status["hops"] - self._best_hop
+        is_stalled = now > self._best_at + STALL_S and hops > STALL_ROUNDS * len(status["agents"])
+        own_data = self._folder.settings.table.data
+        is_slow_anyway = method.faster_method and not own_data  # as the paper's method is on the paper's problem
+        if not is_stalled or not method.proof or spec.contact_s or is_slow_anyway:
+            return
+        self._best = 0.0
+        fixes = ["--standardize"] if own_data and not self._folder.settings.model.standardize else []
+        fixes += [f"--method {method.faster_method}"] if method.faster_method else []
+        fixes += ["a larger --l2 or --tol"]
+        self.say(f"warning  the certificate has not halved in {hops:,} hops; try {', or '.join(fixes)}")
 
     def summary(self, result: dict[str, Any], unasked: str = "") -> None:
         """`unasked` names the default penalties that are in force."""

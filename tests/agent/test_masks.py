@@ -23,6 +23,7 @@ from agent.problem.recipe import Recipe
 from agent.problem.spec import Spec
 from agent.protocol import messages as m
 from agent.protocol.rounds.masked import MaskedRounds
+from agent.token.sums import OpenSums
 from agent.transport.pair_keys import PairKeys
 from launch.engines.virtual_network import Simulation
 from launch.plan.keyring import Keyring
@@ -30,7 +31,6 @@ from tests.agent.test_newton import check_claims
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 MOMENTS_BYTES = 8 * packed_length(3)
-MASKED = ("roll", "counts", "flags", "powers", "overflow", "numbers", "hessian", "statistics")
 SIZES = st.floats(1e-150, 1e150) | st.floats(-1e150, -1e-150) | st.just(0.0)
 
 
@@ -42,7 +42,8 @@ def spec_of(agents, problem, **more):
 def test_masked_wide_numbers_add_up_exactly(parts):
     ring, spec, total = Keyring(), spec_of(len(parts), Problem()), fixed_point.to_wide([0, 0, 0])
     for me, own in enumerate(parts):
-        total = fixed_point.add_wide(total, masked(fixed_point.to_wide(own), b"label", ring.masks(me, spec)))
+        hidden = masked({"own": fixed_point.to_wide(own)}, b"label", ring.masks(me, spec))
+        total = fixed_point.Integers.WIDE.add(total, hidden["own"])
     exact = [sum(map(Fraction, column)) for column in zip(*parts, strict=True)]
     assert [Fraction(number, fixed_point.WIDE_ONE) for number in fixed_point.from_wide(total)] == exact
 
@@ -127,12 +128,16 @@ def in_the_clear(value):
             value.survey[MOMENTS_BYTES:],
         ]
     elif hasattr(value, "declared"):
-        value = [getattr(value, name) for name in value.declared() if name not in MASKED]
+        value = [getattr(value, name) for name in OpenSums.declared()]
     return (
         [leaf for item in value for leaf in in_the_clear(item)]
         if isinstance(value, list | tuple | np.ndarray)
         else [value]
     )
+
+
+def masked_fields(sums):
+    return [name for name in sums.declared() if name not in OpenSums.declared() and len(getattr(sums, name))]
 
 
 def partial_sums(world):
@@ -143,7 +148,7 @@ def partial_sums(world):
     last = {}
     for *_, message in world.record:
         sums = message[-1].sums if isinstance(message, m.Pass | m.Down) else getattr(message, "sums", None)
-        for name in (name for name in MASKED if sums and len(getattr(sums, name))):
+        for name in masked_fields(sums) if sums else ():
             now = getattr(sums, name)
             yield now.tobytes()
             if len(before := last.get(name, ())) and before.tobytes() != now.tobytes():
@@ -191,7 +196,7 @@ def test_spies_on_both_sides_cannot_take_a_sites_masks_off_with_their_own_keys(m
         return (pair for j, pair in zip(partners_of(2, 5), streams(keys, label, size), strict=True) if j not in (1, 3))
 
     monkeypatch.setattr(PairKeys, "streams", unknown_to_spies)
-    assert looks_random(masked(own, b"round", masks).tobytes()) and not looks_random(own.tobytes())
+    assert looks_random(masked({"own": own}, b"round", masks)["own"].tobytes()) and not looks_random(own.tobytes())
 
 
 def test_that_check_fails_with_the_masks_undone(monkeypatch):
@@ -240,8 +245,9 @@ def test_a_site_that_overflows_leaves_no_total_of_the_others():
     token.extra = np.ones((2, 1))
     for agent in agents:
         agent.work(token, True, 1.0)
-    assert token.sums.overflow.all() and looks_random(token.sums.numbers.tobytes())
-    assert fixed_point.floats_from_wide(token.sums.counts).tolist() == [6, 6, 0, 6]
+    assert token.sums.overflows_words.all()
+    assert all(looks_random(getattr(token.sums, name).tobytes()) for name in ("gradient_wide", "value_wide"))
+    assert fixed_point.floats_from_wide(token.sums.rows_wide).tolist() == [6]
 
 
 def private_messages():

@@ -97,7 +97,7 @@ def test_of_two_tokens_that_meet_when_a_partition_heals_one_survives():
 
 def error_in_the_sum(story):
     total = story.agents[story.hops[-1][0]].protocol.token.total
-    return abs(total - sum(agent.protocol.rounds.plain.method.share for agent in story.agents.values())).max()
+    return abs(total - sum(agent.protocol.rounds.method.share for agent in story.agents.values())).max()
 
 
 def test_an_error_in_the_sum_that_nobody_knows_of_is_gone_after_ten_rounds():

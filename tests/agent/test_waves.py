@@ -70,7 +70,7 @@ def test_the_merged_token_carries_the_sum_of_the_shares(monkeypatch):
     for wave in range(1, 8):
         story.until_hop(wave)
         root, _ = tree_of(story)
-        shares = np.sum([agent.protocol.rounds.plain.method.share for agent in story.agents.values()], axis=0)
+        shares = np.sum([agent.protocol.rounds.method.share for agent in story.agents.values()], axis=0)
         np.testing.assert_allclose(story.agents[root].protocol.token.total, shares, atol=1e-12)
         assert shares.any()
 

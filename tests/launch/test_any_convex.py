@@ -149,7 +149,7 @@ def test_an_objective_runs_on_dask_resumes_and_repeats_from_its_run_toml(tmp_pat
         ({"method": "sgd"}, "cannot take --objective"),
         ({"constraints": {0: ([1, 1], 1)}}, "put them in the objective"),
         ({"penalty": functions.Pairs, "l2": 0}, "every feature needs some --l2"),
-        ({"l1": [0.1, 0], "l2": 0}, 'the feature "2" has neither l1 nor l2.*small --l1 or --l2'),
+        ({"l1": [0.1, 0], "l2": 0}, 'the feature "2", which has neither l1 nor l2.*small --l1 or --l2'),
         ({"l2": [0.1, 0], "method": "stochalm"}, "use --method accelerated"),
     ],
     ids=lambda _: "",

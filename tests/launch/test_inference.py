@@ -116,7 +116,7 @@ def test_a_fit_that_does_not_exist_ends_soon_and_names_the_columns(loss, change,
         ("a,w,y\n5,-2,2\n2,1,1\n", {"weights": "w"}, 'line 2, column "w": "-2" is negative'),
         ("a,y\n5,2\n2,1\n", {"loss": "huber"}, "newton cannot take huber.*accelerated"),
         ("a,y\nu,2\nv,1\nw,1\n", {"levels": {"a": ["u", "v"]}}, 'line 4, column "a": "w" is a new level'),
-        ("1 1:1 1001:1\n", {"target": None}, "limit of 1,000 features.*accelerated"),
+        ("1 1:1 1001:1\n", {"target": None}, "cannot take over 1,000 features.*accelerated"),
     ],
 )
 def test_what_is_refused(tmp_path, text, options, message):

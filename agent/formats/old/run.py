@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from agent.methods import Accelerated, DualMethod, Newton, load_method
+from agent.methods import Accelerated, Newton, load_method
+from agent.methods.dual.method import DualMethod
 from agent.problem.spec import Spec
 
 ACCELERATED = "accelerated"

@@ -1,14 +1,16 @@
-"""From version 5 to 6, which keeps each mean as two numbers."""
+"""From version 5 to 6, which keeps each mean as two numbers, and has other sums for Newton's method."""
 
 from typing import Any
 
 import msgpack
 import numpy as np
 
-from agent.formats.old.run import Run
-from agent.formats.old.version4 import SUMS, UNUSUAL
+from agent.formats.old.run import NEWTON, Run
+from agent.formats.old.version4 import NOTES, SUMS, UNUSUAL
 from agent.formats.wire import BadMessage, unpack
 
+_VISITED = 6  # its place in a token's message
+_HEADER_BYTES = 40  # before the notes
 _SURVEY_IN_UNUSUAL = 10
 _SURVEY_IN_OUTCOME = 15
 _MOMENTS_IN_SUMS = 2  # of a proving round
@@ -28,9 +30,20 @@ def _token(data: bytes, run: Run, is_over: bool) -> bytes:
     values[0] = 6
     if unusual := values[UNUSUAL]:
         unusual[_SURVEY_IN_UNUSUAL] = _with_residues(unusual[_SURVEY_IN_UNUSUAL], run, is_over)
-    if len(sums := values[SUMS]) > _MOMENTS_IN_SUMS:
+    if run.family == NEWTON:  # its agents keep nothing, so the open round can begin again
+        values[NOTES] = _newton_notes(values[NOTES], run.spec.private)
+        values[_VISITED] = unusual[0] if unusual else b""  # those that are removed
+        values[SUMS] = []
+    elif len(sums := values[SUMS]) > _MOMENTS_IN_SUMS:
         sums[_MOMENTS_IN_SUMS] = _with_residues(sums[_MOMENTS_IN_SUMS], run, is_over)
     return msgpack.packb(values)
+
+
+def _newton_notes(numbers: bytes, private: bool) -> bytes:
+    """Only a private run had `repeats` and `has_roll`, in that order at the end. Now the second comes first."""
+    if not private:
+        numbers += bytes(16)
+    return numbers[:_HEADER_BYTES] + numbers[-8:] + numbers[_HEADER_BYTES:-8]
 
 
 def _outcome(data: bytes, run: Run) -> bytes:

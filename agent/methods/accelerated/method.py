@@ -11,6 +11,7 @@ from agent.methods.dual.gap_sums import GapSums
 from agent.methods.dual.method import DualMethod
 from agent.penalties import Penalty
 from agent.problem.declared import Problem
+from agent.problem.rules import Use
 from agent.problem.spec import Spec
 from agent.solvers.base import Local
 from agent.token.sums import RoundKind
@@ -23,8 +24,11 @@ SWING = 10  # momentum can take the bound down this many times in a round, and u
 
 
 class Accelerated(DualMethod):
-    walk, extra = "sweep", 1
-    Notes, Sums = state.Notes, state.Sums  # type: ignore[assignment]
+    walk = "sweep"
+    extra = 1
+    abilities = DualMethod.abilities | {Use.NO_L2, Use.FREE_INTERCEPT, Use.WAVES}
+    Notes = state.Notes  # type: ignore[assignment]
+    Sums = state.Sums
 
     def __init__(self, spec: Spec, local: Local) -> None:
         super().__init__(spec, local)

@@ -14,6 +14,7 @@ from agent.methods.dual.gap_sums import GapSums
 from agent.methods.interface import Assessment, Obstacle
 from agent.penalties import Penalty
 from agent.problem.plugins import load_regulariser
+from agent.problem.rules import Use
 from agent.problem.spec import Spec
 from agent.solvers.base import Local, Terms
 from agent.solvers.proximal import SharedTerm
@@ -27,6 +28,7 @@ class DualMethod(Method):
     """Write `visit` and `f0_terms`."""
 
     proof = "the duality gap"
+    abilities = frozenset({Use.KINK, Use.NO_CONCORDANCE, Use.WIDE, Use.CONSTRAINTS, Use.PENALTY, Use.OBJECTIVE})
     Sums = GapSums
 
     def __init__(self, spec: Spec, local: Local) -> None:

@@ -9,11 +9,11 @@ from scipy.linalg.lapack import dtrtri
 from agent.arrays import Vector, norm
 from agent.methods.newton.expansion import GRAM_ERROR
 
-DEPENDENT = 1e-9  # the least singular value of the root, with its columns at length 1, at which there is a step
+DEPENDENT = 1e-9  # the least singular value of the factor, with its columns at length 1, at which there is a step
 
 
 class Inverse(NamedTuple):
-    """Of a triangular root R of the Hessian."""
+    """Of a triangular factor R of the Hessian."""
 
     matrix: Vector
     lengths: Vector  # of R's columns

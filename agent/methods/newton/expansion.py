@@ -1,25 +1,27 @@
-"""f_j to second order at a point, with a root of the Hessian in the Hessian's place."""
+"""f_j to second order at a point, with a factor of the Hessian in the Hessian's place."""
 
 import math
 from collections.abc import Iterator
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtpqrt, dtrcon
+from scipy.linalg.lapack import dpotrf, dtrcon
 
-from agent.arrays import Matrix, Vector, column_sums, dense, is_dense, norm, row_norms, scale_columns, scale_rows
+from agent.arrays import EMPTY, Matrix, Vector, column_sums, dense, is_dense, norm, row_norms, scale_columns, scale_rows
 from agent.data.shard import Shard
 from agent.losses import Loss, SmoothLoss
 from agent.losses.likelihood import Likelihood
 from agent.solvers.least_squares import compress
+from agent.token.cholesky import merged_cholesky
 
 BLOCK_ENTRIES = 200_000
-# A root is taken from the Gram matrix, which is several times faster, only while its condition number is below
+# A factor is taken from the Gram matrix, which is several times faster, only while its condition number is below
 # this. The Hessian is then right to within `GRAM_ERROR`, in its own norm.
-GRAM_CONDITION, GRAM_ERROR = 1e3, 1e-6
+GRAM_CONDITION = 1e3
+GRAM_ERROR = 1e-6
+LARGEST_VALUE = 1e100
+LEAST_BEND = 1e-200
 STRAIGHT_FROM = 2000.0  # a prediction half this size leaves a curvature of exp(−1000), which is 0 in float64
-
-T = TypeVar("T", Vector, float)  # for each row, or a bound on them all
 
 
 class Expansion(NamedTuple):
@@ -27,43 +29,29 @@ class Expansion(NamedTuple):
 
     value: float  # less its least in each row, so that a deviance does not cancel
     gradient: Vector
-    root: Vector  # upper triangular, with rootᵀ·root the Hessian
+    hessian: Vector  # its factor
     column_squares: Vector  # this and the next bound the size of the numbers summed into the gradient
     slope_squares: float
     rounding: float  # the squared size of what else is rounded in the rows, in the Hessian's inverse norm
 
-    @property
-    def magnitude(self) -> Vector:
-        return magnitude_of(self.column_squares, self.slope_squares)
 
-
-def magnitude_of(column_squares: Vector, slope_squares: float) -> Vector:
-    """For each entry of a gradient, a bound on the sum of its terms' sizes, by Cauchy and Schwarz."""
-    return np.sqrt(column_squares) * math.sqrt(slope_squares)
-
-
-class Reach(NamedTuple, Generic[T]):
+class Reach(NamedTuple):
     """Two ways to bound how far a step moves the rows' predictions. In a norm, each column is divided by its size.
 
     The second is for data with a row so far out that its loss is straight there. That row need only keep half its
     distance, and the others' curvature limits their leverage.
     """
 
-    longest: T  # a row's norm
-    far: T  # of a row that is far out, its norm over the distance
-    near: T  # of any other, 1/√curvature
+    longest: Vector = EMPTY  # a row's norm
+    far: Vector = EMPTY  # of a row that is far out, its norm over the distance
+    near: Vector = EMPTY  # of any other, 1/√curvature
 
 
-class Movement(NamedTuple, Generic[T]):
+class Movement(NamedTuple):
     """How far a step has moved a row's prediction."""
 
-    helpful: T  # the way in which its loss falls for ever
-    other: T
-
-
-def merged_root(root: Vector, rows: Vector) -> Vector:
-    """The root of rootᵀ·root + rowsᵀ·rows, by a QR update. Adding the two would square the condition number."""
-    return np.triu(dtpqrt(0, min(32, len(root)), root, rows)[0]) if len(rows) else root
+    helpful: Vector = EMPTY  # the way in which its loss falls for ever
+    other: Vector = EMPTY
 
 
 class Expander:
@@ -79,55 +67,64 @@ class Expander:
         self._offset = shard.row_array("offset")
         self._least = loss.least(shard.y) if isinstance(loss, Likelihood) else 0.0
         self._squares = column_sums(shard.A)[1]
-        self._norms = b"", np.zeros(0)  # of the rows, under the sizes that `reach` was last given
+        self._last_sizes = b""  # that `reach` was given
+        self._norms = EMPTY  # of the rows, under those
 
     def expand(self, x: Vector, guesses: bool) -> Expansion | None:
         """None if it overflows. With `guesses`, each row is expanded about a prediction that suits its target, as GLMs
         are started; the value then means nothing.
         """
-        loss, y, weights = self._loss, self._y, self._weights
+        loss = self._loss
+        y = self._y
+        weights = self._weights
         u = self._A @ x + self._offset
-        if not isinstance(loss, SmoothLoss):
-            excess, slope, bend = loss.value(u, y), u - y, weights
-            rounding = float(weights.dot(y * y)) + self._rest**2
-        else:
+        if isinstance(loss, SmoothLoss):
             at = loss.guess(u, y) if guesses else u
             curvature = np.maximum(loss.curvature(at, y), 0.0)
-            excess, bend = loss.value(at, y) - self._least, weights * curvature
-            slope, rounding = loss.derivative(at, y) + curvature * (u - at), float(bend.dot(1 + self._offset**2))
-        alpha, value = weights * slope, float(weights.dot(excess)) + self._rest**2 / 2
-        if not abs(value) + rounding + norm(alpha) < 1e100:
+            excess = loss.value(at, y) - self._least
+            slope = loss.derivative(at, y) + curvature * (u - at)
+            bend = weights * curvature
+            rounding = float(bend.dot(1 + self._offset**2))
+        else:
+            excess = loss.value(u, y)
+            slope = u - y
+            bend = weights
+            rounding = float(weights.dot(y * y)) + self._rest**2
+        alpha = weights * slope
+        value = float(weights.dot(excess)) + self._rest**2 / 2
+        if not abs(value) + rounding + norm(alpha) < LARGEST_VALUE:
             return None
         slope_squares = float(alpha.dot(alpha) + self._rest**2 * weights.max(initial=0.0))
-        return Expansion(value, self._A.T @ alpha, root_of(self._A, bend), self._squares, slope_squares, rounding)
+        return Expansion(value, self._A.T @ alpha, cholesky_of(self._A, bend), self._squares, slope_squares, rounding)
 
-    def reach(self, x: Vector, sizes: Vector) -> Reach[Vector]:
-        if sizes.tobytes() != self._norms[0]:
+    def reach(self, x: Vector, sizes: Vector) -> Reach:
+        assert isinstance(self._loss, SmoothLoss)
+        if sizes.tobytes() != self._last_sizes:
             blocks = [row_norms(scale_columns(self._A[rows], 1 / sizes)) for rows in _blocks(self._A)]
-            self._norms = sizes.tobytes(), np.concatenate([np.zeros(0), *blocks])
-        loss, norms, u = self._loss, self._norms[1], self._A @ x + self._offset
-        assert isinstance(loss, SmoothLoss)
-        out = loss.depth_in_tail(u)
-        far = out > STRAIGHT_FROM
-        bend = (self._weights * loss.curvature(u, self._y))[~far]
-        return Reach(norms, norms[far] / out[far], np.maximum(bend, 1e-200) ** -0.5)
+            self._last_sizes = sizes.tobytes()
+            self._norms = np.concatenate([EMPTY, *blocks])
+        u = self._A @ x + self._offset
+        depth = self._loss.depth_in_tail(u)
+        far = depth > STRAIGHT_FROM
+        bend = (self._weights * self._loss.curvature(u, self._y))[~far]
+        return Reach(self._norms, self._norms[far] / depth[far], np.maximum(bend, LEAST_BEND) ** -0.5)
 
-    def movement(self, step: Vector) -> Movement[Vector]:
+    def movement(self, step: Vector) -> Movement:
         assert isinstance(self._loss, SmoothLoss)
         moved = self._A @ step
         helps = self._loss.endless_descent(self._y) * moved > 0
         return Movement(np.abs(moved[helps]), np.abs(moved[~helps]))
 
 
-def root_of(A: Matrix, bend: Vector) -> Vector:
+def cholesky_of(A: Matrix, bend: Vector) -> Vector:
     """Of Aᵀ·diag(bend)·A."""
     (m, p), scale = A.shape, np.sqrt(bend)
-    if m > 4 * p and (root := _gram_root(sum(B.T @ B for B in _scaled(A, scale)))) is not None:
-        return root
-    root = np.zeros((p, p))
+    if m > 4 * p and (factor := _gram_cholesky(sum(B.T @ B for B in _scaled(A, scale)))) is not None:
+        return factor
+    factor = np.zeros((p, p))
     for B in _scaled(A, scale, made_dense=True):
-        root = merged_root(root, B)
-    return root
+        factor = merged_cholesky(factor, B)
+    return factor
 
 
 def _scaled(A: Matrix, scale: Vector, made_dense: bool = False) -> Iterator[Matrix]:
@@ -142,12 +139,12 @@ def _blocks(A: Matrix) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, m, step))
 
 
-def _gram_root(gram: Matrix) -> Vector | None:
+def _gram_cholesky(gram: Matrix) -> Vector | None:
     """A column of zeros, such as a level that this site lacks, does no harm."""
     gram = dense(gram)
     sizes = np.sqrt(gram.diagonal())
     safe = np.where(sizes > 0, sizes, 1.0)
     unit = gram / np.outer(safe, safe)
     np.fill_diagonal(unit, 1.0)
-    root, failed = dpotrf(unit)
-    return None if failed or not dtrcon(root)[0] > 1 / GRAM_CONDITION else root * sizes
+    factor, failed = dpotrf(unit)
+    return None if failed or not dtrcon(factor)[0] > 1 / GRAM_CONDITION else factor * sizes

@@ -16,9 +16,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
-from agent.arrays import EMPTY, Vector, dense, middle_row
+from agent.arrays import Vector, dense, middle_row
 from agent.data.shard import Shard
-from agent.methods.newton.expansion import STRAIGHT_FROM, Expansion, Movement, Reach, merged_root, root_of
+from agent.methods.newton.expansion import STRAIGHT_FROM, Expansion, Movement, Reach, cholesky_of
+from agent.token.cholesky import merged_cholesky
 
 TIED = 1.5e-8  # times that differ by less than this part of their size differ by rounding
 LARGEST_LOG = 230.0  # of a `Reach.near`, which is then 1e100 and rules the second bound out
@@ -74,9 +75,9 @@ class PartialLikelihood:
         expected = self._expected(state)
         company = self._has_company
         pairs = state.later + self._by_block(self._part / state.seen**2)
-        root = root_of(state.apart, weight * state.own * state.earlier * pairs)
+        cholesky = cholesky_of(state.apart, weight * state.own * state.earlier * pairs)
         within = self._A[company] - state.means[self._block[company]]
-        root = merged_root(root, root_of(within, weight * expected[company]))
+        cholesky = merged_cholesky(cholesky, cholesky_of(within, weight * expected[company]))
         slopes, sizes = self._slopes(state, expected)
         sizes *= weight
         column_squares = np.einsum("i,ij,ij->j", sizes, self._A, self._A)
@@ -84,7 +85,7 @@ class PartialLikelihood:
         return Expansion(
             value=weight * (state.value - self.least),
             gradient=weight * slopes @ self._A,
-            root=root,
+            hessian=cholesky,
             column_squares=column_squares,
             slope_squares=len(sizes) * float(sizes.sum()),  # each mass has been through up to that many additions
             rounding=float(sizes.dot(1 + self._offset**2)) + of_products,
@@ -113,12 +114,12 @@ class PartialLikelihood:
         scores[self._slopes(state, expected)[1] == 0] = 0.0  # only rounding is left in a row that far out
         return scores
 
-    def reach(self, x: Vector, sizes: Vector) -> Reach[Vector]:
+    def reach(self, x: Vector, sizes: Vector) -> Reach:
         """Here a row is far out *in a risk set*: where its log-mass is `STRAIGHT_FROM` below the whole set's."""
         norms = np.sqrt(np.einsum("ij,ij,j->i", self._A, self._A, sizes**-2.0))
         state = self._state(x) if len(self.order) else None
         if state is None:
-            return Reach(norms, EMPTY, EMPTY)
+            return Reach(norms)
         # Risk sets only grow. So a row counts in the terms from `first` up to `far_from`, and is far out in the rest.
         levels = state.log_so_far[self._at]
         first = np.searchsorted(self._at, self._block)
@@ -131,7 +132,7 @@ class PartialLikelihood:
         log_curvatures = np.log(least_weight) + state.log_masses[counts] - levels[far_from[counts] - 1]
         return Reach(norms, far, np.exp(np.minimum(-log_curvatures / 2, LARGEST_LOG)))
 
-    def movement(self, step: Vector) -> Movement[Vector]:
+    def movement(self, step: Vector) -> Movement:
         """How far each event has moved above the lowest of its risk set, and below the highest."""
         moved, last = self._A @ step, np.append(self._starts[1:], len(self.order))[self._at] - 1
         own = moved[self._is_event]

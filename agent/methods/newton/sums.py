@@ -1,75 +1,44 @@
 """What a round of Newton's method gathers: the loss at x̂ to second order, and what bounds the next step's effect."""
 
-import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from agent.arrays import Vector
-from agent.methods.newton.expansion import Movement, Reach, merged_root
-from agent.methods.newton.statistics import Tallies
-from agent.problem.declared import Problem
-from agent.token.sums import RoundKind, Sums, array, count, each_feature, number, signed
+from agent.losses.likelihood import Tallies
+from agent.methods.gathering import GatheredSums
+from agent.token.sums import RoundKind, array, each_feature, hessian, largest, matrix, number, signed
 
-
-class Totals(NamedTuple):
-    """What a closed round has gathered beside the Hessian, masked or not."""
-
-    value: float
-    gradient: Vector
-    magnitude: Vector  # the size of the numbers summed into each entry of the gradient
-    rounding: float
-    reach: Reach[float]
-    movement: Movement[float]
-
-
-class Root(NamedTuple):
-    """Of the Hessian, with l2 in it."""
-
-    R: Vector
-    blur: float = 0.0  # the relative rounding of its columns, beyond that of merging roots
-    skew: float = 0.0  # the error in RᵀR, in its own norm. At 1 or more, RᵀR is only above the Hessian
-
-
-def packed_root(root: Vector) -> Vector:
-    """Its upper triangle, row by row."""
-    return root[np.tri(len(root), dtype=bool).T]
-
-
-def unpacked_root(packed: Vector) -> Vector:
-    p = math.isqrt(2 * len(packed))
-    root = np.zeros((p, p))
-    root[np.tri(p, dtype=bool).T] = packed
-    return root
-
-
-def root_length(problem: Problem) -> int:
-    return problem.features * (problem.features + 1) // 2
-
-
-def _merged_roots(ours: Vector, theirs: Vector) -> Vector:
-    rows = unpacked_root(theirs)
-    return packed_root(merged_root(unpacked_root(ours), rows[rows.any(axis=1)]))
+STATISTICS = ("tallies", "information", "scores")
+LEAST_MAGNITUDE = 1e-170  # allows for the last place of a wide number, in a masked gradient
 
 
 @dataclass(slots=True)
-class NewtonSums(Sums):
-    overflows: int = count(RoundKind.PROVING)  # agents that could not add to the rest
+class NewtonSums(GatheredSums):
     # As in an `Expansion`.
     value: float = signed(RoundKind.PROVING)
     gradient: Vector = array(RoundKind.PROVING, each_feature)
-    root: Vector = array(RoundKind.PROVING, root_length, _merged_roots)
-    magnitude: Vector = array(RoundKind.PROVING, each_feature)
+    hessian: Vector = hessian(RoundKind.PROVING)
+    column_squares: Vector = array(RoundKind.PROVING, each_feature)
+    slope_squares: float = number(RoundKind.PROVING)
     rounding: float = number(RoundKind.PROVING)
     # As in a `Reach`.
-    longest: float = number(RoundKind.PROVING, max)
-    far: float = number(RoundKind.PROVING, max)
-    near: float = number(RoundKind.PROVING, max)
+    longest: float = largest(RoundKind.PROVING, power=4)
+    far: float = largest(RoundKind.PROVING, power=4)
+    near: float = largest(RoundKind.PROVING, power=4)
     # As in a `Movement`.
-    helpful: float = number(RoundKind.PROVING, max)
-    other: float = number(RoundKind.PROVING, max)
-    # As `Statistics` gives them, in the last rounds of a fit with no penalty.
+    helpful: float = largest(RoundKind.PROVING, power=2)
+    other: float = largest(RoundKind.PROVING, power=2)
+    # In the last rounds of a fit with no penalty.
     tallies: Vector = array(RoundKind.PROVING, lambda _: len(Tallies._fields))
-    information: Vector = array(RoundKind.PROVING, root_length, _merged_roots)
-    scores: Vector = array(RoundKind.PROVING, root_length, _merged_roots)
+    information: Vector = matrix(RoundKind.PROVING, lambda problem: problem.needs_information)
+    scores: Vector = matrix(RoundKind.PROVING, lambda problem: problem.needs_scores)
+
+    @property
+    def is_whole(self) -> bool:
+        return not self.overflows and all(map(len, (self.gradient, self.hessian, self.column_squares)))
+
+    @property
+    def magnitude(self) -> Vector:
+        """For each entry of the gradient, a bound on the sum of its terms' sizes, by Cauchy and Schwarz."""
+        return np.sqrt(np.abs(self.column_squares)) * self.slope_squares**0.5 + LEAST_MAGNITUDE

@@ -14,12 +14,12 @@ from agent.methods import load_method
 from agent.methods.gathering import GatheringMethod
 from agent.problem.spec import Spec
 from agent.protocol.rounds.verdict import Verdict
-from agent.token.sums import Sums
+from agent.token.sums import MARK_BITS, Sums
 from agent.token.token import Header
 
 # A label's mark is a checksum of this many bits beside its complement. Two marks share no bit in both halves, unless
 # their labels differ.
-LABEL_BITS = 26
+LABEL_BITS = MARK_BITS // 2
 _HALF = (1 << LABEL_BITS) - 1
 HAS_PROPORTIONS = 1 << 2 * LABEL_BITS  # one more mark: some row holds both classes
 SUM_ROUNDING = 1e-11  # of the rows' weights, which are added in any order
@@ -36,8 +36,7 @@ class Census:
         needs_positives = self._loss.classifies or self._loss.targets is Targets.COUNTS
         self._positives = int(np.count_nonzero(shard.y > 0)) if needs_positives else 0
         self._mark = _mark_of(spec.problem.negative)
-        self.mixed_rows = int(np.count_nonzero(np.abs(shard.y) < 1)) if self._loss.takes_proportions else 0
-        if self.mixed_rows:
+        if self._loss.takes_proportions and (np.abs(shard.y) < 1).any():
             self._mark |= HAS_PROPORTIONS
 
     def add(self, sums: Sums, survey: Survey | None) -> Verdict | None:

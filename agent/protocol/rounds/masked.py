@@ -1,4 +1,4 @@
-"""Rounds under --private: all that an agent adds is masked, and the closer reads the totals.
+"""Rounds under --private, for any gathering method: all that an agent adds is masked, and the closer reads the totals.
 
 1. Each round has a new nonce, and a reissue opens a new round. A mask also depends on all that the round asks. So no
    mask covers two values.
@@ -6,23 +6,23 @@
 3. In a deployment, the first round only calls the roll. Nothing of the rows is sent until enough sites have some.
 """
 
-from fractions import Fraction
+import contextlib
 
 import numpy as np
 
+from agent.arrays import Vector
 from agent.data.findings import SMALLEST
-from agent.data.moments import Moments
 from agent.data.shard import Shard
 from agent.errors import Cause
+from agent.methods.gathering import GatheringMethod
 from agent.methods.interface import TokenMethod
-from agent.methods.masked_newton import MaskedNewton
-from agent.methods.masked_sums import MARK_BYTES, MaskedSums
-from agent.privacy.fixed_point import WIDE_ONE, floats_from_wide, from_wide, to_wide
-from agent.privacy.masks import LEAST_SITES, Flags, Masks, Part, masked, too_few_sites
+from agent.privacy.fixed_point import WIDE_ONE, from_wide, to_wide
+from agent.privacy.masks import LEAST_SITES, Masks, Summand, masked, too_few_sites
 from agent.problem.spec import Spec
-from agent.protocol.rounds.census import HAS_PROPORTIONS
 from agent.protocol.rounds.plain import Rounds
 from agent.protocol.rounds.verdict import Verdict
+from agent.token.cholesky import unpacked_triangle
+from agent.token.masked import masking_of
 from agent.token.sums import RoundKind, Sums
 from agent.token.token import Record, Token
 
@@ -35,8 +35,9 @@ STALE_KEY = (
 class MaskedRounds(Rounds):
     def __init__(self, spec: Spec, me: int, shard: Shard, masks: Masks) -> None:
         super().__init__(spec, me, shard)
-        self._masks, self._has_rows = masks, bool(len(shard.y))
-        self._needs_positives = spec.problem.load_loss().classifies or spec.problem.loss == "poisson"
+        self._masks = masks
+        self._masking = masking_of(self._kind.Sums)
+        self._has_rows = bool(len(shard.y))
 
     def close(self, token: Token) -> Verdict | None:
         roll = from_wide(token.sums.roll)
@@ -48,34 +49,44 @@ class MaskedRounds(Rounds):
             token.notes.has_roll = 1.0
             self._open(token, 0, RoundKind.PROVING, Record())
             return None
-        _read_census(token.sums)
-        if not token.sums.row_weights >= SMALLEST:
-            return Verdict(Cause.DATA, f"the weights add up to less than the limit of {SMALLEST:g}; rescale them")
-        return super().close(token)
+        totals = token.sums
+        token.sums = self._masking.decoded(totals, self._basis(token))
+        if token.sums.row_weights >= SMALLEST:
+            verdict = super().close(token)
+        else:
+            verdict = Verdict(Cause.DATA, f"the weights add up to less than the limit of {SMALLEST:g}; rescale them")
+        if verdict:  # so no new round has opened, and the token is saved with the sums that it came with
+            token.sums = totals
+        return verdict
 
     def _add(self, token: Token, method: TokenMethod | None) -> Verdict | None:
-        parts: dict[str, Part] = {"roll": to_wide([1, int(self._has_rows)])}
+        summands: dict[str, Summand] = {"roll": to_wide([1, int(self._has_rows)])}
         if not _is_roll_call(token):
-            parts |= self._own_census(surveys=not method)
-        if isinstance(method, MaskedNewton):
-            parts |= method.parts(token)
-        question = _question(token)
-        token.sums.include(
-            **{name: masked(part, question + name.encode(), self._masks) for name, part in parts.items()}
-        )
+            summands |= self._own_census(token, surveys=not method)
+        if isinstance(method, GatheringMethod):
+            summands |= self._own_answers(token, method)
+        token.sums.include(**masked(summands, _question(token), self._masks))
         return None
 
-    def _own_census(self, surveys: bool) -> dict[str, Part]:
+    def _own_census(self, token: Token, surveys: bool) -> dict[str, Summand]:
         own = Sums()
         self._census.add(own, self.participant.own_survey() if surveys else None)
-        counts = own.rows, own.positives if self._needs_positives else 0, self._census.mixed_rows, own.row_weights
-        parts: dict[str, Part] = {"counts": to_wide(counts)}
-        if len(own.findings):
-            marks = own.negative_labels.to_bytes(MARK_BYTES) + own.findings.tobytes()
-            parts["flags"] = Flags(np.unpackbits(np.frombuffer(marks, "u1")))
-        if len(own.moments):
-            parts["powers"] = to_wide(Moments.unpacked(own.moments).powers())
-        return parts
+        names = ["rows", "positives", "row_weights", "negative_labels"]
+        names += [name for name in ("findings", "moments") if len(getattr(own, name))]
+        return self._masking.encoded({name: getattr(own, name) for name in names}, self._basis(token))
+
+    def _own_answers(self, token: Token, method: GatheringMethod) -> dict[str, Summand]:
+        basis = self._basis(token)
+        with contextlib.suppress(OverflowError):
+            return self._masking.encoded(method.gather(token) | {"overflows": 0}, basis)
+        spoilt = self._masking.spoilt(method.asked(token), self._spec.problem)
+        return spoilt | self._masking.encoded({"overflows": 1}, basis)
+
+    def _basis(self, token: Token) -> Vector:
+        """Empty for a method that sums no matrix, which may have any number of features."""
+        if len(token.round.basis):
+            return unpacked_triangle(token.round.basis)
+        return np.eye(self._spec.features if self._masking.has_matrices else 0)
 
     def _open(self, token: Token, number: int, kind: RoundKind, record: Record) -> None:
         super()._open(token, number, kind, record)
@@ -88,19 +99,7 @@ def _is_roll_call(token: Token) -> bool:
 
 def _question(token: Token) -> bytes:
     """All on the token that an agent's answer depends on."""
-    round, header = token.round, token.header
-    numbers = np.array([round.number, header.weight, len(round.basis), *vars(token.notes).values()])
+    round = token.round
+    numbers = np.array([round.number, token.header.weight, len(round.basis), *vars(token.notes).values()])
     arrays = numbers, round.candidate, token.extra, round.basis
-    return b"".join([round.nonce, *(array.tobytes() for array in arrays), header.survey])
-
-
-def _read_census(sums: MaskedSums) -> None:
-    if len(sums.counts):
-        rows, positives, mixed, sums.row_weights = np.abs(floats_from_wide(sums.counts)).tolist()
-        sums.rows, sums.positives = (int(min(count, 2**52)) for count in (rows, positives))
-        sums.negative_labels = HAS_PROPORTIONS * bool(mixed)
-    if len(sums.flags):
-        marks = np.packbits(sums.flags != 0)
-        sums.negative_labels, sums.findings = int.from_bytes(marks[:MARK_BYTES].tobytes()), marks[MARK_BYTES:]
-    if len(sums.powers):
-        sums.moments = Moments.from_powers([Fraction(power, WIDE_ONE) for power in from_wide(sums.powers)]).packed()
+    return b"".join([round.nonce, *(array.tobytes() for array in arrays), token.header.survey])

@@ -12,7 +12,7 @@ import numpy as np
 from agent.arrays import Vector, norm
 from agent.data.shard import Shard
 from agent.errors import Cause
-from agent.methods import Method, method_of
+from agent.methods import Method, load_method
 from agent.methods.interface import TokenMethod
 from agent.problem.agents import NOBODY
 from agent.problem.spec import Spec
@@ -22,6 +22,7 @@ from agent.protocol.rounds.census import Census
 from agent.protocol.rounds.participant import Participant
 from agent.protocol.rounds.verdict import Verdict, judge, recorded
 from agent.protocol.route import history_length
+from agent.token.masked import sent_as
 from agent.token.sums import RoundKind
 from agent.token.token import EXTRA, NO_KEY, Header, Record, Round, Token, X
 
@@ -32,8 +33,13 @@ _FIRST_LINEAGE, _NO_LINEAGE = (0, 0), (-1, -1)
 
 class Rounds:
     def __init__(self, spec: Spec, me: int, shard: Shard, prove_every: int = PROVE_EVERY) -> None:
-        self._spec, self._me, self._kind, self._prove_every = spec, me, method_of(spec), prove_every
-        self.participant, self._census = Participant(spec, shard), Census(spec, me, shard)
+        self._spec = spec
+        self._me = me
+        self._kind = load_method(spec.method)
+        self._Sums = sent_as(self._kind.Sums, spec.private)
+        self._prove_every = prove_every
+        self._census = Census(spec, me, shard)
+        self.participant = Participant(spec, shard)
         self.contributed = NO_KEY  # the latest round that this agent has added to
         self.own_vectors: Vector | None = None  # those of the token as this agent last visited it
         self.best_proof: Proof | None = None  # of the rounds that this agent has closed
@@ -61,7 +67,7 @@ class Rounds:
         vectors[X] = spec.problem.f0().project(vectors[X])
         history = array("I", [0]) * history_length(spec)
         header = Header(0, 0, 0, 0, now, own.weight, NOBODY, history, survey=own.survey)
-        token = Token(vectors, kind.Notes(), header, Round(0, NO_KEY, RoundKind.PROVING, Record()), kind.Sums())
+        token = Token(vectors, kind.Notes(), header, Round(0, NO_KEY, RoundKind.PROVING, Record()), self._Sums())
         self._open(token, 0, RoundKind.PROVING, Record())
         return token
 
@@ -182,7 +188,8 @@ class Rounds:
         round = self._kind.with_vectors(Round(number, token.key, kind, record), token)
         method = self.participant.made
         token.round = method.prepared(round, token) if method else round
-        token.header.visited, token.sums = token.header.removed, self._kind.Sums()
+        token.header.visited = token.header.removed
+        token.sums = self._Sums()
 
     def _start_again(self, token: Token) -> None:
         """The rows are now counted, so begin on that problem."""

@@ -33,7 +33,7 @@ class Verdict(NamedTuple):
     rows: int = 0
     row_weights: float = 0.0
     deviance: float = math.inf
-    root: Vector = EMPTY
+    cholesky: Vector = EMPTY
     separating: Vector = EMPTY
     tallies: Vector = EMPTY
     scores: Vector = EMPTY
@@ -62,7 +62,7 @@ def judge(round: Round, record: Record, found: Assessment, spec: Spec) -> Verdic
     if verdict := _success(round.candidate, found, spec, at_floor):
         x = round.candidate if found.better is None else found.better
         return verdict._replace(
-            x=x, deviance=found.deviance, root=found.root, tallies=found.tallies, scores=found.scores
+            x=x, deviance=found.deviance, cholesky=found.cholesky, tallies=found.tallies, scores=found.scores
         )
     if verdict := _failure(round.candidate, record, found, spec, at_floor, idle):
         reason = f"{found.hint}, and {verdict.reason}" if found.hint else verdict.reason

@@ -1,0 +1,165 @@
+"""What a run can ask for, and which of those things cannot go together. The manual's matrix is made from here.
+
+Each layer says which `Use`s it knows a run to have, and in what words. A method lists those of `FOR_METHODS` that it
+can take. Every other refusal of a pair is a row of `CLASHES`.
+"""
+
+from enum import Enum
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from agent.errors import InputError
+from agent.losses.likelihood import Likelihood
+from agent.problem.declared import Problem
+from agent.problem.settings import MethodSettings
+
+MOST_NARROW_FEATURES = 1000  # a Hessian then has 4 MB
+MOST_MASKED_FEATURES = 150  # where the standard errors need matrices of wide numbers; each then has 1.8 MB
+NO_PRIVATE_REMOVAL = "the totals with a site and without it would give away that site's own"
+NO_CENTRED_REMOVAL = (
+    "this run's intercept comes from everyone's means, so it cannot leave an agent out; "
+    "use a new run with --method accelerated"
+)
+
+
+class Use(Enum):
+    """Each value is what the manual calls it."""
+
+    # Of the problem.
+    KINK = "a loss with a kink"
+    NO_CONCORDANCE = "a loss with no bound on its third derivative"
+    SURVIVAL = "cox loss"
+    NO_LIKELIHOOD = "a loss that is no likelihood"
+    CONSTRAINTS = "private constraints"
+    PENALTY = "--penalty"
+    OBJECTIVE = "--objective"
+    HELD = "a penalty, a bound or a constraint"
+    NO_L2 = "an l2 of 0"
+    NO_PENALTY = "a feature with neither l1, l2 nor bounds"
+    FREE_INTERCEPT = "an intercept with no penalty"
+    CENTRED_INTERCEPT = "an intercept that comes from the means"
+    ERRORS = "--errors"
+    QUASI_ERRORS = "--errors quasi"
+    WIDE = f"over {MOST_NARROW_FEATURES:,} features"
+    WIDE_STATISTICS = f"gamma loss or sandwich errors, on over {MOST_MASKED_FEATURES} features"
+    # Of the way to solve it.
+    WAVES = "--walk wave"
+    TRANSITIONS = "--transitions"
+    OTHER_WALK = "another --walk"
+    LONG_HISTORY = "a walk that remembers, on over 2,048 agents"
+    PRIVATE = "--private"
+    GIVE_UP = "--give-up"
+    # Of where it runs.
+    CHANGING_LINKS = "--flaky or --contacts"
+    FLAKY = "--flaky"
+    CONTACTS = "--contacts"
+    DASK = "--engine dask"
+    IPC = "--transport ipc"
+    DEPLOY = "deploy"
+    COMPARE = "compare"
+
+
+Uses: TypeAlias = dict[Use, str]  # those of one run, each in the words that suit it there
+
+FOR_METHODS = (
+    *(Use.CONSTRAINTS, Use.PENALTY, Use.OBJECTIVE, Use.SURVIVAL, Use.NO_CONCORDANCE, Use.KINK, Use.WIDE),
+    *(Use.NO_PENALTY, Use.NO_L2, Use.FREE_INTERCEPT, Use.ERRORS, Use.WAVES, Use.PRIVATE),
+)
+
+# How a run can do without one, where that takes more than dropping an option.
+REMEDIES = {
+    Use.NO_PENALTY: "give it a small --l1 or --l2, such as 1e-6, or both --lower and --upper",
+    Use.NO_L2: "give every feature a small --l2, such as 1e-6",
+}
+
+
+class Clash(NamedTuple):
+    one: Use
+    other: Use
+    why: str  # and what to do
+
+
+CLASHES = (
+    Clash(Use.GIVE_UP, Use.PRIVATE, NO_PRIVATE_REMOVAL),
+    Clash(Use.GIVE_UP, Use.CENTRED_INTERCEPT, NO_CENTRED_REMOVAL),
+    Clash(Use.GIVE_UP, Use.CHANGING_LINKS, "an agent that is out of reach may only be away; use remove"),
+    Clash(Use.WAVES, Use.CHANGING_LINKS, "waves need a tree that lasts; use --walk sweep"),
+    Clash(Use.LONG_HISTORY, Use.CHANGING_LINKS, "the token would have to follow a fixed tour; use --walk uniform"),
+    Clash(Use.FLAKY, Use.CONTACTS, "both say when links are up; drop one"),
+    Clash(Use.TRANSITIONS, Use.OTHER_WALK, "a matrix is a walk of its own; drop one"),
+    Clash(Use.DASK, Use.IPC, "Dask spans machines, so it needs --transport tcp"),
+    Clash(Use.PENALTY, Use.NO_L2, "every feature needs some --l2 for a certificate; give a small one, such as 1e-6"),
+    Clash(Use.ERRORS, Use.HELD, "standard errors need a fit with no penalty or bound; give --l1 0 --l2 0"),
+    Clash(Use.ERRORS, Use.NO_LIKELIHOOD, "standard errors need a likelihood; drop --errors"),
+    Clash(Use.QUASI_ERRORS, Use.SURVIVAL, "it has no dispersion; use --errors robust"),
+    Clash(Use.PRIVATE, Use.WIDE_STATISTICS, f"that has a limit of {MOST_MASKED_FEATURES} features; fit fewer"),
+    Clash(Use.DEPLOY, Use.CONSTRAINTS, "they need a launcher; take --constraints out of the settings"),
+    Clash(Use.DEPLOY, Use.CONTACTS, "a deployment has real links; take it out of the settings"),
+    Clash(Use.COMPARE, Use.SURVIVAL, "only --method newton fits it, so there is nothing to compare"),
+)
+
+
+def uses_if(**conditions: object) -> Uses:
+    """Those whose conditions hold, by their names in lower case. A condition that is text gives the words too."""
+    uses = {Use[name.upper()]: condition for name, condition in conditions.items() if condition}
+    return {use: condition if isinstance(condition, str) else use.value for use, condition in uses.items()}
+
+
+def lacking(abilities: frozenset[Use], uses: Uses) -> list[Use]:
+    """Those of the uses that a method with these abilities cannot take."""
+    return [use for use in FOR_METHODS if use in uses and use not in abilities]
+
+
+def why_they_clash(uses: Uses) -> str:
+    """Empty if they do not."""
+    for one, other, why in CLASHES:
+        if one in uses and other in uses:
+            return f"{uses[one]} cannot go with {uses[other]}: {why}"
+    return ""
+
+
+def refuse_clashes(uses: Uses) -> None:
+    if why := why_they_clash(uses):
+        raise InputError(why)
+
+
+def uses_of_settings(settings: MethodSettings) -> Uses:
+    return uses_if(waves=settings.walk == "wave", private=settings.private, give_up=bool(settings.give_up))
+
+
+def uses_of_problem(problem: Problem, features: list[str] | None = None) -> Uses:
+    """`features` are their names, if those are known."""
+    loss = problem.load_loss()
+    its_loss = f"{problem.loss} loss"
+    its_errors = f"--errors {problem.errors}"
+    wide_statistics = ""
+    if problem.coefficients > MOST_MASKED_FEATURES and (problem.needs_information or problem.needs_scores):
+        wide_statistics = f"{its_errors if problem.needs_scores else its_loss} on {problem.coefficients:,} features"
+    return uses_if(
+        kink=loss.has_kink and its_loss,
+        no_concordance=loss.concordance is None and f"{its_loss}, which has no concordance",
+        survival=loss.is_survival and its_loss,
+        no_likelihood=not isinstance(loss, Likelihood) and its_loss,
+        constraints=bool(problem.constraints),
+        penalty=bool(problem.penalty),
+        objective=bool(problem.objective),
+        held=not problem.is_plain,
+        no_l2=not problem.convexity,
+        no_penalty=_loose_feature(problem, features),
+        free_intercept=problem.constant == "free",
+        errors=problem.errors != "model" and its_errors,
+        quasi_errors=problem.errors == "quasi",
+        wide=problem.coefficients > MOST_NARROW_FEATURES and f"{Use.WIDE.value} (this has {problem.coefficients:,})",
+        wide_statistics=wide_statistics,
+    )
+
+
+def _loose_feature(problem: Problem, features: list[str] | None) -> str:
+    """The first that nothing holds, so that no duality gap is finite; empty if there is none."""
+    loose = np.atleast_1d(problem.loose)
+    if not loose.any():
+        return ""
+    first = int(loose.argmax())
+    which = f'the feature "{features[first]}"' if features else f"feature {first + 1}"
+    return f"{'x' if loose.all() else which}, which has neither l1 nor l2"
