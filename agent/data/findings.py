@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Matrix, Vector, dense
+from agent.data.far_cells import far_cells
 from agent.data.shard import Shard
 from agent.problem.recipe import BARE, COMMA, GUESSED_POINT, ROLES, UNITS, UNSEEN, Recipe, common_unit, unit_text
 
@@ -21,15 +22,17 @@ _CHOICES = (*ROLES, "missing")  # the options that each site may set for itself
 
 
 class Seen(IntFlag):
-    """Of one column. The bits above these say in which units it was written."""
+    """Of one column. The bits between these say in which units it was written."""
 
     TINY = 1  # a site has numbers in it, and none reaches SMALLEST
     SIZED = 2
     COMMAS = 4  # this and the next are about a whole file, and are kept with its target
     GUESSED_POINTS = 8
+    FAR = 1 << 15  # a site has a cell far from the rest
 
 
 _UNIT_BITS = {unit: 16 << place for place, unit in enumerate((BARE, *UNITS))}
+_WRITTEN_UNITS = sum(_UNIT_BITS[unit] for unit in UNITS)
 _DECIMAL_BITS = {"": 0, COMMA: Seen.COMMAS, GUESSED_POINT: Seen.GUESSED_POINTS}
 
 
@@ -48,6 +51,7 @@ class Findings(NamedTuple):
                 units[place] = _UNIT_BITS.get(recipe.units.get(name, BARE), 0)
             flags |= units
         flags[sizes == 0] = 0  # zeros are the same in any unit
+        flags[list(far_cells(shard.A))] |= int(Seen.FAR)
         flags[-len(ROLES)] |= int(_DECIMAL_BITS.get(recipe.decimal, 0))
         return cls(flags, np.array([_checksums(recipe, name) for name in _CHOICES], "<u4"))
 
@@ -86,8 +90,11 @@ class Findings(NamedTuple):
             if checksum & complement:
                 yield f"the sites differ in --{name}; unless they mean the same by it, the model is wrong"
 
-    def with_units(self, recipe: Recipe) -> Recipe:
-        """One site's recipe, with the units that they all have between them."""
+    def completed(self, recipe: Recipe) -> Recipe:
+        """One site's recipe, with the units and the far cells that they all have between them."""
+        far = np.flatnonzero(self.columns & int(Seen.FAR)).tolist()
+        names = _names(recipe, len(self.columns)) if far else []
+        recipe = replace(recipe, far=[names[place] for place in far])
         if recipe.units is None:
             return recipe
         merged = {name: unit for name, units in self._units(recipe) if (unit := common_unit(units))}
@@ -99,7 +106,7 @@ class Findings(NamedTuple):
 
     def _units(self, recipe: Recipe) -> Iterator[tuple[str, set[str]]]:
         """Of the columns that are not bare at every site."""
-        places = np.flatnonzero(self.columns > 2 * _UNIT_BITS[BARE] - 1).tolist()
+        places = np.flatnonzero(self.columns & _WRITTEN_UNITS).tolist()
         names = _names(recipe, len(self.columns)) if places else []
         return ((names[place], self.units_of(place)) for place in places)
 

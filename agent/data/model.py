@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from agent.data import far_cells
 from agent.data.scaling import Scaler, Scaling
 from agent.problem.plugins import loss_class
 from agent.problem.recipe import Recipe
@@ -46,6 +47,8 @@ def cautions_about(recipe: Recipe, loss: str, scaler: Scaler | None) -> Remarks:
     """`scaler` is None where the data is fitted as it is."""
     remarks = Remarks()
     kind = loss_class(loss)
+    if recipe.far:
+        remarks.warn(far_cells.warning(recipe.far))
     if scaler is None:
         if not kind.is_survival and not recipe.formula and any(len(levels) > 1 for levels in recipe.levels.values()):
             remarks.warn(

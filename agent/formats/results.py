@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agent.data import far_cells
 from agent.data.model import Model
+from agent.errors import Cause
 from agent.formats import likelihood
 from agent.formats.model import describe_model, interval_reach, p_values_of
 from agent.formats.reasons import named_reason
@@ -35,6 +37,8 @@ def proven(bound: float | None, spec: Spec) -> dict[str, float | None]:
 
 def describe(outcome: Outcome, spec: Spec, model: Model) -> dict[str, Any]:
     """How the run ended."""
+    if model.recipe.far and outcome.cause in (Cause.NO_MINIMUM, Cause.NOT_UNIQUE):
+        outcome = outcome._replace(cause=Cause.PRECISION, reason=far_cells.why_undecided(model.recipe.far))
     return {
         "format": VERSION,
         "status": outcome.status,

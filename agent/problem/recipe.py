@@ -35,6 +35,7 @@ class Recipe:
     # each column, and then those columns; and for "terms", the words that they compare columns with.
     expressions: dict[str, list[str]] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)  # why the model may be another than was meant; its result says so
+    far: list[str] = field(default_factory=list)  # the features in which some site has a cell far from the rest
     dropped_rows: int | None = None  # by --drop-missing: of all tables, or of a site's own. None if it is not known
 
     @classmethod

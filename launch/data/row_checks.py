@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agent.arrays import MEDIAN_SAMPLE, is_dense, middle_row
+from agent.data.far_cells import far_cells
 from agent.data.shard import ROW_ARRAYS
 from agent.errors import InputError
 from agent.losses import Loss
@@ -14,10 +14,7 @@ from agent.losses.base import Targets
 from agent.problem.remarks import Remarks
 from launch.data.table import Table
 
-FAR = 1e6  # times the distance from the median within which the usual rows lie
-USUAL_SHARE = 0.9
-LEAST_ROWS_TO_JUDGE = 10
-MOST_FAR_COLUMNS = 5  # of a table, to warn of
+MOST_FAR_COLUMNS = 5  # of a table, to name
 
 
 def first_impossible(values: Any, role: str, loss: Loss) -> tuple[int, str] | None:
@@ -54,24 +51,10 @@ def checked_rows(tables: list[Table], loss: Loss, remarks: Remarks) -> list[Tabl
         remarks.note("the target has fractions, and is fitted as if they were counts")
     tables = [_with_weight(table, remarks) for table in tables]
     for table in tables:
-        _warn_of_far_cell(table, remarks)
+        for column, value in list(far_cells(table.A).items())[:MOST_FAR_COLUMNS]:
+            name = table.names[column][:40]
+            remarks.note(f'{Path(table.source).name}: "{name}" has the value {value:.15g}, far from its usual ones')
     return tables
-
-
-def _warn_of_far_cell(table: Table, remarks: Remarks) -> None:
-    """Such a cell is mostly a code for a missing one. It decides its column's coefficient all by itself."""
-    A = table.A
-    if not is_dense(A) or len(A) < LEAST_ROWS_TO_JUDGE:
-        return
-    middle = middle_row(A)
-    usual = np.quantile(np.abs(A[:: len(A) // MEDIAN_SAMPLE + 1] - middle), USUAL_SHARE, axis=0, method="lower")
-    farthest = np.maximum(A.max(axis=0) - middle, middle - A.min(axis=0))
-    for column in np.flatnonzero((usual > 0) & (farthest > FAR * usual))[:MOST_FAR_COLUMNS]:
-        value = A[np.abs(A[:, column] - middle[column]).argmax(), column]
-        remarks.warn(
-            f'{Path(table.source).name}: "{table.names[column][:40]}" has the value {value:.15g}, over a million times '
-            "further out than its usual ones; if that marks a missing cell, give it to --missing, with --drop-missing"
-        )
 
 
 def _with_weight(table: Table, remarks: Remarks) -> Table:

@@ -225,7 +225,7 @@ def _agreed_recipe(tables: list[Table], standardize: bool) -> Recipe:
     findings = reduce(Findings.merged, (Findings.of(table.shard(), table.recipe) for table in tables))
     if objection := findings.objection(recipe, standardize):
         raise InputError(objection)
-    return findings.with_units(recipe)
+    return findings.completed(recipe)
 
 
 def _declare_objective(

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from launch import solve
 from tests import exact
+from tests.sites import Deployment
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -74,9 +75,20 @@ def test_a_far_cell_is_named_and_the_advice_leaves_it_out(tmp_path):
     table.loc[0, "age"] = 99999999.0
     table.to_csv(tmp_path / "table.csv", index=False)
     options = {"data": tmp_path / "table.csv", "formula": "t ~ age + b", "topology": "ring1"} | PLAIN
-    with pytest.warns(UserWarning, match='"age" has the value 99999999, over a million times'):
-        solve(**options)
+    with pytest.warns(UserWarning, match='a value of "age" is over a million times'):
+        assert 'a value of "age"' in solve(**options).warnings[0]
     assert solve(missing="99999999", drop_missing=True, **options).rows == 89
+
+
+def test_no_site_claims_that_there_is_no_fit_where_a_far_cell_reaches_two_features(tmp_path):
+    table = patients()
+    table.loc[0, ["age", "y"]] = [99999999.0, 0.0]
+    files = [tmp_path / f"{k}.csv" for k in range(3)]
+    for k, file in enumerate(files):
+        table[k::3].to_csv(file, index=False)
+    options = ["--formula", "y ~ age + I(age^2) + b", "--loss", "logistic", "--l1", 0, "--l2", 0]
+    for result in Deployment(tmp_path / "sites", files, *options).results:
+        assert result["cause"] == "precision" and "cannot tell whether there is a fit" in result["reason"]
 
 
 def test_cox_still_says_when_a_column_puts_the_events_in_order():
