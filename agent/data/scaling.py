@@ -12,6 +12,7 @@ from agent.problem.plugins import load_loss
 from agent.problem.settings import ObjectiveSettings
 
 EXACT = 1e-21  # a column whose deviation is within this much of its size has one value
+FAR_FROM_ZERO = 1e3  # deviations. Such a column has next to no zeros, and is all but a constant one
 CONSTANT = 5e-16  # within this much, it differs by rounding alone, which --standardize must not blow up
 
 
@@ -55,16 +56,25 @@ class Scaler:
         self.rounded = ~has_one_value & (self.spread <= CONSTANT * self.size) & standardize
         self.spread[has_one_value | self.rounded] = 0.0
         self.scale = np.where(self.spread > 0, self.spread, 1.0) if standardize else np.ones(len(self.mean))
+        # Sparse data is not centred. But beside an intercept, centring these changes no model, and adds few entries.
+        self._far_columns = (self.spread > 0) & (np.abs(self.mean) > FAR_FROM_ZERO * self.spread) & intercept
+
+    @property
+    def fitted_size(self) -> Vector:
+        """Each column's root mean square, once it is centred if it is to be."""
+        return np.where(self._far_columns | self.centres, self.spread, self.size)
 
     def scaling(self, constant: float) -> Scaling:
-        return Scaling(self.mean.tolist() if self.centres else [], self.scale.tolist(), self.offset, constant)
+        centre = np.where(self._far_columns | self.centres, self.mean, 0.0)
+        has_centre = self.centres or self._far_columns.any()
+        return Scaling(centre.tolist() if has_centre else [], self.scale.tolist(), self.offset, constant)
 
     def scaled(self, shard: Shard, with_intercept: bool) -> Shard:
         """`with_intercept` adds a last column of ones, for `set_constant` to scale without a copy."""
         if self.dense or self._is_relative:
             A = self._centred(dense(shard.A), with_intercept)
         else:
-            A = self._uncentred(shard.A, with_intercept)
+            A = self._sparse(shard.A, with_intercept)
         limits = shard.constraints
         if limits and with_intercept:
             limits = replace(limits, C=np.pad(limits.C, ((0, 0), (0, 1))))
@@ -86,10 +96,15 @@ class Scaler:
         own[:, self.spread == 0] = 0.0
         return scaled
 
-    def _uncentred(self, A: Matrix, with_intercept: bool) -> Matrix:
+    def _sparse(self, A: Matrix, with_intercept: bool) -> Matrix:
         from scipy import sparse
 
-        scaled = sparse.csr_array(A).multiply(1 / self.scale).tocsr()
+        scaled = sparse.csr_array(A)
+        if self._far_columns.any():
+            ones = sparse.csr_array(np.ones((A.shape[0], 1)))
+            for part in (self.mean, self._moments.residue[:-1]):
+                scaled = scaled - ones @ sparse.csr_array(np.where(self._far_columns, part, 0.0)[None])
+        scaled = scaled.multiply(1 / self.scale).tocsr()
         if not with_intercept:
             return scaled
         return sparse.hstack([scaled, sparse.csr_array(np.ones((A.shape[0], 1)))], format="csr")
@@ -125,7 +140,7 @@ def site_scaler(problem: Problem, moments: Moments) -> tuple[Scaler, float]:
     standardize = "standardize" in problem.prepare
     intercept = "intercept" in problem.prepare
     scaler = Scaler(moments, standardize, intercept, loss.is_residual, loss.is_survival)
-    usual = norm((scaler.spread if scaler.centres else scaler.size) / scaler.scale)  # the rows' root mean square
+    usual = norm(scaler.fitted_size / scaler.scale)  # the rows' root mean square
     return scaler, constant_for(problem.constant, problem, 2 * usual)
 
 

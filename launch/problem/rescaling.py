@@ -44,7 +44,7 @@ def pooled_scaler(tables: list[Table], settings: Settings, shifts: bool, remarks
         moments, model.standardize, model.intercept, shifts, loss_class(settings.objective.loss).is_survival
     )
     if not (model.standardize or takes_any_sizes) and scaler.dense:
-        _warn_of_scale(scaler.spread if scaler.centres else scaler.size, tables[0].names, remarks)
+        _warn_of_scale(scaler.fitted_size, tables[0].names, remarks)
     return scaler if scales else None
 
 

@@ -32,6 +32,18 @@ def test_the_scale_of_timestamps_does_not_depend_on_how_the_rows_are_dealt(form)
     assert result.x[0] / result.coefficients[0] == pytest.approx(stamps.std(), rel=1e-14, abs=0)
 
 
+@pytest.mark.parametrize("method", ["newton", "accelerated"])
+def test_sparse_timestamps_beside_an_intercept_give_the_dense_fit(method):
+    rng = np.random.default_rng(0)
+    A = np.column_stack([rng.integers(0, 100, 60) + 1.7e12, rng.random(60) < 0.2])
+    y = (A[:, 0] - 1.7e12) / 50 + A[:, 1] + rng.normal(size=60)
+    options = {"intercept": True, "standardize": True, "l1": 0, "method": method, "engine": "sim"}
+    plain = solve([(A[k::3], y[k::3]) for k in range(3)], **options)
+    result = solve([(sparse.csr_array(A[k::3]), y[k::3]) for k in range(3)], **options)
+    assert result.status == "converged"
+    assert [*result.coefficients, result.intercept] == pytest.approx([*plain.coefficients, plain.intercept], rel=1e-5)
+
+
 def patients(seed=0):
     rng = np.random.default_rng(seed)
     table = pd.DataFrame({"age": rng.normal(55, 12, 90).round(2), "b": rng.normal(size=90).round(2)})

@@ -61,6 +61,7 @@ def _with_residues(survey: bytes, run: Run, is_over: bool) -> bytes:
     moments = np.frombuffer(survey[:end], "<f8")
     means, squares = moments[2:].reshape(2, count)
     is_far = (squares > 0) & (moments[0] * means**2 > _FAR**2 * squares)
-    if is_far.any() and not is_over:
+    is_sparse = moments[1] > 0  # then such a column was not centred, and x means something else
+    if is_far.any() and (is_sparse or not is_over):
         raise BadMessage("from a release that rounded the means of columns that are far from zero")
     return survey[:end] + bytes(8 * count) + survey[end:]
