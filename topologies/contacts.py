@@ -52,7 +52,9 @@ def load_contacts(path: Path, agents: nx.Graph | None = None, largest_component:
     for contact in kept:
         raw.add_edge(contact.source, contact.target)
         raw.edges[contact.source, contact.target].setdefault("spans", []).append(contact[1:3])
-    return _with_times(raw, _connected_part(raw, layout, str(path), largest_component), str(path))
+    has_instants = any(contact.end == contact.start for contact in contacts)
+    nodes = _connected_part(raw, layout, str(path), largest_component, has_instants)
+    return _with_times(raw, nodes, str(path))
 
 
 def _limited(rows: Iterator[Row], where: str) -> list[Row]:
@@ -72,12 +74,16 @@ def _numbered(contacts: list[Contact], agents: nx.Graph, where: str) -> list[Con
     return [contact._replace(source=numbers[contact.source], target=numbers[contact.target]) for contact in contacts]
 
 
-def _connected_part(raw: nx.Graph, layout: Layout, where: str, largest_component: bool) -> list[int | str]:
+def _connected_part(
+    raw: nx.Graph, layout: Layout, where: str, largest_component: bool, has_instants: bool
+) -> list[int | str]:
     largest = max(nx.connected_components(raw), key=len)
     apart = [f'"{raw.nodes[node].get("name", node)!s:.40}"' for node in raw if node not in largest]
     if apart and not largest_component:
         listed = ", ".join(apart[:12]) + (f" and {len(apart) - 12:,} more" if len(apart) > 12 else "")
         advice = "add one, or use --largest-component"
+        if has_instants:  # as where a device was seen in one scan only
+            advice = "contacts that end as they start carry nothing, so give those a length, such as that of one scan"
         if layout.assumed:  # the largest part could be one of times
             advice = f"its columns were taken as {', '.join(layout.order)}, so first name them in a header"
         raise TopologyError(

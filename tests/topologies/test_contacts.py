@@ -157,3 +157,10 @@ def test_a_spreadsheet_s_error_is_no_comment_and_no_agent(read, text, saved):
 
 def test_a_comment_may_speak_of_errors(saved):
     assert links(topologies.load(saved("####\n# N/A rows are gone\n#NAME,NAME\na,b # was #N/A\n"))) == {"a b": None}
+
+
+def test_an_agent_with_only_contacts_of_no_length_is_not_to_be_left_out(tmp_path):
+    (tmp_path / "trace.txt").write_text("i j start end\n1 2 121 121\n1 3 130 250\n3 4 200 320\n")
+    with pytest.raises(topologies.TopologyError, match="give those a length") as refusal:
+        topologies.load_contacts(tmp_path / "trace.txt")
+    assert "--largest-component" not in str(refusal.value)
