@@ -76,7 +76,7 @@ def _with_progress(steps: Iterable[Any], total: int, unit: str) -> Iterator[Any]
 
 
 def storm(given: Namespace) -> int:
-    from launch.storm.checks import Violation
+    from launch.storm.referee import Violation
     from launch.storm.storm import Storm, weather
 
     if min(given.seed, given.replay or 0) < 0 or not 0 < given.schedules <= 1_000_000:

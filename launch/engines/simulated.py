@@ -67,11 +67,11 @@ class Simulated(Engine):
     virtual = True
 
     def __init__(self, folder: RunFolder, sockets: Path) -> None:
-        self._folder, self._sockets, self._world = folder, sockets, _Recorded(folder)
+        self._folder, self._sockets, self._simulation = folder, sockets, _Recorded(folder)
         self._changes: list[tuple[int, Life]] = []
         self._saves_at = time.monotonic() + SAVE_S + 0.01 * len(folder.names)
         self._unwritten, self._starting = self._files(), contextlib.ExitStack()
-        self._greeted_at = self._world.now + 4 * (HOP_S + folder.spec.link_delay_s)
+        self._greeted_at = self._simulation.now + 4 * (HOP_S + folder.spec.link_delay_s)
 
     def open(self) -> None:
         if not self._folder.bundled:
@@ -82,38 +82,38 @@ class Simulated(Engine):
         self.start([COORDINATOR])
 
     def start(self, agents: list[int], wipe: bool = False) -> None:
-        world = self._world
+        simulation = self._simulation
         for agent in agents:
             if agent == COORDINATOR:
-                world.recorder = Recorder(self._folder.path, world.spec)
+                simulation.recorder = Recorder(self._folder.path, simulation.spec)
             else:
                 if wipe:
-                    world.disk.pop(agent, None)
-                if agent in world.held:
-                    world.start(agent)
+                    simulation.disk.pop(agent, None)
+                if agent in simulation.held:
+                    simulation.start(agent)
                 else:
-                    world.start(agent, self._read_state(agent, wipe))
-                    world.agents[agent].protocol.rounds.participant.method()
-                if len(world.agents) % 100 == 0 and self.halted():
+                    simulation.start(agent, self._read_state(agent, wipe))
+                    simulation.agents[agent].protocol.rounds.participant.method()
+                if len(simulation.agents) % 100 == 0 and self.halted():
                     return
             self._changes.append((agent, Life(os.getpid(), "up")))
 
     def signal(self, agent: int, action: str) -> None:
         if agent == COORDINATOR:
             self._flush(patient=False)
-            self._world.recorder = None
+            self._simulation.recorder = None
         else:
-            getattr(self._world, action)(agent)
+            getattr(self._simulation, action)(agent)
         life = Life(os.getpid(), "paused" if action == "pause" else "up")
         self._changes.append((agent, Life(code=-signal.SIGKILL) if action == "kill" else life))
 
     def ask(self, agents: list[int], command: Command, timeout_s: float) -> dict[int, Reply]:
-        world, replies = self._world, {}
+        simulation, replies = self._simulation, {}
         for i in agents:
-            if (agent := world.agents.get(i)) and agent.backlog is None:
-                replies[i] = agent.obey(command, world.now)
+            if (agent := simulation.agents.get(i)) and agent.backlog is None:
+                replies[i] = agent.obey(command, simulation.now)
                 if command.name != "status":
-                    world.wake(agent, world.now)
+                    simulation.wake(agent, simulation.now)
         return replies
 
     def changes(self) -> list[tuple[int, Life]]:
@@ -121,10 +121,10 @@ class Simulated(Engine):
         return changes
 
     def now(self) -> float:
-        return self._world.now
+        return self._simulation.now
 
     def advance(self, until: float) -> float:
-        world, errand = self._world, Errand(lambda: self._run_slice(until))
+        simulation, errand = self._simulation, Errand(lambda: self._run_slice(until))
         while not errand.wait(SLICE_S):
             if self.halted() and not errand.wait(STUCK_S):
                 errand.abandon()
@@ -134,25 +134,25 @@ class Simulated(Engine):
             errand.result()
         except InputError as error:
             self._lose_busy(Life(None, "down", Exit.BAD_INPUT, str(error)))
-        if world.now >= until:
-            for agent, outcome in list(world.outcomes.items()):
-                ending = world.agents[agent].protocol.ending
-                if outcome.part and ending and (not ending.untold or ending.due > world.now + 1):
-                    world.kill(agent)
+        if simulation.now >= until:
+            for agent, outcome in list(simulation.outcomes.items()):
+                ending = simulation.agents[agent].protocol.ending
+                if outcome.part and ending and (not ending.untold or ending.due > simulation.now + 1):
+                    simulation.kill(agent)
                     self._changes.append((agent, Life(None, "down", Exit.UNCERTIFIED, outcome.reason)))
         self._flush()
-        if world.now > self._greeted_at:
+        if simulation.now > self._greeted_at:
             self._write_files(SLICE_S)
         if time.monotonic() > self._saves_at:
             self._save()
         return 0.0
 
     def close(self) -> None:
-        world = self._world
+        simulation = self._simulation
         self._flush(patient=False)
         self._write_files(math.inf)
-        for agent in list(world.agents):
-            world.agents[agent].log_end(world.now)
+        for agent in list(simulation.agents):
+            simulation.agents[agent].log_end(simulation.now)
         self._save()
 
     def _read_state(self, agent: int, wipe: bool) -> list[str]:
@@ -160,17 +160,17 @@ class Simulated(Engine):
         store = Store(self._folder.of(agent))
         if wipe:
             store.wipe()
-        elif agent not in self._world.disk and (saved := store.read()):
-            self._world.disk[agent] = saved
+        elif agent not in self._simulation.disk and (saved := store.read()):
+            self._simulation.disk[agent] = saved
         return store.damage
 
     def _files(self) -> Iterator[None]:
         """A large run writes its agents' files once it is under way, the logs first."""
-        folder, world = self._folder, self._world
-        for agent in range(len(world.held)):
+        folder, simulation = self._folder, self._simulation
+        for agent in range(len(simulation.held)):
             folder.of(agent).mkdir(exist_ok=True)
-            journal = world.journal_of(agent)
-            for line in world.held.pop(agent):
+            journal = simulation.journal_of(agent)
+            for line in simulation.held.pop(agent):
                 journal.write(*line)
             yield
         yield from addresses.configs_in_steps(folder, addresses.ipc_addresses(len(folder.names), self._sockets))
@@ -184,34 +184,34 @@ class Simulated(Engine):
                 if time.monotonic() > deadline:
                     return
         except OSError as error:
-            self._world.held.clear()
+            self._simulation.held.clear()
             text = f"cannot write the agents' files, and going on without: {error.strerror}"
-            self._folder.record(self._world.now, "error", None, text)
+            self._folder.record(self._simulation.now, "error", None, text)
 
     def _run_slice(self, until: float) -> None:
         deadline = time.monotonic() + SLICE_S
-        while not self._world.run(until, steps=10) and time.monotonic() < deadline:
+        while not self._simulation.run(until, steps=10) and time.monotonic() < deadline:
             pass
 
     def _lose_busy(self, life: Life) -> None:
         """The agent is half way through a step, so its state is not kept."""
-        if agent := self._world.agents.pop(self._world.busy, None):
-            agent.note(Note(f"error: {life.reason}"), self._world.now)
+        if agent := self._simulation.agents.pop(self._simulation.busy, None):
+            agent.note(Note(f"error: {life.reason}"), self._simulation.now)
             self._changes.append((agent.me, life))
 
     def _save(self) -> None:
         """Now and then, and not at each visit: it is only needed if the launcher itself is killed."""
         self._write_files(math.inf)
-        world, began = self._world, time.monotonic()
-        for me, body in (world.disk | {me: agent.packed() for me, agent in world.agents.items()}).items():
+        simulation, began = self._simulation, time.monotonic()
+        for me, body in (simulation.disk | {me: agent.packed() for me, agent in simulation.agents.items()}).items():
             with contextlib.closing(Store(self._folder.of(me))) as store:
                 store.read()
                 try:
                     store.write(body)
                 except OSError as error:
-                    world.journal_of(me).cannot_save(error, world.now)
+                    simulation.journal_of(me).cannot_save(error, simulation.now)
         self._saves_at = time.monotonic() + max(SAVE_S, 50 * (time.monotonic() - began))
 
     def _flush(self, patient: bool = True) -> None:
-        if self._world.recorder:
-            self._world.recorder.flush(patient)
+        if self._simulation.recorder:
+            self._simulation.recorder.flush(patient)

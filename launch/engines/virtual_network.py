@@ -29,16 +29,18 @@ Parcel = bytes | tuple[int, Message]  # encoded, or with its sender
 
 
 class SimulatedAgent(Driver):
-    def __init__(self, world: "Simulation", me: int, boot: int) -> None:
-        around = dict.fromkeys(world.neighbours[me], 0.0) | (world.chances[me] if world.chances else {})
-        protocol = Protocol(world.spec, me, around, world.shard_of(me), boot, world.now, world.masks_of(me))
-        conditions, spec = world.conditions, world.spec
+    def __init__(self, simulation: "Simulation", me: int, boot: int) -> None:
+        around = dict.fromkeys(simulation.neighbours[me], 0.0) | (simulation.chances[me] if simulation.chances else {})
+        protocol = Protocol(
+            simulation.spec, me, around, simulation.shard_of(me), boot, simulation.now, simulation.masks_of(me)
+        )
+        conditions, spec = simulation.conditions, simulation.spec
         if conditions.links_change:
-            protocol.follow({j: conditions.timetable(me, j, spec.seed, spec.epoch_s) for j in around}, world.now)
-        super().__init__(protocol, world.wire, world.journal_of(me))
+            protocol.follow({j: conditions.timetable(me, j, spec.seed, spec.epoch_s) for j in around}, simulation.now)
+        super().__init__(protocol, simulation.wire, simulation.journal_of(me))
         if conditions.compute_s:
-            self.computing = Computing(world.compute_times[me], conditions.jitter, spec.seed, me)
-        self.world = world
+            self.computing = Computing(simulation.compute_times[me], conditions.jitter, spec.seed, me)
+        self.simulation = simulation
         self.wakes_at = math.inf
         self.backlog: list[Parcel] | None = None  # what arrives while it is paused
         self._sizes: dict[Hashable, int] = {}
@@ -48,7 +50,7 @@ class SimulatedAgent(Driver):
         handed over, and their sizes are looked up by all that they depend on.
         """
         shape: Hashable
-        if not self.world.hands_over or to in self.cut:
+        if not self.simulation.hands_over or to in self.cut:
             return super().send(to, message)
         if type(message) is Pass:
             shape = message.boot, self.wire.tokens.shape(message.token)
@@ -59,23 +61,29 @@ class SimulatedAgent(Driver):
             return super().send(to, message)
         if not (size := self._sizes.get(shape)):
             size = self._sizes[shape] = len(self.wire.encode(self.me, message))
-        if not self.world.travel(self.me, to, (self.me, message), size):
+        if not self.simulation.travel(self.me, to, (self.me, message), size):
             return None
         self.counters.messages += 1
         self.counters.bytes += size
         return b""
 
     def transmit(self, to: int, data: bytes) -> bool:
-        return self.world.carry(self.me, to, data)
+        return self.simulation.carry(self.me, to, data)
 
     def is_connected(self, to: int) -> bool:
-        return to in self.world.agents
+        return to in self.simulation.agents
 
     def observe(self, snapshot: Snapshot) -> None:
-        self.world.observe(self.me, snapshot)
+        self.simulation.observe(self.me, snapshot)
 
     def save(self, sent: bytes | None) -> None:
-        """Nothing dies in mid-step here, so writing the state as the agent dies is the same, and faster."""
+        """Nothing dies in mid-step here, so writing the state as the agent dies is the same, and faster.
+
+        That would hide a missing `Save`, so the storm's agents do save here, and write nothing in `die`.
+        """
+
+    def die(self) -> None:
+        self.simulation.disk[self.me] = self.packed()
 
 
 class Simulation:
@@ -152,7 +160,7 @@ class Simulation:
         self.wake(agent, self.now)
 
     def kill(self, me: int) -> None:
-        self.disk[me] = self.agents.pop(me).packed()
+        self.agents.pop(me).die()
         self.outcomes.pop(me, None)
 
     def pause(self, me: int) -> None:

@@ -1,71 +1,114 @@
 """Agents that hold themselves to the protocol's invariants, after every simulated event."""
 
 import math
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 
 from agent.arrays import EMPTY, Vector
+from agent.formats.state import Codec, Counters
 from agent.methods.base import or_zero
 from agent.methods.newton.sums import NewtonSums
-from agent.protocol import Note
-from agent.protocol.messages import Down, Up
+from agent.problem.agents import NOBODY
+from agent.protocol import Memory, Note
+from agent.protocol.messages import Down, Message, Pass, Up
 from agent.protocol.waves.member import Job, Member
 from agent.token.sums import RoundKind
-from agent.token.token import NO_KEY, Token
-from launch.engines.virtual_network import SimulatedAgent
-
-if TYPE_CHECKING:
-    from launch.storm.storm import Storm
-
-
-class Violation(Exception):
-    """A promise was broken."""
-
-
-@dataclass
-class Ledger:
-    """What a wave should bring back, by the agents' own account."""
-
-    sums: Vector  # ḡ, and S or the gradient
-    size: float = 0.0  # of all that went into them, which sets their rounding
-    agents: set[int] = field(default_factory=set)
+from agent.token.token import NO_KEY, Key, Token
+from launch.engines.virtual_network import SimulatedAgent, Simulation
+from launch.storm.referee import Ledger, Referee, Violation
 
 
 class Checked(SimulatedAgent):
-    world: "Storm"
-    newest = NO_KEY
+    """It writes to the simulation's disk when a real agent would write to its own, and at no other time."""
+
+    def __init__(
+        self, simulation: Simulation, me: int, boot: int, referee: Referee, tell: Callable[[str], None]
+    ) -> None:
+        super().__init__(simulation, me, boot)
+        self._referee = referee
+        self._tell = tell
+        self._newest = NO_KEY  # of the tokens that it has visited with
+        self._passed_on = NO_KEY  # and of those that it has sent
+        self._removed = NOBODY  # as of its last step; it obeys a command at once, and saves in its next step
+        self._deeds_on_disk: tuple[object, ...] = ()
+
+    def save(self, sent: bytes | None) -> None:
+        self.simulation.disk[self.me] = self.packed(sent)
+        self._deeds_on_disk = self._deeds()
+
+    def die(self) -> None:
+        """Only what it last saved is left."""
+
+    def send(self, to: int, message: Message) -> bytes | None:
+        sent = super().send(to, message)
+        if sent is not None and type(message) is Pass:
+            self._passed_on = message.token.key
+        return sent
+
+    def act(self, now: float) -> None:
+        super().act(now)
+        self._removed = self.protocol.links.removed
+        if self._deeds() != self._deeds_on_disk:  # reading the disk after every step would be slow
+            self.check_saved()
+            self._deeds_on_disk = self._deeds()
+
+    def _deeds(self) -> tuple[object, ...]:
+        return self.protocol.ending, self.protocol.links.removed, self.counters.visits, self._passed_on
+
+    def check_saved(self) -> None:
+        """Between steps, the disk must have all that the agent has done."""
+        if lost := self._unsaved():
+            raise Violation(f"agent {self.me} has not saved {lost}")
+
+    def _unsaved(self) -> str:
+        saved = None
+        counters = Counters()
+        if body := self.simulation.disk.get(self.me):
+            saved, counters = Codec(self.spec, self.wire).unpack(body)
+        outcome = self.protocol.outcome
+        if outcome and outcome.status != "stopped" and not (saved and saved.outcome):
+            return "its result"
+        if self._removed - (saved.removed if saved else NOBODY):
+            return "a removal"
+        if counters.visits < self.counters.visits:
+            return "its last visit"
+        if self._passed_on != NO_KEY and not outcome and not _has_passed_on(saved, self._passed_on):
+            return "that it passed the token on"
+        return ""
 
     def visit(self, now: float) -> None:
         token = self.protocol.token
         assert token
-        if token.key < self.newest:
-            raise Violation(f"agent {self.me} took the token {token.key} after {self.newest}")
-        round, removed = token.round, token.header.removed
+        if token.key < self._newest:
+            raise Violation(f"agent {self.me} took the token {token.key} after {self._newest}")
+        round = token.round
+        removed = token.header.removed
         if self.me not in token.header.visited and not (self.protocol.waves and self.protocol.waves.is_closing):
             self._check_mask(token)
         super().visit(now)
         token = self.protocol.token
         assert token
-        self.newest = token.key
-        self.world.visits += 1
-        bound, has_ended = token.round.record.certified, token.round.opened == round.opened
+        self._newest = token.key
+        self._referee.visits += 1
+        bound = token.round.record.certified
+        has_ended = token.round.opened == round.opened
         if token.round.number > round.number and token.header.removed == removed:
             if round.kind != RoundKind.PROVING and (bound != round.record.certified or has_ended):
                 raise Violation(f"agent {self.me} took round {round.number}, which could prove nothing, as a proof")
             if round.kind == RoundKind.PROVING and not has_ended:  # a result's bound is checked with the result
-                self.world.check_certificate(round.candidate, bound, removed, False)
+                self._referee.check_certificate(round.candidate, bound, removed, False)
 
     def _check_mask(self, token: Token) -> None:
         """This agent is about to add to the token's round."""
-        if (use := (self.me, token.round.nonce)) in self.world.masked:
+        use = (self.me, token.round.nonce)
+        if use in self._referee.masked:
             raise Violation(f"agent {self.me} used the masks of one round twice")
         if self.spec.private:
-            self.world.masked.add(use)
+            self._referee.masked.add(use)
 
     def note(self, note: Note, now: float) -> None:
-        self.world.tell(f"agent {self.me}: {note.text.replace('{peer}', f'agent {note.peer}')}")
+        self._tell(f"agent {self.me}: {note.text.replace('{peer}', f'agent {note.peer}')}")
 
 
 class CheckedInWaves(Checked):
@@ -83,31 +126,34 @@ class CheckedInWaves(Checked):
         if job and job.part and not job.answer:
             return self._visit_part(job, job.part)
         if job and job.part:
-            ledger = self.world.ledgers.pop(job.call)
+            ledger = self._referee.ledgers.pop(job.call)
             error = np.abs(_vector_sums(job.part) - ledger.sums).max()
             if job.count != len(ledger.agents) or error > 1e-12 * ledger.size:
                 raise Violation(f"the wave {job.call} did not bring back what its {len(ledger.agents)} agents put in")
-            self.world.waves += 1
         super().visit(now)
 
     def _visit_part(self, job: Job, part: Token) -> None:
-        before, opening = _vector_sums(part), np.zeros_like(part.x) + or_zero(part.round.opening)
+        before = _vector_sums(part)
+        opening = np.zeros_like(part.x) + or_zero(part.round.opening)
         # Where ḡ is not zero, the root's visit comes first, and the root knows how it opened.
-        ledger = self.world.ledgers.setdefault(job.call, Ledger(opening * [[1.0], [0.0]]))
+        ledger = self._referee.ledgers.setdefault(job.call, Ledger(opening * [[1.0], [0.0]]))
         if self.me in ledger.agents:
             raise Violation(f"agent {self.me} added twice to the wave {job.call}, against rule 2")
         self._check_mask(part)
-        SimulatedAgent.visit(self, self.world.now)
+        SimulatedAgent.visit(self, self.simulation.now)
         after = _vector_sums(part)
         ledger.agents.add(self.me)
         ledger.sums += after - before
         ledger.size += np.abs(before).max() + np.abs(after).max() + np.abs(opening).max()
-        self.world.visits += 1
+        self._referee.visits += 1
 
     def act(self, now: float) -> None:
         super().act(now)
-        protocol, job, tree = self.protocol, self._member.job, self._member.tree
-        before, self._job = self._job, job
+        protocol = self.protocol
+        job = self._member.job
+        tree = self._member.tree
+        before = self._job
+        self._job = job
         if not job or protocol.ending:
             return
         if before and job is not before and job.parent is not None and job.call[:3] <= before.call[:3]:
@@ -123,6 +169,12 @@ class CheckedInWaves(Checked):
                 down.portion * (tree.size - 1), job.portion * tree.children[j].size
             ):
                 raise Violation(f"agent {self.me} gave agent {j} the wrong portion, against rule 3")
+
+
+def _has_passed_on(saved: Memory | None, key: Key) -> bool:
+    if not (saved and saved.token):
+        return False
+    return saved.token.key > key or (saved.token.key == key and not saved.holding)
 
 
 def _vector_sums(part: Token) -> Vector:

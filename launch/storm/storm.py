@@ -2,23 +2,20 @@
 
 Throughout, no certificate may be false, no two results may differ, no message may leave an edge or
 cross one that is away, and no agent may visit with a token older than one it has seen, or use a mask twice.
+A kill leaves only what the agent last saved, which must hold its result, removals, visits and last pass of the token.
 """
 
-import math
 import random
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
-from agent.arrays import Vector
 from agent.privacy.masks import LEAST_SITES
-from agent.problem.agents import NOBODY, Agents
-from agent.protocol.messages import Call, Command, Outcome
+from agent.problem.agents import NOBODY
+from agent.protocol.messages import Command
 from agent.world.timetable import Timetable
 from launch.engines.virtual_network import SimulatedAgent, Simulation
 from launch.settings import Settings
-from launch.storm.checks import Checked, CheckedInWaves, Ledger, Violation
+from launch.storm.checks import Checked, CheckedInWaves
 from launch.storm.problems import (
     LeastVisited,
     draw_chances,
@@ -27,11 +24,12 @@ from launch.storm.problems import (
     draw_world,
     with_survey,
 )
-from launch.storm.truth import Truth
+from launch.storm.referee import Referee, Violation
 from launch.world.network import neighbours_of
 from topologies import FAMILIES
 
-HEALED_HOPS, HEALED_S = 200_000, 1_000_000
+HEALED_HOPS = 200_000
+HEALED_S = 1_000_000
 
 
 class Storm(Simulation):
@@ -41,7 +39,8 @@ class Storm(Simulation):
         """With `waves`, the token is split, as it is in a fifth of the schedules anyway. A tenth are `private`."""
         self._random = rng = random.Random(seed)
         private = private or random.Random(f"private {seed}").random() < 0.1
-        family, n = rng.choice(list(FAMILIES)), max(rng.randint(2, 10), LEAST_SITES if private else 0)
+        family = rng.choice(list(FAMILIES))
+        n = max(rng.randint(2, 10), LEAST_SITES if private else 0)
         settings = Settings().changed(
             topology=f"grid{rng.randint(2, 3)}x{rng.randint(2, 3)}" if family == "grid" else f"{family}{n}",
             method=rng.choice(["stochalm", "accelerated"]),
@@ -60,43 +59,44 @@ class Storm(Simulation):
             settings = settings.changed(walk=f"{LeastVisited.__module__}:{LeastVisited.__name__}")
         if private:
             settings = settings.changed(method="newton", private=True, min_count=0, give_up=0.0)
-        problem = draw_problem(settings.changed(method="newton") if more.random() < 0.2 else settings, rng, more)
-        self._shards, self._problem, self._narrate = problem.shards, problem.spec.problem, narrate
+        plan = draw_problem(settings.changed(method="newton") if more.random() < 0.2 else settings, rng, more)
+        self._narrate = narrate
         # Some runs count their rows on the token, as a deployment does.
-        counts = rng.random() < 0.5 and not (problem.spec.give_up or problem.spec.problem.objective)
-        spec = replace(problem.spec, snapshot_every=0)
+        counts = rng.random() < 0.5 and not (plan.spec.give_up or plan.spec.problem.objective)
+        spec = replace(plan.spec, snapshot_every=0)
         spec = replace(spec, problem=replace(spec.problem, weight=0.0)) if counts else spec
-        held = problem.shards
+        held = fitted = plan.shards
         if counts and more.random() < 0.5:  # and some work out their own scaling too
-            spec, held, self._shards = with_survey(spec, held, more.random() < 0.5)
-        neighbours, links = neighbours_of(problem.graph), random.Random(f"links {seed}")
-        conditions, chances = draw_conditions(neighbours, spec, links), [] if waves else draw_chances(neighbours, links)
+            spec, held, fitted = with_survey(spec, held, more.random() < 0.5)
+        neighbours = neighbours_of(plan.graph)
+        links = random.Random(f"links {seed}")
+        conditions = draw_conditions(neighbours, spec, links)
+        chances = [] if waves else draw_chances(neighbours, links)
         conditions = draw_world(conditions, neighbours, spec, random.Random(f"world {seed}"))
         spec = conditions.allowed_for(replace(spec, walk="transitions") if chances else spec)
         super().__init__(spec, neighbours, held.__getitem__, 0.0, conditions, chances)
-        self._truths: dict[Agents, Truth] = {}
+        self.referee = Referee(replace(spec, problem=plan.spec.problem), fitted)
         self._timetables: dict[tuple[int, int], Timetable] = {}
-        self._results: dict[Agents, Outcome] = {}
         self._loss, self._repeat, self._late = (rng.choice([0, 0, most / 5, most]) for most in (0.3, 0.2, 0.2))
         self._cuts_up = random.Random(f"pieces {seed}").random() < 0.25  # as over tcp
         self._side: set[int] = set()  # one side of a partition
         self._removed = NOBODY
-        self.masked: set[tuple[int, bytes]] = set()  # each agent's rounds, by their nonces
-        self.ledgers: dict[Call, Ledger] = {}
-        self.visits = self.certificates = self.faults = self.waves = 0
+        self.faults = 0
         method = spec.method + (", masked" if private else "")
-        self.tell(f"{problem.declared.title}, intercept: {problem.declared.intercept}")
+        self.tell(f"{plan.declared.title}, intercept: {plan.declared.intercept}")
         self.tell(f"{settings.network.topology}, {method}, {spec.walk}, {self._loss:.0%} of messages lost")
         changes = f"flaky {conditions.flaky}" if conditions.flaky else "contacts" if conditions.contacts else "lasting"
         self.tell(f"links: {changes}, jitter {conditions.jitter}; visits take {spec.visit_s:.3g} s on average")
 
     def play(self) -> None:
         """Raises `Violation`."""
-        rng, n = self._random, self.spec.agents
+        rng = self._random
+        n = self.spec.agents
         for me in rng.sample(range(n), n):
             self.start(me)
         for _ in range(rng.randint(3, 25)):
             self._go(self.now + rng.expovariate(1 / rng.choice([0.05, 0.5, 3.0])))
+            self._check_disks()
             self._strike()
         self.tell("healed")
         self._loss = self._repeat = self._late = 0.0
@@ -106,18 +106,21 @@ class Storm(Simulation):
                 self.unpause(me)
             elif me not in self._removed:
                 self._revive(me)
-        limit, deadline = self.visits + HEALED_HOPS, self.now + HEALED_S
+        limit = self.referee.visits + HEALED_HOPS
+        deadline = self.now + HEALED_S
         while len(self.outcomes) < len(self.agents):
-            if self.visits > limit or self.now > deadline:
-                raise Violation(f"no convergence in {self.visits:,} visits and {self.now:.0f} s")
+            if self.referee.visits > limit or self.now > deadline:
+                raise Violation(f"no convergence in {self.referee.visits:,} visits and {self.now:.0f} s")
             self._go(self.now + 1 + self.now / 100)
+        self._check_disks()
 
     def tell(self, text: str) -> None:
         if self._narrate:
             self._narrate(f"{self.now:9.3f}  {text}")
 
     def make_agent(self, me: int, boot: int) -> SimulatedAgent:
-        agent = (CheckedInWaves if self._waves else Checked)(self, me, boot)
+        kind = CheckedInWaves if self._waves else Checked
+        agent = kind(self, me, boot, self.referee, self.tell)
         agent.cuts_up = self._cuts_up
         return agent
 
@@ -126,7 +129,8 @@ class Storm(Simulation):
             raise Violation(f"agent {sender} sent a message to agent {to}, which is no neighbour")
         if self.conditions.links_change and self._is_away(sender, to):
             raise Violation(f"agent {sender} sent a message to agent {to} while their link was away")
-        rng, delay = self._random, self.spec.link_delay_s
+        rng = self._random
+        delay = self.spec.link_delay_s
         if (sender in self._side) != (to in self._side) or rng.random() < self._loss:
             return True
         if rng.random() < self._repeat:
@@ -141,34 +145,21 @@ class Storm(Simulation):
             self._timetables[a, b] = self.conditions.timetable(a, b, self.spec.seed)
         return not any(self._timetables[a, b].at(when).is_up for when in (self.now, self.now - 1e-8))
 
-    def check_certificate(self, x: Vector, bound: float, removed: Agents, absolute: bool) -> None:
-        if bound < math.inf:
-            self.certificates += 1
-            if removed not in self._truths:
-                kept = [shard for i, shard in enumerate(self._shards) if i not in removed]
-                self._truths[removed] = Truth(kept, replace(self.spec, problem=self._problem))
-            if fault := self._truths[removed].fault(x, bound, absolute):
-                raise Violation(fault)
+    def _check_disks(self) -> None:
+        for agent in self.agents.values():
+            assert isinstance(agent, Checked)
+            agent.check_saved()
 
     def _go(self, until: float) -> None:
         while not self.run(until, steps=HEALED_HOPS):
             if len(self._queue) > 10_000:
                 raise Violation("messages multiply without end")
         for me, outcome in self.outcomes.items():
-            if outcome.part and self.spec.give_up:  # cut off from the majority, or given up
-                continue
-            if outcome.status == "stopped":
-                raise Violation(f"agent {me} stopped: {outcome.reason}")
-            first = self._results.setdefault(outcome.removed, outcome)
-            if not np.array_equal(first.x, outcome.x):
-                raise Violation(f"two results, of hops {first.hops} and {outcome.hops}")
-            if first is outcome:
-                self.check_certificate(
-                    outcome.x, min(outcome.certified, self.spec.tol), outcome.removed, outcome.absolute
-                )
+            self.referee.check_outcome(me, outcome)
 
     def _strike(self) -> None:
-        rng, n = self._random, self.spec.agents
+        rng = self._random
+        n = self.spec.agents
         holders = [me for me, agent in self.agents.items() if agent.protocol.holding]
         # The token is mostly on a link: then its receiver is the one to lose.
         newest = max(self.agents.values(), key=lambda agent: agent.protocol.last, default=None)
@@ -196,7 +187,7 @@ class Storm(Simulation):
 
     def _revive(self, me: int) -> None:
         # A result that is wiped before anyone has heard it cannot be defended, so spare those disks.
-        if not self._results and self._random.random() < 0.3:
+        if not self.referee.has_result and self._random.random() < 0.3:
             self.tell(f"wipe {me}")
             self.disk.pop(me, None)
         self.start(me)
@@ -205,7 +196,7 @@ class Storm(Simulation):
     def _remove(self, me: int) -> None:
         """A leaf, so that the rest stay connected; and only once the rows have been counted."""
         may_remove = self.spec.agents > 2 and self.spec.problem.weight and not self.spec.private
-        if len(self.neighbours[me]) == 1 and may_remove and not self._results:
+        if len(self.neighbours[me]) == 1 and may_remove and not self.referee.has_result:
             self._removed = self._removed.plus(me)
             for gone in set(self._removed) & set(self.agents):
                 self.kill(gone)
@@ -216,10 +207,11 @@ class Storm(Simulation):
 
 def weather(seed: int, waves: bool = False, private: bool = False) -> tuple[int, int, int, str]:
     """(visits, certificates, faults, what went wrong or nothing)."""
-    storm, wrong = Storm(seed, None, waves, private), ""
+    storm = Storm(seed, None, waves, private)
+    wrong = ""
     try:
         storm.play()
     except Violation as violation:
         flags = (" --walk wave" if waves else "") + (" --private" if private else "")
         wrong = f"{violation}; replay it with: storm --replay {seed}{flags}"
-    return storm.visits, storm.certificates, storm.faults, wrong
+    return storm.referee.visits, storm.referee.certificates, storm.faults, wrong

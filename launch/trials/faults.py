@@ -53,13 +53,13 @@ def faults_of(plan: Plan) -> Faults:
 class Striker:
     """Carries orders out on a simulation. As in a run, one that cannot be carried out is skipped."""
 
-    def __init__(self, world: Simulation) -> None:
-        self._world, self._removed, self._cuts = world, NOBODY, set[frozenset[int]]()
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation, self._removed, self._cuts = simulation, NOBODY, set[frozenset[int]]()
         self._caught: int | None = None
 
     @property
     def up(self) -> list[int]:
-        return [me for me, agent in self._world.agents.items() if agent.backlog is None]
+        return [me for me, agent in self._simulation.agents.items() if agent.backlog is None]
 
     def carry_out(self, order: Order) -> None:
         if HOLDER in order.agents and order.action in ("kill", "pause"):
@@ -71,33 +71,35 @@ class Striker:
             self._removed |= Agents.of(agents)
         for me in agents:
             self._act(order, me)
-        for me in list(self._world.agents) if order.action == "remove" else agents:
+        for me in list(self._simulation.agents) if order.action == "remove" else agents:
             self._tell(me)
 
     def _act(self, order: Order, me: int) -> None:
-        world = self._world
-        if me not in world.agents:
+        simulation = self._simulation
+        if me not in simulation.agents:
             if order.action == "restart" and me not in self._removed:
                 if order.wipe:
-                    world.disk.pop(me, None)
-                world.start(me)
+                    simulation.disk.pop(me, None)
+                simulation.start(me)
         elif order.action in ("kill", "remove"):
-            world.kill(me)
+            simulation.kill(me)
         elif order.action == "pause":
-            world.pause(me)
+            simulation.pause(me)
         elif order.action == "unpause":
-            world.unpause(me)
+            simulation.unpause(me)
 
     def _tell(self, me: int) -> None:
-        world = self._world
-        if agent := world.agents.get(me):
-            agent.obey(Command("links", Agents.of([sum(link) - me for link in self._cuts if me in link])), world.now)
-            agent.obey(Command("remove", self._removed), world.now)
-            world.wake(agent, world.now)
+        simulation = self._simulation
+        if agent := simulation.agents.get(me):
+            agent.obey(
+                Command("links", Agents.of([sum(link) - me for link in self._cuts if me in link])), simulation.now
+            )
+            agent.obey(Command("remove", self._removed), simulation.now)
+            simulation.wake(agent, simulation.now)
 
     def _holder(self) -> int | None:
         """Or the agent that the token is on its way to."""
-        agents = self._world.agents.values()
+        agents = self._simulation.agents.values()
         newest = max(agents, key=lambda agent: (agent.protocol.last, agent.protocol.holding), default=None)
         if not newest or newest.protocol.holding:
             return newest.me if newest else None

@@ -24,16 +24,16 @@ class _Enough(Exception):
 
 
 class _Counted(SimulatedAgent):
-    world: "_Measured"
+    simulation: "_Measured"
 
     def send(self, to: int, message: Message) -> bytes | None:
         if (sent := super().send(to, message)) is not None:
-            self.world.payload += self.wire.payload(message)
+            self.simulation.payload += self.wire.payload(message)
         return sent
 
     def note(self, note: Note, now: float) -> None:
         if note.event == SHARED_STATE:
-            self.world.warning = note.text.removeprefix("warning: ")
+            self.simulation.warning = note.text.removeprefix("warning: ")
 
 
 class _Measured(Simulation):
@@ -83,13 +83,15 @@ class _Measured(Simulation):
 
 
 def walk_token(trial: Trial) -> Trace:
-    world, reason, cause = _Measured(trial), "", Cause.CERTIFIED
+    simulation, reason, cause = _Measured(trial), "", Cause.CERTIFIED
     with contextlib.suppress(_Enough):
-        if outcome := world.play() if trial.faults else world.solve():
+        if outcome := simulation.play() if trial.faults else simulation.solve():
             cause, reason = outcome.cause, "" if outcome.cause in USUAL_ENDS else outcome.reason
         else:
             reason = CRASHES_TOO_OFTEN if trial.faults.chaos else WAITS_FOR_EVER
-    if not world.costs:
+    if not simulation.costs:
         return Trace.failed(reason)
-    measures = world.course.measures(diverged=cause == Cause.DIVERGED)
-    return Trace.of(np.array(world.costs), measures, trial.goal, reason, world.warning or world.course.warning)
+    measures = simulation.course.measures(diverged=cause == Cause.DIVERGED)
+    return Trace.of(
+        np.array(simulation.costs), measures, trial.goal, reason, simulation.warning or simulation.course.warning
+    )

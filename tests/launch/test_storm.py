@@ -4,6 +4,8 @@ import re
 
 import pytest
 
+from agent.protocol import Note, Save
+from agent.protocol.keeper import Keeper
 from launch.cli import main
 from launch.storm.storm import Storm, weather
 
@@ -57,6 +59,67 @@ def test_it_catches_a_merge_that_loses_a_part(monkeypatch):
 def test_it_catches_an_agent_that_takes_an_old_job(monkeypatch):
     monkeypatch.setattr("agent.protocol.waves.member.Member._is_new", lambda *_: True)
     assert "against rule" in first_failure_in_waves()
+
+
+def nothing(*_):
+    return Note("")
+
+
+def without_its_save(method):
+    def forgetful(keeper, *arguments):
+        first = len(keeper.out)
+        returned = method(keeper, *arguments)
+        keeper.out[first:] = [action for action in keeper.out[first:] if type(action) is not Save]
+        return returned
+
+    return forgetful
+
+
+def walks(spec):
+    return spec.walk != "wave"
+
+
+def splits(spec):
+    return spec.walk == "wave"
+
+
+def gives_up(spec):
+    return spec.give_up
+
+
+def waits_for_links(spec):
+    return spec.contact_s
+
+
+@pytest.mark.parametrize(
+    ("place", "mutant", "suits", "lost"),
+    [
+        ("protocol.keeper.Keeper.end", without_its_save(Keeper.end), walks, "its result"),
+        ("protocol.keeper.Keeper.remove", without_its_save(Keeper.remove), gives_up, "a removal"),
+        ("protocol.walking.Save", nothing, waits_for_links, "that it passed the token on"),
+        ("protocol.waves.root.Save", nothing, splits, "that it passed the token on"),
+        ("protocol.waves.member.Split", nothing, splits, "its last visit"),
+        ("runtime.driver.Driver._after_visit", nothing, walks, "its last visit"),
+        ("runtime.driver.Save", None, walks, ""),
+    ],
+)
+def test_it_fails_if_a_save_is_left_out(place, mutant, suits, lost, monkeypatch):
+    monkeypatch.setattr(f"agent.{place}", mutant)
+    specs = ((seed, Storm(seed).spec) for seed in range(200))
+    quick = (seed for seed, spec in specs if suits(spec) and spec.problem.loss == "squared")
+    assert f"has not saved {lost}" in next(problem for *_, problem in map(weather, quick) if problem)
+
+
+def test_a_kill_leaves_only_what_was_last_saved():
+    storm = Storm(0)
+    for me in range(storm.spec.agents):
+        storm.start(me)
+    while 0 not in storm.disk:
+        storm.run(steps=1)
+    saved = storm.disk[0]
+    storm.agents[0].counters.visits += 1
+    storm.kill(0)
+    assert storm.disk[0] == saved
 
 
 def test_cvxpy_alone_catches_a_false_certificate(monkeypatch):
