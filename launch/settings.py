@@ -1,6 +1,7 @@
 """The launcher's own settings, in a part for each layer, and all the parts together.
 
-A new setting is one line here, or in agent/problem/settings.py if the agents need it, and the code that uses it.
+A new setting is one declaration, and the code that uses it. It is declared here; or in agent/problem/settings.py if the
+agents need it; or in agent/world/world.py if they imitate it. Its tags put it on every list where it belongs.
 """
 
 import contextlib
@@ -14,13 +15,18 @@ from agent.errors import InputError
 from agent.formats.config import read_toml
 from agent.formats.versions import VERSION, take_version
 from agent.problem.declared import ERRORS, MAX_FEATURES
-from agent.problem.options import checked, flag, is_unset, option, options_of
+from agent.problem.options import Tag, checked, flag, is_unset, names_with, option, options_of
 from agent.problem.settings import ENGINE, FAULTS, OBJECTIVE, STOPPING, MethodSettings, ObjectiveSettings
+from agent.world.world import GROUP as WORLD
+from agent.world.world import World
 from launch.names import nearest
 from topologies import FORMS
 
 MOST_ALPHA = 1e6
-NETWORK, GENERATED, DATA, READING = "network", "the paper's problem", "your own data", "reading a table"
+NETWORK = "network"
+GENERATED = "the paper's problem"
+DATA = "your own data"
+READING = "reading a table"
 READERS = ("compare", "site", "predict")  # the commands that read one
 MODELLERS = ("compare", "deploy", "site")  # those that say what its columns mean
 
@@ -65,24 +71,25 @@ class TableSettings:
         commands=MODELLERS)
     formula: str | None = option(None, DATA, "text",
         "in place of --target and --columns, such as 'y ~ a * C(g) + log(b)'; it has an intercept unless it says - 1",
-        "FORMULA", commands=("compare", "deploy"))
+        "FORMULA", commands=("compare", "deploy"), tags=(Tag.APPLIED,))
     columns: list[str] | None = option(None, DATA, "names", "use only these features, in this order", "A,B,...",
-        commands=MODELLERS)
-    drop: list[str] | None = option(None, DATA, "names", "leave these columns out", "A,B,...", commands=MODELLERS)
+        commands=MODELLERS, tags=(Tag.APPLIED,))
+    drop: list[str] | None = option(None, DATA, "names", "leave these columns out", "A,B,...", commands=MODELLERS,
+        tags=(Tag.APPLIED, Tag.ADDS_UP))
     categorical: list[str] | None = option(None, DATA, "names",
         "treat these as categories, though they hold numbers; a column of words needs no option", "A,B,...",
-        commands=MODELLERS)
+        commands=MODELLERS, tags=(Tag.APPLIED, Tag.ADDS_UP))
     levels: list[str] | None = option(None, DATA, "texts", "fix a category's levels; may be repeated", "COLUMN=A,B,C",
-        commands=("compare", "deploy"))
+        commands=("compare", "deploy"), tags=(Tag.APPLIED,))
     reference: list[str] | None = option(None, DATA, "texts",
         "the level that a category's others are set against (default: the first); may be repeated", "COLUMN=LEVEL",
-        commands=("compare", "deploy"))
+        commands=("compare", "deploy"), tags=(Tag.APPLIED,))
     weights: str | None = option(None, DATA, "label", "the rows' weights; the loss is then the weighted mean", "COLUMN",
-        commands=MODELLERS)
+        commands=MODELLERS, tags=(Tag.APPLIED,))
     offset: str | None = option(None, DATA, "label", "added to each row's prediction, such as a log of exposure",
-        "COLUMN", commands=MODELLERS)
+        "COLUMN", commands=MODELLERS, tags=(Tag.APPLIED,))
     time: str | None = option(None, DATA, "label", "under --loss cox, the time to the event, which --target marks",
-        "COLUMN", commands=("deploy", "site"))
+        "COLUMN", commands=("deploy", "site"), tags=(Tag.APPLIED,))
     errors: str | None = option(None, DATA, "text",
         "the standard errors: the model's own (default), scaled by the dispersion, or a sandwich by rows or clusters",
         "model|quasi|robust|cluster:COLUMN", commands=("deploy",))
@@ -95,16 +102,17 @@ class TableSettings:
     drop_missing: bool = option(False, READING, "flag", "skip rows with a missing or non-numeric cell",
         commands=READERS)
     missing: list[str] | None = option(None, READING, "names", "more marks of a missing cell, such as -9", "A,B,...",
-        commands=(*MODELLERS, "predict"))
+        commands=(*MODELLERS, "predict"), tags=(Tag.APPLIED, Tag.ADDS_UP))
     sheet: str | None = option(None, READING, "label", "a workbook's sheet (default: the first)", "NAME",
-        commands=READERS)
+        commands=READERS, tags=(Tag.FILE_FORM,))
     header: int | None = option(None, READING, "count", "the header's line, or 0 for none (default: detect)", "LINE",
-        commands=READERS)
+        commands=READERS, tags=(Tag.FILE_FORM,))
     delimiter: str | None = option(None, READING, "text", "a character, tab or space (default: detect)", "CHAR",
-        commands=READERS)
+        commands=READERS, tags=(Tag.FILE_FORM,))
     decimal: str | None = option(None, READING, "text", "the decimal mark (default: detect)",
-        choices=("point", "comma"), commands=READERS)
-    encoding: str | None = option(None, READING, "text", "such as cp1250 (default: detect)", "NAME", commands=READERS)
+        choices=("point", "comma"), commands=READERS, tags=(Tag.FILE_FORM,))
+    encoding: str | None = option(None, READING, "text", "such as cp1250 (default: detect)", "NAME", commands=READERS,
+        tags=(Tag.FILE_FORM,))
 
     @property
     def is_dealt(self) -> bool:
@@ -139,39 +147,25 @@ class RunSettings:
     COMMANDS = ()
 
     timeout: float | None = option(None, STOPPING, "number", "(default: no limit)", "SECONDS", positive=True,
-        fixed=False)
+        fixed=False, tags=(Tag.RUN_ONLY,))
     engine: str = option("processes", ENGINE, "text", "sim is one process on virtual time",
-        choices=("processes", "sim", "dask"), fixed=False, commands=("compare",))
+        choices=("processes", "sim", "dask"), fixed=False, commands=("compare",), tags=(Tag.RUN_ONLY,))
     scheduler: str | None = option(None, ENGINE, "text", "Dask's scheduler (default: a LocalCluster)", "ADDRESS",
-        fixed=False, commands=("compare",))
+        fixed=False, commands=("compare",), tags=(Tag.RUN_ONLY,))
     transport: str | None = option(None, ENGINE, "text", "tcp is always encrypted (default: ipc; tcp for dask)",
-        choices=("ipc", "tcp"), fixed=False)
-    latency: float = option(0.0, ENGINE, "number", "a delay on every link", "SECONDS", most=3600, fixed=False,
-        commands=("compare",))
-    link_delays: str | None = option(None, ENGINE, "text",
+        choices=("ipc", "tcp"), fixed=False, tags=(Tag.RUN_ONLY,))
+    link_delays: str | None = option(None, WORLD, "text",
         "add each link's own: its weight in ms, or its length at 200 km a ms", choices=("weights", "distance"),
-        fixed=False, commands=("compare",))
-    bandwidth: float = option(0.0, ENGINE, "number", "of every link, each way; 0 is no limit", "BYTES_PER_S",
-        fixed=False, commands=("compare",))
-    message_loss: float = option(0.0, ENGINE, "number", "the share of messages that every link loses", "RATE",
-        most=0.5, fixed=False, commands=("compare",))
-    compute: float = option(0.0, ENGINE, "number", "what a visit takes, beside its real solve", "SECONDS", most=3600,
-        fixed=False, commands=("compare",))
-    stragglers: str | None = option(None, ENGINE, "pair", "that share of the agents computes that many times slower",
-        "SHARE:FACTOR", most=1e6, fixed=False, commands=("compare",))
-    jitter: float = option(0.0, ENGINE, "number",
-        "delays and compute times are gamma draws with this coefficient of variation; 1 is exponential", "CV", most=3,
-        fixed=False, commands=("compare",))
-    flaky: str | None = option(None, ENGINE, "pair", "each link comes and goes, with these mean seconds", "UP:DOWN",
-        most=1e6, fixed=False, commands=("compare",))
+        fixed=False, commands=("compare",), tags=(Tag.WORLD, Tag.SLOWS))
     chaos: float = option(0.0, FAULTS, "number", "random kills a second, each with a restart", "RATE", most=1000,
-        fixed=False, commands=("compare",))
+        fixed=False, commands=("compare",), tags=(Tag.WORLD,), unit="/s", axis="crashes a second")
     downtime: float | None = option(None, FAULTS, "number",
         "the mean time for which --chaos leaves an agent dead (default: from 0.05 to 0.25)", "SECONDS", positive=True,
-        most=1e6, fixed=False, commands=("compare",))
+        most=1e6, fixed=False, commands=("compare",), tags=(Tag.WORLD,), unit=" s")
     faults: str | None = option(None, FAULTS, "path", "a schedule, with lines such as: 1.5 kill holder", "FILE",
-        fixed=False, commands=("compare",))
-    respawn: bool = option(False, FAULTS, "flag", "restart dead agents, with a back-off", fixed=False)
+        fixed=False, commands=("compare",), tags=(Tag.WORLD,))
+    respawn: bool = option(False, FAULTS, "flag", "restart dead agents, with a back-off", fixed=False,
+        tags=(Tag.RUN_ONLY,))
 # fmt: on
 
 
@@ -183,6 +177,7 @@ class Settings:
     model: ModelSettings = field(default_factory=ModelSettings)
     objective: ObjectiveSettings = field(default_factory=ObjectiveSettings)
     solving: MethodSettings = field(default_factory=MethodSettings)
+    world: World = field(default_factory=World)
     run: RunSettings = field(default_factory=RunSettings)
 
     def flat(self) -> dict[str, Any]:
@@ -210,6 +205,10 @@ OPTIONS = {
 }
 
 
+def tagged(tag: Tag) -> tuple[str, ...]:
+    return names_with(tag, OPTIONS)
+
+
 def _checked_values(given: dict[str, Any], where: str) -> dict[str, Any]:
     values = {}
     for written, value in given.items():
@@ -228,7 +227,8 @@ def make_settings(given: dict[str, Any], where: str = "") -> Settings:
     if "objective" in values and "features" not in values:
         raise InputError(f"{where}--objective needs --features, the length of x")
     dirichlet_alpha(values.get("split", "even"), where)
-    table = (settings := Settings().changed(**values)).table
+    settings = Settings().changed(**values)
+    table = settings.table
     if table.kind_of_errors not in ERRORS or bool(table.cluster) != (table.kind_of_errors == "cluster"):
         raise InputError(
             f'{where}--errors cannot be "{table.errors!s:.80}"; use model, quasi, robust or cluster:COLUMN'
@@ -263,11 +263,11 @@ def read_settings(path: Path) -> dict[str, Any]:
 
 def fixed_settings(settings: Settings) -> dict[str, Any]:
     """Those that a resumed run cannot change, as JSON can hold them."""
-    return {
-        name: value and [b if math.isfinite(b) else str(b) for b in value] if OPTIONS[name].kind == "bounds" else value
-        for name, value in settings.flat().items()
-        if OPTIONS[name].fixed
-    }
+    fixed = {name: value for name, value in settings.flat().items() if OPTIONS[name].fixed}
+    for name, value in fixed.items():
+        if value and OPTIONS[name].kind == "bounds":
+            fixed[name] = [bound if math.isfinite(bound) else str(bound) for bound in value]
+    return fixed
 
 
 def to_table(settings: Settings) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from typing import Any, TypeVar
 
+from agent.arrays import LARGEST
 from agent.errors import InputError
 from agent.formats.versions import VERSION, take_version, upgraded
 from agent.methods import load_method, resolved
@@ -14,6 +15,7 @@ from agent.problem.options import checked
 from agent.problem.recipe import NO_RECIPE, Recipe
 from agent.problem.spec import MAX_AGENTS, Spec
 from agent.world.timetable import Contacts, Flaky, Timetable
+from agent.world.world import World
 
 T = TypeVar("T")
 
@@ -24,7 +26,7 @@ class Neighbour:
     address: str = ""  # empty if it only dials out
     name: str = ""
     chance: float = 0.0  # of being passed the token, under --transitions
-    delay_s: float = 0.0  # added to `latency_s`, for its messages
+    delay_s: float = 0.0  # added to the world's latency, for its messages
     contacts: list[float] = field(default_factory=list)  # under --contacts, each one's start and end
 
 
@@ -37,12 +39,7 @@ class Config:
     name: str = ""
     coordinator: str = ""  # its address, if there is one
     events: str = "events.jsonl"  # relative to the agent's folder
-    latency_s: float = 0.0  # added to each message from a neighbour
-    message_loss: float = 0.0  # this and the next three are imitated as the options of these names say
-    bandwidth: float = 0.0
-    jitter: float = 0.0
-    flaky: list[float] = field(default_factory=list)
-    compute_s: float = 0.0  # this agent's own, on average
+    world: World = field(default_factory=World)
     period_s: float = 0.0  # after which the contacts repeat
     patience_s: float = 30.0  # with no launcher: how long to stay alone, or to wait for a neighbour to hear the result
 
@@ -51,14 +48,17 @@ class Config:
 
     def timetables(self) -> dict[int, Timetable]:
         """Empty unless links come and go."""
-        spec, around = self.spec, self.neighbours
-        if self.flaky:
-            return {j.id: Flaky(self.flaky[0], self.flaky[1], spec.seed, (self.id, j.id), spec.epoch_s) for j in around}
-        return {j.id: Contacts(j.contacts, self.period_s, spec.epoch_s) for j in around if self.period_s}
+        spec = self.spec
+        if spells_s := self.world.spells_s:
+            return {j.id: Flaky(*spells_s, spec.seed, (self.id, j.id), spec.epoch_s) for j in self.neighbours}
+        if self.period_s:
+            return {j.id: Contacts(j.contacts, self.period_s, spec.epoch_s) for j in self.neighbours}
+        return {}
 
     def table(self) -> dict[str, Any]:
         neighbours = [{k: v for k, v in vars(j).items() if v or k == "id"} for j in self.neighbours]
-        return {"format": VERSION, **vars(self), "spec": self.spec.table(), "neighbours": neighbours}
+        tables = {"spec": self.spec.table(), "world": self.world.table(), "neighbours": neighbours}
+        return {"format": VERSION, **vars(self), **tables}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -84,7 +84,8 @@ def load_config(path: Path) -> Config:
     spec = read_spec(table.pop("spec", None), path)
     listed = table.pop("neighbours", [])
     neighbours = [_build(Neighbour, item, f"{path}, [[neighbours]]") for item in _listed(listed)]
-    config = _build(Config, table, str(path), spec=spec, neighbours=neighbours)
+    world = _build(World, table.pop("world", {}), f"{path}, [world]")
+    config = _build(Config, table, str(path), spec=spec, world=world, neighbours=neighbours)
     ids = [config.id, *(neighbour.id for neighbour in neighbours)]
     if len(set(ids)) < len(ids) or max(ids) >= spec.agents:
         raise InputError(f"{path}: the agent and its neighbours need distinct ids below {spec.agents}")
@@ -92,7 +93,7 @@ def load_config(path: Path) -> Config:
         raise InputError(f"{path}: the neighbours' chances must add up to more than 0, and to at most 1")
     if not config.listen and not all(j.address for j in neighbours):
         raise InputError(f"{path}: an agent that does not listen needs each neighbour's address")
-    if config.flaky and not (len(config.flaky) == 2 and all(config.flaky)):
+    if world.spells_s and not all(world.spells_s):
         raise InputError(f"{path}: flaky must be two numbers above 0")
     if config.period_s and any(not j.contacts or len(j.contacts) % 2 for j in neighbours):
         raise InputError(f"{path}: each neighbour needs contacts, as pairs of a start and an end")
@@ -134,6 +135,8 @@ def _build(kind: type[T], table: Any, where: str, **built: Any) -> T:
         if not (declared := known[name].metadata.get("option")):
             built[name] = _typed(value, known[name].type, f"{where}: {name}")
         elif value != declared.default:
+            if kind is World:  # its limits are the launcher's, and a config that is written by hand may pass them
+                declared = declared._replace(most=LARGEST)
             built[name] = checked(declared, value, f"{where}: {name}")
     for name, item in known.items():
         if name not in built and item.default is item.default_factory is MISSING:

@@ -3,12 +3,28 @@
 import math
 import numbers
 import os
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import MISSING, field, fields
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from agent.arrays import LARGEST
 from agent.errors import InputError
+
+
+class Tag(Enum):
+    """What a setting is, for code that treats all of a kind alike. It asks `names_with` for them."""
+
+    WORLD = auto()  # it changes when things happen, and so no iterate of a method with a barrier
+    EACH_MESSAGE = auto()  # of the world: it makes one message on a link fare unlike another
+    SLOWS = auto()  # of the world: hops are then slow enough to trace every one
+    TRIAL = auto()  # a study gives it to each trial, and its plan has no use for it
+    RUN_ONLY = auto()  # it has no effect on a simulated trial
+    PLUGIN = auto()  # it may name a user's class
+    SITE_RULE = auto()  # a site keeps it from model to model
+    ADDS_UP = auto()  # a site's own values join those that `deploy` gave
+    APPLIED = auto()  # to Python's tables before a run stores them, so that it is not applied again
+    FILE_FORM = auto()  # it says how a file is written
 
 
 class Option(NamedTuple):
@@ -19,23 +35,32 @@ class Option(NamedTuple):
     choices: Collection[str] = ()
     positive: bool = False
     most: float = 1e15
-    fixed: bool = (
-        True  # whether a run keeps it: `resume` refuses an edit, and agents that differ in it refuse each other
-    )
+    # Whether a run keeps it: `resume` refuses an edit, and agents that differ in it refuse each other.
+    fixed: bool = True
     commands: tuple[str, ...] | None = None  # that take it besides a run; by default, the `COMMANDS` of its class
     default: Any = None
+    tags: tuple[Tag, ...] = ()
+    # The rest are for figures.
+    unit: str = ""  # as it follows a value
+    label: str = ""  # in place of its name
+    axis: str = ""  # in place of that, along an axis
+    halves: tuple[str, ...] = ()  # the names of a pair's two numbers
 
 
 def option(default: Any, group: str, kind: str, about: str, value: str = "", **more: Any) -> Any:
     """A dataclass field. An empty default, or 0 where that is not allowed, means that it is not set."""
     metadata = {"option": Option(group, kind, about, value, default=default, **more)}
-    return (
-        field(default_factory=list, metadata=metadata) if default == [] else field(default=default, metadata=metadata)
-    )
+    if default == []:
+        return field(default_factory=list, metadata=metadata)
+    return field(default=default, metadata=metadata)
 
 
 def options_of(kind: type) -> dict[str, Option]:
     return {item.name: item.metadata["option"] for item in fields(kind) if item.metadata}
+
+
+def names_with(tag: Tag, options: Mapping[str, Option]) -> tuple[str, ...]:
+    return tuple(name for name, declared in options.items() if tag in declared.tags)
 
 
 def defaults_of(kind: type) -> dict[str, Any]:
@@ -120,7 +145,8 @@ def _weights(declared: Option, value: Any, what: str) -> float | list[float]:
 
 
 def _number(declared: Option, value: Any, what: str) -> float:
-    number, whole = _to_number(value), declared.kind == "count"
+    number = _to_number(value)
+    whole = declared.kind == "count"
     if not (number > 0 if declared.positive else number >= 0) or (whole and number % 1 > 0):
         least = "above 0" if declared.positive else "of 0 or more"
         raise InputError(f"{what} must be a {'whole ' if whole else ''}number {least}; got {value!s:.80}")
@@ -130,7 +156,9 @@ def _number(declared: Option, value: Any, what: str) -> float:
 
 
 def _items(value: Any) -> list[Any]:
-    return value.split(",") if isinstance(value, str) else list(value) if isinstance(value, Iterable) else [value]
+    if isinstance(value, str):
+        return value.split(",")
+    return list(value) if isinstance(value, Iterable) else [value]
 
 
 def _to_number(value: Any) -> float:

@@ -3,9 +3,13 @@
 from dataclasses import dataclass
 
 from agent.arrays import LARGEST
-from agent.problem.options import option
+from agent.problem.options import Tag, option
 
-OBJECTIVE, METHOD, STOPPING, ENGINE, FAULTS = "objective", "method", "stopping", "engine", "faults"
+OBJECTIVE = "objective"
+METHOD = "method"
+STOPPING = "stopping"
+ENGINE = "engine"
+FAULTS = "faults"
 PRIVACY = "privacy"
 
 
@@ -14,15 +18,16 @@ PRIVACY = "privacy"
 class ObjectiveSettings:
     COMMANDS = ("compare", "deploy")
 
-    loss: str = option("squared", OBJECTIVE, "text", "{losses}, or module:Class", "LOSS")
+    loss: str = option("squared", OBJECTIVE, "text", "{losses}, or module:Class", "LOSS", tags=(Tag.PLUGIN,))
     huber_delta: float = option(1.0, OBJECTIVE, "number", "where Huber's loss turns linear", "D", positive=True)
     objective: str = option("", OBJECTIVE, "text",
-        "each agent's whole f_i, in place of a loss; it needs --features", "module:Class")
+        "each agent's whole f_i, in place of a loss; it needs --features", "module:Class", tags=(Tag.PLUGIN,))
     l1: float | list[float] = option(0.01, OBJECTIVE, "weights",
         "the weight of |x|_1, or one for each feature", "L1,...", most=LARGEST)
     l2: float | list[float] = option(0.1, OBJECTIVE, "weights",
         "the weight of |x|^2 / 2, or one for each feature; 0 gives the lasso", "L2,...", most=LARGEST)
-    penalty: str = option("", OBJECTIVE, "text", "a regulariser of your own, added to those", "module:Class")
+    penalty: str = option("", OBJECTIVE, "text", "a regulariser of your own, added to those", "module:Class",
+        tags=(Tag.PLUGIN,))
     lower: list[float] = option([], OBJECTIVE, "bounds",
         "a lower bound on x, or one for each feature; 0 gives non-negativity", "X,...")
     upper: list[float] = option([], OBJECTIVE, "bounds", "an upper bound on x, likewise", "X,...")
@@ -35,36 +40,41 @@ class MethodSettings:
     method: str = option("", METHOD, "text",
         "{methods}, or module:Class (default: stochalm; with your own data, accelerated; with no penalty, newton)",
         "METHOD",
-        commands=("deploy",))
+        commands=("deploy",), tags=(Tag.PLUGIN,))
     walk: str = option("", METHOD, "text",
         "{walks}, or module:Class; wave splits the token, for large networks "
-        "(default: sweep for accelerated and newton, else metropolis)", "WALK")
-    epsilon: float = option(0.01, METHOD, "number", "the paper's split of f0, for stochalm", "E", most=0.999999)
+        "(default: sweep for accelerated and newton, else metropolis)", "WALK", tags=(Tag.PLUGIN,))
+    epsilon: float = option(0.01, METHOD, "number", "the paper's split of f0, for stochalm", "E", most=0.999999,
+        label="ε")
     solver: str = option("auto", METHOD, "text", "the local solver: auto, {solvers}", "SOLVER", fixed=False)
     beta: float = option(0.0, METHOD, "number",
-        "Walkman's penalty (default: from the data)", "B", positive=True, most=1e100)
+        "Walkman's penalty (default: from the data)", "B", positive=True, most=1e100, tags=(Tag.TRIAL,), label="β")
     step: float = option(0.0, METHOD, "number",
-        "SGD's step; sgd-decay divides it by the hop (default: from the data)", "A", positive=True, most=1e100)
+        "SGD's step; sgd-decay divides it by the hop (default: from the data)", "A", positive=True, most=1e100,
+        tags=(Tag.TRIAL,))
 
-    tol: float = option(1e-6, STOPPING, "number", "the relative error, or gap, to certify", "TOL", positive=True)
+    tol: float = option(1e-6, STOPPING, "number", "the relative error, or gap, to certify", "TOL", positive=True,
+        tags=(Tag.TRIAL,))
     max_hops: int = option(0, STOPPING, "count",
         "(default: no limit; 20,000 for a method with no certificate)", "N", positive=True, fixed=False,
-        commands=("deploy",))
+        commands=("deploy",), tags=(Tag.TRIAL,), label="budget of hops")
 
     seed: int = option(0, ENGINE, "count", "for the network, the data, the walk and the world's chance", "N",
         commands=("compare", "deploy", "topologies"))
     snapshot_every: int = option(0, ENGINE, "count",
-        "hops between rows of trace.csv (default: 10; with --latency, 1)", "K", positive=True, fixed=False, commands=())
+        "hops between rows of trace.csv (default: 10; with --latency, 1)", "K", positive=True, fixed=False, commands=(),
+        tags=(Tag.RUN_ONLY,))
     log_every: int = option(0, ENGINE, "count",
         "log every K-th visit of each agent (default: the first two, and then one a second)", "K", positive=True,
-        fixed=False, commands=("deploy",))
+        fixed=False, commands=("deploy",), tags=(Tag.RUN_ONLY,))
     give_up: float = option(0.0, FAULTS, "number",
-        "finish without agents that stay down this long (default: wait)", "SECONDS", positive=True, fixed=False)
+        "finish without agents that stay down this long (default: wait)", "SECONDS", positive=True, fixed=False,
+        tags=(Tag.WORLD,), unit=" s")
 
     private: bool = option(False, PRIVACY, "flag",
         "mask every sum, so that only totals can be read, and check each site's rules; it picks newton",
-        commands=("deploy", "site"))
+        commands=("deploy", "site"), tags=(Tag.SITE_RULE,))
     min_count: int | None = option(None, PRIVACY, "count",
         "the fewest rows, other than none, that a site may have of a level or a class; 0 turns its rules off "
-        "(default: 3 under --private)", "K", fixed=False, commands=("deploy", "site"))
+        "(default: 3 under --private)", "K", fixed=False, commands=("deploy", "site"), tags=(Tag.SITE_RULE,))
 # fmt: on

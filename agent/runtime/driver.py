@@ -18,9 +18,12 @@ from agent.world.imitation import Computing
 
 class Driver(ABC):
     def __init__(self, protocol: Protocol, wire: Wire, journal: Journal | None) -> None:
-        self.protocol, self.wire, self.journal = protocol, wire, journal
+        self.protocol = protocol
+        self.wire = wire
+        self.journal = journal
         self.spec: Spec = protocol.spec
-        self.me, self.counters = protocol.me, Counters()
+        self.me = protocol.me
+        self.counters = Counters()
         self.cut: set[int] = set()  # neighbours whose messages are dropped, both ways
         self.caught = False  # whether to keep the token without visiting, so that its holder can be found
         self.cuts_up = False  # whether large messages go in pieces, as they must where links may be slow
@@ -28,7 +31,8 @@ class Driver(ABC):
         self.computing: Computing | None = None  # under --compute
         self._task: object = None  # what the agent is computing for, and then for how long and until when
         self._task_s = self._task_ends = 0.0
-        self._codec, self._data = Codec(self.spec, wire), protocol.links.data
+        self._codec = Codec(self.spec, wire)
+        self._data = protocol.links.data
         self._row_logged = False
         self._acted_at = 0.0
         self._proves = proves(self.spec).replace("_", " ") if journal and load_method(self.spec.method).proof else ""
@@ -52,7 +56,8 @@ class Driver(ABC):
         return self._codec.pack(self.protocol.memory(), self.counters, self._data, sent)
 
     def begin(self, saved: bytes | None, damage: list[str], now: float) -> None:
-        out, spec = self.protocol.out, self.spec
+        out = self.protocol.out
+        spec = self.spec
         if self.journal:
             around = ", ".join(map(self.journal.label, self.protocol.links.all)) or "none"
             out.append(Note(f"{spec.method} on the {spec.walk} walk, {spec.agents} agents; neighbours: {around}"))
@@ -94,7 +99,8 @@ class Driver(ABC):
         sender, message = self.wire.decode(data)
         if proven is not None and proven != sender:
             raise BadMessage("it names a sender other than its key's owner")
-        if sender < 0 if isinstance(message, Command) else sender in self.protocol.links.all:
+        may_send = sender < 0 if isinstance(message, Command) else sender in self.protocol.links.all
+        if may_send:
             return sender, message
         raise BadMessage("its sender is not a neighbour, or may not send that")
 
@@ -114,13 +120,15 @@ class Driver(ABC):
 
     def is_ready(self, now: float) -> bool:
         """Whether to `visit` now. Under --compute the agent first waits, and meanwhile answers that it is busy."""
-        protocol, waves = self.protocol, self.protocol.waves
+        protocol = self.protocol
+        waves = self.protocol.waves
         if self.caught or now < protocol.carrier.visit_due:
             return False
         if not self.computing or (waves and waves.is_closing):
             return True
         if (task := (protocol.last, waves and waves.member.newest, self.counters.visits)) != self._task:
-            self._task, self._task_s = task, self.computing.seconds(self.counters.visits)
+            self._task = task
+            self._task_s = self.computing.seconds(self.counters.visits)
             self._task_ends = now + self._task_s
         return now >= self._task_ends
 
@@ -128,14 +136,17 @@ class Driver(ABC):
         if self.journal:
             self.protocol.rounds.measures_moves = self.journal.wants_visit(self.counters.visits + 1, now)
         start = time.perf_counter()
-        self.counters.visits += self.protocol.carrier.visit(self._task_s)
+        if self.protocol.carrier.visit(self._task_s):
+            self.counters.visits += 1
         self.solve_s = time.perf_counter() - start
         self.counters.solve_s += self.solve_s
         self._task_ends = 0.0
 
     def act(self, now: float) -> None:
         """Tick, and carry out what the protocol asks."""
-        protocol, out, sent = self.protocol, self.protocol.out, None
+        protocol = self.protocol
+        out = self.protocol.out
+        sent = None
         self._acted_at = now
         protocol.tick(now)
         for action in out:  # `undelivered` may add to it
@@ -195,20 +206,24 @@ class Driver(ABC):
         if command.name == "remove":
             self.protocol.keeper.remove(command.agents, now)
         elif command.name == "links":  # all is to be as normal, but for these cuts
-            self.cut, self.caught = set(command.agents), False
+            self.cut = set(command.agents)
+            self.caught = False
         elif command.name in ("catch", "release"):
             self.caught = command.name == "catch"
         reply = self.protocol.reply()
         return reply._replace(state=self.packed()) if command.name == "state" else reply
 
     def _show(self, token: Token, now: float) -> None:
-        outcome, header = self.protocol.outcome, token.header
+        outcome = self.protocol.outcome
+        header = token.header
         x, certified = (outcome.x, outcome.certified) if outcome else (token.x, token.round.record.certified)
         seconds = max(0.0, now - header.started_s)
         self.observe(Snapshot(header.hop, header.generation, seconds, certified, header.removed, x))
 
     def _after_visit(self, visit: Visited, sent: bytes | None, now: float) -> None:
-        token, every, hop = visit.token, self.spec.snapshot_every, visit.token.header.hop
+        token = visit.token
+        every = self.spec.snapshot_every
+        hop = visit.token.header.hop
         self.save(sent)
         if every and (hop % every == 0 or hop == 1 or self.protocol.keeper.ending):
             self._show(token, now)
@@ -217,12 +232,14 @@ class Driver(ABC):
             self._write_log(visit, now)
 
     def _write_log(self, visit: Visited | Split | None, now: float) -> None:
-        journal, rounds = self.journal, self.protocol.rounds
+        journal = self.journal
+        rounds = self.protocol.rounds
         if not journal:
             return
         if not self._row_logged and (row := self.protocol.route.last_row) is not None:
-            self._row_logged, parts = True, [f"{chance:.3g} to {journal.label(j)}" for j, chance in row.items()]
-            journal.write(f"transition row: {', '.join([*parts, f'{abs(1 - sum(row.values())):.3f} to stay'])}", now)
+            self._row_logged = True
+            chances = [f"{chance:.3g} to {journal.label(j)}" for j, chance in row.items()]
+            journal.write(f"transition row: {', '.join([*chances, f'{abs(1 - sum(row.values())):.3f} to stay'])}", now)
         if visit and rounds.measures_moves:
             journal.visit(visit, self.counters.visits, rounds.moves, self.solve_s, now)
         if rounds.closed:

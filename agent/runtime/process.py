@@ -33,7 +33,6 @@ from agent.runtime.driver import Driver
 from agent.runtime.journal import Journal
 from agent.runtime.rehearsal import rehearse
 from agent.transport.transport import Transport
-from agent.world.chance import gamma_factor
 from agent.world.imitation import Computing, Imitation
 
 SLOW_SOLVE_S = 0.02  # after one this long, the next gets a stand-in
@@ -52,30 +51,36 @@ class Process(Driver):
     """A `supervised` agent keeps the result until its launcher collects it, and never tires of waiting."""
 
     def __init__(self, config: Config, folder: Path, shard: Shard, supervised: bool) -> None:
-        self._config, self._folder, self._supervised = config, folder, supervised
+        self._config = config
+        self._folder = folder
+        self._supervised = supervised
         self._epoch = time.time() - time.monotonic()  # wall time that never steps
         names = {config.id: config.name} | {j.id: j.name for j in config.neighbours}
         journal = Journal(
             config.id, names, folder / "agent.log", folder / config.events, not supervised, config.spec.log_every
         )
         boot = int.from_bytes(os.urandom(6)) + 1
-        chances, masks = {j.id: j.chance for j in config.neighbours}, _masks(config, folder)
+        chances = {j.id: j.chance for j in config.neighbours}
+        masks = _masks(config, folder)
         protocol = Protocol(config.spec, config.id, chances, shard, boot, self.now(), masks)
         protocol.rounds.participant.method()  # off the token's path
         if timetables := config.timetables():
             protocol.follow(timetables, self.now())
         super().__init__(protocol, Wire(config.spec), journal)
-        if config.compute_s:
-            self.computing = Computing(config.compute_s, config.jitter, config.spec.seed, config.id)
-        self._store, self._log = Store(folder), journal
+        world = config.world
+        seed = config.spec.seed
+        if world.compute:
+            mean_s = world.compute_times(config.spec.agents, seed)[config.id]
+            self.computing = Computing(world, mean_s, seed, config.id)
+        self._store = Store(folder)
+        self._log = journal
         self._transport = Transport(config, folder, self.wire.limit, self._trouble)
         self.cuts_up = any(not j.address.startswith("ipc://") for j in config.neighbours)
         self._delayed: list[tuple[float, int, int, Message]] = []  # a heap of (time, order, sender, message)
-        self._delays_s, self._order = {j.id: config.latency_s + j.delay_s for j in config.neighbours}, itertools.count()
-        effects = config.message_loss, config.bandwidth, config.jitter
-        self._imitation = Imitation(*effects, config.spec.seed) if any(effects) else None
-        if config.jitter:
-            gamma_factor(config.jitter, 0.5)  # which loads its library, off the token's path
+        self._delays_s = {j.id: world.latency + j.delay_s for j in config.neighbours}
+        self._order = itertools.count()
+        self._imitation = Imitation(world, seed) if world.disturbs_messages else None
+        world.allowed_delay_s(0.0)  # which loads any library that the draws need, off the token's path
         self._attendance = None if supervised else Attendance(config, protocol, journal, self.now())
         self._boots: dict[int, int] = {}
         self._slowest_s = 0.0 if _is_surely_quick(config.spec, shard) else math.inf  # of recent solves
@@ -110,7 +115,8 @@ class Process(Driver):
         return Exit.INTERRUPTED if self._stopping and not outcome else Exit.UNCERTIFIED
 
     def _serve(self) -> None:
-        protocol, delayed = self.protocol, self._delayed
+        protocol = self.protocol
+        delayed = self._delayed
         while not self._stopping:
             now = self.now()
             while delayed and delayed[0][0] <= now:
@@ -140,7 +146,8 @@ class Process(Driver):
                 if type(message) is Hello and message.boot != self._boots.get(sender):
                     self._boots[sender] = message.boot
                     self._transport.hasten(sender)
-                due: float | None = now + (delay_s := self._delays_s[sender])
+                delay_s = self._delays_s[sender]
+                due: float | None = now + delay_s
                 if self._imitation:
                     carries = isinstance(message, CARRIERS)
                     due = self._imitation.arrival((sender, self.me), carries, len(received[2]), delay_s, now)
@@ -189,7 +196,9 @@ class Process(Driver):
     def _chores(self, now: float) -> bool:
         """Return whether it is time to exit."""
         self._chores_at = now + 0.5
-        links, ending, patience_s = self.protocol.links, self.protocol.ending, self._config.patience_s
+        links = self.protocol.links
+        ending = self.protocol.ending
+        patience_s = self._config.patience_s
         if self._attendance:
             self._attendance.take(now)
         unlinked = sorted(ending.untold) if ending else links.down
@@ -291,7 +300,8 @@ def _is_surely_quick(spec: Spec, shard: Shard) -> bool:
 
 
 def run_agent(path: Path, supervised: bool = False) -> int:
-    config, folder = load_config(path), path.parent
+    config = load_config(path)
+    folder = path.parent
     lock.claim(folder / "lock", f"agent {config.id}")
     np.seterr(all="ignore")  # rounds notice a divergence, and say so
     if declined := Declined.read(folder):

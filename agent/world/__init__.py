@@ -1,1 +1,1 @@
-"""The world that a run imitates: its chance, its links' timetables, and its delays and losses."""
+"""The world that a run imitates: its settings, its chance, its links' timetables, and its delays and losses."""

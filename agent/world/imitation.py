@@ -5,7 +5,8 @@ Each link and each agent has draws of its own. So its k-th draw is the same what
 
 from dataclasses import dataclass
 
-from agent.world.chance import draw, gamma_factor, stream
+from agent.world.chance import stream
+from agent.world.world import World
 
 
 def link_seed(seed: int, sender: int, to: int, carries: bool) -> int:
@@ -28,9 +29,10 @@ class _Way:
 
 
 class Imitation:
-    def __init__(self, loss: float, bandwidth: float, jitter: float, seed: int) -> None:
-        """A `bandwidth` of 0 has no limit."""
-        self._loss, self._bandwidth, self._jitter, self._seed = loss, bandwidth, jitter, seed
+    def __init__(self, world: World, seed: int) -> None:
+        self._world = world
+        self._loses_messages = world.loses_messages
+        self._seed = seed
         self._ways: dict[tuple[int, int], _Way] = {}
 
     def arrival(self, link: tuple[int, int], carries: bool, size: int, mean_s: float, now: float) -> float | None:
@@ -38,12 +40,13 @@ class Imitation:
         if not (way := self._ways.get(link)):
             seeds = link_seed(self._seed, *link, False), link_seed(self._seed, *link, True)
             way = self._ways[link] = _Way(seeds, [0, 0])
-        seed, count = way.seeds[carries], way.counts[carries]
+        seed = way.seeds[carries]
+        count = way.counts[carries]
         way.counts[carries] += 1
-        way.free_at = max(way.free_at, now) + (size / self._bandwidth if self._bandwidth else 0.0)
-        if draw(seed, 2 * count) < self._loss:
+        way.free_at = max(way.free_at, now) + self._world.sending_s(size)
+        if self._loses_messages and self._world.is_lost(seed, count):
             return None
-        delay_s = mean_s * float(gamma_factor(self._jitter, draw(seed, 2 * count + 1)))
+        delay_s = float(self._world.delay_s(mean_s, seed, count))
         way.arrives_at = max(way.arrives_at, way.free_at + delay_s)
         return way.arrives_at
 
@@ -51,9 +54,11 @@ class Imitation:
 class Computing:
     """How long one agent's visits take."""
 
-    def __init__(self, mean_s: float, jitter: float, seed: int, agent: int) -> None:
-        self._mean_s, self._jitter, self._seed = mean_s, jitter, compute_seed(seed, agent)
+    def __init__(self, world: World, mean_s: float, seed: int, agent: int) -> None:
+        self._world = world
+        self._mean_s = mean_s
+        self._seed = compute_seed(seed, agent)
 
     def seconds(self, visit: int) -> float:
         """Visits count from 0."""
-        return self._mean_s * float(gamma_factor(self._jitter, draw(self._seed, visit)))
+        return float(self._world.visit_s(self._mean_s, self._seed, visit))

@@ -8,24 +8,25 @@ from functools import partial
 from typing import Any
 
 from agent.errors import Exit, InputError
+from agent.problem.options import Tag
 from agent.runtime.journal import printable
 from launch.cli.running import given_settings, say
 from launch.engines.dask_client import Reach
 from launch.folder.run_folder import check_unused, new_folder, still_free
-from launch.settings import make_settings
+from launch.settings import make_settings, tagged
 from launch.studies.parallel import Failure, in_parallel
 
 PIPE_INTERVAL_S = 10.0
 
 
 def compare(given: Namespace) -> int:
-    from launch.studies.cells import OF_TRIALS
     from launch.studies.compare import Study, View
     from launch.studies.compare_output import write_study
     from launch.views.study_table import summary_lines
 
     # A run's own budget and parameters, in --config, are not the trials'.
-    options = {name: value for name, value in given_settings(given).items() if name not in OF_TRIALS or name in given}
+    untyped = [name for name in tagged(Tag.TRIAL) if name not in given]
+    options = {name: value for name, value in given_settings(given).items() if name not in untyped}
     methods = list(dict.fromkeys(name.strip() for name in given.methods.split(","))) if given.methods else []
     vary: dict[str, str] = {}
     for name, _, values in (text.partition("=") for text in given.vary):
@@ -34,7 +35,8 @@ def compare(given: Namespace) -> int:
     if given.paper:
         if fixed := {"rows", "data"} & {*options, *vary}:
             raise InputError(f"--paper fixes the problem, so it cannot take --{fixed.pop()}; drop one of them")
-        options, vary = {"topology": "geometric30"} | options, vary | {"rows": "3,6"}
+        options = {"topology": "geometric30"} | options
+        vary = vary | {"rows": "3,6"}
     run = make_settings(options).run
     if run.scheduler and run.engine != "dask":
         raise InputError("--scheduler is for Dask; add --engine dask")
@@ -44,7 +46,8 @@ def compare(given: Namespace) -> int:
         check_unused(given.out)
     labels = None if given.labels is None else [label.strip() for label in given.labels.split(",")]
     view = View(given.axis, given.metric, labels, given.x_scale)
-    study, status = Study(None, options, methods, vary, given.trials, given.hops, view, given.test), Exit.OK
+    study = Study(None, options, methods, vary, given.trials, given.hops, view, given.test)
+    status = Exit.OK
     for remark in study.remarks:
         print(printable(str(remark)))
     with in_parallel(Reach(run.scheduler) if run.engine == "dask" else None) as spread:

@@ -34,7 +34,10 @@ class _HeldJournal(Journal):
 
     def write(self, text: str, now: float) -> None:
         lines = self.held.get(self._me)
-        super().write(text, now) if lines is None else lines.append((text, now))
+        if lines is None:
+            super().write(text, now)
+        else:
+            lines.append((text, now))
 
 
 class _Recorded(Simulation):
@@ -42,8 +45,7 @@ class _Recorded(Simulation):
         # The clock starts at zero, and goes on from there after a resume.
         began = max([event["time"] for event in folder.read_events()], default=0.0)
         now = max(began, row.seconds + 1 if (row := last_row(folder.trace)) else 0.0)
-        links = folder.conditions, folder.chances
-        super().__init__(folder.spec, folder.neighbours, folder.shard, now, *links)
+        super().__init__(folder.spec, folder.neighbours, folder.shard, now, folder.conditions, folder.chances)
         self._folder = folder
         if folder.spec.private:
             self.keyring = folder.keyring
@@ -67,10 +69,13 @@ class Simulated(Engine):
     virtual = True
 
     def __init__(self, folder: RunFolder, sockets: Path) -> None:
-        self._folder, self._sockets, self._simulation = folder, sockets, _Recorded(folder)
+        self._folder = folder
+        self._sockets = sockets
+        self._simulation = _Recorded(folder)
         self._changes: list[tuple[int, Life]] = []
         self._saves_at = time.monotonic() + SAVE_S + 0.01 * len(folder.names)
-        self._unwritten, self._starting = self._files(), contextlib.ExitStack()
+        self._unwritten = self._files()
+        self._starting = contextlib.ExitStack()
         self._greeted_at = self._simulation.now + 4 * (HOP_S + folder.spec.link_delay_s)
 
     def open(self) -> None:
@@ -108,7 +113,8 @@ class Simulated(Engine):
         self._changes.append((agent, Life(code=-signal.SIGKILL) if action == "kill" else life))
 
     def ask(self, agents: list[int], command: Command, timeout_s: float) -> dict[int, Reply]:
-        simulation, replies = self._simulation, {}
+        simulation = self._simulation
+        replies = {}
         for i in agents:
             if (agent := simulation.agents.get(i)) and agent.backlog is None:
                 replies[i] = agent.obey(command, simulation.now)
@@ -117,14 +123,16 @@ class Simulated(Engine):
         return replies
 
     def changes(self) -> list[tuple[int, Life]]:
-        changes, self._changes = self._changes, []
+        changes = self._changes
+        self._changes = []
         return changes
 
     def now(self) -> float:
         return self._simulation.now
 
     def advance(self, until: float) -> float:
-        simulation, errand = self._simulation, Errand(lambda: self._run_slice(until))
+        simulation = self._simulation
+        errand = Errand(lambda: self._run_slice(until))
         while not errand.wait(SLICE_S):
             if self.halted() and not errand.wait(STUCK_S):
                 errand.abandon()
@@ -166,7 +174,8 @@ class Simulated(Engine):
 
     def _files(self) -> Iterator[None]:
         """A large run writes its agents' files once it is under way, the logs first."""
-        folder, simulation = self._folder, self._simulation
+        folder = self._folder
+        simulation = self._simulation
         for agent in range(len(simulation.held)):
             folder.of(agent).mkdir(exist_ok=True)
             journal = simulation.journal_of(agent)
@@ -202,7 +211,8 @@ class Simulated(Engine):
     def _save(self) -> None:
         """Now and then, and not at each visit: it is only needed if the launcher itself is killed."""
         self._write_files(math.inf)
-        simulation, began = self._simulation, time.monotonic()
+        simulation = self._simulation
+        began = time.monotonic()
         for me, body in (simulation.disk | {me: agent.packed() for me, agent in simulation.agents.items()}).items():
             with contextlib.closing(Store(self._folder.of(me))) as store:
                 store.read()

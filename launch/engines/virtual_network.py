@@ -20,6 +20,7 @@ from agent.runtime.journal import Journal
 from agent.token.token import NO_KEY
 from agent.walks import Row
 from agent.world.imitation import Computing, Imitation
+from agent.world.world import World
 from launch.plan.keyring import Keyring
 from launch.world.conditions import Conditions
 
@@ -31,15 +32,14 @@ Parcel = bytes | tuple[int, Message]  # encoded, or with its sender
 class SimulatedAgent(Driver):
     def __init__(self, simulation: "Simulation", me: int, boot: int) -> None:
         around = dict.fromkeys(simulation.neighbours[me], 0.0) | (simulation.chances[me] if simulation.chances else {})
-        protocol = Protocol(
-            simulation.spec, me, around, simulation.shard_of(me), boot, simulation.now, simulation.masks_of(me)
-        )
-        conditions, spec = simulation.conditions, simulation.spec
+        conditions = simulation.conditions
+        spec = simulation.spec
+        protocol = Protocol(spec, me, around, simulation.shard_of(me), boot, simulation.now, simulation.masks_of(me))
         if conditions.links_change:
             protocol.follow({j: conditions.timetable(me, j, spec.seed, spec.epoch_s) for j in around}, simulation.now)
         super().__init__(protocol, simulation.wire, simulation.journal_of(me))
-        if conditions.compute_s:
-            self.computing = Computing(simulation.compute_times[me], conditions.jitter, spec.seed, me)
+        if conditions.world.compute:
+            self.computing = Computing(conditions.world, simulation.compute_times[me], spec.seed, me)
         self.simulation = simulation
         self.wakes_at = math.inf
         self.backlog: list[Parcel] | None = None  # what arrives while it is paused
@@ -99,12 +99,17 @@ class Simulation:
         chances: Sequence[Row] = (),
     ) -> None:
         """By default, links have the delay that the spec allows for. `chances` are the rows of --transitions."""
-        self.conditions, self.chances = conditions or Conditions(spec.link_delay_s), chances
-        effects = self.conditions.loss, self.conditions.bandwidth, self.conditions.jitter
-        self._imitation = Imitation(*effects, spec.seed) if any(effects) else None
-        self.compute_times = self.conditions.compute_times(spec.agents, spec.seed)
-        self.spec, self.neighbours, self.shard_of, self.now = spec, neighbours, shard_of, now
-        self.wire, self.keyring = Wire(spec), Keyring()
+        self.conditions = conditions or Conditions(World(latency=spec.link_delay_s))
+        self.chances = chances
+        world = self.conditions.world
+        self._imitation = Imitation(world, spec.seed) if world.disturbs_messages else None
+        self.compute_times = world.compute_times(spec.agents, spec.seed)
+        self.spec = spec
+        self.neighbours = neighbours
+        self.shard_of = shard_of
+        self.now = now
+        self.wire = Wire(spec)
+        self.keyring = Keyring()
         self.hands_over = type(self).carry is Simulation.carry  # else every message is encoded, for `carry` to see
         self.agents: dict[int, SimulatedAgent] = {}  # those that are up or paused
         self.disk: dict[int, bytes] = {}
@@ -112,7 +117,8 @@ class Simulation:
         self.busy = -1  # the agent that took the latest step
         self.steps_taken = 0
         self.ended = False  # whether some agent has an outcome for the whole network
-        self._boots, self._order = random.Random(spec.seed), itertools.count()
+        self._boots = random.Random(spec.seed)
+        self._order = itertools.count()
         self._queue: list[tuple[float, int, SimulatedAgent, Parcel | None]] = []
 
     @property
@@ -137,7 +143,7 @@ class Simulation:
 
     def travel(self, sender: int, to: int, parcel: Parcel, size: int) -> bool:
         conditions = self.conditions
-        delay_s = conditions.delay_s(sender, to) if conditions.delays_s else conditions.latency_s
+        delay_s = conditions.delay_s(sender, to) if conditions.delays_s else conditions.world.latency
         if self._imitation:
             carries = is_carrier(parcel) if isinstance(parcel, bytes) else type(parcel[1]) is Pass
             if (arrival := self._imitation.arrival((sender, to), carries, size, delay_s, self.now)) is None:
@@ -171,7 +177,8 @@ class Simulation:
         agent = self.agents[me]
         for data in agent.backlog or ():
             self.deliver(me, data, 0.0)
-        agent.backlog, agent.wakes_at = None, math.inf
+        agent.backlog = None
+        agent.wakes_at = math.inf
         self.wake(agent, self.now)
 
     def wake(self, agent: SimulatedAgent, when: float) -> None:
@@ -181,15 +188,18 @@ class Simulation:
 
     def run(self, until: float = math.inf, steps: float = math.inf) -> bool:
         """Stop at that time, after that many events, or as the first outcome appears. Return whether time is up."""
-        queue, ended = self._queue, self.ended
+        queue = self._queue
+        ended = self.ended
         with np.errstate(all="ignore"):
             while queue and queue[0][0] <= until:
-                if (steps := steps - 1) < 0 or self.ended != ended:
+                steps -= 1
+                if steps < 0 or self.ended != ended:
                     return False
                 when, _, agent, data = heapq.heappop(queue)
                 if self.agents.get(agent.me) is not agent or (data is None and when != agent.wakes_at):
                     continue
-                self.now, self.steps_taken = when, self.steps_taken + 1
+                self.now = when
+                self.steps_taken = self.steps_taken + 1
                 if agent.backlog is None:
                     self._step(agent, data)
                 elif data is not None:
@@ -206,7 +216,9 @@ class Simulation:
         return next(iter(self.outcomes.values()))
 
     def _step(self, agent: SimulatedAgent, data: Parcel | None) -> None:
-        protocol, now, self.busy = agent.protocol, self.now, agent.me
+        protocol = agent.protocol
+        now = self.now
+        self.busy = agent.me
         if data is None:
             agent.wakes_at = math.inf
         else:

@@ -30,28 +30,32 @@ def write_configs(folder: RunFolder, addresses: dict[int, str]) -> None:
 
 def configs_in_steps(folder: RunFolder, addresses: dict[int, str]) -> Iterator[None]:
     folder.set_spec(folder.spec, addresses[COORDINATOR])
-    names, links, spec = folder.names, folder.conditions, tomli_w.dumps({"spec": folder.spec.table()})
-    compute_times = links.compute_times(len(names), folder.spec.seed)
+    names = folder.names
+    conditions = folder.conditions
+    spec = tomli_w.dumps({"spec": folder.spec.table()})
     for i, around in enumerate(folder.neighbours):
         row = folder.chances[i] if folder.chances else {}
-        own_links = {
-            j: (links.delays_s.get((j, i), 0.0), links.contacts.get((min(i, j), max(i, j)), [])) for j in around
-        }
+        neighbours = [
+            Neighbour(
+                id=j,
+                address=addresses[j],
+                name=names[j],
+                chance=row.get(j, 0.0),
+                delay_s=conditions.delays_s.get((j, i), 0.0),
+                contacts=conditions.contacts.get((min(i, j), max(i, j)), []),
+            )
+            for j in around
+        ]
         config = Config(
             id=i,
             listen=addresses[i],
             spec=folder.spec,
-            neighbours=[Neighbour(j, addresses[j], names[j], row.get(j, 0.0), *own_links[j]) for j in around],
+            neighbours=neighbours,
             name=names[i],
             coordinator=addresses[COORDINATOR],
             events="../../events.jsonl",
-            latency_s=links.latency_s,
-            message_loss=links.loss,
-            bandwidth=links.bandwidth,
-            jitter=links.jitter,
-            flaky=list(links.flaky or ()),
-            compute_s=compute_times[i],
-            period_s=links.period_s,
+            world=conditions.world,
+            period_s=conditions.period_s,
         )
         own = {name: value for name, value in config.table().items() if name != "spec"}
         write_whole(folder.of(i) / "config.toml", f"{tomli_w.dumps(own)}\n{spec}")
@@ -101,10 +105,8 @@ class Ports:
 
     def reserve(self, ip: str) -> str:
         while self._untried:
-            port, holder = (
-                self._untried.pop(),
-                socket.socket(socket.AF_INET6 if ":" in ip else socket.AF_INET),
-            )
+            port = self._untried.pop()
+            holder = socket.socket(socket.AF_INET6 if ":" in ip else socket.AF_INET)
             try:
                 holder.bind((ip, port))
             except OSError:
@@ -112,7 +114,10 @@ class Ports:
                 continue
             # Set only now: the bind above was exclusive, and yet the agent may share the port.
             holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            self._held.append(holder) if sys.platform == "linux" else holder.close()
+            if sys.platform == "linux":
+                self._held.append(holder)
+            else:
+                holder.close()
             return tcp_address(ip, port)
         raise InputError(f"no port from {PORTS.start} to {PORTS.stop - 1} is free on {ip}")
 

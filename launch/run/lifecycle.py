@@ -45,7 +45,9 @@ class Run:
     """`show` is given the status a few times a second. Call `stop`, from any thread, to end it."""
 
     def __init__(self, folder: RunFolder, faults: list[tuple[float, Order]], engine: MakeEngine, began: float) -> None:
-        self.folder, self._settings, self._make_engine = folder, folder.settings.run, engine
+        self.folder = folder
+        self._settings = folder.settings.run
+        self._make_engine = engine
         self._deadline = began + START_S + (self._settings.timeout or math.inf)
         self._references = References(folder)
         self._lock = lock.claim(folder.lock, f"the run in {folder.shown}")
@@ -57,13 +59,19 @@ class Run:
         chaos = crashes(self._settings.chaos, self._settings.downtime, folder.spec.agents, folder.spec.seed)
         self._schedule = Schedule(faults, chaos)
         self._outcome: Outcome | None = None
-        self._removed, self._polls, self._started = NOBODY, 0, False
-        self._newest, self._certified, self._awaited = NO_KEY, math.inf, NOBODY
+        self._removed = NOBODY
+        self._polls = 0
+        self._started = False
+        self._newest = NO_KEY
+        self._certified = math.inf
+        self._awaited = NOBODY
 
     @classmethod
     def new(cls, plan: Plan, out: Path | None, dask: Reach) -> "Run":
         """The last checks, then the folder. The plan's data is given up, to free its memory."""
-        settings, neighbours, began = plan.settings.run, neighbours_of(plan.graph), time.monotonic() - plan.spent_s
+        settings = plan.settings.run
+        neighbours = neighbours_of(plan.graph)
+        began = time.monotonic() - plan.spent_s
         faults = read_schedule(Path(settings.faults), names_of(plan.graph), neighbours) if settings.faults else []
         engine = checked_engine(settings, neighbours, dask)
         folder = RunFolder.create(plan, out)
@@ -89,7 +97,8 @@ class Run:
 
     def drive(self) -> dict[str, Any]:
         """Returns the content of result.json."""
-        folder, unsaved = self.folder, dict[int, bytes]()
+        folder = self.folder
+        unsaved = dict[int, bytes]()
         with contextlib.ExitStack() as outer:
             outer.callback(lock.release, self._lock)
             outer.callback(self._references.close)
@@ -114,7 +123,8 @@ class Run:
         return table
 
     def _open(self, stack: contextlib.ExitStack) -> Engine:
-        folder, sockets = self.folder, new_socket_folder()
+        folder = self.folder
+        sockets = new_socket_folder()
         stack.callback(shutil.rmtree, sockets, ignore_errors=True)
         if folder.conditions.links_change and self._settings.engine != "sim" and not folder.spec.epoch_s:
             folder.set_spec(replace(folder.spec, epoch_s=time.time()))
@@ -155,7 +165,8 @@ class Run:
         return {agent: reply.state for agent, reply in replies.items()}
 
     def status(self) -> dict[str, Any]:
-        injector, row = self._injector, last_row(self.folder.trace)
+        injector = self._injector
+        row = last_row(self.folder.trace)
         recorded = row if injector.state(COORDINATOR) == "up" else None
         agents = [
             {"id": i, "name": name, "pid": injector.lives[i].pid, "state": injector.state(i)}
@@ -175,11 +186,16 @@ class Run:
         }
 
     def _watch(self) -> None:
-        engine, injector, schedule = self._engine, self._injector, self._schedule
-        shown_at, polls_at, began_at = 0.0, engine.now(), engine.now()
+        engine = self._engine
+        injector = self._injector
+        schedule = self._schedule
+        shown_at = 0.0
+        polls_at = engine.now()
+        began_at = engine.now()
         self._deadline = min(self._deadline, time.monotonic() + (self._settings.timeout or math.inf))
         while not (self._outcome or self.stopping):
-            before, real = engine.now(), time.monotonic()
+            before = engine.now()
+            real = time.monotonic()
             wait_s = engine.advance(min(polls_at, schedule.due))
             if engine.virtual and (self.paced or (self._is_waiting() and schedule.due == math.inf)):
                 wait_s = max(0.0, engine.now() - before - (time.monotonic() - real))
@@ -224,11 +240,15 @@ class Run:
         """Ask one agent after another, so that the result is found without the coordinator or the disk."""
         up = self._injector.up()
         self._polls += 1
-        agent = up[self._polls % len(up) if self._schedule.begun else 0] if up else 0
+        agent = 0
+        if up:
+            agent = up[self._polls % len(up)] if self._schedule.begun else up[0]
         for reply in self._engine.ask([agent] if up else [], _STATUS, 0.1).values():
             self._injector.note_removed(reply.removed)
             if reply.last > self._newest:
-                self._newest, self._certified, self._awaited = reply.last, reply.certified, reply.awaited
+                self._newest = reply.last
+                self._certified = reply.certified
+                self._awaited = reply.awaited
             if reply.outcome and not reply.outcome.part:
                 self._outcome = reply.outcome
         if not self._schedule.begun and (self._newest[2] > 0 or not up or self._polls > 1000):
@@ -236,10 +256,11 @@ class Run:
 
     def _settle(self) -> None:
         """Give the outcome time to reach every agent that is up, so that each log has its ending."""
-        engine, untold = self._engine, self._injector.up() if self._outcome else []
-        deadline = (
-            engine.now() + 1 + len(untold) * (0.002 + self.folder.spec.link_delay_s) + 20 * self._settings.message_loss
-        )
+        engine = self._engine
+        untold = self._injector.up() if self._outcome else []
+        telling_s = len(untold) * (0.002 + self.folder.spec.link_delay_s)
+        retrying_s = 20 * self.folder.settings.world.message_loss
+        deadline = engine.now() + 1 + telling_s + retrying_s
         while untold and not self._halted() and engine.now() < deadline:
             replies = engine.ask(untold, _STATUS, 1.0)
             if untold := [agent for agent, reply in replies.items() if not reply.outcome]:

@@ -14,6 +14,7 @@ from agent.penalties import Regulariser
 from agent.problem.plugins import load_loss
 from agent.problem.spec import Spec
 from agent.walks import Here, Row, Walk
+from agent.world.world import World
 from launch.data.objective_arrays import objective_table
 from launch.data.table import Table, unnamed
 from launch.plan.plan import Plan, build
@@ -63,10 +64,8 @@ def _shrunk(v: Vector, by: float) -> Vector:
 
 def draw_problem(settings: Settings, rng: random.Random, more: random.Random) -> Plan:
     """Data, a loss or an objective, penalties, and perhaps an intercept, bounds and constraints."""
-    (name,), agents = (
-        rng.choices(list(LOSSES), list(LOSSES.values())),
-        len(load_network(settings.network, settings.solving.seed)),
-    )
+    (name,) = rng.choices(list(LOSSES), list(LOSSES.values()))
+    agents = len(load_network(settings.network, settings.solving.seed))
     if settings.solving.method == "stochalm" and agents > 5:  # where it would take many thousands of slow visits
         name = "squared"
     newton = settings.solving.method == "newton"
@@ -75,12 +74,18 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
     kinds = random.Random(f"models {settings.solving.seed}")
     if name in VARIANTS and kinds.random() < 0.4:
         name = kinds.choice(VARIANTS[name]) if newton else "gamma" if name == "poisson" else name
-    loss, numbers = load_loss(name), np.random.default_rng(settings.solving.seed)
-    rows, p = rng.randint(1, 3) + loss.classifies, rng.randint(2, 6)
+    loss = load_loss(name)
+    numbers = np.random.default_rng(settings.solving.seed)
+    rows = rng.randint(1, 3) + loss.classifies
+    p = rng.randint(2, 6)
     plain = newton and not loss.classifies and more.random() < 0.6  # no penalty, so each agent's rows must settle x
-    rows, extras = rows + plain * (p + 2), np.random.default_rng(more.getrandbits(32))
-    weighted, shifted = more.random() < 0.15, more.random() < 0.15
-    truth, sizes, tables = numbers.uniform(-1, 1, p), np.ones(p), []
+    rows = rows + plain * (p + 2)
+    extras = np.random.default_rng(more.getrandbits(32))
+    weighted = more.random() < 0.15
+    shifted = more.random() < 0.15
+    truth = numbers.uniform(-1, 1, p)
+    sizes = np.ones(p)
+    tables = []
     if settings.solving.method == "accelerated" and rng.random() < 0.2:
         sizes[0] = 10.0
     for A in numbers.uniform(-1, 1, (agents, rows, p)):
@@ -104,7 +109,8 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
         return build(settings.changed(objective=f"{__name__}:Distance", features=p, tol=1e-4), points)
     constraints = {}
     if rng.random() < 0.1 and not newton:  # they hold at a point inside the bounds
-        C, equal = numbers.normal(size=(1, p)), rng.random() < 0.3
+        C = numbers.normal(size=(1, p))
+        equal = rng.random() < 0.3
         constraints[rng.randrange(agents)] = Constraints(C, C.sum(axis=1) * 0.1, np.array([equal]))
     settings = settings.changed(
         loss=name,
@@ -126,28 +132,28 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
 
 def draw_conditions(neighbours: list[list[int]], spec: Spec, rng: random.Random) -> Conditions:
     """The storm loses messages itself."""
-    links = links_of(neighbours) * (rng.random() < 0.2)
+    links = links_of(neighbours) if rng.random() < 0.2 else []
     delays = {link: rng.uniform(0, 0.05) for link in links}
-    bandwidth = rng.choice([0.0] * 5 + [1e5])
-    return Conditions(spec.link_delay_s, 0.0, bandwidth, delays | {(b, a): s for (a, b), s in delays.items()})
+    world = World(latency=spec.link_delay_s, bandwidth=rng.choice([0.0] * 5 + [1e5]))
+    return Conditions(world, delays | {(b, a): s for (a, b), s in delays.items()})
 
 
-def draw_world(conditions: Conditions, neighbours: list[list[int]], spec: Spec, rng: random.Random) -> Conditions:
+def draw_timing(conditions: Conditions, neighbours: list[list[int]], spec: Spec, rng: random.Random) -> Conditions:
     """Perhaps with slow agents, jitter, and links that come and go."""
-    conditions = replace(
-        conditions,
-        compute_s=rng.choice([0.0, 0.0, 0.005, 0.05]),
-        stragglers=(rng.choice([0.0, 0.2, 0.5]), rng.choice([3.0, 30.0])),
+    world = replace(
+        conditions.world,
+        compute=rng.choice([0.0, 0.0, 0.005, 0.05]),
+        stragglers=f"{rng.choice([0.0, 0.2, 0.5])}:{rng.choice([3.0, 30.0])}",
         jitter=rng.choice([0.0, 0.0, 0.3, 1.0, 2.0]),
     )
     kind = "lasting" if spec.walk == "wave" or spec.give_up else rng.choice(["lasting", "flaky", "contacts"])
     if kind == "flaky":
-        return replace(conditions, flaky=(rng.choice([0.3, 2.0]), rng.choice([0.1, 1.0, 3.0])))
-    if kind == "lasting":
-        return conditions
+        world = replace(world, flaky=f"{rng.choice([0.3, 2.0])}:{rng.choice([0.1, 1.0, 3.0])}")
+    if kind != "contacts":
+        return replace(conditions, world=world)
     links = links_of(neighbours)
     contacts = {link: [k / 4 for k in sorted(rng.sample(range(41), 2 * rng.randint(1, 3)))] for link in links}
-    return replace(conditions, contacts=contacts, period_s=10.0)
+    return replace(conditions, world=world, contacts=contacts, period_s=10.0)
 
 
 def draw_chances(neighbours: list[list[int]], rng: random.Random) -> list[Row]:
@@ -158,7 +164,8 @@ def draw_chances(neighbours: list[list[int]], rng: random.Random) -> list[Row]:
 
 def with_survey(spec: Spec, shards: list[Shard], standardize: bool) -> tuple[Spec, list[Shard], list[Shard]]:
     """As in a deployment: (the spec, the shards that agents start with, and those that they should come to fit)."""
-    p, free = spec.problem.coefficients, spec.problem.constant == "free"
+    p = spec.problem.coefficients
+    free = spec.problem.constant == "free"
     problem = replace(spec.problem, prepare=(["standardize"] if standardize else []) + (["intercept"] if free else []))
     if not problem.prepare or problem.constraints:
         return spec, shards, shards

@@ -21,7 +21,7 @@ from launch.storm.problems import (
     draw_chances,
     draw_conditions,
     draw_problem,
-    draw_world,
+    draw_timing,
     with_survey,
 )
 from launch.storm.referee import Referee, Violation
@@ -72,10 +72,11 @@ class Storm(Simulation):
         links = random.Random(f"links {seed}")
         conditions = draw_conditions(neighbours, spec, links)
         chances = [] if waves else draw_chances(neighbours, links)
-        conditions = draw_world(conditions, neighbours, spec, random.Random(f"world {seed}"))
+        conditions = draw_timing(conditions, neighbours, spec, random.Random(f"world {seed}"))
         spec = conditions.allowed_for(replace(spec, walk="transitions") if chances else spec)
         super().__init__(spec, neighbours, held.__getitem__, 0.0, conditions, chances)
         self.referee = Referee(replace(spec, problem=plan.spec.problem), fitted)
+        self._links_change = conditions.links_change
         self._timetables: dict[tuple[int, int], Timetable] = {}
         self._loss, self._repeat, self._late = (rng.choice([0, 0, most / 5, most]) for most in (0.3, 0.2, 0.2))
         self._cuts_up = random.Random(f"pieces {seed}").random() < 0.25  # as over tcp
@@ -85,8 +86,10 @@ class Storm(Simulation):
         method = spec.method + (", masked" if private else "")
         self.tell(f"{plan.declared.title}, intercept: {plan.declared.intercept}")
         self.tell(f"{settings.network.topology}, {method}, {spec.walk}, {self._loss:.0%} of messages lost")
-        changes = f"flaky {conditions.flaky}" if conditions.flaky else "contacts" if conditions.contacts else "lasting"
-        self.tell(f"links: {changes}, jitter {conditions.jitter}; visits take {spec.visit_s:.3g} s on average")
+        changes = "contacts" if conditions.contacts else "lasting"
+        if conditions.flaky:
+            changes = f"flaky {conditions.flaky}"
+        self.tell(f"links: {changes}, jitter {conditions.world.jitter}; visits take {spec.visit_s:.3g} s on average")
 
     def play(self) -> None:
         """Raises `Violation`."""
@@ -127,7 +130,7 @@ class Storm(Simulation):
     def carry(self, sender: int, to: int, data: bytes) -> bool:
         if to not in self.neighbours[sender]:
             raise Violation(f"agent {sender} sent a message to agent {to}, which is no neighbour")
-        if self.conditions.links_change and self._is_away(sender, to):
+        if self._links_change and self._is_away(sender, to):
             raise Violation(f"agent {sender} sent a message to agent {to} while their link was away")
         rng = self._random
         delay = self.spec.link_delay_s

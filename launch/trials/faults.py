@@ -34,7 +34,8 @@ class Faults:
 
 
 def faults_of(plan: Plan) -> Faults:
-    run, neighbours = plan.settings.run, neighbours_of(plan.graph)
+    run = plan.settings.run
+    neighbours = neighbours_of(plan.graph)
     written = read_schedule(Path(run.faults), names_of(plan.graph), neighbours) if run.faults else []
     left = nx.Graph(plan.graph)
     for seconds, order in sorted(written, key=lambda line: line[0]):
@@ -54,7 +55,9 @@ class Striker:
     """Carries orders out on a simulation. As in a run, one that cannot be carried out is skipped."""
 
     def __init__(self, simulation: Simulation) -> None:
-        self._simulation, self._removed, self._cuts = simulation, NOBODY, set[frozenset[int]]()
+        self._simulation = simulation
+        self._removed = NOBODY
+        self._cuts = set[frozenset[int]]()
         self._caught: int | None = None
 
     @property

@@ -39,15 +39,19 @@ WHOLE = Lineup()
 
 class Outages:
     def __init__(self, trial: Trial) -> None:
-        self._spec, self._graph = trial.spec, nx.Graph(dict(enumerate(trial.neighbours)))
+        self._spec = trial.spec
+        self._graph = nx.Graph(dict(enumerate(trial.neighbours)))
         self._schedule = trial.faults.schedule(trial.spec)
         self._schedule.begin(0.0)
         self._states = dict.fromkeys(range(trial.spec.agents), "up")
         self._changes: dict[Part, list[float]] = {}  # the times at which it goes out and comes back, in turn
         self._lost_since: dict[int, float] = {}  # the agents that a majority cannot reach
-        self._lineups, self._written = [WHOLE], trial.faults.written
-        self._conditions, self._long_cuts = trial.conditions, list[frozenset[int]]()
-        self._removed, self._holders = NOBODY, 0
+        self._lineups = [WHOLE]
+        self._written = trial.faults.written
+        self._conditions = trial.conditions
+        self._long_cuts = list[frozenset[int]]()
+        self._removed = NOBODY
+        self._holders = 0
 
     def at(self, part: Part, now: float) -> State:
         self._play(now)
@@ -84,7 +88,8 @@ class Outages:
         return min(self._schedule.due, self._gives_up_at)
 
     def _play(self, until: float) -> None:
-        while (now := self._due) <= until and now < math.inf:
+        while self._due <= until and self._due < math.inf:
+            now = self._due
             if now == self._gives_up_at:
                 self._remove([i for i, since in self._lost_since.items() if since + self._spec.give_up <= now], now)
             elif order := self._schedule.take([i for i, state in self._states.items() if state == "up"], now):
@@ -96,7 +101,8 @@ class Outages:
         if order.action in ("cut", "heal"):
             link = frozenset(order.agents)
             self._long_cuts = [other for other in self._long_cuts if other != link]
-            self._long_cuts += [link] if order.action == "cut" and self._is_long(order, now) else []
+            if order.action == "cut" and self._is_long(order, now):
+                self._long_cuts.append(link)
             self._line_up(now)
             return self._set(link, order.action == "heal", now)
         if HOLDER in order.agents and order.action in _OUT:
@@ -123,12 +129,13 @@ class Outages:
 
     def _is_long(self, cut: Order, now: float) -> bool:
         heals = (at for at, order in self._written if order.action == "heal" and set(order.agents) == set(cut.agents))
-        iteration_s = HOP_S + self._conditions.delay_s(*cut.agents) + self._conditions.compute_s
+        iteration_s = HOP_S + self._conditions.delay_s(*cut.agents) + self._conditions.world.compute
         return min((at for at in heals if at >= now), default=math.inf) - now > LONG_CUT * iteration_s
 
     def _line_up(self, now: float) -> None:
         """Without each link that is cut for long, and that the rest can do without."""
-        left, dropped = nx.Graph(nx.restricted_view(self._graph, list(self._removed), [])), set()
+        left = nx.Graph(nx.restricted_view(self._graph, list(self._removed), []))
+        dropped = set()
         for link in (link for link in self._long_cuts if left.has_edge(*link)):
             left.remove_edge(*link)
             if nx.has_path(left, *link):

@@ -12,7 +12,6 @@ import numpy as np
 from agent.arrays import Vector
 from agent.formats.versions import VERSION
 from agent.problem.spec import digest
-from agent.world.chance import draw, gamma_factor
 from agent.world.imitation import compute_seed, link_seed
 from agent.world.timetable import State
 from launch.engines.virtual_network import HOP_S
@@ -24,17 +23,21 @@ class RivalWorld:
     """A *way* is one direction of a link, by its place in `senders` and `receivers`."""
 
     def __init__(self, trial: Trial) -> None:
-        spec, self._conditions, conditions = trial.spec, trial.conditions, trial.conditions
+        spec = trial.spec
+        conditions = trial.conditions
+        self._world = conditions.world
         self.ways = [(a, b) for a, around in enumerate(trial.neighbours) for b in around]
         self.senders, self.receivers = np.array(self.ways, dtype=int).reshape(-1, 2).T
-        self._payload, self._messages = 8 * spec.features, 0
+        self._payload = 8 * spec.features
+        self._messages = 0
         self._size = len(msgpack.packb((VERSION, digest(spec.run), spec.agents - 1, 0, 0, bytes(self._payload))))
-        self._fixed_s = HOP_S + (self._size / conditions.bandwidth if conditions.bandwidth else 0.0)
+        self._fixed_s = HOP_S + self._world.sending_s(self._size)
         self._delays_s = np.array([conditions.delay_s(*way) for way in self.ways])
         self._way_seeds = np.array([link_seed(spec.seed, *way, True) for way in self.ways], np.uint64)
-        self._compute_s = np.array(conditions.compute_times(spec.agents, spec.seed))
+        self._compute_s = np.array(self._world.compute_times(spec.agents, spec.seed))
         self._agent_seeds = np.array([compute_seed(spec.seed, i) for i in range(spec.agents)], np.uint64)
-        self._sent, self._steps = np.zeros(len(self.ways), np.uint64), np.zeros(spec.agents, np.uint64)
+        self._sent = np.zeros(len(self.ways), np.uint64)
+        self._steps = np.zeros(spec.agents, np.uint64)
         self.outages = Outages(trial) if trial.faults else None
         self._timetables = [conditions.timetable(*way, spec.seed) for way in self.ways if conditions.links_change]
         self._has_cuts = any(order.action == "cut" for _, order in trial.faults.written)
@@ -55,28 +58,30 @@ class RivalWorld:
 
     def arrivals(self, ways: np.ndarray, sent_at: Vector) -> Vector:
         """Of one message on each of these ways."""
-        leaves_at, arrivals, pending = sent_at.copy(), np.empty(len(ways)), np.arange(len(ways))
+        leaves_at = sent_at.copy()
+        arrivals = np.empty(len(ways))
+        pending = np.arange(len(ways))
         while len(pending):
-            going, conditions = ways[pending], self._conditions
+            going = ways[pending]
             if self._timetables or self._has_cuts:
                 leaves_at[pending] = list(map(self._when_up, going.tolist(), leaves_at[pending].tolist()))
-            seeds, counts, delays_s = self._way_seeds[going], self._sent[going], self._delays_s[going]
+            seeds = self._way_seeds[going]
+            counts = self._sent[going]
+            delays_s = self._delays_s[going]
             self._sent[going] += 1
             self._messages += len(going)
-            if conditions.jitter:
-                delays_s = delays_s * gamma_factor(conditions.jitter, draw(seeds, 2 * counts + 1))
-            arrivals[pending] = leaves_at[pending] + self._fixed_s + delays_s
-            pending = pending[draw(seeds, 2 * counts) < conditions.loss] if conditions.loss else pending[:0]
+            arrivals[pending] = leaves_at[pending] + self._fixed_s + self._world.delay_s(delays_s, seeds, counts)
+            if not self._world.loses_messages:
+                break
+            pending = pending[self._world.is_lost(seeds, counts)]
             leaves_at[pending] += 2 * (self._fixed_s + self._delays_s[ways[pending]])
         return arrivals
 
     def step_ends(self, agents: np.ndarray, ready_at: Vector) -> Vector:
         """Of one local step at each of these agents."""
         took_s = self._compute_s[agents]
-        if self._conditions.jitter and self._conditions.compute_s:
-            took_s = took_s * gamma_factor(
-                self._conditions.jitter, draw(self._agent_seeds[agents], self._steps[agents])
-            )
+        if self._world.compute:
+            took_s = self._world.visit_s(took_s, self._agent_seeds[agents], self._steps[agents])
             self._steps[agents] += 1
         if not self.outages:
             return ready_at + took_s
@@ -92,5 +97,7 @@ class RivalWorld:
             is_up, until = self.agent(agent, now)
             if is_up and now + left_s < until:
                 break
-            now, left_s = until, left_s - (until - now if is_up else 0.0)
+            if is_up:
+                left_s -= until - now
+            now = until
         return now + left_s

@@ -15,7 +15,8 @@ from launch.trials.trial import WAITS_FOR_EVER, Course, Trace, Trial
 
 USUAL_ENDS = (Cause.CERTIFIED, Cause.HOPS, Cause.PRECISION)
 MOST_REPEATS = 3  # of the budget, in hops that reissued tokens make again
-IDLE_STEPS, IDLE_STEPS_EACH = 100_000, 100  # with no hop in so many, and so many more an agent, the token is stuck
+IDLE_STEPS = 100_000  # with no hop in so many, the token is stuck
+IDLE_STEPS_EACH = 100  # more for each agent
 CRASHES_TOO_OFTEN = f"it was ended after over {IDLE_STEPS:,} simulated events with no hop, as too few agents stay up"
 
 
@@ -39,7 +40,9 @@ class _Counted(SimulatedAgent):
 class _Measured(Simulation):
     def __init__(self, trial: Trial) -> None:
         super().__init__(trial.spec, trial.neighbours, trial.shards.__getitem__, 0.0, trial.conditions, trial.chances)
-        self._trial, self.course, self.warning = trial, Course(trial), ""
+        self._trial = trial
+        self.course = Course(trial)
+        self.warning = ""
         self._messages = self._bytes = self.payload = 0
         self.costs: list[tuple[float, ...]] = []
 
@@ -47,7 +50,8 @@ class _Measured(Simulation):
         return _Counted(self, me, boot)
 
     def travel(self, sender: int, to: int, parcel: Parcel, size: int) -> bool:
-        self._messages, self._bytes = self._messages + 1, self._bytes + size
+        self._messages += 1
+        self._bytes += size
         return super().travel(sender, to, parcel, size)
 
     def observe(self, agent: int, snapshot: Snapshot) -> None:
@@ -59,19 +63,22 @@ class _Measured(Simulation):
 
     def play(self) -> Outcome | None:
         """Under the trial's faults, which count from when the first token is made. None if the token is stuck."""
-        schedule, striker = self._trial.faults.schedule(self.spec), Striker(self)
+        schedule = self._trial.faults.schedule(self.spec)
+        striker = Striker(self)
         for me in range(self.spec.agents):
             self.start(me)
         while not self.agents[0].protocol.token:
             self.run(steps=1)
         schedule.begin(self.now)
-        idle_since, hops = self.steps_taken, 0
+        idle_since = self.steps_taken
+        hops = 0
         while not self.ended and not (self.outcomes and len(self.outcomes) == len(self.agents)):
             is_due = self.run(schedule.due, IDLE_STEPS)
             while is_due and (order := schedule.take(striker.up, self.now)):
                 striker.carry_out(order)
             if len(self.costs) > hops:
-                idle_since, hops = self.steps_taken, len(self.costs)
+                idle_since = self.steps_taken
+                hops = len(self.costs)
             elif (
                 self.steps_taken > idle_since + IDLE_STEPS + IDLE_STEPS_EACH * self.spec.agents
                 and not schedule.has_written
@@ -83,15 +90,17 @@ class _Measured(Simulation):
 
 
 def walk_token(trial: Trial) -> Trace:
-    simulation, reason, cause = _Measured(trial), "", Cause.CERTIFIED
+    simulation = _Measured(trial)
+    reason = ""
+    cause = Cause.CERTIFIED
     with contextlib.suppress(_Enough):
         if outcome := simulation.play() if trial.faults else simulation.solve():
-            cause, reason = outcome.cause, "" if outcome.cause in USUAL_ENDS else outcome.reason
+            cause = outcome.cause
+            reason = "" if outcome.cause in USUAL_ENDS else outcome.reason
         else:
             reason = CRASHES_TOO_OFTEN if trial.faults.chaos else WAITS_FOR_EVER
     if not simulation.costs:
         return Trace.failed(reason)
     measures = simulation.course.measures(diverged=cause == Cause.DIVERGED)
-    return Trace.of(
-        np.array(simulation.costs), measures, trial.goal, reason, simulation.warning or simulation.course.warning
-    )
+    warning = simulation.warning or simulation.course.warning
+    return Trace.of(np.array(simulation.costs), measures, trial.goal, reason, warning)

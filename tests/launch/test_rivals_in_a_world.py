@@ -88,7 +88,7 @@ def test_without_a_barrier_a_long_wait_costs_no_budget_and_no_time_after_it(plan
 def test_every_method_of_a_trial_meets_the_same_crashes_and_stragglers(monkeypatch):
     struck, carry_out = [], Striker.carry_out
     monkeypatch.setattr(
-        Striker, "carry_out", lambda s, order: struck.append((s._world.now, order)) or carry_out(s, order)
+        Striker, "carry_out", lambda s, order: struck.append((s._simulation.now, order)) or carry_out(s, order)
     )
     given, stories = {"chaos": 4, "downtime": 0.3, "compute": 0.01, "stragglers": "0.4:3", "beta": 1.0}, []
     for method, number in (("accelerated", 1), ("stochalm", 1), ("accelerated", 2)):
@@ -101,7 +101,8 @@ def test_every_method_of_a_trial_meets_the_same_crashes_and_stragglers(monkeypat
     for when, order in stories[0]:
         before, after = (outages.at(order.agents[0], when - greeted_s + side).is_up for side in (-1e-6, 1e-6))
         assert (before, after) == (order.action == "kill", order.action == "restart")
-    assert rival.conditions.slow_agents(5, rival.spec.seed) != rival.conditions.slow_agents(5, rival.spec.seed + 1)
+    world = rival.conditions.world
+    assert world.slow_agents(5, rival.spec.seed) != world.slow_agents(5, rival.spec.seed + 1)
 
 
 @pytest.mark.parametrize(("plan", "give_up"), [("0.3 kill 2", 1.0), ("0.3 remove 2", None)])

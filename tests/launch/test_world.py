@@ -10,11 +10,14 @@ import numpy as np
 import pytest
 
 import topologies
+from agent.errors import InputError
+from agent.formats.config import load_config
 from agent.problem.agents import Agents
 from agent.protocol.messages import Command
 from agent.world.chance import draw
 from agent.world.imitation import Computing, Imitation
 from agent.world.timetable import Contacts, Flaky
+from agent.world.world import World
 from launch import solve
 from launch.engines.virtual_network import Simulation
 from launch.folder.run_folder import RunFolder
@@ -39,7 +42,10 @@ def simulation(kind=Simulation, **options):
 
 @pytest.mark.parametrize("variation", [0.25, 1.0, 2.0])
 def test_gamma_draws_have_their_mean_and_spread(variation):
-    links, agent, count = Imitation(0.0, 0.0, variation, 3), Computing(0.5, variation, 3, 7), 40_000
+    world = World(compute=0.5, jitter=variation)
+    links = Imitation(world, 3)
+    agent = Computing(world, 0.5, 3, 7)
+    count = 40_000
     delays = [links.arrival((0, 1), True, 100, 0.5, 1000.0 * k) - 1000.0 * k for k in range(count)]
     for seconds in (delays, list(map(agent.seconds, range(count)))):
         assert np.mean(seconds) == pytest.approx(0.5, rel=0.03)
@@ -48,13 +54,43 @@ def test_gamma_draws_have_their_mean_and_spread(variation):
 
 
 def test_a_link_keeps_its_order_and_its_draws_whatever_other_links_do():
-    alone, busy = Imitation(0.2, 0.0, 1.0, 5), Imitation(0.2, 0.0, 1.0, 5)
+    world = World(message_loss=0.2, jitter=1.0)
+    alone = Imitation(world, 5)
+    busy = Imitation(world, 5)
     found = [alone.arrival((0, 1), True, 9, 1.0, k / 10) for k in range(200)]
     assert found == [
         (busy.arrival((1, 0), True, 9, 1, 0), busy.arrival((0, 1), True, 9, 1.0, k / 10))[1] for k in range(200)
     ]
     assert (arrived := [at for at in found if at]) == sorted(arrived) and 140 < len(arrived) < 180
     assert list(draw(np.array([2**52, 7], np.uint64), np.array([3, 4], np.uint64))) == [draw(2**52, 3), draw(7, 4)]
+
+
+def config_with(lines, folder):
+    path = folder / "config.toml"
+    path.write_text(f'id = 0\nlisten = "ipc://here"\n{lines}\n[spec]\nrun = "r"\nagents = 1\n')
+    return load_config(path)
+
+
+@pytest.mark.parametrize("version", ["", "format = 5"])
+def test_a_config_with_the_released_keys_has_the_same_world(version, tmp_path):
+    keys = "latency_s = 0.5\nmessage_loss = 0.8\nbandwidth = 1000\njitter = 4\nflaky = [2, 0.5]\ncompute_s = 0.25"
+    world = World(latency=0.5, message_loss=0.8, bandwidth=1000, jitter=4, flaky="2:0.5", compute=0.25)
+    assert config_with(f"{version}\n{keys}", tmp_path).world == world
+    assert config_with(f"{version}\nflaky = []", tmp_path).world == World()
+
+
+@pytest.mark.parametrize(
+    ("lines", "fault"),
+    [
+        ("flaky = [0, 1]", "two numbers above 0"),
+        ("latency_s = -1", "latency must be a number"),
+        ("jitter = 1\nworld = 3", "not a table"),
+        ("[world]\nspeed = 1", 'unknown setting "speed"'),
+    ],
+)
+def test_a_config_with_a_bad_world_is_refused(lines, fault, tmp_path):
+    with pytest.raises(InputError, match=fault):
+        config_with(lines, tmp_path)
 
 
 def test_a_flaky_link_has_its_mean_spells_and_can_be_looked_up_in_any_order():

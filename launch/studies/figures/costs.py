@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
 from agent.problem.options import numbers_in
+from launch.settings import OPTIONS
 from launch.studies.cells import Cell
 from launch.studies.compare import Study
 from launch.studies.figures import words
@@ -27,7 +28,8 @@ def draw_costs(study: Study) -> Figure | None:
     for cell in sorted(study.cells, key=lambda cell: number_of[cell]):
         others = {other: value for other, value in cell.varied.items() if other != name}
         groups.setdefault(words.settings_text(others), []).append(cell)
-    cost, goals = words.COSTS[study.view.axis], {cell.goal for cell in study.cells}
+    cost = words.COSTS[study.view.axis]
+    goals = {cell.goal for cell in study.cells}
     goal = f"an error of {goals.pop():g}" if len(goals) == 1 else "the tolerance"
     caption = (
         f"{words.problem_text(study)} Points are medians of {words.trials_text(study)}. A median beyond the budget "
@@ -35,7 +37,7 @@ def draw_costs(study: Study) -> Figure | None:
     )
     page = Page(study, len(groups), columns_for(len(groups), len(groups)), f"{cost.capitalize()} to {goal}", caption)
     values = sorted(set(_numbers(study.cells, name)))
-    is_wide = 0 < WIDE * values[0] <= values[-1]
+    is_wide = values[0] > 0 and values[-1] >= WIDE * values[0]
     for cells, axes in zip(groups.values(), page.panels, strict=True):
         axes.set(xscale="log" if is_wide and study.view.x_scale != "linear" else "linear", yscale="log")
         _draw_panel(axes, study, cells, np.array([number_of[cell] for cell in cells]))
@@ -49,7 +51,8 @@ def draw_costs(study: Study) -> Figure | None:
 
 
 def _draw_panel(axes: Any, study: Study, cells: list[Cell], x: np.ndarray) -> None:
-    axis, raised = AXES.index(study.view.axis), np.zeros(len(x))
+    axis = AXES.index(study.view.axis)
+    raised = np.zeros(len(x))
     for curve, style in zip(study.curves, styles_of(study), strict=True):
         found = (list(cell.traces.get(curve.name, {}).values()) for cell in cells)
         y = np.array([median_costs(traces)[axis] if traces else math.nan for traces in found])
@@ -62,15 +65,17 @@ def _draw_panel(axes: Any, study: Study, cells: list[Cell], x: np.ndarray) -> No
 
 def _numbers(cells: list[Cell], name: str) -> list[float]:
     """Empty unless every value is one."""
-    part = _varied_part(cells, name)
-    found = [_number(cell.varied[name]) if part is None else _pair_of(cell, name)[part] for cell in cells]
+    half = _varied_half(cells, name)
+    found = [_number(cell.varied[name]) if half is None else _pair_of(cell, name)[half] for cell in cells]
     return found if all(map(math.isfinite, found)) else []
 
 
-def _varied_part(cells: list[Cell], name: str) -> int | None:
+def _varied_half(cells: list[Cell], name: str) -> int | None:
     """Of a setting that is two numbers, the one that varies, if just one does."""
-    parts = [k for k in (0, 1) if name in words.PAIRS and len({_pair_of(cell, name)[k] for cell in cells}) > 1]
-    return parts[0] if len(parts) == 1 else None
+    if not OPTIONS[name].halves:
+        return None
+    varied = [half for half in (0, 1) if len({_pair_of(cell, name)[half] for cell in cells}) > 1]
+    return varied[0] if len(varied) == 1 else None
 
 
 def _pair_of(cell: Cell, name: str) -> tuple[float, float]:
@@ -78,9 +83,12 @@ def _pair_of(cell: Cell, name: str) -> tuple[float, float]:
 
 
 def _axis_name(cells: list[Cell], name: str) -> str:
-    if (part := _varied_part(cells, name)) is None:
+    half = _varied_half(cells, name)
+    if half is None:
         return words.axis_name(name)
-    return f"{words.PAIRS[name][part]} ({words.PAIRS[name][1 - part]} = {_pair_of(cells[0], name)[1 - part]:g})"
+    other = 1 - half
+    labels = OPTIONS[name].halves
+    return f"{labels[half]} ({labels[other]} = {_pair_of(cells[0], name)[other]:g})"
 
 
 def _number(value: Any) -> float:

@@ -3,7 +3,8 @@
 import re
 from typing import Any
 
-from launch.studies.cells import OF_WORLD
+from agent.problem.options import Tag
+from launch.settings import OPTIONS, tagged
 from launch.studies.compare import Study
 from launch.studies.tuning import GIVEN, THEORY, TUNED
 from launch.trials.curves import Curve
@@ -17,23 +18,19 @@ COSTS = {
     "seconds": "virtual seconds",
 }
 HIGHEST_ERROR = 3  # that is drawn
-_UNITS = {"latency": " s", "bandwidth": " B/s", "compute": " s", "downtime": " s", "give_up": " s", "chaos": "/s"}
-PAIRS = {"stragglers": ("share of stragglers", "stragglers' slowness"), "flaky": ("seconds up", "seconds down")}
-_AXES = {"chaos": "crashes a second"}
-_SYMBOLS = {"beta": "β", "epsilon": "ε", "max_hops": "budget of hops"}
 
 
 def setting_name(name: str) -> str:
-    return _SYMBOLS.get(name, name.replace("_", " "))
+    return OPTIONS[name].label or name.replace("_", " ")
 
 
 def axis_name(name: str) -> str:
-    return _AXES.get(name, setting_name(name))
+    return OPTIONS[name].axis or setting_name(name)
 
 
 def settings_text(values: dict[str, Any]) -> str:
     """Such as "ring30, latency = 0.01 s". A file goes by its own name."""
-    shown = {name: str(value).rpartition("/")[2] + _UNITS.get(name, "") for name, value in values.items()}
+    shown = {name: str(value).rpartition("/")[2] + OPTIONS[name].unit for name, value in values.items()}
     return ", ".join(
         text if name in ("topology", "contacts", "data") else f"{setting_name(name)} = {text}"
         for name, text in shown.items()
@@ -42,7 +39,8 @@ def settings_text(values: dict[str, Any]) -> str:
 
 def legend_entry(study: Study, curve: Curve) -> str:
     """Its label, and then its walk and how its parameter was chosen."""
-    cells, labels = study.cells, study.view.labels
+    cells = study.cells
+    labels = study.view.labels
     label = labels[study.curves.index(curve)] if labels else _short(curve.name.partition("@")[0])
     walks = list(dict.fromkeys(cell.walk_of(curve) for cell in cells))
     walk = f"{_short(walks[0])} walk" if len(walks) == 1 else "each panel's walk"
@@ -72,17 +70,21 @@ def _short(name: str) -> str:
 
 def problem_text(study: Study) -> str:
     """What all the cells have alike."""
-    first, titles = study.cells[0], sorted({cell.plan.declared.title for cell in study.cells})
-    settings, problem = first.plan.settings.flat(), titles[0]
+    first = study.cells[0]
+    titles = sorted({cell.plan.declared.title for cell in study.cells})
+    settings = first.plan.settings.flat()
+    problem = titles[0]
     if len(titles) > 1:  # then without the data's shape
         parts, *rest = (re.sub(r" \([^()]*\)", "", title).split(", ") for title in titles)
         problem = ", ".join(part for part in parts if all(part in other for other in rest))
     fixed = {"topology": settings["contacts"] or settings["topology"] or f"{len(first.plan.graph)} agents"}
-    fixed |= {name: settings[name] for name in OF_WORLD if settings[name]}
+    fixed |= {name: settings[name] for name in tagged(Tag.WORLD) if settings[name]}
     fixed |= {"split": settings["split"]} if settings["split"] != "even" else {}
     rest_text = settings_text({name: value for name, value in fixed.items() if name not in first.varied})
     text = "; ".join(filter(None, [problem, rest_text]))
-    return f"{text[0].upper() + text[1:] if text.startswith(('the ', 'your ')) else text}." if text else ""
+    if text.startswith(("the ", "your ")):
+        text = text[0].upper() + text[1:]
+    return f"{text}." if text else ""
 
 
 def trials_text(study: Study) -> str:
