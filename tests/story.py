@@ -8,7 +8,7 @@ from tests.support import Recording
 
 class Noting(SimulatedAgent):
     def note(self, note: Note, now):
-        self.world.notes.append((note.event, self.me, note.peer, now))
+        self.simulation.notes.append((note.event, self.me, note.peer, now))
 
 
 class Story(Recording):

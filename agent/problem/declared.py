@@ -13,12 +13,13 @@ from agent.errors import InputError
 from agent.losses import Loss
 from agent.losses.likelihood import Likelihood
 from agent.penalties import Penalty, Weights
+from agent.problem.options import options_of
 from agent.problem.plugins import is_own, load_loss, load_regulariser, loss_class
 from agent.problem.settings import ObjectiveSettings
 
 MAX_FEATURES = 1_000_000
 ERRORS = ("model", "quasi", "robust", "cluster")
-PER_FEATURE = ("l1", "l2", "lower", "upper")
+PER_FEATURE = tuple(name for name, item in options_of(ObjectiveSettings).items() if item.kind in ("weights", "bounds"))
 
 
 @dataclass(frozen=True, kw_only=True)

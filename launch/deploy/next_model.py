@@ -14,14 +14,14 @@ from agent.formats.results import write_whole
 from agent.formats.versions import VERSION
 from agent.privacy.masks import LEAST_SITES, too_few_sites
 from agent.problem.declared import Problem
-from agent.problem.options import flag, options_of
+from agent.problem.options import Tag, flag, options_of
 from agent.problem.plugins import is_own
 from agent.problem.remarks import Remarks
 from agent.problem.spec import Spec
 from launch.deploy.deployment import FOR_SITES, Model
-from launch.settings import OPTIONS, make_settings
+from launch.settings import OPTIONS, make_settings, tagged
 
-_PLUGGABLE = ("loss", "penalty", "objective", "method", "walk")
+_PLUGGABLE = tagged(Tag.PLUGIN)
 
 
 def write_next(model: Model, deployment: Path, remarks: Remarks) -> Path:

@@ -4,9 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from agent.formats.config import Config
-from launch.settings import make_settings
+from agent.problem.options import Tag
+from launch.settings import make_settings, tagged
 
-RULES = ("private", "min_count")
+RULES = tagged(Tag.SITE_RULE)
 
 
 def with_rules(config: Config, given: dict[str, Any]) -> Config:

@@ -14,7 +14,7 @@ from agent.formats.config import Config
 from agent.methods import load_method
 from agent.problem.declared import PER_FEATURE, Problem
 from agent.problem.levels import read_levels, write_levels
-from agent.problem.options import flag
+from agent.problem.options import Tag, flag
 from agent.problem.plugins import is_own
 from agent.problem.recipe import ROLES, Recipe, positions
 from agent.problem.remarks import Remarks, listing
@@ -32,10 +32,10 @@ from launch.problem.exposure import warn_of_exposure
 from launch.problem.labels import encode_target, positive_name
 from launch.problem.modelling import check_beside_formula, survival_doubts, without_idle_arrays
 from launch.problem.spot_checks import try_loss, try_objective, try_penalty
-from launch.settings import Settings, make_settings
+from launch.settings import Settings, make_settings, tagged
 from topologies.names import folded
 
-ADDED_TO = ("drop", "categorical", "missing")  # a site's own join those that `deploy` gave
+ADDED_TO = tagged(Tag.ADDS_UP)
 
 
 class Offer(NamedTuple):

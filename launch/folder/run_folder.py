@@ -261,7 +261,7 @@ class RunFolder:
         if self.settings.run.link_delays or self.settings.network.contacts:
             graph.add_nodes_from(enumerate(self.network["nodes"]))
             graph.add_edges_from((edge["source"], edge["target"], edge) for edge in self.network["edges"])
-        return conditions_of(self.settings.run, graph)
+        return conditions_of(self.settings, graph)
 
     @cached_property
     def keyring(self) -> Keyring:

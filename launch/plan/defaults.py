@@ -8,12 +8,12 @@ import topologies
 from agent.errors import InputError
 from agent.losses import LOSSES
 from agent.methods import METHODS, default_method, load_method, resolved
-from agent.problem.options import flag
+from agent.problem.options import Tag, flag
 from agent.problem.plugins import short_name
 from agent.problem.rules import refuse_clashes, uses_if
 from agent.walks import WALKS
 from launch.problem.modelling import with_implied
-from launch.settings import DATA, GENERATED, OPTIONS, READING, Settings
+from launch.settings import DATA, GENERATED, OPTIONS, READING, Settings, tagged
 
 BASELINE_HOPS = 20_000  # the default budget of a method with no certificate
 
@@ -48,7 +48,7 @@ def with_defaults(settings: Settings, own: bool, matrix: bool = False) -> Settin
         raise InputError("--walk transitions needs a matrix; give --transitions FILE")
     solving = replace(settings.solving, walk="transitions" if matrix else walk)
     solving = resolved(solving, default_method(solving, settings.objective, own))
-    is_slow = run.latency or run.link_delays or run.bandwidth or run.compute
+    is_slow = any(name in given for name in tagged(Tag.SLOWS))
     return replace(settings, solving=solving).changed(
         **{name: os.path.abspath(path) for name, path in given.items() if _is_file(name, path)},
         max_hops=solving.max_hops or (0 if load_method(solving.method).proof else BASELINE_HOPS),

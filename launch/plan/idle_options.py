@@ -3,9 +3,9 @@
 import topologies
 from agent.losses import LOSSES
 from agent.methods import load_method
-from agent.problem.options import flag
+from agent.problem.options import Tag, flag
 from agent.problem.plugins import is_own, load_loss, loss_class
-from launch.settings import Settings
+from launch.settings import Settings, tagged
 
 
 def idle_options(settings: Settings) -> list[str]:
@@ -20,6 +20,7 @@ def why_idle(settings: Settings) -> dict[str, str]:
     method, ours = load_method(solving.method), not is_own(solving.method)
     under, generated = f"under --method {solving.method}", topologies.is_family(settings.network.topology or "ring1")
     solves = not ours or "solver" in method.settings_read
+    world = settings.world
     why = {
         **{
             option: option not in loss_class(objective.loss).options and f"without --loss {name}"
@@ -34,14 +35,14 @@ def why_idle(settings: Settings) -> dict[str, str]:
         "solver": "beside --objective" if objective.objective else not solves and under,
         "tol": not method.proof and f"{under}, which has no certificate",
         "transport": run.engine == "sim" and run.transport == "tcp" and "under --engine sim",
-        "stragglers": not run.compute and "without --compute",
-        "jitter": not (run.compute or run.latency or run.link_delays) and "without --latency or --compute",
+        "stragglers": not world.compute and "without --compute",
+        "jitter": not (world.compute or world.latency or run.link_delays) and "without --latency or --compute",
         "downtime": not run.chaos and "without --chaos",
         "min_count": objective.objective and "beside --objective",
         "split": not table.is_dealt and "on data that is already in parts",
         "radius": generated and "on a generated network",
         "topology_format": generated and "on a generated network",
         "largest_component": generated and not settings.network.contacts and "on a generated network",
-        **dict.fromkeys(("sheet", "header", "delimiter", "decimal", "encoding"), not table.data and "without a file"),
+        **dict.fromkeys(tagged(Tag.FILE_FORM), not table.data and "without a file"),
     }
     return {name: reason for name, reason in why.items() if isinstance(reason, str) and reason}

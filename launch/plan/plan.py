@@ -104,7 +104,7 @@ def _build(
     settings = replace(settings, network=network)
     if settings.solving.walk == "transitions":
         add_transitions(graph, network.transitions if transitions is None else transitions)
-    conditions = conditions_of(settings.run, graph)
+    conditions = conditions_of(settings, graph)
     remarks += map(Remark, conditions.notes)
     _check_size(settings.run.engine, len(graph), len(tables[0].names) if tables else settings.generated.features)
     tables = [

@@ -9,22 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from agent.data.shard import Constraints, shard_arrays
+from agent.problem.options import Tag
 from launch.data.table import Table, unnamed
-from launch.settings import Settings
+from launch.settings import Settings, tagged
 from launch.world.network import chances_of
-
-APPLIED = (
-    "columns",
-    "drop",
-    "categorical",
-    "levels",
-    "reference",
-    "missing",
-    "weights",
-    "offset",
-    "time",
-    "formula",
-)  # to the tables, before they are stored
 
 
 @dataclass(frozen=True)
@@ -51,7 +39,7 @@ class Inputs:
                 if table.recipe != unnamed(len(table.names)):
                     arrays |= {"features": table.names, "recipe": json.dumps(table.recipe.table())}
                 np.savez(folder / "data" / f"shard-{i}.npz", **arrays)
-            settings = settings.changed(data=str(folder / "data"), **dict.fromkeys(APPLIED))
+            settings = settings.changed(data=str(folder / "data"), **dict.fromkeys(tagged(Tag.APPLIED)))
         if held := self.constraints:
             arrays = {
                 name: np.concatenate([vars(part)[name] for part in held.values()]) for name in ("C", "d", "equal")

@@ -11,7 +11,7 @@ import numpy as np
 from agent.arrays import Vector
 from agent.errors import InputError
 from agent.methods import PAPERS_METHOD, default_method, why_not
-from agent.problem.options import flag
+from agent.problem.options import Tag, flag
 from agent.problem.plugins import load_walk, loss_class
 from agent.problem.remarks import Remarks
 from agent.problem.rules import Use, Uses, lacking, refuse_clashes, uses_if, uses_of_problem
@@ -22,7 +22,7 @@ from launch.plan.keywords import Shards, plan_of, settings_of
 from launch.plan.plan import Plan
 from launch.rivals.gossip import Rival
 from launch.rivals.methods import RIVALS
-from launch.settings import OPTIONS
+from launch.settings import OPTIONS, tagged
 from launch.trials.curves import Curve
 from launch.trials.faults import Faults, faults_of
 from launch.trials.metrics import Metrics, metrics_of
@@ -31,13 +31,7 @@ from launch.world.network import chances_of, neighbours_of
 
 MAX_CELLS = 200
 NEVER = 1e-300  # the tolerance of a trial, which ends by its true error and not by its certificate
-OF_WORLD = (  # they change no iterate of a method with a barrier
-    *("latency", "message_loss", "bandwidth", "link_delays", "compute", "stragglers", "jitter", "flaky"),
-    *("chaos", "downtime", "faults", "give_up"),
-)
-LEFT_OUT = "none"  # the value of one of those in a cell that is to go without it
-OF_TRIALS = ("step", "beta", "tol", "max_hops")  # a plan has no use for them
-OF_RUNS = ("timeout", "transport", "respawn", "snapshot_every", "log_every")
+LEFT_OUT = "none"  # the value of a setting of the world, in a cell that is to go without it
 
 
 @dataclass(eq=False)
@@ -45,7 +39,7 @@ class Cell:
     varied: dict[str, Any]  # each setting's value here, as a table shows it
     plan: Plan
     walk: str  # for every curve that names none; empty leaves each method its own
-    given: dict[str, Any]  # those OF_TRIALS that the user has set
+    given: dict[str, Any]  # the trials' own settings that the user has set
     faults: Faults
     metrics: Metrics = field(init=False)
     remarks: Remarks = field(default_factory=Remarks)  # on the test rows
@@ -72,7 +66,7 @@ class Cell:
     @property
     def mathematics(self) -> str:
         """Cells that have this alike have one solution."""
-        return repr([item for item in self.varied.items() if item[0] not in OF_WORLD])
+        return repr([item for item in self.varied.items() if item[0] not in tagged(Tag.WORLD)])
 
     def tuning_key(self, curve: Curve) -> tuple[str, str]:
         is_own_world = curve.is_tuned_in_its_world(self.faults.may_change_network(self.plan.spec))
@@ -139,11 +133,12 @@ def make_cells(
 def _cell(shards: Shards | None, options: dict[str, Any], shown: dict[str, Any], free_intercept: bool) -> Cell:
     settings = settings_of(options)
     refuse_clashes(uses_if(compare=True, survival=loss_class(settings.objective.loss).is_survival))
-    given = {name: settings.flat()[name] for name in OF_TRIALS if options.get(name) is not None}
+    given = {name: settings.flat()[name] for name in tagged(Tag.TRIAL) if options.get(name) is not None}
     # All curves share one problem, so an intercept is free only if every method can leave it so.
     plain = PAPERS_METHOD if np.all(settings.objective.l2) else "sgd"
     method = default_method(MethodSettings(), settings.objective, True) if free_intercept else plain
-    shared = {name: value for name, value in options.items() if name not in (*OF_TRIALS, *OF_RUNS, "scheduler")}
+    unshared = tagged(Tag.TRIAL) + tagged(Tag.RUN_ONLY)
+    shared = {name: value for name, value in options.items() if name not in unshared}
     plan = plan_of(shards, shared | {"engine": "sim", "method": method, "walk": None})
     if walk := settings.solving.walk:
         if (walk == "transitions") != (plan.spec.walk == "transitions"):
@@ -160,7 +155,7 @@ def _varied_name(written: str) -> str:
         raise InputError(f'--vary has the unknown setting "{written}"; {hint}')
     if name == "method":
         raise InputError("--vary cannot take method; list the methods with --methods")
-    if name in (*OF_RUNS, "engine", "scheduler"):
+    if name in tagged(Tag.RUN_ONLY):
         raise InputError(f"--vary cannot take {flag(name)}, which has no effect on a simulated trial")
     return name
 
@@ -189,4 +184,4 @@ def _values(name: str, given: Any) -> dict[Any, Any]:
 def _meaning(name: str, word: str) -> str | bool | None:
     if OPTIONS[name].kind == "flag":
         return {"true": True, "yes": True, "false": False, "no": False}.get(word.lower(), word)
-    return None if name in OF_WORLD and word.lower() == LEFT_OUT else word
+    return None if name in tagged(Tag.WORLD) and word.lower() == LEFT_OUT else word

@@ -71,8 +71,8 @@ class Display:
         topology = str(folder.settings.network.contacts or folder.settings.network.topology).rpartition("/")[2]
         self.say(f"method   {name}, {settings.walk} walk, on {topology} ({network})")
         self.say(f"folder   {folder.shown}")
-        if slow := folder.conditions.slow_agents(len(folder.names), settings.seed):
-            self.say(f"slow     {listed(Agents.of(slow))}, by {folder.conditions.stragglers[1]:g} times")
+        if slow := folder.conditions.world.slow_agents(len(folder.names), settings.seed):
+            self.say(f"slow     {listed(Agents.of(slow))}, by {folder.conditions.world.slowness:g} times")
         if labels := folder.declared.labels:
             self.say(f'note     {positive_name(folder.spec.problem.loss)} is "{labels["positive"]}"')
         if not (method := load_method(settings.method)).proof:

@@ -4,6 +4,7 @@ import pytest
 
 from agent.protocol.messages import Done, Pass, Piece, Receipt
 from agent.world.imitation import Imitation
+from agent.world.world import World
 from tests.story import Story
 
 TOKEN_BYTES = 45_000  # about, for Newton's method on 100 features
@@ -14,7 +15,7 @@ class Narrow(Story):
         """A token takes `token_s` seconds to get onto a link."""
         self.cuts_up = cuts_up
         super().__init__(**{"topology": "path4", "features": 100, "method": "newton", "latency": 0.05} | options)
-        self._imitation = Imitation(0.0, TOKEN_BYTES / token_s, 0.0, 0)
+        self._imitation = Imitation(World(bandwidth=TOKEN_BYTES / token_s), 0)
 
     def make_agent(self, me, boot):
         agent = super().make_agent(me, boot)
@@ -103,7 +104,7 @@ def test_tokens_go_whole_on_a_link_that_has_proved_fast_and_in_pieces_again_once
     story = Narrow(token_s=0.01, topology="ring3", method="stochalm", features=1000, l2=1e-4, latency=0.01)
     story.wait(1)
     assert sum(isinstance(message, Pass) for message in story.sent) >= len(story.hops) - 6 > 40
-    story._imitation = Imitation(0.0, TOKEN_BYTES / 8, 0.0, 0)
+    story._imitation = Imitation(World(bandwidth=TOKEN_BYTES / 8), 0)
     story.wait(100)
     hops, reissues = len(story.hops), len(story.events("reissue"))
     story.wait(100)

@@ -50,7 +50,7 @@ def test_three_hosts_reach_the_answer_through_a_partition_and_loss_and_show_noth
         assert [home.parent.name[-1] for home in homes] == list("112233")
         for home in homes:  # slow enough to be cut in mid-run
             config = home / "config.toml"
-            config.write_text(config.read_text().replace("latency_s = 0.0", "latency_s = 0.03"))
+            config.write_text(config.read_text().replace("latency = 0.0", "latency = 0.03"))
         for k in range(3):
             hosts.drop(k, "numgen random mod 100 < 5")
         dump = [
@@ -177,7 +177,7 @@ def test_three_sites_with_one_killed_on_the_way_give_the_pooled_model(tmp_path, 
             table[table["site"] == i].drop(columns="site").to_csv(home / "ours.csv", index=False)
             assert here("site", home, "--data", home / "ours.csv", "--target", "y", "--weights", "w").returncode == 0
             config = home / "config.toml"
-            config.write_text(config.read_text().replace("latency_s = 0.0", "latency_s = 0.05"))
+            config.write_text(config.read_text().replace("latency = 0.0", "latency = 0.05"))
         agents = [stack.enter_context(background([*AGENT, home])) for home in homes]
         wait_for(lambda: SiteFolder(homes[1]).status()["hops"] > 4)
         agents[1].kill(), agents[1].wait()

@@ -257,7 +257,7 @@ def test_two_sites_behind_firewalls_fit_two_models_through_a_hub_that_is_killed(
         for k, home in enumerate(homes):
             must("site", home, "--data", HOSPITALS[k], "--private")
             config = home / "config.toml"
-            config.write_text(config.read_text().replace("latency_s = 0.0", "latency_s = 0.03"))
+            config.write_text(config.read_text().replace("latency = 0.0", "latency = 0.03"))
             if k:
                 hosts.drop(k, "tcp flags & (syn | ack) == syn")
         exchange_keys(homes, tmp_path / "post")

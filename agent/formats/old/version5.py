@@ -1,4 +1,4 @@
-"""From version 5 to 6, which keeps each mean as two numbers, and has other sums for Newton's method."""
+"""From version 5 to 6: each mean is two numbers, Newton's sums differ, and a config has a table for its world."""
 
 from typing import Any
 
@@ -15,6 +15,24 @@ _SURVEY_IN_UNUSUAL = 10
 _SURVEY_IN_OUTCOME = 15
 _MOMENTS_IN_SUMS = 2  # of a proving round
 _FAR = 1e3  # deviations from zero, beyond which a mean's rounding shows in the answer
+_WORLD = {  # a config's keys, and their names in [world]
+    "latency_s": "latency",
+    "message_loss": "message_loss",
+    "bandwidth": "bandwidth",
+    "jitter": "jitter",
+    "flaky": "flaky",
+    "compute_s": "compute",
+}
+
+
+def config(table: dict[str, Any]) -> dict[str, Any]:
+    """`compute_s` was the agent's own mean, which `compute` is too in a world with no stragglers."""
+    world = {new: table.pop(old) for old, new in _WORLD.items() if old in table}
+    if world.get("flaky") == []:
+        del world["flaky"]
+    if world and isinstance(table.setdefault("world", {}), dict):
+        table["world"] = world | table["world"]
+    return table
 
 
 def state(fields: list[Any], run: Run) -> list[Any]:
