@@ -47,7 +47,7 @@ class Use(Enum):
     WAVES = "--walk wave"
     TRANSITIONS = "--transitions"
     OTHER_WALK = "another --walk"
-    LONG_HISTORY = "a walk that remembers, on over 2,048 agents"
+    LONG_HISTORY = "a walk that remembers, on a network too large for its history"
     PRIVATE = "--private"
     GIVE_UP = "--give-up"
     # Of where it runs.

@@ -23,7 +23,7 @@ class Independent:
         self._value = cp.sum(cp.multiply(f0.l1, cp.abs(x)) + cp.multiply(f0.l2 / 2, cp.square(x)))
         if problem.objective:
             self._value += Distance.weight * sum(cp.norm(x - (shard.own or {})["point"]) for shard in shards)
-        elif problem.loss == "cox":
+        elif problem.loss_class.is_survival:
             self._value += problem.weight * sum(term for shard in shards for term in _efron_terms(shard, x))
         else:
             losses = _losses(problem, rows.A @ x + (0.0 if rows.offset is None else rows.offset), rows.y)

@@ -9,9 +9,12 @@ from agent.arrays import Vector, norm
 from agent.data.moments import Moments
 from agent.data.scaling import site_shard
 from agent.data.shard import Constraints, Shard, pooled
+from agent.losses.base import Targets
+from agent.methods import GatheringMethod, load_method
 from agent.objectives import Objective
 from agent.penalties import Regulariser
-from agent.problem.plugins import load_loss
+from agent.problem.plugins import load_loss, loss_class
+from agent.problem.rules import Use
 from agent.problem.spec import Spec
 from agent.walks import Here, Row, Walk
 from agent.world.world import World
@@ -22,7 +25,8 @@ from launch.settings import Settings
 from launch.world.conditions import Conditions
 from launch.world.network import links_of, load_network
 
-VARIANTS = {"logistic": ["cox", "logistic"], "poisson": ["gamma"]}  # that newton is given in their place, now and then
+# Given in their place now and then: any to a gathering method, and the last to the others.
+VARIANTS = {"logistic": ["cox", "logistic"], "poisson": ["gamma"]}
 LOSSES = {"squared": 12, "logistic": 2, "huber": 1, "hinge": 1, "absolute": 1}  # the others take far longer
 
 
@@ -66,38 +70,46 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
     """Data, a loss or an objective, penalties, and perhaps an intercept, bounds and constraints."""
     (name,) = rng.choices(list(LOSSES), list(LOSSES.values()))
     agents = len(load_network(settings.network, settings.solving.seed))
-    if settings.solving.method == "stochalm" and agents > 5:  # where it would take many thousands of slow visits
+    method = load_method(settings.solving.method)
+    if method.faster_method and agents > 5:  # where it would take many thousands of slow visits
         name = "squared"
-    newton = settings.solving.method == "newton"
-    if newton or (name == "logistic" and more.random() < 0.4):
-        name = more.choice(["squared", "logistic", "poisson"]) if newton else "poisson"
+    newton = issubclass(method, GatheringMethod)
+    takes_any_sizes = Use.NO_L2 in method.abilities and not newton
+    if newton:
+        name = more.choice(["squared", "logistic", "poisson"])
+    elif loss_class(name).takes_proportions and more.random() < 0.4:
+        name = "poisson"
     kinds = random.Random(f"models {settings.solving.seed}")
     if name in VARIANTS and kinds.random() < 0.4:
-        name = kinds.choice(VARIANTS[name]) if newton else "gamma" if name == "poisson" else name
+        name = kinds.choice(VARIANTS[name]) if newton else VARIANTS[name][-1]
     loss = load_loss(name)
     numbers = np.random.default_rng(settings.solving.seed)
-    rows = rng.randint(1, 3) + loss.classifies
+    rows = rng.randint(2, 4) if loss.classifies else rng.randint(1, 3)
     p = rng.randint(2, 6)
     plain = newton and not loss.classifies and more.random() < 0.6  # no penalty, so each agent's rows must settle x
-    rows = rows + plain * (p + 2)
+    if plain:
+        rows += p + 2
     extras = np.random.default_rng(more.getrandbits(32))
     weighted = more.random() < 0.15
     shifted = more.random() < 0.15
     truth = numbers.uniform(-1, 1, p)
     sizes = np.ones(p)
     tables = []
-    if settings.solving.method == "accelerated" and rng.random() < 0.2:
+    if takes_any_sizes and rng.random() < 0.2:
         sizes[0] = 10.0
     for A in numbers.uniform(-1, 1, (agents, rows, p)):
         y = A @ truth + numbers.normal(0.2, 0.1, rows)
         if loss.classifies:  # both classes at every agent, so that any may be removed
             y = np.where(y > min(y.max() - 1e-9, max(y.min(), 0)), 1.0, -1.0)
-        y = np.ceil(np.exp(y)) if name == "poisson" else np.exp(y) if name == "gamma" else y
+        elif loss.targets is Targets.COUNTS:
+            y = np.ceil(np.exp(y))
+        elif loss.targets is Targets.AMOUNTS:
+            y = np.exp(y)
         tables.append(table := Table("the storm", A * sizes, y, unnamed(p)))
         table.weights = extras.uniform(0.5, 2, rows) if weighted else None
         table.offset = extras.normal(0, 0.3, rows) if shifted else None
-        table.time = extras.integers(0, 3, rows) * 1.0 if name == "cox" else None
-    if name == "logistic" and weighted and kinds.random() < 0.5:
+        table.time = extras.integers(0, 3, rows) * 1.0 if loss.is_survival else None
+    if loss.takes_proportions and weighted and kinds.random() < 0.5:
         for table in tables:
             table.y = (table.y + extras.integers(1, 4, rows) + 0.5) / 6  # proportions
     if plain and (errors := kinds.choice([None, "quasi", "robust", "cluster:ward"])):
@@ -116,14 +128,14 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
         loss=name,
         l1=rng.choice([0.0, 0.01, 0.01]),
         lower=rng.choice([[], [], [], [0.0]]),
-        intercept=settings.solving.method != "stochalm" and rng.random() < 0.4,
+        intercept=Use.FREE_INTERCEPT in method.abilities and rng.random() < 0.4,
         tol=1e-4 if loss.has_kink or constraints else 1e-6,
     )
     if (form := rng.random()) < 0.05 and not newton:
         settings = settings.changed(penalty=f"{__name__}:Length", tol=1e-4)
     elif form < 0.1:
         settings = settings.changed(l1=[0.0, *[0.02] * (p - 1)], l2=[0.3, *[0.1] * (p - 1)])
-    elif form < 0.3 and settings.solving.method == "accelerated" and not (constraints or loss.has_kink):
+    elif form < 0.3 and takes_any_sizes and not (constraints or loss.has_kink):
         settings = settings.changed(l1=0.03, l2=rng.choice([0.0, [0.1, *[0.0] * (p - 1)]]))
     settings = settings.changed(l1=more.choice([0.0, 0.0, 0.03]), l2=0.0) if plain else settings
     is_held = np.any(settings.objective.l1) or settings.objective.lower

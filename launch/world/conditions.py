@@ -9,6 +9,7 @@ import topologies
 from agent.errors import InputError
 from agent.formats.wire import Wire
 from agent.problem.plugins import load_walk
+from agent.problem.rules import refuse_clashes, uses_if, uses_of_settings, why_they_clash
 from agent.problem.spec import Spec
 from agent.protocol.route import HISTORY_LIMIT
 from agent.world.timetable import Contacts, Flaky, Timetable
@@ -59,14 +60,13 @@ class Conditions:
         """What in the spec cannot go with this world; empty if nothing."""
         if not self.links_change:
             return ""
-        option, walk = "--flaky" if self.flaky else "--contacts", load_walk(spec.walk)
-        if spec.walk == "wave":
-            return f"--walk wave needs a tree that lasts, so it cannot go with {option}; use --walk sweep"
-        if spec.give_up:
-            return f"--give-up cannot go with {option}: an agent that is out of reach may only be away; use remove"
-        if spec.agents > HISTORY_LIMIT and (walk.remembers or walk.counts is True):
-            return f"--walk {spec.walk} cannot go with {option} on over {HISTORY_LIMIT:,} agents; use --walk uniform"
-        return ""
+        walk = load_walk(spec.walk)
+        is_long = spec.agents > HISTORY_LIMIT and (walk.remembers or walk.counts is True)
+        own = uses_if(
+            changing_links="--flaky" if self.flaky else "--contacts",
+            long_history=is_long and f"--walk {spec.walk} on over {HISTORY_LIMIT:,} agents",
+        )
+        return why_they_clash(own | uses_of_settings(spec))
 
     def allowed_for(self, spec: Spec) -> Spec:
         """With time-outs that leave a token the time to cross the slowest link."""
@@ -115,8 +115,7 @@ def conditions_of(settings: Settings, graph: nx.Graph) -> Conditions:
         )
     both = delays | {(b, a): delay for (a, b), delay in delays.items()}
     contacts = {(min(link), max(link)): found for link, found in nx.get_edge_attributes(graph, "contacts").items()}
-    if contacts and settings.world.flaky:
-        raise InputError("--flaky and --contacts both say when links are up; drop one")
+    refuse_clashes(uses_if(flaky=bool(settings.world.flaky), contacts=bool(contacts)))
     _check_slow_agents(settings.world)
     _check_spells(settings.world)
     return Conditions(settings.world, both, notes, contacts, graph.graph.get("period", 0.0))
