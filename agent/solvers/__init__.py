@@ -24,10 +24,10 @@ def make_local(shard: Shard, loss: Loss, weight: float, solver: str = "auto") ->
 
     `auto` is Newton's method in the form that suits the loss and the shape of the data.
     """
-    solver = "newton" if solver == "auto" else solver
-    if solver == "newton" and loss.is_quadratic and not shard.constraints:
+    minimise = newton.minimise if solver == "auto" else SOLVERS[solver]
+    if minimise is newton.minimise and loss.is_quadratic and not shard.constraints:
         return LeastSquares(shard, weight)
-    return Composite(shard, loss, weight, SOLVERS[solver])
+    return Composite(shard, loss, weight, minimise)
 
 
 def local_of(shard: Shard, problem: Problem, weight: float, solver: str = "auto") -> Local:
