@@ -78,7 +78,8 @@ def squared_norm(A: Matrix) -> float:
         return 0.0
     if min(m, p) <= 300:
         return float(np.linalg.eigvalsh(dense(A @ A.T if m < p else A.T @ A))[-1])
-    v, size = np.cos(np.arange(p, dtype=float)) + 1, 0.0
+    v = np.cos(np.arange(p, dtype=float)) + 1
+    size = 0.0
     for _ in range(50):
         v = A.T @ (A @ (v / norm(v)))
         if (size := norm(v)) == 0:

@@ -60,11 +60,14 @@ class _Compiled:
             import cvxpy as cp
         except ImportError:
             raise InputError(f"{self._who} needs CVXPY; install the extra: pip install '.[cvxpy]'") from None
-        self._x, self._root, self._centre = cp.Variable(features), cp.Parameter(nonneg=True), cp.Parameter(features)
+        self._x = cp.Variable(features)
+        self._root = cp.Parameter(nonneg=True)
+        self._centre = cp.Parameter(features)
         built = objective.build(self._x)
         try:
             expression, limits = built
-            self._f, self._limits = cp.Constant(0.0) + expression, list(limits or ())
+            self._f = cp.Constant(0.0) + expression
+            self._limits = list(limits or ())
             pull = cp.sum_squares(self._root * self._x - self._centre) / 2
             self._problem = cp.Problem(cp.Minimize(self._f + pull), self._limits)
         except (TypeError, ValueError) as error:
@@ -86,7 +89,9 @@ class _Compiled:
 
     def prox(self, v: Vector, t: float) -> tuple[Vector, float]:
         """With the solver's own duality gap."""
-        self._root.value, self._centre.value, problem = t**-0.5, t**-0.5 * v, self._problem
+        self._root.value = t**-0.5
+        self._centre.value = t**-0.5 * v
+        problem = self._problem
         for accuracy in self.ACCURACIES:
             options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
             data, chain, inverse = problem.get_problem_data("CLARABEL", solver_opts=options)
@@ -101,7 +106,8 @@ class _Compiled:
                 with warnings.catch_warnings(), np.errstate(all="ignore"):
                     warnings.simplefilter("ignore")  # of a gap that is allowed for
                     problem.unpack_results(answer, chain, inverse)
-                    x, value = np.array(self._x.value), float(np.sum(self._f.value))
+                    x = np.array(self._x.value)
+                    value = float(np.sum(self._f.value))
                 self._latest = x.tobytes(), math.inf if math.isnan(value) else value
                 blur = max(answer.r_prim, answer.r_dual) * max(1.0, abs(answer.obj_val))
                 return x, abs(answer.obj_val - answer.obj_val_dual) + blur

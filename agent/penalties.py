@@ -33,7 +33,9 @@ class Penalty:
     __slots__ = ("_operands", "box", "each_l1", "has_l1", "l1", "l2")
 
     def __init__(self, l1: Weights, l2: Weights, box: tuple[Vector, Vector] | None = None) -> None:
-        self.l1, self.l2, self.box = l1, l2, box
+        self.l1 = l1
+        self.l2 = l2
+        self.box = box
         self.each_l1 = type(l1) is np.ndarray
         self.has_l1 = self.each_l1 or l1 > 0
         # For `minimiser`, which every visit calls. Converting floats would take numpy half of its time.

@@ -22,7 +22,8 @@ BATCH_S = 0.05  # it sleeps between batches, to leave the cores to the agents
 def supervised(path: Path, aloud: bool = False) -> int:
     table = read_config_table(path)
     folder = path.parent
-    spec, listen = read_spec(table.get("spec"), path), table.get("listen")
+    spec = read_spec(table.get("spec"), path)
+    listen = table.get("listen")
     if not isinstance(listen, str):
         raise InputError(f"{path}: listen must be an address, such as tcp://HOST:PORT")
     raise_descriptor_limit(spec.agents + 50)

@@ -64,7 +64,8 @@ def solve_pooled(shards: Iterable[Shard], spec: Spec) -> Vector | None:
 
 
 def _at_once(pooled: Shard, problem: Problem, enough: float) -> Vector | None:
-    local, f0 = make_local(pooled, problem.load_loss(), problem.weight), problem.f0()
+    local = make_local(pooled, problem.load_loss(), problem.weight)
+    f0 = problem.f0()
     for attempt in range(4):
         x = local.solve(f0, np.zeros(problem.features))
         terms = local.terms(x)
@@ -87,11 +88,13 @@ def _by_rounds(shards: list[Shard], problem: Problem, enough: float, method: str
     for _ in range(MAX_ROUNDS):
         candidate = token.round.candidate[: problem.coefficients]
         verdict = next(filter(None, (agent.visit(token) for agent in agents)), None)
-        record, is_certified = token.round.record, verdict and verdict.cause == Cause.CERTIFIED
+        record = token.round.record
+        is_certified = verdict and verdict.cause == Cause.CERTIFIED
         if verdict and is_certified and verdict.x is not None and (gathers or not problem.convexity):
             return verdict.x[: problem.coefficients]
         if record.certified <= enough and not (verdict and verdict.absolute):
-            best, enough = candidate, record.certified
+            best = candidate
+            enough = record.certified
         if verdict:
             is_zero = best is None and problem.convexity and norm(candidate) <= record.least <= enough
             return 0 * candidate if is_zero else best

@@ -14,7 +14,8 @@ from agent.runtime.journal import append
 from coordinator.reference import read_reference, reference_path, relative_error
 
 HEADER = "hop,seconds,agent,relative_error,certified_error,generation\n"
-PATIENCE_S, WAITING_NUMBERS = 3.0, 10_000_000
+PATIENCE_S = 3.0
+WAITING_NUMBERS = 10_000_000
 
 
 def header(spec: Spec) -> str:
@@ -34,7 +35,9 @@ class Recorder:
     """A snapshot waits a little for the centralised solution, which the launcher is working out meanwhile."""
 
     def __init__(self, run: Path, spec: Spec) -> None:
-        self._run, self._spec, self._path = run, spec, run / "trace.csv"
+        self._run = run
+        self._spec = spec
+        self._path = run / "trace.csv"
         self._solutions: dict[Agents, Vector | None] = {}
         self._wanted_at: dict[Agents, float] = {}  # when each solution was first missed
         self._waiting: list[tuple[int, Snapshot]] = []

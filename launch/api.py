@@ -144,7 +144,8 @@ def _reach(options: dict[str, Any]) -> Reach:
     """Take Dask's objects out of the options, and leave the scheduler's address."""
     dask = Reach(security=options.pop("security", None), say=lambda text: warnings.warn(text, stacklevel=2))
     if address := address_of(options.get("scheduler")):
-        dask, options["scheduler"] = replace(dask, scheduler=options["scheduler"]), address
+        dask = replace(dask, scheduler=options["scheduler"])
+        options["scheduler"] = address
         options.setdefault("engine", "dask")
     return dask
 
@@ -156,7 +157,8 @@ class Cluster:
         for name in ("out", "config"):
             if not isinstance(options.get(name), str | os.PathLike | None):
                 raise InputError(f"{name} must be a path, not {options[name]!r:.80}")
-        out, verbose = options.pop("out", None), options.pop("verbose", False)
+        out = options.pop("out", None)
+        verbose = options.pop("verbose", False)
         if out is not None:
             check_unused(Path(out))
         dask = _reach(options)

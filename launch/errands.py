@@ -17,7 +17,8 @@ class Errand(Generic[T]):
     def __init__(self, work: Callable[[], T]) -> None:
         self._answer: Future[T] = Future()
         self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
-        self._working, self._lock = True, threading.Lock()
+        self._working = True
+        self._lock = threading.Lock()
         self._thread.start()
 
     def wait(self, seconds: float | None) -> bool:
@@ -32,7 +33,8 @@ class Errand(Generic[T]):
         """The work ends at its next line of Python. A call that is blocked stays so, on a daemon thread."""
         with self._lock:
             if self._working:
-                self._working, thread = False, ctypes.c_ulong(self._thread.ident or 0)
+                self._working = False
+                thread = ctypes.c_ulong(self._thread.ident or 0)
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Abandoned))
         self._thread.join(0.1)
 

@@ -34,7 +34,8 @@ def _is_number_of(text: str, names: list[str]) -> bool:
 
 def nearest(word: str, names: Iterable[str]) -> str:
     """The name that it is a slip for, or the one that it begins or is a word of; else nothing."""
-    plain, wanted = {_letters(name): name for name in names}, _letters(word)
+    plain = {_letters(name): name for name in names}
+    wanted = _letters(word)
     near = [name for name in difflib.get_close_matches(wanted, plain, 3, 0.75) if abs(len(name) - len(wanted)) <= 2]
     near = [name for name in near if name[0] == wanted[0] or name[1:] == wanted]
     longer = [key for key, name in plain.items() if key.startswith(wanted) or wanted in re.split("[-_]", name)]

@@ -51,8 +51,15 @@ class _Estimator(BaseEstimator):
         tol: float,
         **more: Any,
     ) -> None:
-        self.loss, self.l1, self.l2, self.intercept, self.standardize = loss, l1, l2, intercept, standardize
-        self.method, self.topology, self.engine, self.tol = method, topology, engine, tol
+        self.loss = loss
+        self.l1 = l1
+        self.l2 = l2
+        self.intercept = intercept
+        self.standardize = standardize
+        self.method = method
+        self.topology = topology
+        self.engine = engine
+        self.tol = tol
         for name, value in more.items():
             setattr(self, name, value)
 
@@ -149,7 +156,8 @@ def _rows_by_site(groups: Any, count: int, options: dict[str, Any]) -> list[np.n
     if groups is not None:
         sites = _sites_of(groups, count)
         return [np.flatnonzero(sites == site) for site in range(sites.max() + 1)]
-    agents, topology = min(SITES, count), options.get("topology")
+    agents = min(SITES, count)
+    topology = options.get("topology")
     if hasattr(topology, "nodes"):
         agents = len(options["topology"])
     elif (settings := settings_of(options)).network.topology or settings.network.contacts:
@@ -185,7 +193,8 @@ class Regressor(RegressorMixin, _Estimator):
         self._forget()
         X, y = validate_data(self, X, y, accept_sparse="csr", dtype=float, y_numeric=True)
         self._fit(X, y, sample_weight, groups)
-        self.coef_, self.intercept_ = self.result_.coefficients, self.result_.intercept
+        self.coef_ = self.result_.coefficients
+        self.intercept_ = self.result_.intercept
         return self
 
     def predict(self, X: Any) -> Vector:
@@ -239,7 +248,8 @@ class Classifier(ClassifierMixin, _Estimator):
         if len(self.classes_) < 2:
             raise InputError("y has only one class, and a classifier needs two")
         self._fit(X, which, sample_weight, groups)
-        self.coef_, self.intercept_ = self.result_.coefficients[None], np.array([self.result_.intercept])
+        self.coef_ = self.result_.coefficients[None]
+        self.intercept_ = np.array([self.result_.intercept])
         return self
 
     def decision_function(self, X: Any) -> Vector:

@@ -16,8 +16,10 @@ from topologies.text.cells import Row
 from topologies.text.encodings import as_text
 from topologies.text.source import Unreadable, open_source
 
-MAX_FILE_BYTES, MAX_CONTACTS = 50_000_000, 1_000_000
-SHORTEST_S, LONGEST_S = 1e-3, 1e9  # of a contact, and of a trace
+MAX_FILE_BYTES = 50_000_000
+MAX_CONTACTS = 1_000_000
+SHORTEST_S = 1e-3  # of a contact
+LONGEST_S = 1e9  # of a trace
 
 
 def load_contacts(path: Path, agents: nx.Graph | None = None, largest_component: bool = False) -> nx.Graph:
@@ -46,7 +48,8 @@ def load_contacts(path: Path, agents: nx.Graph | None = None, largest_component:
         raw.add_nodes_from(end for contact in contacts for end in contact[3:])
         raw = in_order(raw)
     else:
-        raw.graph["geographic"], kept = agents.graph["geographic"], _numbered(kept, agents, str(path))
+        raw.graph["geographic"] = agents.graph["geographic"]
+        kept = _numbered(kept, agents, str(path))
         raw.add_nodes_from(agents.nodes(data=True))
         notes.append("the links are those of the contacts, and the topology gives only the agents")
     for contact in kept:
@@ -65,7 +68,8 @@ def _limited(rows: Iterator[Row], where: str) -> list[Row]:
 
 
 def _numbered(contacts: list[Contact], agents: nx.Graph, where: str) -> list[Contact]:
-    names, numbers = Names(name for _, name in agents.nodes(data="name")), dict[int | str, int]()
+    names = Names(name for _, name in agents.nodes(data="name"))
+    numbers = dict[int | str, int]()
     for contact in contacts:
         for end in (end for end in contact[3:] if end not in numbers):
             if len(found := names.find(str(end))) != 1:
@@ -93,7 +97,8 @@ def _connected_part(
 
 
 def _with_times(raw: nx.Graph, nodes: list[int | str], where: str) -> nx.Graph:
-    graph, number = load(raw, largest_component=True), {node: i for i, node in enumerate(nodes)}
+    graph = load(raw, largest_component=True)
+    number = {node: i for i, node in enumerate(nodes)}
     spans = {(number[a], number[b]): sorted(found) for a, b, found in raw.edges(data="spans") if a in number}
     first = min(found[0][0] for found in spans.values())
     for link, found in spans.items():

@@ -9,14 +9,16 @@ from scipy.sparse.linalg import splu
 
 from topologies.errors import TopologyError
 
-KM_PER_S, EARTH_KM = 200_000.0, 6371.0  # light in fibre, and the mean radius
+KM_PER_S = 200_000.0  # of light in fibre
+EARTH_KM = 6371.0  # its mean radius
 
 Links = dict[tuple[int, int], float]
 
 
 def link_delays(graph: nx.Graph, by: str) -> tuple[Links, list[str]]:
     """In seconds, for a loaded network; and what was assumed. `by` is "weights" or "distance"."""
-    what, notes = "weight" if by == "weights" else "length", list[str]()
+    what = "weight" if by == "weights" else "length"
+    notes = list[str]()
     known: Links = nx.get_edge_attributes(graph, what)
     if by == "distance" and len(known) < len(graph.edges) and nx.get_node_attributes(graph, "pos"):
         known = _lengths(graph, notes) | known
@@ -34,7 +36,8 @@ def link_delays(graph: nx.Graph, by: str) -> tuple[Links, list[str]]:
 
 
 def _lengths(graph: nx.Graph, notes: list[str]) -> Links:
-    places, round_earth = nx.get_node_attributes(graph, "pos"), graph.graph["geographic"]
+    places = nx.get_node_attributes(graph, "pos")
+    round_earth = graph.graph["geographic"]
     given = np.array(list(places.values()), dtype=float)
     if round_earth:
         longitude, latitude = np.radians(given.T)

@@ -90,7 +90,8 @@ def generate(name: str, seed: int) -> nx.Graph | None:
     """None if `name` is not of a family."""
     if not (match := _parse(name)):
         return None
-    family, sizes = FAMILIES[match[1]], [int(size) for size in match[2].split("x")]
+    family = FAMILIES[match[1]]
+    sizes = [int(size) for size in match[2].split("x")]
     if len(sizes) != len(family.sizes.split("x")) or 0 in sizes:
         raise TopologyError(f'"{name}" is not a network; write {match[1]}{family.sizes}, with sizes of 1 or more')
     check_size(name, math.prod(sizes))

@@ -45,7 +45,8 @@ def _checked(given: nx.Graph, what: str, largest_component: bool) -> nx.Graph:
     check_size(what, len(given), listed := given.number_of_edges())
     simple = nx.Graph()
     simple.add_nodes_from(given)
-    notes, loops = given.graph.get("notes"), nx.number_of_selfloops(given)
+    notes = given.graph.get("notes")
+    loops = nx.number_of_selfloops(given)
     notes = list(notes) if isinstance(notes, list) else []
     measures = _measure_columns(given, notes)
     for a, b, facts in given.edges(data=True):

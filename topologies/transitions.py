@@ -38,7 +38,8 @@ def transition_rows(given: Any, graph: nx.Graph) -> list[dict[int, float]]:
     matrix.eliminate_zeros()
     rows = []
     for i in graph:
-        span, where = slice(*matrix.indptr[i : i + 2]), f"{what}, row {order[i] + 1}, of {agent(i)},"
+        span = slice(*matrix.indptr[i : i + 2])
+        where = f"{what}, row {order[i] + 1}, of {agent(i)},"
         row = dict(zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True))
         if wrong := [chance for chance in row.values() if not chance >= 0]:
             raise TopologyError(f"{where} holds {wrong[0]:g}, which is no probability")
@@ -61,7 +62,8 @@ def transition_rows(given: Any, graph: nx.Graph) -> list[dict[int, float]]:
 
 def _order(labels: list[str], names: list[str], what: str) -> list[int]:
     """Each node's row. Labels that only count, as 1, 2, 3 or R's V1, V2, V3 do, leave the rows in the nodes' order."""
-    nodes, in_order = Names(names), list(range(len(names)))
+    nodes = Names(names)
+    in_order = list(range(len(names)))
     if labels and (agents := nodes.match(labels)):
         return sorted(in_order, key=agents.__getitem__)
     known = [label for label in labels if nodes.find(label)]
@@ -130,5 +132,6 @@ def _load_array(path: Path) -> Any:
 def _fraction(cell: str) -> float | None:
     """Also 1/3."""
     above, bar, below = cell.partition("/")
-    top, bottom = to_number(above), to_number(below) if bar else 1.0
+    top = to_number(above)
+    bottom = to_number(below) if bar else 1.0
     return top / bottom if top is not None and bottom else None

@@ -72,7 +72,8 @@ class Findings(NamedTuple):
             if common_unit(units) is None:
                 written = " and ".join(map(unit_text, sorted(units)))
                 return f'the sites have the column "{name[:40]}" in different units: {written}; write it in one'
-        features, target = self.columns[: -len(ROLES)], self.columns[-len(ROLES)]
+        features = self.columns[: -len(ROLES)]
+        target = self.columns[-len(ROLES)]
         if target & Seen.COMMAS and target & Seen.GUESSED_POINTS:
             return (
                 "one site has decimal commas, so the points at another could be for decimals or thousands; "

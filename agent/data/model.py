@@ -24,7 +24,8 @@ class Model:
     cautions: list[Remark] = field(default_factory=list)  # as `cautions_about` gives them
 
     def caveats(self) -> list[str]:
-        said, scaling = [remark.text for remark in self.cautions if not remark.warns], self.scaling
+        said = [remark.text for remark in self.cautions if not remark.warns]
+        scaling = self.scaling
         if self.intercept == "charged" and scaling.constant:
             about = "the target's mean" if scaling.offset else "zero"
             said.append(
@@ -35,7 +36,8 @@ class Model:
 
     def caveats_of_leaving_out(self, objective: ObjectiveSettings) -> list[str]:
         """They hold once the run has gone on without agents that had rows."""
-        said, scaling = [], self.scaling
+        said = []
+        scaling = self.scaling
         if scaling.scale and self.intercept != "free" and (scaling.centre or scaling.offset):
             said.append("the rows of the agents left out shaped the scaling: its means, and so the intercept")
         if scaling.scale and self.standardized and (np.any(objective.l1) or np.any(objective.l2)):

@@ -25,7 +25,8 @@ class Outline(NamedTuple):
         """With no shard it has no units, which would show the columns that hold only zeros."""
         if not (recipe.named and recipe.features):
             return cls({}, {}, {}, _expressions(recipe) if recipe.formula else {})
-        found, numeric = shard and Findings.of(shard, recipe), set(recipe.numeric)
+        found = shard and Findings.of(shard, recipe)
+        numeric = set(recipe.numeric)
         units = (sorted(found.units_of(k)) if found else [] for k in range(len(recipe.features)))
         outline = cls(
             {name: choice_text(recipe, name)[:200] for name in (*ROLES, "missing")},

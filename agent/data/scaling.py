@@ -126,7 +126,8 @@ def set_constant(scaled: Matrix, constant: float) -> None:
 
 def constant_for(kind: str, objective: ObjectiveSettings, row_length: float) -> float:
     """The value in the intercept's column, or 0 for none."""
-    l1, root = float(np.max(objective.l1)), float(np.max(objective.l2)) ** 0.5
+    l1 = float(np.max(objective.l1))
+    root = float(np.max(objective.l2)) ** 0.5
     if kind == "free":  # as long as a long row, so that the entry needs no more digits than the coefficients
         return max(2 * root, row_length) or 1.0
     if kind == "charged":  # a larger one lightens the charge, but slows the run: most of all at a kink

@@ -64,7 +64,8 @@ def pooled(shards: list[Shard]) -> Shard:
         for name in ROW_ARRAYS
         if any(name in shard.row_arrays for shard in shards)
     }
-    A, y = stack([shard.A for shard in shards]), np.concatenate([shard.y for shard in shards])
+    A = stack([shard.A for shard in shards])
+    y = np.concatenate([shard.y for shard in shards])
     return Shard(A, y, constraints, None, **stacked)
 
 
@@ -102,7 +103,8 @@ def load_shard(path: Path) -> Shard:
 
 def shard_from(arrays: Mapping[str, np.ndarray], path: Path) -> Shard:
     try:
-        A, y = matrix_in(arrays), np.asarray(arrays["y"], dtype=float)
+        A = matrix_in(arrays)
+        y = np.asarray(arrays["y"], dtype=float)
         beside = {name: np.asarray(arrays[name], dtype=float) for name in ROW_ARRAYS if name in arrays}
         constraints = None
         if "C" in arrays:
@@ -153,7 +155,9 @@ def matrix_in(arrays: Mapping[str, np.ndarray]) -> Matrix:
 
 def checked(shard: Shard, where: str) -> Shard:
     """Refuse arrays that do not fit together, or that hold what no solver can work with."""
-    A, y, limits = shard.A, shard.y, shard.constraints
+    A = shard.A
+    y = shard.y
+    limits = shard.constraints
     if A.ndim != 2 or y.shape != (A.shape[0],) or A.shape[1] == 0:
         raise InputError(f"{where}: A must be (rows, features) and y (rows,), not {A.shape} and {y.shape}")
     numbers = {"A": A if is_dense(A) else A.data, "y": y, **shard.row_arrays}

@@ -96,10 +96,12 @@ class Estimate(NamedTuple):
 def estimates(table: dict[str, Any]) -> list[Estimate]:
     """Of a result: the intercept if it has one, and then the features."""
     first = slice(0 if table["has_intercept"] else 1, None)
-    names, values = [INTERCEPT, *table["features"]][first], [table["intercept"], *table["coefficients"]][first]
+    names = [INTERCEPT, *table["features"]][first]
+    values = [table["intercept"], *table["coefficients"]][first]
     if table["standard_errors"] is None:
         return list(map(Estimate, names, values))
-    errors, reach = [table["intercept_standard_error"], *table["standard_errors"]][first], interval_reach(table)
+    errors = [table["intercept_standard_error"], *table["standard_errors"]][first]
+    reach = interval_reach(table)
     p_values = p_values_of(table, np.array(values), np.array(errors))
     return [
         Estimate(name, value, error, p_value, value - reach * error, value + reach * error)

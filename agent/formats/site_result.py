@@ -23,13 +23,15 @@ def site_result(outcome: Outcome, spec: Spec) -> dict[str, Any]:
 
 
 def _model(spec: Spec, packed_survey: bytes) -> Model:
-    problem, survey = spec.problem, Survey.unpacked(packed_survey, spec.problem) if packed_survey else None
+    problem = spec.problem
+    survey = Survey.unpacked(packed_survey, spec.problem) if packed_survey else None
     features = spec.recipe.features or positions(problem.coefficients)
     if problem.constant != "none" and not (problem.prepare or problem.scaling):  # the data came with such a column
         features = [*features[: problem.coefficients], "constant"]
     recipe = replace(spec.recipe, features=features)
     recipe = survey.findings.completed(recipe) if survey else recipe
-    scaler, scaling = None, Scaling([], [], 0.0, float(bool(problem.prepare) and problem.constant != "none"))
+    scaler = None
+    scaling = Scaling([], [], 0.0, float(bool(problem.prepare) and problem.constant != "none"))
     if survey and survey.moments:
         scaler, constant = site_scaler(problem, survey.moments)
         scaling = scaler.scaling(constant)

@@ -38,7 +38,8 @@ from agent.protocol.memory import Proof
 from agent.protocol.messages import Done, Pass
 
 SLOTS = ("state.0", "state.1")
-_MAGIC, _HEADER = b"SLM\0", struct.Struct("<4sIQQ")
+_MAGIC = b"SLM\0"
+_HEADER = struct.Struct("<4sIQQ")
 _BODY = _HEADER.size + 4
 
 
@@ -57,7 +58,9 @@ class Unusable(Exception):
 
 class Codec:
     def __init__(self, spec: Spec, wire: Wire) -> None:
-        self._spec, self._wire, self._pack = spec, wire, msgpack.Packer(buf_size=1024).pack
+        self._spec = spec
+        self._wire = wire
+        self._pack = msgpack.Packer(buf_size=1024).pack
 
     def pack(self, memory: Memory, counters: Counters, data: int, sent: bytes | None = None) -> bytes:
         """`sent`, if given, is the message that holds `memory.token`."""
@@ -67,7 +70,8 @@ class Codec:
             sent = self._wire.encode(0, Pass(0, token))
         tally = counters.visits, counters.solve_s, counters.messages, counters.bytes, counters.dropped
         ended = outcome and self._wire.encode(0, Done(outcome, 0))
-        arrays, known = [v.tobytes() for v in variables], peers.tobytes()
+        arrays = [v.tobytes() for v in variables]
+        known = peers.tobytes()
         return self._pack(
             (
                 VERSION,
@@ -121,7 +125,8 @@ class Codec:
         need(is_sound(survey, self._spec.problem))
         passed, done = (None if part is None else self._wire.decode(part)[1] for part in (sent, ended))
         if x is not None and isinstance(passed, Pass):  # so that a reader needs no method to work it out
-            passed.token.x, passed.token.has_x = read_vector(self._spec.features, x), True
+            passed.token.x = read_vector(self._spec.features, x)
+            passed.token.has_x = True
         variables = [np.frombuffer(part, "<f8").copy() for part in arrays]
         need(0 <= int(removed, 16) < 1 << self._spec.agents and read_number(weight) + read_number(token_at) < math.inf)
         need(type(peers) is bytes and all(np.isfinite(part).all() for part in variables))
@@ -203,7 +208,8 @@ class Store:
         serial = self._serial + 1
         slot = serial % 2
         file = self._files[slot] or self._open(slot)
-        header, padded = _HEADER.pack(_MAGIC, VERSION, serial, len(body)), body.ljust(self._sizes[slot], b"\0")
+        header = _HEADER.pack(_MAGIC, VERSION, serial, len(body))
+        padded = body.ljust(self._sizes[slot], b"\0")
         self._sizes[slot] = len(padded)
         crc = zlib.crc32(padded, zlib.crc32(header)).to_bytes(4, "little")
         if os.pwrite(file, header + crc + padded, 0) < _BODY + len(padded):

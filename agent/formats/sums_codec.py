@@ -18,13 +18,17 @@ class SumsCodec:
         sent = {name: declaration for name, declaration in sums.declared().items() if declaration.travels <= kind}
         counts, numbers, signed, arrays = ([name for name in sent if sent[name].form is form] for form in Form)
         self._struct = struct.Struct(f"<{len(counts)}Q{len(numbers) + len(signed)}d")
-        self._counts, self._signed = len(counts), len(counts) + len(numbers)
-        scalars, unsent = counts + numbers + signed, [name for name in sums.declared() if name not in sent]
+        self._counts = len(counts)
+        self._signed = len(counts) + len(numbers)
+        scalars = counts + numbers + signed
+        unsent = [name for name in sums.declared() if name not in sent]
         self._scalars_of = attrgetter(*scalars) if len(scalars) > 1 else lambda found: (getattr(found, scalars[0]),)
         self._arrays = [(name, sent[name].length(problem), sent[name].dtype) for name in arrays]
-        self._sums, self._unsent = sums, tuple(getattr(sums(), name) for name in unsent)
+        self._sums = sums
+        self._unsent = tuple(getattr(sums(), name) for name in unsent)
         self._in_order = itemgetter(*map([*scalars, *arrays, *unsent].index, sums.declared()))
-        self._cleared, self._cleared_flat = [getattr(sums(), name) for name in sums.declared()], self.flatten(sums())
+        self._cleared = [getattr(sums(), name) for name in sums.declared()]
+        self._cleared_flat = self.flatten(sums())
         self.most_bytes = self._struct.size + sum(int(dtype[-1]) * length for _, length, dtype in self._arrays)
 
     def flatten(self, sums: Any) -> list[bytes]:

@@ -46,18 +46,25 @@ _ROUND = struct.Struct("<QIIQB3Q5d3d")  # as far as `Round.f0_terms`. x̂ and th
 _LARGEST_GENERATION = 1 << 31  # so that the next one fits too
 _KINDS = tuple(RoundKind)
 _named = tuple.__new__  # makes a named tuple with no call into Python, each of which is slow in a cold process
-NO_X, NO_TOTAL = 1, 2  # flags for the vectors that are left out
+# Flags for the vectors that are left out.
+NO_X = 1
+NO_TOTAL = 2
 OVERHEAD_BYTES = 400  # for all but the arrays and the sets; about the most
 
 
 class TokenCodec:
     def __init__(self, spec: Spec) -> None:
-        kind, problem = load_method(spec.method), spec.problem
-        self._problem, self._agents, self._features = problem, spec.agents, spec.features
-        self._row_bytes, self._history = 8 * spec.features, history_length(spec)
+        kind = load_method(spec.method)
+        problem = spec.problem
+        self._problem = problem
+        self._agents = spec.agents
+        self._features = spec.features
+        self._row_bytes = 8 * spec.features
+        self._history = history_length(spec)
         self._rows = [EXTRA + count for count in kind.extra_counts()]
         self._nonce_bytes, self._basis = (NONCE_BYTES, triangle_length(problem)) if spec.private else (0, 0)
-        self._notes, self._measures = kind.Notes, bool(kind.proof)
+        self._notes = kind.Notes
+        self._measures = bool(kind.proof)
         self._numbers = struct.Struct(f"{_HEADER.format}{len(fields(kind.Notes))}d")
         self.sums = [SumsCodec(sent_as(kind.Sums, spec.private), round_kind, problem) for round_kind in RoundKind]
         # A user's class may inherit from one of ours, and yet read x.
@@ -70,11 +77,15 @@ class TokenCodec:
         self.most_bytes = arrays + 4 * self._history + spec.agents // 8 + OVERHEAD_BYTES  # with no fault
 
     def flatten(self, token: Token) -> tuple[Any, ...]:
-        h, round, left_out = token.header, token.round, self._left_out(token)
+        h = token.header
+        round = token.round
+        left_out = self._left_out(token)
         numbers = h.generation, h.issuer, h.hop, h.lossy_until, h.started_s, h.weight, *vars(token.notes).values()
-        vectors, row = token.vectors.tobytes(), self._row_bytes
+        vectors = token.vectors.tobytes()
+        row = self._row_bytes
         if left_out:
-            x, total = b"" if left_out & NO_X else vectors[:row], b"" if left_out & NO_TOTAL else vectors[row : 2 * row]
+            x = b"" if left_out & NO_X else vectors[:row]
+            total = b"" if left_out & NO_TOTAL else vectors[row : 2 * row]
             vectors = b"".join((x, total, vectors[2 * row :]))
         if round is not self._last_round[0]:
             self._last_round = round, _round_bytes(round)
@@ -91,7 +102,8 @@ class TokenCodec:
 
     def shape(self, token: Token) -> Hashable:
         """All that the size of `flatten` depends on."""
-        header, round = token.header, token.round
+        header = token.header
+        round = token.round
         shape: tuple[int, ...]
         shape = len(token.vectors), self._left_out(token), round.kind, header.visited.bits.bit_length() + 7 >> 3
         if round.kind == RoundKind.PROVING:
@@ -104,7 +116,8 @@ class TokenCodec:
 
     def payload(self, token: Token) -> int:
         """The bytes of its vectors. A method with no certificate is not charged for those with which we repair it."""
-        round, own = token.round, (len(token.vectors) - self._left_out(token).bit_count()) * self._row_bytes
+        round = token.round
+        own = (len(token.vectors) - self._left_out(token).bit_count()) * self._row_bytes
         if not self._measures:
             return own
         opening = round.opening.nbytes if round.kind == RoundKind.PROVING else 0
@@ -124,7 +137,8 @@ class TokenCodec:
         numbers, visited, history, unusual, round_bytes, sums, left_out, vectors = flat
         values = self._numbers.unpack(numbers)
         generation, issuer, hop, lossy_until, started_s, weight = values[:6]
-        bits, visits = int.from_bytes(b"" + visited), array("I", b"" + history)
+        bits = int.from_bytes(b"" + visited)
+        visits = array("I", b"" + history)
         header = Header(generation, issuer, hop, lossy_until, started_s, weight, Agents(bits), visits)
         if unusual is not None:
             self._read_unusual(header, *unusual)
@@ -132,10 +146,12 @@ class TokenCodec:
             round = self._read_round(round_bytes)
             self._last_round = round, round_bytes
         if left_out:
-            row, zeros = self._row_bytes, bytes(self._row_bytes)
+            row = self._row_bytes
+            zeros = bytes(self._row_bytes)
             vectors = zeros + vectors if left_out & NO_X else vectors
             vectors = vectors[:row] + zeros + vectors[row:] if left_out & NO_TOTAL else vectors
-        entries, has_x = np.frombuffer(bytearray(b"" + vectors)), not left_out & NO_X
+        entries = np.frombuffer(bytearray(b"" + vectors))
+        has_x = not left_out & NO_X
         if not (
             float(entries.dot(entries)) + abs(sum(values)) < math.inf
             and started_s >= 0 <= weight
@@ -153,15 +169,20 @@ class TokenCodec:
 
     def _read_round(self, data: bytes) -> Round:
         values = _ROUND.unpack_from(data)
-        kind, candidate, opening, basis = _KINDS[values[4]], EMPTY, EMPTY, EMPTY
+        kind = _KINDS[values[4]]
+        candidate = EMPTY
+        opening = EMPTY
+        basis = EMPTY
         nonce = data[_ROUND.size : _ROUND.size + self._nonce_bytes]
         if len(data) > _ROUND.size:
             vectors = np.frombuffer(data, offset=_ROUND.size + self._nonce_bytes)
             split = self._features if self._measures else 0
-            candidate, opening = vectors[:split], vectors[split:]
+            candidate = vectors[:split]
+            opening = vectors[split:]
             need(vectors.dot(vectors) < math.inf)
         if self._basis:  # a private round has it in place of an opening ḡ
-            opening, basis = EMPTY, opening
+            basis = opening
+            opening = EMPTY
             need(len(basis) in (0, self._basis) and kind == RoundKind.PROVING)
         bounds = values[8:]
         if not (
@@ -171,7 +192,8 @@ class TokenCodec:
             and len(opening) in (0, self._features)
         ):
             raise ValueError
-        record, f0_terms = _named(Record, values[5:13]), _named(F0Terms, values[13:])
+        record = _named(Record, values[5:13])
+        f0_terms = _named(F0Terms, values[13:])
         return _named(Round, (values[0], values[1:4], kind, record, f0_terms, candidate, opening, nonce, basis))
 
     def _read_unusual(self, header: Header, *values: Any) -> None:
@@ -181,11 +203,12 @@ class TokenCodec:
         need(survey == self._last_survey or surveys.is_sound(survey, self._problem))
         patrol = Patrol(read_count(began), read_count(rested), sets[1], sets[2], sets[3], read_number(waited_s))
         waves = WavePlan(Stage(stage), read_count(links_to_go), read_number(spread))
-        header.removed, header.survey, header.times, self._last_survey = sets[0], survey, read_times(times), survey
-        header.patrol, header.waves = (
-            NO_PATROL if patrol == NO_PATROL else patrol,
-            NO_WAVES if waves == NO_WAVES else waves,
-        )
+        header.removed = sets[0]
+        header.survey = survey
+        header.times = read_times(times)
+        self._last_survey = survey
+        header.patrol = NO_PATROL if patrol == NO_PATROL else patrol
+        header.waves = NO_WAVES if waves == NO_WAVES else waves
 
 
 def _is_usual(header: Header) -> bool:

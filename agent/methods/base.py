@@ -35,7 +35,8 @@ class _Overridable:
     """As `property`, but a user's class may set an attribute of the same name."""
 
     def __init__(self, read: Callable[[Any], Any]) -> None:
-        self._read, self.__doc__ = read, read.__doc__
+        self._read = read
+        self.__doc__ = read.__doc__
 
     def __get__(self, instance: Any, owner: type) -> Any:
         return self if instance is None else self._read(instance)
@@ -52,7 +53,9 @@ class Method(TokenMethod):
 
     def __init__(self, spec: Spec, local: Local) -> None:
         super().__init__(spec, local)
-        self.local, self.step, self.beta = local, spec.step, spec.beta
+        self.local = local
+        self.step = spec.step
+        self.beta = spec.beta
         self.share = np.zeros(spec.features)
         vars(self).update({name: np.zeros(spec.features) for name in self.keeps})
 

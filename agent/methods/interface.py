@@ -80,7 +80,9 @@ class TokenMethod(ABC):
         """The numbers in `token.notes`."""
 
     def __init__(self, spec: Spec, local: Any) -> None:
-        self.spec, self.agents, self.f0 = spec, spec.agents, spec.problem.f0()
+        self.spec = spec
+        self.agents = spec.agents
+        self.f0 = spec.problem.f0()
         self.visit_hop = 0  # of the visit that is being made
 
     def member_count(self, token: Token) -> int:

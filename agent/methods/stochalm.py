@@ -20,7 +20,8 @@ class StochaLM(DualMethod):
         super().__init__(spec, local)
         self._own_part = spec.epsilon / spec.agents  # of f0
         self._f0_slope = np.zeros(spec.features)
-        self._both_parts, self._penalty = 1.0, self.f0  # the token's part and this agent's; and f0 times that
+        self._both_parts = 1.0  # the token's part and this agent's
+        self._penalty = self.f0  # times that
 
     def visit(self, token: Token) -> None:
         """The paper's distributed update, with the names of its equations."""
@@ -32,7 +33,8 @@ class StochaLM(DualMethod):
     def _subproblem(self, token: Token, s: Vector) -> tuple[Vector, Vector]:
         """x = argmin f0ᵉ(x) + f_jᵉ(x) + <s, x>, and the subgradient of f_jᵉ there that makes x optimal."""
         if (k := self._token_part(token) + self._own_part) != self._both_parts:
-            self._both_parts, self._penalty = k, self.f0.scaled(k)
+            self._both_parts = k
+            self._penalty = self.f0.scaled(k)
         v = -s - self._slope_of_h(token) if self.h else -s
         x = self.local.solve(self._penalty, v)
         self._f0_slope = (v - self.local.d) / k  # from 0 ∈ k·∂f0(x) + d − v

@@ -9,18 +9,22 @@ from agent.token.token import Token
 class Walkman(Method):
     """`share` is y_i − z_i/β, so that x̄ is the token's total over the number of members."""
 
-    parameter, usual, grid = "beta", 0.05, ()
+    parameter = "beta"
+    usual = 0.05
+    grid = ()
     keeps = ("y", "z")
     y: Vector
     z: Vector
 
     def visit(self, token: Token) -> None:
-        beta, x = self.beta, self.iterate(token)
+        beta = self.beta
+        x = self.iterate(token)
         self.y = self._next_y(x + self.z / beta)
         self.z = self.z + beta * (x - self.y)
         share = self.y - self.z / beta
         token.total += share - self.share
-        self.share, token.x = share, x
+        self.share = share
+        token.x = x
 
     @classmethod
     def proven_beta(cls, L: float) -> float:

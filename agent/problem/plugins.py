@@ -145,7 +145,8 @@ def objective_class(name: str) -> type[Objective]:
 
 def load_objective(name: str, arrays: Mapping[str, np.ndarray]) -> Objective:
     """It gets copies, so that it cannot change the agent's data; a single value comes as a plain one."""
-    kind, own = objective_class(name), {key: a.copy() if a.ndim else a.item() for key, a in arrays.items()}
+    kind = objective_class(name)
+    own = {key: a.copy() if a.ndim else a.item() for key, a in arrays.items()}
     return instance("objective", name, lambda: kind(**own), ("value", "prox", "build"), _bad_answer)
 
 

@@ -12,7 +12,8 @@ ROLES = ("target", "weights", "offset")
 NAMED = (*ROLES, "time", "cluster", "formula")  # the fields that are one piece of text, or empty
 INTERCEPT = "(intercept)"  # in a model that has nothing else, the name of its one feature
 A_COLUMN = "_"  # stands for any, in an expression that sites compare
-COMMA, GUESSED_POINT = "comma", "guessed point"
+COMMA = "comma"
+GUESSED_POINT = "guessed point"
 
 
 @dataclass(frozen=True)

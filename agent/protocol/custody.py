@@ -14,14 +14,17 @@ from agent.protocol.route import REST_AFTER_S
 from agent.protocol.timing import Timing
 from agent.token.token import Token
 
-PROBES, LOSSY_PROBES = 3, 16
+PROBES = 3
+LOSSY_PROBES = 16
 
 
 class Custody:
     """Methods that return a bool say whether the token may be lost."""
 
     def __init__(self, links: Links, timing: Timing, out: list[Action]) -> None:
-        self._links, self._timing, self._out = links, timing, out
+        self._links = links
+        self._timing = timing
+        self._out = out
         self.to: int | None = None
         self.due = self._ask_at = math.inf
         self.sent_at = self._offered_at = 0.0  # when the token was first sent, and last
@@ -36,10 +39,14 @@ class Custody:
             self._ask(now)
 
     def watch(self, to: int, token: Token, now: float) -> None:
-        self.to, self.sent_at, self.questioned, self._probes = to, now, False, 0
+        self.to = to
+        self.sent_at = now
+        self.questioned = False
+        self._probes = 0
         self._offered_at = now
         self._sent = Pass(self._links.all[to].boot, token)
-        self.due, self._ask_at = now + self._timing.first_check_s, now + self._timing.overdue_s
+        self.due = now + self._timing.first_check_s
+        self._ask_at = now + self._timing.overdue_s
 
     def hurry(self, j: int, now: float) -> None:
         """That neighbour has restarted, or its link is back."""
@@ -47,13 +54,15 @@ class Custody:
             self.due = self._ask_at = now
 
     def release(self) -> None:
-        self.to, self.due = None, math.inf
+        self.to = None
+        self.due = math.inf
 
     def tick(self, now: float) -> bool:
         assert self.to is not None
         link = self._links.all[self.to]
         if link.away:  # so silence proves nothing
-            self.due, self._probes = math.inf, 0
+            self.due = math.inf
+            self._probes = 0
             return False
         if link.up and link.is_busy(now):
             self._probes = 0
@@ -104,8 +113,10 @@ class Custody:
         else:
             header = self._sent.token.header
             header.times = header.times.plus(recovering_s=now - self._offered_at)
-            header.lossy_until, self._offered_at = key[2] + self._timing.lossy_hops, math.nextafter(now, math.inf)
-            self.questioned, self._probes = True, 0
+            header.lossy_until = key[2] + self._timing.lossy_hops
+            self._offered_at = math.nextafter(now, math.inf)
+            self.questioned = True
+            self._probes = 0
             self._out.append(Send(sender, self._sent))
             self._resends += 1
             if not self._resends & self._resends - 1:  # the 1st, 2nd, 4th...
@@ -125,11 +136,14 @@ class Custody:
     def _measure(self, link: Link, delay_s: float) -> None:
         """An answer from a neighbour that was given up shows a slow link, or only a pause: so rise by steps."""
         most = 2 * max(link.delay_s, self._timing.declared_s) + 0.05 if link.silent else link.delay_s
-        link.silent, link.delay_s = False, min(delay_s, most)
+        link.silent = False
+        link.delay_s = min(delay_s, most)
         self._timing.allow_for(max(self._timing.declared_s, *(other.delay_s for other in self._links.all.values())))
 
     def _wait(self, now: float) -> None:
         """While the run waits for an agent, the holder's beacons are sign enough."""
-        timing, resting = self._timing, self._sent.token.header.patrol.waited_s > REST_AFTER_S
+        timing = self._timing
+        resting = self._sent.token.header.patrol.waited_s > REST_AFTER_S
         self._ask_at = now + max(timing.probe_s, timing.overdue_s) + (2 * timing.beacon_s if resting else 0.0)
-        self._probes, self.due = 0, now + timing.probe_s
+        self._probes = 0
+        self.due = now + timing.probe_s

@@ -10,7 +10,8 @@ from agent.protocol.messages import Ack, Decline, Done, Message, Outcome
 from agent.protocol.rounds.verdict import Verdict
 from agent.token.token import Token
 
-BACKOFF, LONGEST_RETRY_S = 1.5, 2.0
+BACKOFF = 1.5
+LONGEST_RETRY_S = 2.0
 
 
 def outcome_of(verdict: Verdict, token: Token, removed: Agents, part: Agents, now: float) -> Outcome:
@@ -31,9 +32,13 @@ def outcome_of(verdict: Verdict, token: Token, removed: Agents, part: Agents, no
 
 class Ending:
     def __init__(self, outcome: Outcome, links: Links, retry_s: float, out: list[Action], now: float) -> None:
-        self.outcome, self._links, self._retry_s, self._out = outcome, links, retry_s, out
+        self.outcome = outcome
+        self._links = links
+        self._retry_s = retry_s
+        self._out = out
         self.untold = {j for j in links.all if self._concerns(j) and j not in links.removed}
-        self.due, self._told = now, False
+        self.due = now
+        self._told = False
 
     def tick(self, now: float) -> None:
         self._out.extend(self._tell(j) for j in sorted(self.untold) if not self._is_still_told(j, now))

@@ -26,7 +26,9 @@ class Keeper:
     def __init__(
         self, spec: Spec, me: int, neighbours: list[int], shard: Shard, boot: int, now: float, masks: Masks | None
     ) -> None:
-        self.spec, self.me, self.out = spec, me, list[Action]()
+        self.spec = spec
+        self.me = me
+        self.out = list[Action]()
         self.timing = timing = Timing(spec)
         self.links = Links(spec, neighbours, boot, shard, timing.crowd_s, self.out, now)
         self.rounds = _rounds(spec, me, shard, masks)
@@ -44,24 +46,30 @@ class Keeper:
 
     def hold(self, token: Token, now: float) -> None:
         header = token.header
-        self.token, self.token_at, self.last, self.holding = token, now, token.key, True
+        self.token = token
+        self.token_at = now
+        self.last = token.key
+        self.holding = True
         self.timing.lossy = header.lossy_until > header.hop
         self.custody.release()
         self.search.alive(now)
 
     def send(self, token: Token, to: int, now: float) -> None:
-        self.holding, self.token_at = False, now
+        self.holding = False
+        self.token_at = now
         self.search.alive(now)
         self.custody.send(to, token, now)
 
     def count_as_lost(self, token: Token, now: float) -> None:
         """All that has happened since this copy was the live one."""
-        token.header.times, self.token_at = token.header.times.plus(recovering_s=now - self.token_at), now
+        token.header.times = token.header.times.plus(recovering_s=now - self.token_at)
+        self.token_at = now
 
     def give_way(self, now: float) -> None:
         """A newer token is alive elsewhere. This agent's own ends here, as if it had been passed on."""
         if self.holding:
-            self.holding, self.last = False, (*self.last[:2], self.last[2] + 1)
+            self.last = (*self.last[:2], self.last[2] + 1)
+            self.holding = False
         self.founds = False
         self.custody.release()
         self.search.alive(now)
@@ -78,7 +86,8 @@ class Keeper:
     def tell_of_removals(self, token: Token) -> bool:
         """Return whether the token had not heard of some. Its round, and its bound, were then for another problem."""
         if changed := token.header.removed != self.links.removed:
-            token.header.removed, record = self.links.removed, token.round.record
+            token.header.removed = self.links.removed
+            record = token.round.record
             token.round = token.round._replace(record=record._replace(certified=math.inf, estimate=math.inf))
             self.rounds.reopen(token)
         return changed

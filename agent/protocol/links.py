@@ -19,7 +19,8 @@ from agent.protocol.messages import Hello, Message
 from agent.token.token import NO_KEY, Key
 from agent.world.timetable import Timetable
 
-FIRST_RETRY_S, LAST_RETRY_S = 0.01, 0.5
+FIRST_RETRY_S = 0.01
+LAST_RETRY_S = 0.5
 GONE_S = 3.0
 
 
@@ -58,7 +59,9 @@ class Links:
         self, spec: Spec, neighbours: list[int], boot: int, shard: Shard, crowd_s: float, out: list[Action], now: float
     ) -> None:
         self.all = {j: Link(hello_at=now) for j in sorted(neighbours)}
-        self.boot, self.data, self.removed = boot, fingerprint(shard), NOBODY
+        self.boot = boot
+        self.data = fingerprint(shard)
+        self.removed = NOBODY
         self._places = {j: place for place, j in enumerate(self.all)}
         self.fingerprints = array("I", [0]) * len(self.all)  # each link's `data`, ready to be saved at every visit
         self.live: dict[int, int] = {}  # each reachable member's degree
@@ -69,7 +72,8 @@ class Links:
         self.isolated_at = now if self.down else math.inf  # when the last live link went
         self.due = now
         self.heard_at = now  # the last sign of a token, which `Search` keeps and a Hello tells
-        self._agreed, self._out = spec.agreed_json, out
+        self._agreed = spec.agreed_json
+        self._out = out
         self._outline = Outline.of(spec.recipe, None if spec.private else shard).text
         self._last_retry_s = LAST_RETRY_S + crowd_s
         self._answer_s = 2 * spec.link_delay_s + crowd_s + 0.05  # for a Hello that has left to be answered
@@ -108,12 +112,14 @@ class Links:
         """A Hello could not leave, so there is no answer to wait for."""
         link = self.all[j]
         gone = link.lost_at is not None and now > link.lost_at + GONE_S  # if it restarts, it will greet us
-        link.echoed, link.hello_at = 0, now + link.retry_s * (2 if gone else 0.5) + 2e-4 * len(self.down)
+        link.echoed = 0
+        link.hello_at = now + link.retry_s * (2 if gone else 0.5) + 2e-4 * len(self.down)
         self.due = min(self.due, link.hello_at)
 
     def greet(self, j: int, last: Key, now: float) -> None:
         link = self.all[j]
-        link.hello_at, link.retry_s = now + link.retry_s + self._answer_s, min(2 * link.retry_s, self._last_retry_s)
+        link.hello_at = now + link.retry_s + self._answer_s
+        link.retry_s = min(2 * link.retry_s, self._last_retry_s)
         link.echoed = link.boot
         asks = not (link.up or link.difference or j in self.removed)
         hello = Hello(
@@ -143,14 +149,17 @@ class Links:
         link = self.all[j]
         if hello.boot != link.boot:
             self.lose(j, "it has restarted", now)
-            link.boot, link.silent, link.difference = hello.boot, False, ""
+            link.boot = hello.boot
+            link.silent = False
+            link.difference = ""
             link.sending_until = 0.0
             link.receiving_until = 0.0
             self._hurry(link, now + FIRST_RETRY_S + self._answer_s)
             if hello.outline != self._outline:
                 for doubt in Outline.read(self._outline).doubts(Outline.read(hello.outline)):
                     self._out.append(Note(f"warning: {doubt}", "target", j))
-        link.degree, link.last = hello.degree, hello.last
+        link.degree = hello.degree
+        link.last = hello.last
         if found := (hello.agreed != self._agreed or hello.outline != self._outline) and self._differences(hello):
             self.refuse(j, found)
         else:
@@ -171,7 +180,8 @@ class Links:
     def lose(self, j: int, why: str, now: float) -> None:
         link = self.all[j]
         if link.up:
-            link.up, link.lost_at = False, now
+            link.up = False
+            link.lost_at = now
             self._hurry(link, now)
             self._sort(now)
             self._out.append(Note(f"lost the link to {{peer}}: {why}", "link-down", j))
@@ -191,7 +201,8 @@ class Links:
             self._out.append(Note(f"refused {{peer}}: {difference}", "refused", j))
 
     def _differences(self, hello: Hello) -> str:
-        ours, theirs = Outline.read(self._outline), Outline.read(hello.outline)
+        ours = Outline.read(self._outline)
+        theirs = Outline.read(hello.outline)
         try:
             agreed = [dict(json.loads(text)) for text in (self._agreed, hello.agreed)]
         except (ValueError, TypeError, RecursionError):
@@ -203,7 +214,9 @@ class Links:
         return "; ".join(filter(None, [*columns, *clashes, differences(*agreed)]))
 
     def _hurry(self, link: Link, when: float) -> None:
-        link.hello_at, link.retry_s, self.due = when, FIRST_RETRY_S, min(self.due, when)
+        link.hello_at = when
+        link.retry_s = FIRST_RETRY_S
+        self.due = min(self.due, when)
 
     def _sort(self, now: float) -> None:
         self.live = {j: link.degree for j, link in self.all.items() if link.up and not link.away}

@@ -55,8 +55,14 @@ class Protocol:
     ) -> None:
         """Each neighbour has its chance in this agent's row of --transitions, or 0. A private run needs `masks`."""
         self.keeper = keeper = Keeper(spec, me, list(neighbours), shard, boot, now, masks)
-        self.spec, self.me, self.out, self.links, self.rounds = spec, me, keeper.out, keeper.links, keeper.rounds
-        self._timing, self._custody, self._search = keeper.timing, keeper.custody, keeper.search
+        self.spec = spec
+        self.me = me
+        self.out = keeper.out
+        self.links = keeper.links
+        self.rounds = keeper.rounds
+        self._timing = keeper.timing
+        self._custody = keeper.custody
+        self._search = keeper.search
         self.slowness_s = spec.link_delay_s + keeper.timing.crowd_s  # what a message may take when all is well
         self.route = Route(spec, me, self.links, neighbours, self.out)
         self._was_holding = False  # as it died; that is saved again until a token is heard of
@@ -105,7 +111,9 @@ class Protocol:
         self.links.remove(memory.removed, now)
         if token := memory.token:
             self.links.restore(memory.peers)
-            keeper.token, keeper.last, keeper.founds = token, token.key, False
+            keeper.token = token
+            keeper.last = token.key
+            keeper.founds = False
             keeper.token_at = memory.token_at or now
             self._was_holding = memory.holding
             self._search.restart(memory.holding, now)
@@ -118,7 +126,9 @@ class Protocol:
         return True
 
     def memory(self) -> Memory:
-        keeper, own, outcome = self.keeper, self.rounds.participant, self.outcome
+        keeper = self.keeper
+        own = self.rounds.participant
+        outcome = self.outcome
         vectors = self.rounds.own_vectors
         if keeper.token:
             self.rounds.derive_x(keeper.token)
@@ -154,7 +164,8 @@ class Protocol:
     @property
     def due(self) -> float:
         """When `tick` next has something to do."""
-        keeper, search = self.keeper, self._search
+        keeper = self.keeper
+        search = self._search
         if keeper.ending:
             return min(keeper.ending.due, self.links.changes_at)
         watch_at = search.beacon_at if keeper.holding else search.watchdog_at
@@ -170,7 +181,8 @@ class Protocol:
         return min(due, self.waves.due) if self.waves else due
 
     def receive(self, sender: int, message: Message, now: float) -> None:
-        keeper, links = self.keeper, self.links
+        keeper = self.keeper
+        links = self.links
         if keeper.ending:
             keeper.ending.answer(sender, message)
         elif links.removed is not NOBODY and sender in links.removed:
@@ -194,7 +206,8 @@ class Protocol:
             self.out.append(Note(text, "drop", sender))
 
     def _on_other(self, sender: int, message: Message, now: float) -> None:
-        keeper, links = self.keeper, self.links
+        keeper = self.keeper
+        links = self.links
         if isinstance(message, Beacon):
             if self._search.on_beacon(sender, message, keeper.last, now):
                 self._custody.on_beacon(message, now)
@@ -280,7 +293,8 @@ class Protocol:
                 self.out += self._search.news_for(j)
 
     def _timers(self, now: float) -> None:
-        keeper, search = self.keeper, self._search
+        keeper = self.keeper
+        search = self._search
         if keeper.ending:
             return keeper.ending.tick(now) if now >= keeper.ending.due else None
         if now >= self._walking.leaves_at:
@@ -313,7 +327,8 @@ class Protocol:
 
     def _alone_too_long_at(self) -> float:
         """When an agent with no live link gives up, since it cannot send a patrol."""
-        isolated_at, grace_ends = self.links.isolated_at, self.keeper.grace_ends
+        isolated_at = self.links.isolated_at
+        grace_ends = self.keeper.grace_ends
         never_linked = isolated_at + self._timing.grace_s == grace_ends
         return (grace_ends if never_linked else isolated_at) + self.spec.give_up
 
@@ -322,7 +337,8 @@ class Protocol:
             self._search.begin(self.last, False, now)
 
     def _reissue(self, now: float) -> None:
-        search, suspect = self._search, self._custody.to
+        search = self._search
+        suspect = self._custody.to
         busy_until = max((self.links.all[j].busy_until for j in self.links.live), default=0.0)
         if busy_until and now < busy_until + self._timing.search_s:
             # The answer may be waiting behind a large message, and one more token would only add to that queue.
@@ -335,13 +351,17 @@ class Protocol:
         if self.token:
             self.keeper.count_as_lost(token, now)
         token.header.generation = generation = max(self.last[0], search.newest.key[0]) + 1
-        token.header.issuer, token.sums.disturbed = self.me, 1
+        token.header.issuer = self.me
+        token.sums.disturbed = 1
         if search.overdue or self.spec.private:
             self.rounds.reopen(token)
         if search.overdue:
-            suspect, waited, why = None, now - self.links.heard_at, "the last sign of it"
+            suspect = None
+            waited = now - self.links.heard_at
+            why = "the last sign of it"
         else:
-            waited, why = now - self._custody.sent_at, "sending it to {peer}"
+            waited = now - self._custody.sent_at
+            why = "sending it to {peer}"
         text = f"reissued the token of hop {token.hop} as generation {generation}, {waited:.2f} s after {why}"
         self.out.append(Note(text, "reissue", suspect, waited))
         if self.waves:

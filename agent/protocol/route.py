@@ -54,30 +54,40 @@ def _round_hops(token: Token) -> int:
 
 class Route:
     def __init__(self, spec: Spec, me: int, links: Links, chances: Row, out: list[Action]) -> None:
-        self._spec, self._me, self._links, self._walk = spec, me, links, load_walk(spec.walk)
+        self._spec = spec
+        self._me = me
+        self._links = links
+        self._walk = load_walk(spec.walk)
         if isinstance(self._walk, Given):
             self._walk.chances = chances
-        self._remembers, self._counts = bool(self._walk.remembers), _counts(self._walk)
+        self._remembers = bool(self._walk.remembers)
+        self._counts = _counts(self._walk)
         self.tours = (self._remembers or self._counts) and not history_length(spec)
         self._longest_round = self._walk.longest_round(spec.agents)
         # Where links come and go, the token pauses after the first of these, and waits for an agent after the second.
         self._long_round, self._very_long_round = sorted((self._longest_round, LONG_ROUND * spec.agents**2))
         self.last_row: Row | None = None  # for the log
-        self._out, self._rows_to_watch = out, ROWS_WATCHED if is_own(spec.walk) else 0
+        self._out = out
+        self._rows_to_watch = ROWS_WATCHED if is_own(spec.walk) else 0
         self._patrol = 0  # the patrol that `_parent` belongs to
-        self._began, self._began_at, self._began_times = 0, 0.0, NO_TIMES  # the last one that began here
+        # Of the last patrol that began here.
+        self._began = 0
+        self._began_at = 0.0
+        self._began_times = NO_TIMES
         self._parent: int | None = None
         self.reached = NOBODY  # by the patrol that has just ended here
         self._rest: tuple[int | None, float] = None, 0.0  # for which neighbour, and until when
 
     def plan_rest(self, header: Header, most_s: float, now: float) -> None:
         """Once in a patrol, the token waits beside a lost agent, where that agent's return wakes it at once."""
-        self._rest, patrol = (None, 0.0), header.patrol
+        self._rest = (None, 0.0)
+        patrol = header.patrol
         if patrol.waited_s > REST_AFTER_S and patrol.began not in (0, patrol.rested) and self._me not in patrol.lost:
             rest_s = min(REST_SHARE * patrol.waited_s, most_s, (self._spec.give_up or math.inf) - patrol.waited_s)
             for j in self._links.down:
                 if j in patrol.lost:
-                    header.patrol, self._rest = patrol._replace(rested=patrol.began), (j, now + rest_s)
+                    header.patrol = patrol._replace(rested=patrol.began)
+                    self._rest = (j, now + rest_s)
 
     @property
     def rests_until(self) -> float:
@@ -85,7 +95,9 @@ class Route:
 
     def pause_s(self, token: Token) -> float:
         """Where links come and go, how long the token stays after its visit, as the links now stand."""
-        live, spec, header = self._links.live, self._spec, token.header
+        live = self._links.live
+        spec = self._spec
+        header = token.header
         ways = [j for j in live if self._walk.chances[j]] if isinstance(self._walk, Given) else live
         if not ways and (self._links.away or self._links.down):
             return math.inf
@@ -108,7 +120,9 @@ class Route:
         return [j for j in neighbours if j not in token.header.visited]
 
     def _row(self, header: Header) -> Row:
-        links, history, n = self._links, header.history, self._spec.agents
+        links = self._links
+        history = header.history
+        n = self._spec.agents
         if not links.live:
             return {}
         here = Here(self._me, len(links.all), links.live, header.hop, history[:-n] if self._counts else history)
@@ -118,7 +132,8 @@ class Route:
         return self.last_row
 
     def _watched_row(self, here: Here) -> Row:
-        before, row = shared_state(self._walk), self._walk.row(here)
+        before = shared_state(self._walk)
+        row = self._walk.row(here)
         self._rows_to_watch -= 1
         if changed := [name for name, value in shared_state(self._walk).items() if before.get(name) != value]:
             text = (
@@ -132,7 +147,8 @@ class Route:
 
     def choose(self, token: Token, whence: int | None, now: float) -> int | None:
         """The next holder, or None to stay."""
-        header, self.reached = token.header, NOBODY
+        header = token.header
+        self.reached = NOBODY
         if header.history:
             if self._remembers:
                 header.history[self._me] = header.hop & LARGEST_ENTRY
@@ -152,7 +168,9 @@ class Route:
                 return step
             if self._needs_patrol(header, round_hops):
                 header.patrol = header.patrol._replace(began=header.hop, reached=NOBODY)
-                self._began, self._began_at, self._began_times = header.hop, now, header.times
+                self._began = header.hop
+                self._began_at = now
+                self._began_times = header.times
                 return self._step(header, None, now)
         whither = sample(self._row(header), self._spec.seed, header.hop)
         return None if whither is None or whither == self._me else int(whither)
@@ -170,9 +188,12 @@ class Route:
 
     def _step(self, header: Header, whence: int | None, now: float) -> int | None:
         """Go on with the patrol, or end it and return None."""
-        live, me, patrol = self._links.live, self._me, header.patrol
+        live = self._links.live
+        me = self._me
+        patrol = header.patrol
         if me not in patrol.reached:
-            self._patrol, self._parent = patrol.began, whence
+            self._patrol = patrol.began
+            self._parent = whence
             if me in patrol.lost:
                 patrol = patrol._replace(awaited=patrol.awaited.minus(me), lost=patrol.lost.minus(me))
             header.patrol = patrol = patrol._replace(reached=patrol.reached.plus(me))
@@ -189,7 +210,8 @@ class Route:
 
     def _count_missing(self, header: Header, now: float) -> None:
         patrol = header.patrol
-        self.reached, awaited = patrol.reached, Agents.first(self._spec.agents) - patrol.reached - header.removed
+        self.reached = patrol.reached
+        awaited = Agents.first(self._spec.agents) - patrol.reached - header.removed
         lost = patrol.lost & awaited
         waited_s = patrol.waited_s + now - self._began_at if lost else 0.0
         header.patrol = patrol._replace(awaited=awaited, lost=lost or awaited, waited_s=waited_s)

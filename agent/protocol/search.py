@@ -17,7 +17,9 @@ LOSSY_COPIES = 3  # a flood must cross every link of a long path
 
 class Search:
     def __init__(self, me: int, links: Links, timing: Timing, jitter: float, now: float) -> None:
-        self._me, self._links, self._timing = me, links, timing
+        self._me = me
+        self._links = links
+        self._timing = timing
         self._jitter_s = jitter * timing.least_beacon_s
         self.newest = Beacon(NO_KEY, 0, 0)
         self._newest_at = -math.inf  # when that came
@@ -26,7 +28,8 @@ class Search:
         self.watchdog_at = self._watchdog_after(now) + timing.grace_s
         self.ends_at = math.inf  # of this agent's own search
         self.overdue = False  # whether that search is the watchdog's
-        self._leader, self._leads_until = (NO_KEY, 0), now
+        self._leader = (NO_KEY, 0)
+        self._leads_until = now
         self._queries: dict[int, float] = {}
 
     def alive(self, now: float) -> None:
@@ -55,8 +58,10 @@ class Search:
 
     def announce(self, key: Key, now: float, resting: bool = False) -> None:
         """As the holder. At rest it spares every other beacon, which the watchdog allows on links that lose none."""
-        beacon, spared = Beacon(key, self.newest.serial + 1, self._me), resting and not self._timing.lossy
-        self.newest, self.beacon_at = max(self.newest, beacon), now + (1 + spared) * self._timing.beacon_s
+        beacon = Beacon(key, self.newest.serial + 1, self._me)
+        spared = resting and not self._timing.lossy
+        self.newest = max(self.newest, beacon)
+        self.beacon_at = now + (1 + spared) * self._timing.beacon_s
         self._newest_at = now
         self._spread(beacon, None)
 
@@ -64,7 +69,8 @@ class Search:
         """Return whether it is news."""
         if beacon[:3] <= self.newest[:3]:
             return False
-        self.newest, self.beacon_at = beacon, now + self._timing.beacon_s
+        self.newest = beacon
+        self.beacon_at = now + self._timing.beacon_s
         self._newest_at = now
         self._spread(beacon, sender)
         if beacon.key >= last:
@@ -76,7 +82,8 @@ class Search:
         return [Send(j, self.newest._replace(told=NOBODY))] if self._newest_at >= self._links.all[j].left_at else []
 
     def begin(self, last: Key, overdue: bool, now: float) -> None:
-        self.overdue, self.ends_at = overdue, now + self._timing.search_s
+        self.overdue = overdue
+        self.ends_at = now + self._timing.search_s
         self.watchdog_at = self._watchdog_after(self.ends_at)
         self._queries[self._me] = now
         self._relay(None, Query(last, self._me, now, overdue), now)
@@ -90,7 +97,8 @@ class Search:
         if holding or (rank < self._leader and now < self._leads_until):
             return
         if query.key > last or (query.key == last and query.origin > self._me):
-            self.ends_at, self.watchdog_at = math.inf, self._watchdog_after(now + self._timing.search_s)
+            self.watchdog_at = self._watchdog_after(now + self._timing.search_s)
+            self.ends_at = math.inf
         elif query.overdue and self.ends_at == math.inf:
             return self.begin(last, True, now)
         self._relay(sender, query, now)
@@ -106,5 +114,6 @@ class Search:
         return sign_at + self._timing.silence_s + self._jitter_s
 
     def _relay(self, sender: int | None, query: Query, now: float) -> None:
-        self._leader, self._leads_until = (query.key, query.origin), now + self._timing.search_s / 2
+        self._leader = (query.key, query.origin)
+        self._leads_until = now + self._timing.search_s / 2
         self._spread(query, sender)

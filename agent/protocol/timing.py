@@ -13,7 +13,9 @@ BEACONS_IN_A_CROSSING = 8  # where links come and go, in the time that news may 
 class Timing:
     def __init__(self, spec: Spec) -> None:
         self._agents, self.declared_s = n, delay = spec.agents, spec.link_delay_s
-        self._crossing_s, self.visit_s, hop_s = spec.crossing_s, spec.visit_s, delay + spec.visit_s
+        self._crossing_s = spec.crossing_s
+        self.visit_s = spec.visit_s
+        hop_s = delay + spec.visit_s
         # For one machine to work off a message on every link.
         self.crowd_s = 4e-4 * max(0, spec.links - SPARSE_LINKS_EACH * n)
         self.least_beacon_s = max(1.0, n / 50)  # a flood costs O(links), so large networks flood less often
@@ -23,7 +25,8 @@ class Timing:
         )
         self.grace_s = 5 + 6 * delay + 0.01 * n + 5 * self.crowd_s  # for neighbours to start
         self.rest_s = 10 * self.least_beacon_s  # at most, between patrols, while the run waits for an agent
-        self.lossy_hops, self.lossy = 2000 + 10 * n, False  # for how long a lost token makes links count as lossy
+        self.lossy_hops = 2000 + 10 * n  # for how long a lost token makes links count as lossy
+        self.lossy = False
         self.allow_for(delay)
         self.first_probe_s = self.probe_s + 0.002 * n
         # For the token to come back unasked. With no delay declared, nothing says what a hop takes.

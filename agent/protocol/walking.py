@@ -12,7 +12,9 @@ from agent.token.token import NO_KEY, Token
 
 class Walking:
     def __init__(self, keeper: Keeper, route: Route) -> None:
-        self._keeper, self._links, self._route = keeper, keeper.links, route
+        self._keeper = keeper
+        self._links = keeper.links
+        self._route = route
         self._whence: int | None = None
         self.visited = False  # whether there is a visit for `pass_on` to follow up
         self._verdict: Verdict | None = None
@@ -21,7 +23,9 @@ class Walking:
         self._kept_at: float | None = None  # since when the token, which has had its visit, waits for a link
 
     def hold(self, token: Token, whence: int | None, now: float) -> None:
-        self._whence, self._kept_at, self._is_held_up = whence, None, False
+        self._whence = whence
+        self._kept_at = None
+        self._is_held_up = False
         self._keeper.hold(token, now)
         if self._links.down and not self._links.timetables:
             self._route.plan_rest(token.header, self._keeper.timing.rest_s, now)
@@ -29,7 +33,8 @@ class Walking:
 
     @property
     def visit_due(self) -> float:
-        keeper, links = self._keeper, self._links
+        keeper = self._keeper
+        links = self._links
         if not keeper.holding or self._kept_at is not None:
             return math.inf
         if not links.down or links.timetables:
@@ -50,17 +55,23 @@ class Walking:
         return self._kept_at + self._route.pause_s(keeper.token)
 
     def visit(self, computed_s: float) -> bool:
-        keeper, token = self._keeper, self._keeper.token
+        keeper = self._keeper
+        token = self._keeper.token
         assert token and keeper.holding
         if token.header.removed is not self._links.removed:
             keeper.tell_of_removals(token)
-        self._verdict, self.visited, self._computed_s = keeper.rounds.visit(token), True, computed_s
+        self._verdict = keeper.rounds.visit(token)
+        self.visited = True
+        self._computed_s = computed_s
         return True
 
     def pass_on(self, now: float) -> None:
-        keeper, token, whence = self._keeper, self._keeper.token, self._whence
+        keeper = self._keeper
+        token = self._keeper.token
+        whence = self._whence
         assert token
-        self.visited, keeper.last = False, token.key
+        self.visited = False
+        keeper.last = token.key
         if self._computed_s or self._is_held_up:
             waited_s = now - keeper.token_at - self._computed_s if self._is_held_up else 0.0
             token.header.times = token.header.times.plus(self._computed_s, waited_s)
@@ -80,7 +91,8 @@ class Walking:
     def leave(self, now: float) -> None:
         token = self._keeper.token
         assert token and self._kept_at is not None
-        token.header.times, self._kept_at = token.header.times.plus(waiting_s=now - self._kept_at), None
+        token.header.times = token.header.times.plus(waiting_s=now - self._kept_at)
+        self._kept_at = None
         self._move(token, now)
         self._keeper.out.append(Save())
 
@@ -97,7 +109,9 @@ class Walking:
 
     def _give_up(self, token: Token, now: float) -> bool:
         """After a patrol: only a strict majority of the original agents may go on without the rest."""
-        keeper, patrol, reached = self._keeper, token.header.patrol, self._route.reached
+        keeper = self._keeper
+        patrol = token.header.patrol
+        reached = self._route.reached
         if not (patrol.lost and 0 < keeper.spec.give_up <= patrol.waited_s):
             return False
         if 2 * len(reached) > keeper.spec.agents:

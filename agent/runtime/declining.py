@@ -12,7 +12,8 @@ from agent.formats.config import Config
 from agent.transport.transport import Transport
 
 FILE = "declined.json"
-TELL_S, REPEAT_S = 10.0, 0.2
+TELL_S = 10.0
+REPEAT_S = 0.2
 MOST_BYTES = 1 << 20  # in a message that it will look at
 
 
@@ -36,7 +37,8 @@ class Declined(NamedTuple):
 def decline(config: Config, folder: Path, declined: Declined) -> NoReturn:
     print(f"declining, and telling the neighbours only that, for up to {TELL_S:g} s", file=sys.stderr, flush=True)
     transport = Transport(config, folder, MOST_BYTES, lambda *_: None)
-    untold, deadline = {j.id for j in config.neighbours}, time.monotonic() + TELL_S
+    untold = {j.id for j in config.neighbours}
+    deadline = time.monotonic() + TELL_S
     try:
         while untold and time.monotonic() < deadline:
             for j in untold:

@@ -23,7 +23,9 @@ from agent.errors import Exit, InputError
 
 LINUX = sys.platform == "linux"  # elsewhere, system libraries do not survive a fork without an exec
 GRACE_S = 2.0
-_SET_DEATH_SIGNAL, _SET_NAME = 1, 15  # prctl(2)
+# prctl(2)
+_SET_DEATH_SIGNAL = 1
+_SET_NAME = 15
 
 
 class ForkServer:

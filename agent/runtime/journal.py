@@ -23,8 +23,12 @@ class Journal:
         self, me: int | str, names: dict[int, str], log: Path, events: Path, aloud: bool = False, every: int = 0
     ) -> None:
         """With `aloud`, notes go to the terminal too. With `every`, from --log-every, no line is dropped."""
-        self._aloud, self._every = aloud, every
-        self._me, self._names, self._log, self._events = me, names, log, events
+        self._aloud = aloud
+        self._every = every
+        self._me = me
+        self._names = names
+        self._log = log
+        self._events = events
         self._visit_logged_at = 0.0
         self._repeats: dict[str, int] = {}
 
@@ -63,10 +67,12 @@ class Journal:
     def visit(self, visit: Visited | Split, count: int, moves: Moves | None, solve_s: float, now: float) -> None:
         self._visit_logged_at = now
         if isinstance(visit, Split):
-            hop, came = visit.hop, "the root" if visit.parent is None else f"a part from {self.label(visit.parent)}"
+            hop = visit.hop
+            came = "the root" if visit.parent is None else f"a part from {self.label(visit.parent)}"
             goes = f"on to {visit.children} below" if visit.children else "back"
         else:
-            hop, came = visit.token.hop, "kept" if visit.whence is None else f"from {self.label(visit.whence)}"
+            hop = visit.token.hop
+            came = "kept" if visit.whence is None else f"from {self.label(visit.whence)}"
             goes = "stays" if visit.whither is None else f"to {self.label(visit.whither)}"
         moved = f"; x moved {moves.x:.2e}, g moved {moves.share:.2e}" if moves else ""
         self.write(f"visit {count}, hop {hop}: {came}, solved in {solve_s * 1e6:.0f} us, {goes}{moved}", now)

@@ -67,7 +67,9 @@ def rehearse(method: str, walk: str, hops: int) -> None:
         max_hops=hops,
         snapshot_every=2,
     )
-    wire, mail, cast = Wire(spec), list[tuple[int, bytes]](), []
+    wire = Wire(spec)
+    mail = list[tuple[int, bytes]]()
+    cast = []
     for me in (0, 1):
         shard = Shard(np.cos(np.arange(360.0).reshape(3, 120) ** 2 + me), np.ones(3))
         cast.append(_Understudy(Protocol(spec, me, {1 - me: 1.0}, shard, me + 1, 0.0), wire, None))

@@ -43,7 +43,8 @@ class Local(ABC):
     kinked = False  # whether the loss is not differentiable
 
     def __init__(self, shard: Shard) -> None:
-        self.rows, self.sums = len(shard.y), column_sums(shard.A, shard.weights)
+        self.rows = len(shard.y)
+        self.sums = column_sums(shard.A, shard.weights)
 
     @abstractmethod
     def solve(self, penalty: Penalty, v: Vector) -> Vector:

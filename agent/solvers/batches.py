@@ -10,11 +10,15 @@ from agent.problem.declared import Problem
 
 class Batches:
     def __init__(self, shard: Shard, problem: Problem, weight: float) -> None:
-        self._shard, self._problem, self._loss, self._weight = shard, problem, problem.load_loss(), weight
+        self._shard = shard
+        self._problem = problem
+        self._loss = problem.load_loss()
+        self._weight = weight
 
     def gradient(self, x: Vector, batch: int, rng: "np.random.Generator", who: str) -> Vector:
         """From that many distinct rows, drawn evenly, so that its mean is the whole gradient. `who` is asking."""
-        shard, rows = self._shard, len(self._shard.y)
+        shard = self._shard
+        rows = len(self._shard.y)
         if self._problem.objective:
             raise InputError(f"{who} asks for a batch of rows, and an --objective has none")
         if not rows:  # an agent that only relays

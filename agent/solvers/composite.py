@@ -19,14 +19,16 @@ class Composite(Local):
 
     def __init__(self, shard: Shard, loss: Loss, weight: float, minimise: Minimiser) -> None:
         super().__init__(shard)
-        self._rows, self._minimise = Rows(shard, loss, weight), minimise
+        self._rows = Rows(shard, loss, weight)
+        self._minimise = minimise
         self.kinked = loss.has_kink
         self._multipliers = bool(self._rows.kinks.any())
         m, p = self._rows.A.shape
         self.restore([np.zeros(p), np.zeros(m), np.zeros(1)])
 
     def solve(self, penalty: Penalty, v: Vector) -> Vector:
-        rows, start = self._rows, penalty.project(self._x)
+        rows = self._rows
+        start = penalty.project(self._x)
         if self._multipliers:
             x, alpha = solve_kinked(self._minimise, rows, penalty, v, start, self._alpha)
         else:
@@ -42,8 +44,10 @@ class Composite(Local):
         self.restore([x.copy(), alpha, np.ones(1)])
 
     def terms(self, candidate: Vector) -> Terms:
-        rows, m = self._rows, self._rows.count
-        u, mass = rows.A @ candidate, float(rows.norms.dot(np.abs(self._alpha)))
+        rows = self._rows
+        m = self._rows.count
+        u = rows.A @ candidate
+        mass = float(rows.norms.dot(np.abs(self._alpha)))
         u[:m] += rows.offset
         blur = ROUNDING * (rows.norms[:m] * norm(candidate) + np.abs(u[:m]))
         gaps = self._gaps(u[:m] + np.outer([0, -1, 1], blur))
@@ -61,17 +65,20 @@ class Composite(Local):
 
     def _gaps(self, predictions: Vector) -> Vector:
         """φ(u) + φ*(α) − α·u on each of the loss's rows, for each line u of `predictions`."""
-        rows, m = self._rows, self._rows.count
+        rows = self._rows
+        m = self._rows.count
         if rows.smooth:
             if m and not self._anchored[0]:  # α = 0 need not be a slope of the loss
                 return np.full(predictions.shape, math.inf)
             anchor = rows.predictions(self._x)
             return rows.weight * np.array([rows.smooth.divergence(u, anchor, rows.y) for u in predictions])
-        best, alpha = rows.weight * rows.loss.derivative(predictions, rows.y), self._alpha[:m]
+        best = rows.weight * rows.loss.derivative(predictions, rows.y)
+        alpha = self._alpha[:m]
         return np.abs((best - alpha) * (predictions - rows.y - rows.softness[:m] * (best + alpha) / 2))
 
     def level(self, candidate: Vector) -> Level:
-        rows, m = self._rows, self._rows.count
+        rows = self._rows
+        m = self._rows.count
         u = rows.A @ candidate
         owed = np.abs(self._alpha[m:]).dot(np.abs(u[m:] - rows.target[m - rows.split :]))
         return Level(
@@ -83,7 +90,9 @@ class Composite(Local):
         return float((self._rows.weight * self._rows.loss.least(self._rows.y)).sum())
 
     def bracket(self, candidate: Vector, width: float) -> Bracket:
-        rows, m, (constant, reach) = self._rows, self._rows.count, self._constant
+        rows = self._rows
+        m = self._rows.count
+        (constant, reach) = self._constant
         if not m:
             return Bracket(0.0, 0.0, 0.0)
         u = rows.predictions(candidate)
@@ -96,7 +105,8 @@ class Composite(Local):
     @cached_property
     def _constant(self) -> tuple[Vector, float]:
         """The last column, and the largest norm of the rest of a row, over it."""
-        rows, m = self._rows, self._rows.count
+        rows = self._rows
+        m = self._rows.count
         column = dense(rows.A[:m, [-1]])[:, 0]
         return column, math.sqrt(((rows.norms[:m] / column) ** 2 * (1 + ROUNDING) - 1).max(initial=0.0))
 

@@ -18,13 +18,17 @@ def minimise(rows: Rows, penalty: Penalty, v: Vector, x: Vector) -> Vector:
 def _improve(rows: Rows, penalty: Penalty, v: Vector, x: Vector) -> Vector:
     from scipy.optimize import Bounds, minimize
 
-    A, p = rows.A, len(x)
+    A = rows.A
+    p = len(x)
     u = A @ x
-    alpha, value = rows.slope(u), rows.value(u)
+    alpha = rows.slope(u)
+    value = rows.value(u)
     reach = penalty.length(penalty.minimiser(v - A.T @ alpha) - x)  # at least the distance to the minimiser
     if not reach > 1e-15 * penalty.length(x):
         return x
-    unit, scale, pull = np.full(p, reach) / np.sqrt(penalty.l2), reach * reach, penalty.l2 * x - v
+    unit = np.full(p, reach) / np.sqrt(penalty.l2)
+    scale = reach * reach
+    pull = penalty.l2 * x - v
     units = np.tile(unit, 2)
 
     def change(z: Vector) -> tuple[float, Vector]:

@@ -31,10 +31,8 @@ def compress(shard: Shard) -> tuple[Shard, float]:
     offsets are folded in.
     """
     if shard.row_arrays:
-        root, y = (
-            np.sqrt(shard.row_array("weights")),
-            shard.y - shard.row_arrays.get("offset", 0.0),
-        )
+        root = np.sqrt(shard.row_array("weights"))
+        y = shard.y - shard.row_arrays.get("offset", 0.0)
         shard = Shard(scale_rows(shard.A, root), root * y)
     m, p = shard.A.shape
     if m <= p or not (is_dense(shard.A) or p <= SPARSE_LIMIT):
@@ -51,13 +49,19 @@ class LeastSquares(Local):
         super().__init__(shard)
         shard, rest = compress(shard)
         root = math.sqrt(weight)
-        self._B, self._b, self._rest = root * shard.A, root * shard.y, root * rest
-        self._B_size, self._b_size = norm(row_norms(self._B)), norm(self._b)
+        self._B = root * shard.A
+        self._b = root * shard.y
+        self._rest = root * rest
+        self._B_size = norm(row_norms(self._B))
+        self._b_size = norm(self._b)
         m, p = self._B.shape
         self._small = is_dense(self._B) and 0 < m * p <= SMALL
-        self._beta, self.d = np.zeros(m), np.zeros(p)
+        self._beta = np.zeros(m)
+        self.d = np.zeros(p)
         self._penalty: Penalty | None = None
-        self._signs, self._key, self._uniform = np.ones(p), b"", False
+        self._signs = np.ones(p)
+        self._key = b""
+        self._uniform = False
         self._l1 = math.nan  # the one that `_l1_term` is for
         self._identity = np.eye(m if self._small else 0)
 
@@ -76,25 +80,31 @@ class LeastSquares(Local):
                     not penalty.has_l1
                     or (signs := penalty.signs(x) if penalty.each_l1 else np.sign(x)).tobytes() == self._key
                 ):
-                    self._beta, self.d = beta, d
+                    self._beta = beta
+                    self.d = d
                     return x
-                self._signs, self._penalty = signs, None
+                self._signs = signs
+                self._penalty = None
         x, self._beta = solve_ridge(self._B, self._b, penalty, v, self._beta)
         self.d = self._B.T @ self._beta
-        self._signs, self._penalty = penalty.piece(x), None
+        self._signs = penalty.piece(x)
+        self._penalty = None
         return x
 
     def _prepare(self, penalty: Penalty) -> None:
         """While x keeps its signs σ, on the set J: (I + B_J B_Jᵀ/l2) β = B_J (v − l1·σ)/l2 − b."""
         if (key := self._signs.tobytes()) != self._key or type(penalty.l2) is np.ndarray or not self._uniform:
             # A single l2 is multiplied through, so that these last for as long as the signs do, whatever κ does.
-            self._key, self._uniform = key, type(penalty.l2) is not np.ndarray
+            self._key = key
+            self._uniform = type(penalty.l2) is not np.ndarray
             self._active = self._B * (np.abs(self._signs) if self._uniform else np.abs(self._signs) / penalty.l2)
-            self._gram, self._l1 = self._active.dot(self._B.T), math.nan
+            self._gram = self._active.dot(self._B.T)
+            self._l1 = math.nan
         if penalty.each_l1 or penalty.l1 != self._l1:
             self._l1_term = self._active.dot(penalty.l1 * self._signs)
             self._l1 = math.nan if isinstance(penalty.l1, np.ndarray) else penalty.l1
-        self._penalty, unit = penalty, penalty.l2 if self._uniform else 1.0
+        self._penalty = penalty
+        unit = penalty.l2 if self._uniform else 1.0
         self._system = self._gram + unit * self._identity
         self._offset = self._l1_term + unit * self._b
 

@@ -6,8 +6,10 @@ from collections.abc import Callable
 
 def line_minimum(slope: Callable[[float], float]) -> float:
     """A step in [0, 1] at or just short of the minimum of a convex function with this derivative."""
-    low, high = 0.0, 1.0
-    at_low, at_high = slope(low), slope(high)
+    low = 0.0
+    high = 1.0
+    at_low = slope(low)
+    at_high = slope(high)
     if at_high <= 0:
         return high
     enough = 0.01 * at_low
@@ -17,7 +19,9 @@ def line_minimum(slope: Callable[[float], float]) -> float:
         # The secant is exact on a linear piece; bisection bounds the work elsewhere.
         t = low + (high - low) * (0.5 if attempt % 2 or not at_high < math.inf else 0.999 * at_low / (at_low - at_high))
         if (at_t := slope(t)) <= 0:
-            low, at_low = t, at_t
+            low = t
+            at_low = at_t
         else:
-            high, at_high = t, at_t
+            high = t
+            at_high = at_t
     return low

@@ -21,7 +21,8 @@ def solve_kinked(
     """The method of multipliers, cut short as soon as an active-set step is exact. Returns (x, α)."""
     lengths = rows.dual_lengths(penalty)
     lengths = np.where(lengths > 0, lengths, lengths.max() or 1.0)[rows.split :]
-    strength, previous = 10.0, np.inf
+    strength = 10.0
+    previous = np.inf
     for _ in range(MAX_UPDATES):
         if not rows.split and (exact := _active_set(rows, penalty, v, alpha)):
             return exact
@@ -41,7 +42,8 @@ def solve_kinked(
 
 def _active_set(rows: Rows, penalty: Penalty, v: Vector, alpha: Vector) -> tuple[Vector, Vector] | None:
     """Newton steps on the dual over the rows that are off their bounds; None unless they reach the optimum."""
-    A, lengths = rows.A, rows.dual_lengths(penalty)
+    A = rows.A
+    lengths = rows.dual_lengths(penalty)
     for attempt in range(5):
         d = A.T @ alpha
         x = penalty.minimiser(v - d)

@@ -15,7 +15,8 @@ MAX_STEPS = 100
 def minimise(rows: Rows, penalty: Penalty, v: Vector, x: Vector) -> Vector:
     A = rows.A
     u = A @ x
-    alpha, first = rows.slope(u), 0.0
+    alpha = rows.slope(u)
+    first = 0.0
     for _ in range(MAX_STEPS):
         bend = rows.curvature(u)
         B = _root(A, bend)
@@ -34,9 +35,12 @@ def minimise(rows: Rows, penalty: Penalty, v: Vector, x: Vector) -> Vector:
             if t * size <= 1e-15 * penalty.length(x):
                 break
             if t < 1:
-                new, du = penalty.project(x + t * dx), t * du
+                new = penalty.project(x + t * dx)
+                du = t * du
                 after = rows.slope(u + du)
-        x, u, alpha = new, u + du, after
+        x = new
+        u = u + du
+        alpha = after
     return x
 
 

@@ -11,8 +11,11 @@ MAX_STEPS = 20_000
 
 def minimise(rows: Rows, penalty: Penalty, v: Vector, x: Vector) -> Vector:
     """L is the loss's Lipschitz constant in the penalty's own norm."""
-    A, At = rows.A, rows.A.T
-    L, ahead, first = 1.0, x, 0.0
+    A = rows.A
+    At = rows.A.T
+    L = 1.0
+    ahead = x
+    first = 0.0
     for _ in range(MAX_STEPS):
         u = A @ ahead
         alpha = rows.slope(u)

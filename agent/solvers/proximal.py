@@ -25,16 +25,22 @@ class Proximal(Local):
     def __init__(self, function: Objective | Regulariser, features: int, who: str, scale: float = 0.0) -> None:
         """`scale` is the largest number that the function works with, which its prox may round to."""
         super().__init__(Shard(np.empty((0, features)), np.empty(0)))
-        self._f, self._who, self._scale = function, who, scale
+        self._f = function
+        self._who = who
+        self._scale = scale
         # The last holds f(y), its allowance for rounding and slack, and t; t is 0 until there is a pair.
         self.restore([np.zeros(features), np.zeros(features), np.zeros(3)])
 
     def solve(self, penalty: Penalty, v: Vector) -> Vector:
         """Accelerated proximal gradient on the dual. With a plain ridge, its first step is exact."""
-        t, ahead, first, run = 1 / float(np.min(penalty.l2)), self.d, 0.0, 0
+        t = 1 / float(np.min(penalty.l2))
+        ahead = self.d
+        first = 0.0
+        run = 0
         exact = not penalty.has_l1 and penalty.box is None and np.ptp(penalty.l2) == 0
         for _ in range(MAX_STEPS):
-            before, x = self.d, penalty.minimiser(v - ahead)
+            before = self.d
+            x = penalty.minimiser(v - ahead)
             self._step(x + t * ahead, t)
             if exact:
                 return self._y.copy()
@@ -52,7 +58,8 @@ class Proximal(Local):
         at_y, allowance, t = self._facts
         if not t:
             return Terms(math.inf, 0.0, 0.0)
-        away, magnitude = candidate - self._y, norm(self.d) + (norm(self._y) + self._scale) / t
+        away = candidate - self._y
+        magnitude = norm(self.d) + (norm(self._y) + self._scale) / t
         value = self._f.value(candidate.copy())
         if math.inf in (value, at_y):  # move f by x̂ − y: its term is then zero
             return Terms(0.0, getattr(self._f, "slack", 0.0), magnitude, norm(away), norm(away))
@@ -78,18 +85,22 @@ class Proximal(Local):
         """A guess, from how the slope changes between a short step and a long one."""
         zero = np.zeros(len(self.d))
         near, far = (self._f.prox(zero.copy(), t) for t in (1.0, 1e3))
-        turn, move = norm(near - far / 1e3), norm(near - far)
+        turn = norm(near - far / 1e3)
+        move = norm(near - far)
         return turn / move if turn > 1e-9 * norm(near) and move > 1e-6 * norm(far) else 1.0
 
     def _step(self, v: Vector, t: float) -> None:
         self._y = np.array(self._f.prox(v.copy(), t), dtype=float)
-        self.d, self._known, self._t = (v - self._y) / t, None, t
+        self.d = (v - self._y) / t
+        self._known = None
+        self._t = t
 
     @property
     def _facts(self) -> Vector:
         """Worked out when first needed, as most steps of a splitting never need them."""
         if self._known is None:
-            value, size = self._f.value(self._y.copy()), norm(self.d) * (norm(self._y) + self._t * norm(self.d))
+            value = self._f.value(self._y.copy())
+            size = norm(self.d) * (norm(self._y) + self._t * norm(self.d))
             allowance = getattr(self._f, "slack", 0.0) + ROUNDING * (size + (abs(value) if value < math.inf else 0.0))
             self._known = np.array([value, allowance, self._t])
         return self._known

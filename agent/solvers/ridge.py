@@ -13,14 +13,18 @@ from agent.penalties import Penalty
 from agent.solvers.line import line_minimum
 
 MAX_STEPS = 200
-DENSE_LIMIT, SPARSE_LIMIT = 1500, 200  # the largest systems to factorise; conjugate gradients beyond
+# The largest systems to factorise; conjugate gradients beyond.
+DENSE_LIMIT = 1500
+SPARSE_LIMIT = 200
 
 
 def solve_ridge(B: Matrix, b: Vector, penalty: Penalty, v: Vector, beta: Vector) -> tuple[Vector, Vector]:
     """Return (x, β), starting from the given β."""
     pull = v - B.T @ beta
     x = penalty.minimiser(pull)
-    piece, gradient, least = penalty.piece(x), beta + b - B @ x, math.inf
+    piece = penalty.piece(x)
+    gradient = beta + b - B @ x
+    least = math.inf
     for _ in range(MAX_STEPS):
         least = min(least, norm(gradient))
         if least == 0:
@@ -30,12 +34,15 @@ def solve_ridge(B: Matrix, b: Vector, penalty: Penalty, v: Vector, beta: Vector)
         x = penalty.minimiser(pull - push)
         if (penalty.piece(x) == piece).all():
             return x, beta + step
-        t, gradient = 1.0, beta + step + b - B @ x
+        t = 1.0
+        gradient = beta + step + b - B @ x
         if norm(gradient) > least / 2:
             t = _damping(penalty, pull, push, step.dot(beta + b), step.dot(step))
             x = penalty.minimiser(pull - t * push)
             gradient = beta + t * step + b - B @ x
-        beta, pull, piece = beta + t * step, pull - t * push, penalty.piece(x)
+        beta = beta + t * step
+        pull = pull - t * push
+        piece = penalty.piece(x)
         if t * norm(step) <= 1e-15 * norm(beta):
             break
     return x, beta

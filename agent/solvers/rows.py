@@ -21,7 +21,9 @@ class Rows:
     """
 
     def __init__(self, shard: Shard, loss: Loss, weight: float) -> None:
-        self.A, self.y, self.loss = shard.A, shard.y, loss
+        self.A = shard.A
+        self.y = shard.y
+        self.loss = loss
         self.weight: Any = weight if shard.weights is None else weight * shard.weights  # for all rows, or for each
         self.offset: Any = 0.0 if shard.offset is None else shard.offset
         self.count = m = len(shard.y)
@@ -39,7 +41,8 @@ class Rows:
         self.norms = row_norms(self.A)
         self._measured: tuple[Penalty | None, Vector] = None, self.norms
         self.kinks = self.softness == 0
-        self._target, self._softness = self.target, self.softness
+        self._target = self.target
+        self._softness = self.softness
 
     def predictions(self, x: Vector) -> Vector:
         """For the loss's rows, with their offsets."""
@@ -55,7 +58,8 @@ class Rows:
 
     def soften(self, centre: Vector, sigma: Vector) -> None:
         extra = self.kinks / sigma
-        self._target, self._softness = self.target - extra * centre, self.softness + extra
+        self._target = self.target - extra * centre
+        self._softness = self.softness + extra
 
     def clip(self, alpha: Vector) -> Vector:
         return np.minimum(np.maximum(alpha, self.low), self.high)

@@ -55,7 +55,9 @@ class Times(NamedTuple):
         return Times(*(ours + max(0.0, added) for ours, added in zip(self, more, strict=True)))
 
 
-NO_PATROL, NO_WAVES, NO_TIMES = Patrol(), WavePlan(), Times()
+NO_PATROL = Patrol()
+NO_WAVES = WavePlan()
+NO_TIMES = Times()
 
 
 @dataclass(slots=True)

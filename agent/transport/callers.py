@@ -6,12 +6,15 @@ import zmq
 
 from agent.transport.sockets import largest_frame
 
-HEARTBEAT_MS, HEARTBEAT_TIMEOUT_MS = 10_000, 60_000  # a firewall forgets a connection that stays idle
+# A firewall forgets a connection that stays idle.
+HEARTBEAT_MS = 10_000
+HEARTBEAT_TIMEOUT_MS = 60_000
 
 
 class Callers:
     def __init__(self, inbox: Any) -> None:
-        self._inbox, self._routes = inbox, dict[int, bytes]()
+        self._inbox = inbox
+        self._routes = dict[int, bytes]()
         inbox.setsockopt(zmq.ROUTER_MANDATORY, 1)
 
     def heard(self, j: int, route: bytes) -> None:

@@ -21,7 +21,9 @@ class Line:
     """
 
     def __init__(self, address: str, dial: Callable[[str], Any], trouble: Callable[[str], None]) -> None:
-        self.address, self._dial, self._trouble = address, dial, trouble
+        self.address = address
+        self._dial = dial
+        self._trouble = trouble
         self.socket: Any = None
         self._dialled_at = 0.0
         self._found: list[str] = []  # the addresses of its name, of which the first is the one to try
@@ -32,7 +34,8 @@ class Line:
         """Dial, unless that is done or there is nobody to dial yet. A line that queues may be `early`."""
         absent = self.address.startswith("ipc://") and not os.path.exists(self.address.removeprefix("ipc://"))
         if self.socket is None and self._found and (early or not absent):
-            self.socket, self._dialled_at = self._dial(self._found[0]), time.monotonic()
+            self.socket = self._dial(self._found[0])
+            self._dialled_at = time.monotonic()
         return self.socket is not None
 
     def send(self, data: bytes) -> bool:

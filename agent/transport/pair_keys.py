@@ -21,7 +21,8 @@ KEY_BYTES = 32
 class PairKeys(Masks):
     def __init__(self, me: int, secret: bytes, partners: Mapping[int, bytes], run: str) -> None:
         """The keys are raw X25519 keys, as CURVE's are once decoded."""
-        private, self._shared = X25519PrivateKey.from_private_bytes(secret), list[tuple[int, bytes]]()
+        private = X25519PrivateKey.from_private_bytes(secret)
+        self._shared = list[tuple[int, bytes]]()
         self._own = derived(secret, f"stochalm noise {run}")
         for j, public in partners.items():
             try:
@@ -36,7 +37,8 @@ class PairKeys(Masks):
         return os.urandom(NONCE_BYTES)
 
     def streams(self, label: bytes, size: int) -> Iterator[tuple[int, bytes]]:
-        digest, zeros = _digest(label), bytes(size)
+        digest = _digest(label)
+        zeros = bytes(size)
         return ((sign, _stream(key, digest, zeros)) for sign, key in self._shared)
 
     def noise(self, label: bytes, size: int) -> bytes:

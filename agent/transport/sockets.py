@@ -106,11 +106,13 @@ class Inbox:
         socket.setsockopt(zmq.MAXMSGSIZE, largest_frame(limit))
         socket.setsockopt(zmq.BACKLOG, 4096)
         socket.setsockopt(zmq.RCVHWM, max(8, min(1000, 10_000_000 // limit)))
-        self._secure, self._timeout_ms = address.startswith("tcp://"), -1
+        self._secure = address.startswith("tcp://")
+        self._timeout_ms = -1
         if self._secure:
             assert own
             socket.setsockopt(zmq.IPV6, "[" in address or "*" in address)  # every interface, of both families
-            socket.curve_server, socket.curve_secretkey = True, own[1]
+            socket.curve_server = True
+            socket.curve_secretkey = own[1]
             socket.zap_domain = ZAP_DOMAIN
             requests = context.socket(zmq.REP)
             requests.bind("inproc://zeromq.zap.01")

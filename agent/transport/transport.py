@@ -30,7 +30,9 @@ class Transport:
     def __init__(self, config: Config, folder: Path, limit: int, trouble: Callable[[str, str], None]) -> None:
         addresses = {neighbour.id: neighbour.address for neighbour in config.neighbours}
         raise_descriptor_limit(3 * len(addresses) + 50)
-        self._config, self._folder, self._trouble = config, folder, trouble
+        self._config = config
+        self._folder = folder
+        self._trouble = trouble
         self._context = new_context(3 * len(addresses) + 8)
         self._backoff_ms = max(
             BACKOFF_MS, 20 * len(addresses)
@@ -44,7 +46,9 @@ class Transport:
             for peer in peers + (["control"] if (folder / "keys" / "control.pub").exists() else []):
                 self._read_key(peer)
         self._down_since: dict[int, float] = {}
-        self._limit, self.inbox, self._callers = limit, None, None
+        self._limit = limit
+        self.inbox = None
+        self._callers = None
         if config.listen:
             self.inbox = Inbox(self._context, config.listen, limit, self._own, self._admitted, self._refused)
             self._callers = None if all(addresses.values()) else Callers(self.inbox.socket)
@@ -54,7 +58,9 @@ class Transport:
                 self.redial(j, address)
         self._coordinator: Line | None = None
         self._monitor: Any = None  # of the line to the coordinator, which queues and so cannot say if it is down
-        self._watched, self._heard, self._heard_at = 0, False, 0.0
+        self._watched = 0
+        self._heard = False
+        self._heard_at = 0.0
         self._snapshots = max(4, min(1000, 4_000_000 // limit))
         if config.coordinator:
             self.dial_coordinator(config.coordinator)
@@ -189,7 +195,8 @@ class Transport:
         """Both ends of a link with a stale key come here: one sees an unknown key, the other a broken handshake."""
         if unlinked := sorted(self._down_since)[:6]:
             who = " or ".join(f"agent {j}" for j in unlinked)
-            theirs, ours = " or ".join(f"keys/{j}.pub" for j in unlinked), f"keys/{self._config.id}.pub"
+            theirs = " or ".join(f"keys/{j}.pub" for j in unlinked)
+            ours = f"keys/{self._config.id}.pub"
             stale = f"{theirs} here is stale: copy it from" if stranger else f"its copy of {ours} is stale: copy it to"
             text += f"; if that was {who}, {stale} that agent's folder"
         self._trouble(text, "refused")

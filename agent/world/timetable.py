@@ -34,7 +34,8 @@ class Contacts(Timetable):
 
     def __init__(self, changes: Sequence[float], period_s: float, epoch_s: float = 0.0) -> None:
         super().__init__(epoch_s)
-        self._changes, self._period_s = changes, period_s
+        self._changes = changes
+        self._period_s = period_s
 
     def _since_epoch(self, seconds: float) -> State:
         periods, within = divmod(seconds, self._period_s)
@@ -52,8 +53,10 @@ class Flaky(Timetable):
 
     def __init__(self, up_s: float, down_s: float, seed: int, link: tuple[int, int], epoch_s: float = 0.0) -> None:
         super().__init__(epoch_s)
-        self._share_up, self._gap_s = up_s / (up_s + down_s), up_s * down_s / (up_s + down_s)
-        self._seed, self._block_s = stream(seed, "flaky", *sorted(link)), BLOCK_EVENTS * self._gap_s
+        self._share_up = up_s / (up_s + down_s)
+        self._gap_s = up_s * down_s / (up_s + down_s)
+        self._seed = stream(seed, "flaky", *sorted(link))
+        self._block_s = BLOCK_EVENTS * self._gap_s
         self._known = math.inf, State(False, -math.inf)  # from when, and what
 
     def _since_epoch(self, seconds: float) -> State:
@@ -67,7 +70,9 @@ class Flaky(Timetable):
         return self._known[1]
 
     def _events(self, block: int) -> list[tuple[float, bool]]:
-        seed, offset_s, events = stream(self._seed, "block", block), 0.0, list[tuple[float, bool]]()
+        seed = stream(self._seed, "block", block)
+        offset_s = 0.0
+        events = list[tuple[float, bool]]()
         while (offset_s := offset_s - self._gap_s * math.log1p(-draw(seed, 2 * len(events)))) < self._block_s:
             events.append((block * self._block_s + offset_s, draw(seed, 2 * len(events) + 1) < self._share_up))
         return events

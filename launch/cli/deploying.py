@@ -25,7 +25,8 @@ USUAL_LINK_DELAY_S = 0.05
 
 
 def deploy(given: Namespace) -> int:
-    options, remarks = given_settings(given), Remarks()
+    options = given_settings(given)
+    remarks = Remarks()
     settings = make_settings(options)
     of_network = [
         name
@@ -49,7 +50,8 @@ def deploy(given: Namespace) -> int:
 
 
 def _deploy_first(model: deployment.Model, given: Namespace, remarks: Remarks) -> list[str]:
-    link_delay_s, settings = USUAL_LINK_DELAY_S if given.link_delay is None else given.link_delay, model.settings
+    link_delay_s = USUAL_LINK_DELAY_S if given.link_delay is None else given.link_delay
+    settings = model.settings
     if not 0 <= link_delay_s <= 3600:
         raise InputError("--link-delay must be from 0 to 3600 seconds")
     homes = deployment.deploy(model, given.hosts, given.coordinator, link_delay_s, given.out, remarks).values()
@@ -76,7 +78,8 @@ def _deploy_next(model: deployment.Model, folder: Path, remarks: Remarks) -> lis
 
 
 def site(given: Namespace) -> int:
-    options, home = given_settings(given), given.folder
+    options = given_settings(given)
+    home = given.folder
     has_rules = any(name in options for name in site_rules.RULES)
     has_task = given.model or given.new_key or given.keys or given.start or given.listen is not None
     if not (options.get("data") or has_task or has_rules):
@@ -124,7 +127,8 @@ def _take_part(home: Path, options: dict[str, Any], model: Path | None, asks: bo
         _print([next_model.asked_text(config)])
         if not options.get("data"):
             raise InputError(f"{home} does not know its table; give --data too")
-    offered, is_new = site_setup.offer(home, config, options, remarks := Remarks()), config.spec.run != old.spec.run
+    offered = site_setup.offer(home, config, options, remarks := Remarks())
+    is_new = config.spec.run != old.spec.run
     site_setup.compare_rows(home, offered, remarks)
     _print([*remarks, *offered.said])
     if asks and model and not _agrees(f"Take part with {offered.held}?"):

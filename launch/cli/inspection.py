@@ -54,7 +54,8 @@ def status(given: Namespace) -> int:
 
     print(f"{folder.shown}: {found['status']}")
     if isinstance(folder, SiteFolder):
-        bound, awaited = found[proves(folder.spec)], ", ".join(map(str, found["awaited"][:12]))
+        bound = found[proves(folder.spec)]
+        awaited = ", ".join(map(str, found["awaited"][:12]))
         certified = "not yet" if bound is None else number(bound)
         print(f"hop {found['hops']:,}  certified {certified}" + (f"  waiting for agents {awaited}" if awaited else ""))
     else:
@@ -117,7 +118,8 @@ def topologies(given: Namespace) -> int:
         return Exit.OK
     settings = make_settings(given_settings(given) | {"topology": given.network})
     graph = load_network(settings.network, settings.solving.seed)
-    degrees, names = [degree for _, degree in graph.degree], names_of(graph)
+    degrees = [degree for _, degree in graph.degree]
+    names = names_of(graph)
     exact = len(graph) <= 1000 and graph.number_of_edges() <= 10_000
     diameter = nx.diameter(graph) if exact else f"at least {nx.approximation.diameter(graph, seed=0)}"
     print(f"{len(graph):,} agents, {graph.number_of_edges():,} links")

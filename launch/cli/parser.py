@@ -68,7 +68,8 @@ class Parser(argparse.ArgumentParser):
     def add_settings(self) -> None:
         """Those that are declared for this command; a run takes all."""
         groups: dict[str, Any] = {}
-        command, named = self.get_default("name"), {kind: ", ".join(names) for kind, names in NAMED.items()}
+        command = self.get_default("name")
+        named = {kind: ", ".join(names) for kind, names in NAMED.items()}
         for name, option in OPTIONS.items():
             if not command or command in (option.commands or ()):
                 if option.group not in groups:

@@ -18,7 +18,9 @@ from launch.settings import make_settings
 
 
 def predict(given: Namespace) -> int:
-    settings, folder, remarks = make_settings(given_settings(given)).table, find_folder(given.run), Remarks()
+    settings = make_settings(given_settings(given)).table
+    folder = find_folder(given.run)
+    remarks = Remarks()
     if not settings.data:
         raise InputError("give --data, the table to predict for")
     if given.out and given.out.exists():

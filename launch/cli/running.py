@@ -18,7 +18,8 @@ from launch.run.lifecycle import Run
 from launch.settings import OPTIONS, make_settings, read_settings
 from launch.views.terminal import Display
 
-WATCH_LATENCY_S, UNREAD_S = 0.02, 30.0
+WATCH_LATENCY_S = 0.02
+UNREAD_S = 30.0
 
 INTERRUPTED = Obstacle(Cause.REQUEST, "interrupted")
 
@@ -64,7 +65,8 @@ def _drive(run: Run, given: Namespace, unasked: str = "") -> int:
         signal.signal(number, interrupt)
     display = Display(run.folder, sys.stderr if given.json else sys.stdout)
     display.heading()
-    run.show, run.paced = display.progress, given.watch
+    run.show = display.progress
+    run.paced = given.watch
     if given.watch:
         from launch.views.live_server import Server
 

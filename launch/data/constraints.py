@@ -30,7 +30,8 @@ def read_constraints(path: Path, features: list[str], agents: list[str]) -> dict
     if not {"agent", "relation", "limit"} <= set(lowered):
         raise InputError(f"{path} needs a header such as: agent,{features[0]},relation,limit")
     owner, relation, limit = (lowered.index(name) for name in ("agent", "relation", "limit"))
-    C, d = np.zeros((len(sheet), len(features))), sheet.values[:, limit]
+    C = np.zeros((len(sheet), len(features)))
+    d = sheet.values[:, limit]
     for column in [limit, *sorted(set(range(len(lowered))) - {owner, relation, limit})]:
         values = sheet.values[:, column].copy()
         if column != limit:
@@ -42,7 +43,8 @@ def read_constraints(path: Path, features: list[str], agents: list[str]) -> dict
     relations = sheet.text(relation)
     if odd := set(relations) - set(RELATIONS):
         raise InputError(f'{path}: "{odd.pop()}" is not a relation; use <=, >= or ==')
-    sign, equal = np.array([RELATIONS[r] for r in relations]), np.isin(relations, ("=", "=="))
+    sign = np.array([RELATIONS[r] for r in relations])
+    equal = np.isin(relations, ("=", "=="))
     return _by_owner(Constraints(C * sign[:, None], d * sign, equal), sheet.text(owner), agents)
 
 

@@ -26,7 +26,10 @@ def read_libsvm(text: Text, classifies: bool, drop_missing: bool) -> Table:
     """Column k of the table is the file's index k, so that files with different highest indices line up."""
     path = Path(text.source.name)
     labels: list[str] = []
-    indices, values, ends, skipped = array("i"), array("d"), [0], 0
+    indices = array("i")
+    values = array("d")
+    ends = [0]
+    skipped = 0
     with text.open() as file:
         for number, line in enumerate(file, 1):
             failed = sheet_error(line)  # a label that is missing, and no comment
@@ -64,7 +67,8 @@ def widen_libsvm(tables: list[Table]) -> None:
         full = 2 * sum(table.A.nnz for table in tables) > sum(len(table.y) for table in tables) * (width - first)
         for table in tables:
             table.A.resize((len(table.y), width))
-            table.A, table.recipe = table.A[:, first:], unnamed(width - first, first)
+            table.A = table.A[:, first:]
+            table.recipe = unnamed(width - first, first)
             if full:  # mostly not zero, so a plain array is the smaller
                 table.A = table.A.toarray()
 

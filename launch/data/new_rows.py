@@ -71,7 +71,8 @@ def _read(given: Any, recipe: Recipe, settings: TableSettings, scored: bool) -> 
 
 def _of_table(table: Table, recipe: Recipe, settings: TableSettings, remarks: Remarks) -> NewRows:
     """Arrays have the features in the model's order, and then the offset."""
-    A, count = table.A, len(recipe.features)
+    A = table.A
+    count = len(recipe.features)
     needed = [*recipe.features, recipe.offset] if recipe.offset and table.offset is None else recipe.features
     if not table.named and table.names[0] == "0":  # LIBSVM, where what a row does not list is 0
         if not all(name.isdigit() for name in needed):
@@ -92,8 +93,10 @@ def _unmarked_rows(
     table: Table, places: dict[str, int], recipe: Recipe, settings: TableSettings, remarks: Remarks
 ) -> np.ndarray:
     """Hold an array to the recipe's marks and units."""
-    kept, source = np.ones(table.A.shape[0], dtype=bool), table.source
-    marks, units = list(cells.marked_numbers(recipe.missing).values()), recipe.units or {}
+    kept = np.ones(table.A.shape[0], dtype=bool)
+    source = table.source
+    marks = list(cells.marked_numbers(recipe.missing).values())
+    units = recipe.units or {}
     for name in [name for name in (*recipe.numeric, recipe.offset) if name in places and (marks or name in units)]:
         values = dense(table.A[:, [places[name]]]).ravel()
         marked = np.isin(values, marks)
@@ -116,7 +119,8 @@ def _of_sheet(sheet: Sheet, recipe: Recipe, settings: TableSettings, remarks: Re
         remarks.warn(f"--missing has no effect on {listing(overruled)} where the model has it as a level")
     recipe = replace(recipe, missing=[*recipe.missing, *(settings.missing or ())])
     recipe = replace(recipe, units=units_of_columns(recipe)) if recipe.formula else recipe
-    choice, complaints = _locate(recipe, sheet, scored), Complaints(settings)
+    choice = _locate(recipe, sheet, scored)
+    complaints = Complaints(settings)
     numeric = cells.numeric_columns(choice, recipe, classifies=bool(recipe.classes) or not scored)
     cells.mark_missing(choice, recipe.missing)
     cells.check_numbers(choice, list(numeric.values()), bool(settings.decimal))
@@ -136,7 +140,8 @@ def _of_sheet(sheet: Sheet, recipe: Recipe, settings: TableSettings, remarks: Re
     kept = np.insert(choice.rows, sheet.blanks(), False)
     if recipe.formula:
         derived = Derived(choice, recipe, "the model has seen only")
-        A, made = derived.matrix(), {"offset": derived.offset(), "target": derived.target() if scored else None}
+        A = derived.matrix()
+        made = {"offset": derived.offset(), "target": derived.target() if scored else None}
         by_role |= {role: values for role, values in made.items() if values is not None}
     else:
         A = cells.matrix(choice, recipe, "the model has seen only")
@@ -149,10 +154,12 @@ def _locate(recipe: Recipe, sheet: Sheet, scored: bool) -> Choice:
     worded = [name for name, levels in recipe.levels.items() if len(levels) > 1 or folded(name) in present]
     wanted = ("offset", "target", "weights") if scored else ("offset",)
     roles = {role: name for role in wanted if (name := getattr(recipe, role))}
-    features, inputs = [*recipe.numeric, *worded], list[tuple[str, str | None]]()
+    features = [*recipe.numeric, *worded]
+    inputs = list[tuple[str, str | None]]()
     if recipe.formula:
         formula = parse(recipe.formula)
-        features, inputs = list(formula.columns), formula.inputs(with_response=scored)
+        features = list(formula.columns)
+        inputs = formula.inputs(with_response=scored)
         is_made = {"offset": formula.offsets, "target": formula.response.tree}
         roles = {role: name for role, name in roles.items() if not is_made.get(role)}
     numbers = [name for name in features if name not in recipe.levels]

@@ -61,7 +61,8 @@ def _by_formula(shards: list[Any], settings: TableSettings, loss: Loss, remarks:
     from launch.data.sheets.frames import FrameSheet
 
     response = parse(str(settings.formula)).response
-    target, sheets = next(columns_in(response.tree))[0] if response.tree else response.name, list[Sheet]()
+    target = next(columns_in(response.tree))[0] if response.tree else response.name
+    sheets = list[Sheet]()
     for i, shard in enumerate(shards):
         is_pair = isinstance(shard, tuple | list) and len(shard) == 2
         if not hasattr(shard[0] if is_pair else shard, "assign"):

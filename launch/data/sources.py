@@ -46,7 +46,9 @@ def read_data(
     `positive` is the class that the user has named, and the tables `may_lack` some of the columns to drop.
     """
     sites = site_files(path, remarks) if path.is_dir() else {stem_of(path): [path]}
-    files, read, empty = [file for own in sites.values() for file in own], {}, 0
+    files = [file for own in sites.values() for file in own]
+    read = {}
+    empty = 0
     for file in files:
         try:
             read[file] = found = read_file(file, settings, loss.classifies)

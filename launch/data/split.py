@@ -35,7 +35,8 @@ def _with_whole_clusters(dealt: list[Any], table: Table) -> list[Any]:
 
 def _dealt(table: Table, agents: int, how: str, seed: int) -> list[Any]:
     """Each agent's rows."""
-    rng, m = np.random.default_rng(seed), len(table.y)
+    rng = np.random.default_rng(seed)
+    m = len(table.y)
     if alpha := dirichlet_alpha(how):
         return list(_by_dirichlet(table.y, agents, alpha, rng))
     ends = np.cumsum([0] + [m // agents + (i < m % agents) for i in range(agents)])

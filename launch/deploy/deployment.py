@@ -76,7 +76,8 @@ def deploy(
     solving = replace(settings.solving, snapshot_every=10 * bool(coordinator))
     graph = load_network(settings.network, solving.seed)
     remarks += map(Remark, graph.graph["notes"])
-    names, neighbours = names_of(graph), neighbours_of(graph)
+    names = names_of(graph)
+    neighbours = neighbours_of(graph)
     if settings.network.transitions:
         add_transitions(graph, settings.network.transitions)
     if solving.private and len(names) < LEAST_SITES:
@@ -88,10 +89,8 @@ def deploy(
         places[COORDINATOR] = place_of(coordinator, COORDINATOR_PORT)
     if len(set(places.values())) < len(places) or max(port for _, port in places.values()) > 65535:
         raise InputError("the ports clash or pass 65535; each host's agents take the ports from its first one up")
-    spec, address = (
-        make_spec(solving, graph, problem, link_delay_s),
-        {who: address_of(*at) for who, at in places.items()},
-    )
+    spec = make_spec(solving, graph, problem, link_delay_s)
+    address = {who: address_of(*at) for who, at in places.items()}
     for a, b in ((a, b) for a, b in graph.edges if not (address[a] or address[b])):
         raise InputError(
             f"{label(a, names[a])} and {label(b, names[b])} are linked, and both only dial out; give one an address "
@@ -118,7 +117,9 @@ def deploy(
 
 
 def _problem(settings: Settings, features: int) -> Problem:
-    objective, model, kind = settings.objective, settings.model, intercept_kind(settings, dense=True)
+    objective = settings.objective
+    model = settings.model
+    kind = intercept_kind(settings, dense=True)
     if is_own(objective.loss) and model.standardize and not model.intercept:
         raise InputError("with a loss of your own, --standardize needs --intercept here: no site can centre the target")
     constant = kind if kind in ("free", "charged") else "none"
@@ -141,7 +142,8 @@ def _problem(settings: Settings, features: int) -> Problem:
 
 def _say_unused(settings: Settings, remarks: Remarks) -> None:
     """What can be told with no table at hand. `site` says the rest."""
-    table, given = settings.table, settings.flat()
+    table = settings.table
+    given = settings.flat()
     unused = [flag(name) for name in settings.not_default() if "deploy" not in (OPTIONS[name].commands or ())]
     if unused:  # from --config
         remarks.note(f"deploy does not take {', '.join(unused)}, so those settings have no effect")

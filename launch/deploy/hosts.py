@@ -9,7 +9,8 @@ from topologies.text.cells import sheet_error
 from topologies.text.encodings import read_text
 from topologies.text.source import Unreadable
 
-FIRST_PORT, COORDINATOR_PORT = 24000, 23999
+FIRST_PORT = 24000
+COORDINATOR_PORT = 23999
 _HOST = re.compile(r"(?:\[([0-9a-fA-F:.]*:[0-9a-fA-F:.]*)\]|([A-Za-z0-9][A-Za-z0-9._-]{0,252}))(?::([0-9]{1,5}))?")
 _HOST_HEADINGS = ("host", "hosts", "hostname", "address", "ip")
 
@@ -23,7 +24,8 @@ def places_of(hosts: str, order: list[int]) -> dict[int, Place]:
     listed = [(OUTBOUND, 0) if word == OUTBOUND else place_of(word, FIRST_PORT) for word in _words(hosts)]
     if not 0 < len(listed) <= len(order):
         raise InputError(f"--hosts lists {len(listed)} hosts for {len(order)} agents; give from 1 to {len(order)}")
-    places, used = {}, dict.fromkeys(listed, 0)
+    places = {}
+    used = dict.fromkeys(listed, 0)
     for k, agent in enumerate(sorted(order) if len(listed) == len(order) else order):
         host, first = entry = listed[k * len(listed) // len(order)]
         places[agent] = host, first + used[entry]

@@ -33,7 +33,8 @@ def write_next(model: Model, deployment: Path, remarks: Remarks) -> Path:
     sources = [numbered[max(numbered)]] if numbered else sorted(deployment.glob("*/[0-9]*/config.toml"))
     if not sources:
         raise InputError(f"{deployment} is no deployment's folder; give --next the --out of the first deploy")
-    last, solving = read_spec(read_config_table(sources[0]).get("spec"), sources[0]), model.settings.solving
+    last = read_spec(read_config_table(sources[0]).get("spec"), sources[0])
+    solving = model.settings.solving
     if solving.private and last.agents < LEAST_SITES:
         raise InputError(too_few_sites(last.agents))
     if last.private and not solving.private:
@@ -57,8 +58,10 @@ def _deployment_of(spec: Spec) -> str:
 
 def with_model(config: Config, path: Path) -> Config:
     """The file comes from someone else. So it sets no option of the site's own, and names no class that is new here."""
-    table, old = read_config_table(path), config.spec.table()
-    asked, reading = table.get("spec"), table.get("reading", {})
+    table = read_config_table(path)
+    old = config.spec.table()
+    asked = table.get("spec")
+    reading = table.get("reading", {})
     if not (isinstance(asked, dict) and isinstance(reading, dict)) or table.keys() - {"spec", "reading"}:
         raise InputError(f"{path} is not a model's file; deploy --next writes one")
     for name in (name for name in _PLUGGABLE if is_own(str(asked.get(name))) and asked[name] != old[name]):
@@ -74,7 +77,8 @@ def with_model(config: Config, path: Path) -> Config:
 
 def asked_text(config: Config) -> str:
     """The model, as the options that would ask for it."""
-    spec, always = config.spec, ("loss", "l1", "l2", "method")
+    spec = config.spec
+    always = ("loss", "l1", "l2", "method")
     told = {name: value for name, value in spec.table().items() if name in options_of(Spec) | options_of(Problem)}
     told = {name: value for name, value in told.items() if name in always or value != OPTIONS[name].default}
     words = []

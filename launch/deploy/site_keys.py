@@ -25,7 +25,8 @@ def renew_key(home: Path) -> str:
 
 def take_keys(home: Path, source: Path, remarks: Remarks) -> str:
     """Each file is named for its agent's number. Nothing is taken unless all can be."""
-    config, found = load_config(home / "config.toml"), dict[int, bytes]()
+    config = load_config(home / "config.toml")
+    found = dict[int, bytes]()
     if not source.is_dir():
         raise InputError(f"--keys needs a folder of .pub files, and {source} is none")
     for path in sorted(path for path in source.iterdir() if path.suffix.lower() == ".pub" and path.name[0] != "."):

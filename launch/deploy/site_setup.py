@@ -83,7 +83,8 @@ def write_config(home: Path, config: Config) -> None:
 def compare_rows(home: Path, offered: Offer, remarks: Remarks) -> None:
     """With those of the last fit."""
     with contextlib.suppress(InputError):
-        before, now = len(load_shard(home / "data.npz").y), len(offered.shard.y)
+        before = len(load_shard(home / "data.npz").y)
+        now = len(offered.shard.y)
         if before != now and (home / "result.json").exists():
             remarks.warn(
                 f"this fit has {now:,} of the site's rows, and the last had {before:,}; "

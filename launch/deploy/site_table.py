@@ -48,19 +48,23 @@ class Offer(NamedTuple):
 
 
 def read_offer(home: Path, config: Config, given: dict[str, Any], remarks: Remarks) -> Offer:
-    problem, agreed = config.spec.problem, make_settings(config.reading, f"{home / 'config.toml'}, [reading]: ")
+    problem = config.spec.problem
+    agreed = make_settings(config.reading, f"{home / 'config.toml'}, [reading]: ")
     if problem.scaling:
         raise InputError(f"{home} belongs to a launcher's run, whose data cannot change; start a new run")
     settings = _with_agreed(make_settings(given), agreed, problem, remarks)
     if (path := Path(str(settings.table.data))).is_dir():
         raise InputError(f"{path} is a folder; give this agent's own file")
-    loss, labels, said = problem.load_loss(), None, []
+    loss = problem.load_loss()
+    labels = None
+    said = []
     if problem.objective:
         try_objective(problem.objective, table := read_objective_file(path, problem.features))
         for name in sorted(given.keys() - {"data"}):
             remarks.note(f"{flag(name)} has no effect beside --objective")
     else:
-        positive, may_lack = settings.model.positive, agreed.table.drop or ()
+        positive = settings.model.positive
+        may_lack = agreed.table.drop or ()
         if settings.table.formula:
             check_beside_formula(settings)
             _check_intercept(settings.table.formula, problem)
@@ -120,7 +124,8 @@ def _check_intercept(text: str, problem: Problem) -> None:
 
 def _with_agreed(own: Settings, agreed: Settings, problem: Problem, remarks: Remarks) -> Settings:
     """A site may have its own name for the target, the weights or the offset. It may not choose other features."""
-    ours, theirs = own.flat(), agreed.flat()
+    ours = own.flat()
+    theirs = agreed.flat()
     merged = {name: value for name, value in theirs.items() if value and not ours[name]}
     merged |= {name: [*theirs[name], *ours[name]] for name in ADDED_TO if ours[name] and theirs[name]}
     for name in (name for name in (*ROLES, "time", "columns", "positive") if ours[name] and theirs[name]):

@@ -9,7 +9,8 @@ from typing import Any
 
 from agent.errors import InputError
 
-CONNECT_S, WORKERS_S = 10, 600  # a batch queue can take minutes to give the first worker
+CONNECT_S = 10
+WORKERS_S = 600  # a batch queue can take minutes to give the first worker
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,8 @@ def check_dask(reach: Reach) -> None:
 @contextlib.contextmanager
 def connect(reach: Reach, local_processes: bool = True) -> Iterator[Any]:
     """A client of a cluster that has a worker. A user's own client stays open."""
-    distributed, scheduler = _import_dask(), reach.scheduler
+    distributed = _import_dask()
+    scheduler = reach.scheduler
     with contextlib.ExitStack() as stack:
         if scheduler is None:
             scheduler = stack.enter_context(
@@ -64,7 +66,8 @@ def connect(reach: Reach, local_processes: bool = True) -> Iterator[Any]:
                     silence_logs=logging.CRITICAL,
                 )
             )
-        client, where = scheduler, address_of(scheduler) or scheduler
+        client = scheduler
+        where = address_of(scheduler) or scheduler
         try:
             if not isinstance(scheduler, distributed.Client):
                 timeout_s = min(CONNECT_S, 1 + (reach.patience_s or CONNECT_S))

@@ -25,15 +25,21 @@ from launch.folder import addresses
 from launch.folder.run_folder import RunFolder
 from launch.names import COORDINATOR
 
-CHANGES_S, HARVEST_S, STATES_S = 0.1, 0.5, 2.0
+CHANGES_S = 0.1
+HARVEST_S = 0.5
+STATES_S = 2.0
 ANCHOR_S = 0.5  # for its task to end, once an outpost has closed
 
 
 class Dask(Engine):
     def __init__(self, folder: RunFolder, sockets: Path, reach: Reach) -> None:
-        self._reach, self._anchors, self._shared = reach, dict[str, Any](), set[Path]()
-        self._folder, self._control = folder, zmq.curve_keypair()
-        self._stack, self._ticket = contextlib.ExitStack(), secrets.token_hex(8)
+        self._reach = reach
+        self._anchors = dict[str, Any]()
+        self._shared = set[Path]()
+        self._folder = folder
+        self._control = zmq.curve_keypair()
+        self._stack = contextlib.ExitStack()
+        self._ticket = secrets.token_hex(8)
         self._workers: set[str] = set()  # those with an outpost
         self._home: dict[int, str] = {}  # each agent's worker
         self._addresses: dict[int, str] = {}
@@ -45,7 +51,8 @@ class Dask(Engine):
         self._fault: Exception | None = None  # the last that cost a worker
 
     def open(self) -> None:
-        folder, everyone = self._folder, list(range(COORDINATOR, len(self._folder.names)))
+        folder = self._folder
+        everyone = list(range(COORDINATOR, len(self._folder.names)))
         # The agents are processes anyway, so local workers need not be; nor need a script a __main__ guard.
         self._client = self._stack.enter_context(connect(self._reach, local_processes=False))
         if not folder.trace.exists():
@@ -88,7 +95,8 @@ class Dask(Engine):
                 self._harvest(states=now >= self._states_at)
             self._rehome()
             self.share_references()
-        changes, self._changes = self._changes, []
+        changes = self._changes
+        self._changes = []
         return changes
 
     def share_references(self) -> None:
@@ -113,7 +121,8 @@ class Dask(Engine):
 
     def _place(self, agents: list[int]) -> bool:
         """Give these agents workers, with neighbours together, and send them their folders."""
-        folder, fault = self._folder, None
+        folder = self._folder
+        fault = None
         needs = dask_worker.Needs(
             folder.spec, self._control, folder.declared.sparse, descriptors_needed(folder.neighbours)
         )

@@ -43,11 +43,14 @@ class Outpost:
         self._await_scheduler = await_scheduler
         raise_descriptor_limit(needs.descriptors)
         logging.getLogger("distributed.worker").addFilter(_not_about_calls)
-        self._ip, self._ports = ip, Ports()
+        self._ip = ip
+        self._ports = Ports()
         self._run = Path(tempfile.mkdtemp(prefix="stochalm-", dir=scratch))
         self._host = Host(self._run, self._run, needs.spec, needs.control, needs.sparse)
         self._read: dict[str, tuple[int, int]] = {}  # each growing file's inode, and how much of it has been sent
-        self.lock, self.called_at, self.closed = threading.Lock(), time.monotonic(), False
+        self.lock = threading.Lock()
+        self.called_at = time.monotonic()
+        self.closed = False
         threading.Thread(target=self._guard_lease, daemon=True).start()
 
     def reserve(self, agents: list[int]) -> dict[int, str]:
@@ -85,7 +88,8 @@ class Outpost:
                 offset = file.seek(offset if inode == path.stat().st_ino else 0)
                 data = file.read()
                 if data := data[: data.rfind(b"\n") + 1]:
-                    gained[name], self._read[name] = data, (path.stat().st_ino, offset + len(data))
+                    gained[name] = data
+                    self._read[name] = (path.stat().st_ino, offset + len(data))
         kept = [path for name in (*SLOTS, "result.json") for path in self._run.glob(f"agents/*/{name}")] * states
         return gained, {str(path.relative_to(self._run)): path.read_bytes() for path in kept}
 

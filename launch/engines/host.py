@@ -32,7 +32,9 @@ class Host:
             ["cvxpy"] if name and issubclass(objective_class(name), CvxpyObjective) else []
         )
         preload += ["agent.transport.pair_keys", "agent.protocol.rounds.masked"] if spec.private else []
-        self.supervisor, self._control, self._wire = Supervisor(run, scratch, preload), control, Wire(spec)
+        self.supervisor = Supervisor(run, scratch, preload)
+        self._control = control
+        self._wire = Wire(spec)
         self.addresses: dict[int, str] = {}
         self._context = new_context(4 * BATCH)
 
@@ -62,7 +64,8 @@ class Host:
         return dial(self._context, self.addresses[agent], self._control, key, queue=True)
 
     def _exchange(self, lines: dict[Any, int], request: bytes, deadline: float, replies: dict[int, Reply]) -> None:
-        poller, waiting = zmq.Poller(), len(lines)
+        poller = zmq.Poller()
+        waiting = len(lines)
         for line in lines:
             with contextlib.suppress(zmq.Again):  # a line whose key was refused has lost its queue for good
                 line.send(request, zmq.DONTWAIT)

@@ -14,7 +14,9 @@ from launch.names import COORDINATOR
 
 class Processes(Engine):
     def __init__(self, folder: RunFolder, sockets: Path) -> None:
-        self._folder, self._sockets, self._ports = folder, sockets, Ports()
+        self._folder = folder
+        self._sockets = sockets
+        self._ports = Ports()
         self._control = zmq.curve_keypair() if folder.settings.run.transport == "tcp" else None
         self._host = Host(folder.path, sockets, folder.spec, self._control, folder.declared.sparse)
 

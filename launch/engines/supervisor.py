@@ -41,7 +41,8 @@ class Supervisor:
             for agent in agents:
                 self.lives.pop(agent, None)
         for agent in agents:
-            kind, home = "coordinator" if agent == COORDINATOR else "agent", self.folder.of(agent)
+            kind = "coordinator" if agent == COORDINATOR else "agent"
+            home = self.folder.of(agent)
             paths = {"config": str(home / "config.toml"), "log": str(self.folder.log_of(agent))}
             entry = "coordinator.process" if agent == COORDINATOR else "agent.runtime.process"
             title = kind if agent == COORDINATOR else f"agent-{agent}"
@@ -75,7 +76,8 @@ class Supervisor:
                     if pid != life.pid:
                         self._foreign.add(agent) if pid else self._foreign.discard(agent)
                         self._note(agent, Life(pid, "up") if pid else Life(code=-signal.SIGKILL))
-            changes, self._changes = self._changes, []
+            changes = self._changes
+            self._changes = []
         return changes
 
     def end(self, coordinator: bool) -> None:

@@ -17,7 +17,9 @@ class Tail:
     """The lines that a log has gained, across its rotations."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._inode, self._offset = path, 0, 0
+        self._path = path
+        self._inode = 0
+        self._offset = 0
 
     def read(self) -> list[str]:
         try:
@@ -27,7 +29,8 @@ class Tail:
         lines = []
         if facts.st_ino != self._inode:
             lines = self._from(Path(f"{self._path}.1"))
-            self._inode, self._offset = facts.st_ino, 0
+            self._inode = facts.st_ino
+            self._offset = 0
         return lines + (self._from(self._path) if facts.st_size > self._offset else [])
 
     def _from(self, path: Path) -> list[str]:
@@ -44,7 +47,8 @@ class Tail:
 
 def log_lines(paths: dict[int, Path], events: Path | None, goes_on: Callable[[], bool]) -> Iterator[str]:
     """One agent's log; or several, merged by time with the faults among these `events`."""
-    tails, faults = {i: Tail(path) for i, path in paths.items()}, Tail(events) if events else None
+    tails = {i: Tail(path) for i, path in paths.items()}
+    faults = Tail(events) if events else None
     while True:
         again = goes_on()
         if faults:
@@ -76,5 +80,6 @@ def _stamped(agent: int, lines: list[str]) -> Iterator[tuple[str, str]]:
     stamp = ""
     for line in lines:
         if line[26:28] == "Z ":  # a traceback's lines have no time of their own
-            stamp, line = line[:27], line[28:]
+            stamp = line[:27]
+            line = line[28:]
         yield stamp, f"{stamp} [{agent}] {line}"

@@ -118,11 +118,18 @@ def summarise(
 
     `unsaved` has the states that could not be written.
     """
-    spec, messages, sent, removed, newest = folder.spec, 0, 0, folder.removed(), None
-    proofs, solve_s = [], 0.0
+    spec = folder.spec
+    messages = 0
+    sent = 0
+    removed = folder.removed()
+    newest = None
+    proofs = []
+    solve_s = 0.0
     for agent in range(spec.agents):
         memory, counters = folder.saved(agent, (unsaved or {}).get(agent))
-        messages, sent, solve_s = messages + counters.messages, sent + counters.bytes, solve_s + counters.solve_s
+        messages = messages + counters.messages
+        sent = sent + counters.bytes
+        solve_s = solve_s + counters.solve_s
         if memory:
             if memory.outcome and (not outcome or outcome.status == "stopped"):
                 outcome = memory.outcome
@@ -138,7 +145,8 @@ def summarise(
         outcome = outcome._replace(times=newest.header.times) if newest else outcome
     if folder.settings.run.engine != "sim" and spec.walk != "wave":  # there, real solves come one after another
         outcome = outcome._replace(times=outcome.times.plus(min(solve_s, outcome.seconds - sum(outcome.times))))
-    declared, outcome = folder.declared, with_best_bound(outcome, proofs, spec)
+    declared = folder.declared
+    outcome = with_best_bound(outcome, proofs, spec)
     return {
         **results.describe(outcome, spec, declared),
         "relative_error": results.finite(relative_error(outcome.x, read_reference(folder.path, spec, outcome.removed))),

@@ -97,9 +97,12 @@ def read_events(path: Path) -> list[dict[str, Any]]:
 
 class RunFolder:
     def __init__(self, path: Path) -> None:
-        self.shown, self.path = path, path.absolute()
-        self.trace, self.events = self.path / "trace.csv", self.path / "events.jsonl"
-        self.result, self.lock = self.path / "result.json", self.path / "lock"
+        self.shown = path
+        self.path = path.absolute()
+        self.trace = self.path / "trace.csv"
+        self.events = self.path / "events.jsonl"
+        self.result = self.path / "result.json"
+        self.lock = self.path / "lock"
         self._bundle_file = self.path / "agents" / bundle.NAME
 
     @classmethod
@@ -219,7 +222,8 @@ class RunFolder:
 
     @cached_property
     def network(self) -> dict[str, Any]:
-        network, n = self._json("network.json", "nodes", "edges"), self.spec.agents
+        network = self._json("network.json", "nodes", "edges")
+        n = self.spec.agents
         with contextlib.suppress(TypeError, KeyError):
             names = [node["name"] for node in network["nodes"]]
             if len(names) == n and all(0 <= e["source"] < n and 0 <= e["target"] < n for e in network["edges"]):
@@ -228,7 +232,8 @@ class RunFolder:
 
     @cached_property
     def declared(self) -> Declaration:
-        path, table = self.shown / "problem.json", self._json("problem.json", "title", "features", "scaling")
+        path = self.shown / "problem.json"
+        table = self._json("problem.json", "title", "features", "scaling")
         version = take_version(table, path)
         try:
             if version < VERSION:

@@ -29,13 +29,17 @@ _STATE_AFTER = {HEARD: "up", "link-up": "up", "link-down": "down", "refused": "r
 
 class SiteFolder:
     def __init__(self, path: Path) -> None:
-        self.shown, self.path, self.config = path, path.absolute(), load_config(path / "config.toml")
-        self.log, self.events = self.path / "agent.log", self.path / self.config.events
+        self.shown = path
+        self.path = path.absolute()
+        self.config = load_config(path / "config.toml")
+        self.log = self.path / "agent.log"
+        self.events = self.path / self.config.events
         self.names = {self.config.id: self.config.name} | {j.id: j.name for j in self.config.neighbours}
 
     @cached_property
     def spec(self) -> Spec:
-        spec, data = self.config.spec, self.path / "data.npz"
+        spec = self.config.spec
+        data = self.path / "data.npz"
         if spec.features or not data.exists():
             return spec
         return sized(spec, len(spec.recipe.features) or load_shard(data).A.shape[1], data)
@@ -74,7 +78,9 @@ class SiteFolder:
 
     def status(self) -> dict[str, Any]:
         """With the keys of a run's. A neighbour's state is what this agent last logged of it."""
-        result, (memory, _), pid = self.result(), self.saved(), self.pid
+        result = self.result()
+        (memory, _) = self.saved()
+        pid = self.pid
         token = memory.token if memory else None
         if pid and result and result["status"] != "stopped" and not (memory and memory.outcome):
             result = None  # an earlier run's, which the agent keeps until it has another

@@ -41,11 +41,13 @@ def load_result(path: Path) -> StoredResult:
     if isinstance(folder, SiteFolder):
         if not (table := folder.result()):
             raise InputError(f"{folder.shown} has no result yet; start its agent, or wait for the run to end")
-        (memory, counters), rows = folder.saved(), list[Row]()
+        (memory, counters) = folder.saved()
+        rows = list[Row]()
         table = {"messages": counters.messages, "bytes": counters.bytes} | table
         states = [_state(folder.config.id, memory, load_shard(folder.path / "data.npz"), folder.spec)]
     else:
-        table, rows = _table(folder), read_rows(folder.trace)[0]
+        table = _table(folder)
+        rows = read_rows(folder.trace)[0]
         states = [_state(i, folder.saved(i)[0], folder.shard(i), folder.spec) for i in range(folder.spec.agents)]
     trace = pd.DataFrame(rows, columns=header(folder.spec).strip().split(","))
     trace[trace.columns[3:5]] = trace[trace.columns[3:5]].astype(float)

@@ -16,9 +16,14 @@ def idle_options(settings: Settings) -> list[str]:
 
 def why_idle(settings: Settings) -> dict[str, str]:
     """For each setting that could have no effect here."""
-    objective, solving, table, run = settings.objective, settings.solving, settings.table, settings.run
-    method, ours = load_method(solving.method), not is_own(solving.method)
-    under, generated = f"under --method {solving.method}", topologies.is_family(settings.network.topology or "ring1")
+    objective = settings.objective
+    solving = settings.solving
+    table = settings.table
+    run = settings.run
+    method = load_method(solving.method)
+    ours = not is_own(solving.method)
+    under = f"under --method {solving.method}"
+    generated = topologies.is_family(settings.network.topology or "ring1")
     solves = not ours or "solver" in method.settings_read
     world = settings.world
     why = {

@@ -12,7 +12,8 @@ from agent.transport.pair_keys import KEY_BYTES, PairKeys, derived, public_half
 
 class Keyring:
     def __init__(self, master: bytes | None = None) -> None:
-        self.master, self._public = master or os.urandom(KEY_BYTES), dict[int, bytes]()
+        self.master = master or os.urandom(KEY_BYTES)
+        self._public = dict[int, bytes]()
 
     def secret(self, agent: int) -> bytes:
         return derived(self.master, f"stochalm agent {agent}")

@@ -91,10 +91,12 @@ def _build(
     transitions: Any,
 ) -> Plan:
     inputs = Inputs(tables and list(map(copy, tables)), graph is not None, transitions=transitions is not None)
-    own, remarks = tables is not None or bool(settings.table.data), Remarks(said)
+    own = tables is not None or bool(settings.table.data)
+    remarks = Remarks(said)
     settings = with_defaults(settings, own, transitions is not None)
     remarks += (on_method := Remarks(map(Remark, idle_options(settings))))
-    loss, seed = load_loss(settings.objective.loss), settings.solving.seed
+    loss = load_loss(settings.objective.loss)
+    seed = settings.solving.seed
     read: Any = partial(
         read_data, settings=settings.table, loss=loss, remarks=remarks, positive=settings.model.positive
     )
@@ -121,7 +123,8 @@ def _build(
     given = sites.given_constraints(settings.model.constraints, constraints or {}, declared.features, names_of(graph))
     held = sites.held_constraints(tables, given, bool(declared.scaling.constant))
     shards = [replace(table.shard(), constraints=held.get(i)) for i, table in enumerate(tables)]
-    checksums, total = list(map(fingerprint, shards)), sum(shard.total_weight for shard in shards)
+    checksums = list(map(fingerprint, shards))
+    total = sum(shard.total_weight for shard in shards)
     problem = Problem(
         **vars(settings.objective),
         features=shards[0].A.shape[1] * loss.predictions,
@@ -162,8 +165,11 @@ def _declare(
     settings: Settings, named: dict[str, Table], own: bool, remarks: Remarks, patience: Patience, on_method: Remarks
 ) -> Declaration:
     """Encode the labels and scale the agents' tables, in place, and say what they now mean."""
-    objective, model, tables = settings.objective, settings.model, list(named.values())
-    loss, rows = load_loss(objective.loss), [len(table.y) for table in tables]
+    objective = settings.objective
+    model = settings.model
+    tables = list(named.values())
+    loss = load_loss(objective.loss)
+    rows = [len(table.y) for table in tables]
     if not sum(rows):
         raise InputError("the data has no rows left to fit; check the file and --drop-missing")
     labels = encode_target(tables, objective.loss, model.positive, remarks, whole=own) if loss.classifies else None

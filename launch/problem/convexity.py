@@ -10,8 +10,11 @@ from agent.errors import InputError
 from agent.losses import Loss
 
 MOST_TARGETS = 2000  # distinct ones; of more, as many are taken evenly by rank
-NEAREST, FARTHEST = 1e-4, 100.0  # steps, in units of the targets' spread and size
-STEP_RATIO, MOST_STEPS = 1.25, 150
+# Steps, in units of the targets' spread and size.
+NEAREST = 1e-4
+FARTHEST = 100.0
+STEP_RATIO = 1.25
+MOST_STEPS = 150
 PLAIN = np.linspace(-8, 8, 65) + 0.0123  # predictions at which even a careless formula keeps its digits
 OVERFLOWING = 1e100  # formulas are often clipped beyond this
 

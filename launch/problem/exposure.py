@@ -53,7 +53,8 @@ def _lone_rows(tables: list[Table], labels: dict[str, str] | None) -> list[str]:
 
 def _group_sizes(table: Table, recipe: Recipe, binary: np.ndarray, labels: dict[str, str] | None) -> dict[str, float]:
     """The rows of each level, of each value of a column of 0 and 1, and of each class."""
-    rows, sizes = len(table.y), dict[str, float]()
+    rows = len(table.y)
+    sizes = dict[str, float]()
     ones = dict(zip(recipe.features, np.ravel(table.A.sum(axis=0)).tolist(), strict=True))
     for column, levels in recipe.levels.items():
         own = {name: ones.pop(name) for name in indicator_names(column, levels) if name in ones}

@@ -72,7 +72,8 @@ def _longest_row(tables: list[Table]) -> float:
 
 def _warn_of_scale(size: Vector, names: list[str], remarks: Remarks) -> None:
     if size.any():
-        large, small = int(size.argmax()), int(np.where(size > 0, size, np.inf).argmin())
+        large = int(size.argmax())
+        small = int(np.where(size > 0, size, np.inf).argmin())
         if (ratio := size[large] / size[small]) > WARN_AT_RATIO:
             remarks.warn(
                 f'column "{names[large]}" is {ratio:.2g} times the size of column "{names[small]}", '

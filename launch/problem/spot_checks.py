@@ -25,10 +25,12 @@ class Patience:
     """The time budget holds here too, since the user's code may hang."""
 
     def __init__(self, timeout_s: float | None) -> None:
-        self._timeout_s, self.spent_s = timeout_s, 0.0
+        self._timeout_s = timeout_s
+        self.spent_s = 0.0
 
     def check(self, name: str, work: Callable[[], T]) -> T:
-        began, errand = time.monotonic(), Errand(work)
+        began = time.monotonic()
+        errand = Errand(work)
         try:
             if not errand.wait(self._timeout_s and max(0.0, self._timeout_s + 1 - self.spent_s)):
                 raise InputError(f'"{name}" did not answer a first check within --timeout; it is too slow, or hangs')
@@ -43,9 +45,11 @@ def try_loss(loss: Loss, tables: list[Table], name: str, centres: bool = False) 
     targets = np.concatenate([table.y for table in tables])
     first = next(table for table in tables if len(table.y))
     y = first.y[:100]
-    u, h = np.linspace(-0.9, 1.1, len(y)) + 0.0123, 1e-5
+    u = np.linspace(-0.9, 1.1, len(y)) + 0.0123
+    h = 1e-5
     try:
-        slope, rise = loss.derivative(u, y), loss.value(u + h, y) - loss.value(u - h, y)
+        slope = loss.derivative(u, y)
+        rise = loss.value(u + h, y) - loss.value(u - h, y)
         size = 1e-3 * (1 + np.abs(slope)) + 1e-9 * np.abs(loss.value(u, y))
         wrong = np.shape(slope) != y.shape or not np.median(np.abs(rise / (2 * h) - slope) - size) <= 0
         fault = "its derivative is not that of its value, row by row" if wrong else fault_of_loss(loss, targets)
@@ -61,7 +65,8 @@ def try_loss(loss: Loss, tables: list[Table], name: str, centres: bool = False) 
 def _depends_on_residual(loss: Loss, y: Vector) -> bool:
     """Whether every row's slope is the same with the mean taken from u and y, for misses of all sizes."""
     grid = 2.0 ** (np.frexp(np.abs(y).max() or 1.0)[1] - 30)  # its multiples add exactly, so slopes must be equal
-    y, offset = np.round(y / grid) * grid, np.round(y.mean() / grid) * grid
+    offset = np.round(y.mean() / grid) * grid
+    y = np.round(y / grid) * grid
     try:
         with np.errstate(all="ignore"):
             return all(
@@ -88,12 +93,14 @@ def try_penalty(problem: Problem) -> None:
 
 def _try_prox(f: Objective | Regulariser, features: int, who: str, scale: float = 0.0) -> None:
     """Each prox implies a tangent, and a convex function lies above all its tangents: near the point, and far away."""
-    rng, tangents = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    tangents = []
     centre = np.array(f.prox(np.zeros(features), 1.0), dtype=float)
     for size, t in ((1.0, 0.37), (0.1, 0.013), (30.0, 2.9), (3.0, 41.0), (300.0, 0.11), (0.01, 1.7)):
         v = centre + size * rng.normal(size=features)
         y = np.array(f.prox(v.copy(), t), dtype=float)
-        value, slack = f.value(y.copy()), getattr(f, "slack", 0.0)
+        value = f.value(y.copy())
+        slack = getattr(f, "slack", 0.0)
         if value == np.inf and not isinstance(f, CvxpyObjective) and f.value(y + 1e-9 * (y - v)) == np.inf:
             raise InputError(f"{who} has a prox that ends where its value is infinite; let value allow for rounding")
         if value < np.inf:

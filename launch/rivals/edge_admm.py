@@ -20,7 +20,8 @@ Link = tuple[int, int]  # with the lesser agent first
 class EdgeADMM(Rival):
     """x_q does not depend on the link. So an agent solves as soon as its last exchange is over, and holds nobody up."""
 
-    parameter, usual = "beta", 1 / 8
+    parameter = "beta"
+    usual = 1 / 8
 
     def start(self) -> None:
         self._middles: dict[Link, Vector] = {}  # z̄; 0 until the link's first exchange
@@ -43,10 +44,12 @@ class EdgeADMM(Rival):
         return moved
 
     def _set(self, link: Link, middle: Vector, dual: Vector) -> None:
-        moved, risen = self.beta * (middle - self._middles.get(link, 0.0)), dual - self._duals.get(link, 0.0)
+        moved = self.beta * (middle - self._middles.get(link, 0.0))
+        risen = dual - self._duals.get(link, 0.0)
         self._pulled_to[link[0]] += moved - risen
         self._pulled_to[link[1]] += moved + risen
-        self._middles[link], self._duals[link] = middle, dual
+        self._middles[link] = middle
+        self._duals[link] = dual
 
     def _go_on_from(self, old: Self, kept: list[int]) -> None:
         super()._go_on_from(old, kept)

@@ -31,12 +31,19 @@ class Rival:
     settings_read: ClassVar[tuple[str, ...]] = ("solver",)
 
     def __init__(self, spec: Spec, shards: list[Shard], neighbours: list[list[int]]) -> None:
-        self._spec, self._shards, problem = spec, shards, spec.problem
+        self._spec = spec
+        self._shards = shards
+        problem = spec.problem
         self._locals = [local_of(shard, problem, problem.weight, spec.solver) for shard in shards]
-        self._links, self._rng = adjacency(neighbours), np.random.default_rng(spec.seed)
+        self._links = adjacency(neighbours)
+        self._rng = np.random.default_rng(spec.seed)
         self._penalties: tuple[bytes, list[Penalty]] = b"", []
-        self.exchanges, self.is_random = 0, False  # so far
-        self.agents, self.f0, self.step, self.beta = len(shards), problem.f0(), spec.step, spec.beta
+        self.exchanges = 0  # so far
+        self.is_random = False
+        self.agents = len(shards)
+        self.f0 = problem.f0()
+        self.step = spec.step
+        self.beta = spec.beta
         self.rows = np.array([len(shard.y) for shard in shards])
         self.degrees = self._links.sum(axis=1)[:, None]
         self.x = np.zeros((self.agents, spec.features))  # the error is that of its mean row
@@ -104,7 +111,8 @@ class Gossip(Rival, ABC):
     @cached_property
     def _metropolis(self) -> Any:
         links = self._links
-        degrees, (a, b) = links.sum(axis=1), links.nonzero()
+        degrees = links.sum(axis=1)
+        (a, b) = links.nonzero()
         between = sparse.csr_array((1 / (1 + np.maximum(degrees[a], degrees[b])), (a, b)), shape=links.shape)
         return between + sparse.diags_array(1 - between.sum(axis=1))
 

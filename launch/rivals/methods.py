@@ -15,10 +15,12 @@ from launch.rivals.gossip import Gossip, Rival
 class ADMM(Gossip):
     """Shi, Ling, Yuan, Wu and Yin (2014), with exact local solves. Their c is β."""
 
-    parameter, usual = "beta", 1 / 16
+    parameter = "beta"
+    usual = 1 / 16
 
     def start(self) -> None:
-        self.dual, self.is_first = np.zeros_like(self.x), True
+        self.dual = np.zeros_like(self.x)
+        self.is_first = True
 
     def iterate(self) -> None:
         degrees = np.maximum(self.degrees, 1)  # an agent that is alone is its own neighbour
@@ -30,7 +32,9 @@ class ADMM(Gossip):
     def _go_on_from(self, old: Self, kept: list[int]) -> None:
         """The duals must still sum to 0, which is granted for free."""
         dual = old.dual[kept] * (self.agents / old.agents)
-        self.x, self.dual, self.is_first = old.x[kept], dual - dual.mean(axis=0), False
+        self.x = old.x[kept]
+        self.dual = dual - dual.mean(axis=0)
+        self.is_first = False
 
 
 class _ProximalGradient(Gossip):
@@ -43,13 +47,16 @@ class _ProximalGradient(Gossip):
     def start(self) -> None:
         self.before: Vector | None = None  # the iterate before x
         self.slope = self.slopes()
-        self.z, self.mixed = -self.step * self.slope, np.zeros_like(self.x)  # the last is W·before, for PG-EXTRA
+        self.mixed = np.zeros_like(self.x)  # W·before, for PG-EXTRA
+        self.z = -self.step * self.slope
 
     def iterate(self) -> None:
         if self.before is not None:
-            earlier, self.slope = self.slope, self.slopes()
+            earlier = self.slope
+            self.slope = self.slopes()
             self.z = self.next_z(self.before, self.step * (self.slope - earlier))
-        self.before, self.x = self.x, Penalty(self.f0.l1, 0.0, self.f0.box).prox(self.z, self.step)
+        self.before = self.x
+        self.x = Penalty(self.f0.l1, 0.0, self.f0.box).prox(self.z, self.step)
 
     def _go_on_from(self, old: Self, kept: list[int]) -> None:
         """What z holds beyond a gradient step is a dual. Those must still sum to 0, which is granted for free."""
@@ -79,7 +86,8 @@ class PGExtra(_ProximalGradient):
     """Shi, Ling, Wu and Yin (2015)."""
 
     def next_z(self, before: Vector, correction: Vector) -> Vector:
-        half_mixed, self.mixed = (before + self.mixed) / 2, self.mix(self.x)
+        half_mixed = (before + self.mixed) / 2
+        self.mixed = self.mix(self.x)
         return self.z + self.mixed - half_mixed - correction
 
 

@@ -41,7 +41,8 @@ class References:
 
     def _solve(self, removed: Agents) -> None:
         """An empty array records that there is none."""
-        folder, x = self._folder, None
+        folder = self._folder
+        x = None
         members = (i for i in range(folder.spec.agents) if i not in removed)
         with contextlib.suppress(InputError):  # the agents report a user's loss that fails
             x = solve_pooled(map(folder.shard, members), folder.spec)

@@ -25,7 +25,8 @@ class NotRunning(InputError):
 
 class Listener:
     def __init__(self, folder: RunFolder, sockets: Path) -> None:
-        self._context, self._file = new_context(1), folder.path / ADDRESS_FILE
+        self._context = new_context(1)
+        self._file = folder.path / ADDRESS_FILE
         self._socket = self._context.socket(zmq.ROUTER)
         self._put_off: list[tuple[bytes, list[str]]] = []
         self._socket.bind(f"ipc://{sockets}/launcher")
@@ -56,7 +57,8 @@ class Listener:
 
 def call(folder: RunFolder, *words: str, timeout_s: float = 120.0) -> Any:
     """Waits for a launcher that is still starting."""
-    deadline, path = time.monotonic() + timeout_s, folder.path / ADDRESS_FILE
+    deadline = time.monotonic() + timeout_s
+    path = folder.path / ADDRESS_FILE
     with new_context(1) as context:
         line = None
         try:

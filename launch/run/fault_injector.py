@@ -20,7 +20,9 @@ CATCH_S = 10.0
 
 class FaultInjector:
     def __init__(self, folder: RunFolder, engine: Engine, on_death: Callable[[int, Life], None]) -> None:
-        self._folder, self._engine, self._on_death = folder, engine, on_death
+        self._folder = folder
+        self._engine = engine
+        self._on_death = on_death
         self.lives = dict.fromkeys(range(COORDINATOR, len(folder.names)), Life())
         self.removed = NOBODY
         self.cuts: set[tuple[int, int]] = set()
@@ -39,14 +41,16 @@ class FaultInjector:
 
     def note_removed(self, agents: Agents) -> None:
         if agents - self.removed:
-            self.removed, self._up = self.removed | agents, None
+            self.removed = self.removed | agents
+            self._up = None
 
     def start_all(self) -> None:
         """Agent 0, which makes the token, starts when the others are ready for it."""
         agents = [agent for agent in reversed(range(len(self._folder.names))) if agent not in self.removed]
         self._expected = {COORDINATOR, *agents}
         self._engine.start(agents[:-1])
-        unready, deadline = set(agents[-BATCH - 1 : -1]), time.monotonic() + ASK_S
+        unready = set(agents[-BATCH - 1 : -1])
+        deadline = time.monotonic() + ASK_S
         while unready and time.monotonic() < deadline and not self._engine.halted():
             unready -= self._engine.ask(sorted(unready), Command("status"), 0.5).keys()
         self._engine.start(agents[-1:])
@@ -54,7 +58,9 @@ class FaultInjector:
 
     def refresh(self) -> None:
         for agent, life in self._engine.changes():
-            self.lives[agent], self._up, who = life, None, self._folder.label(agent)
+            self.lives[agent] = life
+            self._up = None
+            who = self._folder.label(agent)
             if agent in self._expected:
                 self._expected.discard(agent)
             elif life.state == "down":
@@ -93,7 +99,8 @@ class FaultInjector:
                 self._engine.ask(self.up(), Command("release"), ASK_S)
 
     def _check(self, action: str, agent: int) -> None:
-        state, who = self.state(agent), self._folder.label(agent)
+        state = self.state(agent)
+        who = self._folder.label(agent)
         needs = {"kill": ("up", "paused"), "restart": ("down",), "pause": ("up",), "unpause": ("paused",)}
         if state == "removed":
             raise InputError(f"{who} has been removed, which is for good")
@@ -118,7 +125,8 @@ class FaultInjector:
     def _catch(self) -> int:
         """Have every agent keep the token when it comes, then find the one that has it."""
         engine = self._engine
-        deadline, command = engine.now() + CATCH_S + 3 * self._folder.spec.link_delay_s, Command("catch")
+        deadline = engine.now() + CATCH_S + 3 * self._folder.spec.link_delay_s
+        command = Command("catch")
         while engine.now() < deadline:
             replies = engine.ask(self.up(), command, ASK_S)
             if any(reply.outcome for reply in replies.values()):

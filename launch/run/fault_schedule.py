@@ -15,7 +15,9 @@ from topologies.text.encodings import read_text
 from topologies.text.source import Unreadable
 
 CHAOS_DOWN_S = (0.05, 0.25)
-FIRST_BACKOFF_S, LAST_BACKOFF_S, STABLE_S = 0.1, 30.0, 10.0
+FIRST_BACKOFF_S = 0.1
+LAST_BACKOFF_S = 30.0
+STABLE_S = 10.0
 MAX_FILE_BYTES = 10_000_000
 _NO_STRIKE = math.inf, Order("kill")
 
@@ -44,12 +46,14 @@ def read_schedule(path: Path, names: list[str], neighbours: list[list[int]]) -> 
 
 def crashes(rate: float, downtime_s: float | None, agents: int, seed: int) -> Iterator[tuple[float, Order]]:
     """--chaos, as a written schedule would have it, without end. It follows from the seed, and not from the run."""
-    rng, back_at = random.Random(seed), dict[int, float]()
+    rng = random.Random(seed)
+    back_at = dict[int, float]()
     strikes_at = rng.expovariate(rate) if rate else math.inf
     while rate:
         for agent in sorted((agent for agent in back_at if back_at[agent] <= strikes_at), key=back_at.__getitem__):
             yield back_at.pop(agent), Order("restart", (agent,))
-        now, strikes_at = strikes_at, strikes_at + rng.expovariate(rate)
+        now = strikes_at
+        strikes_at = strikes_at + rng.expovariate(rate)
         if up := [agent for agent in range(agents) if agent not in back_at]:
             victim = rng.choice(up)
             back_at[victim] = now + (rng.expovariate(1 / downtime_s) if downtime_s else rng.uniform(*CHAOS_DOWN_S))
@@ -62,10 +66,13 @@ class Schedule:
     """`chaos` is what `crashes` gives. It kills only agents that are up, and restarts only those that it has killed."""
 
     def __init__(self, written: list[tuple[float, Order]], chaos: Iterable[tuple[float, Order]] = ()) -> None:
-        self._written, self._chaos = written, iter(chaos)
+        self._written = written
+        self._chaos = iter(chaos)
         self._queue: list[tuple[float, int, Order]] = []
         self._order = itertools.count()
-        self._began_at, self._strike, self._struck = 0.0, _NO_STRIKE, set[int]()
+        self._began_at = 0.0
+        self._strike = _NO_STRIKE
+        self._struck = set[int]()
         self._respawned: dict[int, tuple[float, float]] = {}  # when, and after what wait
         self.begun = False
 
@@ -83,7 +90,9 @@ class Schedule:
         return agent in self._struck
 
     def begin(self, now: float) -> None:
-        self.begun, self._began_at, self._strike = True, now, next(self._chaos, _NO_STRIKE)
+        self.begun = True
+        self._began_at = now
+        self._strike = next(self._chaos, _NO_STRIKE)
         for seconds, order in self._written:
             self._add(now + seconds, order)
 
@@ -103,7 +112,8 @@ class Schedule:
         while self.due <= now:
             if self._queue and self._queue[0][0] == self.due:
                 return heapq.heappop(self._queue)[2]
-            order, self._strike = self._strike[1], next(self._chaos, _NO_STRIKE)
+            order = self._strike[1]
+            self._strike = next(self._chaos, _NO_STRIKE)
             if order.agents[0] in (up if order.action == "kill" else self._struck):
                 (self._struck.add if order.action == "kill" else self._struck.discard)(order.agents[0])
                 return order

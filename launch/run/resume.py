@@ -31,10 +31,12 @@ def prepare_resume(folder: RunFolder) -> Agents:
             if time.monotonic() > deadline:
                 raise InputError(f"{folder.label(agent)} is still running, as process {pid}; end it first")
             time.sleep(0.05)
-    hops, removed = 0, folder.removed()
+    hops = 0
+    removed = folder.removed()
     for agent in range(spec.agents):
         if memory := folder.saved(agent)[0]:
-            hops, removed = max(hops, memory.token.hop if memory.token else 0), removed | memory.removed
+            hops = max(hops, memory.token.hop if memory.token else 0)
+            removed = removed | memory.removed
     free = {name: value for name, value in vars(folder.settings.solving).items() if not OPTIONS[name].fixed}
     spec = folder.conditions.allowed_for(replace(spec, **free))
     folder.set_spec(replace(spec, max_hops=spec.max_hops and hops + spec.max_hops))
@@ -43,7 +45,8 @@ def prepare_resume(folder: RunFolder) -> Agents:
 
 def _check_unchanged(folder: RunFolder) -> None:
     """The problem stands in four places, and a user can edit any of them."""
-    declared, spec = folder.declared, folder.spec
+    declared = folder.declared
+    spec = folder.spec
     Patience(folder.settings.run.timeout).check("your class", spec.problem.check_behaviour)
     for (name, now), began in zip(folder.written.flat().items(), folder.settings.flat().values(), strict=True):
         if now != began:

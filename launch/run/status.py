@@ -14,10 +14,12 @@ from launch.run import control_socket
 def read_status(folder: RunFolder) -> dict[str, Any]:
     with contextlib.suppress(control_socket.NotRunning):
         return control_socket.call(folder, "status")
-    result, row = folder.read_result(), last_row(folder.trace)
+    result = folder.read_result()
+    row = last_row(folder.trace)
     known = result or {"status": "crashed", "hops": row.hop if row else 0, "relative_error": row and row.relative_error}
     known = known if result else known | proven(row.certified if row else None, folder.spec)
-    agents, left_out = [], set(known.get("left_out", ()))
+    agents = []
+    left_out = set(known.get("left_out", ()))
     for i, name in enumerate(folder.names):
         pid = lock.holder(folder.of(i) / "lock")
         agents.append(

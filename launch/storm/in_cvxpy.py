@@ -19,7 +19,8 @@ TIGHT = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-12)
 class Independent:
     def __init__(self, shards: list[Shard], problem: Problem) -> None:
         self._x = x = cp.Variable(problem.features)
-        f0, rows = problem.f0(), pooled(shards)
+        f0 = problem.f0()
+        rows = pooled(shards)
         self._value = cp.sum(cp.multiply(f0.l1, cp.abs(x)) + cp.multiply(f0.l2 / 2, cp.square(x)))
         if problem.objective:
             self._value += Distance.weight * sum(cp.norm(x - (shard.own or {})["point"]) for shard in shards)
@@ -57,10 +58,12 @@ class Independent:
 
 
 def _efron_terms(rows: Shard, x: Any) -> Iterator[Any]:
-    time, weights = rows.row_arrays["time"], rows.row_arrays.get("weights", np.ones(len(rows.y)))
+    time = rows.row_arrays["time"]
+    weights = rows.row_arrays.get("weights", np.ones(len(rows.y)))
     u = rows.A @ x + rows.row_arrays.get("offset", 0.0)
     for moment in np.unique(time[rows.y > 0]):
-        tied, at_risk = (time == moment) & (rows.y > 0), time >= moment
+        tied = (time == moment) & (rows.y > 0)
+        at_risk = time >= moment
         for k in range(tied.sum()):
             shares = (weights * (1 - tied * k / tied.sum()))[at_risk]
             yield weights[tied].mean() * cp.log_sum_exp(u[at_risk] + np.log(shares))

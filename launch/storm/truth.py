@@ -20,7 +20,10 @@ from launch.engines.virtual_network import Simulation
 
 CVXPY = "CVXPY"
 # The relative errors to allow in the solutions themselves.
-SMOOTH_ERROR, INTERCEPT_ERROR, HARD_ERROR, CVXPY_ERROR = 1e-13, 1e-8, 1e-6, 1e-6
+SMOOTH_ERROR = 1e-13
+INTERCEPT_ERROR = 1e-8
+HARD_ERROR = 1e-6
+CVXPY_ERROR = 1e-6
 LEAST_CURVATURE = 1e-3  # of the storm's problems that have no l2
 FLAT = 1e-9  # a slope within this of zero
 
@@ -33,11 +36,15 @@ class Solution(NamedTuple):
 
 class Truth:
     def __init__(self, shards: list[Shard], spec: Spec) -> None:
-        self._problem, self._loss, self._on_x = spec.problem, spec.problem.load_loss(), bounds_error(spec)
+        self._problem = spec.problem
+        self._loss = spec.problem.load_loss()
+        self._on_x = bounds_error(spec)
         self._rows = rows = pooled(shards)
         self._weights = 1.0 if rows.weights is None else rows.weights
         self._offset = 0.0 if rows.offset is None else rows.offset
-        problem, self._solutions, self._independent = spec.problem, [], None
+        problem = spec.problem
+        self._solutions = []
+        self._independent = None
         hard = self._loss.has_kink or problem.constraints or problem.penalty or problem.objective
         error = HARD_ERROR if hard else INTERCEPT_ERROR if problem.constant == "free" else SMOOTH_ERROR
         if (ours := solve_pooled(shards, spec)) is not None:
@@ -70,7 +77,8 @@ class Truth:
 
     def _fault_on_x(self, x: Vector, bound: float, absolute: bool, solution: Solution, doubt: float) -> str:
         size = 1.0 if absolute else norm(solution.x)
-        allowed, error = bound * size + solution.error * (size or 1.0) + doubt, norm(x[: len(solution.x)] - solution.x)
+        allowed = bound * size + solution.error * (size or 1.0) + doubt
+        error = norm(x[: len(solution.x)] - solution.x)
         if error > allowed:
             return f"an error of {error / (size or 1.0):.3e}"
         if self._problem.constant == "free":  # of the best intercepts, one must be within what is left
@@ -112,7 +120,8 @@ def has_cvxpy() -> bool:
 
 def _calm_solution(shards: list[Shard], spec: Spec, error: float) -> Solution | None:
     """From one token with no fault, as far as it can certify. Its own bound widens the check."""
-    n, count = len(shards), spec.problem.coefficients
+    n = len(shards)
+    count = spec.problem.coefficients
     calm = replace(
         spec, agents=n, links=0, walk="sweep", private=False, tol=spec.tol / 10, max_hops=50_000, link_delay_s=0.0
     )

@@ -88,7 +88,9 @@ class Cell:
 
     def trial(self, curve: Curve, number: int) -> Trial:
         """With the parameter that tuning has chosen, if it has."""
-        plan, walk, tuning = self.plan, self.walk_of(curve), self.tuning.get(curve.name)
+        plan = self.plan
+        walk = self.walk_of(curve)
+        tuning = self.tuning.get(curve.name)
         chosen: dict[str, Any] = self.given | ({tuning["parameter"]: tuning["choice"]} if tuning else {})
         spec = replace(replace(plan.spec, **chosen), tol=NEVER, seed=plan.spec.seed + number, snapshot_every=1)
         if curve.gossips:
@@ -116,7 +118,8 @@ def make_cells(
     if (count := int(np.prod([float(len(listed)) for listed in values.values()]))) > MAX_CELLS:
         raise InputError(f"--vary gives {count:,} combinations, and the limit is {MAX_CELLS}")
     free_intercept = bool(curves) and all(Use.FREE_INTERCEPT in curve.kind.abilities for curve in curves)
-    cells, solutions = [], dict[str, Vector | None]()
+    cells = []
+    solutions = dict[str, Vector | None]()
     for combination in itertools.product(*(listed.items() for listed in values.values())):
         shown, chosen = ({name: pair[k] for name, pair in zip(values, combination, strict=True)} for k in (0, 1))
         cells.append(cell := _cell(shards, options | chosen, shown, free_intercept))

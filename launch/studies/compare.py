@@ -59,7 +59,9 @@ class Study:
     ) -> None:
         if not (isinstance(trials, int) and isinstance(hops, int) and trials > 0 < hops):
             raise InputError("--trials and --hops must be whole numbers above 0")
-        self.trials, self.view, self.metric = trials, view, _checked_metric(view, test is not None, len(methods))
+        self.trials = trials
+        self.view = view
+        self.metric = _checked_metric(view, test is not None, len(methods))
         asked = list(map(curve_of, methods))
         self.cells = make_cells(shards, {"max_hops": hops} | options, vary, asked, self.metric, test)
         reasons = {

@@ -32,7 +32,8 @@ def trial_rows(study: Study) -> Table:
     for cell, curve, traces in study.results():
         own = cell.metrics.columns
         for number, trace in traces.items():
-            first, walk = [*cell.varied.values(), curve.name, number], cell.walk_of(curve)
+            first = [*cell.varied.values(), curve.name, number]
+            walk = cell.walk_of(curve)
             if not len(trace.points):
                 yield [*first, *[None] * (len(AXES) + len(metrics)), walk, None]
             for hop, messages, sent, seconds, payload, error, *others in trace.points.tolist():

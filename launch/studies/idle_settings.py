@@ -14,7 +14,8 @@ ON_THESE_METHODS = "on these methods"
 
 def idle_settings(cells: list[Cell], curves: list[Curve], given: Collection[str]) -> list[str]:
     """A note for each."""
-    reasons, notes = [_why_idle(cell, curve) for cell in cells for curve in curves], []
+    reasons = [_why_idle(cell, curve) for cell in cells for curve in curves]
+    notes = []
     for name in dict.fromkeys([*cells[0].varied, *given]):
         if all(name in found for found in reasons):
             what = f"--vary {flag(name)[2:]}" if name in cells[0].varied else flag(name)

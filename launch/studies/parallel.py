@@ -48,7 +48,8 @@ class _Pool:
         """When a worker dies, the first unfinished job runs alone, to see whether it is to blame."""
         import loky
 
-        done, alone = 0, False
+        done = 0
+        alone = False
         while done < len(items):
             self._workers = self._workers or loky.ProcessPoolExecutor(
                 loky.cpu_count(), initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD
@@ -62,7 +63,8 @@ class _Pool:
                 self.close()
                 if alone:
                     yield _DIED
-                done, alone = done + alone, not alone
+                done = done + alone
+                alone = not alone
 
     def close(self) -> None:
         if self._workers:

@@ -23,12 +23,16 @@ from launch.trials.runs import run_of
 from launch.trials.trial import Trial
 from launch.world.conditions import Conditions
 
-WIDTHS, MOST_OCTAVES = (1, 1 / 2, 1 / 4, 1 / 8), 40
+WIDTHS = (1, 1 / 2, 1 / 4, 1 / 8)
+MOST_OCTAVES = 40
 RANDOM_RUNS = 3  # to score a value by, where chance plays a part
 FIRST_SEED = 1_000_000  # so that no curve is shown on the walks that tuned it
 TAIL = 20  # the last error is the mean over this fraction of the hops, since some methods wander
 THEORY_MARGIN = 1.01  # the paper takes this times the least β that Walkman's theory allows
-TUNED, GIVEN, THEORY = "tuned", "given", "theory"  # how a parameter was chosen
+# How a parameter was chosen.
+TUNED = "tuned"
+GIVEN = "given"
+THEORY = "theory"
 
 
 class Score(NamedTuple):
@@ -42,7 +46,8 @@ class Score(NamedTuple):
 
 def tune(curve: Curve, trial: Trial, given: float | None) -> dict[str, Any]:
     """What was tried and chosen, as tuning.json has it."""
-    spec, parameter = trial.spec, curve.kind.parameter
+    spec = trial.spec
+    parameter = curve.kind.parameter
     assert parameter
     L = 1.0 if spec.problem.objective else smoothness(trial.shards, spec.problem)
     size = natural_size(parameter, L, spec.problem, 1 if curve.gossips else spec.agents)
@@ -53,7 +58,8 @@ def tune(curve: Curve, trial: Trial, given: float | None) -> dict[str, Any]:
     if curve.kind is GradientWalkman:
         starts.append(THEORY_MARGIN * GradientWalkman.proven_beta(L))
     scorer = _Scorer(curve, trial, parameter)
-    best, tried = _search(starts, scorer.score), sorted(scorer.scores)
+    best = _search(starts, scorer.score)
+    tried = sorted(scorer.scores)
     return found | {
         "how": TUNED,
         "grid": tried,
@@ -64,7 +70,8 @@ def tune(curve: Curve, trial: Trial, given: float | None) -> dict[str, Any]:
 
 
 def _search(starts: list[float], score: Callable[[float], Score]) -> float:
-    start, best = min(starts, key=score), 0.0
+    start = min(starts, key=score)
+    best = 0.0
     for width in WIDTHS:
         while abs(best) < MOST_OCTAVES:
             better = min(best, best - width, best + width, key=lambda octave: score(start * 2**octave))
@@ -78,7 +85,9 @@ class _Scorer:
     def __init__(self, curve: Curve, trial: Trial, parameter: str) -> None:
         """With no other metric."""
         self._trial = replace(trial, metrics=Metrics(trial.spec.problem, trial.metrics.solution), stops=True)
-        self._curve, self._parameter, self._runs = curve, parameter, RANDOM_RUNS
+        self._curve = curve
+        self._parameter = parameter
+        self._runs = RANDOM_RUNS
         self._is_calm = not curve.is_tuned_in_its_world(trial.faults.may_change_network(trial.spec))
         if self._is_calm:
             spec = replace(trial.spec, link_delay_s=0.0, visit_s=0.0, crossing_s=0.0, contact_s=0.0)
@@ -94,10 +103,8 @@ class _Scorer:
 
     def _tried(self, value: float) -> Score:
         """A run is cut short once its value can no longer be the best."""
-        to_beat, budget = (
-            min((score.hops for score in self.scores.values()), default=math.inf),
-            self._trial.spec.max_hops,
-        )
+        to_beat = min((score.hops for score in self.scores.values()), default=math.inf)
+        budget = self._trial.spec.max_hops
         runs: list[Vector] = []
         while len(runs) < self._runs and (left := to_beat * self._runs - sum(map(len, runs))) >= 1:
             runs.append(self._errors(value, FIRST_SEED + len(runs), round(min(budget, left))))

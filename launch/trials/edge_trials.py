@@ -27,7 +27,9 @@ class _Rest:
     """Once there has been no news for long, only the links that have not been used since are worth using."""
 
     def __init__(self, links: int, iteration: int) -> None:
-        self._links, self._news_at, self._quiet = links, iteration, set[frozenset[int]]()
+        self._links = links
+        self._news_at = iteration
+        self._quiet = set[frozenset[int]]()
 
     def note(self, a: int, b: int, has_news: bool, iteration: int) -> None:
         if has_news:
@@ -44,14 +46,19 @@ class _Rest:
 
 class _Pairing:
     def __init__(self, trial: Trial) -> None:
-        self._trial, self._world, self._progress = trial, RivalWorld(trial), Progress(trial)
+        self._trial = trial
+        self._world = RivalWorld(trial)
+        self._progress = Progress(trial)
         self._way_of = {way: k for k, way in enumerate(self._world.ways)}
-        self._rival, self._lineup = make_rival(trial, EdgeADMM), WHOLE
+        self._rival = make_rival(trial, EdgeADMM)
+        self._lineup = WHOLE
         self._place = {agent: agent for agent in range(trial.spec.agents)}  # in the rival's arrays
         self._solving: list[tuple[float, int]] = []  # a heap of when each solve ends
         self._ready: set[int] = set()
         self._partner: dict[int, int] = {}  # each agent's last
-        self._seed, self._draws, self._solves = stream(trial.spec.seed, "pairs"), 0, 0
+        self._seed = stream(trial.spec.seed, "pairs")
+        self._draws = 0
+        self._solves = 0
         self._changes_at = math.inf  # the next time that a link or an agent which holds up a pair may be back
         self._rest = self._new_rest()
 
@@ -66,7 +73,8 @@ class _Pairing:
                 return self._progress.trace(WAITS_FOR_EVER)
             asking = self._finish_solving(now)
             if now >= self._changes_at:
-                asking, self._changes_at = sorted(self._ready), math.inf
+                asking = sorted(self._ready)
+                self._changes_at = math.inf
             for agent in sorted(asking, key=lambda _: self._draw()):
                 if agent in self._ready:
                     self._pair(agent, now)
@@ -123,7 +131,8 @@ class _Pairing:
     def _line_up(self, lineup: Lineup) -> float:
         self._rival = make_rival(self._trial, EdgeADMM, lineup, (self._rival, self._lineup))
         self._place = {agent: k for k, agent in enumerate(i for i in self._place if i not in lineup.removed)}
-        self._lineup, self._changes_at = lineup, lineup.since
+        self._lineup = lineup
+        self._changes_at = lineup.since
         self._ready &= set(self._place)
         self._rest = self._new_rest()
         return lineup.since

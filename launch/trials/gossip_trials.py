@@ -31,17 +31,22 @@ class _Clocks:
     """When each agent has its latest iterate."""
 
     def __init__(self, trial: Trial) -> None:
-        self.world, self._times = RivalWorld(trial), np.zeros(trial.spec.agents)
+        self.world = RivalWorld(trial)
+        self._times = np.zeros(trial.spec.agents)
         self.line_up(WHOLE)
 
     def line_up(self, lineup: Lineup) -> None:
         self._agents = np.array([i for i in range(len(self._times)) if i not in lineup.removed])
         is_kept = [lineup.has_link(*way) for way in self.world.ways]
-        self._ways, self._times[:] = np.flatnonzero(is_kept), lineup.since
+        self._ways = np.flatnonzero(is_kept)
+        self._times[:] = lineup.since
 
     def iterate(self, exchanges: int) -> float:
         """Return when the last agent is done."""
-        world, times, ways, agents = self.world, self._times, self._ways, self._agents
+        world = self.world
+        times = self._times
+        ways = self._ways
+        agents = self._agents
         for _ in range(exchanges):
             np.maximum.at(times, world.receivers[ways], world.arrivals(ways, times[world.senders[ways]]))
         times[agents] = world.step_ends(agents, times[agents])
@@ -49,7 +54,8 @@ class _Clocks:
 
 
 def iterates_of(trial: Trial) -> Iterates:
-    progress, exchanges = Progress(trial), []
+    progress = Progress(trial)
+    exchanges = []
     with np.errstate(all="ignore"):
         gossip = make_rival(trial, Gossip)  # type: ignore[type-abstract]
         while not progress.is_over:
@@ -60,7 +66,8 @@ def iterates_of(trial: Trial) -> Iterates:
 
 
 def pay(trial: Trial, iterates: Iterates) -> Trace:
-    clocks, costs = _Clocks(trial), list[tuple[float, ...]]()
+    clocks = _Clocks(trial)
+    costs = list[tuple[float, ...]]()
     for iteration, exchanges in enumerate(np.diff(iterates.exchanges, prepend=0), 1):
         if (seconds := clocks.iterate(exchanges)) == math.inf:
             return trace_of(trial, costs, iterates.measures, WAITS_FOR_EVER)
@@ -69,14 +76,19 @@ def pay(trial: Trial, iterates: Iterates) -> Trace:
 
 
 def run_gossip(trial: Trial) -> Trace:
-    progress, clocks, lineup = Progress(trial), _Clocks(trial), WHOLE
+    progress = Progress(trial)
+    clocks = _Clocks(trial)
+    lineup = WHOLE
     with np.errstate(all="ignore"):
-        gossip, paid = make_rival(trial, Gossip), 0  # type: ignore[type-abstract]
+        gossip = make_rival(trial, Gossip)  # type: ignore[type-abstract]
+        paid = 0
         while not progress.is_over:
             gossip.iterate()
-            seconds, paid = clocks.iterate(gossip.exchanges - paid), gossip.exchanges
+            seconds = clocks.iterate(gossip.exchanges - paid)
+            paid = gossip.exchanges
             if (outages := clocks.world.outages) and (changed := outages.next_lineup(lineup, seconds)):
-                gossip, paid = make_rival(trial, Gossip, changed, (gossip, lineup)), 0  # type: ignore[type-abstract]
+                gossip = make_rival(trial, Gossip, changed, (gossip, lineup))  # type: ignore[type-abstract]
+                paid = 0
                 clocks.line_up(lineup := changed)
             elif seconds == math.inf:
                 return progress.trace(WAITS_FOR_EVER)

@@ -31,7 +31,10 @@ class ObjectiveGap:
     """(F − F*)/|F*|, without the private constraints. So an iterate that breaks them can be below 0."""
 
     def __init__(self, shards: list[Shard], problem: Problem, solution: Vector) -> None:
-        self._shards, self._problem, self._loss, self._f0 = shards, problem, problem.load_loss(), problem.f0()
+        self._shards = shards
+        self._problem = problem
+        self._loss = problem.load_loss()
+        self._f0 = problem.f0()
         self._h = load_regulariser(problem.penalty) if problem.penalty else None
         self._own: list[Objective] = [
             load_objective(problem.objective, s.own or {}) for s in shards if problem.objective
@@ -93,7 +96,8 @@ class Metrics:
         return ObjectiveGap(self.shards or [], self.problem, self.solution)
 
     def _on_test(self, rows: Shard, scaling: Scaling, x: Vector) -> list[float]:
-        loss, (coefficients, intercept) = self.problem.load_loss(), scaling.original(x)
+        loss = self.problem.load_loss()
+        (coefficients, intercept) = scaling.original(x)
         u = rows.A @ coefficients + intercept
         mean_loss = _loss_sum(loss, rows, u) / rows.total_weight
         if not loss.classifies:
@@ -113,7 +117,9 @@ def metrics_of(plan: Plan, solution: Vector, metric: str, test: Any, remarks: Re
 
 def _test_rows(plan: Plan, test: Any, remarks: Remarks) -> Shard:
     """By the recipe of the rows that are fitted. The options that settle a file's form are for those alone."""
-    recipe, labels, loss = plan.declared.recipe, plan.declared.labels, plan.spec.problem.load_loss()
+    recipe = plan.declared.recipe
+    labels = plan.declared.labels
+    loss = plan.spec.problem.load_loss()
     if plan.spec.problem.objective:
         raise InputError("--test needs a loss, and an --objective has none; use --metric objective")
     if isinstance(test, tuple | list):

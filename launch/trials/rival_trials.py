@@ -16,7 +16,8 @@ from launch.trials.outages import WHOLE, Lineup
 from launch.trials.rival_world import RivalWorld
 from launch.trials.trial import Course, Trace, Trial
 
-DIVERGED_ERROR, DIVERGED_ENTRY = 1e6, 1e100
+DIVERGED_ERROR = 1e6
+DIVERGED_ENTRY = 1e100
 ROUNDING_ERROR = 1e-15  # an error below this is the centralised solution's own
 
 R = TypeVar("R", bound=Rival)
@@ -43,9 +44,12 @@ class Progress:
     """A rival is measured at its agents' mean, which no agent knows, and is stopped by an oracle."""
 
     def __init__(self, trial: Trial) -> None:
-        self._trial, self._course, self._has_diverged = trial, Course(trial), False
+        self._trial = trial
+        self._course = Course(trial)
+        self._has_diverged = False
         self._costs: list[tuple[float, ...]] = []
-        self.iterations, self.is_over = 0, False
+        self.iterations = 0
+        self.is_over = False
         self.distance = 0.0  # of the agents' mean from the solution, roughly
 
     def measure(self, x: Vector, removed: Agents = NOBODY) -> None:
@@ -53,7 +57,8 @@ class Progress:
         if np.shape(x) != (shape := (trial.spec.agents - len(removed), trial.spec.features)):
             raise InputError(f'the method "{trial.method}" must keep x an array of shape {shape}')
         error = self._course.add(mean := np.mean(x, axis=0), removed)
-        self.iterations, self.distance = self.iterations + 1, error * norm(mean)
+        self.iterations = self.iterations + 1
+        self.distance = error * norm(mean)
         # Copies can swing ever wider about a mean that stays put.
         self._has_diverged = not (error < DIVERGED_ERROR and np.abs(x).max() < DIVERGED_ENTRY)
         has_arrived = error < ROUNDING_ERROR or (trial.stops and self._course.has_reached)

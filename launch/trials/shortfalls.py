@@ -8,13 +8,15 @@ from launch.trials.outages import Outages
 from launch.trials.trial import AXES, SPENT_WAITING, WAITS_FOR_EVER, Trace, Trial
 from launch.world.network import links_of
 
-HOPS, SECONDS = AXES.index("hops"), AXES.index("seconds")
+HOPS = AXES.index("hops")
+SECONDS = AXES.index("seconds")
 
 
 def explained(trace: Trace, trial: Trial) -> Trace:
     if trace.fault or trace.reached is not None or len(trace.errors) < trial.spec.max_hops:
         return trace
-    moments, outages = np.maximum.accumulate(trace.points[:, SECONDS]).tolist(), Outages(trial)
+    moments = np.maximum.accumulate(trace.points[:, SECONDS]).tolist()
+    outages = Outages(trial)
     whole_at = np.array([outages.whole_at(now) for now in moments])
     if whole_at[-1] == math.inf and not trial.spec.give_up:
         return trace._replace(fault=WAITS_FOR_EVER)

@@ -46,7 +46,10 @@ class Course:
     """The measures of a trial's iterates, as they come."""
 
     def __init__(self, trial: Trial) -> None:
-        self._trial, self._metrics, self._goal, self._removed = trial, trial.metrics, trial.goal, NOBODY
+        self._trial = trial
+        self._metrics = trial.metrics
+        self._goal = trial.goal
+        self._removed = NOBODY
         self._unmeasured = [math.nan] * len(trial.metrics.columns)
         self._rows: list[list[float]] = []
         self._last: Vector | None = None  # the last x, if its other metrics have yet to be measured
@@ -61,12 +64,14 @@ class Course:
         """Returns its error, on the problem without those agents."""
         if removed != self._removed:
             kept = [shard for i, shard in enumerate(self._trial.shards) if i not in removed]
-            self._metrics, self._removed = self._trial.metrics.of_only(kept, self._trial.spec), removed
+            self._metrics = self._trial.metrics.of_only(kept, self._trial.spec)
+            self._removed = removed
         error = relative_error(x, self._metrics.solution) or 0.0
         arrives = error <= self._goal and not self.has_reached
         self.has_reached |= arrives
         if self._unmeasured and (arrives or len(self._rows) >= self._due):
-            self._last, self._due = None, len(self._rows) * SPACING
+            self._last = None
+            self._due = len(self._rows) * SPACING
             self._rows.append([error, *self._metrics.of(x)])
         else:
             self._last = x.copy() if self._unmeasured else None
@@ -93,13 +98,15 @@ class Trace(NamedTuple):
     @classmethod
     def of(cls, costs: Vector, measures: Vector, goal: float, fault: str = "", warning: str = "") -> "Trace":
         """From a row of each for every iterate. A hop that a reissued token repeats counts as it last stood."""
-        points, hops = np.hstack([costs, measures]), costs[:, 0].astype(int)
+        points = np.hstack([costs, measures])
+        hops = costs[:, 0].astype(int)
         latest = np.zeros(hops.max(), dtype=int)
         latest[hops - 1] = np.arange(len(points))
         known = np.maximum.accumulate(np.where(latest > 0, np.arange(len(latest)), 0))
         errors = points[latest[known], ERROR]
         errors[: hops.min() - 1] = np.nan  # nothing is measured before the first wave is back
-        there, last = np.flatnonzero(points[:, ERROR] <= goal)[:1], len(points) - 1
+        there = np.flatnonzero(points[:, ERROR] <= goal)[:1]
+        last = len(points) - 1
         wanted = np.r_[np.linspace(0, last, POINTS), np.geomspace(1, last + 1, POINTS // 2) - 1, there].round()
         whole = np.flatnonzero(~np.isnan(points[:, ERROR + 1 :]).any(axis=1))
         kept = whole[np.unique(np.searchsorted(whole, wanted))]

@@ -11,7 +11,9 @@ from agent.problem.spec import Spec
 
 GAIN = 10  # in the links that a round crosses one after another; waves need more rounds, so less would not do
 MANY = 100  # agents; with fewer, only Newton's method gains much, as it needs no more rounds in waves
-NEWTON_ROUNDS_SQUARED, NEWTON_ROUNDS = 3, 10  # at most, as a rule
+# At most, as a rule.
+NEWTON_ROUNDS_SQUARED = 3
+NEWTON_ROUNDS = 10
 NEWTON_GAIN = 5  # in hops
 NEWTON_FEATURES = 300  # beyond, its token of p²/2 numbers and its solves eat up the gain
 

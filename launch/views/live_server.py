@@ -58,7 +58,9 @@ class Server:
 
 class _Handler(web.RequestHandler):
     def initialize(self, folder: RunFolder, secret: str, touch: Callable[[], None]) -> None:
-        self._folder, self._secret, self._touch = folder, secret, touch
+        self._folder = folder
+        self._secret = secret
+        self._touch = touch
 
     def set_default_headers(self) -> None:
         self.set_header("Cache-Control", "no-store")
@@ -67,7 +69,8 @@ class _Handler(web.RequestHandler):
         self.set_header("X-Frame-Options", "DENY")
 
     def prepare(self) -> None:
-        request, given = self.request, self.get_query_argument("key", "")
+        request = self.request
+        given = self.get_query_argument("key", "")
         if request.host_name not in ("127.0.0.1", "localhost"):
             self._refuse(403, "this page answers to 127.0.0.1 and localhost only")
         elif request.headers.get("Origin", f"http://{request.host}") != f"http://{request.host}":
@@ -93,7 +96,8 @@ class _Handler(web.RequestHandler):
         await self._answer(self._order if route == "order" else None)
 
     def _state(self) -> dict[str, Any]:
-        folder, status = self._folder, read_status(self._folder)
+        folder = self._folder
+        status = read_status(self._folder)
         rows, offset = read_rows(folder.trace, self._number("offset"))
         size = folder.events.stat().st_size
         history = page_content.history(folder) if size != self._number("events") else {"events": None}

@@ -22,8 +22,10 @@ class Row(NamedTuple):
 
 def rows_of(result: dict[str, Any], most: int, in_order_up_to: int) -> list[Row]:
     """The intercept, then the features: in their own order if they are few, else the largest."""
-    found, count = results.estimates(result), len(result["features"])
-    x, first = np.array(result["x"][:count]), len(found) - count
+    found = results.estimates(result)
+    count = len(result["features"])
+    x = np.array(result["x"][:count])
+    first = len(found) - count
     order = range(count) if count <= in_order_up_to else np.argsort(-np.abs(x), kind="stable")[:most].tolist()
     return [*(Row(own, None) for own in found[:first]), *(Row(found[first + i], float(x[i])) for i in order)]
 

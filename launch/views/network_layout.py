@@ -21,10 +21,12 @@ def positions(nodes: list[dict[str, Any]], neighbours: list[list[int]]) -> tuple
         while not known.all():  # the rest go among their neighbours
             for i in np.flatnonzero(~known):
                 if placed := [j for j in neighbours[i] if known[j]]:
-                    points[i], known[i] = points[placed].mean(axis=0), True
+                    points[i] = points[placed].mean(axis=0)
+                    known[i] = True
     else:
         points = _by_distance(neighbours)
-    points, radius = _fitted(points), float(np.clip(210 / np.sqrt(n), 1.5, 34))
+    points = _fitted(points)
+    radius = float(np.clip(210 / np.sqrt(n), 1.5, 34))
     if n <= REFINED_UP_TO:
         radius *= 1 if n <= 32 else 0.75
         points = _fitted(_spread(points, 2.3 * radius))

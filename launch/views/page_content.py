@@ -17,12 +17,16 @@ from launch.settings import OPTIONS, to_arguments, to_table
 from launch.views import model_table
 from launch.views.network_layout import positions
 
-MOST_ROWS, MOST_EVENTS, MOST_FEATURES, MOST_LINKS = 3000, 1000, 1000, 20_000
+MOST_ROWS = 3000
+MOST_EVENTS = 1000
+MOST_FEATURES = 1000
+MOST_LINKS = 20_000
 MOST_LINK_STATES = 300_000  # links times moments, in a replay
 
 
 def describe(folder: RunFolder) -> dict[str, Any]:
-    running, n = folder.is_running(), len(folder.names)
+    running = folder.is_running()
+    n = len(folder.names)
     result = None if running else current_result(folder)
     if not (running or result):
         result = summarise(
@@ -35,7 +39,8 @@ def describe(folder: RunFolder) -> dict[str, Any]:
     rows, offset = read_rows(folder.trace)
     restarts = Counter(event["agent"] for event in folder.read_events() if event["event"] in ("restart", "up"))
     counters = [folder.saved(i)[1] for i in range(n)]
-    links, trace = drawn_links(folder), thinned(rows, MOST_ROWS)
+    links = drawn_links(folder)
+    trace = thinned(rows, MOST_ROWS)
     return {
         "name": folder.path.name,
         "proves": proves(folder.spec),
@@ -84,8 +89,11 @@ def _started_s(folder: RunFolder, otherwise: float) -> float:
 
 def describe_site(folder: SiteFolder) -> dict[str, Any]:
     """The same, as far as one agent of a deployment can see: itself and its neighbours."""
-    result, (_, counters), spec = folder.result(), folder.saved(), folder.spec
-    ids, around = list(folder.names), list(range(1, len(folder.names)))
+    result = folder.result()
+    (_, counters) = folder.saved()
+    spec = folder.spec
+    ids = list(folder.names)
+    around = list(range(1, len(folder.names)))
     points, radius = positions([{} for _ in ids], [around, *([0] for _ in around)])
     found = read_events(folder.events)[-MOST_EVENTS:]
     told = {"method": spec.method, "walk": spec.walk, "loss": spec.problem.loss, "l1": spec.problem.l1}

@@ -27,8 +27,10 @@ def summary_lines(study: Study) -> Iterator[str]:
 
 
 def _row(cell: Cell, curve: Curve) -> list[str]:
-    traces, tuning = list(cell.traces[curve.name].values()), cell.tuning.get(curve.name)
-    mean, walk = np.mean([trace.padded(cell.hops)[-1] for trace in traces]), cell.walk_of(curve)
+    traces = list(cell.traces[curve.name].values())
+    tuning = cell.tuning.get(curve.name)
+    mean = np.mean([trace.padded(cell.hops)[-1] for trace in traces])
+    walk = cell.walk_of(curve)
     last = [trace.points[-1, ERROR + 1 :] for trace in traces if len(trace.points)]
     others = zip(cell.metrics.columns, np.mean(last, axis=0), strict=True) if last else ()
     reached = sum(trace.reached is not None for trace in traces)

@@ -19,7 +19,8 @@ from launch.views.model_table import as_text
 
 PIPE_INTERVAL_S = 2.0
 EVERY_REISSUE_UP_TO = 8
-STALL_S, STALL_ROUNDS = 10.0, 100
+STALL_S = 10.0
+STALL_ROUNDS = 100
 
 
 def number(value: float | None) -> str:
@@ -54,17 +55,25 @@ def waiting_line(status: dict[str, Any], may_remove: bool) -> str:
 
 class Display:
     def __init__(self, folder: RunFolder, stream: TextIO | None = None) -> None:
-        self._folder, self._stream = folder, stream or sys.stdout
+        self._folder = folder
+        self._stream = stream or sys.stdout
         self._proves = proves(folder.spec)
-        self._live, self._drawn = self._stream.isatty(), False
-        self._printed_at, self._waiting, self._interval_s = time.monotonic(), "", PIPE_INTERVAL_S
-        self._events, self._reissues = Tail(folder.events), 0
+        self._live = self._stream.isatty()
+        self._drawn = False
+        self._printed_at = time.monotonic()
+        self._waiting = ""
+        self._interval_s = PIPE_INTERVAL_S
+        self._events = Tail(folder.events)
+        self._reissues = 0
         self._events.read()  # those before a resume
         self.fault = ""  # why something could not be printed
-        self._best, self._best_at, self._best_hop = math.inf, time.monotonic(), 0
+        self._best = math.inf
+        self._best_at = time.monotonic()
+        self._best_hop = 0
 
     def heading(self) -> None:
-        folder, settings = self._folder, self._folder.settings.solving
+        folder = self._folder
+        settings = self._folder.settings.solving
         network = f"{len(folder.names):,} agents, {len(folder.network['edges']):,} links"
         self.say(f"problem  {folder.declared.title}")
         name = settings.method + (", masked" if settings.private else "")
@@ -84,7 +93,8 @@ class Display:
             self.say(f"{remark.kind:<8} {remark.text}")
 
     def progress(self, status: dict[str, Any]) -> None:
-        waiting, now = waiting_line(status, not self._folder.declared.why_not_remove()), time.monotonic()
+        waiting = waiting_line(status, not self._folder.declared.why_not_remove())
+        now = time.monotonic()
         self._warn_of_stall(status, now)
         self._tell_events()
         if self._live:
@@ -92,7 +102,8 @@ class Display:
             self._write(f"\r\x1b[J{progress_line(status, self._proves)[:width]}\n{waiting[:width]}\x1b[A\r")
             self._drawn = True
         elif now > self._printed_at + (0.5 if waiting != self._waiting else self._interval_s):
-            self._printed_at, self._waiting = now, waiting
+            self._printed_at = now
+            self._waiting = waiting
             self._interval_s = min(1.1 * self._interval_s, 60.0)
             self.say(f"{progress_line(status, self._proves)}  {waiting}".strip())
 
@@ -153,7 +164,8 @@ class Display:
         if result["violation"]:
             self.say(f"  violation        {number(result['violation'])}")
         unsaid = [n for n in result["notes"] if Remark(n) not in self._folder.declared.remarks and n not in shown]
-        spec, sparse = self._folder.spec, self._folder.declared.sparse
+        spec = self._folder.spec
+        sparse = self._folder.declared.sparse
         advice = wave_advice(spec, self._folder.neighbours), newton_advice(spec, result, sparse)
         for note in filter(None, [*unsaid, *advice]):
             self.say(f"  note             {note}")

@@ -29,7 +29,8 @@ def is_adjacency(rows: list[Row], where: str) -> bool:
         return False
     if all(cells[0].endswith(":") or ": " in cells[0] for _, cells in rows):
         return True
-    widths, extra = {len(row.cells) for row in rows}, {cell for row in rows for cell in row.cells[2:]}
+    widths = {len(row.cells) for row in rows}
+    extra = {cell for row in rows for cell in row.cells[2:]}
     seconds = {cell for row in rows for cell in row.cells[1:2]}
     if extra | seconds <= heads and (1 in widths or not all(map(is_number, extra))):
         return True

@@ -20,16 +20,21 @@ MARKS = {
 
 
 def count_markup(text: Text, kind: str) -> None:
-    nodes, links, rest = 0, 0, ""
+    nodes = 0
+    links = 0
+    rest = ""
     for block in text.blocks():
         block = rest + block
         more_nodes, more_links = (len(re.findall(mark, block)) - len(re.findall(mark, rest)) for mark in MARKS[kind])
-        nodes, links, rest = nodes + more_nodes, links + more_links, block[-50:]
+        nodes = nodes + more_nodes
+        links = links + more_links
+        rest = block[-50:]
         check_size(text.source.name, nodes, links, so_far=True)
 
 
 def count_pajek(text: Text) -> None:
-    section, halves = "", 0  # in a list or a matrix, a link may stand twice
+    section = ""
+    halves = 0  # in a list or a matrix, a link may stand twice
     with text.open() as file:
         for line in file:
             if (start := line.lstrip()[:1]) == "*":

@@ -34,16 +34,19 @@ def _bare(name: str) -> str:
 
 
 def read_coordinates(rows: list[Row], where: str, radius: float) -> nx.Graph:
-    head, width = [_bare(cell) for cell in rows[0].cells], len(rows[-1].cells)
+    head = [_bare(cell) for cell in rows[0].cells]
+    width = len(rows[-1].cells)
     axes = [i for axis in _AXES for i, cell in enumerate(head) if re.fullmatch(axis, cell)]
     notes = []
     geographic = len(axes) == 2 and head[axes[1]].startswith("lat")
     if len(axes) == 2:
-        rows, axes = rows[1:], axes + [i for i, cell in enumerate(head) if cell == "z"]
+        rows = rows[1:]
+        axes = axes + [i for i, cell in enumerate(head) if cell == "z"]
     elif width == 2 or (width == 3 and not any(is_fraction(row.cells[0]) for row in rows)):
         axes = [width - 2, width - 1]
         if not any(map(is_number, head)):  # a header of other words
-            rows, notes = rows[1:], ["the last two columns are taken as x and y on a plane, not as degrees"]
+            rows = rows[1:]
+            notes = ["the last two columns are taken as x and y on a plane, not as degrees"]
     else:
         raise TopologyError(f"{where}: cannot tell which columns are coordinates; add a header such as name,x,y")
     others = [i for i in range(min(width, len(head))) if i not in axes and head[i]]
@@ -54,7 +57,8 @@ def read_coordinates(rows: list[Row], where: str, radius: float) -> nx.Graph:
         raise TopologyError(
             f'{where}: the comma in "{doubt}" could be for decimals or thousands; take it out, or use a point'
         )
-    graph, points = nx.Graph(notes=notes), []
+    graph = nx.Graph(notes=notes)
+    points = []
     for i, (line, cells) in enumerate(rows):
         point = [to_number(cells[axis]) if axis < len(cells) else None for axis in axes]
         if any(value is None or abs(value) > 1e100 for value in point):
@@ -76,6 +80,7 @@ def _near_pairs(space: np.ndarray, radius: float, geographic: bool, where: str) 
         space = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
         radius = 2 * math.sin(min(radius / EARTH_KM, math.pi) / 2)
     check_size(where, len(space))
-    tree, reach = KDTree(space), radius * (1 + 1e-12)
+    tree = KDTree(space)
+    reach = radius * (1 + 1e-12)
     check_size(f"{where} at this --radius", len(space), (int(tree.count_neighbors(tree, reach)) - len(space)) // 2)
     return sorted(tree.query_pairs(reach))

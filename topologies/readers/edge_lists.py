@@ -98,7 +98,8 @@ def read_edges(rows: list[Row], where: str, certain: bool) -> nx.Graph:
 
 def find_ends(rows: list[Row]) -> tuple[bool, list[int]]:
     """Whether the first row is a header, and the two columns that hold a link's ends."""
-    head, below = [cell.lower() for cell in rows[0].cells], _names_below(rows)
+    head = [cell.lower() for cell in rows[0].cells]
+    below = _names_below(rows)
     ends = _paired_ends(head) or [i for i, cell in enumerate(head) if _END_NAMES.fullmatch(cell)][:2]
     if len(ends) < 2:
         ends = [i for i, cell in enumerate(head) if names_an_end(cell)][:2]
@@ -137,7 +138,8 @@ def in_order(graph: nx.Graph) -> nx.Graph:
 
 
 def _refuse_other_kinds(rows: list[Row], headed: bool, where: str) -> None:
-    head, body = rows[0].cells, [row.cells for row in rows[headed:]]
+    head = rows[0].cells
+    body = [row.cells for row in rows[headed:]]
     if headed and sum(map(names_an_end, head)) > 1 and not has_axes([cell for cell in head if not names_an_end(cell)]):
         return
     if has_axes(head) and is_number(rows[-1].cells[-1]):

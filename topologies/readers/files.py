@@ -41,7 +41,8 @@ def read(path: Path, radius: float | None, form: str | None) -> nx.Graph:
 
 def _graph(text: Text, radius: float | None, form: str | None) -> nx.Graph:
     with text.open() as file:
-        where, start = text.source.name, file.read(100_000).lstrip()
+        where = text.source.name
+        start = file.read(100_000).lstrip()
     kind = next((kind for kind, mark in _STARTS.items() if re.search(mark, start, re.MULTILINE)), None)
     if kind == "DOT":
         raise TopologyError(f"{where} is in Graphviz's DOT language; convert it with Graphviz: gv2gml FILE -o NEW.gml")

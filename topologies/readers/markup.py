@@ -19,7 +19,8 @@ _ODD_REAL = re.compile(
 def _graphml(text: str) -> nx.Graph:
     """networkx drops the nodes of a nested graph, so they are lifted out first."""
     root = ElementTree.fromstring(_undeclared(text))
-    graphs, groups = root.findall("{*}graph"), []
+    graphs = root.findall("{*}graph")
+    groups = []
     if len(graphs) != 1:
         raise ValueError(f"it holds {len(graphs)} graphs, where one is needed")
     for holder in [element for element in graphs[0].iter() if element.find("{*}graph") is not None]:

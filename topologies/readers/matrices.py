@@ -49,7 +49,9 @@ def _numbers(lines: list[list[str]]) -> list[list[float | None]]:
 def without_names(lines: list[list[str]]) -> tuple[list[str], list[list[str]], bool]:
     """(names, the rest, whether the names stand both above and beside it)."""
     n = len(lines) - 1
-    corner, head, body = lines[0][:-n], lines[0][-n:], lines[1:]
+    corner = lines[0][:-n]
+    head = lines[0][-n:]
+    body = lines[1:]
     if n > 1 and len(set(head)) == n:
         beside = Names(head).match([cells[0] for cells in body]) if len(body[0]) == n + 1 else None
         if beside == list(range(n)) and not any(map(is_number, corner)):

@@ -12,9 +12,12 @@ _SECTIONS = ("*vertices", "*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix
 
 
 def read_pajek(text: Text) -> nx.Graph:
-    where, section = text.source.name, ""
+    where = text.source.name
+    section = ""
     count_pajek(text)
-    graph, matrix_rows, directed = nx.MultiGraph(), 0, False
+    graph = nx.MultiGraph()
+    matrix_rows = 0
+    directed = False
     with text.open() as file:
         for line, cells in tidy(split(("" if line.lstrip()[:1] == "%" else line for line in file), SPACE, where)):
             here = f"{where}, line {line}"

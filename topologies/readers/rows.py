@@ -25,7 +25,8 @@ _WHOLE_NUMBER = re.compile(r"[-−]?(0|[1-9][0-9]*)([.,][0-9]*([eE][-+]?[0-9]+)?
 
 def rows_of(text: Text) -> Iterator[Row]:
     """Without comments, and without a title or a count above them."""
-    sample, where = text.sample(), text.source.name
+    sample = text.sample()
+    where = text.source.name
     delimiter = declared_delimiter(sample) or _delimiter_of(sample)
     with text.open() as file:
         above: list[Row] | None = []
@@ -41,7 +42,8 @@ def rows_of(text: Text) -> Iterator[Row]:
 def _delimiter_of(sample: list[str]) -> str:
     """What follows a # may be a comment or the rest of a name, so a comma or the like counts on either side of it."""
     plain = [_plain(line, SPACE) for line in sample]
-    found, whole = find_delimiter(plain), [line for line in sample if line.strip() and not _COMMENT_LINE.match(line)]
+    found = find_delimiter(plain)
+    whole = [line for line in sample if line.strip() and not _COMMENT_LINE.match(line)]
     if not any(" #" in line for line in whole) or (found != SPACE and all(found in line for line in plain if line)):
         return found
     links_by_spaces = all(len(line.split()) > 1 for line in plain if line.strip())
@@ -59,7 +61,8 @@ def _without_comment(line: str, delimiter: str) -> str:
     for mark in _QUOTES_OR_HASH.finditer(line):
         if mark[0].startswith('"') or sheet_error(line[mark.end() - 1 :]):
             continue
-        before, (rest, more, _) = line[: mark.start()], line[mark.end() :].partition(delimiter)
+        before = line[: mark.start()]
+        (rest, more, _) = line[mark.end() :].partition(delimiter)
         cell = before.rpartition(delimiter)[2].strip()
         numbers_a_name = re.fullmatch(r" ?[0-9]+\w{0,2}|\w{1,2}|[\w.-]*[0-9][\w.-]*", rest.partition(" #")[0].rstrip())
         in_name = (numbers_a_name and cell and not is_number(cell)) or (more and delimiter not in before)
@@ -104,7 +107,8 @@ def with_commented_header(rows: list[Row], text: Text, is_header: Callable[[list
 
 def with_index_named(rows: list[Row]) -> list[Row]:
     """R writes no name above its row numbers."""
-    (line, head), body = rows[0], [row.cells for row in rows[1:]]
+    (line, head) = rows[0]
+    body = [row.cells for row in rows[1:]]
     short = len(body) > 1 and all(len(cells) == len(head) + 1 and cells[0].isdigit() for cells in body)
     if short and not any(map(is_number, head)) and len({cells[0] for cells in body}) == len(body):
         return [Row(line, ["", *head]), *rows[1:]]

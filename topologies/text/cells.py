@@ -32,7 +32,8 @@ def split(lines: Iterable[str], delimiter: str, where: str) -> Iterator[tuple[in
     ended: list[None] = []
     csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL_CHARACTERS))
     noticing_the_end = itertools.chain(lines, iter(lambda: ended.append(None), None))
-    reader, line = csv.reader(noticing_the_end, delimiter=delimiter, skipinitialspace=True), 0  # type: ignore[arg-type]
+    reader = csv.reader(noticing_the_end, delimiter=delimiter, skipinitialspace=True)  # type: ignore[arg-type]
+    line = 0
     try:
         for cells in reader:
             if ended:  # the reader asked for more to finish this row

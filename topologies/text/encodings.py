@@ -13,7 +13,8 @@ from topologies.text.foreign import refuse_foreign
 from topologies.text.source import BLOCK_BYTES, Source, Unreadable, open_source
 
 MAX_LINE_CHARACTERS = 200_000_000
-SAMPLE_LINES, SAMPLE_CHARACTERS = 1000, 1_000_000
+SAMPLE_LINES = 1000
+SAMPLE_CHARACTERS = 1_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -50,7 +51,8 @@ class Text:
 
     def sample(self) -> list[str]:
         """The first lines; fewer where they are long."""
-        lines, size = [], 0
+        lines = []
+        size = 0
         with self.open() as file:
             for line in itertools.islice(file, SAMPLE_LINES):
                 lines.append(line)
@@ -90,7 +92,8 @@ def read_text(path: Path, most_bytes: int = 10**8) -> str:
 
 
 def _wide_encoding(start: bytes) -> str | None:
-    even, odd = start[0::2].count(0), start[1::2].count(0)
+    even = start[0::2].count(0)
+    odd = start[1::2].count(0)
     unmarked = max(even, odd) > len(start) / 4 > 10 * min(even, odd)
     guess = ("utf-16-be" if even > odd else "utf-16-le") if unmarked else None
     return next((encoding for mark, encoding in _MARKS if start.startswith(mark)), guess)

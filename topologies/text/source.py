@@ -16,7 +16,8 @@ from typing import IO, Any
 BLOCK_BYTES = 1 << 20
 MOST_LAYERS = 3
 # Past this size, a file may unpack to this many times its own: so a bomb is refused in a moment.
-FREELY_UNPACKED_BYTES, MOST_GROWTH = 250_000_000, 200
+FREELY_UNPACKED_BYTES = 250_000_000
+MOST_GROWTH = 200
 # What the unpackers raise for a damaged, encrypted or unusual archive.
 DAMAGE = (OSError, EOFError, ValueError, RuntimeError, OverflowError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _STREAMS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9](1AY|\x17rE)": bz2.open, rb"\xfd7zXZ\0": lzma.open}

@@ -33,7 +33,8 @@ _NEXT_ACCELERATED_NOTES = (
 )
 _NEWTON_NOTES = 6
 _SIZING, _MEASURING, _STEPPING = range(3)
-_BOLD, _CAUTIOUS = 1, 2
+_BOLD = 1
+_CAUTIOUS = 2
 _PROVING = 2
 _SUMS = {PLAIN: (6, 3), DUAL: (17, 3), ACCELERATED: (20, 4), NEWTON: (14, 5)}  # how many numbers, and arrays
 
@@ -52,7 +53,8 @@ def config(table: dict[str, Any]) -> dict[str, Any]:
     roles = {"target": spec.pop("target", ""), "weights": table.pop("weights", ""), "offset": table.pop("offset", "")}
     table["reading"] = {role: name for role, name in roles.items() if name}
     try:
-        levels, beside = read_levels(spec.get("levels", [])), list(spec.get("beside", []))
+        levels = read_levels(spec.get("levels", []))
+        beside = list(spec.get("beside", []))
     except (AttributeError, TypeError, InputError):
         return table  # reading the spec says what is wrong
     if features or beside:

@@ -6,20 +6,25 @@ from agent.token.token import Token
 
 # For a smooth loss, κ keeps the agents' part of the gap between these multiples of the last outer step's energy.
 # Above, the inner solve is too rough to trust the step. Below, it is better than it need be.
-LEAST_GAP, MOST_GAP = 1, 4
+LEAST_GAP = 1
+MOST_GAP = 4
 CHANGE = 1.5
 # In waves, the duals answer a change of κ only after many rounds, so quick changes would set it swinging.
-RISE_IN_WAVES, FALL_IN_WAVES = 1.1, 1.03
+RISE_IN_WAVES = 1.1
+FALL_IN_WAVES = 1.03
 
 # At a kink the gap is first-order and says little. There κ keeps the visits' squared moves between these multiples
 # of the round's, and changes gently.
-LEAST_MOVES, MOST_MOVES = 4, 16
+LEAST_MOVES = 4
+MOST_MOVES = 16
 CHANGE_AT_KINK = 1.2
 F0_SHARE = 0.3  # of the agents' part of the gap. With more in f0's part, the outer steps are the slow ones
 NEGLIGIBLE_L2 = 1e4  # where κ is this many times l2, it is κ that makes the visits strongly convex
 
 # Limits, as multiples of κ's first value. Visits need some l2, and at a kink they stall with too little.
-LEAST_AT_KINK, LEAST, MOST = 3e-3, 1e-12, 1e12
+LEAST_AT_KINK = 3e-3
+LEAST = 1e-12
+MOST = 1e12
 
 
 def next_kappa(token: Token, found: Measures, problem: Problem, has_l2: bool) -> float:
@@ -33,7 +38,8 @@ def next_kappa(token: Token, found: Measures, problem: Problem, has_l2: bool) ->
 
 
 def _factor(token: Token, problem: Problem) -> float:
-    notes, gap = token.notes, token.sums.gap
+    notes = token.notes
+    gap = token.sums.gap
     if problem.objective:  # one that is infinite at x̂ adds no gap, but how far it had to be moved
         gap += notes.kappa * token.sums.violation**2
     gap /= notes.roughness or 1
@@ -44,7 +50,8 @@ def _factor(token: Token, problem: Problem) -> float:
 
 
 def _factor_at_kink(token: Token, found: Measures, problem: Problem) -> float:
-    notes, sums = token.notes, token.sums
+    notes = token.notes
+    sums = token.sums
     moves_little = sums.moved < LEAST_MOVES * found.squared_step
     moves_much = sums.moved > MOST_MOVES * found.squared_step
     if notes.mode == Mode.CAUTIOUS:  # κ then stays, unless l2 is next to nothing

@@ -41,7 +41,8 @@ class Accelerated(DualMethod):
 
     def visit(self, token: Token) -> None:
         """StochaLM's visit, with ε = 0, on f0 + (κ/2)·|x − z|²."""
-        vectors, pull = token.vectors, self._pull(token)
+        vectors = token.vectors
+        pull = self._pull(token)
         penalty = self._penalty(pull, 1.0)
         s = vectors[TOTAL] - self.share
         v = pull * vectors[Z] - s
@@ -56,7 +57,8 @@ class Accelerated(DualMethod):
 
     def visit_part(self, part: Token, portion: float) -> None:
         """The same visit, with the token's own function times `portion`."""
-        pull, before = self._pull(part), self.share
+        pull = self._pull(part)
+        before = self.share
         v = portion * pull * part.vectors[Z] - part.total + before
         if self.h:
             v -= portion * self.h.slope(self._aim.scaled(1.0, pull), (v - before) / portion)
@@ -92,7 +94,8 @@ class Accelerated(DualMethod):
 
     def iterate(self, token: Token, portion: float = 1.0) -> Vector:
         pull = self._pull(token)
-        penalty, v = self._aim.scaled(1.0, pull), pull * token.vectors[Z] - token.total / portion
+        penalty = self._aim.scaled(1.0, pull)
+        v = pull * token.vectors[Z] - token.total / portion
         return self.h.minimiser(penalty, v) if self.h else penalty.minimiser(v)
 
     def contribute(self, token: Token) -> None:
@@ -111,7 +114,8 @@ class Accelerated(DualMethod):
         """The certificate treats a free intercept apart."""
         problem = self.spec.problem
         count = problem.coefficients if problem.constant == "free" else problem.features
-        f0, (slope, gap_of_h) = self.f0.head(count), self.dual_point(token, self.f0, candidate, S)
+        f0 = self.f0.head(count)
+        (slope, gap_of_h) = self.dual_point(token, self.f0, candidate, S)
         theta = 1.0 if problem.convexity else self._admit(f0, candidate[:count], slope[:count], token.sums)
         gap = gap_of_h + f0.gap(candidate[:count], theta * slope[:count])
         return F0Terms(gap, theta, abs(float(slope[count:].sum())))

@@ -13,7 +13,9 @@ NEGLIGIBLE = 1e-24  # of the largest W: the square of rounding, so the column is
 EVEN = 4.0  # columns whose W is within this ratio need no metric, which keeps the token small
 # Beyond this ratio the columns are raw, and mostly correlated too. The outer steps are then the slow part, so it
 # pays to soften W by a power, and to put up with inner solves that leave several times the gap.
-RAW, SOFTENING, ROUGHNESS = 1000.0, 0.8, 25.0
+RAW = 1000.0
+SOFTENING = 0.8
+ROUGHNESS = 25.0
 
 
 class Metric(NamedTuple):
@@ -25,7 +27,8 @@ def choose_metric(sums: Sums, weight: float, problem: Problem) -> Metric | None:
     """None if the columns need none. A user's objective has no columns."""
     if problem.objective or not len(sums.columns):
         return None
-    rows, coefficients = sums.row_weights or 1.0, slice(problem.coefficients)
+    rows = sums.row_weights or 1.0
+    coefficients = slice(problem.coefficients)
     mean, mean_square = sums.columns.reshape(2, -1) / rows
     # The means of all p columns make one direction between them, so each counts for a p-th.
     variance = np.maximum(mean_square - mean * mean, 0.0) + mean * mean / problem.features

@@ -17,15 +17,18 @@ NESTEROV = 3  # momentum is at most t/(t + 3) after t rounds of it, as in Nester
 # can keep x swinging between two points.
 CAUTIOUS_STEP = 0.75
 # In waves, each round's secant moves the curvature by this share of the difference. One above this many κ is noise.
-AVERAGING, MOST_CURVATURE = 0.25, 1e3
+AVERAGING = 0.25
+MOST_CURVATURE = 1e3
 
 
 def outer_step(
     token: Token, f0_gap: float, intercept_slope: float, kinked: bool, f0: Penalty, problem: Problem
 ) -> None:
     notes: Notes = token.notes
-    sums, metric = token.sums, metric_of(token)
-    advance, step = token.x - token.round.candidate, token.x - token.vectors[Z]
+    sums = token.sums
+    metric = metric_of(token)
+    advance = token.x - token.round.candidate
+    step = token.x - token.vectors[Z]
     # A free intercept's slope and the constraints' moves count as gap too, each as under a quadratic this curved.
     curvature = problem.convexity or (notes.kappa or 1.0) * float(np.min(metric))
     f0_gap += intercept_slope * intercept_slope / (2 * curvature)
@@ -47,7 +50,8 @@ def outer_step(
 
 
 def _momentum(notes: Notes, mu: float) -> float:
-    root_q, t = math.sqrt(mu / (mu + notes.kappa)) if mu else 0.0, notes.momentum_rounds
+    root_q = math.sqrt(mu / (mu + notes.kappa)) if mu else 0.0
+    t = notes.momentum_rounds
     return min((1 - root_q) / (1 + root_q), t / (t + NESTEROV))
 
 

@@ -9,11 +9,15 @@ import math
 from agent.methods.accelerated.state import Measures, Mode, Notes
 
 # With momentum, the gap should halve in about √(1 + κ/μ) rounds. It gets twice that, and some rounds to settle.
-SETTLING_ROUNDS, SLACK = 15, 2
+SETTLING_ROUNDS = 15
+SLACK = 2
 ROUNDS_WITHOUT_L2 = 100
-RAW_ROUNDS, RAW_ROUNDS_AT_KINK = 80, 15  # at most, with raw columns, where μ is far too pessimistic
+# At most, with raw columns, where μ is far too pessimistic.
+RAW_ROUNDS = 80
+RAW_ROUNDS_AT_KINK = 15
 CAUTIOUS_WAIT_AT_KINK = 3  # times as long, since without momentum it is slower
-LONGER_WAIT, MOST_SETBACKS = 1.5, 100  # the second only keeps the power finite
+LONGER_WAIT = 1.5
+MOST_SETBACKS = 100  # it only keeps the power finite
 SMOOTHING = 5  # what the roughness of the inner solves is divided by, before anything else is tried
 LARGEST_GAP = 1e200  # notes must stay finite
 
@@ -22,15 +26,20 @@ def watch(notes: Notes, gap: float, found: Measures, after_fault: bool) -> None:
     if notes.mode == Mode.UNSET:
         notes.mode = Mode.CAUTIOUS if found.kinked else Mode.BOLD
     if gap < notes.halved_gap / 2 or not notes.halved_gap or after_fault:
-        notes.halved_gap, notes.stale_rounds = min(gap, LARGEST_GAP), 0.0
+        notes.halved_gap = min(gap, LARGEST_GAP)
+        notes.stale_rounds = 0.0
     else:
         notes.stale_rounds += 1
     wait = _rounds_to_halve(notes, found)
     if notes.stale_rounds > wait and notes.roughness > 1 and not found.kinked:
-        notes.roughness, notes.stale_rounds = max(1.0, notes.roughness / SMOOTHING), 0.0
+        notes.roughness = max(1.0, notes.roughness / SMOOTHING)
+        notes.stale_rounds = 0.0
     if notes.stale_rounds > wait * LONGER_WAIT ** min(notes.setbacks, MOST_SETBACKS):
-        notes.mode, notes.setbacks = _other(notes.mode), notes.setbacks + 1
-        notes.kappa, notes.halved_gap, notes.stale_rounds = notes.first_kappa, 0.0, 0.0
+        notes.mode = _other(notes.mode)
+        notes.setbacks = notes.setbacks + 1
+        notes.kappa = notes.first_kappa
+        notes.halved_gap = 0.0
+        notes.stale_rounds = 0.0
 
 
 def _rounds_to_halve(notes: Notes, found: Measures) -> float:

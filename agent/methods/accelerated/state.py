@@ -10,7 +10,9 @@ from agent.methods.interface import TokenMethod
 from agent.token.sums import RoundKind, array, count, number
 from agent.token.token import EXTRA, Token
 
-Z, METRIC = EXTRA, EXTRA + 1  # rows of `Token.vectors`. The metric W is there only if the columns need one
+# Rows of `Token.vectors`. The metric W is there only if the columns need one.
+Z = EXTRA
+METRIC = EXTRA + 1
 
 
 class Phase(IntEnum):

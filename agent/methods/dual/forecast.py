@@ -6,7 +6,8 @@ from agent.token.sums import RoundKind
 from agent.token.token import Record
 
 # One round can gain several times what the mean round does, so a proof is tried when the forecast is this near.
-NEAR_ROUNDS, NEAR_FACTOR = 1, 1.5
+NEAR_ROUNDS = 1
+NEAR_FACTOR = 1.5
 # The pace changes, so estimate again after this share of the rounds that seem to be left, and at the latest
 # when the number of rounds has doubled.
 PATIENCE = 0.5
@@ -14,7 +15,8 @@ PATIENCE = 0.5
 
 def kind_needed(closed: int, record: Record, tol: float) -> RoundKind:
     """For the round after `closed` rounds, if the estimate goes on falling at its mean pace so far."""
-    since, left = closed + 1 - record.last_estimate, math.inf
+    since = closed + 1 - record.last_estimate
+    left = math.inf
     if record.estimate <= NEAR_FACTOR * tol:
         left = 0.0
     elif record.estimate < 1:

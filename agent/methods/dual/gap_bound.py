@@ -11,15 +11,21 @@ from agent.problem.spec import Spec
 from agent.token.token import F0Terms, Round
 
 # A δ that misses the intercept must grow fast. One that holds it may shrink faster, as a miss costs only a round.
-WIDENING, MOST_NARROWING = 4, 16
+WIDENING = 4
+MOST_NARROWING = 16
 WIDTH_SHARE = 0.25  # of R·D, so that δ adds little to the bound
 
 
 class GapBound:
     def __init__(self, spec: Spec, round: Round, sums: GapSums, f0_terms: F0Terms) -> None:
-        self._spec, self._problem, self._sums = spec, spec.problem, sums
-        self._candidate, self._width, self._slope = round.candidate, round.record.width, f0_terms.intercept_slope
-        self._is_free, self._rounding = spec.problem.constant == "free", sums.share_rounding(spec.agents)
+        self._spec = spec
+        self._problem = spec.problem
+        self._sums = sums
+        self._candidate = round.candidate
+        self._width = round.record.width
+        self._slope = f0_terms.intercept_slope
+        self._is_free = spec.problem.constant == "free"
+        self._rounding = sums.share_rounding(spec.agents)
 
     def assess(self, gap: float) -> Assessment:
         bound, distance = self._on_distance(gap) if self._problem.convexity else self._on_objective(gap)
@@ -28,7 +34,8 @@ class GapBound:
 
     def _on_distance(self, gap: float) -> tuple[Bound, float]:
         """|x̂ − x*|, and D."""
-        exact, safe = self._distance(gap, 0.0), self._distance(gap + self._sums.gap_rounding, self._rounding)
+        exact = self._distance(gap, 0.0)
+        safe = self._distance(gap + self._sums.gap_rounding, self._rounding)
         if not self._is_free:
             return Bound.on_distance(exact, safe, norm(self._candidate)), safe
         whole = (math.hypot(D, self._intercept_error(D)) if math.inf > D else D for D in (exact, safe))
@@ -37,7 +44,8 @@ class GapBound:
 
     def _distance(self, gap: float, rounding: float) -> float:
         """D ≥ |ŵ − w*|, over the penalised entries w. It solves (l2/2)·D² = gap + |S_b|·(δ + R·D), for a free b."""
-        l2, slope = self._problem.convexity, self._slope + rounding if self._is_free else 0.0
+        l2 = self._problem.convexity
+        slope = self._slope + rounding if self._is_free else 0.0
         half = slope * self._sums.reach / l2
         root = half + math.sqrt(half * half + 2 * (gap + slope * self._width) / l2)
         # The gap is that of a problem whose private limits are moved, by `shift`, to fit x̂.
@@ -45,9 +53,14 @@ class GapBound:
 
     def _on_objective(self, gap: float) -> tuple[Bound, float]:
         """F(x̂) − F*, and D. With no strong convexity, x* need not be unique."""
-        problem, sums, candidate, rounding = self._problem, self._sums, self._candidate, self._rounding
-        f0, w = problem.f0(), candidate[: problem.coefficients]
-        value, gap = sums.value + f0.value(candidate), gap + sums.relaxation
+        problem = self._problem
+        sums = self._sums
+        candidate = self._candidate
+        rounding = self._rounding
+        f0 = problem.f0()
+        w = candidate[: problem.coefficients]
+        value = sums.value + f0.value(candidate)
+        gap = gap + sums.relaxation
         above_floor = max(0.0, value - sums.floor)  # f0(w*) is at most this, which bounds w*
         # The method has scaled the dual point to leave room for rounding, and that room has a cost.
         least_l1 = float(np.min(f0.l1, where=np.asarray(f0.l1) > 0, initial=math.inf))
@@ -58,13 +71,16 @@ class GapBound:
         if self._is_free:
             distance = norm(w) + f0.head(len(w)).radius(above_floor)
             if (error := self._intercept_error(distance)) < math.inf:
-                exact, safe = exact + self._slope * error, safe + (self._slope + rounding) * error
+                exact = exact + self._slope * error
+                safe = safe + (self._slope + rounding) * error
             else:
                 exact = safe = math.inf
         relative = safe / abs(value) if value else math.inf if safe else 0.0
         if sums.shift:  # an x̂ that breaks a constraint can be below F*, so the move must be small as well
             moved = problem.margin * sums.shift / (norm(candidate) or 1.0)
-            exact, safe, relative = exact + moved * abs(value), safe + moved * abs(value), max(relative, moved)
+            exact = exact + moved * abs(value)
+            safe = safe + moved * abs(value)
+            relative = max(relative, moved)
         return Bound(exact, safe, relative, abs(value)), distance
 
     @property
@@ -77,6 +93,7 @@ class GapBound:
         return self._width + self._sums.reach * distance if self._is_bracketed else math.inf
 
     def _next_width(self, distance: float) -> float:
-        wanted, widest = WIDTH_SHARE * max(1.0, self._sums.reach) * distance, max(norm(self._candidate), self._spec.tol)
+        wanted = WIDTH_SHARE * max(1.0, self._sums.reach) * distance
+        widest = max(norm(self._candidate), self._spec.tol)
         least = self._width / MOST_NARROWING if self._is_bracketed else WIDENING * self._width
         return min(max(wanted, least, ROUNDING * widest), widest)

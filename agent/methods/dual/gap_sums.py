@@ -10,7 +10,8 @@ from agent.token.sums import RoundKind, number, signed
 
 # Signed sums must stay finite. An agent's value beyond HUGE counts as overflowed, and stands as BEYOND, which no
 # number of the others' values can cancel.
-HUGE, BEYOND = 1e100, 1e200
+HUGE = 1e100
+BEYOND = 1e200
 LARGEST_VALUE = 1e150
 
 

@@ -33,10 +33,12 @@ class DualMethod(Method):
 
     def __init__(self, spec: Spec, local: Local) -> None:
         super().__init__(spec, local)
-        problem, name = spec.problem, spec.problem.penalty
+        problem = spec.problem
+        name = spec.problem.penalty
         # A user's regulariser.
         self.h = SharedTerm(load_regulariser(name), problem.coefficients, f'the penalty "{name}"') if name else None
-        self._has_intercept, self._bounds_objective = problem.constant == "free", not problem.convexity
+        self._has_intercept = problem.constant == "free"
+        self._bounds_objective = not problem.convexity
 
     def terms(self, candidate: Vector) -> Terms:
         """This agent's part of the gap."""
@@ -69,7 +71,8 @@ class DualMethod(Method):
         return round._replace(f0_terms=terms if terms.gap >= 0 else terms._replace(gap=math.inf))  # NaN
 
     def contribute(self, token: Token) -> None:
-        round, sums = token.round, token.sums
+        round = token.round
+        sums = token.sums
         if round.kind == RoundKind.PLAIN:
             return
         sums.add_terms(self.terms(round.candidate))
@@ -81,7 +84,9 @@ class DualMethod(Method):
             sums.add_level(self.local.level(round.candidate))
 
     def close(self, token: Token) -> Assessment | None:
-        round, sums, problem = token.round, token.sums, self.spec.problem
+        round = token.round
+        sums = token.sums
+        problem = self.spec.problem
         if round.kind == RoundKind.PLAIN:
             return None
         if not (sums.has_floor or problem.objective or problem.is_boxed):

@@ -14,7 +14,8 @@ def model_step(R: Vector, g: Vector, f0: Penalty, x: Vector) -> tuple[Vector, Ve
     """
     l1 = np.broadcast_to(f0.l1, len(x))
     lower, upper = f0.box or (np.full(len(x), -np.inf), np.full(len(x), np.inf))
-    z, solved = x.copy(), False
+    z = x.copy()
+    solved = False
     for _ in range(100 + 5 * len(x)):
         slope = g + R.T @ (R @ (z - x))
         up = np.where(z < upper, slope + np.where(z < 0, -l1, l1), np.inf)  # the model's slope upwards
@@ -27,9 +28,11 @@ def model_step(R: Vector, g: Vector, f0: Penalty, x: Vector) -> tuple[Vector, Ve
         while (outward := ~inside & ((step := _newton_step(R, least, free)) * least > 0)).any():
             free &= ~outward
         side = np.where(z != 0, np.sign(z), -np.sign(least)) * (l1 > 0)
-        low, high = np.where(side > 0, np.maximum(lower, 0), lower), np.where(side < 0, np.minimum(upper, 0), upper)
+        low = np.where(side > 0, np.maximum(lower, 0), lower)
+        high = np.where(side < 0, np.minimum(upper, 0), upper)
         new = _along(R, least, z, step, low, high)
-        solved, stuck = bool((new == z + step).all()), solved and not (new != z)[~inside].any()
+        stuck = solved and not (new != z)[~inside].any()
+        solved = bool((new == z + step).all())
         if stuck:
             break
         z = new

@@ -36,7 +36,8 @@ def distance(
     bound on every row's inverse norm, `blur` is the relative rounding of R's columns, and `skew` any further
     error in RᵀR, in its own norm.
     """
-    reach, slip = length + error, blur * math.sqrt(len(step)) / inverse.least
+    reach = length + error
+    slip = blur * math.sqrt(len(step)) / inverse.least
     omega = math.expm1(min(2 * leverage * reach, 50)) / 2 + 3 * slip + GRAM_ERROR + skew
     if not omega < 0.3:
         return math.inf

@@ -118,7 +118,8 @@ class Expander:
 
 def cholesky_of(A: Matrix, bend: Vector) -> Vector:
     """Of Aᵀ·diag(bend)·A."""
-    (m, p), scale = A.shape, np.sqrt(bend)
+    (m, p) = A.shape
+    scale = np.sqrt(bend)
     if m > 4 * p and (factor := _gram_cholesky(sum(B.T @ B for B in _scaled(A, scale)))) is not None:
         return factor
     factor = np.zeros((p, p))

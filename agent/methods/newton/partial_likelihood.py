@@ -52,7 +52,8 @@ class PartialLikelihood:
         self._A -= middle_row(self._A)  # a column with one value becomes exactly 0
         self._weights = shard.row_array("weights")[order]
         self._offset = shard.row_array("offset")[order]
-        self._is_event, self._starts = shard.y[order] > 0, starts
+        self._is_event = shard.y[order] > 0
+        self._starts = starts
         counts = np.diff(starts, append=len(order))
         self._block = np.repeat(np.arange(len(starts)), counts)
         self._has_company = np.flatnonzero(counts[self._block] > 1)
@@ -60,14 +61,16 @@ class PartialLikelihood:
         self._at = at = self._block[self._is_event]
         self._part = 1 - (np.flatnonzero(self._is_event) - starts[at]) / counts[at]
         tied_weight = np.bincount(self._block, self._weights)[at]
-        self._term_weights, self._tied = tied_weight / counts[at], counts[at]
+        self._term_weights = tied_weight / counts[at]
+        self._tied = counts[at]
         self.least = float(self._term_weights.dot(np.log(self._part * tied_weight)))  # of the value, by Jensen
         self._lone_events = np.flatnonzero(self._is_event & (counts[self._block] == 1))
         self._last_x = b""
         self._last_state: _State | None = None
 
     def expand(self, x: Vector, guesses: bool) -> Expansion | None:
-        p, weight = len(x), self._weight
+        p = len(x)
+        weight = self._weight
         if not len(self.order):
             return Expansion(0.0, np.zeros(p), np.zeros((p, p)), np.zeros(p), 0.0, 0.0)
         if (state := self._state(x)) is None:
@@ -100,7 +103,8 @@ class PartialLikelihood:
         """For each row in `order`, the gradient's derivative by the logarithm of its weight, with no `weight`."""
         if not len(self.order) or (state := self._state(x)) is None:
             return np.zeros(self._A.shape)
-        before, block = state.means - state.apart, self._block
+        before = state.means - state.apart
+        block = self._block
         pull = self._part * state.own[self._at] / state.seen  # of a term's mean, from `before` towards its block's
 
         def term_means(factors: Vector) -> Vector:
@@ -134,7 +138,8 @@ class PartialLikelihood:
 
     def movement(self, step: Vector) -> Movement:
         """How far each event has moved above the lowest of its risk set, and below the highest."""
-        moved, last = self._A @ step, np.append(self._starts[1:], len(self.order))[self._at] - 1
+        moved = self._A @ step
+        last = np.append(self._starts[1:], len(self.order))[self._at] - 1
         own = moved[self._is_event]
         return Movement(own - np.minimum.accumulate(moved)[last], np.maximum.accumulate(moved)[last] - own)
 
@@ -146,7 +151,9 @@ class PartialLikelihood:
         return self._last_state
 
     def _new_state(self, x: Vector) -> _State | None:
-        u, block, at = self._A @ x + self._offset, self._block, self._at
+        u = self._A @ x + self._offset
+        block = self._block
+        at = self._at
         if not np.abs(u).max() < 1e90:
             return None
         top = np.maximum.reduceat(u, self._starts)
@@ -195,7 +202,8 @@ class PartialLikelihood:
 def _in_blocks(time: Vector, is_event: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(the rows in order, as far as the first event in time; where each block starts)."""
     by_time = np.argsort(-time, kind="stable")
-    times, rank = time[by_time], np.zeros(len(time), np.intp)
+    times = time[by_time]
+    rank = np.zeros(len(time), np.intp)
     rank[by_time[1:]] = np.cumsum(times[:-1] - times[1:] > TIED * times[:-1])
     order = np.argsort(2 * rank + is_event, kind="stable")
     order = order[: np.flatnonzero(is_event[order]).max(initial=-1) + 1]

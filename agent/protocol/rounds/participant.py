@@ -12,12 +12,14 @@ from agent.token.token import Header
 
 class Participant:
     def __init__(self, spec: Spec, shard: Shard) -> None:
-        self._spec, self._problem = spec, spec.problem
+        self._spec = spec
+        self._problem = spec.problem
         self._shard: Shard | None = shard
         self._start(spec.problem.weight, b"")
 
     def _start(self, weight: float, survey: bytes) -> None:
-        self.weight, self.survey = weight, survey if weight else b""
+        self.weight = weight
+        self.survey = survey if weight else b""
         self.made: TokenMethod | None = None
         self.blank = True  # whether the method's variables are as they start
 

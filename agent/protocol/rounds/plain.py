@@ -28,7 +28,8 @@ from agent.token.token import EXTRA, NO_KEY, Header, Record, Round, Token, X
 
 PROVE_EVERY = 10  # rounds, at least. So a fault that no agent has noticed is repaired too
 LARGEST_ENTRY = 1e100  # of a vector that has not diverged
-_FIRST_LINEAGE, _NO_LINEAGE = (0, 0), (-1, -1)
+_FIRST_LINEAGE = (0, 0)
+_NO_LINEAGE = (-1, -1)
 
 
 class Rounds:
@@ -54,7 +55,8 @@ class Rounds:
         return self.participant.method()
 
     def restart(self, memory: Memory) -> None:
-        self.contributed, self.best_proof = memory.contributed, memory.best_proof
+        self.contributed = memory.contributed
+        self.best_proof = memory.best_proof
         self._lineage = _NO_LINEAGE  # the saved share may be a visit behind the one in the token
         if memory.own_x is not None:
             self.own_vectors = memory.own_x[None]
@@ -62,7 +64,9 @@ class Rounds:
             self.own_vectors = memory.token.vectors
 
     def new_token(self, now: float) -> Token:
-        spec, kind, own = self._spec, self._kind, self.participant
+        spec = self._spec
+        kind = self._kind
+        own = self.participant
         vectors = np.zeros((EXTRA + kind.extra, spec.features))
         vectors[X] = spec.problem.f0().project(vectors[X])
         history = array("I", [0]) * history_length(spec)
@@ -82,10 +86,12 @@ class Rounds:
 
     def work(self, token: Token, first: bool, portion: float) -> Verdict | None:
         """Add to the round if this is the `first` visit in it, and update the token, or that portion of one."""
-        header, own = token.header, self.participant
+        header = token.header
+        own = self.participant
         method = own.method_for(header)
         if (lineage := (header.generation, header.issuer)) != self._lineage:
-            self._lineage, token.sums.disturbed = lineage, 1
+            self._lineage = lineage
+            token.sums.disturbed = 1
         if method:
             method.visit_hop = header.hop
         if self.measures_moves:  # now, since this agent's sums can change the x that follows from the token
@@ -105,11 +111,13 @@ class Rounds:
             self._visit_measured(token, method, portion)
         else:
             _visit(token, method, portion)
-        self.own_vectors, entries = token.vectors, token.vectors.ravel()
+        self.own_vectors = token.vectors
+        entries = token.vectors.ravel()
         return None if entries.dot(entries) < LARGEST_ENTRY**2 else self._diverged(token)
 
     def _visit_measured(self, token: Token, method: TokenMethod, portion: float) -> None:
-        x, share = token.x.copy(), np.array(getattr(method, "share", 0.0), float)
+        x = token.x.copy()
+        share = np.array(getattr(method, "share", 0.0), float)
         _visit(token, method, portion)
         self.moves = Moves(norm(token.x - x), norm(method.share - share)) if isinstance(method, Method) else None
 
@@ -118,7 +126,8 @@ class Rounds:
         if not token.has_x:
             method = self.participant.method_for(token.header)
             x = method.iterate(token, portion) if method else self._spec.problem.f0().project(token.x)
-            token.x, token.has_x = x, True
+            token.x = x
+            token.has_x = True
 
     def reopen(self, token: Token) -> None:
         """Drop the open round, after a fault or a change of members."""
@@ -128,7 +137,9 @@ class Rounds:
 
     def close(self, token: Token) -> Verdict | None:
         """Every member has added to the round, and the token has its x."""
-        round, sums, method = token.round, token.sums, self.participant.method_for(token.header)
+        round = token.round
+        sums = token.sums
+        method = self.participant.method_for(token.header)
         proves = round.kind == RoundKind.PROVING
         if proves and (objection := self._census.objection(token.header, sums)):
             return Verdict(Cause.DATA, objection)
@@ -152,7 +163,8 @@ class Rounds:
 
     def _measure(self, token: Token, method: TokenMethod) -> tuple[Record, Verdict | None, bool]:
         """The last says whether the round has given no bound at all, as when it has not bracketed an intercept."""
-        round, disturbed = token.round, token.sums.disturbed
+        round = token.round
+        disturbed = token.sums.disturbed
         if disturbed:  # the bound may well rise, which is no stall
             round = round._replace(record=round.record._replace(least=math.inf))
         found = method.close(token)
@@ -162,7 +174,9 @@ class Rounds:
         return record, judge(round, record, found, self._spec), found.bound.safe == math.inf
 
     def _note_closing(self, token: Token, record: Record) -> None:
-        round, best, header = token.round, self.best_proof, token.header
+        round = token.round
+        best = self.best_proof
+        header = token.header
         self.closed = ClosedRound(round.number + 1, header.hop, round.kind, record)
         to_beat = best.bound if best and best.removed == header.removed else math.inf
         if round.kind == RoundKind.PROVING and record.last_estimate > round.number and record.certified < to_beat:
@@ -170,7 +184,8 @@ class Rounds:
 
     def _contribute(self, token: Token, method: TokenMethod | None) -> Verdict | None:
         round = token.round
-        is_late, self.contributed = self.contributed > round.opened, max(self.contributed, round.opened)
+        is_late = self.contributed > round.opened
+        self.contributed = max(self.contributed, round.opened)
         if round.kind == RoundKind.PROVING:
             # Two rounds that both cover this agent are ordered here, which keeps the result unique.
             token.sums.overtaken |= is_late
@@ -193,8 +208,11 @@ class Rounds:
 
     def _start_again(self, token: Token) -> None:
         """The rows are now counted, so begin on that problem."""
-        token.x, token.has_x, self.best_proof = self._spec.problem.f0().project(token.x), True, None
-        token.vectors, token.notes = token.vectors[: EXTRA + self._kind.extra], self._kind.Notes()
+        token.x = self._spec.problem.f0().project(token.x)
+        token.has_x = True
+        self.best_proof = None
+        token.vectors = token.vectors[: EXTRA + self._kind.extra]
+        token.notes = self._kind.Notes()
         token.total = 0.0
         self._open(token, 0, RoundKind.PROVING, Record())
 

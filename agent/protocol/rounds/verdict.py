@@ -14,9 +14,12 @@ from agent.token.token import Record, Round
 PROGRESS = 0.99  # a bound has improved if it is below this share of the least so far
 # A bound is at the floor that rounding sets if, without rounding, it would be this share of itself: the first at once,
 # and the second after so many rounds with no progress.
-FLOOR_SHARE, LATE_FLOOR_SHARE, LATE_ROUNDS = 0.1, 0.5, 20
+FLOOR_SHARE = 0.1
+LATE_FLOOR_SHARE = 0.5
+LATE_ROUNDS = 20
 # A bound this small is at that floor too, after so many idle rounds and a quarter of those before.
-TINY, TINY_ROUNDS = 1e-10, 30
+TINY = 1e-10
+TINY_ROUNDS = 30
 STALLED_ROUNDS = 1000  # idle, beyond as many as it took to get there
 CLEAR_VIOLATION = 1e-3  # relative to |x̂|: too much to be rounding
 
@@ -41,7 +44,9 @@ class Verdict(NamedTuple):
 
 def recorded(round: Round, found: Assessment) -> Record:
     """The record after this round. An estimate never counts as certified."""
-    record, closed, bound = round.record, round.number + 1, found.bound
+    record = round.record
+    closed = round.number + 1
+    bound = found.bound
     record = record._replace(estimate=bound.relative, last_estimate=closed, width=found.width)
     if bound.safe < PROGRESS * record.least:
         record = record._replace(least=bound.safe, last_progress=closed)

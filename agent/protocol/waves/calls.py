@@ -29,26 +29,34 @@ class _Callee:
 
 class Calls:
     def __init__(self, links: Links, timing: Timing, out: list[Action]) -> None:
-        self._links, self._timing, self._out = links, timing, out
+        self._links = links
+        self._timing = timing
+        self._out = out
         self.open: dict[int, _Callee] = {}
         self.due = math.inf
         self.has_lost = False  # whether a message has been lost since `clear`
         self._round_trip_s = 0.0  # of late; on a busy machine it can far exceed the links' delay
         self._owed: Send | None = None  # this agent's own answer, while it waits for the receipt
-        self._repeats, self._repeat_at = 0, math.inf
+        self._repeats = 0
+        self._repeat_at = math.inf
 
     def clear(self) -> None:
-        self.open, self.due, self.has_lost = {}, math.inf, False
-        self._owed, self._repeat_at = None, math.inf
+        self.open = {}
+        self.due = math.inf
+        self.has_lost = False
+        self._owed = None
+        self._repeat_at = math.inf
 
     def answer(self, j: int, answer: Echo | Up | Progress, now: float) -> None:
         self._out.append(send := Send(j, answer))
         if self._timing.lossy:
-            self._owed, self._repeats = send, 0
+            self._owed = send
+            self._repeats = 0
             self.due = self._repeat_at = now + self._soon(0)
 
     def on_receipt(self) -> None:
-        self._owed, self._repeat_at = None, math.inf
+        self._owed = None
+        self._repeat_at = math.inf
 
     def make(self, j: int, message: Explore | Down, height: int, now: float) -> None:
         """`height` counts the links from here to the deepest agent that must answer first."""
@@ -71,18 +79,23 @@ class Calls:
     def heard(self, j: int, now: float) -> None:
         """It is in the middle of a long solve, or of a large message."""
         if callee := self.open.get(j):
-            callee.unanswered, callee.heard_at, callee.due = 0, now, max(callee.due, now + self._timing.probe_s)
+            callee.due = max(callee.due, now + self._timing.probe_s)
+            callee.unanswered = 0
+            callee.heard_at = now
 
     def on_progress(self, j: int, progress: Progress, now: float) -> None:
-        callee, timing = self.open.get(j), self._timing
+        callee = self.open.get(j)
+        timing = self._timing
         if not callee or callee.message.call != progress.call or progress.asked_s < callee.sent_at:
             return
-        callee.unanswered, callee.heard_at = 0, now
+        callee.unanswered = 0
+        callee.heard_at = now
         self._round_trip_s = (self._round_trip_s + min(now - progress.asked_s, timing.first_probe_s)) / 2
         if progress.state == BUSY:
             return self._wait(callee, max(now, callee.sent_at + callee.work_s) + timing.first_probe_s)
         self.has_lost = timing.lossy = True
-        callee.sent_at, callee.done = math.nextafter(now, math.inf), progress.state == DONE
+        callee.sent_at = math.nextafter(now, math.inf)
+        callee.done = progress.state == DONE
         if not callee.done:
             self._out.append(Send(j, callee.message))
         self._nudge(j, callee, callee.sent_at)
@@ -95,7 +108,9 @@ class Calls:
             self._out.append(self._owed)
             self._repeats += 1
             self._repeat_at = now + self._soon(self._repeats - PROBES) if self._repeats < LOSSY_PROBES else math.inf
-        self.due, silent, timing = self._repeat_at, [], self._timing
+        self.due = self._repeat_at
+        silent = []
+        timing = self._timing
         for j, callee in self.open.items():
             if self._links.all[j].is_busy(now):
                 self.heard(j, now)
@@ -119,4 +134,5 @@ class Calls:
         return min(self._timing.first_probe_s, wait_s * 1.3 ** min(max(times, 0), 50))
 
     def _wait(self, callee: _Callee, until: float) -> None:
-        callee.due, self.due = until, min(self.due, until)
+        callee.due = until
+        self.due = min(self.due, until)

@@ -42,7 +42,10 @@ class Job:
 
 class Member:
     def __init__(self, keeper: Keeper) -> None:
-        self._keeper, self._links, self._timing, self._out = keeper, keeper.links, keeper.timing, keeper.out
+        self._keeper = keeper
+        self._links = keeper.links
+        self._timing = keeper.timing
+        self._out = keeper.out
         self._only_gathers = issubclass(load_method(keeper.spec.method), GatheringMethod)
         self.calls = Calls(keeper.links, keeper.timing, keeper.out)
         self.job: Job | None = None
@@ -95,20 +98,24 @@ class Member:
         self.tree = Tree(job.call, job.parent)
 
     def join_wave(self, job: Job, now: float) -> None:
-        tree, part = self.tree, job.part
+        tree = self.tree
+        part = job.part
         assert tree and part
         self._take(job, part.header.lossy_until > part.hop, now)
         if not tree.waves:
             role = "is the root" if tree.parent is None else "is below {peer}"
             self._out.append(Note(f"{role} in the waves' tree, with {tree.size - 1} below it", "tree", tree.parent))
         tree.waves += 1
-        job.computed_s, self._keeper.token_at = part.header.times.computing_s, now
+        job.computed_s = part.header.times.computing_s
+        self._keeper.token_at = now
         if not (self._only_gathers and tree.children):  # else the children need not wait for this agent's visit
             job.visit_due = now
 
     def _take(self, job: Job, lossy: bool, now: float) -> None:
         self.drop_job()
-        self.job, self.newest, self._timing.lossy = job, job.call[:3], lossy
+        self.job = job
+        self.newest = job.call[:3]
+        self._timing.lossy = lossy
         if job.parent is not None:
             self._keeper.give_way(now)
 
@@ -140,20 +147,23 @@ class Member:
             self._out.append(Send(sender, Progress(down.call, BROKEN, 0.0)))
 
     def _on_nudge(self, sender: int, nudge: Nudge) -> None:
-        job, answer = self.job, None
+        job = self.job
+        answer = None
         if not (job and job.call == nudge.call):
             state = MISSING if self._is_new(nudge.call) else BROKEN
         elif sender != job.parent:
             state = BROKEN
         elif job.answer and (nudge.again or type(job.answer) is not Up):
-            state, answer = DONE, job.answer
+            state = DONE
+            answer = job.answer
         else:
             state = DONE if job.answer else BUSY
         self._out.append(Send(sender, answer or Progress(nudge.call, state, nudge.sent_s)))
 
     def _on_answer(self, sender: int, answer: Up | Echo | Progress, now: float) -> None:
         """A neighbour that fails an exploration is only no child. One that fails a wave breaks it."""
-        job, tree = self.job, self.tree
+        job = self.job
+        tree = self.tree
         if not (job and tree and self.calls.answered(sender, answer.call)):
             return
         if not job.part:
@@ -168,17 +178,24 @@ class Member:
             self._answer(job, Progress(job.call, BROKEN, 0.0), now)
 
     def visit(self, job: Job, computed_s: float) -> None:
-        keeper, part = self._keeper, job.part
+        keeper = self._keeper
+        part = job.part
         assert part
         keeper.rounds.derive_x(part, job.portion)
         parts.include_computing(part, job.computed_s + computed_s)
         if job.parent is not None:
-            keeper.token, keeper.last = parts.whole(part, job.portion, self._links.removed), part.key
+            keeper.token = parts.whole(part, job.portion, self._links.removed)
+            keeper.last = part.key
         self._verdict = keeper.rounds.work(part, True, job.portion)
-        job.count, job.visit_due, self.visited = job.count + 1, math.inf, True
+        job.count = job.count + 1
+        job.visit_due = math.inf
+        self.visited = True
 
     def after_visit(self, now: float) -> None:
-        keeper, job, tree, self.visited = self._keeper, self.job, self.tree, False
+        keeper = self._keeper
+        job = self.job
+        tree = self.tree
+        self.visited = False
         assert job and job.part and tree and keeper.token
         if self._verdict:
             return keeper.conclude(self._verdict, now)
@@ -190,7 +207,8 @@ class Member:
 
     def work(self, job: Job, now: float) -> None:
         """Call the next agents, and answer once they all have."""
-        tree, part = self.tree, job.part
+        tree = self.tree
+        part = job.part
         assert tree
         if job.answer or job.visit_due < math.inf:
             return
@@ -209,14 +227,18 @@ class Member:
         """In order, a grid's tree is a comb. That suits waves, as few leaves means large portions. But its long paths
         run round the edge, so the explorations that look for the centre go in a random order.
         """
-        job.called, members, seed = True, self._members(), self._keeper.spec.seed + self._keeper.me
+        job.called = True
+        members = self._members()
+        seed = self._keeper.spec.seed + self._keeper.me
         for j in sorted(self._links.live, key=lambda j: j if job.stage == Stage.LEAD else draw(seed, j)):
             if j != job.parent:
                 boot = self._links.all[j].boot
                 self.calls.make(j, Explore(job.call, boot, members, job.stage, job.patient, self._timing.lossy), 1, now)
 
     def _split(self, job: Job, part: Token, tree: Tree, now: float) -> None:
-        job.called, members, below = True, self._members(), tree.size - 1
+        job.called = True
+        members = self._members()
+        below = tree.size - 1
         for j, child in tree.children.items():
             share = child.size / below
             down = Down(job.call, tree.call, members, job.portion * share, parts.going_down(part, share))
@@ -227,6 +249,7 @@ class Member:
             job.visit_due = now
 
     def _answer(self, job: Job, answer: Echo | Up | Progress, now: float) -> None:
-        job.answer, job.visit_due = answer, math.inf
+        job.answer = answer
+        job.visit_due = math.inf
         if job.parent is not None:
             self.calls.answer(job.parent, answer, now)

@@ -12,11 +12,14 @@ from agent.token.token import NO_PATROL, Token
 
 def going_down(part: Token, share: float) -> Token:
     """For a child that gets this share of the part. Its hop is one less, so the freshest copies are near the root."""
-    child, header = part.copy(), part.header
+    child = part.copy()
+    header = part.header
     child.total *= share
-    child.sums, child.has_x = type(part.sums)(), False
+    child.sums = type(part.sums)()
+    child.has_x = False
     child.round = part.round._replace(opening=EMPTY)  # only the root needs it
-    child.header.hop, child.header.patrol = header.hop - 1, NO_PATROL
+    child.header.hop = header.hop - 1
+    child.header.patrol = NO_PATROL
     child.header.visited = child.header.removed = NOBODY
     return child
 

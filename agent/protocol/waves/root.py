@@ -20,8 +20,11 @@ from agent.token.token import NO_KEY, Stage, Token
 
 class Waves:
     def __init__(self, keeper: Keeper, walking: Walking) -> None:
-        self._keeper, self._walking, self.member = keeper, walking, Member(keeper)
-        self._agents, self._kind = keeper.spec.agents, load_method(keeper.spec.method)
+        self._keeper = keeper
+        self._walking = walking
+        self.member = Member(keeper)
+        self._agents = keeper.spec.agents
+        self._kind = load_method(keeper.spec.method)
         self._has_closed = False  # whether there is a wave's return for `follow_up`
         self._verdict: Verdict | None = None
 
@@ -38,7 +41,8 @@ class Waves:
 
     @property
     def visit_due(self) -> float:
-        keeper, job = self._keeper, self.member.job
+        keeper = self._keeper
+        job = self.member.job
         if keeper.ending or self._has_closed or self.member.visited:
             return math.inf
         if job:
@@ -56,7 +60,8 @@ class Waves:
 
     def visit(self, computed_s: float) -> bool:
         """Return whether it counts as one. Closing a round does not."""
-        job, token = self.member.job, self._keeper.token
+        job = self.member.job
+        token = self._keeper.token
         if not job:
             assert token
             self._walking.visit(computed_s)
@@ -85,7 +90,8 @@ class Waves:
                 self.member.work(self.member.job, now)
 
     def _can_lead(self) -> bool:
-        keeper, job = self._keeper, self.member.job
+        keeper = self._keeper
+        job = self.member.job
         if not (keeper.holding and keeper.token) or keeper.token.header.waves.stage == Stage.WALK:
             return False
         if self._has_closed or self.member.visited:
@@ -93,7 +99,8 @@ class Waves:
         return not job or (job.answer is not None and type(job.answer) is not Up)
 
     def _lead(self, token: Token, now: float) -> None:
-        job, tree = self.member.job, self.member.tree
+        job = self.member.job
+        tree = self.member.tree
         if self._keeper.tell_of_removals(token):
             _plan(token, Stage.FIND_EDGE)
             self._explore(token, now)
@@ -116,15 +123,18 @@ class Waves:
             self._walk(token, "the new tree has broken", now)
 
     def _explore(self, token: Token, now: float) -> None:
-        header, stage = token.header, token.header.waves.stage
+        header = token.header
+        stage = token.header.waves.stage
         header.hop += 1
         _plan(token, stage)
-        self._keeper.last, is_starting = token.key, not (header.generation or token.round.number)
+        self._keeper.last = token.key
+        is_starting = not (header.generation or token.round.number)
         job = Job((*token.key, self._keeper.links.boot), None, stage=stage, patient=is_starting)
         self.member.join_exploration(job, header.lossy_until > header.hop, now)
 
     def _after_exploring(self, token: Token, echo: Echo, now: float) -> None:
-        header, stage = token.header, token.header.waves.stage
+        header = token.header
+        stage = token.header.waves.stage
         if echo.lossy:
             header.lossy_until = header.hop + self._keeper.timing.lossy_hops
         if echo.size != (members := self._agents - len(header.removed)):
@@ -142,11 +152,13 @@ class Waves:
 
     def _travel(self, token: Token, to: int, now: float) -> None:
         """Towards the deepest agent of the last tree, with no visit."""
-        keeper, header = self._keeper, token.header
+        keeper = self._keeper
+        header = token.header
         keeper.rounds.derive_x(token)
         header.hop += 1
         _plan(token, header.waves.stage, header.waves.links_to_go - 1)
-        keeper.last, keeper.timing.lossy = token.key, header.lossy_until > header.hop
+        keeper.last = token.key
+        keeper.timing.lossy = header.lossy_until > header.hop
         keeper.send(token, to, now)
         keeper.out.append(Save())
 
@@ -165,16 +177,24 @@ class Waves:
         self.member.join_wave(Job((*token.key, self._keeper.links.boot), None, token.copy()), now)
 
     def _close(self, job: Job) -> None:
-        keeper, token, self._verdict, self._has_closed = self._keeper, job.part, None, True
+        keeper = self._keeper
+        token = job.part
+        self._verdict = None
+        self._has_closed = True
         assert token
         removed = token.header.removed
         if job.count + len(removed) == self._agents and removed == keeper.links.removed:
-            token.header.visited, token.has_x, keeper.token = Agents.first(self._agents), False, token
+            token.header.visited = Agents.first(self._agents)
+            keeper.token = token
+            token.has_x = False
             keeper.rounds.derive_x(token)
             self._verdict = keeper.rounds.close(token)
 
     def _after_close(self, now: float) -> None:
-        keeper, token, job, self._has_closed = self._keeper, self._keeper.token, self.member.job, False
+        keeper = self._keeper
+        token = self._keeper.token
+        job = self.member.job
+        self._has_closed = False
         assert token and job
         if token is not job.part:  # the members have changed
             keeper.tell_of_removals(token)

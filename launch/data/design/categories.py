@@ -15,7 +15,8 @@ from launch.data.sheets.sheet import Words
 from topologies.names import folded
 from topologies.text.cells import looks_numeric
 
-GAP, UNSEEN = -1, -2
+GAP = -1
+UNSEEN = -2
 MAX_LEVELS = 1000
 MOST_SPELLINGS = 5 * MAX_LEVELS
 _MONTH = r"(jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
@@ -59,8 +60,11 @@ def is_numeric(counts: Counter[str]) -> bool:
 
 def why_unfit(counts: Counter[str], forced: bool) -> Unfit | None:
     """None if these words make a category."""
-    levels, rows, example = len(set(map(level_key, counts))), counts.total(), " ".join(next(iter(counts)).split())[:40]
-    forcible, such = levels <= MAX_LEVELS, f'such as "{example}"'
+    levels = len(set(map(level_key, counts)))
+    rows = counts.total()
+    example = " ".join(next(iter(counts)).split())[:40]
+    forcible = levels <= MAX_LEVELS
+    such = f'such as "{example}"'
     if forced and forcible:
         return None
     if 2 * sum(bool(_DATE.fullmatch(word.lower())) for word in counts if len(word) < 60) > len(counts):
@@ -138,7 +142,8 @@ def sorted_levels(levels: list[str]) -> list[str]:
 
 def level_codes(words: Words, levels: list[str], marks: list[str]) -> np.ndarray:
     """What each row's cell means: its place among the levels, GAP or UNSEEN. `marks` are the user's for a gap."""
-    exact, marked = {level: i for i, level in enumerate(levels)}, set(map(level_key, marks))
+    exact = {level: i for i, level in enumerate(levels)}
+    marked = set(map(level_key, marks))
     loose: dict[str, int] = {}
     for level, i in exact.items():
         loose[level_key(level)] = UNSEEN if level_key(level) in loose else i

@@ -56,7 +56,9 @@ def worded_columns(choice: Choice, recipe: Recipe) -> dict[int, list[str]]:
 
 def gaps(choice: Choice, recipe: Recipe) -> dict[int, np.ndarray]:
     """The rows in use that have no value, for each column with any, from left to right."""
-    sheet, worded, found = choice.sheet, worded_columns(choice, recipe), {}
+    sheet = choice.sheet
+    worded = worded_columns(choice, recipe)
+    found = {}
     choice.read_words(worded)
     quantities = {*choice.inputs.values(), *(i for role, i in choice.roles.items() if role not in WORDED_ROLES)}
     labels = _labels(choice, recipe)
@@ -106,9 +108,11 @@ def check_size(rows: int, recipe: Recipe) -> None:
 
 def matrix(choice: Choice, recipe: Recipe, whose_levels: str) -> np.ndarray:
     """Of the rows in use, which have no gaps. A new level is refused, and `whose_levels` leads into the known ones."""
-    rows, places = np.flatnonzero(choice.rows), {name: place for place, name in enumerate(recipe.features)}
+    rows = np.flatnonzero(choice.rows)
+    places = {name: place for place, name in enumerate(recipe.features)}
     check_size(len(rows), recipe)
-    A, numeric = np.zeros((len(rows), len(places))), recipe.numeric
+    A = np.zeros((len(rows), len(places)))
+    numeric = recipe.numeric
     to, columns = (np.array([side[name] for name in numeric], dtype=np.intp) for side in (places, choice.features))
     step = max(1, BLOCK_ENTRIES // len(choice.sheet.names))
     for first in range(0, len(rows), step):
@@ -124,7 +128,8 @@ def matrix(choice: Choice, recipe: Recipe, whose_levels: str) -> np.ndarray:
 
 def levels_in(choice: Choice, recipe: Recipe, name: str, whose_levels: str) -> np.ndarray:
     """For each row in use, the place of its level of that category."""
-    column, levels = choice.features[name], recipe.levels[name]
+    column = choice.features[name]
+    levels = recipe.levels[name]
     codes = level_codes(choice.words[column], levels, recipe.missing)
     if (unseen := choice.rows & (codes == UNSEEN)).any():
         what = choice.sheet.what_is_wrong(int(unseen.argmax()), column, "is a new level")

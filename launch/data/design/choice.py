@@ -85,7 +85,8 @@ def choose(sheets: list[Sheet], settings: TableSettings, remarks: Remarks, may_l
         return choices
     first = choices[0]
     for other in choices[1:]:
-        a, b = first.sheet, other.sheet
+        a = first.sheet
+        b = other.sheet
         if a.headed != b.headed or (not a.headed and list(first.features) != list(other.features)):
             raise InputError(
                 f"{b.source} has {len(other.features)} features and {a.source} has {len(first.features)}, "
@@ -129,13 +130,12 @@ def declared_categories(settings: TableSettings) -> dict[str, dict[str, Any]]:
 
 
 def _choose(sheet: Sheet, settings: TableSettings, remarks: Remarks) -> Choice:
-    names, source = sheet.names, sheet.source
+    names = sheet.names
+    source = sheet.source
     if not (settings.target or settings.formula):
         raise InputError(f"say which column of {source} to predict, with --target and one of {listing(names)}")
-    formula, given = (
-        parse(settings.formula) if settings.formula else None,
-        {role: getattr(settings, role) for role in ROLES},
-    )
+    formula = parse(settings.formula) if settings.formula else None
+    given = {role: getattr(settings, role) for role in ROLES}
     roles = {role: find_column(name, names, option_for(role), source) for role, name in given.items() if name}
     if formula and not formula.response.tree:
         roles["target"] = find_column(formula.response.name, names, "--formula", source)
@@ -146,7 +146,9 @@ def _choose(sheet: Sheet, settings: TableSettings, remarks: Remarks) -> Choice:
         for option, values in declared_categories(settings).items()
     }
     choice = Choice(sheet, np.ones(len(sheet), dtype=bool), roles, {})
-    choice.forced, choice.levels, choice.references = set().union(*said.values()), said["--levels"], said["--reference"]
+    choice.forced = set().union(*said.values())
+    choice.levels = said["--levels"]
+    choice.references = said["--reference"]
     choice.rows = data_rows(sheet, remarks, _has_declared_level(choice))
     features = _named_by(formula, choice, settings) if formula else _features(choice, settings, remarks)
     for option, columns in said.items():
@@ -165,7 +167,8 @@ def _choose(sheet: Sheet, settings: TableSettings, remarks: Remarks) -> Choice:
 
 def _named_by(formula: Formula, choice: Choice, settings: TableSettings) -> list[int]:
     """Find the formula's columns. Returns those that are factors by themselves."""
-    names, source = choice.sheet.names, choice.sheet.source
+    names = choice.sheet.names
+    source = choice.sheet.source
     column_of = partial(find_column, names=names, option="--formula", source=source)
     choice.features = {name: column_of(name) for name in formula.columns}
     choice.forced |= {choice.features[name] for name, is_category in formula.columns.items() if is_category}
@@ -189,7 +192,9 @@ def _has_declared_level(choice: Choice) -> np.ndarray:
 
 
 def _features(choice: Choice, settings: TableSettings, remarks: Remarks) -> list[int]:
-    sheet, names, site = choice.sheet, choice.sheet.names, choice.roles.get("split_by")
+    sheet = choice.sheet
+    names = choice.sheet.names
+    site = choice.roles.get("split_by")
     site_effect = site is not None and site in choice.forced and list(choice.roles.values()).count(site) == 1
     taken = {i: option_for(role) for role, i in choice.roles.items() if not (site_effect and i == site)}
     if site_effect and settings.columns:
@@ -209,7 +214,8 @@ def _features(choice: Choice, settings: TableSettings, remarks: Remarks) -> list
 
 def _is_row_index(choice: Choice, column: int, settings: TableSettings) -> bool:
     """Whether this leading column only numbers the rows."""
-    name, values = choice.sheet.names[column], choice.numbers(column)
+    name = choice.sheet.names[column]
+    values = choice.numbers(column)
     distinct = np.isnan(values).all() or _whole_and_distinct(values)
     if _UNNAMED.fullmatch(folded(name)):
         if len(values) > 1 and np.isnan(values[-1]) and not np.isnan(values[:-1]).any():

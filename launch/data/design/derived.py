@@ -22,8 +22,11 @@ class Derived:
     """Of the rows in use, which have no gaps. `whose_levels` is as in `cells.matrix`."""
 
     def __init__(self, choice: Choice, recipe: Recipe, whose_levels: str) -> None:
-        self._choice, self._recipe, self._formula = choice, recipe, parse(recipe.formula)
-        self._whose_levels, self._rows = whose_levels, np.flatnonzero(choice.rows)
+        self._choice = choice
+        self._recipe = recipe
+        self._formula = parse(recipe.formula)
+        self._whose_levels = whose_levels
+        self._rows = np.flatnonzero(choice.rows)
         self._known: dict[str, np.ndarray] = {}
 
     def matrix(self) -> Vector:
@@ -53,7 +56,9 @@ class Derived:
     def _values(self, factor: Factor) -> np.ndarray:
         """A category's are the places of its levels."""
         if factor.name not in self._known:
-            choice, recipe, name = self._choice, self._recipe, factor.name
+            choice = self._choice
+            recipe = self._recipe
+            name = factor.name
             if factor.tree:
                 self._known[name] = evaluate(factor.tree, self)
             elif name in recipe.levels:
@@ -71,7 +76,9 @@ class Derived:
         return _matches(self._choice, column, word)
 
     def fault(self, row: int, columns: list[str], what: str) -> InputError:
-        sheet, at, inputs = self._choice.sheet, int(self._rows[row]), self._choice.inputs
+        sheet = self._choice.sheet
+        at = int(self._rows[row])
+        inputs = self._choice.inputs
         held = [
             f'"{name[:40]}" is {sheet.cell(at, inputs[name])[:40]}' for name in dict.fromkeys(columns) if name in inputs
         ]
@@ -81,7 +88,9 @@ class Derived:
 
 def with_formula(recipe: Recipe, remarks: Remarks, choices: list[Choice]) -> Recipe:
     """From the recipe of the columns to that of the features that are made of them."""
-    formula, features, units = parse(recipe.formula), _features(recipe), dict(recipe.units or {})
+    formula = parse(recipe.formula)
+    features = _features(recipe)
+    units = dict(recipe.units or {})
     zeros = {name for name in choices[0].inputs if not any(own.numbers(own.inputs[name]).any() for own in choices)}
     made = {feature.name: [factor for factor, _ in feature.parts] for feature in features}
     for name, factors in (made | {recipe.target: [formula.response], formula.offset: formula.offsets}).items():

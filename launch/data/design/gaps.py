@@ -27,14 +27,16 @@ def skip_gaps(choices: list[Choice], recipe: Recipe, complaints: Complaints, rem
     if not any(found):
         return
     kept = [without(choice, gaps) for choice, gaps in zip(choices, found, strict=True)]
-    levels, maybe_levels = _lost_levels(choices, kept, recipe), _maybe_levels(choices, recipe)
+    levels = _lost_levels(choices, kept, recipe)
+    maybe_levels = _maybe_levels(choices, recipe)
     sites = [_lost_sites(choice, gaps, rows) for choice, gaps, rows in zip(choices, found, kept, strict=True)]
     values = _lost_values(choices, kept, recipe)
     if not complaints.settings.drop_missing:
         complain(choices, found, recipe, complaints)
         complaints.losses += [f"every row with {level}" for level in levels] + values
         for choice, rows, own in zip(choices, kept, sites, strict=True):
-            had, left = int(choice.rows.sum()), int(rows.sum())
+            had = int(choice.rows.sum())
+            left = int(rows.sum())
             complaints.losses += [f"{had - left:,} of the {had:,} rows of {choice.name}"] if 2 * left < had else []
             complaints.losses += [f'{lost:,} of the {had:,} rows of the site "{name}"' for name, lost, had, _ in own]
         complaints.doubts += maybe_levels
@@ -68,10 +70,8 @@ def complain(choices: list[Choice], found: list[Gaps], recipe: Recipe, complaint
         for column, lacking in gaps.items():
             if keys[column] not in blamed:
                 blamed.add(keys[column])
-                row, is_label = (
-                    int(lacking.argmax()),
-                    column in (*map(choice.roles.get, WORDED_ROLES), *choice.compared.values()),
-                )
+                row = int(lacking.argmax())
+                is_label = column in (*map(choice.roles.get, WORDED_ROLES), *choice.compared.values())
                 is_marked = bool(recipe.missing) and choice.sheet.has(column, Kind.MISSING)[row]
                 complaints.of_gap(choice, row, column, is_label or is_marked or column in worded)
 
@@ -79,9 +79,11 @@ def complain(choices: list[Choice], found: list[Gaps], recipe: Recipe, complaint
 def _say_skipped(
     choice: Choice, gaps: Gaps, kept: np.ndarray, sites: list[tuple[str, int, int, np.ndarray]], remarks: Remarks
 ) -> None:
-    names, worst = choice.sheet.names, sorted(gaps, key=lambda column: -gaps[column].sum())
+    names = choice.sheet.names
+    worst = sorted(gaps, key=lambda column: -gaps[column].sum())
     where = f"a missing or non-numeric cell in {listing([names[column] for column in worst])}"
-    had, left = int(choice.rows.sum()), int(kept.sum())
+    had = int(choice.rows.sum())
+    left = int(kept.sum())
     if not left:
         remarks.warn(f"{choice.name} has no rows left, so its agent only relays: all {had:,} have {where}")
     else:
@@ -110,7 +112,8 @@ def _lost_levels(choices: list[Choice], kept: list[np.ndarray], recipe: Recipe) 
     """As "COLUMN=LEVEL"."""
     lost = []
     for name, levels in recipe.levels.items():
-        had, left = set(), set()
+        had = set()
+        left = set()
         for choice, rows in zip(choices, kept, strict=True):
             codes = level_codes(choice.words[choice.features[name]], levels, recipe.missing)
             had |= set(np.unique(codes[choice.rows]).tolist())
@@ -121,7 +124,8 @@ def _lost_levels(choices: list[Choice], kept: list[np.ndarray], recipe: Recipe) 
 
 def _lost_values(choices: list[Choice], kept: list[np.ndarray], recipe: Recipe) -> list[str]:
     """All that made a column of numbers vary, and most of the rows of either value of a target that has two."""
-    had, lost = [choice.rows for choice in choices], []
+    had = [choice.rows for choice in choices]
+    lost = []
     names = [name for name in choices[0].features if name not in recipe.levels]
     (low, high), (kept_low, kept_high) = (_ranges(choices, rows, names) for rows in (had, kept))
     for k in np.flatnonzero((low < high) & (kept_low == kept_high)):
@@ -135,9 +139,11 @@ def _lost_values(choices: list[Choice], kept: list[np.ndarray], recipe: Recipe) 
 
 def _ranges(choices: list[Choice], rows: list[np.ndarray], names: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """The least and the greatest number in these rows of each of these features."""
-    low, high = np.full(len(names), np.inf), np.full(len(names), -np.inf)
+    low = np.full(len(names), np.inf)
+    high = np.full(len(names), -np.inf)
     for choice, own in zip(choices, rows, strict=True):
-        values, columns = choice.sheet.values, np.array([choice.features[name] for name in names], np.intp)
+        values = choice.sheet.values
+        columns = np.array([choice.features[name] for name in names], np.intp)
         low = np.minimum(low, np.fmin.reduce(values, where=own[:, None], initial=np.inf)[columns])
         high = np.maximum(high, np.fmax.reduce(values, where=own[:, None], initial=-np.inf)[columns])
     return low, high
@@ -161,7 +167,8 @@ def _classes(choices: list[Choice], rows: list[np.ndarray], recipe: Recipe) -> C
 
 def _maybe_levels(choices: list[Choice], recipe: Recipe) -> list[str]:
     """NA among other codes in capitals, and a dash among grades, are more likely levels than gaps."""
-    doubts, marked = [], set(map(folded, recipe.missing))
+    doubts = []
+    marked = set(map(folded, recipe.missing))
     for name, levels in recipe.levels.items():
         if choices[0].features[name] in choices[0].levels:
             continue

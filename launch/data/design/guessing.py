@@ -31,9 +31,11 @@ class Column:
     """One column, at every site."""
 
     def __init__(self, choices: list[Choice], places: list[int], marks: list[str]) -> None:
-        self.parts, self._marked = list(zip(choices, places, strict=True)), set(map(level_key, marks))
+        self.parts = list(zip(choices, places, strict=True))
+        self._marked = set(map(level_key, marks))
         self.first, self.place = first, place = self.parts[0]
-        self.listed, self.reference = first.levels.get(place), first.references.get(place)
+        self.listed = first.levels.get(place)
+        self.reference = first.references.get(place)
         self.is_typed = any(i in choice.sheet.texts for choice, i in self.parts)
         self.is_padded = any(i in choice.sheet.padded for choice, i in self.parts)
         # A type of text says that the zeros in front of a code are meant.
@@ -62,7 +64,8 @@ class Column:
 
     def values(self, *known: str | None) -> Counter[str]:
         """How often each word occurs that is no gap. Those that are `known` are none."""
-        counts, meant = self.spellings(), {*known, self.reference, *self.declared()}
+        counts = self.spellings()
+        meant = {*known, self.reference, *self.declared()}
         if "+" in counts or "+" in meant:
             meant.add("-")
         if self.place == self.first.roles.get("split_by"):
@@ -84,7 +87,8 @@ class Column:
 
 def draft_recipe(choices: list[Choice], classifies: bool, positive: str | None, complaints: Complaints) -> Recipe:
     """Enough to tell the gaps. Features that can be neither numbers nor categories are taken out, with a complaint."""
-    first, marks = choices[0], complaints.settings.missing or []
+    first = choices[0]
+    marks = complaints.settings.missing or []
     levels = {name: column.levels()[0] for name, column in _find_categories(choices, marks, complaints).items()}
     named: dict[str, Any] = {
         role: first.sheet.names[i] or str(i + 1) for role, i in first.roles.items() if role in NAMED
@@ -99,7 +103,8 @@ def final_recipe(
     draft: Recipe, choices: list[Choice], classifies: bool, settings: TableSettings, remarks: Remarks
 ) -> Recipe:
     """From the rows that are to be fitted."""
-    features, levels = [], {}
+    features = []
+    levels = {}
     for name in choices[0].features:
         if name in draft.levels:
             levels[name] = _levels(name, Column.named(choices, name, draft.missing), remarks)
@@ -118,7 +123,8 @@ def final_recipe(
 
 
 def _find_categories(choices: list[Choice], marks: list[str], complaints: Complaints) -> dict[str, Column]:
-    first, rows = choices[0], sum(int(choice.rows.sum()) for choice in choices)
+    first = choices[0]
+    rows = sum(int(choice.rows.sum()) for choice in choices)
     odd = [{*choice.sheet.kinds, *choice.forced, *choice.sheet.categories, *choice.sheet.texts} for choice in choices]
     candidates: dict[str, Column] = {}
     unfit: dict[str, Unfit] = {}
@@ -161,7 +167,8 @@ def _find_classes(choices: list[Choice], marks: list[str], positive: str | None)
         return []
     for choice, i in target.parts:
         choice.read_words([i])
-    classes, has_words = target.values(positive), False
+    classes = target.values(positive)
+    has_words = False
     for choice, i in target.parts:
         codes, spellings = choice.words[i]
         own = np.array([*(word in classes for word in spellings), True])
@@ -182,7 +189,8 @@ def _decimal(choices: list[Choice]) -> str:
 
 
 def _levels(name: str, column: Column, remarks: Remarks) -> list[str]:
-    (levels, merged), title = column.levels(), f'column "{name[:40]}"'
+    (levels, merged) = column.levels()
+    title = f'column "{name[:40]}"'
     levels = categories.reference_first(name, levels, column.reference)
     for spellings in merged[:5]:
         if len({categories.plain(word) for word in spellings if word[0].isdigit()}) > 1 and spellings[0].isdigit():

@@ -35,7 +35,8 @@ def design(
     may_lack: Collection[str] = (),
 ) -> list[Table]:
     """`positive` is the class that the user has named, and the sheets `may_lack` some of the columns to drop."""
-    choices, complaints = choose(sheets, settings, remarks, may_lack), Complaints(settings)
+    choices = choose(sheets, settings, remarks, may_lack)
+    complaints = Complaints(settings)
     matched: set[str] = set()
     for choice in choices:
         _read_labels(choice)
@@ -63,10 +64,12 @@ def design(
 
 def _table(choice: Choice, recipe: Recipe, loss: Loss, clusters: dict[str, int]) -> Table:
     """`clusters` has the number of each that any sheet so far has named."""
-    y, offset = _words(choice, "target") if recipe.classes else _numbers(choice, "target"), _numbers(choice, "offset")
+    y = _words(choice, "target") if recipe.classes else _numbers(choice, "target")
+    offset = _numbers(choice, "offset")
     if recipe.formula:
         derived = Derived(choice, recipe, "--levels has only")
-        A, offset = derived.matrix(), derived.offset() if offset is None else offset
+        A = derived.matrix()
+        offset = derived.offset() if offset is None else offset
         if y is None and (found := first_impossible(y := derived.target(), "target", loss)):
             raise derived.fault(found[0], list(choice.inputs), f"{recipe.target[:60]} {found[1]}")
     else:
@@ -74,7 +77,8 @@ def _table(choice: Choice, recipe: Recipe, loss: Loss, clusters: dict[str, int])
     if loss.takes_proportions and "weights" in choice.roles and _is_per_cent(choice):
         y = y / 100
     table = Table(choice.sheet.source, A, y, recipe, _words(choice, "split_by"), selected=True, offset=offset)
-    table.weights, table.time = _numbers(choice, "weights"), _numbers(choice, "time")
+    table.weights = _numbers(choice, "weights")
+    table.time = _numbers(choice, "time")
     table.dropped = choice.dropped
     if "cluster" in choice.roles:
         codes, spellings = choice.words[choice.roles["cluster"]]
@@ -158,7 +162,8 @@ def _say_idle_marks(choices: list[Choice], recipe: Recipe, matched: set[str], re
 
 
 def _say_what_is_used(choices: list[Choice], recipe: Recipe, remarks: Remarks) -> None:
-    first, idle = choices[0], {name for name, levels in recipe.levels.items() if len(levels) < 2}
+    first = choices[0]
+    idle = {name for name, levels in recipe.levels.items() if len(levels) < 2}
     unused: dict[str, None] = {}
     for choice in choices:
         used = choice.used - ({choice.features[name] for name in idle} - {*choice.roles.values()})

@@ -14,11 +14,13 @@ MOST_TOTALS = 1000  # past this, the word is a level
 
 def data_rows(sheet: Sheet, remarks: Remarks, surely: np.ndarray) -> np.ndarray:
     """Whether each row is data, as some `surely` are. A total has a label, and numbers that bear it out."""
-    labelled, name = np.zeros(len(sheet), dtype=bool), sheet.short or sheet.source
+    labelled = np.zeros(len(sheet), dtype=bool)
+    name = sheet.short or sheet.source
     for column in sheet.kinds:
         if (found := sheet.kinds[column] == Kind.TOTAL).sum() <= min(MOST_TOTALS, len(sheet) / 2):
             labelled |= found & ~surely
-    rows, keep = np.flatnonzero(labelled).tolist(), np.ones(len(sheet), dtype=bool)
+    rows = np.flatnonzero(labelled).tolist()
+    keep = np.ones(len(sheet), dtype=bool)
     if rows:
         everything = _sums(sheet.values, ~labelled)
         of_all = np.array([_sums_up(sheet.values[row], *everything) for row in rows])

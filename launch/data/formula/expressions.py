@@ -234,9 +234,11 @@ def evaluate(node: Any, cells: Cells) -> Vector:
     if test := _word_test(node):
         return 1.0 * (cells.equal(*test) == isinstance(node.ops[0], ast.Eq))
     if isinstance(node, ast.Call):
-        function, operands = FUNCTIONS[ast.unparse(node.func)], node.args
+        function = FUNCTIONS[ast.unparse(node.func)]
+        operands = node.args
     elif isinstance(node, ast.Compare):
-        function, operands = _OPERATORS[type(node.ops[0])], [node.left, *node.comparators]
+        function = _OPERATORS[type(node.ops[0])]
+        operands = [node.left, *node.comparators]
     else:
         function = _OPERATORS[type(node.op)]
         operands = [node.operand] if isinstance(node, ast.UnaryOp) else [node.left, node.right]

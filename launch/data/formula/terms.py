@@ -22,7 +22,8 @@ from launch.data.formula.expressions import (
 from launch.data.formula.syntax import is_number, is_operation, operator_tree, parts_first
 from topologies.names import folded
 
-MOST_CHARACTERS, MOST_TERMS = 10_000, 1000
+MOST_CHARACTERS = 10_000
+MOST_TERMS = 1000
 _ONE_OUTCOME = "must have one column or expression before the ~; put arithmetic in I()"
 
 

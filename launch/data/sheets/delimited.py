@@ -10,7 +10,8 @@ from topologies.text.encodings import Text
 
 
 def read_delimited(text: Text, sample: list[str], settings: TableSettings) -> Sheet:
-    source, delimiter = text.source.name, _given(settings.delimiter) or find_delimiter(sample)
+    source = text.source.name
+    delimiter = _given(settings.delimiter) or find_delimiter(sample)
 
     def rows() -> Rows:
         with text.open() as file:

@@ -15,14 +15,17 @@ from topologies.text.source import Source
 class FrameSheet(Sheet):
     def __init__(self, frame: Any, source: str, index: Collection[str] = ()) -> None:
         """`index` names the columns that are, or repeat, the index of the frame that was saved."""
-        self.source, self._frame, self.headed, self.notes = source, frame, True, []
+        self.source = source
+        self._frame = frame
+        self.headed = True
+        self.notes = []
         self.names = [str(name).strip() for name in frame.columns]
-        self.values, self.kinds, self.index = (
-            np.empty(frame.shape),
-            {},
-            {i for i, name in enumerate(frame.columns) if name in index},
-        )
-        self.categories, self.texts, self.padded = set(), set(), set()
+        self.values = np.empty(frame.shape)
+        self.kinds = {}
+        self.index = {i for i, name in enumerate(frame.columns) if name in index}
+        self.categories = set()
+        self.texts = set()
+        self.padded = set()
         for i, (_, column) in enumerate(frame.items()):
             if column.dtype.kind in "fiub":
                 values = column.to_numpy(dtype=float, na_value=np.nan)
@@ -65,7 +68,8 @@ def read_parquet(source: Source, most_bytes: int) -> Sheet:
             table = parquet.ParquetFile(file)
             if 8 * table.metadata.num_rows * table.metadata.num_columns > most_bytes:
                 raise InputError(f"{source.name} is over the limit of {most_bytes // 10**9} GB when unpacked")
-            frame, described = table.read().to_pandas(), table.schema_arrow.pandas_metadata or {}
+            frame = table.read().to_pandas()
+            described = table.schema_arrow.pandas_metadata or {}
         for column in described.get("columns", ()):  # Parquet itself keeps only the categories that are text
             if column["pandas_type"] == "categorical" and column["name"] in frame.columns:
                 frame[column["name"]] = frame[column["name"]].astype("category")

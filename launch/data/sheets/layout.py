@@ -31,7 +31,8 @@ class TooManyCells(InputError):
             f"{source}, line {line}: {found} cells where the table has {expected} columns; "
             "quote cells that hold the delimiter, or check --delimiter and --header"
         )
-        self.line, self.expected = line, expected
+        self.line = line
+        self.expected = expected
 
 
 class Layout(NamedTuple):

@@ -76,7 +76,8 @@ def read_cell(cell: str, marks: Marks) -> tuple[float, int]:
 
 
 def _patterns(decimal: str, other: str) -> tuple[re.Pattern[str], ...]:
-    point, whole = re.escape(decimal), r"[-+]?[1-9][0-9]{0,2}"
+    point = re.escape(decimal)
+    whole = r"[-+]?[1-9][0-9]{0,2}"
     return (
         re.compile(rf"[-+]?(?:[0-9]+(?:{point}[0-9]*)?|{point}[0-9]+)(?:e[-+]?[0-9]+)?"),
         re.compile(rf"{whole}(?:[{_GROUPS}{other}][0-9]{{3}})+(?:{point}[0-9]*)?"),

@@ -22,10 +22,17 @@ class RowSheet(Sheet):
     heeds: tuple[str, ...] = ("header", "delimiter", "decimal", "encoding")
 
     def __init__(self, source: str, rows: Callable[[], Rows], layout: Layout) -> None:
-        self.source, self._rows, self._layout = source, rows, layout
-        self.names, self.headed, self.notes = layout.names, layout.headed, list(layout.notes)
-        self.marks, self.padded, width = layout.marks, layout.padded, len(layout.names)
-        values, lines = array("d"), array("q")
+        self.source = source
+        self._rows = rows
+        self._layout = layout
+        self.names = layout.names
+        self.headed = layout.headed
+        self.notes = list(layout.notes)
+        self.marks = layout.marks
+        self.padded = layout.padded
+        width = len(layout.names)
+        values = array("d")
+        lines = array("q")
         kinds: dict[int, array[int]] = {}
         odd: Any = np.zeros(width, dtype=bool)  # columns that went the slow way in the last block
         for block in self._blocks():
@@ -36,7 +43,8 @@ class RowSheet(Sheet):
                 known.frombytes(bytes(len(lines) - len(known)) + found[:, column].tobytes())
             values.frombytes(numbers.tobytes())
             lines.extend(map(itemgetter(0), block))
-        self.values, self._lines = np.frombuffer(values).reshape(-1, width), lines
+        self.values = np.frombuffer(values).reshape(-1, width)
+        self._lines = lines
         self.kinds = {i: np.pad(np.frombuffer(k, np.uint8), (0, len(lines) - len(k))) for i, k in kinds.items()}
 
     def words(self, columns: list[int], most: int) -> list[Words]:
@@ -64,25 +72,30 @@ class RowSheet(Sheet):
 
     def _read(self, block: list[list[str]], odd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(values, kinds). Cells go the quick way, but for columns that needed the slow one."""
-        marks, shape = self._layout.marks, (len(block), len(odd))
-        flat, kinds = list(itertools.chain.from_iterable(block)), np.zeros(shape, np.uint8)
+        marks = self._layout.marks
+        shape = (len(block), len(odd))
+        flat = list(itertools.chain.from_iterable(block))
+        kinds = np.zeros(shape, np.uint8)
         if not odd.any() and (quick := read_plain(flat, marks)) is not None:
             return quick.reshape(shape), kinds
-        cells, values = np.array(flat, dtype=object).reshape(shape), np.empty(shape)
+        cells = np.array(flat, dtype=object).reshape(shape)
+        values = np.empty(shape)
         if odd.any() and (quick := read_plain(cells[:, ~odd].ravel().tolist(), marks)) is not None:
             values[:, ~odd] = quick.reshape(len(block), -1)
         else:
             odd = np.ones_like(odd)
             for column in range(len(odd)) if len(block) > 20 else ():
                 if (quick := read_plain(flat[column :: len(odd)], marks)) is not None:
-                    values[:, column], odd[column] = quick, False
+                    values[:, column] = quick
+                    odd[column] = False
         slow = read_any(cells[:, odd].ravel().tolist(), marks)
         values[:, odd], kinds[:, odd] = (part.reshape(len(block), -1) for part in slow)
         kinds[np.isinf(values)] = Kind.WORD
         return np.where(np.isinf(values), np.nan, values), kinds
 
     def _blocks(self) -> Iterator[list[tuple[int, list[str]]]]:
-        body, size = self._body(), max(1, BLOCK_CELLS // len(self.names))
+        body = self._body()
+        size = max(1, BLOCK_CELLS // len(self.names))
         while block := list(itertools.islice(body, size)):
             yield block
 
@@ -90,9 +103,13 @@ class RowSheet(Sheet):
         """Every row of data, with a cell for each column. This refuses what would shift cells or rows, and could
         hide in a column that is not used.
         """
-        width, delimiter, skip, before = len(self.names), self._layout.delimiter, self._layout.skip, 0
+        width = len(self.names)
+        delimiter = self._layout.delimiter
+        skip = self._layout.skip
+        before = 0
         for line, cells in self._rows():
-            start, before = before + 1, line
+            start = before + 1
+            before = line
             if line <= skip or not (cells and (cells[0].strip(" \t\x1a") or "".join(cells[1:]).strip())):
                 continue
             if line > start and any("\n" in cell and cell.count(delimiter) >= max(1, width - 2) for cell in cells):

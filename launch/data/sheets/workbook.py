@@ -24,7 +24,9 @@ from topologies.names import folded
 from topologies.text.encodings import SAMPLE_LINES
 from topologies.text.source import Source
 
-MAX_BYTES, MAX_CELLS, MAX_ROWS = 1_000_000_000, 20_000_000, 1_048_576  # the last is Excel's own
+MAX_BYTES = 1_000_000_000
+MAX_CELLS = 20_000_000
+MAX_ROWS = 1_048_576  # Excel's own
 Grid = dict[int, list[str]]  # the rows that are not empty, by their numbers from 1
 
 
@@ -39,7 +41,8 @@ class WorkbookSheet(RowSheet):
 def read_workbook(source: Source, settings: TableSettings) -> Sheet:
     if source.size > MAX_BYTES:
         raise InputError(f"{source.name} unpacks to over {MAX_BYTES // 10**9} GB, a workbook's limit; save it as CSV")
-    decimal, name = "," if settings.decimal == "comma" else ".", Path(source.name).name
+    decimal = "," if settings.decimal == "comma" else "."
+    name = Path(source.name).name
     try:
         with source.open() as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -86,7 +89,8 @@ def _as_sheet(
     except InputError as error:
         error.args = (re.sub(r"; check the file, .*", "", str(error)) + advice,)  # the rest is advice for text
         raise
-    sheet.advice, sheet.percentages = advice, {column - margin for column in percentages}
+    sheet.advice = advice
+    sheet.percentages = {column - margin for column in percentages}
     return sheet
 
 
@@ -104,7 +108,9 @@ def _chosen(sheets: list[Any], wanted: str | None, source: str) -> Any:
 def _grid(sheet: Any, decimal: str, source: str) -> tuple[Grid, set[int]]:
     """With the columns that show fractions as percentages."""
     sheet.reset_dimensions()  # some programs write a wrong size
-    grid, percentages, count = {}, set(), 0
+    grid = {}
+    percentages = set()
+    count = 0
     for number, row in enumerate(itertools.islice(sheet.iter_rows(), MAX_ROWS), 1):
         if (count := count + len(row)) > MAX_CELLS:
             raise InputError(f"{source} has over {MAX_CELLS:,} cells, a workbook's limit; save it as CSV")
@@ -139,12 +145,14 @@ def _mark_uncalculated(grid: Grid, written: Any) -> None:
 
 def _fill_merged(grid: Grid, markup: bytes) -> list[str]:
     """Only the first of merged cells holds the value. Returns the ranges whose later rows have now been given it."""
-    filled, numbers = dict[str, None](), np.array(sorted(grid))
+    filled = dict[str, None]()
+    numbers = np.array(sorted(grid))
     for span in re.findall(rb'<(?:\w+:)?mergeCell ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"', markup):
         left, top, _, bottom = range_boundaries(span.decode())
         value = "".join(grid.get(top, [])[left - 1 : left])
         first, last = np.searchsorted(numbers, [top, bottom], side="right")
         for number in numbers[first:last].tolist() if value else ():
             grid[number] += [""] * (left - len(grid[number]))
-            grid[number][left - 1], filled[span.decode()] = value, None
+            grid[number][left - 1] = value
+            filled[span.decode()] = None
     return list(filled)

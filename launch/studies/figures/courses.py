@@ -13,17 +13,22 @@ from launch.trials.trial import AXES, ERROR, Trace
 
 NAMES = {"error": "Relative error", "objective": "Objective gap", "test": "Test loss", "accuracy": "Test accuracy"}
 Y_LABELS = {"error": "‖x − x*‖ / ‖x*‖", "objective": "|F − F*| / |F*|", "test": "mean loss", "accuracy": "share right"}
-SMALLEST, LARGEST = 1e-17, 1e30  # that are drawn
-SAMPLES, MARKS = 400, 7  # along each line
+SMALLEST = 1e-17  # that is drawn
+LARGEST = 1e30  # likewise
+SAMPLES = 400  # along each line
+MARKS = 7  # likewise
 
 
 def draw_courses(study: Study, means: bool) -> Figure:
-    cells, axis, metric = study.cells, study.view.axis, study.metric
+    cells = study.cells
+    axis = study.view.axis
+    metric = study.metric
     gossips = any(curve.gossips for curve in study.curves)
     linear = study.view.x_scale == "linear" if study.view.x_scale else axis == "hops" and not gossips
     columns = columns_for(len(cells), len({str(list(cell.varied.values())[-1:]) for cell in cells}))
     page = Page(study, len(cells), columns, f"{NAMES[metric]} against {words.COSTS[axis]}", _caption(study, means))
-    by_ratio, lines = metric in ("error", "objective"), []
+    by_ratio = metric in ("error", "objective")
+    lines = []
     for cell, axes in zip(cells, page.panels, strict=True):
         column = ERROR + [METRICS["error"], *cell.metrics.columns].index(METRICS[metric])
         axes.set(xscale="linear" if linear else "log", yscale="log" if by_ratio else "linear")
@@ -33,7 +38,8 @@ def draw_courses(study: Study, means: bool) -> Figure:
                 x, y = _resampled(traces, AXES.index(axis), column, linear, by_ratio)
                 lines.append(middle := y.mean(axis=0) if means else np.median(y, axis=0))
                 if metric == "error" and middle[0] < cell.goal:  # as after a single wave; till then x was 0
-                    x, middle = np.full(SAMPLES, x[-1]), np.geomspace(1, max(middle[0], cell.goal / 10), SAMPLES)
+                    x = np.full(SAMPLES, x[-1])
+                    middle = np.geomspace(1, max(middle[0], cell.goal / 10), SAMPLES)
                 axes.fill_between(x, *np.percentile(y, [10, 90], axis=0), color=style["color"], alpha=0.15, lw=0)
                 first_mark = SAMPLES // MARKS * (k + 1) // (len(study.curves) + 1)
                 axes.plot(x, middle, markevery=(first_mark, SAMPLES // MARKS), **style)
@@ -70,7 +76,8 @@ def _mark_divergence(axes: Any, traces: list[Trace], axis: int, colour: str) -> 
 
 def _limits(metric: str, lines: list[Any], goal: float) -> tuple[float, float]:
     """A line that shoots up must not flatten the others."""
-    least, first = min(line.min() for line in lines), float(np.median([line[0] for line in lines]))
+    least = min(line.min() for line in lines)
+    first = float(np.median([line[0] for line in lines]))
     if metric == "error":
         return goal / 10, words.HIGHEST_ERROR
     if metric == "objective":

@@ -13,8 +13,13 @@ from launch.studies.figures.words import legend_entry
 
 LOOK = {"font.size": 8, "axes.titlesize": 8, "svg.fonttype": "none", "pdf.fonttype": 42}
 # In inches: a paper's column, its page, and a panel where there are more than fit the page.
-COLUMN, PAGE, PANEL_WIDTH, PANEL_HEIGHT = 3.5, 7.2, 2.3, 2.1
-SMALL_PRINT, LINE, CHARACTER = 7, 0.135, 0.054  # in points; and its line and its mean character, in inches
+COLUMN = 3.5
+PAGE = 7.2
+PANEL_WIDTH = 2.3
+PANEL_HEIGHT = 2.1
+SMALL_PRINT = 7  # in points
+LINE = 0.135  # of that print, in inches
+CHARACTER = 0.054  # its mean width, in inches
 
 # The colours of Okabe and Ito, less their yellow, and three of Paul Tol's. In grey, markers and dashes differ.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#777777", "#332288")
@@ -33,11 +38,13 @@ def styles_of(study: Study) -> list[dict[str, Any]]:
 
 class Page:
     def __init__(self, study: Study, count: int, columns: int, title: str, caption: str) -> None:
-        rows, width = math.ceil(count / columns), COLUMN if columns == 1 else max(PAGE, PANEL_WIDTH * columns)
+        rows = math.ceil(count / columns)
+        width = COLUMN if columns == 1 else max(PAGE, PANEL_WIDTH * columns)
         room = int(width / CHARACTER)
         entries = [textwrap.fill(legend_entry(study, curve), room - 12) for curve in study.curves]
         across = max(1, min(len(entries), room // (10 + max(len(line) for e in entries for line in e.split("\n")))))
-        title, caption = textwrap.fill(title, int(0.8 * room)), textwrap.fill(caption, room - 2)
+        title = textwrap.fill(title, int(0.8 * room))
+        caption = textwrap.fill(caption, room - 2)
         heights = [
             PANEL_HEIGHT * rows + 1.3 * LINE * (title.count("\n") + 2),
             LINE * 1.1 * math.ceil(sum(entry.count("\n") + 1 for entry in entries) / across) + 0.1,
@@ -48,7 +55,8 @@ class Page:
         above, key, below = (figure.add_subfigure(strips[k]) for k in range(3))
         above.suptitle(title, fontsize=9, parse_math=False)
         self._all = above.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
-        self.panels, self._columns = self._all[:count], columns
+        self.panels = self._all[:count]
+        self._columns = columns
         for axes in self._all[count:]:
             axes.set_visible(False)
         handles = [Line2D([], [], **style) for style in styles_of(study)]
