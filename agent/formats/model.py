@@ -25,7 +25,7 @@ def describe_model(outcome: Outcome, spec: Spec, scaling: Scaling) -> dict[str, 
     has_intercept = bool(scaling.constant or scaling.centre)
     # Centring the target fits an intercept too, though x has no entry for it.
     centred = problem.loss_class.is_quadratic and has_intercept and not scaling.constant
-    freedom = outcome.rows - len(outcome.x) - centred
+    freedom = outcome.rows - len(outcome.x) - (1 if centred else 0)
     why = _why_no_errors(outcome, spec, freedom, has_intercept and not scaling.constant)
     table: dict[str, Any] = {
         "loss": "" if problem.objective else problem.loss,

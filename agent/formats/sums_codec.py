@@ -48,7 +48,8 @@ class SumsCodec:
         values = self._struct.unpack(flat[0])
         unsigned = values[: self._signed]
         if not (
-            min(unsigned) >= 0 <= sum(unsigned)  # a NaN fails the sum
+            min(unsigned) >= 0
+            and sum(unsigned) >= 0  # a NaN can pass the minimum, and fails this
             and max(values[: self._counts]) < LARGEST_COUNT
             and abs(sum(values[self._signed :])) < math.inf
             and len(flat) == 1 + len(self._arrays)

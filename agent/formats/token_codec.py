@@ -154,7 +154,8 @@ class TokenCodec:
         has_x = not left_out & NO_X
         if not (
             float(entries.dot(entries)) + abs(sum(values)) < math.inf
-            and started_s >= 0 <= weight
+            and started_s >= 0
+            and weight >= 0
             and generation < _LARGEST_GENERATION
             and hop | lossy_until < LARGEST_COUNT
             and not bits >> self._agents
@@ -186,7 +187,8 @@ class TokenCodec:
             need(len(basis) in (0, self._basis) and kind == RoundKind.PROVING)
         bounds = values[8:]
         if not (
-            min(bounds) >= 0 <= sum(bounds)  # a NaN fails the sum
+            min(bounds) >= 0
+            and sum(bounds) >= 0  # a NaN can pass the minimum, and fails this
             and max(values[:8]) < LARGEST_COUNT
             and len(candidate) == (self._features if self._measures and kind else 0)
             and len(opening) in (0, self._features)

@@ -119,7 +119,7 @@ class Custody:
             self._probes = 0
             self._out.append(Send(sender, self._sent))
             self._resends += 1
-            if not self._resends & self._resends - 1:  # the 1st, 2nd, 4th...
+            if self._resends.bit_count() == 1:  # the 1st, 2nd, 4th...
                 times = f" ({self._resends} times so far)" if self._resends > 1 else ""
                 self._out.append(Note("sent the token to {peer} again: it had not arrived" + times, "resend", sender))
             self._timing.lossy = True

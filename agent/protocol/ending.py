@@ -14,7 +14,7 @@ BACKOFF = 1.5
 LONGEST_RETRY_S = 2.0
 
 
-def outcome_of(verdict: Verdict, token: Token, removed: Agents, part: Agents, now: float) -> Outcome:
+def outcome_of(verdict: Verdict, token: Token, removed: Agents, side: Agents, now: float) -> Outcome:
     status = "stopped" if verdict.cause != Cause.CERTIFIED else "partial" if removed else "converged"
     return Outcome(
         **verdict._replace(x=(token.x if verdict.x is None else verdict.x).copy())._asdict(),
@@ -24,7 +24,7 @@ def outcome_of(verdict: Verdict, token: Token, removed: Agents, part: Agents, no
         generation=token.header.generation,
         seconds=max(0.0, now - token.header.started_s),
         removed=removed,
-        part=part,
+        side=side,
         survey=token.header.survey,
         times=token.header.times,
     )
@@ -72,4 +72,4 @@ class Ending:
         return Send(j, Done(self.outcome, self._links.all[j].data))
 
     def _concerns(self, j: int) -> bool:
-        return not self.outcome.part or j in self.outcome.part
+        return not self.outcome.side or j in self.outcome.side

@@ -100,19 +100,19 @@ class Keeper:
     def leave(self, now: float) -> None:
         self.conclude(Verdict(Cause.CUT_OFF, "the run has gone on without this agent"), now, Agents.of([self.me]))
 
-    def stop_minority(self, part: Agents, now: float) -> None:
+    def stop_minority(self, side: Agents, now: float) -> None:
         reason = (
-            f"the network is split, and {listed(part)} can reach only {len(part)} "
+            f"the network is split, and {listed(side)} can reach only {len(side)} "
             f"of the {self.spec.agents} agents, which is no strict majority"
         )
         self.out.append(Note(reason, "minority"))
-        self.conclude(Verdict(Cause.CUT_OFF, reason), now, part)
+        self.conclude(Verdict(Cause.CUT_OFF, reason), now, side)
 
-    def conclude(self, verdict: Verdict, now: float, part: Agents = NOBODY) -> None:
-        """End the run for everyone, or for a `part` that is cut off."""
+    def conclude(self, verdict: Verdict, now: float, side: Agents = NOBODY) -> None:
+        """End the run for everyone, or for a `side` that is cut off."""
         token = self.token or self.rounds.new_token(now)
         self.rounds.derive_x(token)
-        self.end(outcome_of(verdict, token, self.links.removed, part, now), now)
+        self.end(outcome_of(verdict, token, self.links.removed, side, now), now)
 
     def end(self, outcome: Outcome, now: float) -> Ending:
         self.holding = self.founds = False

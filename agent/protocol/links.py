@@ -209,7 +209,8 @@ class Links:
             return "its settings cannot be read"
         columns = list(ours.other_columns(theirs)) if differences(*agreed) else []
         for side in agreed if columns else ():  # their digests would say no more
-            side.pop("columns", None), side.pop("guessed_levels", None)
+            side.pop("columns", None)
+            side.pop("guessed_levels", None)
         clashes = [*ours.clashing_units(theirs), *ours.clashing_expressions(theirs)]
         return "; ".join(filter(None, [*columns, *clashes, differences(*agreed)]))
 

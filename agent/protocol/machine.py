@@ -150,7 +150,7 @@ class Protocol:
 
     def key_shown_by(self, message: Message) -> Key:
         """The token that nobody should search for while this message is on its way."""
-        if isinstance(message, Done) and not message.outcome.part:  # it outranks every token of its generation
+        if isinstance(message, Done) and not message.outcome.side:  # it outranks every token of its generation
             return message.outcome.generation, self.spec.agents, message.outcome.hops
         return self.newest if isinstance(message, CARRIERS) else NO_KEY
 
@@ -233,7 +233,7 @@ class Protocol:
             reason = f"agent {sender} has declined to take part, by its own rules"
             keeper.conclude(Verdict(Cause.DECLINED, reason), now)
             self.receive(sender, message, now)
-        elif isinstance(message, Done) and (not message.outcome.part or self.me in message.outcome.part):
+        elif isinstance(message, Done) and (not message.outcome.side or self.me in message.outcome.side):
             links.check_own_data(sender, message.yours)
             keeper.end(message.outcome, now).answer(sender, message)
 

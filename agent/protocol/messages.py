@@ -129,7 +129,7 @@ class Outcome(NamedTuple):
     generation: int = 0
     seconds: float = 0.0
     removed: Agents = NOBODY
-    part: Agents = NOBODY  # the agents that it ends, when they are cut off from the rest
+    side: Agents = NOBODY  # the agents that it ends, when they are cut off from the rest
     rows: int = 0  # that were fitted; 0 if no round had just counted them
     row_weights: float = 0.0  # the sum of their weights
     deviance: float = math.inf  # this and the next as in an `Assessment`

@@ -61,7 +61,7 @@ class Search:
         beacon = Beacon(key, self.newest.serial + 1, self._me)
         spared = resting and not self._timing.lossy
         self.newest = max(self.newest, beacon)
-        self.beacon_at = now + (1 + spared) * self._timing.beacon_s
+        self.beacon_at = now + (2 if spared else 1) * self._timing.beacon_s
         self._newest_at = now
         self._spread(beacon, None)
 

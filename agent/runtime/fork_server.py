@@ -56,7 +56,8 @@ class ForkServer:
         for number in (signal.SIGTERM, signal.SIGCONT, signal.SIGKILL):
             for pid in self._children:
                 os.kill(pid, number)
-            deadline = time.monotonic() + (number != signal.SIGTERM) * (GRACE_S + 0.01 * len(self._children))
+            wait_s = 0.0 if number == signal.SIGTERM else GRACE_S + 0.01 * len(self._children)
+            deadline = time.monotonic() + wait_s
             while self._children and time.monotonic() < deadline:
                 time.sleep(0.005)
                 self._reap()

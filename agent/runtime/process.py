@@ -212,7 +212,7 @@ class Process(Driver):
                 self._settled_at = math.inf
             elif not ending.untold:
                 self._settled_at = min(self._settled_at, now)
-            if ending.outcome.part:
+            if ending.outcome.side:
                 patience_s = min(patience_s, 3.0)
             elif self._supervised:
                 return False
@@ -231,7 +231,7 @@ class Process(Driver):
     def _write_result(self) -> None:
         outcome = self.protocol.outcome
         assert outcome
-        if not self._supervised or outcome.part:
+        if not self._supervised or outcome.side:
             table = site_result(outcome, self.spec)
             if table["reason"] != outcome.reason:
                 self.note(Note(f"by name: {table['reason']}"), self.now())

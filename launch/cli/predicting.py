@@ -39,5 +39,8 @@ def predict(given: Namespace) -> int:
     for remark in remarks:
         say(printable(str(remark)))
     text = csv_text([["prediction"], *([None if math.isnan(value) else value] for value in predictions.tolist())])
-    write_whole(given.out, text) if given.out else sys.stdout.write(text)
+    if given.out:
+        write_whole(given.out, text)
+    else:
+        sys.stdout.write(text)
     return Exit.OK

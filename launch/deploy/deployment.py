@@ -73,7 +73,7 @@ def deploy(
 ) -> dict[int, Path]:
     """Each agent's folder."""
     settings, problem, reading = model
-    solving = replace(settings.solving, snapshot_every=10 * bool(coordinator))
+    solving = replace(settings.solving, snapshot_every=10 if coordinator else 0)
     graph = load_network(settings.network, solving.seed)
     remarks += map(Remark, graph.graph["notes"])
     names = names_of(graph)
@@ -130,7 +130,7 @@ def _problem(settings: Settings, features: int) -> Problem:
     }
     return Problem(
         **vars(objective),
-        features=features and features + (constant != "none"),
+        features=features + 1 if features and constant != "none" else features,
         weight=float(bool(objective.objective)),
         constant=constant,
         prepare=[name for name in ("standardize", "intercept") if getattr(model, name)],

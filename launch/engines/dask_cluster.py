@@ -90,7 +90,10 @@ class Dask(Engine):
             for worker in sorted(self._workers):
                 for agent, life in self._call(worker, "changes") or ():
                     self._changes.append((agent, life))
-                    self._wanted.discard(agent) if life.state == "down" else self._wanted.add(agent)
+                    if life.state == "down":
+                        self._wanted.discard(agent)
+                    else:
+                        self._wanted.add(agent)
             if now >= self._harvest_at:
                 self._harvest(states=now >= self._states_at)
             self._rehome()

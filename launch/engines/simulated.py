@@ -145,7 +145,7 @@ class Simulated(Engine):
         if simulation.now >= until:
             for agent, outcome in list(simulation.outcomes.items()):
                 ending = simulation.agents[agent].protocol.ending
-                if outcome.part and ending and (not ending.untold or ending.due > simulation.now + 1):
+                if outcome.side and ending and (not ending.untold or ending.due > simulation.now + 1):
                     simulation.kill(agent)
                     self._changes.append((agent, Life(None, "down", Exit.UNCERTIFIED, outcome.reason)))
         self._flush()

@@ -74,7 +74,10 @@ class Supervisor:
                 if life.state == "down" or agent in self._foreign:
                     pid = lock.holder(self.folder.of(agent) / "lock")
                     if pid != life.pid:
-                        self._foreign.add(agent) if pid else self._foreign.discard(agent)
+                        if pid:
+                            self._foreign.add(agent)
+                        else:
+                            self._foreign.discard(agent)
                         self._note(agent, Life(pid, "up") if pid else Life(code=-signal.SIGKILL))
             changes = self._changes
             self._changes = []

@@ -230,5 +230,5 @@ class Simulation:
         agent.act(now)
         if protocol.ending:
             self.outcomes[agent.me] = protocol.ending.outcome
-            self.ended = self.ended or not protocol.ending.outcome.part
+            self.ended = self.ended or not protocol.ending.outcome.side
         self.wake(agent, max(min(protocol.due, agent.visit_due), now + HOP_S))

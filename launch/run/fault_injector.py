@@ -153,14 +153,14 @@ class FaultInjector:
         gone = self.removed | Agents.of(agents)
         graph = nx.Graph(dict(enumerate(self._folder.neighbours)))
         graph.remove_nodes_from(list(gone))
-        parts = sorted(map(sorted, nx.connected_components(graph)), key=len, reverse=True)
-        if not parts:
+        sides = sorted(map(sorted, nx.connected_components(graph)), key=len, reverse=True)
+        if not sides:
             raise InputError("that would remove every agent; use stop")
-        if len(parts) > 1:
-            rest = " ".join(str(agent) for part in (agents, *parts[1:]) for agent in part)
-            sizes = ", ".join(str(len(part)) for part in parts)
+        if len(sides) > 1:
+            rest = " ".join(str(agent) for side in (agents, *sides[1:]) for agent in side)
+            sizes = ", ".join(str(len(side)) for side in sides)
             raise InputError(
-                f"that would split the network into parts of {sizes} agents; to keep the largest: remove {rest}"
+                f"that would split the network into sides of {sizes} agents; to keep the largest: remove {rest}"
             )
         self.note_removed(gone)
         self._untold |= set(graph)

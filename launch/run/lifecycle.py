@@ -212,7 +212,7 @@ class Run:
             for agent, life in () if injector.up() else injector.lives.items():
                 if (
                     life.code == Exit.UNCERTIFIED and injector.state(agent) == "down"
-                ):  # its part has found itself in the minority
+                ):  # its side has found itself in the minority
                     self.stop(Cause.CUT_OFF, life.reason or "the agents ended without a result")
             if schedule.begun:
                 self._references.want(injector.removed)
@@ -249,7 +249,7 @@ class Run:
                 self._newest = reply.last
                 self._certified = reply.certified
                 self._awaited = reply.awaited
-            if reply.outcome and not reply.outcome.part:
+            if reply.outcome and not reply.outcome.side:
                 self._outcome = reply.outcome
         if not self._schedule.begun and (self._newest[2] > 0 or not up or self._polls > 1000):
             self._schedule.begin(self._engine.now())

@@ -54,7 +54,7 @@ class Referee:
                 raise Violation(fault)
 
     def check_outcome(self, agent: int, outcome: Outcome) -> None:
-        if outcome.part and self._spec.give_up:  # cut off from the majority, or given up
+        if outcome.side and self._spec.give_up:  # cut off from the majority, or given up
             return
         if outcome.status == "stopped":
             raise Violation(f"agent {agent} stopped: {outcome.reason}")

@@ -57,7 +57,7 @@ class Study:
         view: View,
         test: Any = None,
     ) -> None:
-        if not (isinstance(trials, int) and isinstance(hops, int) and trials > 0 < hops):
+        if not (isinstance(trials, int) and isinstance(hops, int) and trials > 0 and hops > 0):
             raise InputError("--trials and --hops must be whole numbers above 0")
         self.trials = trials
         self.view = view

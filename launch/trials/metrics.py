@@ -133,7 +133,7 @@ def _test_rows(plan: Plan, test: Any, remarks: Remarks) -> Shard:
         raise InputError(f"--test: {rows.source} has {what}")
     if not labels and rows.y.dtype.kind != "f":
         raise InputError(f"--test: the target in {rows.source} must be numbers under {plan.spec.problem.loss} loss")
-    if rows.weights is not None and not (rows.weights.min() >= 0 < rows.weights.max()):
+    if rows.weights is not None and not (rows.weights.min() >= 0 and rows.weights.max() > 0):
         raise InputError(f"--test: the weights in {rows.source} must be 0 or more, and not all 0")
     if skipped := int((~rows.kept).sum()):
         remarks.note(f"--test: skipped {skipped:,} rows of {rows.source}, which are empty or have a gap")

@@ -86,7 +86,7 @@ class _Measured(Simulation):
                 return None
             if is_due and schedule.due == math.inf and self.is_still:
                 return None
-        return min(self.outcomes.values(), key=lambda outcome: bool(outcome.part))
+        return min(self.outcomes.values(), key=lambda outcome: bool(outcome.side))
 
 
 def walk_token(trial: Trial) -> Trace:

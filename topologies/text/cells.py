@@ -118,13 +118,13 @@ def _fit(rows: list[Row], delimiter: str, cut: bool) -> float:
     """The share of rows that the delimiter splits alike, weighted by how many of their cells are plain numbers."""
     rows = [Row(line, cells[:200]) for line, cells in rows] if cut else rows
     width = usual_width([row for row in rows if len(row.cells) > 1])
-    alike = [Row(line, cells[:200]) for line, cells in rows if len(cells) == width > 1]
+    alike = [Row(line, cells[:200]) for line, cells in rows if len(cells) == width and width > 1]
     cells = [cell for row in alike for cell in row.cells]
     if not cells:
         return 0.0
     plain = sum(looks_numeric(cell) and cell[-1] != "," and " " not in cell for cell in cells)
     if delimiter != SPACE:  # rows with fewer cells may only end in empty ones
-        alike += [row for row in rows if 1 < len(row.cells) != width and not plain]
+        alike += [row for row in rows if len(row.cells) > 1 and len(row.cells) != width and not plain]
     elif 4 * sum(bool(_stray_marks([row])) for row in rows) > len(rows):
         return 0.1 * len(alike) / len(rows)
     return len(alike) / len(rows) * (1 + plain / len(cells))

@@ -73,7 +73,8 @@ def find_layout(
     for line, cells in body:
         if len(cells) > len(names):
             raise TooManyCells(source, line, len(cells), len(names))
-    title = [row.line for row in rows if row.line <= skip - bool(header) and not row.cells[0].startswith("sep=")]
+    last_title_line = skip - 1 if header else skip
+    title = [row.line for row in rows if row.line <= last_title_line and not row.cells[0].startswith("sep=")]
     lines = " to ".join(map(str, sorted({*title[:1], *title[-1:]})))
     notes = [f"{Path(source).name}: line{'s' if len(title) > 1 else ''} {lines}, above the table, taken as a title"]
     marks = marks or _marks(body, names, delimiter, settings, source)
