@@ -160,7 +160,7 @@ class FaultInjector:
             rest = " ".join(str(agent) for side in (agents, *sides[1:]) for agent in side)
             sizes = ", ".join(str(len(side)) for side in sides)
             raise InputError(
-                f"that would split the network into sides of {sizes} agents; to keep the largest: remove {rest}"
+                f"that would split the network into parts of {sizes} agents; to keep the largest: remove {rest}"
             )
         self.note_removed(gone)
         self._untold |= set(graph)
