@@ -2,7 +2,7 @@
 
     python -m tests.models 5000 [FIRST]    # many draws; the test suite takes a sample
 
-The oracle is written from docs/data.md. It uses nothing of the product's.
+The oracle is written from docs/how-to/fit-your-own-data.md. It uses nothing of the product's.
 """
 
 import sys

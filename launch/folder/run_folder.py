@@ -1,4 +1,4 @@
-"""A run's folder: making it, finding it, and reading it back. docs/commands.md lists its files."""
+"""A run's folder: making it, finding it, and reading it back. docs/reference/the-run-folder.md lists its files."""
 
 import contextlib
 import json

@@ -1,4 +1,4 @@
-"""The cost model of docs/machines.md, against the simulation."""
+"""The cost model of docs/results/benchmarks.md, against the simulation."""
 
 from agent.protocol.route import HISTORY_LIMIT
 from tests.benchmarks.harness import Row

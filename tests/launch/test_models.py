@@ -40,7 +40,9 @@ def test_a_logistic_intercept_is_scikit_learns(share, container):
     assert result.status == "converged" and not result.notes and result.relative_error <= result.certified_error
 
 
-MAPPING = re.findall(r"^\| `(\w+)` \|.*\| `(\w+\(.*\))`(, with l1 = 0)? \|$", (ROOT / "docs/data.md").read_text(), re.M)
+MAPPING = re.findall(
+    r"^\| `(\w+)` \|.*\| `(\w+\(.*\))`(, with l1 = 0)? \|$", (ROOT / "docs/reference/losses.md").read_text(), re.M
+)
 
 
 @pytest.mark.parametrize(("loss", "call", "ridge"), MAPPING, ids=[row[0] for row in MAPPING])

@@ -1,4 +1,4 @@
-"""From a round's duality gap to a bound on its candidate. docs/method.md derives them, in the same symbols."""
+"""From a round's duality gap to a bound on its candidate. docs/theory/the-certificate.md derives them."""
 
 import math
 

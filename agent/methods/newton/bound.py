@@ -1,4 +1,4 @@
-"""How far x̂ is from x*, given Newton's step there. docs/method.md derives it."""
+"""How far x̂ is from x*, given Newton's step there. docs/theory/newton-by-rounds.md derives it."""
 
 import math
 from typing import NamedTuple
