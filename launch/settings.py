@@ -146,8 +146,8 @@ class ModelSettings:
 class RunSettings:
     COMMANDS = ()
 
-    timeout: float | None = option(None, STOPPING, "number", "(default: no limit)", "SECONDS", positive=True,
-        fixed=False, tags=(Tag.RUN_ONLY,))
+    timeout: float | None = option(None, STOPPING, "number", "stop after this long (default: no limit)", "SECONDS",
+        positive=True, fixed=False, tags=(Tag.RUN_ONLY,))
     engine: str = option("processes", ENGINE, "text", "sim is one process on virtual time",
         choices=("processes", "sim", "dask"), fixed=False, commands=("compare",), tags=(Tag.RUN_ONLY,))
     scheduler: str | None = option(None, ENGINE, "text", "Dask's scheduler (default: a LocalCluster)", "ADDRESS",

@@ -1,12 +1,15 @@
 """The manual's generated parts. `python -m tests.manual` rewrites them in place."""
 
 import argparse
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from unittest import mock
 
+from agent.methods import METHODS
 from agent.problem.options import flag
-from launch.cli.parser import ABOUT, Parser, parse
+from agent.problem.rules import CLASHES, FOR_METHODS
+from launch.cli.parser import ABOUT, parser_for
+from launch.rivals.methods import RIVALS
 from launch.settings import OPTIONS
 
 REFERENCE = Path(__file__).parent.parent / "docs/reference"
@@ -35,15 +38,6 @@ def usage(action: argparse.Action) -> str:
 
 def meaning(action: argparse.Action) -> str:
     return (action.help or "").replace("*", "\\*")
-
-
-def parser_for(command: str) -> Parser:
-    """`parse` builds a command's parser and uses it at once, so catch the parser as it is called."""
-    method = "parse_args" if command == RUN else "parse_intermixed_args"
-    with mock.patch.object(Parser, method, autospec=True) as called:
-        parse(command.split())
-    parser: Parser = called.call_args.args[0]
-    return parser
 
 
 def arguments_of(command: str) -> list[argparse.Action]:
@@ -82,8 +76,33 @@ def options_page() -> str:
     return "\n".join(["## Settings\n", *settings_sections(), "## Each command's own arguments\n", *commands])
 
 
+def as_code(text: str) -> str:
+    """With each option, and its value if it has one, in backticks."""
+    return re.sub(
+        r"--[a-z][\w-]*( (?:wave|sweep|uniform|quasi|robust|dask|ipc|tcp|accelerated|newton|0)\b)?", r"`\g<0>`", text
+    )
+
+
+def abilities_table(methods: dict) -> str:
+    rows = [
+        [as_code(use.value), *("yes" if use in kind.abilities else "no" for kind in methods.values())]
+        for use in FOR_METHODS
+    ]
+    return table(["With", *(f"`{name}`" for name in methods)], rows)
+
+
 def rules_page() -> str:
-    return ""
+    clashes = [[as_code(clash.one.value), as_code(clash.other.value), as_code(clash.why)] for clash in CLASHES]
+    return "\n".join(
+        [
+            "## What each method takes\n",
+            abilities_table(METHODS),
+            "## What each rival takes, in `compare`\n",
+            abilities_table({name: kind for name, kind in RIVALS.items() if name not in METHODS}),
+            "## Pairs that are refused\n",
+            table(["This", "Cannot go with", "Why"], clashes),
+        ]
+    )
 
 
 GENERATED: dict[Path, Callable[[], str]] = {

@@ -56,8 +56,8 @@ class MethodSettings:
     tol: float = option(1e-6, STOPPING, "number", "the relative error, or gap, to certify", "TOL", positive=True,
         tags=(Tag.TRIAL,))
     max_hops: int = option(0, STOPPING, "count",
-        "(default: no limit; 20,000 for a method with no certificate)", "N", positive=True, fixed=False,
-        commands=("deploy",), tags=(Tag.TRIAL,), label="budget of hops")
+        "stop after this many (default: no limit; 20,000 for a method with no certificate)", "N", positive=True,
+        fixed=False, commands=("deploy",), tags=(Tag.TRIAL,), label="budget of hops")
 
     seed: int = option(0, ENGINE, "count", "for the network, the data, the walk and the world's chance", "N",
         commands=("compare", "deploy", "topologies"))

@@ -94,8 +94,15 @@ class Parser(argparse.ArgumentParser):
 
 def parse(arguments: list[str]) -> argparse.Namespace:
     if not arguments or arguments[0].startswith("-"):
-        return _run_parser().parse_args(arguments)
+        return parser_for("").parse_args(arguments)
     name, *rest = arguments
+    return parser_for(name).parse_intermixed_args(rest)
+
+
+def parser_for(name: str) -> Parser:
+    """The command with no name starts a run."""
+    if not name:
+        return _run_parser()
     if name not in ABOUT:
         near = nearest(name, ABOUT)
         raise InputError(f'unknown command "{name}"; ' + (f"did you mean {near}?" if near else "see stochalm --help"))
@@ -106,7 +113,7 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         "site": _site,
         "topologies": _topologies,
     }
-    return tools.get(name, _on_a_run)(name).parse_intermixed_args(rest)
+    return tools.get(name, _on_a_run)(name)
 
 
 def _run_parser() -> Parser:
@@ -176,7 +183,12 @@ def _compare(name: str) -> Parser:
         help="as in --method, or METHOD@WALK; also walkman-tuned, admm, async-admm, nids, pg-extra",
     )
     parser.add_argument("--vary", action="append", default=[], metavar="NAME=A,B,...", help="any setting; repeatable")
-    parser.add_argument("--axis", default="hops", metavar="hops|messages|bytes|payload|seconds", help="(default: hops)")
+    parser.add_argument(
+        "--axis",
+        default="hops",
+        metavar="hops|messages|bytes|payload|seconds",
+        help="the cost to compare by (default: hops)",
+    )
     parser.add_argument("--metric", metavar="error|objective|test|accuracy", help="(default: error; with --test, test)")
     parser.add_argument("--test", metavar="FILE", help="rows that are not fitted, to score each iterate on")
     parser.add_argument("--labels", metavar="A,B,...", help="the legend's names, in the order of --methods")
