@@ -44,15 +44,18 @@ class Moments(NamedTuple):
     def packed(self) -> Vector:
         return np.concatenate([[self.total, self.sparse], self.mean, self.squares, self.residue])
 
-    def powers(self) -> list[Fraction]:
-        """The same as Σ weight, Σ weight·a and Σ weight·a², which add. They are exact, or they would cancel."""
-        total = Fraction(self.total)
+    def powers(self, total_error: Fraction, mean_errors: list[Fraction], errors: list[Fraction]) -> list[Fraction]:
+        """Σ weight, Σ weight·a and Σ weight·a², which add. They are exact, or they would cancel.
+
+        They are those of these moments with the given errors in the total, the means and the squares.
+        """
+        total = Fraction(self.total) + total_error
         firsts = []
         seconds = []
-        for mean, squares, residue in zip(self.mean, self.squares, self.residue, strict=True):
-            exact_mean = Fraction(mean) + Fraction(residue)
+        for k, (mean, squares, residue) in enumerate(zip(self.mean, self.squares, self.residue, strict=True)):
+            exact_mean = Fraction(mean) + Fraction(residue) + mean_errors[k]
             firsts.append(total * exact_mean)
-            seconds.append(Fraction(squares) + total * exact_mean**2)
+            seconds.append(Fraction(squares) + errors[k] + total * exact_mean**2)
         return [total, Fraction(self.sparse), *firsts, *seconds]
 
     @classmethod

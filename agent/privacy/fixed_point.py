@@ -44,13 +44,20 @@ class Integers(Enum):
 
 def to_wide(values: Iterable[float | Fraction]) -> np.ndarray:
     """Raises OverflowError for a value that does not fit."""
-    pieces = []
-    for value in values:
-        if not -LARGEST_WIDE < value < LARGEST_WIDE:
-            raise OverflowError
-        above, below = value.as_integer_ratio()
-        pieces.append((above * WIDE_ONE // below + _HALF).to_bytes(WIDE_BYTES, "little"))
-    return from_integer(int.from_bytes(b"".join(pieces), "little") - _halves(len(pieces)), WIDE_BYTES * len(pieces))
+    return from_scaled([scaled(value) for value in values])
+
+
+def scaled(value: float | Fraction) -> int:
+    """Times `WIDE_ONE`. Raises OverflowError for a value that does not fit."""
+    if not -LARGEST_WIDE < value < LARGEST_WIDE:
+        raise OverflowError
+    above, below = value.as_integer_ratio()
+    return above * WIDE_ONE // below
+
+
+def from_scaled(numbers: list[int]) -> np.ndarray:
+    raw = b"".join((number + _HALF).to_bytes(WIDE_BYTES, "little") for number in numbers)
+    return from_integer(int.from_bytes(raw, "little") - _halves(len(numbers)), len(raw))
 
 
 def from_wide(packed: np.ndarray) -> list[int]:

@@ -15,7 +15,8 @@ import numpy as np
 from agent.arrays import Vector
 from agent.data import survey
 from agent.data.moments import Moments
-from agent.privacy.fixed_point import WIDE_ONE, Integers, floats_from_wide, from_wide, from_words, to_wide, to_words
+from agent.privacy.dither import Dither
+from agent.privacy.fixed_point import WIDE_ONE, Integers, floats_from_wide, from_wide, from_words, to_wide
 from agent.privacy.masks import Flags, Spoilt, Summand
 from agent.problem.declared import Problem
 from agent.token.cholesky import Gram, gram_in, merged_cholesky, packed_triangle, triangle_length, unpacked_triangle
@@ -40,7 +41,7 @@ class Additive(ABC):
         return own
 
     @abstractmethod
-    def encoded(self, own: Any, basis: Vector) -> list[Summand]:
+    def encoded(self, own: Any, basis: Vector, dither: Dither) -> list[Summand]:
         """One for each of `lengths`. Raises OverflowError."""
 
     @abstractmethod
@@ -53,8 +54,8 @@ class Numbers(Additive):
     def __init__(self, length: Length = one) -> None:
         self.lengths = {Integers.WIDE: length}
 
-    def encoded(self, own: Any, basis: Vector) -> list[Summand]:
-        return [to_wide(np.ravel(own).tolist())]
+    def encoded(self, own: Any, basis: Vector, dither: Dither) -> list[Summand]:
+        return [dither.wide(np.ravel(own).astype(float))]
 
     def decoded(self, totals: list[np.ndarray], basis: Vector) -> Any:
         return floats_from_wide(totals[0])
@@ -88,9 +89,9 @@ class Largest(Unsigned):
     def plain(self, own: Vector) -> float:
         return float(own.max(initial=0.0))
 
-    def encoded(self, own: Vector, basis: Vector) -> list[Summand]:
+    def encoded(self, own: Vector, basis: Vector, dither: Dither) -> list[Summand]:
         capped = np.minimum(own, LARGEST_POWER ** (1 / self._power))
-        return super().encoded((capped**self._power).sum(), basis)
+        return super().encoded((capped**self._power).sum(), basis, dither)
 
     def decoded(self, totals: list[np.ndarray], basis: Vector) -> float:
         total = super().decoded(totals, basis)
@@ -103,7 +104,7 @@ class ByteFlags(Additive):
     def __init__(self, length: Length) -> None:
         self.lengths = {Integers.WORDS: lambda problem: 8 * length(problem)}
 
-    def encoded(self, own: np.ndarray, basis: Vector) -> list[Summand]:
+    def encoded(self, own: np.ndarray, basis: Vector, dither: Dither) -> list[Summand]:
         return [Flags(np.unpackbits(own))]
 
     def decoded(self, totals: list[np.ndarray], basis: Vector) -> np.ndarray:
@@ -117,7 +118,7 @@ class BitFlags(Additive):
         self.lengths = {Integers.WORDS: lambda _: bits}
         self._bits = bits
 
-    def encoded(self, own: int, basis: Vector) -> list[Summand]:
+    def encoded(self, own: int, basis: Vector, dither: Dither) -> list[Summand]:
         return [Flags(np.array([own >> bit & 1 for bit in range(self._bits)]))]
 
     def decoded(self, totals: list[np.ndarray], basis: Vector) -> int:
@@ -130,8 +131,8 @@ class Powers(Additive):
     def __init__(self) -> None:
         self.lengths = {Integers.WIDE: survey.powers_length}
 
-    def encoded(self, own: Vector, basis: Vector) -> list[Summand]:
-        return [to_wide(Moments.unpacked(own).powers())]
+    def encoded(self, own: Vector, basis: Vector, dither: Dither) -> list[Summand]:
+        return [to_wide(dither.powers(Moments.unpacked(own)))]
 
     def decoded(self, totals: list[np.ndarray], basis: Vector) -> Vector:
         return Moments.from_powers([Fraction(power, WIDE_ONE) for power in from_wide(totals[0])]).packed()
@@ -140,8 +141,8 @@ class Powers(Additive):
 class WideMatrix(Numbers):
     """A packed Cholesky factor, of a matrix that may be far from the basis in size."""
 
-    def encoded(self, own: Vector, basis: Vector) -> list[Summand]:
-        return super().encoded(packed_triangle(gram_in(basis, unpacked_triangle(own))), basis)
+    def encoded(self, own: Vector, basis: Vector, dither: Dither) -> list[Summand]:
+        return super().encoded(packed_triangle(gram_in(basis, unpacked_triangle(own))), basis, dither)
 
     def decoded(self, totals: list[np.ndarray], basis: Vector) -> Vector:
         sizes, directions = np.linalg.eigh(unpacked_triangle(super().decoded(totals, basis)), UPLO="U")
@@ -158,11 +159,11 @@ class Hessian(Additive):
     def __init__(self) -> None:
         self.lengths = {Integers.WIDE: lambda problem: problem.features, Integers.WORDS: triangle_length}
 
-    def encoded(self, own: Vector, basis: Vector) -> list[Summand]:
+    def encoded(self, own: Vector, basis: Vector, dither: Dither) -> list[Summand]:
         gram = gram_in(basis, unpacked_triangle(own))
-        diagonal = to_wide(gram.diagonal().tolist())
+        diagonal = dither.wide(gram.diagonal())
         try:
-            return [diagonal, to_words(packed_triangle(gram))]
+            return [diagonal, dither.words(packed_triangle(gram))]
         except OverflowError:  # which the diagonal shows
             return [diagonal, Spoilt(Integers.WORDS, len(own))]
 

@@ -12,6 +12,7 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpotrf, dtpqrt, dtrtri
 
 from agent.arrays import EMPTY, ROUNDING, Vector
+from agent.privacy.dither import DITHER
 from agent.privacy.fixed_point import LARGEST_WORD, WORD_ONE
 from agent.problem.declared import Problem
 
@@ -85,8 +86,8 @@ def _cholesky_of_gram(total: Gram, penalty: Vector, agents: int) -> Cholesky:
     """Where the basis is still far off, this only improves it."""
     size = len(penalty)
     lengths = np.sqrt(total.diagonal + penalty.diagonal())
-    # Each agent has rounded each entry to a word. The Gram matrices and the factoring round too.
-    noise = agents / WORD_ONE * float(np.sum(lengths**-2.0)) + 3 * size * ROUNDING
+    # Each agent has rounded each entry to a word, and dithered it. The Gram matrices and the factoring round too.
+    noise = agents / WORD_ONE * float(np.sum(lengths**-2.0)) + size * (3 * ROUNDING + DITHER)
     unit = (total.upper + np.triu(penalty)) / np.outer(lengths, lengths)
     factor, failed = dpotrf(unit + 2 * noise * np.eye(size))
     # No entry of a Gram matrix is above its largest on the diagonal, at one agent or in the total.

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import Vector
+from agent.privacy.dither import Dither
 from agent.privacy.fixed_point import Integers
-from agent.privacy.masks import Spoilt, Summand
+from agent.privacy.masks import Masks, Spoilt, Summand
 from agent.problem.declared import Problem
 from agent.token.additive import Additive, Hessian, Length
 from agent.token.sums import OpenSums, Sums, other_array
@@ -43,11 +44,12 @@ class Masking:
         ]
         self.Sums: type[MaskedSums] = make_dataclass(f"Masked{plain.__name__}", fields, bases=(MaskedSums,), slots=True)
 
-    def encoded(self, own: dict[str, Any], basis: Vector) -> dict[str, Summand]:
+    def encoded(self, own: dict[str, Any], basis: Vector, masks: Masks) -> dict[str, Summand]:
         """One agent's values, from the plain sums' names to the masked ones'. Raises OverflowError."""
         summands: dict[str, Summand] = {}
         for name, value in own.items():
-            summands.update(zip(self._field_names(name), self._forms[name].encoded(value, basis), strict=True))
+            integers = self._forms[name].encoded(value, basis, Dither(masks, name))
+            summands.update(zip(self._field_names(name), integers, strict=True))
         return summands
 
     def spoilt(self, names: list[str], problem: Problem) -> dict[str, Summand]:

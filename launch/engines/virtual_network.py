@@ -109,7 +109,7 @@ class Simulation:
         self.shard_of = shard_of
         self.now = now
         self.wire = Wire(spec)
-        self.keyring = Keyring()
+        self.keyring = Keyring(b"a trial has no secrets")  # so that it can be replayed; a run brings its own
         self.hands_over = type(self).carry is Simulation.carry  # else every message is encoded, for `carry` to see
         self.agents: dict[int, SimulatedAgent] = {}  # those that are up or paused
         self.disk: dict[int, bytes] = {}

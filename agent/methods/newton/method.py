@@ -17,6 +17,7 @@ from agent.methods.newton.expansion import GRAM_ERROR, Expander, Movement, Reach
 from agent.methods.newton.partial_likelihood import PartialLikelihood
 from agent.methods.newton.statistics import Statistics
 from agent.methods.newton.sums import STATISTICS, NewtonSums
+from agent.privacy.dither import DITHER
 from agent.problem.rules import Use
 from agent.problem.spec import Spec
 from agent.token.cholesky import Cholesky, packed_triangle, penalised_cholesky
@@ -73,6 +74,7 @@ class Newton(GatheringMethod):
         self._expander = local.expander
         self._statistics = local.statistics
         self._M = spec.problem.load_loss().concordance or 0.0
+        self._dither = DITHER if spec.private else 0.0
 
     @classmethod
     def local_of(cls, shard: Shard, spec: Spec, weight: float) -> Site:
@@ -118,7 +120,7 @@ class Newton(GatheringMethod):
             return self._go_back(token)
 
         value = sums.value + self.f0.value(x)
-        rounding = VALUE_ROUNDING * (abs(value) + sums.rounding + sums.magnitude.dot(np.abs(x)))
+        rounding = VALUE_ROUNDING * (abs(value) + sums.rounding + self._magnitude(sums).dot(np.abs(x)))
         if notes.members == members and value > notes.value + rounding and notes.cuts < MOST_CUTS:
             return self._go_back(token)
 
@@ -155,8 +157,8 @@ class Newton(GatheringMethod):
         x = token.round.candidate
         step = new - x
         length = norm(cholesky.R @ step)
-        blur = ROUNDING * (1 + self.agents**0.5)
-        magnitude = sums.magnitude + np.abs(self.f0.subgradient(x))
+        blur = ROUNDING * (1 + self.agents**0.5) + self._dither
+        magnitude = self._magnitude(sums) + np.abs(self.f0.subgradient(x))
         summed = norm(magnitude @ np.abs(inverse.matrix)) + inverse.lengths.dot(np.abs(x)) + sums.rounding**0.5
         error = norm(least @ inverse.matrix) + blur * summed
         stretch = float(np.linalg.norm(token.extra[SIZES][:, None] * inverse.matrix))
@@ -180,6 +182,10 @@ class Newton(GatheringMethod):
         # The standard errors are those at x̂. A step too short to matter to x can still change a far row's curvature.
         is_unsettled = leverage * length > SETTLED_CURVATURE and length > blur * summed
         return found._replace(lacks_statistics=bool(self._statistics) and is_unsettled and safe < math.inf)
+
+    def _magnitude(self, sums: NewtonSums) -> Vector:
+        """Cox's masses have each been through an addition for each row of a site, whose own count must not show."""
+        return sums.magnitude * math.sqrt(sums.rows) if self._problem.loss_class.is_survival else sums.magnitude
 
     def own_share(self, x: Vector) -> Vector:
         """Agents keep none, so it is the gradient."""

@@ -90,7 +90,7 @@ class PartialLikelihood:
             gradient=weight * slopes @ self._A,
             hessian=cholesky,
             column_squares=column_squares,
-            slope_squares=len(sizes) * float(sizes.sum()),  # each mass has been through up to that many additions
+            slope_squares=float(sizes.sum()),
             rounding=float(sizes.dot(1 + self._offset**2)) + of_products,
         )
 

@@ -73,14 +73,14 @@ class MaskedRounds(Rounds):
         self._census.add(own, self.participant.own_survey() if surveys else None)
         names = ["rows", "positives", "row_weights", "negative_labels"]
         names += [name for name in ("findings", "moments") if len(getattr(own, name))]
-        return self._masking.encoded({name: getattr(own, name) for name in names}, self._basis(token))
+        return self._masking.encoded({name: getattr(own, name) for name in names}, self._basis(token), self._masks)
 
     def _own_answers(self, token: Token, method: GatheringMethod) -> dict[str, Summand]:
         basis = self._basis(token)
         with contextlib.suppress(OverflowError):
-            return self._masking.encoded(method.gather(token) | {"overflows": 0}, basis)
+            return self._masking.encoded(method.gather(token) | {"overflows": 0}, basis, self._masks)
         spoilt = self._masking.spoilt(method.asked(token), self._spec.problem)
-        return spoilt | self._masking.encoded({"overflows": 1}, basis)
+        return spoilt | self._masking.encoded({"overflows": 1}, basis, self._masks)
 
     def _basis(self, token: Token) -> Vector:
         """Empty for a method that sums no matrix, which may have any number of features."""
