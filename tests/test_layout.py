@@ -14,7 +14,7 @@ from tests.support import ENVIRONMENT, ROOT
 
 # Each part may import only those before it.
 ORDER = {
-    "agent": "errors arrays losses penalties objectives walks problem world data privacy solvers token methods "
+    "agent": "errors files arrays losses penalties objectives walks problem world data privacy solvers token methods "
     "protocol formats transport runtime",
     "launch": "names errands settings world data problem plan folder deploy engines run rivals trials studies storm "
     "views api sklearn cli",

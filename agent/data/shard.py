@@ -12,6 +12,7 @@ import numpy as np
 
 from agent.arrays import LARGEST, Matrix, Vector, is_dense, stack
 from agent.errors import InputError
+from agent.files import opened_for_owner
 
 OWN = "objective."  # in a file, this name marks an objective's shard, and comes before each of its arrays' names
 # Hold it to call np.load. That parses each header with `ast`, which two threads of Python 3.11 cannot do at once.
@@ -94,7 +95,12 @@ def shard_arrays(shard: Shard) -> dict[str, Any]:
 
 
 def save_shard(path: Path, shard: Shard) -> None:
-    np.savez(path, **shard_arrays(shard))
+    save_arrays(path, shard_arrays(shard))
+
+
+def save_arrays(path: Path, arrays: dict[str, Any]) -> None:
+    with opened_for_owner(path) as file:
+        np.savez(file, **arrays)
 
 
 def load_shard(path: Path) -> Shard:

@@ -12,6 +12,7 @@ from typing import Any
 import zmq
 
 from agent.errors import InputError
+from agent.files import opened_for_owner
 from agent.formats.state import Store
 from agent.problem.agents import NOBODY, Agents
 from agent.protocol.messages import Command, Reply
@@ -198,8 +199,8 @@ class Dask(Engine):
                 ):
                     os.replace(path, f"{path}.1")
             for name, data in whole.items():
-                with contextlib.suppress(OSError):
-                    self._inside(name).write_bytes(data)
+                with contextlib.suppress(OSError), opened_for_owner(self._inside(name)) as file:
+                    file.write(data)
         self._harvest_at = time.monotonic() + HARVEST_S
         if states:
             self._states_at = time.monotonic() + STATES_S + 0.01 * len(self._home)

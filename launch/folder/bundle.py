@@ -10,6 +10,7 @@ import numpy as np
 
 from agent.data.shard import Shard, shard_arrays, shard_from
 from agent.errors import InputError
+from agent.files import opened_for_owner
 
 NAME = "bundle"
 FROM_AGENTS = 500  # below this, their files are soon written
@@ -22,7 +23,7 @@ def is_worth_it(shards: list[Shard]) -> bool:
 
 
 def write_bundle(path: Path, shards: list[Shard]) -> None:
-    with open(path, "wb") as file:
+    with opened_for_owner(path) as file:
         for shard in shards:
             arrays = {name: np.asarray(array) for name, array in shard_arrays(shard).items()}
             file.write(msgpack.packb({name: (a.dtype.str, a.shape, a.tobytes()) for name, a in arrays.items()}))

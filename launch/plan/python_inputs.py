@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from agent.data.shard import Constraints, shard_arrays
+from agent.data.shard import Constraints, save_arrays, shard_arrays
 from agent.problem.options import Tag
 from launch.data.table import Table, unnamed
 from launch.settings import Settings, tagged
@@ -38,13 +38,13 @@ class Inputs:
                 arrays = shard_arrays(replace(table.shard(), constraints=None))
                 if table.recipe != unnamed(len(table.names)):
                     arrays |= {"features": table.names, "recipe": json.dumps(table.recipe.table())}
-                np.savez(folder / "data" / f"shard-{i}.npz", **arrays)
+                save_arrays(folder / "data" / f"shard-{i}.npz", arrays)
             settings = settings.changed(data=str(folder / "data"), **dict.fromkeys(tagged(Tag.APPLIED)))
         if held := self.constraints:
             arrays = {
                 name: np.concatenate([vars(part)[name] for part in held.values()]) for name in ("C", "d", "equal")
             }
             owners = [graph.nodes[i]["name"] for i, part in held.items() for _ in part.d]
-            np.savez(folder / "constraints.npz", agent=owners, **arrays)
+            save_arrays(folder / "constraints.npz", {"agent": owners, **arrays})
             settings = settings.changed(constraints=str(folder / "constraints.npz"))
         return settings

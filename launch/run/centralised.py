@@ -6,6 +6,7 @@ import os
 import numpy as np
 
 from agent.errors import InputError
+from agent.files import opened_for_owner
 from agent.problem.agents import Agents
 from coordinator.reference import reference_path, solve_pooled
 from launch.errands import Errand
@@ -48,5 +49,6 @@ class References:
             x = solve_pooled(map(folder.shard, members), folder.spec)
         path = reference_path(folder.path, removed)
         with contextlib.suppress(OSError):
-            np.save(draft := path.with_name(".draft.npy"), np.empty(0) if x is None else x)
+            with opened_for_owner(draft := path.with_name(".draft.npy")) as file:
+                np.save(file, np.empty(0) if x is None else x)
             os.replace(draft, path)
