@@ -1,23 +1,24 @@
 """A site's own rules: whether its table is safe to add to totals that every site learns, and can subtract its own from.
 
 They follow DataSHIELD's defaults for a count and for the rows to a coefficient. They are not differential privacy.
+These need only the finished rows, so the agent checks them again as it starts.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from agent.arrays import Matrix, Vector, dense
 from agent.data.shard import Shard
-from agent.problem.recipe import Recipe, indicator_names
+from agent.privacy.span import BLOCK_ENTRIES, Columns, Singled, singled_out
+from agent.problem.recipe import ROLES, Recipe, indicator_names
 from agent.problem.settings import MethodSettings
 
 MIN_COUNT = 3  # under --private, unless it is given
 ROWS_PER_ENTRY = 3  # of x
-MOST_LEVERAGE = 0.99  # at 1, some combination of the columns picks that row out alone
-RANK_FLOOR = 1e-12  # of the largest eigenvalue of the columns' correlations
-BLOCK_ENTRIES = 200_000
+MOST_NAMED = 3  # columns, in a message
 RULES_OFF = "--min-count 0 has turned the rules on disclosure off, so the totals may give rows away"
+OWN_SUMS_SHOW = "a column has one value in all of some site's rows, so the totals may show that site's own sums"
 
 
 def min_count_of(settings: MethodSettings) -> int:
@@ -25,35 +26,59 @@ def min_count_of(settings: MethodSettings) -> int:
     return settings.min_count if settings.min_count is not None else MIN_COUNT if settings.private else 0
 
 
-def objection(shard: Shard, recipe: Recipe, labels: dict[str, str] | None, entries: int, least: int) -> str:
-    """The first rule that these rows break; empty if none. x has that many `entries`, and `least` is --min-count."""
+def objection(
+    shard: Shard, recipe: Recipe, labels: dict[str, str] | None, entries: int, least: int, parts: Sequence[Columns] = ()
+) -> str:
+    """The first rule that these rows break; empty if none.
+
+    x has that many `entries`, `least` is --min-count, and `parts` are those of the formula's expressions.
+    """
     rows = len(shard.y)
     if not (least and rows):
         return ""
     for group, count in _groups(shard, recipe, labels):
         if 0 < count < least:
             fix = "merge it with another, or leave it out" if group.startswith("the level") else "it needs more rows"
-            return f"{group} has {_rows(count)}, and --min-count is {least}; {fix}"
+            return f"{group} has {rows_text(count)}, and --min-count is {least}; {fix}"
     for column, count in _exceptions(shard, recipe, least):
         if 0 < count < least:
             return (
-                f'the column "{column[:40]}" differs from its usual value in only {_rows(count)}, '
+                f'the column "{column[:40]}" differs from its usual value in only {rows_text(count)}, '
                 f"and --min-count is {least}; leave it out"
             )
     if shard.cluster is not None and (clusters := len(np.unique(shard.cluster))) < least:
         return f"its rows are in only {clusters} of the clusters, and --min-count is {least}; use --errors robust"
     if rows < (needed := max(least, ROWS_PER_ENTRY * entries)):
-        return f"it has {_rows(rows)}, and {entries:,} coefficients need {needed:,}; fit fewer columns"
-    leverages = _leverages(shard)
-    if leverages[row := int(leverages.argmax())] > MOST_LEVERAGE:
+        return f"it has {rows_text(rows)}, and {entries:,} coefficients need {needed:,}; fit fewer columns"
+    columns = [*columns_of(shard, recipe), *parts]
+    found = singled_out(columns, max(least - 1, 1))
+    if not found and shard.weights is not None:
+        found = singled_out(columns[:1], 1, shard.weights)
+    return _singled_text(found, least) if found else ""
+
+
+def columns_of(shard: Shard, recipe: Recipe) -> list[Columns]:
+    """All that a fit sums: the features, and then the target with any weights and offset."""
+    beside = {"target": shard.y} | {role: values for role, values in shard.row_arrays.items() if role in ROLES}
+    names = [getattr(recipe, role) or role for role in beside]
+    return [Columns(_names(shard, recipe), shard.A), Columns(names, np.column_stack(list(beside.values())))]
+
+
+def _singled_text(found: Singled, least: int) -> str:
+    by = ", ".join(f'"{name[:60]}"' for name in found.names[:MOST_NAMED])
+    numbers = ", ".join(f"{row + 1:,}" for row in found.rows)
+    if len(found.rows) == 1:
         return (
-            f"row {row + 1:,} of those fitted has a leverage of {leverages[row]:.3f}, so the totals would show it; "
-            f"it lies far out{_farthest(shard, recipe, row)}. Correct it, or leave it out"
+            f"row {numbers} of those fitted has a leverage of {found.share:.3f}, so the totals would show it; "
+            f"it is singled out by {by}. Correct it, or change the model"
         )
-    return ""
+    return (
+        f"rows {numbers} of those fitted are singled out by {by}, so the totals would show them, "
+        f"and --min-count is {least}; change the model"
+    )
 
 
-def _rows(count: float) -> str:
+def rows_text(count: float) -> str:
     return f"{count:,.0f} row{'' if count == 1 else 's'}"
 
 
@@ -82,32 +107,6 @@ def _exceptions(shard: Shard, recipe: Recipe, least: int) -> Iterator[tuple[str,
 
 def _names(shard: Shard, recipe: Recipe) -> list[str]:
     return recipe.features or [str(k + 1) for k in range(shard.A.shape[1])]
-
-
-def _leverages(shard: Shard) -> Vector:
-    """In the weighted least-squares fit of these rows alone, with an intercept."""
-    weights = shard.row_array("weights")
-    weights = weights / weights.sum()
-    mean = weights @ shard.A
-
-    def centred() -> Iterator[Vector]:
-        return ((block - mean) * np.sqrt(weights[rows, None]) for rows, block in _blocks(shard.A))
-
-    gram = sum((block.T @ block for block in centred()), np.zeros((len(mean),) * 2))
-    sizes = np.sqrt(gram.diagonal())
-    sizes[sizes <= 1e-13 * np.abs(mean)] = np.inf  # it is constant, but for the rounding of its mean
-    values, vectors = np.linalg.eigh(gram / np.outer(sizes, sizes))
-    kept = values > RANK_FLOOR * values.max()
-    whitening = vectors[:, kept] / np.sqrt(values[kept]) / sizes[:, None]
-    return weights + np.concatenate([np.square(block @ whitening).sum(axis=1) for block in centred()])
-
-
-def _farthest(shard: Shard, recipe: Recipe, row: int) -> str:
-    sample = dense(shard.A[: max(1000, BLOCK_ENTRIES // shard.A.shape[1])])
-    away = np.abs(dense(shard.A[[row]])[0] - sample.mean(axis=0)) / np.where(
-        sample.std(axis=0) > 0, sample.std(axis=0), np.inf
-    )
-    return f', most of all in the column "{_names(shard, recipe)[int(away.argmax())][:40]}"'
 
 
 def _blocks(A: Matrix) -> Iterator[tuple[slice, Vector]]:
