@@ -28,6 +28,7 @@ class Seen(IntFlag):
     SIZED = 2
     COMMAS = 4  # this and the next are about a whole file, and are kept with its target
     GUESSED_POINTS = 8
+    OWN_SUMS = 1 << 14  # a site's may show. This too is kept with its target
     FAR = 1 << 15  # a site has a cell far from the rest
 
 
@@ -53,6 +54,7 @@ class Findings(NamedTuple):
         flags[sizes == 0] = 0  # zeros are the same in any unit
         flags[list(far_cells(shard.A))] |= int(Seen.FAR)
         flags[-len(ROLES)] |= int(_DECIMAL_BITS.get(recipe.decimal, 0))
+        flags[-len(ROLES)] |= int(Seen.OWN_SUMS) if recipe.own_sums_show else 0
         return cls(flags, np.array([_checksums(recipe, name) for name in _CHOICES], "<u4"))
 
     @classmethod
@@ -96,6 +98,7 @@ class Findings(NamedTuple):
         far = np.flatnonzero(self.columns & int(Seen.FAR)).tolist()
         names = _names(recipe, len(self.columns)) if far else []
         recipe = replace(recipe, far=[names[place] for place in far])
+        recipe = replace(recipe, own_sums_show=bool(self.columns[-len(ROLES)] & Seen.OWN_SUMS))
         if recipe.units is None:
             return recipe
         merged = {name: unit for name, units in self._units(recipe) if (unit := common_unit(units))}

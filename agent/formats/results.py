@@ -15,12 +15,13 @@ import numpy as np
 from agent.data import far_cells
 from agent.data.model import Model
 from agent.errors import Cause
+from agent.files import opened_for_owner
 from agent.formats import likelihood
 from agent.formats.model import describe_model, interval_reach, p_values_of
 from agent.formats.reasons import named_reason
 from agent.formats.versions import VERSION
 from agent.methods import proves
-from agent.privacy.disclosure import RULES_OFF
+from agent.privacy.disclosure import OWN_SUMS_SHOW, RULES_OFF
 from agent.problem.recipe import INTERCEPT, NAMED
 from agent.problem.spec import Spec
 from agent.protocol.messages import Outcome
@@ -69,9 +70,11 @@ def describe_fit(outcome: Outcome, spec: Spec, model: Model, rows: int, rows_lef
     fit = describe_model(outcome, spec, model.scaling)
     warnings = recipe.doubts + [remark.text for remark in model.cautions if remark.warns]
     warnings += likelihood.doubts(fit, outcome) if fit["errors"] else []
+    warnings += [OWN_SUMS_SHOW] if recipe.own_sums_show else []
     return {
         "notes": notes + ([RULES_OFF] if spec.private and spec.min_count == 0 else []),
         "private": spec.private,
+        "own_sums_show": recipe.own_sums_show,
         "warnings": warnings,
         "features": [] if spec.problem.intercept_alone else recipe.features,
         **{name: getattr(recipe, name) for name in ("levels", "units", "missing")},
@@ -114,7 +117,7 @@ def write_result(folder: Path, table: dict[str, Any]) -> None:
     if table["status"] == "stopped" and not np.any(table["x"]):  # it never moved, and zeros would pass for a fit
         (folder / "coefficients.csv").unlink(missing_ok=True)
     else:
-        write_whole(folder / "coefficients.csv", csv_text([Estimate._fields, *estimates(table)]))
+        write_whole(folder / "coefficients.csv", csv_text([Estimate._fields, *estimates(table)]), for_owner=True)
     write_json(folder / "result.json", table)
 
 
@@ -131,15 +134,16 @@ def _inert(text: str) -> str:
     return "'" + text if re.match(r"\s*[-=+@]|[\t\n]", text) else text
 
 
-def write_json(path: Path, table: dict[str, Any]) -> None:
-    write_whole(path, json.dumps(table, indent=1, allow_nan=False) + "\n")
+def write_json(path: Path, table: dict[str, Any], allows_infinity: bool = False) -> None:
+    write_whole(path, json.dumps(table, indent=1, allow_nan=allows_infinity) + "\n", for_owner=True)
 
 
-def write_whole(path: Path, text: str) -> None:
+def write_whole(path: Path, text: str, for_owner: bool = False) -> None:
     """Readers see the old file or the new one, never a part."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        draft.write_text(text, encoding="utf-8", errors="replace")
+        with opened_for_owner(draft) if for_owner else open(draft, "wb") as file:
+            file.write(text.encode(errors="replace"))
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)

@@ -37,6 +37,7 @@ class Recipe:
     expressions: dict[str, list[str]] = field(default_factory=dict)
     doubts: list[str] = field(default_factory=list)  # why the model may be another than was meant; its result says so
     far: list[str] = field(default_factory=list)  # the features in which some site has a cell far from the rest
+    own_sums_show: bool = False  # under --private, whether some column has one value in all of a site's rows
     dropped_rows: int | None = None  # by --drop-missing: of all tables, or of a site's own. None if it is not known
 
     @classmethod

@@ -40,7 +40,7 @@ def predict(given: Namespace) -> int:
         say(printable(str(remark)))
     text = csv_text([["prediction"], *([None if math.isnan(value) else value] for value in predictions.tolist())])
     if given.out:
-        write_whole(given.out, text)
+        write_whole(given.out, text, for_owner=True)
     else:
         sys.stdout.write(text)
     return Exit.OK

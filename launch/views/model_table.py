@@ -90,7 +90,9 @@ def about(result: dict[str, Any]) -> list[str]:
     said = []
     if zeros := len(result["features"]) - np.count_nonzero(result["coefficients"]):
         said.append(f"{zeros:,} of {len(result['features']):,} features have a coefficient of 0")
-    if result.get("private"):
+    if result.get("own_sums_show"):
+        said.append("every sum was masked, but this model may show a site's own sums")
+    elif result.get("private"):
         said.append("every sum was masked, so the sites learnt only totals")
     said += [note for note in result.get("notes", ()) if note == RULES_OFF]
     if result.get("dropped_rows") and result.get("dropped_rows_are_own"):

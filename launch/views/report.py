@@ -32,7 +32,7 @@ def render(content: dict[str, Any]) -> str:
 def write_report(folder: RunFolder | SiteFolder) -> Path:
     content = describe_site(folder) if isinstance(folder, SiteFolder) else describe(folder)
     try:
-        write_whole(folder.path / "report.html", render(content))
+        write_whole(folder.path / "report.html", render(content), for_owner=True)
     except OSError as error:
         raise InputError(f"cannot write report.html in {folder.shown}: {error.strerror}") from None
     return folder.shown / "report.html"
