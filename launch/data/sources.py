@@ -6,12 +6,15 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from agent.data.shard import ROW_ARRAYS, pooled
 from agent.errors import InputError
 from agent.losses import Loss
 from agent.problem.remarks import Remarks
 from launch.data.alignment import align
 from launch.data.arrays import read_npz
+from launch.data.design.origin import StackedOrigin
 from launch.data.design.tables import design
 from launch.data.folders import site_files, stem_of
 from launch.data.libsvm import looks_like_libsvm, read_libsvm, widen_libsvm
@@ -40,10 +43,12 @@ def read_data(
     remarks: Remarks,
     positive: str | None = None,
     may_lack: Collection[str] = (),
+    keeps_origin: bool = False,
 ) -> dict[str, Table]:
     """Each site's table, by its name, with the same columns in the same order.
 
     `positive` is the class that the user has named, and the tables `may_lack` some of the columns to drop.
+    A site's rules need each table's origin, which takes as much memory again.
     """
     sites = site_files(path, remarks) if path.is_dir() else {stem_of(path): [path]}
     files = [file for own in sites.values() for file in own]
@@ -69,6 +74,8 @@ def read_data(
             tables |= zip(
                 sheets, design(list(sheets.values()), settings, loss, remarks, positive, may_lack), strict=True
             )
+    for table in () if keeps_origin else tables.values():
+        table.origin = None
     align([tables[file] for file in read], settings, remarks, may_lack)
     tables = dict(zip(tables, checked_rows(list(tables.values()), loss, remarks), strict=True))
     count_dropped(tables.values())
@@ -124,4 +131,7 @@ def _stacked(tables: list[Table]) -> Table:
     if len(tables) == 1:
         return tables[0]
     whole = pooled([table.shard() for table in tables])
-    return replace(tables[0], **{name: getattr(whole, name) for name in ("A", "y", "constraints", *ROW_ARRAYS)})
+    table = replace(tables[0], **{name: getattr(whole, name) for name in ("A", "y", "constraints", *ROW_ARRAYS)})
+    table.origin = StackedOrigin(tables) if all(part.origin for part in tables) else None
+    table.places = np.arange(len(table.y))
+    return table

@@ -1,20 +1,40 @@
 """Rows of data as read, and how a user names their columns."""
 
 import shlex
+from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from agent.arrays import Matrix
+from agent.arrays import Matrix, Vector
 from agent.data.shard import Constraints, Shard
 from agent.errors import InputError
 from agent.problem.options import flag
 from agent.problem.recipe import Recipe, positions
 from agent.problem.remarks import Remarks, listing
+from launch.data.formula.steps import Steps
 from launch.settings import TableSettings
 from topologies.names import folded
+
+
+class Origin(ABC):
+    """The sheet that a table was made of."""
+
+    names: list[str]  # of its columns
+    used: list[str]  # those that the model reads
+    length: int  # in rows
+    sheet_rows: np.ndarray  # those that are in use
+
+    @abstractmethod
+    def cells(self, column: str) -> Vector | None:
+        """For all the sheet's rows, with a number for each word. None if it has no such column."""
+
+    @property
+    @abstractmethod
+    def steps(self) -> Steps:
+        """For the rows in use."""
 
 
 @dataclass
@@ -34,6 +54,8 @@ class Table:
     cluster: np.ndarray | None = None
     heeds: tuple[str, ...] = ()  # the options for reading that apply to its format
     dropped: int = 0  # rows that --drop-missing took from it, until `count_dropped` has put the total in the recipe
+    origin: Origin | None = None  # for a site's rules
+    places: np.ndarray | None = None  # of its rows, among those in use of its origin
 
     @property
     def names(self) -> list[str]:
@@ -53,7 +75,11 @@ class Table:
     def take(self, rows: slice | np.ndarray) -> "Table":
         beside: dict[str, Any] = {name: values[rows] for name, values in self.shard().row_arrays.items()}
         taken = replace(self, A=self.A[rows], y=self.y[rows], **beside)
-        return replace(taken, groups=None, constraints=None, notes=[])
+        places = None if self.places is None else self.places[rows]
+        return replace(taken, groups=None, constraints=None, notes=[], places=places)
+
+    def steps(self) -> Steps:
+        return self.origin.steps.take(self.places) if self.origin and self.places is not None else Steps({}, {}, {})
 
 
 def count_dropped(tables: Collection[Table]) -> None:

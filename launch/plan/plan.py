@@ -98,7 +98,12 @@ def _build(
     loss = load_loss(settings.objective.loss)
     seed = settings.solving.seed
     read: Any = partial(
-        read_data, settings=settings.table, loss=loss, remarks=remarks, positive=settings.model.positive
+        read_data,
+        settings=settings.table,
+        loss=loss,
+        remarks=remarks,
+        positive=settings.model.positive,
+        keeps_origin=bool(settings.solving.private or settings.solving.min_count),
     )
     if settings.objective.objective:
         read = partial(read_objective_folder, features=settings.generated.features, remarks=remarks)
@@ -192,8 +197,8 @@ def _declare(
     is_narrow = len(recipe.features) <= MOST_NARROW_FEATURES
     if settings.solving.min_count and not is_narrow:
         raise InputError(f"--min-count has a limit of {MOST_NARROW_FEATURES:,} features")
-    if is_narrow:
-        check_rules(named, len(recipe.features) + model.intercept, labels, settings.solving)
+    if is_narrow and check_rules(named, len(recipe.features) + model.intercept, labels, settings, remarks):
+        recipe = replace(recipe, own_sums_show=True)
     if own and is_narrow and load_method(settings.solving.method).exposes_rows and not settings.solving.private:
         warn_of_exposure(named, len(recipe.features) + model.intercept, labels, exposed := Remarks())
         remarks += exposed

@@ -6,19 +6,30 @@ from agent.errors import InputError
 from agent.privacy import disclosure
 from agent.privacy.disclosure import ROWS_PER_ENTRY
 from agent.privacy.masks import LEAST_SITES, too_few_sites
+from agent.problem.plugins import load_loss
 from agent.problem.recipe import Recipe, indicator_names
 from agent.problem.remarks import Remarks, listing
-from agent.problem.settings import MethodSettings
 from launch.data.table import Table
+from launch.problem.site_check import has_linear_sums, objection, own_sums_text, steady_columns
+from launch.settings import Settings
 
 
-def check_rules(tables: dict[str, Table], entries: int, labels: dict[str, str] | None, solving: MethodSettings) -> None:
-    """Under a launcher, each site's rules are checked before any agent starts."""
+def check_rules(
+    tables: dict[str, Table], entries: int, labels: dict[str, str] | None, settings: Settings, remarks: Remarks
+) -> bool:
+    """Under a launcher, each site's rules are checked before any agent starts. Return whether own sums may show."""
+    solving = settings.solving
     if solving.private and (sites := sum(len(table.y) > 0 for table in tables.values())) < LEAST_SITES:
         raise InputError(too_few_sites(sites))
+    is_linear = has_linear_sums(load_loss(settings.objective.loss), settings.table.kind_of_errors)
     for name, table in tables.items():
-        if why := disclosure.objection(table.shard(), table.recipe, labels, entries, disclosure.min_count_of(solving)):
+        if why := objection(table, labels, entries, disclosure.min_count_of(solving), is_linear):
             raise InputError(f'the site "{name[:40]}" declines: {why}')
+    for name, table in tables.items():
+        if solving.private and (columns := steady_columns(table)):
+            remarks.warn(own_sums_text(columns, f'the site "{name[:40]}"'))
+            return True
+    return False
 
 
 def warn_of_exposure(tables: dict[str, Table], entries: int, labels: dict[str, str] | None, remarks: Remarks) -> None:

@@ -1,6 +1,7 @@
 """The features, the target and the offset that a formula makes of one sheet's columns."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from agent.problem.remarks import Remarks, listing
 from launch.data.design import cells
 from launch.data.design.categories import level_codes, level_key
 from launch.data.design.choice import Choice
-from launch.data.formula.coding import Feature, features_of
+from launch.data.formula.coding import TRUTH_LEVELS, Feature, features_of
 from launch.data.formula.expressions import columns_in, evaluate, without_names
 from launch.data.formula.r_model import difference_from_r
+from launch.data.formula.steps import Steps, sides
 from launch.data.formula.terms import Factor, Formula, parse
 from topologies.names import folded
 
@@ -53,6 +55,31 @@ class Derived:
             else None
         )
 
+    def steps(self) -> Steps:
+        steps = Steps({}, {}, {})
+        formula = self._formula
+        if formula.response.tree:
+            steps.add_expression(formula.response.tree, self, is_target=True)
+        for factor in dict.fromkeys([*formula.offsets, *chain(*formula.terms)]):
+            if factor.tree:
+                steps.add_expression(factor.tree, self, is_target=False)
+        for feature in _fitted_features(self._recipe):
+            if len(feature.parts) > 1:
+                self._add_gate_of(feature, steps)
+        return steps
+
+    def _add_gate_of(self, feature: Feature, steps: Steps) -> None:
+        """In g:age, the rows with g let age through."""
+        switch = np.ones(len(self._rows))
+        names = []
+        for factor, level in feature.parts:
+            values = self._values(factor) if level is None else 1.0 * (self._values(factor) == level)
+            if level is not None or sides(factor.name, values):
+                switch = switch * values
+                names.append(factor.name if level is None else _level_name(factor, level, self._recipe))
+        if 0 < len(names) < len(feature.parts):
+            steps.add_gate(":".join(names), switch)
+
     def _values(self, factor: Factor) -> np.ndarray:
         """A category's are the places of its levels."""
         if factor.name not in self._known:
@@ -84,6 +111,10 @@ class Derived:
         ]
         where = f", where {' and '.join(held[:3])}" if held else ""
         return InputError(f"{sheet.source}, {sheet.place(at)}: {what}{where}; correct that row, or change the formula")
+
+
+def _level_name(factor: Factor, level: int, recipe: Recipe) -> str:
+    return f"{factor.name}={recipe.levels.get(factor.name, TRUTH_LEVELS)[level]}"
 
 
 def with_formula(recipe: Recipe, remarks: Remarks, choices: list[Choice]) -> Recipe:

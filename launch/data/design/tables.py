@@ -16,6 +16,7 @@ from launch.data.design.complaints import Complaints
 from launch.data.design.derived import Derived
 from launch.data.design.gaps import skip_gaps
 from launch.data.design.guessing import draft_recipe, final_recipe
+from launch.data.design.origin import SheetOrigin
 from launch.data.design.units import guess_units
 from launch.data.formula.terms import parse
 from launch.data.row_checks import first_impossible
@@ -80,6 +81,8 @@ def _table(choice: Choice, recipe: Recipe, loss: Loss, clusters: dict[str, int])
     table.weights = _numbers(choice, "weights")
     table.time = _numbers(choice, "time")
     table.dropped = choice.dropped
+    table.origin = SheetOrigin(choice, recipe)
+    table.places = np.arange(len(y))
     if "cluster" in choice.roles:
         codes, spellings = choice.words[choice.roles["cluster"]]
         numbers = [clusters.setdefault(plain(word), len(clusters)) for word in spellings]

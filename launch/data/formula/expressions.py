@@ -146,7 +146,7 @@ def check(node: ast.expr) -> None:
             check(left)
             check(right)
         case ast.Compare(left=left, ops=[op], comparators=[right]) if type(op) in _OPERATORS:
-            if not _word_test(node):
+            if not word_test(node):
                 check(left)
                 check(right)
         case _:
@@ -172,7 +172,7 @@ def is_condition(node: ast.expr) -> bool:
     return isinstance(node, ast.Compare)
 
 
-def _word_test(node: ast.AST) -> tuple[str, str] | None:
+def word_test(node: ast.AST) -> tuple[str, str] | None:
     """(the column, the word), if the node asks whether they are equal or differ."""
     if isinstance(node, ast.Compare) and type(node.ops[0]) in _EQUALITIES:
         for one, other in ((node.left, node.comparators[0]), (node.comparators[0], node.left)):
@@ -216,7 +216,7 @@ def _is_right_censored(call: ast.Call) -> bool:
 
 def columns_in(node: ast.AST) -> Iterator[tuple[str, str | None]]:
     """Each column that a checked tree reads, with the word that it is compared to; or None, for its numbers."""
-    if test := _word_test(node):
+    if test := word_test(node):
         yield test
     elif isinstance(node, ast.Name):
         yield node.id, None
@@ -231,7 +231,7 @@ def evaluate(node: Any, cells: Cells) -> Vector:
         return cells.numbers(node.id)
     if isinstance(node, ast.Constant):
         return np.array(node.value, float)
-    if test := _word_test(node):
+    if test := word_test(node):
         return 1.0 * (cells.equal(*test) == isinstance(node.ops[0], ast.Eq))
     if isinstance(node, ast.Call):
         function = FUNCTIONS[ast.unparse(node.func)]
