@@ -16,9 +16,21 @@ from agent.token.token import Record, Round, Token
 LARGEST_SUM = 1e120  # of one agent's, so that totals and their squares stay finite
 
 
+OVERFLOWED = 1
+WITHHELD = 2
+
+
+class Withheld(OverflowError):
+    """By a site's rules, since the sums at this point would be those of a few rows."""
+
+
+def fault_of(error: OverflowError) -> int:
+    return WITHHELD if isinstance(error, Withheld) else OVERFLOWED
+
+
 @dataclass(slots=True)
 class GatheredSums(Sums):
-    overflows: int = bits(RoundKind.PROVING, 1)  # 1 if some agent could not add to the rest, which then mean nothing
+    overflows: int = bits(RoundKind.PROVING, 2)  # why some agent has not added to the rest, which then mean nothing
 
 
 class GatheringMethod(TokenMethod):
@@ -46,8 +58,8 @@ class GatheringMethod(TokenMethod):
     def contribute(self, token: Token) -> None:
         try:
             token.sums.include(**self._plain(self.gather(token)))
-        except OverflowError:
-            token.sums.include(overflows=1)
+        except OverflowError as error:
+            token.sums.include(overflows=fault_of(error))
 
     def _plain(self, own: dict[str, Any]) -> dict[str, Any]:
         forms = {name: self.Sums.declared()[name].additive for name in own}

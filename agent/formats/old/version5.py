@@ -58,10 +58,13 @@ def _token(data: bytes, run: Run, is_over: bool) -> bytes:
 
 
 def _newton_notes(numbers: bytes, private: bool) -> bytes:
-    """Only a private run had `repeats` and `has_roll`, in that order at the end. Now the second comes first."""
+    """Only a private run had `repeats` and `has_roll`, in that order at the end. Now the second comes first.
+
+    `withheld` is new, and comes last.
+    """
     if not private:
         numbers += bytes(16)
-    return numbers[:_HEADER_BYTES] + numbers[-8:] + numbers[_HEADER_BYTES:-8]
+    return numbers[:_HEADER_BYTES] + numbers[-8:] + numbers[_HEADER_BYTES:-8] + bytes(8)
 
 
 def _outcome(data: bytes, run: Run) -> bytes:

@@ -11,6 +11,8 @@ from agent.arrays import EMPTY, Matrix, Vector, column_sums, dense, is_dense, no
 from agent.data.shard import Shard
 from agent.losses import Loss, SmoothLoss
 from agent.losses.likelihood import Likelihood
+from agent.methods.gathering import Withheld
+from agent.privacy.span import carried_by_few
 from agent.solvers.least_squares import compress
 from agent.token.cholesky import merged_cholesky
 
@@ -54,8 +56,15 @@ class Movement(NamedTuple):
     other: Vector = EMPTY
 
 
+def check_spread(bend: Vector, min_count: int) -> None:
+    """Raises `Withheld`. Near a fit that separates them, only the rows at the boundary have any weight."""
+    if carried_by_few(bend, min_count - 1):
+        raise Withheld
+
+
 class Expander:
-    def __init__(self, shard: Shard, loss: Loss, weight: float) -> None:
+    def __init__(self, shard: Shard, loss: Loss, weight: float, min_count: int = 0) -> None:
+        self._min_count = min_count
         self._loss = loss
         self._rest = 0.0  # of the residual's norm, beyond the rows that are kept
         if loss.is_quadratic:
@@ -84,6 +93,7 @@ class Expander:
             excess = loss.value(at, y) - self._least
             slope = loss.derivative(at, y) + curvature * (u - at)
             bend = weights * curvature
+            check_spread(bend, self._min_count)
             rounding = float(bend.dot(1 + self._offset**2))
         else:
             excess = loss.value(u, y)

@@ -8,7 +8,7 @@ import numpy as np
 
 from agent.arrays import ROUNDING, Vector, norm
 from agent.data.shard import Shard
-from agent.methods.gathering import GatheringMethod
+from agent.methods.gathering import WITHHELD, GatheringMethod
 from agent.methods.interface import Assessment, Bound, Obstacle
 from agent.methods.newton import obstacles
 from agent.methods.newton.active_set import model_step
@@ -17,6 +17,7 @@ from agent.methods.newton.expansion import GRAM_ERROR, Expander, Movement, Reach
 from agent.methods.newton.partial_likelihood import PartialLikelihood
 from agent.methods.newton.statistics import Statistics
 from agent.methods.newton.sums import STATISTICS, NewtonSums
+from agent.privacy.disclosure import min_count_of
 from agent.privacy.dither import DITHER
 from agent.problem.rules import Use
 from agent.problem.spec import Spec
@@ -32,6 +33,7 @@ SETTLED_CURVATURE = 2e-4  # the most that the last step may change any row's, as
 SHORTENING = 4  # what a step that raises F is divided by
 MOST_CUTS = 20  # of one step
 MOST_CUTS_FOR_OVERFLOW = 100
+MOST_WITHHELD = 5  # steps. One that only overshoots is shortened, and the fit goes on
 VALUE_ROUNDING = 1e-11  # F has not risen unless by this share of all that was summed into it
 LARGEST_X = 1e90  # so that its squares stay finite
 NEARLY_DEPENDENT = 1e-5  # the least singular value, as for DEPENDENT, below which rounding is blamed on the columns
@@ -67,6 +69,7 @@ class Newton(GatheringMethod):
         falls: float = 0.0  # times in a row that this has halved
         is_near: float = 0.0  # 1 from the first round with a bound. The later ones gather the fit's statistics too
         repeats: float = 0.0  # rounds whose Hessian was too rough for a step
+        withheld: float = 0.0  # steps at whose end some site's rules would not let it add
 
     def __init__(self, spec: Spec, local: Site) -> None:
         super().__init__(spec, local)
@@ -79,7 +82,8 @@ class Newton(GatheringMethod):
     @classmethod
     def local_of(cls, shard: Shard, spec: Spec, weight: float) -> Site:
         loss = spec.problem.load_loss()
-        expander = PartialLikelihood(shard, weight) if loss.is_survival else Expander(shard, loss, weight)
+        least = min_count_of(spec)
+        expander = PartialLikelihood(shard, weight, least) if loss.is_survival else Expander(shard, loss, weight, least)
         with np.errstate(all="ignore"):
             return Site(expander, Statistics(shard, spec.problem, expander) if spec.problem.likelihood else None)
 
@@ -114,6 +118,10 @@ class Newton(GatheringMethod):
         members = self.member_count(token)
         if round.number - round.record.last_progress > MOST_ROUNDS:
             return Assessment(obstacle=obstacles.stalled(MOST_ROUNDS, self._problem))
+        if sums.overflows & WITHHELD:
+            notes.withheld += not notes.cuts
+            if is_first or notes.withheld > MOST_WITHHELD or notes.cuts > MOST_CUTS:
+                return Assessment(obstacle=obstacles.WITHHELD)
         if not sums.is_whole:
             if is_first or notes.cuts > MOST_CUTS_FOR_OVERFLOW:
                 return Assessment(obstacle=obstacles.OVERFLOW)

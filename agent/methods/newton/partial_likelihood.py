@@ -18,7 +18,7 @@ from scipy.linalg.lapack import dtbtrs
 
 from agent.arrays import Vector, dense, middle_row
 from agent.data.shard import Shard
-from agent.methods.newton.expansion import STRAIGHT_FROM, Expansion, Movement, Reach, cholesky_of
+from agent.methods.newton.expansion import STRAIGHT_FROM, Expansion, Movement, Reach, check_spread, cholesky_of
 from agent.token.cholesky import merged_cholesky
 
 TIED = 1.5e-8  # times that differ by less than this part of their size differ by rounding
@@ -43,7 +43,8 @@ class _State(NamedTuple):
 class PartialLikelihood:
     """It answers as an `Expander` does. Rows that are censored before the first event count for nothing."""
 
-    def __init__(self, shard: Shard, weight: float) -> None:
+    def __init__(self, shard: Shard, weight: float, min_count: int = 0) -> None:
+        self._min_count = min_count
         assert shard.time is not None
         self.order, starts = _in_blocks(shard.time, shard.y > 0)
         order = self.order
@@ -82,6 +83,7 @@ class PartialLikelihood:
         within = self._A[company] - state.means[self._block[company]]
         cholesky = merged_cholesky(cholesky, cholesky_of(within, weight * expected[company]))
         slopes, sizes = self._slopes(state, expected)
+        check_spread(sizes, self._min_count)
         sizes *= weight
         column_squares = np.einsum("i,ij,ij->j", sizes, self._A, self._A)
         of_products = float(np.sqrt(column_squares).dot(np.abs(x))) ** 2
