@@ -17,7 +17,6 @@ import math
 from collections.abc import Mapping
 
 from agent.data.shard import Shard
-from agent.errors import Cause
 from agent.privacy.masks import Masks
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.spec import Spec
@@ -39,7 +38,7 @@ from agent.protocol.messages import (
     Reply,
     Status,
 )
-from agent.protocol.rounds.verdict import Verdict
+from agent.protocol.rounds.verdict import DECLINED
 from agent.protocol.route import Route
 from agent.protocol.transit import Transit
 from agent.protocol.walking import Walking
@@ -230,8 +229,7 @@ class Protocol:
         elif isinstance(message, Query):
             self._search.on_query(sender, message, keeper.last, keeper.holding, now)
         elif isinstance(message, Decline):
-            reason = f"agent {sender} has declined to take part, by its own rules"
-            keeper.conclude(Verdict(Cause.DECLINED, reason), now)
+            keeper.conclude(DECLINED, now)
             self.receive(sender, message, now)
         elif isinstance(message, Done) and (not message.outcome.side or self.me in message.outcome.side):
             links.check_own_data(sender, message.yours)

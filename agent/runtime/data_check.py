@@ -69,19 +69,29 @@ def _check_targets(problem: Problem, shard: Shard, where: Path) -> None:
         raise InputError(f"{needs} an array time, of 0 or more; write it with: stochalm site")
 
 
-def broken_rule(spec: Spec, shard: Shard, own: dict[str, Any]) -> str:
-    """Why a site of a deployment will not take part; empty if it will. `own` has the options that it gave itself."""
+def broken_rule(spec: Spec, own: dict[str, Any]) -> str:
+    """Why a site will not take part, whatever its rows; empty if it may. `own` has the options that it gave itself."""
     problem = spec.problem
     if own.get("private") and not spec.private:
         return NOT_MASKED
     if spec.private and problem.guessed_levels:
         return "its neighbours would be told which levels its table has; deploy with --levels for each category"
-    if problem.scaling or problem.objective:  # a launcher has checked the rows, before it scaled them
-        return ""
-    if spec.min_count and problem.coefficients > MOST_NARROW_FEATURES:
+    if _has_own_rows(problem) and spec.min_count and problem.coefficients > MOST_NARROW_FEATURES:
         return f"--min-count has a limit of {MOST_NARROW_FEATURES:,} features"
+    return ""
+
+
+def objection_to_rows(spec: Spec, shard: Shard) -> str:
+    problem = spec.problem
+    if not _has_own_rows(problem):
+        return ""
     labels = {"positive": problem.positive, "negative": problem.negative} if problem.load_loss().classifies else None
     return disclosure.objection(shard, spec.recipe, labels, problem.features, disclosure.min_count_of(spec))
+
+
+def _has_own_rows(problem: Problem) -> bool:
+    """A launcher has checked the rows itself, before it scaled them."""
+    return not (problem.scaling or problem.objective)
 
 
 def _ends_above_zero(shard: Shard) -> bool:

@@ -6,10 +6,13 @@ import itertools
 import math
 import os
 import signal
+import sys
+import tempfile
 import threading
 import time
 from dataclasses import replace
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 
@@ -27,8 +30,8 @@ from agent.protocol import Note, Protocol, Send
 from agent.protocol.messages import CARRIERS, Command, Hello, Message, Snapshot
 from agent.runtime import earlier_results, lock
 from agent.runtime.attendance import Attendance
-from agent.runtime.data_check import broken_rule, fitted
-from agent.runtime.declining import Declined, decline
+from agent.runtime.data_check import broken_rule, fitted, objection_to_rows
+from agent.runtime.declining import Declined, no_rows, tell_neighbours
 from agent.runtime.driver import Driver
 from agent.runtime.journal import Journal
 from agent.runtime.rehearsal import rehearse
@@ -48,9 +51,13 @@ class Stop(BaseException):
 
 
 class Process(Driver):
-    """A `supervised` agent keeps the result until its launcher collects it, and never tires of waiting."""
+    """A `supervised` agent keeps the result until its launcher collects it, and never tires of waiting.
 
-    def __init__(self, config: Config, folder: Path, shard: Shard, supervised: bool) -> None:
+    One that declines is given a `scratch` folder, and writes nothing in its own.
+    """
+
+    def __init__(self, config: Config, home: Path, shard: Shard, supervised: bool, scratch: Path | None = None) -> None:
+        folder = scratch or home
         self._config = config
         self._folder = folder
         self._supervised = supervised
@@ -61,8 +68,9 @@ class Process(Driver):
         )
         boot = int.from_bytes(os.urandom(6)) + 1
         chances = {j.id: j.chance for j in config.neighbours}
-        masks = _masks(config, folder)
+        masks = _masks(config, home)
         protocol = Protocol(config.spec, config.id, chances, shard, boot, self.now(), masks)
+        protocol.rounds.declines = scratch is not None
         protocol.rounds.participant.method()  # off the token's path
         if timetables := config.timetables():
             protocol.follow(timetables, self.now())
@@ -74,7 +82,7 @@ class Process(Driver):
             self.computing = Computing(world, mean_s, seed, config.id)
         self._store = Store(folder)
         self._log = journal
-        self._transport = Transport(config, folder, self.wire.limit, self._trouble)
+        self._transport = Transport(config, home, self.wire.limit, self._trouble)
         self.cuts_up = any(not j.address.startswith("ipc://") for j in config.neighbours)
         self._delayed: list[tuple[float, int, int, Message]] = []  # a heap of (time, order, sender, message)
         self._delays_s = {j.id: world.latency + j.delay_s for j in config.neighbours}
@@ -305,15 +313,33 @@ def run_agent(path: Path, supervised: bool = False) -> int:
     lock.claim(folder / "lock", f"agent {config.id}")
     np.seterr(all="ignore")  # rounds notice a divergence, and say so
     if declined := Declined.read(folder):
-        decline(config, folder, declined)
+        _decline(config, folder, declined)
     shard = load_shard(folder / "data.npz")
     config = replace(config, spec=fitted(config.spec, shard, folder / "data.npz"))
-    if why := broken_rule(config.spec, shard, config.own):
-        decline(config, folder, Declined(config.spec.run, why))
+    if why := broken_rule(config.spec, config.own) or objection_to_rows(config.spec, shard):
+        _decline(config, folder, Declined(config.spec.run, why, config.spec))
     rehearse(config.spec.method, config.spec.walk, 3)
     process = Process(config, folder, shard, supervised)
     del shard
     return process.run()
+
+
+def _decline(config: Config, folder: Path, declined: Declined) -> NoReturn:
+    spec = declined.spec
+    if not (spec and spec.private and not spec.problem.guessed_levels and _has_masks(config, spec, folder)):
+        tell_neighbours(config, folder, declined)
+    print("declining; the others will hear that some site has, and not which", file=sys.stderr, flush=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        process = Process(replace(config, spec=spec), folder, no_rows(spec), False, Path(scratch))
+        process.run()
+    unheard = "" if process.protocol.outcome else " (the others have not heard; start this again to tell them)"
+    raise InputError(f"this site declines: {declined.reason}{unheard}")
+
+
+def _has_masks(config: Config, spec: Spec, folder: Path) -> bool:
+    with contextlib.suppress(InputError):
+        return bool(_masks(replace(config, spec=spec), folder))
+    return False
 
 
 def supervised(path: Path) -> int:

@@ -23,6 +23,7 @@ class MaskedSums(OpenSums):
     """Only the total of a field over all the agents means anything. Each plain sum adds a field or two."""
 
     roll: np.ndarray = _integers(Integers.WIDE, lambda _: 2)  # the agents, and those of them with rows
+    declines: np.ndarray = _integers(Integers.WORDS, lambda _: 1)  # a flag
 
 
 class Masking:

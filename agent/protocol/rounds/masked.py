@@ -3,10 +3,9 @@
 1. Each round has a new nonce, and a reissue opens a new round. A mask also depends on all that the round asks. So no
    mask covers two values.
 2. A round closes only with every agent in it, and nobody can be removed. So nothing is ever unmasked.
-3. In a deployment, the first round only calls the roll. Nothing of the rows is sent until enough sites have some.
+3. In a deployment, the first round only calls the roll. Nothing of the rows is sent until enough sites have some,
+   and none has declined.
 """
-
-import contextlib
 
 import numpy as np
 
@@ -14,13 +13,13 @@ from agent.arrays import Vector
 from agent.data.findings import SMALLEST
 from agent.data.shard import Shard
 from agent.errors import Cause
-from agent.methods.gathering import GatheringMethod
+from agent.methods.gathering import GatheringMethod, fault_of
 from agent.methods.interface import TokenMethod
 from agent.privacy.fixed_point import WIDE_ONE, from_wide, to_wide
-from agent.privacy.masks import LEAST_SITES, Masks, Summand, masked, too_few_sites
+from agent.privacy.masks import LEAST_SITES, Flags, Masks, Summand, masked, too_few_sites
 from agent.problem.spec import Spec
 from agent.protocol.rounds.plain import Rounds
-from agent.protocol.rounds.verdict import Verdict
+from agent.protocol.rounds.verdict import DECLINED, Verdict
 from agent.token.cholesky import unpacked_triangle
 from agent.token.masked import masking_of
 from agent.token.sums import RoundKind, Sums
@@ -43,6 +42,8 @@ class MaskedRounds(Rounds):
         roll = from_wide(token.sums.roll)
         if not roll or roll[0] != self._spec.agents * WIDE_ONE:
             return Verdict(Cause.FAILURE, STALE_KEY)
+        if token.sums.declines.any():
+            return DECLINED
         if (sites := roll[1] // WIDE_ONE) < LEAST_SITES:
             return Verdict(Cause.DATA, too_few_sites(sites))
         if _is_roll_call(token):
@@ -60,7 +61,12 @@ class MaskedRounds(Rounds):
         return verdict
 
     def _add(self, token: Token, method: TokenMethod | None) -> Verdict | None:
-        summands: dict[str, Summand] = {"roll": to_wide([1, int(self._has_rows)])}
+        if self.declines and not _is_roll_call(token):  # totals without its rows would show those by subtraction
+            return DECLINED
+        summands: dict[str, Summand] = {
+            "roll": to_wide([1, int(self._has_rows or self.declines)]),
+            "declines": Flags(np.array([self.declines])),
+        }
         if not _is_roll_call(token):
             summands |= self._own_census(token, surveys=not method)
         if isinstance(method, GatheringMethod):
@@ -77,10 +83,11 @@ class MaskedRounds(Rounds):
 
     def _own_answers(self, token: Token, method: GatheringMethod) -> dict[str, Summand]:
         basis = self._basis(token)
-        with contextlib.suppress(OverflowError):
+        try:
             return self._masking.encoded(method.gather(token) | {"overflows": 0}, basis, self._masks)
-        spoilt = self._masking.spoilt(method.asked(token), self._spec.problem)
-        return spoilt | self._masking.encoded({"overflows": 1}, basis, self._masks)
+        except OverflowError as error:
+            spoilt = self._masking.spoilt(method.asked(token), self._spec.problem)
+            return spoilt | self._masking.encoded({"overflows": fault_of(error)}, basis, self._masks)
 
     def _basis(self, token: Token) -> Vector:
         """Empty for a method that sums no matrix, which may have any number of features."""

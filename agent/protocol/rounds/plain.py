@@ -41,6 +41,7 @@ class Rounds:
         self._prove_every = prove_every
         self._census = Census(spec, me, shard)
         self.participant = Participant(spec, shard)
+        self.declines = False  # then it has been given no rows, and only answers a masked roll call
         self.contributed = NO_KEY  # the latest round that this agent has added to
         self.own_vectors: Vector | None = None  # those of the token as this agent last visited it
         self.best_proof: Proof | None = None  # of the rounds that this agent has closed

@@ -42,6 +42,9 @@ class Verdict(NamedTuple):
     scores: Vector = EMPTY
 
 
+DECLINED = Verdict(Cause.DECLINED, "a site has declined to take part, by its own rules")
+
+
 def recorded(round: Round, found: Assessment) -> Record:
     """The record after this round. An estimate never counts as certified."""
     record = round.record
