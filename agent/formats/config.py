@@ -45,6 +45,7 @@ class Config:
 
     reading: dict[str, Any] = field(default_factory=dict)  # the options that `deploy` has set for every site's table
     own: dict[str, Any] = field(default_factory=dict)  # those that the site has given itself, its rules among them
+    offer: list[str] = field(default_factory=list)  # the only columns that a model may read; empty for any
 
     def timetables(self) -> dict[int, Timetable]:
         """Empty unless links come and go."""

@@ -17,7 +17,8 @@ from agent.runtime import declining, lock
 from agent.runtime.data_check import NOT_MASKED
 from agent.runtime.journal import printable
 from launch.cli.running import given_settings, say
-from launch.deploy import deployment, next_model, site_address, site_keys, site_rules, site_setup
+from launch.deploy import briefing, deployment, next_model, site_address, site_keys, site_rules, site_setup
+from launch.deploy.site_table import Reading
 from launch.plan.default_penalty import warning_of_default_penalty
 from launch.settings import NetworkSettings, make_settings
 
@@ -80,14 +81,16 @@ def _deploy_next(model: deployment.Model, folder: Path, remarks: Remarks) -> lis
 def site(given: Namespace) -> int:
     options = given_settings(given)
     home = given.folder
-    has_rules = any(name in options for name in site_rules.RULES)
+    has_rules = given.offer is not None or any(name in options for name in site_rules.RULES)
     has_task = given.model or given.new_key or given.keys or given.start or given.listen is not None
     if not (options.get("data") or has_task or has_rules):
-        raise InputError("there is nothing to do; give --data, --new-key, --keys, --listen or --model")
+        raise InputError("there is nothing to do; give --data, --new-key, --keys, --listen, --offer or --model")
     declined = None
     try:
         if given.listen is not None:
             _print([site_address.listen_on(home, given.listen)])
+        if has_rules:  # they hold, whatever becomes of this model
+            site_setup.keep_rules(home, options, given.offer)
         if options.get("data") or given.model:
             try:
                 if not _take_part(home, options, given.model, asks=given.start):
@@ -99,7 +102,7 @@ def site(given: Namespace) -> int:
                 f"note: {flag(name)} has no effect without --data" for name in options if name not in site_rules.RULES
             )
             if has_rules:
-                _set_rules(home, options)
+                _apply_rules(home, is_new_offer=given.offer is not None)
         if given.new_key:
             _print([site_keys.renew_key(home)])
         if given.keys:
@@ -115,35 +118,48 @@ def site(given: Namespace) -> int:
 
 
 def _take_part(home: Path, options: dict[str, Any], model: Path | None, asks: bool) -> bool:
-    """Return whether the site has agreed."""
-    if any(name in options for name in site_rules.RULES):  # they hold, whatever becomes of this model
-        site_setup.keep_rules(home, options)
+    """Return whether the site has an answer for the others."""
     config = old = load_config(home / "config.toml")
+    remarks = Remarks()
     if model:
         if pid := lock.holder(home / "lock"):
             raise InputError(f"the agent of {home} is still running, as process {pid}; let it end, or end it")
         config = next_model.with_model(replace(old, own=site_rules.with_rules(old, {}).own), model)
+        config = site_rules.no_weaker(config, old.spec, remarks)
         options = site_setup.kept_options(old, config) | options
         _print([next_model.asked_text(config)])
         if not options.get("data"):
             raise InputError(f"{home} does not know its table; give --data too")
-    offered = site_setup.offer(home, config, options, remarks := Remarks())
-    is_new = config.spec.run != old.spec.run
-    site_setup.compare_rows(home, offered, remarks)
-    _print([*remarks, *offered.said])
-    if asks and model and not _agrees(f"Take part with {offered.held}?"):
-        _print(["the site keeps the model that it had"])
-        return False
-    _print([*([site_setup.put_away(home, old)] if is_new else []), *site_setup.accept(home, offered)])
+    found = site_setup.consider(home, config, options, remarks)
+    site_setup.compare_rows(home, found, remarks)
+    _print([*remarks, *found.said, *briefing.what_is_learnt(found.spec, found.table)])
+    if asks and model and not _agrees(f"Take part with {found.held}?"):
+        return _refuse(home, found)
+    _print(site_setup.accept(home, found, old))
     return True
 
 
-def _set_rules(home: Path, options: dict[str, Any]) -> None:
-    config = site_setup.keep_rules(home, options)
+def _refuse(home: Path, found: Reading) -> bool:
+    """Return whether the others are to be told."""
+    site_setup.refuse(home, found)
+    _print(["the site keeps the model that it had"])
+    if not (found.spec.private and _agrees("Tell the others that some site has declined? Else they see who is away.")):
+        return False
+    site_setup.pass_on_refusal(home, found)
+    return True
+
+
+def _apply_rules(home: Path, is_new_offer: bool) -> None:
+    """To the model that the site has, if it has taken one up."""
+    config = load_config(home / "config.toml")
     if config.own.get("private") and not config.spec.private:
         raise InputError(f"this site declines: {NOT_MASKED}")
-    has_declined = (home / declining.FILE).exists()
-    then = "it has declined, so give --data again" if has_declined else "the agent checks its table as it starts"
+    if (home / declining.FILE).exists():
+        then = "it has declined, so give --data again"
+    elif why := site_setup.recheck(home, config, is_new_offer):
+        then = f"by them it now declines its model: {why}"
+    else:
+        then = "the agent checks its table as it starts"
     _print([f"kept the site's rules; {then}"])
 
 

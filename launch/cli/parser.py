@@ -228,6 +228,7 @@ def _site(name: str) -> Parser:
     parser.add_argument("--keys", type=Path, metavar="FOLDER", help="take the other sites' .pub files from there")
     parser.add_argument("--listen", metavar="ADDRESS[:PORT]", help="this machine's own, if others dial another one")
     parser.add_argument("--model", type=Path, metavar="FILE", help="take up a model that deploy --next wrote")
+    parser.add_argument("--offer", metavar="A,B,...", help="the only columns that any model may read here; it lasts")
     parser.add_argument("--start", action="store_true", help="then run the agent; after --model, only once you agree")
     parser.add_settings()
     return parser

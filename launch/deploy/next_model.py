@@ -68,7 +68,7 @@ def with_model(config: Config, path: Path) -> Config:
         raise InputError(f'{path} asks to run the class "{asked[name]:.80}"; code that is new needs a new deployment')
     spec = read_spec(asked, path)
     make_settings(reading, f"{path}, [reading]: ")
-    if spec.problem.scaling or reading.keys() - set(FOR_SITES):
+    if spec.problem.scaling or spec.problem.weight or reading.keys() - set(FOR_SITES):
         raise InputError(f"{path} is not a model's file; deploy --next writes one")
     if (_deployment_of(spec), spec.agents) != (_deployment_of(config.spec), config.spec.agents):
         raise InputError(f"{path} is for another deployment; ask for one made by deploy --next on this one")
@@ -76,6 +76,10 @@ def with_model(config: Config, path: Path) -> Config:
 
 
 def asked_text(config: Config) -> str:
+    return f"model {number_of(config.spec)} asks for: {asked_options(config)}"
+
+
+def asked_options(config: Config) -> str:
     """The model, as the options that would ask for it."""
     spec = config.spec
     always = ("loss", "l1", "l2", "method")
@@ -89,4 +93,4 @@ def asked_text(config: Config) -> str:
             else [",".join(map(str, value)) if isinstance(value, list) else value]
         )
         words += [flag(name) if item is True else f"{flag(name)} {item}" for item in values]
-    return f"model {number_of(spec)} asks for: {' '.join(words)}"
+    return " ".join(words)

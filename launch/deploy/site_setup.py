@@ -3,34 +3,45 @@
 import contextlib
 import itertools
 import shutil
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import tomli_w
 
-from agent.data.shard import Shard, fingerprint, load_shard, save_shard
+from agent.data.shard import Shard, fingerprint, load_shard, save_arrays, shard_arrays
 from agent.errors import InputError
+from agent.files import close_to_others
 from agent.formats.config import Config, load_config
 from agent.formats.results import write_whole
 from agent.privacy import disclosure
 from agent.problem.remarks import Remarks
 from agent.runtime import declining, earlier_results
-from agent.runtime.data_check import NOT_MASKED, broken_rule, fitted
+from agent.runtime.data_check import NOT_MASKED
 from agent.runtime.declining import Declined
+from launch.deploy import earlier_models, ledger, site_rules
+from launch.deploy.briefing import columns_read, warn_of_identifiers
 from launch.deploy.deployment import FOR_SITES
+from launch.deploy.ledger import Answer
 from launch.deploy.next_model import number_of
-from launch.deploy.site_rules import RULES, with_rules
-from launch.deploy.site_table import ADDED_TO, Offer, read_offer
+from launch.deploy.site_rules import RULES
+from launch.deploy.site_table import ADDED_TO, Reading, read_table
 
-_OF_A_MODEL = ("data.npz", "state.?", "*result.json", "*coefficients.csv", "agent.log*", "events.jsonl", "report.html")
+_WITH_SUMS = ("data.npz", "state.?", "*result.json", "*coefficients.csv", "report.html")
+_OF_A_MODEL = (*_WITH_SUMS, "agent.log*", "events.jsonl")
+_OF_A_TABLE = ("data.npz", "agent.log*")
+SAID_NO = "its operator said no"
 
 
 class Declines(InputError):
     """By the site's own rules."""
 
 
-def keep_rules(home: Path, given: dict[str, Any]) -> Config:
-    write_config(home, config := with_rules(load_config(home / "config.toml"), given))
+def keep_rules(home: Path, given: dict[str, Any], offer: str | None) -> Config:
+    config = site_rules.with_rules(load_config(home / "config.toml"), given)
+    if offer is not None:
+        config = replace(config, offer=site_rules.read_offer(offer))
+    write_config(home, config)
     return config
 
 
@@ -45,20 +56,24 @@ def kept_options(old: Config, new: Config) -> dict[str, Any]:
     return {name: value for name, value in old.own.items() if name not in changed}
 
 
-def offer(home: Path, config: Config, given: dict[str, Any], remarks: Remarks) -> Offer:
-    """Raises `Declines`, and then leaves word of that for the agent."""
-    config = with_rules(config, given)
+def consider(home: Path, config: Config, given: dict[str, Any], remarks: Remarks) -> Reading:
+    """Raises `Declines`, and then leaves word of that for the agent. Any answer but yes goes in the ledger."""
+    config = site_rules.with_rules(config, given)
+    if config.own.get("private") and not config.spec.private:
+        ledger.record(home, config, Answer.DECLINED, NOT_MASKED)
+        _decline(home, Declined(config.spec.run, NOT_MASKED))
     try:
-        if config.own.get("private") and not config.spec.private:
-            raise Declines(NOT_MASKED)
-        found = read_offer(home, config, {name: given[name] for name in given if name not in RULES}, remarks)
-        if why := broken_rule(fitted(found.config.spec, found.shard, home), found.shard, config.own):
-            raise Declines(why)
-    except Declines as why:
-        Declined(config.spec.run, str(why)).write(home)
-        raise Declines(
-            f"this site declines: {why}. Nothing was sent; starting the agent tells the others only that it declines"
-        ) from None
+        found = read_table(home, config, {name: given[name] for name in given if name not in RULES}, remarks)
+        why = site_rules.objection(home, found.config, found.spec, found.table, found.labels)
+    except InputError as error:
+        ledger.record(home, config, Answer.FAILED, str(error))
+        raise
+    if why:
+        _record(home, found, Answer.DECLINED, why)
+        _decline(home, Declined(config.spec.run, why, found.spec))
+    site_rules.warn_of_idle_offer(config, found.table, remarks)
+    if config.spec.private:
+        warn_of_identifiers(found.table, remarks)
     if config.spec.private and (least := disclosure.min_count_of(config.spec)) < disclosure.MIN_COUNT:
         weak = disclosure.RULES_OFF if not least else f"--min-count is {least}, so the totals may give rows away"
         remarks.warn(
@@ -67,24 +82,71 @@ def offer(home: Path, config: Config, given: dict[str, Any], remarks: Remarks) -
     return found
 
 
-def accept(home: Path, offered: Offer) -> list[str]:
-    """Write the site's table as data.npz, and the config to go with it."""
-    said = _set_result_aside(home, offered.shard)
-    save_shard(home / "data.npz", offered.shard)
-    write_config(home, offered.config)
+def recheck(home: Path, config: Config, is_new_offer: bool) -> str:
+    """After a change of rules. Return why the site now declines the model that it has; empty if it does not."""
+    if not (home / "data.npz").exists():
+        return ""
+    try:
+        if "data" not in config.own:
+            raise InputError("it does not know its table")
+        found = read_table(home, config, {k: v for k, v in config.own.items() if k not in RULES}, Remarks())
+    except InputError as error:
+        if not is_new_offer:  # the agent can still check its rows against --min-count
+            return ""
+        raise InputError(f"kept the site's offer, but cannot check its model by it: {error}; give --data") from None
+    if why := site_rules.objection(home, config, found.spec, found.table, found.labels):
+        _record(home, found, Answer.DECLINED, why)
+        Declined(config.spec.run, why, found.spec).write(home)
+    return why
+
+
+def _decline(home: Path, declined: Declined) -> NoReturn:
+    declined.write(home)
+    raise Declines(
+        f"this site declines: {declined.reason}. "
+        "Nothing was sent; starting the agent tells the others only that a site has declined"
+    )
+
+
+def refuse(home: Path, found: Reading) -> None:
+    _record(home, found, Answer.REFUSED, SAID_NO)
+
+
+def pass_on_refusal(home: Path, found: Reading) -> None:
+    """So that the agent tells the others, as if a rule had declined."""
+    Declined(found.spec.run, SAID_NO, found.spec).write(home)
+
+
+def accept(home: Path, found: Reading, old: Config) -> list[str]:
+    """Write the site's table as data.npz, and the config to go with it. `old` is the config that it has now."""
+    shard = found.table.shard()
+    if found.spec.run != old.spec.run:
+        said = [f"the last model is kept in {_put_away(home, old, _OF_A_MODEL)}"]
+    else:
+        said = _keep_last_table(home, old, shard)
+    for_rules = earlier_models.to_keep(found.table) if disclosure.min_count_of(found.spec) else {}
+    save_arrays(home / "data.npz", shard_arrays(shard) | for_rules)
+    write_config(home, found.config)
     (home / declining.FILE).unlink(missing_ok=True)
-    return [*said, f"wrote {home / 'data.npz'}: {offered.held}"]
+    for path in (path for pattern in _WITH_SUMS for path in [*home.glob(pattern), *home.glob(f"model-*/{pattern}")]):
+        close_to_others(path)  # as an older release did not
+    _record(home, found, Answer.TOOK_PART)
+    return [*said, f"wrote {home / 'data.npz'}: {found.held}"]
+
+
+def _record(home: Path, found: Reading, answer: Answer, reason: str = "") -> None:
+    ledger.record(home, found.config, answer, reason, columns_read(found.table), len(found.table.y))
 
 
 def write_config(home: Path, config: Config) -> None:
     write_whole(home / "config.toml", tomli_w.dumps(config.table()))
 
 
-def compare_rows(home: Path, offered: Offer, remarks: Remarks) -> None:
+def compare_rows(home: Path, found: Reading, remarks: Remarks) -> None:
     """With those of the last fit."""
     with contextlib.suppress(InputError):
         before = len(load_shard(home / "data.npz").y)
-        now = len(offered.shard.y)
+        now = len(found.table.y)
         if before != now and (home / "result.json").exists():
             remarks.warn(
                 f"this fit has {now:,} of the site's rows, and the last had {before:,}; "
@@ -92,20 +154,25 @@ def compare_rows(home: Path, offered: Offer, remarks: Remarks) -> None:
             )
 
 
-def put_away(home: Path, config: Config) -> str:
-    """Move the last model's files to a folder of their own, which status, report and predict can open."""
+def _put_away(home: Path, config: Config, patterns: tuple[str, ...]) -> Path:
+    """Move files of the last model to a folder of their own, which status, report and predict can open."""
     names = (f"model-{number_of(config.spec)}{'' if k == 1 else f'.{k}'}" for k in itertools.count(1))
     (kept := home / next(name for name in names if not (home / name).exists())).mkdir()
     shutil.copy(home / "config.toml", kept)
-    for path in (path for pattern in _OF_A_MODEL for path in home.glob(pattern)):
+    for path in (path for pattern in patterns for path in home.glob(pattern)):
         path.replace(kept / path.name)
-    return f"the last model is kept in {kept}"
+    return kept
 
 
-def _set_result_aside(home: Path, shard: Shard) -> list[str]:
-    """It would pass for the new data's."""
+def _keep_last_table(home: Path, old: Config, shard: Shard) -> list[str]:
+    """If it differs. The rules need the rows that have been fitted, and their result would pass for the new rows'."""
     with contextlib.suppress(InputError):
-        if not (home / "result.json").exists() or fingerprint(load_shard(home / "data.npz")) == fingerprint(shard):
+        if fingerprint(load_shard(home / "data.npz")) == fingerprint(shard):
             return []
-    kept = earlier_results.set_aside(home)
-    return [f"the data has changed, and {kept}; for a new run, delete state.0 and state.1 at every site"]
+    said = []
+    if (home / "result.json").exists():
+        kept = earlier_results.set_aside(home)
+        said.append(f"the data has changed, and {kept}; for a new run, delete state.0 and state.1 at every site")
+    if disclosure.min_count_of(old.spec) and (home / earlier_models.HAS_RUN).exists():
+        said.append(f"the last table is kept in {_put_away(home, old, _OF_A_TABLE)}, for the site's rules")
+    return said

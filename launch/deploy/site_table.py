@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agent.data.model import cautions_about
-from agent.data.shard import Shard, checked
+from agent.data.shard import checked
 from agent.errors import InputError
 from agent.formats.config import Config
 from agent.methods import load_method
@@ -18,7 +18,7 @@ from agent.problem.options import Tag, flag
 from agent.problem.plugins import is_own
 from agent.problem.recipe import ROLES, Recipe, positions
 from agent.problem.remarks import Remarks, listing
-from agent.problem.spec import digest
+from agent.problem.spec import Spec, digest
 from agent.runtime.data_check import fitted
 from launch.data.alignment import reorder
 from launch.data.design.categories import level_key
@@ -31,6 +31,7 @@ from launch.problem.declaration import name_digests
 from launch.problem.exposure import warn_of_exposure
 from launch.problem.labels import encode_target, positive_name
 from launch.problem.modelling import check_beside_formula, survival_doubts, without_idle_arrays
+from launch.problem.site_check import own_sums_text, steady_columns
 from launch.problem.spot_checks import try_loss, try_objective, try_penalty
 from launch.settings import Settings, make_settings, tagged
 from topologies.names import folded
@@ -38,16 +39,18 @@ from topologies.names import folded
 ADDED_TO = tagged(Tag.ADDS_UP)
 
 
-class Offer(NamedTuple):
+class Reading(NamedTuple):
     """What a site would bring to a model. Nothing is written yet."""
 
     config: Config
-    shard: Shard
+    spec: Spec  # the config's, with its number of features
+    table: Table
+    labels: dict[str, str] | None
     said: list[str]  # what the user should know, beside the remarks
     held: str  # the table, in a few words
 
 
-def read_offer(home: Path, config: Config, given: dict[str, Any], remarks: Remarks) -> Offer:
+def read_table(home: Path, config: Config, given: dict[str, Any], remarks: Remarks) -> Reading:
     problem = config.spec.problem
     agreed = make_settings(config.reading, f"{home / 'config.toml'}, [reading]: ")
     if problem.scaling:
@@ -68,7 +71,7 @@ def read_offer(home: Path, config: Config, given: dict[str, Any], remarks: Remar
         if settings.table.formula:
             check_beside_formula(settings)
             _check_intercept(settings.table.formula, problem)
-        (table,) = read_data(path, settings.table, loss, remarks, positive, may_lack).values()
+        (table,) = read_data(path, settings.table, loss, remarks, positive, may_lack, keeps_origin=True).values()
         table = without_idle_arrays(table, settings.changed(loss=problem.loss))
     if loss.classifies:
         labels = encode_target([table], problem.loss, settings.model.positive, remarks, whole=False)
@@ -84,6 +87,9 @@ def read_offer(home: Path, config: Config, given: dict[str, Any], remarks: Remar
         said.append(f"x will be in the order of the columns' names: {listing(table.names)}")
     table.recipe = table.recipe.doubting(survival_doubts(problem, [table], table.recipe, labels, settings), remarks)
     shard = checked(table.shard(), str(path))
+    if config.spec.private and (steady := steady_columns(table)):
+        remarks.warn(own_sums_text(steady, "this site"))
+        table.describe(own_sums_show=True)
     config = _with_recipe(config, table, labels, remarks)
     try:
         whole = fitted(config.spec, shard, path).problem
@@ -103,7 +109,8 @@ def read_offer(home: Path, config: Config, given: dict[str, Any], remarks: Remar
     own |= {name: make_settings(given).flat()[name] for name in given} | {"data": str(path.absolute())}
     held = f"{len(table.y):,} rows" if table.own is None else f"the arrays {listing(list(table.own))}"
     said += _lists_by_name(problem, table.names)
-    return Offer(replace(config, spec=spec, own=own), shard, said, f"{held}, {len(table.names):,} features")
+    held += f", {len(table.names):,} features"
+    return Reading(replace(config, spec=spec, own=own), fitted(spec, shard, path), table, labels, said, held)
 
 
 def _check_intercept(text: str, problem: Problem) -> None:
