@@ -31,7 +31,7 @@ def private():
     """A private run's messages. A token that is read is also taken, and its round closed."""
     from agent.formats.wire import BadMessage
     from agent.protocol.messages import Down, Pass
-    from tests.agent.test_masks import Wiretap, private_messages, tables
+    from tests.wiretap import Wiretap, private_messages, tables
 
     (codec, encoded), world = private_messages(), Wiretap(tables(False, {2}), set())
     world.start(0)

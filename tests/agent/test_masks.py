@@ -15,27 +15,21 @@ from scipy import stats
 
 from agent.data.moments import Moments, packed_length
 from agent.data.shard import Shard, fingerprint
-from agent.formats.wire import BadMessage, Wire
+from agent.formats.wire import BadMessage
 from agent.privacy import fixed_point
 from agent.privacy.masks import masked, partners_of
 from agent.problem.declared import Problem
-from agent.problem.recipe import Recipe
-from agent.problem.spec import Spec
 from agent.protocol import messages as m
 from agent.protocol.rounds.masked import MaskedRounds
 from agent.token.sums import OpenSums
 from agent.transport.pair_keys import PairKeys
-from launch.engines.virtual_network import Simulation
 from launch.plan.keyring import Keyring
-from tests.agent.test_newton import check_claims
+from tests.newton_claims import check_claims
+from tests.wiretap import Wiretap, private_messages, spec_of, tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 MOMENTS_BYTES = 8 * packed_length(3)
 SIZES = st.floats(1e-150, 1e150) | st.floats(-1e150, -1e-150) | st.just(0.0)
-
-
-def spec_of(agents, problem, **more):
-    return Spec(run="r", agents=agents, problem=problem, method="newton", private=True, **{"walk": "sweep"} | more)
 
 
 @given(st.lists(st.lists(SIZES, min_size=3, max_size=3), min_size=3, max_size=5))
@@ -74,34 +68,6 @@ def test_the_masked_certificate_is_never_below_the_true_error():
         int(os.environ.get("NEWTON_SEEDS", 80)),
         lambda spec, k, part: MaskedRounds(spec := replace(spec, private=True), k, part, ring.masks(k, spec)),
     )
-
-
-class Wiretap(Simulation):
-    """A deployment of five sites in a ring, which keeps every message that the `spies` receive or send."""
-
-    def __init__(self, shards, spies, walk="sweep"):
-        problem = Problem(loss="logistic", l1=0, l2=0, features=4, constant="free", prepare=["intercept"], negative="0")
-        spec = spec_of(5, problem, walk=walk, recipe=Recipe(["a", "b", "rare"], target="y"))
-        super().__init__(spec, [[(i - 1) % 5, (i + 1) % 5] for i in range(5)], shards.__getitem__)
-        self.spies, self.record = spies, []
-
-    def carry(self, sender, to, data):
-        if {sender, to} & self.spies:
-            self.record.append((sender, to, len(data), self.wire.decode(data)[1]))
-        return super().carry(sender, to, data)
-
-
-def tables(shuffle, spies):
-    """The other sites hold the same rows between them, dealt in another way: by number, by class and by `rare`."""
-    rng = np.random.default_rng(0)
-    A = np.column_stack([rng.normal(size=(200, 2)), np.arange(200) % 200 >= 170])
-    y = np.where(A @ [1, -1, 0.5] + rng.logistic(size=200) > 0, 1.0, -1.0)
-    own, rest = np.arange(40 * len(spies)), np.arange(40 * len(spies), 200)
-    others = [i for i in range(5) if i not in spies]
-    cuts = np.cumsum([len(rest) // len(others)] * (len(others) - 1)) + (11 if shuffle else 0)
-    rows = dict(zip(others, np.split(rest[np.argsort(y[rest])] if shuffle else rest, cuts), strict=True))
-    rows |= dict(zip(sorted(spies), np.split(own, len(spies)), strict=True))
-    return [Shard(A[rows[i]], y[rows[i]]) for i in range(5)]
 
 
 def in_the_clear(value):
@@ -248,14 +214,6 @@ def test_a_site_that_overflows_leaves_no_total_of_the_others():
     assert token.sums.overflows_words.all()
     assert all(looks_random(getattr(token.sums, name).tobytes()) for name in ("gradient_wide", "value_wide"))
     assert fixed_point.floats_from_wide(token.sums.rows_wide).tolist() == [6]
-
-
-def private_messages():
-    """For the fuzzer too."""
-    world = Wiretap(tables(False, {2}), {2}, "wave")
-    world.solve()
-    found = {(type(message), size): world.wire.encode(0, message) for _, _, size, message in world.record}
-    return Wire(world.spec), [*found.values(), world.wire.encode(0, m.Decline())]
 
 
 def test_a_private_message_with_any_field_cut_short_is_refused_or_whole():
