@@ -1,9 +1,11 @@
 import os
 
+import pytest
 from hypothesis import settings
 
 from agent.runtime.threads import ONE_THREAD
 
+pytest.register_assert_rewrite("tests.newton_claims", "tests.pooled")
 os.environ.update(ONE_THREAD)
 # The tests start hundreds of interpreters, and each would otherwise compile the project again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)

@@ -18,7 +18,7 @@ SCRATCH = tempfile.TemporaryDirectory()
 
 def wire():
     from agent.formats.wire import BadMessage
-    from tests.agent.test_wire import ENCODED, WIRE
+    from tests.messages import ENCODED, WIRE
 
     def read(data):
         with contextlib.suppress(BadMessage):
@@ -92,7 +92,7 @@ def table():
     from launch.data.sources import read_data
     from launch.settings import TableSettings
     from tests.dress import dressed_table
-    from tests.launch.test_tables import FORMS
+    from tests.table_files import FORMS
 
     def read(data):
         bits, path = [bool(sum(data[:1]) >> k & 1) for k in range(8)], scratch_file(data[1:])
@@ -119,7 +119,7 @@ def network():
 
     import topologies
     from tests.dress import dressed_graph
-    from tests.topologies.test_topologies import NESTED
+    from tests.network_files import NESTED
 
     def read(data):
         first = sum(data[:1])

@@ -23,6 +23,7 @@ from launch.settings import make_settings
 from launch.world.network import neighbours_of
 
 ROOT = Path(__file__).parent.parent
+STORED = ROOT / "tests/launch/stored"
 LAUNCH = [sys.executable, "-m", "launch"]
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
 

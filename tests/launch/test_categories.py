@@ -10,9 +10,8 @@ from sklearn.linear_model import ElasticNet
 
 from agent.errors import InputError
 from launch import solve
-from tests.launch.test_files import folder, said
-from tests.launch.test_tables import problem, read
 from tests.support import here, result_of
+from tests.table_files import folder, problem, read, said
 
 
 def table_of(*cells):

@@ -17,7 +17,7 @@ from launch.cli import main
 from launch.folder.addresses import Ports
 from launch.folder.site_folder import SiteFolder
 from tests import namespaces, oracle
-from tests.launch.test_inference import assert_matches, pooled_fit, trial
+from tests.pooled import assert_matches, pooled_fit, trial
 from tests.support import background, here, random_shards, result_of, wait_for
 
 AGENT = [sys.executable, "-m", "agent"]

@@ -11,19 +11,8 @@ import pytest
 from launch.studies.compare import Study, View
 from launch.studies.compare_output import summary_rows, trial_rows
 from launch.trials.trial import Trace, median_costs
+from tests.studies import frame, study
 from tests.support import here, random_shards
-
-
-def study(methods, shards=None, trials=1, hops=50, vary=(), view=None, test=None, **options):
-    """In this process."""
-    made = Study(shards, options, methods.split(","), dict(vary), trials, hops, view or View(), test)
-    list(made.run(map))
-    return made
-
-
-def frame(rows):
-    head, *rest = rows
-    return pd.DataFrame(rest, columns=head)
 
 
 def test_a_tokens_counts_by_hand():

@@ -13,18 +13,7 @@ import pytest
 from agent.errors import InputError
 from launch.world.network import names_of
 from tests.dress import PACKINGS
-from tests.launch.test_tables import CLEAN, A, problem
-
-
-def said(plan, kind):
-    return "\n".join(remark.text for remark in plan.declared.remarks if remark.kind == kind)
-
-
-def folder(path, files):
-    for name, text in files.items():
-        (path / name).parent.mkdir(parents=True, exist_ok=True)
-        (path / name).write_text(text)
-    return path
+from tests.table_files import CLEAN, A, folder, problem, said
 
 
 def test_a_workbook_with_a_title_a_margin_and_several_sheets(tmp_path):

@@ -7,8 +7,7 @@ import pytest
 
 from launch import Cluster, load, solve
 from tests import oracle
-from tests.launch.test_formats import STORED
-from tests.support import Recording, here, random_shards, wait_for
+from tests.support import STORED, Recording, here, random_shards, wait_for
 
 SHARDS = random_shards(0)
 

@@ -12,7 +12,7 @@ from launch.data.table import Table, unnamed
 from launch.studies.compare import View
 from launch.studies.compare_output import trial_rows
 from tests import oracle
-from tests.launch.test_fairness import frame, study
+from tests.studies import frame, study
 from tests.support import here, random_shards
 
 

@@ -7,7 +7,7 @@ from agent.errors import InputError
 from launch.deploy.hosts import places_of
 from launch.names import find_agent, find_owner
 from launch.plan.keywords import plan_of
-from tests.topologies.test_topologies import links, read
+from tests.network_files import links, read
 from topologies import TopologyError, transition_rows
 
 GEXF = """<gexf xmlns="http://gexf.net/1.3" version="1.3"><graph defaultedgetype="undirected">
