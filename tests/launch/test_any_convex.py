@@ -171,14 +171,38 @@ def test_an_unbounded_or_an_infeasible_problem_ends_with_a_message():
     assert "may be unbounded" in unbounded.reason and "look infeasible" in apart.reason
 
 
-@pytest.mark.parametrize("bounds", [{}, {"lower": 0, "upper": 1e10}])
-def test_a_slope_that_a_prox_rounds_away_is_not_certified(bounds):
-    sizes = np.array([1, 1e-9])
+WIDE_BOUNDS = {"lower": 0, "upper": 1e10}
+
+
+def solve_with_slope(slope, bounds, monkeypatch):
+    """The result, and (the true gap, the gap claimed) for each proving round. The least value is at (2, 2/slope)."""
+    sizes = np.array([1, slope])
     sites = [{"sizes": sizes, "point": i / sizes} for i in (1, 2, 3)]
+
+    def true_gap(x):
+        value = sum(sizes @ abs(x - site["point"]) for site in sites) + sizes @ abs(x) / 10
+        return (value - 4.4) / value
+
+    judged = watch_proofs(monkeypatch)
     result = solve(sites, objective=functions.Weighted, features=2, l1=sizes / 10, l2=0, max_hops=600, **bounds, **SIM)
-    value = sum(sizes @ abs(result.x - site["point"]) for site in sites) + sizes @ abs(result.x) / 10
-    assert (value - 4.4) / value <= (result.certified_gap or math.inf)  # the least is at 2/sizes
-    assert result.status == "stopped" or result.x == pytest.approx(2 / sizes, rel=1e-4)
+    return result, [(true_gap(candidate), claimed) for candidate, claimed, _ in judged]
+
+
+@pytest.mark.parametrize("bounds", [{}, WIDE_BOUNDS])
+def test_a_gentle_slope_is_followed_to_the_minimum_and_certified(bounds, monkeypatch):
+    result, gaps = solve_with_slope(0.01, bounds, monkeypatch)
+    assert result.status == "converged"
+    assert result.x == pytest.approx([2, 200], rel=1e-4)
+    assert all(true <= claimed for true, claimed in gaps)
+
+
+@pytest.mark.parametrize(("bounds", "cause"), [({}, "hops"), (WIDE_BOUNDS, "precision")])
+def test_a_slope_that_a_prox_rounds_away_is_not_certified(bounds, cause, monkeypatch):
+    result, gaps = solve_with_slope(1e-9, bounds, monkeypatch)
+    assert (result.status, result.cause) == ("stopped", cause)
+    assert result.x == pytest.approx([2, 0], abs=1e-4)  # it looks like a minimum, and is far from one
+    assert gaps
+    assert all(0.4 < true <= claimed for true, claimed in gaps)
 
 
 def test_a_bounded_objective_far_from_the_origin_is_not_called_unbounded():
