@@ -12,7 +12,10 @@ from tests.support import ENVIRONMENT, ROOT
 
 MEASURE = """
 import json, re, sys, time
-from launch.plan.plan import build
+try:
+    from launch.plan.plan import build
+except ModuleNotFoundError:  # where the release has it
+    from launch.problem.plan import build
 from launch.settings import make_settings
 start, said = time.perf_counter(), ""
 try:
