@@ -175,7 +175,7 @@ def test_an_interrupt_keeps_the_finished_trials(tmp_path, monkeypatch):
         ("--vary l2", "needs values for l2"),
         ("--vary l2=1,-1", "--l2 must be"),
         ("--axis time", "use hops, messages"),
-        ("--methods nids --loss hinge", "nids needs a smooth loss"),
+        ("--methods nids --loss hinge", "nids cannot take hinge loss"),
         ("--methods amdm", "admm, nids"),
         ("--methods admm@sweep", "passes no token"),
         ("--methods sgd@stroll", 'unknown walk "stroll"'),

@@ -222,7 +222,7 @@ def test_a_stale_key_is_named_at_both_terminals_and_a_fresh_copy_mends_it(pair):
     [
         (["--lower", "1", "--upper", "0"], "--lower is above --upper"),
         (["--lower", "1,2", "--upper", "3,4,5"], "one for each of 3"),
-        (["--config", "constraints = 'c.csv'"], "deploy cannot take --constraints"),
+        (["--config", "constraints = 'c.csv'"], "deploy cannot go with private constraints"),
         (["--levels", "arm=a"], "COLUMN=A,B,C"),
     ],
 )
