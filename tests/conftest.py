@@ -11,3 +11,9 @@ os.environ.update(ONE_THREAD)
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
+
+
+@pytest.fixture
+def studies_in_this_process(monkeypatch):
+    """Spares a study its workers, each of which takes a second to start."""
+    monkeypatch.setattr("launch.studies.parallel._Pool.map", lambda _, job, items: map(job, items))

@@ -1,6 +1,7 @@
 """The packages' boundaries, and the one way that imports point inside them."""
 
 import ast
+import functools
 import subprocess
 import sys
 
@@ -24,15 +25,19 @@ PACKAGES = sorted({file.parent for file in SOURCE})
 MOST_FILES = 15
 
 
+@functools.cache
 def imported(path):
     """Every dotted name that a file, or the files in a folder, may import: also inside functions."""
-    for file in [path] if path.is_file() else path.rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom):
-                assert not node.level, f"{file} has a relative import"
-                yield from (f"{node.module}.{alias.name}" for alias in node.names)
-            elif isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
+    if path.is_dir():
+        return [name for file in path.rglob("*.py") for name in imported(file)]
+    names = []
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            names += [f"{node.module}.{alias.name}" for alias in node.names]
+        elif isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+    return names
 
 
 def parts_of(package):

@@ -67,6 +67,7 @@ def test_trials_that_fall_short_count_as_beyond_the_budget():
     assert cut["reached"][0] == 2 and cut[["hops", "bytes", "payload"]].isna().all(axis=None)
 
 
+@pytest.mark.usefixtures("studies_in_this_process")
 def test_one_figure_holds_a_method_under_several_walks(tmp_path):
     np.savetxt(tmp_path / "walk.csv", nx.to_numpy_array(nx.cycle_graph(4, nx.DiGraph)), delimiter=",")
     methods = "stochalm,stochalm@metropolis,stochalm@sweep,accelerated@wave,walkman,tests.plugins:Exploding@uniform"
@@ -82,6 +83,7 @@ def test_one_figure_holds_a_method_under_several_walks(tmp_path):
     assert not (tmp_path / "out/summary.png").exists()
 
 
+@pytest.mark.usefixtures("studies_in_this_process")
 def test_cost_is_drawn_against_a_varied_number(tmp_path):
     options = ["--features=4", "--trials=1", "--hops=200", "--methods=accelerated,sgd", "--step=0.1", "--axis=payload"]
     done = here(

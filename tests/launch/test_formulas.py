@@ -56,6 +56,7 @@ def test_features_are_named_as_ever_and_joined(table):
     assert pairs.coefficients == pytest.approx(ours.coefficients)
 
 
+@pytest.mark.usefixtures("studies_in_this_process")
 def test_an_outcome_may_be_a_comparison_in_a_fit_and_in_a_study(table):
     ours = fit(table, 'I(g == "low") ~ a', loss="logistic")
     theirs = sm.Logit(table["g"] == "low", table[["a"]].assign(one=1.0)).fit(disp=0)

@@ -60,6 +60,7 @@ def test_a_start_that_fails_removes_only_its_own_files(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("from_shell", [True, False])
+@pytest.mark.usefixtures("studies_in_this_process")
 def test_a_study_does_not_write_over_one_that_ended_first(from_shell, tmp_path, monkeypatch):
     def overtaken(*_):
         (tmp_path / "summary.csv").write_text("another's")

@@ -163,6 +163,7 @@ def test_a_trial_that_chaos_has_stalled_does_not_say_that_an_agent_is_gone(monke
     assert "too few agents stay up" in walk_token(trial_of("accelerated", chaos=50, downtime=10)).fault
 
 
+@pytest.mark.usefixtures("studies_in_this_process")
 def test_a_varied_fault_or_give_up_can_be_left_out(tmp_path):
     (tmp_path / "plan").write_text("0.05 kill 2\n50 restart 2\n")
     vary = {"faults": f"none,{tmp_path / 'plan'}", "give-up": "None,1"}

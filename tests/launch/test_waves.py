@@ -24,6 +24,7 @@ def test_real_processes_outlive_a_killed_root_and_the_report_draws_their_tree(tm
         page.wait_for_selector(".front[d^=M]", state="attached")
 
 
+@pytest.mark.usefixtures("studies_in_this_process")
 def test_a_study_sets_waves_beside_one_token():
     options = {"topology": "star40", "features": 12, "latency": 0.01, "tol": 1e-6, "hops": 6000, "trials": 1}
     summary = compare(methods=["accelerated"], vary={"walk": ["sweep", "wave"]}, **options).summary
