@@ -17,3 +17,8 @@ settings.load_profile("repeatable")
 def studies_in_this_process(monkeypatch):
     """Spares a study its workers, each of which takes a second to start."""
     monkeypatch.setattr("launch.studies.parallel._Pool.map", lambda _, job, items: map(job, items))
+
+
+def pytest_collection_modifyitems(items):
+    """The longest go first, so that no worker is left alone at the end: the manual's pages, then the slow tests."""
+    items.sort(key=lambda item: (item.path.name != "test_docs.py", item.get_closest_marker("slow") is None))

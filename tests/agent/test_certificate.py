@@ -102,6 +102,7 @@ def test_the_bound_holds_down_to_rounding():
     assert oracle.error(outcome.x, x) <= outcome.certified < 1e-11
 
 
+@pytest.mark.slow
 def test_agents_whose_constraints_clash_say_so():
     def clash(shards):
         rows = [Constraints(sign * np.eye(3)[:1], np.array([-1.0]), np.array([False])) for sign in (1, -1)]

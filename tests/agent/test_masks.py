@@ -62,6 +62,7 @@ def test_partners_are_mutual_and_hard_to_cut(agents):
     assert nx.connectivity.local_node_connectivity(nx.Graph(graph), 0, agents // 2) >= min(agents - 1, 12)
 
 
+@pytest.mark.slow
 def test_the_masked_certificate_is_never_below_the_true_error():
     ring = Keyring()
     check_claims(

@@ -125,6 +125,7 @@ def test_a_restart_from_a_stale_state_is_repaired_by_the_next_round(method):
     assert error_in_the_sum(story) < 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wipe", [False, True])
 def test_a_restart_raises_the_error_at_most_tenfold(wipe):
     story = Story(topology="ring30", features=120, walk="metropolis", latency=0.002, max_hops=11_000)

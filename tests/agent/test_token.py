@@ -131,6 +131,7 @@ def test_a_saved_token_has_the_x_that_it_did_not_carry(method):
     assert kept.x.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_proving_only_some_rounds_costs_at_most_a_few_more(seed):
     """A free intercept's bracket is missed in some rounds, and a large l1 makes every coefficient zero."""

@@ -37,6 +37,7 @@ def test_the_agents_build_a_shortest_path_tree_near_the_centre(topology):
     assert max(distance.values()) <= nx.radius(graph) + 1 + (topology == "grid5x6")
 
 
+@pytest.mark.slow
 def test_no_message_grows_with_the_network():
     def largest(topology):
         story = waves(topology=topology)

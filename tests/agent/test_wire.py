@@ -83,6 +83,7 @@ def test_damaged_bytes(data, at, patch, cut):
     survives(data[: at % len(data)] + patch + data[at % len(data) + cut :], data)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.sampled_from(ENCODED), st.integers(0, 20), ANYTHING)
 def test_a_field_of_any_type(data, at, value):

@@ -105,6 +105,7 @@ def test_no_certificate_of_a_new_kind_is_below_the_truth_even_if_inner_solves_ar
             assert (f.value - least) / abs(f.value) <= bound + 1e-9
 
 
+@pytest.mark.slow
 def test_private_cones_in_cvxpy_survive_a_kill_and_a_wipe_on_real_processes():
     sites = [
         {"A": A, "y": y, "point": np.full(2, 0.2 * i), "radius": 0.6}
@@ -122,6 +123,7 @@ def test_private_cones_in_cvxpy_survive_a_kill_and_a_wipe_on_real_processes():
     assert max(limits[0].dual_value for _, limits in built) > 0.1  # a cone does bind
 
 
+@pytest.mark.slow
 def test_an_objective_runs_on_dask_resumes_and_repeats_from_its_run_toml(tmp_path):
     options = {"objective": functions.Distance, "features": 2, "l1": 0, "l2": 0.01, "tol": 1e-4}
     assert solve(SITES, engine="dask", max_hops=12, out=tmp_path, **options).status == "stopped"
@@ -164,6 +166,7 @@ def test_bounds_alone_can_hold_a_feature_with_no_penalty():
     assert result.status == "converged" and result.x.tolist() == [-1, -1]
 
 
+@pytest.mark.slow
 def test_an_unbounded_or_an_infeasible_problem_ends_with_a_message():
     unbounded = solve(SITES, objective=functions.Slope, features=2, l2=0, **SIM)
     apart = solve([site | {"radius": 0.1} for site in SITES[:3]], objective=functions.Fenced, features=2, **SIM)

@@ -76,6 +76,7 @@ def test_nearly_parallel_constraints_are_not_taken_as_met():
     assert result.status == "stopped" and abs(result.x[0]) > 0.01
 
 
+@pytest.mark.slow
 def test_a_loss_of_ones_own():
     shards = random_shards(4)
     assert oracle.error(solve(shards, loss=losses.Quadratic()).x, oracle.minimise(shards)) <= 1e-6
@@ -83,6 +84,7 @@ def test_a_loss_of_ones_own():
     assert failed.status == "stopped" and "boom" in failed.reason
 
 
+@pytest.mark.slow
 def test_it_is_quiet_and_leaves_the_caller_as_it_was(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
@@ -136,6 +138,7 @@ for _ in range(2):
 SLOW = 'solve(topology="ring3", latency=5)'
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_an_interrupt_leaves_no_process(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT + SLOW)
     with background([sys.executable, tmp_path / "script.py"]) as script:
@@ -146,6 +149,7 @@ def test_a_script_needs_no_main_guard_and_an_interrupt_leaves_no_process(tmp_pat
     assert all(is_gone(process.pid) for process in family)
 
 
+@pytest.mark.slow
 def test_from_a_jupyter_kernel_twice_and_interrupted(tmp_path):
     manager, printed = KernelManager(), []
     manager.start_kernel(env=ENVIRONMENT | {"IPYTHONDIR": str(tmp_path)})

@@ -42,6 +42,7 @@ def status_of(home):
     return found["status"], {agent["id"]: agent["state"] for agent in found["agents"]}, found["awaited"]
 
 
+@pytest.mark.slow
 def test_sites_say_whom_they_await_and_status_calls_up_only_those_that_were_heard(tmp_path, loopback):
     hosts = loopback(3)
     homes = deploy(tmp_path, "path3", hosts)
@@ -59,6 +60,7 @@ def test_sites_say_whom_they_await_and_status_calls_up_only_those_that_were_hear
         assert status_of(homes[0])[1] == {0: "up", 1: "unheard"}
 
 
+@pytest.mark.slow
 def test_a_finished_site_that_has_lost_its_state_keeps_its_result(tmp_path, loopback):
     homes = deploy(tmp_path, "path2", loopback(2))
 
@@ -92,6 +94,7 @@ def test_a_stopped_result_is_moved_aside_and_overwrites_no_earlier_one(tmp_path)
     assert kept == {"earlier-result.json": 1, "earlier-2-result.json": 2} and "earlier-2-result.json" in said
 
 
+@pytest.mark.slow
 def test_a_hub_behind_nat_listens_on_its_own_address(tmp_path):
     public = "10.77.0.200"
     with namespaces.hosts(2) as hosts:

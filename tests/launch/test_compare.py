@@ -26,6 +26,7 @@ SMALL = ["--topology", "ring4", "--features", 6, "--trials", 2, "--hops", 120]
 FEW = ["--methods", "accelerated,sgd-decay"]
 
 
+@pytest.mark.slow
 def test_it_writes_its_files_and_dask_gives_the_same_numbers(tmp_path):
     assert here("compare", "--paper", *SMALL, "--out", tmp_path / "local").returncode == 0
     with open(tmp_path / "local/compare.csv") as file:
@@ -130,6 +131,7 @@ def test_a_rival_pays_for_every_link_and_for_each_lost_message():
     assert cost(message_loss=0.2)[1] == pytest.approx(10_000, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_study_from_python_has_a_row_for_each_cell_and_for_each_trial_that_fails(tmp_path):
     methods = ["accelerated", "admm", *(f"tests.plugins:{name}" for name in ("Raising", "Exploding"))]
     vary = {"topology": {"=path": nx.path_graph(4), "$x^$": "star4"}, "message-loss": [0, 0.2]}
@@ -150,6 +152,7 @@ def test_a_study_from_python_has_a_row_for_each_cell_and_for_each_trial_that_fai
     assert all(words in (tmp_path / "compare.svg").read_text() for words in ("$x^$", "against bytes", "oracle"))
 
 
+@pytest.mark.slow
 def test_a_trial_whose_process_dies_is_a_row_too():
     with pytest.warns(match="its process died"):
         found = compare(topology="ring3", features=4, methods="tests.plugins:Dying,accelerated", trials=1)

@@ -15,6 +15,7 @@ from tests.support import LAUNCH, background, events_of, is_gone, result_of, sta
 DASK = [sys.executable, "-m", "dask"]
 
 
+@pytest.mark.slow
 def test_a_local_cluster_leaves_a_complete_folder(tmp_path):
     done = stochalm("--topology", "ring6", "--features", 30, "--engine", "dask", "--out", tmp_path)
     result = result_of(tmp_path)
@@ -25,6 +26,7 @@ def test_a_local_cluster_leaves_a_complete_folder(tmp_path):
     assert (tmp_path / "trace.csv").read_text().splitlines()[-1].startswith(f"{result['hops']},")
 
 
+@pytest.mark.slow
 def test_a_workers_death_moves_its_agents_to_the_other(tmp_path):
     out, file = tmp_path / "run", tmp_path / "scheduler.json"
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file]
@@ -64,6 +66,7 @@ def test_a_cluster_with_no_workers_gets_a_message_and_a_deadline(tmp_path):
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the Dask cluster")
 def test_neither_adaptive_scaling_nor_an_idle_timeout_ends_a_run_on_a_users_client(tmp_path):
     with LocalCluster(n_workers=0, protocol="tcp://", **LOCAL) as cluster, Client(cluster) as client:
@@ -100,6 +103,7 @@ def dask_setup(scheduler):
 """
 
 
+@pytest.mark.slow
 def test_the_scheduler_does_not_import_us_and_may_stall_for_longer_than_the_lease(tmp_path, monkeypatch):
     monkeypatch.setattr("launch.engines.dask_worker.QUIET_S", 0.0)
     monkeypatch.setattr("launch.engines.dask_worker.LAST_CHANCE_S", 2.0)
@@ -122,6 +126,7 @@ def test_the_scheduler_does_not_import_us_and_may_stall_for_longer_than_the_leas
     assert "has imported launch: False" in (tmp_path / "dask.log").read_text()
 
 
+@pytest.mark.slow
 def test_the_agents_end_when_the_launcher_is_killed(tmp_path):
     with LocalCluster(n_workers=1, protocol="tcp://", **LOCAL) as cluster:
         run = ["--topology", "ring3", "--latency", 1, "--engine", "dask", "--scheduler", cluster.scheduler_address]

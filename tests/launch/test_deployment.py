@@ -43,6 +43,7 @@ def saved_token(home):
     return body and Codec(spec, Wire(spec)).unpack(body)[0].token
 
 
+@pytest.mark.slow
 def test_three_hosts_reach_the_answer_through_a_partition_and_loss_and_show_nothing_in_the_clear(tmp_path):
     shards = random_shards(0, 6, 10, 8)
     with namespaces.hosts(3) as hosts, contextlib.ExitStack() as stack:
@@ -85,6 +86,7 @@ def test_three_hosts_reach_the_answer_through_a_partition_and_loss_and_show_noth
     assert not any(struct.pack("<d", number) in captured for number in numbers if number)
 
 
+@pytest.mark.slow
 def test_a_deployment_with_a_coordinator_and_then_one_whose_agents_differ(tmp_path):
     with contextlib.closing(Ports()) as ports:
         first, second, third = (ports.reserve("127.0.0.1").removeprefix("tcp://") for _ in range(3))
@@ -137,21 +139,25 @@ def read_until(process, words):
 BOTH, POSITIVE = "a,y\n5,yes\n2,no\n", "a,y\n5,yes\n2,yes\n"
 
 
+@pytest.mark.slow
 def test_sites_that_disagree_on_the_positive_class_refuse_each_other(pair):
     said, *statuses = run_both(pair([BOTH, BOTH], "--loss", "logistic", sites=[(), ("--positive", "no")]))
     assert statuses == [2, 2] and "positive is 'yes' here and 'no' there" in said
 
 
+@pytest.mark.slow
 def test_sites_that_hold_one_class_between_them_say_so(pair):
     said, *statuses = run_both(pair([POSITIVE] * 2, "--loss", "logistic", sites=[("--positive", "yes")] * 2))
     assert statuses == [3, 3] and "only one class" in said
 
 
+@pytest.mark.slow
 def test_sites_that_hold_three_classes_between_them_say_so(pair):
     said, *statuses = run_both(pair([BOTH, BOTH.replace("no", "maybe")], "--loss", "logistic"))
     assert statuses == [3, 3] and "more than two classes" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("walk", ["sweep", "wave"])
 def test_three_sites_with_one_killed_on_the_way_give_the_pooled_model(tmp_path, walk):
     table, model = trial("poisson"), ["--loss", "poisson", "--l1", 0, "--l2", 0, "--intercept", "--standardize"]
@@ -198,6 +204,7 @@ def test_three_sites_with_one_killed_on_the_way_give_the_pooled_model(tmp_path, 
     assert here("report", "--run", homes[2]).returncode == 0 and "arm=b" in (homes[2] / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_words_should_have_agreed_levels_and_an_offset_must_be_at_every_site(pair):
     homes = pair(["a,t,y\n5,1,2\n2,3,1\n"] * 2, sites=[("--offset", "t"), ("--drop", "t")])
     said, *statuses = run_both(homes)
@@ -208,6 +215,7 @@ def test_words_should_have_agreed_levels_and_an_offset_must_be_at_every_site(pai
     )
 
 
+@pytest.mark.slow
 def test_a_stale_key_is_named_at_both_terminals_and_a_fresh_copy_mends_it(pair):
     homes = pair([BOTH, POSITIVE], "--loss", "logistic", sites=[(), ("--positive", "YES", "--new-key")])
     with background([*AGENT, homes[0]]) as one, background([*AGENT, homes[1]]) as two:
@@ -234,6 +242,7 @@ def test_deploy_checks_the_problem(tmp_path, capsys, options, message):
     assert message in capsys.readouterr().err and not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_an_objective_and_a_regulariser_in_a_deployment(tmp_path):
     points = np.array([[3.0, 4.0], [6.0, 8.0]])
     own = ["--objective", "tests.functions:Distance", "--penalty", "tests.functions:Pairs", "--features", "2"]

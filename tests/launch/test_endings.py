@@ -34,6 +34,7 @@ def test_the_centralised_solution_never_holds_the_end_up(monkeypatch):
     wait_for(lambda: set(threading.enumerate()) <= threads)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["sim", "processes", "dask"])
 def test_the_time_budget_holds_while_a_loss_hangs(engine, tmp_path):
     result = solve(random_shards(0, 2), loss=losses.Hanging, engine=engine, timeout=1.5, out=tmp_path)
@@ -51,6 +52,7 @@ def test_a_simulation_that_hangs_still_answers_and_stops():
         assert cluster.stop().reason == "stopped on request"
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_a_hung_run_and_a_second_one_does_not_wait(tmp_path):
     command = [*LAUNCH, *SMALL, "--loss", "tests.losses:Hanging", "--out"]
     with background([*command, tmp_path / "once"]) as once, background([*command, tmp_path / "twice"]) as twice:
@@ -70,6 +72,7 @@ def test_a_loss_that_returns_nan_is_reported_with_its_agent(engine):
     assert result.status == "stopped" and result.reason.startswith("agent 2 failed") and "returned NaN" in result.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["sim", "processes"])
 def test_the_result_so_far_outlives_states_that_cannot_be_written(engine, tmp_path, capsys):
     solve(random_shards(0, 2), engine=engine, max_hops=1, latency=0.02, out=tmp_path)
@@ -81,6 +84,7 @@ def test_the_result_so_far_outlives_states_that_cannot_be_written(engine, tmp_pa
     assert "cannot save state" in capsys.readouterr().out and result_of(tmp_path)["messages"] > 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("extra", "status"), [([], 0), (["--json"], 2)])
 def test_a_full_standard_output_is_named_and_loses_nothing(tmp_path, extra, status):
     environment = {name: value for name, value in ENVIRONMENT.items() if name != "PYTHONUNBUFFERED"}
@@ -91,6 +95,7 @@ def test_a_full_standard_output_is_named_and_loses_nothing(tmp_path, extra, stat
     assert result_of(tmp_path)["status"] == "converged"
 
 
+@pytest.mark.slow
 def test_a_temporary_folder_with_a_long_name_in_bytes(tmp_path_factory, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path_factory.mktemp("日本語" * 9)))
     shards = random_shards(0, 2)

@@ -43,6 +43,7 @@ def test_a_rivals_counts_by_hand():
         assert last["seconds"] == pytest.approx(exchanges * 0.0101)
 
 
+@pytest.mark.slow
 def test_tuning_does_not_depend_on_the_budget():
     options = {"topology": "ring4", "features": 4, "tol": 1e-6, "trials": 3}
     short, long = (frame(summary_rows(study("walkman-tuned", hops=hops, **options))) for hops in (400, 4000))
@@ -67,6 +68,7 @@ def test_trials_that_fall_short_count_as_beyond_the_budget():
     assert cut["reached"][0] == 2 and cut[["hops", "bytes", "payload"]].isna().all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("studies_in_this_process")
 def test_one_figure_holds_a_method_under_several_walks(tmp_path):
     np.savetxt(tmp_path / "walk.csv", nx.to_numpy_array(nx.cycle_graph(4, nx.DiGraph)), delimiter=",")
@@ -83,6 +85,7 @@ def test_one_figure_holds_a_method_under_several_walks(tmp_path):
     assert not (tmp_path / "out/summary.png").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("studies_in_this_process")
 def test_cost_is_drawn_against_a_varied_number(tmp_path):
     options = ["--features=4", "--trials=1", "--hops=200", "--methods=accelerated,sgd", "--step=0.1", "--axis=payload"]

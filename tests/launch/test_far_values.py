@@ -16,6 +16,7 @@ PLAIN = {"l1": 0, "l2": 0, "engine": "sim"}
 COX = PLAIN | {"loss": "cox", "time": "t"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 30, 10))
 def test_certificates_hold_in_exact_arithmetic(first):
     verdicts = [exact.check(seed) for seed in range(first, first + 10)]
@@ -60,6 +61,7 @@ def phreg(table, columns):
     return sm.PHReg(table.t, table[columns], table.y, strata=table.index % 3, ties="efron").fit()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("private", [{}, {"private": True, "min_count": 0}], ids=["plain", "masked"])
 @pytest.mark.parametrize("far", [99999999.0, 999999999999.0])
 @pytest.mark.parametrize("cells", [{"b": 1, "y": 0.0}, {"age": 1, "y": 1.0, "t": 0.5}], ids=["no risk", "all of it"])

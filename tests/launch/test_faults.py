@@ -53,6 +53,7 @@ def test_the_holder_is_killed_and_the_events_tell_the_story(tmp_path):
     assert "warm start" in log_of(tmp_path, victim)
 
 
+@pytest.mark.slow
 def test_a_plain_kill_and_a_start_by_hand(tmp_path):
     command = [sys.executable, "-m", "agent", tmp_path / "agents/2/config.toml"]
     with contextlib.ExitStack() as stack, disturbed(tmp_path) as cluster:
@@ -67,6 +68,7 @@ def test_a_plain_kill_and_a_start_by_hand(tmp_path):
     assert events_of(tmp_path, "death")[0]["agent"] == 2
 
 
+@pytest.mark.slow
 def test_a_wiped_a_corrupt_and_a_full_disk(tmp_path):
     with disturbed(tmp_path) as cluster:
         for agent in (1, 2, 4):
@@ -82,6 +84,7 @@ def test_a_wiped_a_corrupt_and_a_full_disk(tmp_path):
     assert "fails its checksum" in log_of(tmp_path, 2) and "cannot save state" in log_of(tmp_path, 4)
 
 
+@pytest.mark.slow
 def test_a_paused_holder(tmp_path):
     with disturbed(tmp_path) as cluster:
         cluster.pause("holder")
@@ -90,6 +93,7 @@ def test_a_paused_holder(tmp_path):
         cluster.unpause("holder")
 
 
+@pytest.mark.slow
 def test_a_partition_by_cuts(tmp_path):
     with disturbed(tmp_path) as cluster:
         cluster.cut(0, 1)
@@ -98,6 +102,7 @@ def test_a_partition_by_cuts(tmp_path):
         cluster.heal(3, 4)
 
 
+@pytest.mark.slow
 def test_the_launcher_waits_even_when_no_agent_is_up(tmp_path):
     with disturbed(tmp_path, topology="star5") as cluster:
         for agent in range(5):
@@ -108,6 +113,7 @@ def test_the_launcher_waits_even_when_no_agent_is_up(tmp_path):
             cluster.restart(agent)
 
 
+@pytest.mark.slow
 def test_the_agents_finish_without_the_coordinator(tmp_path):
     with disturbed(tmp_path) as cluster:
         cluster.kill("coordinator")
@@ -115,6 +121,7 @@ def test_the_agents_finish_without_the_coordinator(tmp_path):
     assert (tmp_path / "trace.csv").read_text().count("\n") < result_of(tmp_path)["hops"]
 
 
+@pytest.mark.slow
 def test_remove_gives_the_others_minimiser(tmp_path):
     with disturbed(tmp_path, (2, 3), method="stochalm", walk="sweep", latency=0.01) as cluster:
         pid = pid_of(cluster, 2)
@@ -123,12 +130,14 @@ def test_remove_gives_the_others_minimiser(tmp_path):
     assert result_of(tmp_path)["agents"] == 4 and result_of(tmp_path)["relative_error"] <= 1e-6
 
 
+@pytest.mark.slow
 def test_give_up(tmp_path):
     with disturbed(tmp_path, (4,), give_up=2) as cluster:
         cluster.kill(4)
     assert events_of(tmp_path, "give-up")[0]["seconds"] >= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["processes", "sim"])
 def test_with_no_majority_the_run_stops_and_says_why(tmp_path, engine):
     (tmp_path / "plan").write_text("0.1 kill 3\n0.1 pause 0\n")
@@ -136,6 +145,7 @@ def test_with_no_majority_the_run_stops_and_says_why(tmp_path, engine):
     assert result.status == "stopped" and "no strict majority" in result.reason
 
 
+@pytest.mark.slow
 def test_respawn_and_chaos(tmp_path):
     with disturbed(tmp_path, respawn=True, chaos=2) as cluster, contextlib.suppress(ProcessLookupError):
         os.kill(wait_for(lambda: pid_of(cluster, 3)), signal.SIGKILL)
@@ -165,12 +175,14 @@ def test_a_written_schedule_repeats_exactly_in_the_simulation(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_long_solve_is_not_taken_for_a_death(tmp_path):
     shards = [*random_shards(0, 3), *random_shards(1, 1, rows=3)]
     result = solve(shards, loss=losses.Sluggish, out=tmp_path)
     assert result.status == "converged" and result.seconds > 2 and not events_of(tmp_path, "reissue")
 
 
+@pytest.mark.slow
 def test_bad_messages_are_dropped_counted_and_logged(tmp_path):
     with disturbed(tmp_path) as cluster, zmq.Context() as context, context.socket(zmq.DEALER) as line:
         cluster.pause(4)

@@ -21,6 +21,7 @@ P = np.array([[0.1, 0.9, 0, 0], [0.2, 0, 0.5, 0.3], [0, 0, 0.6, 0.4], [0.7, 0.3,
 SQUARE = nx.Graph([("n", "e"), ("e", "s"), ("s", "w"), ("w", "n"), ("e", "w")])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["sim", "processes"])
 def test_at_thirty_percent_loss_the_answer_is_the_same(engine, tmp_path):
     clean, lossy = solve(**SMALL, engine="sim"), solve(**SMALL, engine=engine, message_loss=0.3, out=tmp_path)
@@ -28,6 +29,7 @@ def test_at_thirty_percent_loss_the_answer_is_the_same(engine, tmp_path):
     assert lossy.bytes > 1.25 * clean.bytes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["sim", "processes"])
 def test_bandwidth_and_weights_delay_the_token(engine):
     graph = nx.Graph([(0, 1, {"weight": 30}), (1, 2, {"weight": 5})])
@@ -63,6 +65,7 @@ def test_visits_follow_the_stationary_distribution_and_each_agent_has_only_its_r
     assert [j.get("chance", 0) for j in config["neighbours"]] == pytest.approx([0.7, 0.3, 0])
 
 
+@pytest.mark.slow
 def test_processes_walk_by_the_matrix_as_the_simulation_does_and_a_one_way_ring_survives_a_removal(tmp_path):
     real = solve(topology=SQUARE, transitions=P, features=4, out=tmp_path / "run")
     assert real.status == "converged" and solve(config=tmp_path / "run/run.toml", engine="sim").hops == real.hops

@@ -63,6 +63,7 @@ def test_load_opens_older_runs_and_sites_and_names_a_folder_that_is_neither(tmp_
         load(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("l2", [0.1, 0])
 def test_a_run_that_is_stopped_reports_a_true_bound_for_its_x(l2):
     with Cluster(SHARDS, l2=l2, tol=1e-12, latency=0.01) as cluster:

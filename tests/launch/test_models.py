@@ -16,6 +16,7 @@ from tests.support import ROOT, random_shards, result_of
 SIM = {"engine": "sim", "snapshot_every": 10**6}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 40, 10))
 def test_random_requests_give_cvxpys_model_on_the_raw_data(first, monkeypatch):
     monkeypatch.setattr("launch.run.centralised.solve_pooled", lambda *_: None)  # it plays no part here
@@ -27,6 +28,7 @@ def whole(result):
     return [*result.coefficients, result.intercept]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0.5, 0.05])
 @pytest.mark.parametrize("container", [np.array, sparse.csr_array])
 def test_a_logistic_intercept_is_scikit_learns(share, container):

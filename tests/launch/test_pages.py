@@ -6,6 +6,8 @@ import re
 import shlex
 from urllib.parse import urlsplit
 
+import pytest
+
 from launch import Cluster
 from launch.folder.run_folder import RunFolder
 from launch.run.control_socket import call
@@ -16,6 +18,7 @@ from tests.support import LAUNCH, background, here, result_of, status_at
 HOSTILE = ["<script>alert(1)</script>", "=1+1", "</script><img src=x onerror=alert(1)>", "{{script}}"]
 
 
+@pytest.mark.slow
 def test_watch_follows_a_run_through_a_kill_a_cut_and_a_restart_to_its_end(tmp_path):
     options = ["--topology", "ring6", "--features", 30, "--method", "accelerated", "--latency", 0.04, "--tol", 1e-4]
     with open_page() as page, background([*LAUNCH, *options, "--out", tmp_path]) as launcher:

@@ -11,6 +11,7 @@ from tests.support import here
 PLAIN = ["--target", "y", "--intercept", "--l1", "0", "--l2", "0"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_a_sample_of_the_draws(seed):
     assert parity.check(seed, sockets=seed == 1)

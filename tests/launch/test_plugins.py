@@ -17,6 +17,7 @@ from tests.support import random_shards, result_of
 SHARDS = random_shards(0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["sim", "processes", "dask"])
 def test_both_run_on_every_engine(engine, tmp_path):
     options = {"method": plugins.Aggregated, "walk": plugins.Clockwise, "step": 0.4, "snapshot_every": 1}
@@ -37,6 +38,7 @@ def test_a_walk_that_never_moves_still_certifies():
     assert result.status == "converged" and result.hops > 400
 
 
+@pytest.mark.slow
 def test_compare_tunes_an_own_method(tmp_path, capsys):
     small = ["--topology", "ring4", "--features", "5", "--trials", "1", "--hops", "150", "--out", str(tmp_path)]
     own = ["--methods", "sgd,tests.plugins:Aggregated", "--walk", "tests.plugins:Clockwise"]
@@ -76,6 +78,7 @@ def test_a_class_that_goes_wrong_in_the_run_is_named_with_its_agent(option, kind
     assert reason.startswith(f'agent 0 failed: the {option} "tests.plugins:{kind.__name__}"') and message in reason
 
 
+@pytest.mark.slow
 def test_a_random_method_on_a_counting_walk_is_the_same_on_processes_as_in_the_simulation():
     options = {"method": plugins.Minibatch, "walk": plugins.Repellent, "max_hops": 60, "step": 0.5, "topology": "star4"}
     ours = solve(SHARDS, engine="sim", **options).x
@@ -102,6 +105,7 @@ def test_a_walk_is_asked_once_a_hop_and_sees_the_counts_that_it_asks_for(walk):
     assert solve(SHARDS, engine="sim", method=plugins.Namesake, walk=walk, max_hops=30).cause == "hops"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["sim", "processes"])
 def test_state_on_a_walks_class_brings_a_warning(engine):
     with pytest.warns(UserWarning, match='keeps "seen" on its class'):

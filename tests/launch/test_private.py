@@ -72,6 +72,7 @@ def test_a_masked_fit_with_no_answer_names_the_columns(fault, message):
     assert result.status == "stopped" and message in result.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("engine", "walk"), [("processes", "sweep"), ("processes", "wave"), ("dask", "sweep")])
 def test_real_agents_mask_through_a_wipe_and_log_nothing_of_their_rows(engine, walk, tmp_path):
     shards, given = random_shards(1, 4, 37, labels=True), PLAIN | {"loss": "logistic"}
@@ -84,6 +85,7 @@ def test_real_agents_mask_through_a_wipe_and_log_nothing_of_their_rows(engine, w
     assert "37 rows" not in (tmp_path / "run/agents/2/agent.log").read_text()
 
 
+@pytest.mark.slow
 def test_a_private_run_resumes_warm_on_another_engine(tmp_path):
     shards, given = random_shards(1, 3, 37, labels=True), PLAIN | {"loss": "logistic"}
     assert solve(shards, private=True, max_hops=8, out=tmp_path, **given).status == "stopped"
@@ -186,6 +188,7 @@ def test_with_two_sites_that_have_rows_only_the_roll_is_called(sites, tmp_path):
     assert result_of(sites[1])["hops"] <= 4
 
 
+@pytest.mark.slow
 def test_the_others_hear_only_that_a_site_has_declined(sites, tmp_path):
     exchange_keys(sites, tmp_path / "post")
     with pytest.raises(Refused, match="--min-count is 30"):
@@ -246,6 +249,7 @@ def test_a_link_with_no_end_to_dial_is_refused(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_two_sites_behind_firewalls_fit_two_models_through_a_hub_that_is_killed(tmp_path):
     table = pd.concat(map(pd.read_csv, HOSPITALS), ignore_index=True)
     X = pd.get_dummies(table[["age", "treatment"]], drop_first=True, dtype=float, prefix_sep="=").assign(one=1.0)

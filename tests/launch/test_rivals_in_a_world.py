@@ -121,6 +121,7 @@ def test_all_methods_go_on_without_an_agent_to_the_solution_of_the_rest(plan, gi
         assert "went on without agents" in trace.warning
 
 
+@pytest.mark.slow
 def test_an_agent_that_never_returns_ends_the_trial_short(tmp_path):
     (tmp_path / "plan").write_text("0.1 kill 0\n")
     given = {"topology": "star4", "faults": tmp_path / "plan", "beta": 1.0}
@@ -163,6 +164,7 @@ def test_a_trial_that_chaos_has_stalled_does_not_say_that_an_agent_is_gone(monke
     assert "too few agents stay up" in walk_token(trial_of("accelerated", chaos=50, downtime=10)).fault
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("studies_in_this_process")
 def test_a_varied_fault_or_give_up_can_be_left_out(tmp_path):
     (tmp_path / "plan").write_text("0.05 kill 2\n50 restart 2\n")
@@ -174,6 +176,7 @@ def test_a_varied_fault_or_give_up_can_be_left_out(tmp_path):
     assert calm == calm_and_impatient < giving_up < 50 < waiting
 
 
+@pytest.mark.slow
 def test_a_study_varies_the_world_and_draws_it(tmp_path):
     given = {"topology": "ring4", "features": 2, "compute": 0.01, "chaos": 1, "tol": 1e-4, "beta": 1.0, "trials": 2}
     methods, vary = ["accelerated@wave", "admm", "async-admm"], {"stragglers": ["0.25:1", (0.25, 8)]}

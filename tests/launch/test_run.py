@@ -20,6 +20,7 @@ from tests.support import LAUNCH, background, here, is_gone, result_of, status_a
 ENDLESS = ["--topology", "ring4", "--latency", 0.005, "--l2", 1e-5, "--l1", 1]
 
 
+@pytest.mark.slow
 def test_ring30_is_thirty_processes_that_certify_cvxpys_answer_and_leave_nothing(tmp_path):
     out = tmp_path / "run"
     with background([*LAUNCH, "--method", "accelerated", "--latency", 0.002, "--out", out]) as launcher:
@@ -58,6 +59,7 @@ def test_both_engines_give_the_same_walk_and_answer_and_run_toml_repeats_it(tmp_
     assert walk("real") == walk("sim") and len(walk("sim")) > 100
 
 
+@pytest.mark.slow
 def test_the_commands_work_on_the_newest_run_and_stop_ends_it(tmp_path, monkeypatch, capsys):
     def say(*words):
         return main(list(words)), "".join(capsys.readouterr())
@@ -91,6 +93,7 @@ def test_the_commands_work_on_the_newest_run_and_stop_ends_it(tmp_path, monkeypa
     assert "not running" in say("kill", "1")[1] and "stopped" in say("status")[1]
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_cleanly_with_a_live_line_and_the_result_so_far(tmp_path):
     ours, theirs = pty.openpty()
     with background([*LAUNCH, *ENDLESS, "--out", tmp_path], stdout=theirs, start_new_session=True) as launcher:
@@ -105,6 +108,7 @@ def test_ctrl_c_ends_cleanly_with_a_live_line_and_the_result_so_far(tmp_path):
     assert result_of(tmp_path)["reason"] == "interrupted" and result_of(tmp_path)["hops"] >= 20
 
 
+@pytest.mark.slow
 def test_agents_end_with_a_killed_launcher_and_resume_carries_on(tmp_path):
     options = ["--topology", "ring5", "--features", 30, "--walk", "sweep", "--latency", 0.01]
     with background([*LAUNCH, *options, "--out", tmp_path]) as launcher:
@@ -119,6 +123,7 @@ def test_agents_end_with_a_killed_launcher_and_resume_carries_on(tmp_path):
     assert oracle.error(result_of(tmp_path)["x"], oracle.paper_solution(tmp_path)) <= 1e-6
 
 
+@pytest.mark.slow
 def test_two_runs_side_by_side_do_not_collide(tmp_path):
     command = [*LAUNCH, "--features", 10, "--transport", "tcp", "--topology"]
     with background([*command, "path1"], cwd=tmp_path) as one, background([*command, "path2"], cwd=tmp_path) as two:
@@ -128,6 +133,7 @@ def test_two_runs_side_by_side_do_not_collide(tmp_path):
     assert all(oracle.error(result_of(run)["x"], oracle.paper_solution(run)) <= 1e-6 for run in runs)
 
 
+@pytest.mark.slow
 def test_a_baseline_ends_on_its_budget_and_says_so(tmp_path):
     done = here(
         "--topology",
@@ -146,6 +152,7 @@ def test_a_baseline_ends_on_its_budget_and_says_so(tmp_path):
     assert done.returncode == 3 and "has no certificate" in done.stdout and result_of(tmp_path)["hops"] == 20_000
 
 
+@pytest.mark.slow
 def test_a_timeout_ends_the_run(tmp_path):
     assert here(*ENDLESS, "--timeout", 0.3, "--out", tmp_path).returncode == 3
     assert "time budget" in result_of(tmp_path)["reason"]
@@ -209,6 +216,7 @@ def test_topologies_lists_the_families_and_describes_one(capsys):
     assert "smallworldN" in printed and "6 agents, 7 links" in printed and "diameter 3" in printed
 
 
+@pytest.mark.slow
 def test_the_limit_on_open_files_is_raised_where_allowed_and_else_named(tmp_path):
     def run(limit):
         command = ["bash", "-c", f'ulimit {limit} 40; exec "$@"', "-", *LAUNCH, "--topology", "star12", "--features", 5]
@@ -226,6 +234,7 @@ def test_version(capsys):
     assert capsys.readouterr().out == f"stochalm {metadata.version('stochalm')}\n"
 
 
+@pytest.mark.slow
 def test_watch_serves_the_page_beside_a_slowed_run(tmp_path):
     with background([*LAUNCH, "--topology", "ring4", "--engine", "sim", "--watch", "--out", tmp_path]) as launcher:
         address = next(line for line in launcher.stdout if line.startswith("watch")).split()[1]

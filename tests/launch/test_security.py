@@ -3,6 +3,7 @@
 import contextlib
 
 import psutil
+import pytest
 import zmq
 
 from agent.formats.config import load_config
@@ -59,6 +60,7 @@ def test_strangers_and_members_that_are_no_neighbours_are_refused_and_logged(tmp
     assert all(path.stat().st_mode & 0o777 == 0o600 and path.read_bytes().strip() not in others for path in secrets)
 
 
+@pytest.mark.slow
 def test_a_control_line_refused_before_its_request_leaves_does_not_hold_the_launcher(tmp_path, monkeypatch):
     refused = []
 

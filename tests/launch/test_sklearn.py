@@ -19,6 +19,7 @@ X, Y = (part[:120] for part in load_diabetes(return_X_y=True))
 X = 20 * X[:, :4]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("kind", [Regressor, Classifier])
 def test_scikit_learn_s_own_checks_pass(kind):

@@ -175,6 +175,7 @@ def test_a_cox_fit_is_statsmodels(more):
     assert ours.aic == pytest.approx(4 - 2 * theirs.llf) and ours.event_count == table["y"].sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("masks", [{}, MASKED])
 def test_robust_errors_of_a_cox_fit_are_those_of_the_infinitesimal_jackknife(masks):
     table, given = patients("cox", 18).assign(site=lambda table: table["ward"], w=1.0), {"loss": "cox", "time": "days"}

@@ -10,6 +10,7 @@ from launch.cli import main
 from launch.storm.storm import Storm, weather
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 40, 20))
 def test_seeded_fault_schedules_pass(first):
     found = [weather(seed) for seed in range(first, first + 20)]
@@ -17,6 +18,7 @@ def test_seeded_fault_schedules_pass(first):
     assert sum(certificates for _, certificates, *_ in found) > 80
 
 
+@pytest.mark.slow
 def test_private_schedules_pass_and_a_mask_used_twice_is_caught(monkeypatch):
     assert [problem for seed in range(15) if (problem := weather(seed, private=True)[-1])] == []
     monkeypatch.setattr("agent.transport.pair_keys.PairKeys.nonce", lambda _: bytes(16))
@@ -28,6 +30,7 @@ def first_failure():
     return next(problem for *_, problem in map(weather, quick) if problem)
 
 
+@pytest.mark.slow
 def test_it_fails_without_the_repair(monkeypatch):
     monkeypatch.setattr("agent.methods.base.Method.repair", lambda *_: None)
     monkeypatch.setattr("launch.storm.storm.HEALED_HOPS", 3000)

@@ -8,6 +8,7 @@ from tests.browser import open_page
 from tests.support import events_of, here, wait_for
 
 
+@pytest.mark.slow
 def test_real_processes_outlive_a_killed_root_and_the_report_draws_their_tree(tmp_path):
     with Cluster(topology="grid2x3", walk="wave", features=12, latency=0.005, out=tmp_path) as cluster:
         wait_for(lambda: events_of(tmp_path, "tree"))
@@ -24,6 +25,7 @@ def test_real_processes_outlive_a_killed_root_and_the_report_draws_their_tree(tm
         page.wait_for_selector(".front[d^=M]", state="attached")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("studies_in_this_process")
 def test_a_study_sets_waves_beside_one_token():
     options = {"topology": "star40", "features": 12, "latency": 0.01, "tol": 1e-6, "hops": 6000, "trials": 1}

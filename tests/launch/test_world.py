@@ -132,6 +132,7 @@ def test_chaos_passes_over_a_time_when_all_are_down():
     assert np.mean(lives) == pytest.approx(1 / 50, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("walk", ["sweep", "wave"])
 def test_a_straggler_is_waited_for_and_never_taken_for_dead(walk, tmp_path):
     given = SMALL | {"topology": "ring6", "walk": walk, "latency": 0.01}
@@ -143,6 +144,7 @@ def test_a_straggler_is_waited_for_and_never_taken_for_dead(walk, tmp_path):
         assert slow.time_spent["computing"] == pytest.approx(slow.hops * (0.1 * 5 + 30) / 6, rel=0.03)
 
 
+@pytest.mark.slow
 def test_real_agents_compute_for_the_times_that_simulated_ones_draw(tmp_path):
     given = SMALL | {"topology": "ring3", "compute": 0.02, "stragglers": (0.3, 25), "jitter": 0.5, "max_hops": 9}
     simulated, real = solve(**given), solve(**given | {"engine": "processes"}, out=tmp_path)
@@ -195,6 +197,7 @@ def test_flaky_links_and_a_given_matrix_are_waited_for_without_spinning():
     assert result.status == "converged" and result.hops < 300 and result.time_spent["waiting"] > 1
 
 
+@pytest.mark.slow
 def test_real_agents_follow_contacts_and_outlive_a_kill(tmp_path):
     rows = [f"{k / 10} {k / 10 + 0.2} {k} {(k + 1) % 4}" for k in range(4)]
     (tmp_path / "trace").write_text("\n".join(rows))
@@ -311,6 +314,7 @@ def test_a_calm_run_sends_under_two_messages_a_hop_at_any_delay(topology, method
         assert sum(agent.counters.messages for agent in world.agents.values()) - greetings <= 2 * hops
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("latency", [0.001, 1.0])
 def test_a_killed_holder_is_replaced_after_one_look_and_one_search(latency, tmp_path):
     (tmp_path / "plan").write_text(f"{25 * latency} kill holder\n{25 * latency + 60} restart holder\n")
