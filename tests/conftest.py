@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -17,6 +18,17 @@ settings.load_profile("repeatable")
 def studies_in_this_process(monkeypatch):
     """Spares a study its workers, each of which takes a second to start."""
     monkeypatch.setattr("launch.studies.parallel._Pool.map", lambda _, job, items: map(job, items))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The libraries that the tests import stay to the end, so the garbage collector need never walk them."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def pytest_collection_modifyitems(items):
