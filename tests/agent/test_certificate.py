@@ -9,6 +9,7 @@ from agent.data.shard import Constraints, Shard
 from tests import oracle
 from tests.oracle import LOSSES
 from tests.support import Recording, watch_proofs
+from tests.tiers import seeds
 from topologies import FAMILIES
 
 SEEDS = range(70)
@@ -71,7 +72,7 @@ def test_the_cases_cover_every_loss_under_both_methods():
     assert {(s.problem.loss, s.method) for s in specs} == {(k, m) for k in LOSSES for m in ("stochalm", "accelerated")}
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", seeds(len(SEEDS), quick=20))
 def test_no_round_certifies_less_than_the_true_error(seed, monkeypatch):
     world, solve = random_case(seed)
     solution = solve()

@@ -43,6 +43,7 @@ def test_sgd_follows_its_equation(method):
         np.testing.assert_allclose(ours, x, atol=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["walkman", "walkman-grad"])
 def test_walkman_converges_with_its_default_parameter(method):
     world = Recording(**SMALL, method=method, max_hops=5000)

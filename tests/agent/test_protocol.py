@@ -178,6 +178,7 @@ def test_links_slower_than_declared_cause_only_a_few_reissues(delay):
     assert all(when < story.now / 4 for event, *_, when in story.notes if event == "reissue")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dead", [(4,), (3, 4, 5)])
 @pytest.mark.parametrize("method", ["stochalm", "accelerated"])
 def test_a_majority_gives_up_on_the_dead_and_certifies_its_own_problem(dead, method):

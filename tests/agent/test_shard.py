@@ -2,7 +2,6 @@ import subprocess
 import sys
 
 import numpy as np
-import pytest
 
 from tests.support import ROOT
 
@@ -22,7 +21,6 @@ with ThreadPoolExecutor(2) as threads:
 """
 
 
-@pytest.mark.slow
 def test_two_threads_can_read_shards_at_once(tmp_path):
     np.savez(path := tmp_path / "data.npz", A=np.eye(2), y=np.ones(2))
     done = subprocess.run([sys.executable, "-c", TWO_READERS, path], cwd=ROOT, capture_output=True, text=True)

@@ -45,6 +45,7 @@ def test_each_kind_of_round_sends_only_its_own_vectors(method, vectors):
     assert sum(message.token.round.kind == RoundKind.PROVING for message in later) < len(later) / 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("walk", ["metropolis", "wave"])
 def test_a_token_that_is_handed_over_is_as_good_and_as_large_as_one_that_is_sent(method, walk):

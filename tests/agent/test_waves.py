@@ -95,6 +95,7 @@ def test_no_wave_worsens_the_dual_value_of_its_round():
     assert min(gains) > -1e-12 and max(gains) > 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["accelerated", "newton"])
 @pytest.mark.parametrize("victim", ["root", "inner"])
 @pytest.mark.parametrize("wiped", [False, True])
@@ -131,6 +132,7 @@ def test_a_paused_root_is_replaced_and_its_stale_wave_does_no_harm():
     story.finish()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Down, Up])
 def test_a_lost_part_is_sent_again_and_the_answer_is_the_same(kind):
     story, lost = waves(), []
@@ -140,6 +142,7 @@ def test_a_lost_part_is_sent_again_and_the_answer_is_the_same(kind):
     assert lost and not story.events("broken-wave")
 
 
+@pytest.mark.slow
 def test_repeated_messages_change_nothing():
     story = waves()
     story.until_hop(1)

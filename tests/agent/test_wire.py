@@ -77,6 +77,7 @@ def survives(data, sample):
         assert len(world.hops) > hops or world.outcomes
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.sampled_from(ENCODED), st.integers(0, 1000), st.binary(max_size=4), st.integers(0, 4))
 def test_damaged_bytes(data, at, patch, cut):

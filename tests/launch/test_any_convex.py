@@ -11,6 +11,7 @@ from launch import Cluster, solve
 from launch.cli import main
 from tests import functions, losses, oracle
 from tests.support import random_shards, result_of, wait_for, watch_proofs
+from tests.tiers import seeds
 
 SIM = {"engine": "sim", "snapshot_every": 10**6}
 POINTS = np.random.default_rng(0).normal(size=(5, 2)) + 1
@@ -88,7 +89,7 @@ def new_kind(seed):
     return (shards, options | {"l1": l1, "l2": l2}), x, f, limits
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(40, quick=12))
 def test_no_certificate_of_a_new_kind_is_below_the_truth_even_if_inner_solves_are_cut_short(seed, monkeypatch):
     (shards, options), x, f, limits = new_kind(seed)
     solution, least = minimum(x, f, limits)

@@ -52,6 +52,7 @@ def test_data_frames_are_matched_by_name_and_coefficients_come_in_the_original_u
     assert A @ result.coefficients + result.intercept == pytest.approx(scaled @ result.x + y.mean())
 
 
+@pytest.mark.slow
 def test_sparse_shards_a_graph_and_constraints_on_real_processes_and_run_toml_repeats_it(tmp_path):
     shards, limit = random_shards(3, 3), (np.ones((1, 5)), [1.0], [True])
     thin = [(sparse.csr_matrix(A), y) for A, y in shards]
@@ -182,6 +183,7 @@ def test_huber_delta_is_where_the_loss_turns_linear():
     )
 
 
+@pytest.mark.slow
 def test_verbose_prints_progress_and_stop_gives_the_result_so_far(capsys):
     printed = []
     with Cluster(topology="ring3", method="sgd", max_hops=10**12, engine="sim", verbose=True) as cluster:

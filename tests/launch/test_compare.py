@@ -159,6 +159,7 @@ def test_a_trial_whose_process_dies_is_a_row_too():
     assert list(found.summary["reached"]) == [0, 1]
 
 
+@pytest.mark.slow
 def test_an_interrupt_keeps_the_finished_trials(tmp_path, monkeypatch):
     def three(job, items):
         yield from map(job, items[:3])

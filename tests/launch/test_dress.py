@@ -17,6 +17,7 @@ from tests.dress import dressed_graph, dressed_table
 SEEDS = range(int(os.environ.get("DRESS_SEEDS", 150)))
 
 
+@pytest.mark.slow
 def test_a_table_in_any_dress(tmp_path):
     refused = 0
     for seed in SEEDS:

@@ -64,6 +64,7 @@ def test_ctrl_c_ends_a_hung_run_and_a_second_one_does_not_wait(tmp_path):
     assert result_of(tmp_path / "once")["reason"] == "interrupted" and not (tmp_path / "twice/result.json").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["sim", "processes"])
 def test_a_loss_that_returns_nan_is_reported_with_its_agent(engine):
     shards = random_shards(0, 3)

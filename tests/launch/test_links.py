@@ -56,6 +56,7 @@ def test_seconds_follow_the_lengths_of_the_links_crossed(tmp_path):
         solve(topology=graph, link_delays="weights")
 
 
+@pytest.mark.slow
 def test_visits_follow_the_stationary_distribution_and_each_agent_has_only_its_row(tmp_path):
     given = {"features": 2, "method": "sgd", "max_hops": 12_000, "snapshot_every": 1, "engine": "sim"}
     solve(topology=SQUARE, transitions=P, out=tmp_path, **given)

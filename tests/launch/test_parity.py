@@ -7,12 +7,12 @@ import pytest
 from tests import parity
 from tests.sites import Deployment, Refused, by_name
 from tests.support import here
+from tests.tiers import seeds
 
 PLAIN = ["--target", "y", "--intercept", "--l1", "0", "--l2", "0"]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(20, quick=1))
 def test_a_sample_of_the_draws(seed):
     assert parity.check(seed, sockets=seed == 1)
 

@@ -149,6 +149,7 @@ def test_every_method_that_its_world_leaves_short_is_told_why_and_none_has_faile
     assert not any(trace.has_failed or trace.reached is not None for trace in traces)
 
 
+@pytest.mark.slow
 def test_a_rival_is_tuned_for_the_network_that_a_lasting_fault_leaves(tmp_path):
     (tmp_path / "plan").write_text("0.02 cut 0 1\n")
     given = {"topology": "ring6", "features": 5, "latency": 0.01, "tol": 1e-6}

@@ -163,6 +163,7 @@ def test_a_cox_fit_with_a_tie_by_hand():
     assert ours.intercept == 0 and ours.predict(table).tolist() == pytest.approx([r, 1, 1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [{}, MASKED | {"standardize": True}, {"engine": "processes", "walk": "wave"}])
 def test_a_cox_fit_is_statsmodels(more):
     table = patients("cox").assign(age=lambda table: table["age"] + 1e7)
@@ -190,6 +191,7 @@ def test_robust_errors_of_a_cox_fit_are_those_of_the_infinitesimal_jackknife(mas
     assert ours.covariance == pytest.approx(np.transpose(moves) @ moves * len(moves) / (len(moves) - 1), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "reason"),
     [

@@ -34,6 +34,7 @@ def test_a_study_sets_waves_beside_one_token():
     assert split < one / 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "advice"),
     [

@@ -40,6 +40,7 @@ def simulation(kind=Simulation, **options):
     return kind(plan.spec, neighbours_of(plan.graph), plan.shards.__getitem__, 0.0, plan.conditions)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variation", [0.25, 1.0, 2.0])
 def test_gamma_draws_have_their_mean_and_spread(variation):
     world = World(compute=0.5, jitter=variation)
@@ -152,6 +153,7 @@ def test_real_agents_compute_for_the_times_that_simulated_ones_draw(tmp_path):
     assert list(real.x) == pytest.approx(list(simulated.x)) and events_of(tmp_path, "reissue") == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["accelerated", "stochalm", "newton"])
 def test_a_network_that_is_never_connected_is_certified_with_no_reissue(method, tmp_path):
     (tmp_path / "relay.csv").write_text(RELAY)
@@ -208,6 +210,7 @@ def test_real_agents_follow_contacts_and_outlive_a_kill(tmp_path):
     assert events_of(tmp_path / "run", "kill") and result.time_spent["waiting"] > 0
 
 
+@pytest.mark.slow
 def test_a_run_on_contacts_resumes_without_their_file(tmp_path):
     (tmp_path / "relay.csv").write_text(RELAY)
     words = [
@@ -297,6 +300,7 @@ def test_too_many_contacts_are_refused(tmp_path, monkeypatch):
         topologies.load_contacts(tmp_path / "trace")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("latency", "most"), [(0.001, 1.5), (0.01, 1.15)])
 def test_a_little_loss_costs_a_little_time(latency, most):
     def seconds(seed, loss):
@@ -326,6 +330,7 @@ def test_a_killed_holder_is_replaced_after_one_look_and_one_search(latency, tmp_
     assert sum(result.time_spent.values()) == pytest.approx(result.seconds)
 
 
+@pytest.mark.slow
 def test_the_report_has_the_slow_agents_the_links_that_were_away_and_the_time(tmp_path):
     (tmp_path / "relay.csv").write_text(RELAY)
     words = ["--features", 4, "--method", "accelerated", "--engine", "sim", "--compute", 0.02, "--stragglers", "0.25:3"]

@@ -118,6 +118,7 @@ def test_links_that_could_as_well_be_sightings_bring_a_note(saved):
     assert "may hold times" not in str(topologies.load(saved("0 1 3\n2 1 2\n3 1 4\n")).graph["notes"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["{t} {i} {j}", "{i} {j} {t}", "{t} {end} {i} {j}", "{i} {j} {t} {end}"])
 def test_no_random_trace_is_misread_and_few_are_refused(order, saved):
     read = 0
