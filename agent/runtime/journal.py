@@ -43,11 +43,11 @@ class Journal:
     def note(self, note: Note, now: float) -> None:
         text = note.text if note.peer is None else note.text.replace("{peer}", self.label(note.peer))
         self.write(text, now)
-        if self._aloud:
-            with contextlib.suppress(OSError):
-                print(printable(text), file=sys.stderr, flush=True)
         if note.event:
             record_event(self._events, now, note.event, self._me, text, peer=note.peer, seconds=note.seconds)
+        if self._aloud:  # last, so that `status` already knows what the terminal shows
+            with contextlib.suppress(OSError):
+                print(printable(text), file=sys.stderr, flush=True)
 
     def trouble(self, text: str, event: str, now: float) -> None:
         """For what may come in floods: logged the 1st, 2nd, 4th, 8th... time."""
