@@ -60,6 +60,17 @@ def test_strangers_and_members_that_are_no_neighbours_are_refused_and_logged(tmp
     assert all(path.stat().st_mode & 0o777 == 0o600 and path.read_bytes().strip() not in others for path in secrets)
 
 
+def line_without_a_queue(context, address, theirs, **options):
+    """A stranger's line, once its refusal has cost it its queue. None in the rare case that it keeps the queue."""
+    line = dial(context, address, zmq.curve_keypair(), theirs, **options)
+    try:
+        wait_for(lambda: not line.getsockopt(zmq.EVENTS) & zmq.POLLOUT, seconds=1)
+    except AssertionError:
+        line.close()  # the launcher cannot end while a line is open
+        return None
+    return line
+
+
 @pytest.mark.slow
 def test_a_control_line_refused_before_its_request_leaves_does_not_hold_the_launcher(tmp_path, monkeypatch):
     refused = []
@@ -67,9 +78,8 @@ def test_a_control_line_refused_before_its_request_leaves_does_not_hold_the_laun
     def dial_as_a_stranger_once(context, address, own, theirs, **options):
         if refused:
             return dial(context, address, own, theirs, **options)
-        line = dial(context, address, zmq.curve_keypair(), theirs, **options)
+        line = wait_for(lambda: line_without_a_queue(context, address, theirs, **options))
         line.setsockopt(zmq.SNDTIMEO, 5000)  # a send that waits then fails the run, and does not hang the tests
-        wait_for(lambda: not line.getsockopt(zmq.EVENTS) & zmq.POLLOUT)
         refused.append(address)
         return line
 
