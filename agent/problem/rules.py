@@ -138,7 +138,7 @@ def uses_of_problem(problem: Problem, features: list[str] | None = None) -> Uses
         wide_statistics = f"{its_errors if problem.needs_scores else its_loss} on {problem.coefficients:,} features"
     return uses_if(
         kink=loss.has_kink and its_loss,
-        no_concordance=loss.concordance is None and f"{its_loss}, which has no concordance",
+        no_concordance=loss.concordance is None and its_loss + ("" if loss.has_kink else ", which has no concordance"),
         survival=loss.is_survival and its_loss,
         no_likelihood=not isinstance(loss, Likelihood) and its_loss,
         constraints=bool(problem.constraints),

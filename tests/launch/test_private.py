@@ -64,6 +64,7 @@ def test_data_at_the_limits_sparse_and_bounded_is_masked_exactly(scale):
 @pytest.mark.parametrize(
     ("fault", "message"), [("copy", '"1", "5" are dependent'), ("zero", '"5" does not vary'), ("apart", "separable")]
 )
+@pytest.mark.filterwarnings("ignore:.*has one value in all the rows")
 def test_a_masked_fit_with_no_answer_names_the_columns(fault, message):
     shards = random_shards(0, 3, 40, labels=True)
     for A, y in shards:
@@ -143,8 +144,8 @@ def test_a_site_declines_by_its_own_rules_under_a_launcher_and_in_a_deployment(f
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"method": "accelerated"}, "--method accelerated cannot be masked"),
-        ({"loss": "hinge"}, "--private masks only --method newton, which cannot take hinge loss"),
+        ({"method": "accelerated"}, "--method accelerated cannot take --private"),
+        ({"loss": "hinge"}, "newton cannot take hinge loss.*stochalm cannot take --private"),
         ({"give_up": 5}, "--give-up cannot go with --private"),
         ({"topology": "ring2"}, "at least three sites with rows, and there are 2"),
     ],
@@ -199,7 +200,7 @@ def test_the_others_hear_only_that_a_site_has_declined(sites, tmp_path):
         declined = subprocess.run([*AGENT, sites[1]], env=ENVIRONMENT, capture_output=True, text=True)
         heard = [agent.communicate(timeout=60)[0] for agent in agents]
     assert declined.returncode == 2 and '"treatment"' in declined.stderr
-    assert all("agent 1 has declined" in text and "treatment" not in text for text in heard)
+    assert all("a site has declined" in text and "treatment" not in text for text in heard)
     assert result_of(sites[2])["cause"] == "declined" and not (sites[2] / "coefficients.csv").exists()
 
 
@@ -214,11 +215,11 @@ def test_a_site_that_declines_keeps_its_rules_and_makes_its_key(sites, tmp_path)
     assert "give --data again" in must("site", sites[1], "--min-count", 3)
 
 
-def test_a_site_is_warned_that_a_fit_with_one_row_fewer_shows_that_row(sites, tmp_path):
+def test_with_its_rules_off_a_site_is_warned_that_a_fit_with_one_row_fewer_shows_that_row(sites, tmp_path):
     exchange_keys(sites, tmp_path / "post")
     simulate(sites)
     (tmp_path / "fewer.csv").write_text("".join(HOSPITALS[1].read_text().splitlines(keepends=True)[:-1]))
-    assert "subtracting their totals" in must("site", sites[1], "--data", tmp_path / "fewer.csv")
+    assert "subtracting their totals" in must("site", sites[1], "--data", tmp_path / "fewer.csv", "--min-count", 0)
 
 
 def test_a_site_is_shown_the_next_model_and_refuses_one_that_it_should(sites, tmp_path):
