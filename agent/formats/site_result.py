@@ -29,7 +29,7 @@ def _model(spec: Spec, packed_survey: bytes) -> Model:
     if problem.constant != "none" and not (problem.prepare or problem.scaling):  # the data came with such a column
         features = [*features[: problem.coefficients], "constant"]
     recipe = replace(spec.recipe, features=features)
-    recipe = survey.findings.completed(recipe) if survey else recipe
+    recipe = survey.findings.completed(recipe) if survey else replace(recipe, own_sums_show=False)
     scaler = None
     scaling = Scaling([], [], 0.0, float(bool(problem.prepare) and problem.constant != "none"))
     if survey and survey.moments:

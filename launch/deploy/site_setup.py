@@ -69,6 +69,7 @@ def consider(home: Path, config: Config, given: dict[str, Any], remarks: Remarks
         ledger.record(home, config, Answer.FAILED, str(error))
         raise
     if why:
+        _remember_table(home, found)
         _record(home, found, Answer.DECLINED, why)
         _decline(home, Declined(config.spec.run, why, found.spec))
     site_rules.warn_of_idle_offer(config, found.table, remarks)
@@ -98,6 +99,13 @@ def recheck(home: Path, config: Config, is_new_offer: bool) -> str:
         _record(home, found, Answer.DECLINED, why)
         Declined(config.spec.run, why, found.spec).write(home)
     return why
+
+
+def _remember_table(home: Path, found: Reading) -> None:
+    """So that a site which declines its first model can be asked for the next."""
+    config = load_config(home / "config.toml")
+    if "data" not in config.own and config.spec.run == found.spec.run:
+        write_config(home, replace(config, own=found.config.own))
 
 
 def _decline(home: Path, declined: Declined) -> NoReturn:

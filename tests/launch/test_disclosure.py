@@ -185,6 +185,15 @@ def test_a_fit_that_drives_its_weight_to_two_rows_is_withheld():
     assert result.status == "stopped" and "a site has declined to go on" in result.reason
 
 
+def test_a_site_that_declines_its_first_model_can_take_the_next(study, tmp_path):
+    out = tmp_path / "other"
+    must("deploy", "--topology", "ring3", "--hosts", "127.0.0.1", "--out", out, "--formula", "marker ~ g*h", *PLAIN)
+    with pytest.raises(Refused, match="declines"):
+        must("site", out / "127.0.0.1/2", "--data", study.files[C])
+    must("deploy", "--next", out, "--formula", FIRST, *PLAIN)
+    assert "wrote" in must("site", out / "127.0.0.1/2", "--model", out / "model-2.toml")
+
+
 def test_the_offer_lasts_and_the_ledger_has_every_answer(study):
     home = study.homes[C]
     assert "now declines its model" in must("site", home, "--offer", "Marker, grade")
