@@ -79,6 +79,7 @@ class Result:
     why_no_standard_errors: str | None = None
     dropped_rows: int | None = None  # by --drop-missing; at a site, of its own rows. None if the run did not count them
     reference_means: list[float] | None = None  # of a Cox model's features, for centred risks. None at a site
+    own_sums_show: bool = False  # whether masked totals may show a site's own sums all the same
 
     def predict(self, table: Any, *, centred: bool = False, **reading: Any) -> Any:
         """The fitted mean for each row, as a pandas Series: for logistic loss, the chance of the positive class.
@@ -106,7 +107,7 @@ class Result:
         known: dict[str, Any] = {item.name: table.get(item.name) for item in fields(cls)}
         arrays = ("x", "coefficients", "standard_errors", "p_values", "covariance")
         made: dict[str, Any] = {name: np.array(table[name]) for name in arrays if table.get(name) is not None}
-        made |= {"folder": folder, "private": bool(table.get("private"))}
+        made |= {"folder": folder, **{name: bool(table.get(name)) for name in ("private", "own_sums_show")}}
         made["cause"] = table.get("cause") or str(Cause.UNKNOWN if table["status"] == "stopped" else Cause.CERTIFIED)
         return cls(**known | made)
 
