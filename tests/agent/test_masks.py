@@ -203,6 +203,36 @@ def test_masks_do_not_follow_from_the_seed():
     assert set(partial_sums(worlds[0])).isdisjoint(partial_sums(worlds[1]))
 
 
+class Declining(Wiretap):
+    """One site declines, and a fifth of all messages are lost."""
+
+    def __init__(self, who, walk):
+        shards = tables(False, {2})
+        shards[who] = Shard(shards[who].A[:0], shards[who].y[:0])
+        super().__init__(shards, set(range(5)), walk)
+        self.who, self.chance = who, np.random.default_rng(0)
+
+    def make_agent(self, me, boot):
+        agent = super().make_agent(me, boot)
+        agent.protocol.rounds.declines = me == self.who
+        return agent
+
+    def carry(self, sender, to, data):
+        return self.chance.random() < 0.2 or super().carry(sender, to, data)
+
+
+@pytest.mark.parametrize("walk", ["sweep", "wave"])
+def test_the_messages_are_alike_whichever_site_declines_and_hold_no_sums(walk):
+    traffic = []
+    for who in range(5):
+        world = Declining(who, walk)
+        assert world.solve().reason == "a site has declined to take part, by its own rules"
+        tokens = [message.token for *_, message in world.record if hasattr(message, "token")]
+        assert tokens and not any(len(token.sums.rows_wide) or len(token.sums.moments_wide) for token in tokens)
+        traffic.append([(sender, to, size, type(message)) for sender, to, size, message in world.record])
+    assert all(seen == traffic[0] for seen in traffic)
+
+
 def test_a_site_that_overflows_leaves_no_total_of_the_others():
     ring, spec = Keyring(), spec_of(3, Problem(loss="poisson", l1=0, l2=0, features=1, weight=1 / 6))
     shards = [Shard(np.ones((2, 1)), np.ones(2), offset=np.full(2, shift)) for shift in (0.0, 0.0, 1000.0)]
