@@ -208,6 +208,27 @@ def test_a_private_cox_run_of_format_5_resumes_and_predicts(opened):
     assert predictions(run, STORED / "survival.csv") == pytest.approx(list(np.exp(A @ fit.params)))
 
 
+def test_a_private_run_of_format_6_resumes(opened):
+    result, table = resumed(opened("format6/private")), pd.read_csv(STORED / "survival.csv")
+    A = np.column_stack([np.log(table["age"]), table["arm"] == "drug", np.ones(len(table))])
+    assert [*result["coefficients"], result["intercept"]] == pytest.approx(
+        list(sm.Logit(table["died"], A).fit().params)
+    )
+
+
+@pytest.mark.parametrize("as_older", [False, True])
+def test_a_site_of_format_6_remembers_its_model_and_so_does_an_older_one(tmp_path, as_older):
+    site, table = shutil.copytree(STORED / "format6/site", tmp_path / "site"), pd.read_csv(STORED / "survival.csv")
+    if as_older:  # which kept neither parts nor cells
+        arrays = dict(np.load(site / "data.npz"))
+        np.savez(site / "data.npz", A=arrays["A"], y=arrays["y"])
+    for rows, status in ((slice(1, None), 2), (slice(None, None, -1), 0)):
+        table[table["site"] == "east"][rows].to_csv(tmp_path / "east.csv", index=False)
+        done = here("site", site, "--data", tmp_path / "east.csv")
+        assert done.returncode == status and ("earlier models" in done.stderr) == bool(status)
+    assert list(pd.read_csv(site / "ledger.csv")["answer"]) == ["took part", "declined", "took part"]
+
+
 def test_a_finished_run_of_format_5_keeps_its_statistics_in_its_states(opened):
     run = opened("format5/finished")
     stored = result_of(run)
