@@ -18,6 +18,7 @@ class SheetOrigin(Origin):
     def __init__(self, choice: Choice, recipe: Recipe) -> None:
         self._choice = choice
         self._recipe = recipe
+        self._cells: dict[str, Vector | None] = {}
         self.names = [name or str(i + 1) for i, name in enumerate(choice.sheet.names)]
         self.used = [self.names[i] for i in sorted(choice.used - self._only_splits())]
         self.length = len(choice.sheet)
@@ -28,6 +29,11 @@ class SheetOrigin(Origin):
         return {roles["split_by"]} - set(self._choice.features.values()) if "split_by" in roles else set()
 
     def cells(self, column: str) -> Vector | None:
+        if column not in self._cells:  # words take a pass over the file, and many sites may share one
+            self._cells[column] = self._read(column)
+        return self._cells[column]
+
+    def _read(self, column: str) -> Vector | None:
         sheet = self._choice.sheet
         found = [i for i, name in enumerate(self.names) if name == column]
         found = found or [i for i, name in enumerate(self.names) if folded(name) == folded(column)]
