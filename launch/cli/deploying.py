@@ -5,7 +5,6 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -124,8 +123,7 @@ def _take_part(home: Path, options: dict[str, Any], model: Path | None, asks: bo
     if model:
         if pid := lock.holder(home / "lock"):
             raise InputError(f"the agent of {home} is still running, as process {pid}; let it end, or end it")
-        config = next_model.with_model(replace(old, own=site_rules.with_rules(old, {}).own), model)
-        config = site_rules.no_weaker(config, old.spec, remarks)
+        config = site_setup.with_next_model(home, old, model, remarks)
         options = site_setup.kept_options(old, config) | options
         _print([next_model.asked_text(config)])
         if not options.get("data"):

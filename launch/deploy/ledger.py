@@ -17,12 +17,12 @@ class Answer(StrEnum):
     TOOK_PART = "took part"
     DECLINED = "declined"  # by the site's rules
     REFUSED = "refused"  # by its operator
-    FAILED = "failed"  # the table cannot be read as the model asks
+    FAILED = "failed"  # the model's file cannot be taken, or the table cannot be read as it asks
 
 
 class Entry(NamedTuple):
     when: str
-    model: int
+    model: int | None
     formula: str
     columns: str  # of the site's table, that the model reads
     options: str
@@ -41,7 +41,7 @@ def record(
 ) -> None:
     """The columns and the rows are known once the table has been read."""
     entry = Entry(
-        when=datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
+        when=_now(),
         model=number_of(config.spec),
         formula=(config.reading | config.own).get("formula", ""),
         columns=", ".join(columns or ()),
@@ -50,6 +50,18 @@ def record(
         answer=answer,
         reason=reason,
     )
+    _append(home, entry)
+
+
+def record_bad_file(home: Path, reason: str) -> None:
+    _append(home, Entry(_now(), None, "", "", "", None, Answer.FAILED, reason))
+
+
+def _now() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def _append(home: Path, entry: Entry) -> None:
     with opened_for_owner(home / FILE, appends=True) as file:
         lines = [entry] if file.tell() else [Entry._fields, entry]
         file.write(csv_text(lines).encode(errors="replace"))

@@ -23,7 +23,7 @@ from launch.deploy import earlier_models, ledger, site_rules
 from launch.deploy.briefing import columns_read, warn_of_identifiers
 from launch.deploy.deployment import FOR_SITES
 from launch.deploy.ledger import Answer
-from launch.deploy.next_model import number_of
+from launch.deploy.next_model import number_of, with_model
 from launch.deploy.site_rules import RULES
 from launch.deploy.site_table import ADDED_TO, Reading, read_table
 
@@ -43,6 +43,15 @@ def keep_rules(home: Path, given: dict[str, Any], offer: str | None) -> Config:
         config = replace(config, offer=site_rules.read_offer(offer))
     write_config(home, config)
     return config
+
+
+def with_next_model(home: Path, old: Config, model: Path, remarks: Remarks) -> Config:
+    try:
+        config = with_model(replace(old, own=site_rules.with_rules(old, {}).own), model)
+    except InputError as error:
+        ledger.record_bad_file(home, str(error))
+        raise
+    return site_rules.no_weaker(config, old.spec, remarks)
 
 
 def kept_options(old: Config, new: Config) -> dict[str, Any]:
