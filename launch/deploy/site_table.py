@@ -88,7 +88,7 @@ def read_table(home: Path, config: Config, given: dict[str, Any], remarks: Remar
     table.recipe = table.recipe.doubting(survival_doubts(problem, [table], table.recipe, labels, settings), remarks)
     shard = checked(table.shard(), str(path))
     if config.spec.private and (steady := steady_columns(table)):
-        remarks.warn(own_sums_text(steady, "this site"))
+        remarks.warn(own_sums_text(list(steady), "this site"))
         table.describe(own_sums_show=True)
     config = _with_recipe(config, table, labels, remarks)
     try:

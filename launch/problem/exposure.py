@@ -25,8 +25,15 @@ def check_rules(
     for name, table in tables.items():
         if why := objection(table, labels, entries, disclosure.min_count_of(solving), is_linear):
             raise InputError(f'the site "{name[:40]}" declines: {why}')
-    for name, table in tables.items():
-        if solving.private and (columns := steady_columns(table)):
+    return solving.private and _warn_of_own_sums(tables, remarks)
+
+
+def _warn_of_own_sums(tables: dict[str, Table], remarks: Remarks) -> bool:
+    """A column with the same value at every site picks none out."""
+    steady = {name: steady_columns(table).items() for name, table in tables.items() if len(table.y)}
+    everywhere = set.intersection(*map(set, steady.values()))
+    for name, own in steady.items():
+        if columns := [column for column, value in own if (column, value) not in everywhere]:
             remarks.warn(own_sums_text(columns, f'the site "{name[:40]}"'))
             return True
     return False

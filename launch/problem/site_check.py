@@ -77,18 +77,15 @@ def _shared_counts(ours: list[np.ndarray], theirs: list[np.ndarray]) -> np.ndarr
     return counts
 
 
-def steady_columns(table: Table) -> list[str]:
-    """The columns, and the parts of expressions, that have one value in all of this site's rows.
+def steady_columns(table: Table) -> dict[str, float]:
+    """The columns, and the parts of expressions, that have one value in all of this site's rows; with that value.
 
     If other sites have other values, such a column picks this site out, and the totals hold its own sums.
     """
     if not len(table.y) or table.names == [INTERCEPT]:
-        return []
-    found = [name for name, values in table.steps().values.items() if values.min() == values.max()]
-    for name, values in _model_columns(table, table.recipe):
-        if values.min() == values.max():
-            found.append(name)
-    return found
+        return {}
+    columns = [*table.steps().values.items(), *_model_columns(table, table.recipe)]
+    return {name: float(values[0]) for name, values in columns if values.min() == values.max()}
 
 
 def _model_columns(table: Table, recipe: Recipe) -> list[tuple[str, np.ndarray]]:

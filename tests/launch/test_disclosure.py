@@ -172,6 +172,7 @@ def test_a_model_cannot_lower_the_count_or_skip_the_roll_call(study, tmp_path):
         (tmp_path / "edited.toml").write_text(edited)
         with pytest.raises(Refused, match="is not a model's file"):
             must("site", study.homes[C], "--model", tmp_path / "edited.toml")
+        assert "is not a model's file" in ledger_of(study.homes[C])[-1]["reason"]
 
 
 def test_a_fit_that_drives_its_weight_to_two_rows_is_withheld():
@@ -227,6 +228,14 @@ def test_a_site_is_told_when_its_own_sums_show_and_so_is_the_result(study, tmp_p
     for folder in (*study.homes, tmp_path / "run"):
         assert result_of(folder)["own_sums_show"] and "own sums" in result_of(folder)["warnings"][-1]
         assert "only totals" not in must("status", "--run", folder)
+
+
+def test_a_column_of_ones_at_every_site_shows_no_sites_sums():
+    shards = [(np.column_stack([t["age"], np.ones(len(t))]), t["marker"]) for t in map(site_table, range(3), [30] * 3)]
+    assert not solve(shards, private=True, l1=0, l2=0, engine="sim").own_sums_show
+    shards[1][0][:, 1] = 2
+    with pytest.warns(UserWarning, match="own sums"):
+        assert solve(shards, private=True, l1=0, l2=0, engine="sim").own_sums_show
 
 
 def test_files_with_rows_or_sums_are_for_their_owner(study, tmp_path):

@@ -64,7 +64,6 @@ def test_data_at_the_limits_sparse_and_bounded_is_masked_exactly(scale):
 @pytest.mark.parametrize(
     ("fault", "message"), [("copy", '"1", "5" are dependent'), ("zero", '"5" does not vary'), ("apart", "separable")]
 )
-@pytest.mark.filterwarnings("ignore:.*has one value in all the rows")
 def test_a_masked_fit_with_no_answer_names_the_columns(fault, message):
     shards = random_shards(0, 3, 40, labels=True)
     for A, y in shards:
