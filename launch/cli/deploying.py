@@ -15,6 +15,7 @@ from agent.problem.remarks import Remarks
 from agent.runtime import declining, lock
 from agent.runtime.data_check import NOT_MASKED
 from agent.runtime.journal import printable
+from agent.transport import keys
 from launch.cli.running import given_settings, say
 from launch.deploy import briefing, deployment, next_model, site_address, site_keys, site_rules, site_setup
 from launch.deploy.site_table import Reading
@@ -141,7 +142,8 @@ def _refuse(home: Path, found: Reading) -> bool:
     """Return whether the others are to be told."""
     site_setup.refuse(home, found)
     _print(["the site keeps the model that it had"])
-    if not (found.spec.private and _agrees("Tell the others that some site has declined? Else they see who is away.")):
+    can_hide = found.spec.private and keys.is_made_here(home)
+    if not (can_hide and _agrees("Tell the others that some site has declined? Else they see who is away.")):
         return False
     site_setup.pass_on_refusal(home, found)
     return True

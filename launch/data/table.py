@@ -79,7 +79,7 @@ class Table:
         return replace(taken, groups=None, constraints=None, notes=[], places=places)
 
     def steps(self) -> Steps:
-        return self.origin.steps.take(self.places) if self.origin and self.places is not None else Steps({}, {}, {})
+        return self.origin.steps.take(self.places) if self.origin and self.places is not None else Steps.none()
 
 
 def count_dropped(tables: Collection[Table]) -> None:

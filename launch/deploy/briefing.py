@@ -15,8 +15,10 @@ LEAST_TO_TELL = 10  # rows, for a column of distinct whole numbers to be taken f
 def what_is_learnt(spec: Spec, table: Table) -> list[str]:
     if table.own is not None:
         return ["Nothing is masked: a neighbour can work out this site's gradient at each point that is tried."]
-    target = table.recipe.target or "the target"
+    target = table.recipe.target or "y"
     lines = [f"The model reads {listing(columns_read(table))}, in {len(table.y):,} rows. No row leaves this site."]
+    if table.recipe.formula:
+        lines.append(f"Its formula is {table.recipe.formula}")
     if not spec.private:
         return [*lines, "Nothing is masked: a neighbour can work out this site's own sums over those rows."]
     lines += [
@@ -30,13 +32,17 @@ def what_is_learnt(spec: Spec, table: Table) -> list[str]:
         lines.append("  - those products again, weighted by the rows' errors")
     least = min_count_of(spec)
     rules = f"found no way to single out fewer than {least} rows, which is no guarantee" if least else "are off"
+    lines.append("For a level or a range that only this site has, those totals are its own sums.")
     return [*lines, f"All the other sites together could work out this site's own sums. Its rules {rules}."]
 
 
 def columns_read(table: Table) -> list[str]:
     if table.own is not None:
         return list(table.own)
-    return table.origin.used if table.origin else [*table.names, table.recipe.target or "y"]
+    if table.origin:
+        return table.origin.used
+    beside = [getattr(table.recipe, role) or role for role in table.shard().row_arrays]
+    return [*table.names, table.recipe.target or "y", *beside]
 
 
 def warn_of_identifiers(table: Table, remarks: Remarks) -> None:

@@ -17,8 +17,10 @@ from agent.privacy import disclosure
 from agent.privacy.span import Columns, singled_out
 from agent.problem.recipe import Recipe
 from agent.problem.rules import MOST_NARROW_FEATURES
+from launch.data.formula.steps import is_on, sides
 from launch.data.table import Table
 from launch.deploy.next_model import number_of
+from launch.problem.products import Conditions, small_cell
 from launch.problem.site_check import parts_of
 
 HAS_RUN = "agent.log"  # a folder with this may have sent its totals
@@ -41,7 +43,7 @@ def to_keep(table: Table) -> dict[str, Vector]:
     return kept
 
 
-def objection(home: Path, table: Table, least: int) -> str:
+def objection(home: Path, table: Table, labels: dict[str, str] | None, least: int) -> str:
     """Why this model cannot follow those that the site has run; empty if it can."""
     earlier = [model for folder in _folders_that_have_run(home) if (model := _read(folder))] if least > 1 else []
     if not (earlier and len(table.y)):
@@ -51,13 +53,35 @@ def objection(home: Path, table: Table, least: int) -> str:
     if found and singled_out(_joined(others), least - 1):  # they were run under weaker rules
         found = singled_out([*present, *_joined(_harmless(others, least))], least - 1)
     if not found:
-        return ""
+        why = small_cell(table, labels, least, True, _conditions_beside_gates(table, others))
+        return why and f"beside the site's earlier models, {why}"
     by = ", ".join(name[:80] for name in found.names[: disclosure.MOST_NAMED])
     return (
         f"beside the site's earlier models, this one singles out {disclosure.rows_text(len(found.rows))}"
         f"{f', by {by}' if by else ''}, so subtracting their totals would show that, and --min-count is {least}; "
         "change the model, or wait until more of the table has changed"
     )
+
+
+def _conditions_beside_gates(table: Table, models: list[list[Columns]]) -> Conditions:
+    """On the rows in use. They are those of each model that has a number with one of this model's gates."""
+    in_use = _rows_in_use(table)
+    steps = table.steps()
+    gates = {rows.tobytes() for rows in (steps.gates | steps.supports).values()}
+    found: Conditions = {}
+    for model in models if gates else ():
+        conditions: Conditions = {}
+        shares_a_gate = False
+        for group in model:
+            assert group.place is not None
+            own = group.place[in_use]
+            for name, column in _by_name(group).items():
+                values = np.where(own >= 0, column[own], 0.0)
+                both = sides(name, values)
+                conditions |= both
+                shares_a_gate |= not both and is_on(values).tobytes() in gates
+        found |= conditions if shares_a_gate else {}
+    return found
 
 
 def _folders_that_have_run(home: Path) -> list[Path]:

@@ -59,7 +59,7 @@ def objection(home: Path, config: Config, spec: Spec, table: Table, labels: dict
     least = min_count_of(spec)
     is_linear = site_check.has_linear_sums(spec.problem.load_loss(), spec.problem.errors)
     why = site_check.objection(table, labels, spec.problem.features, least, is_linear)
-    return why or earlier_models.objection(home, table, least)
+    return why or earlier_models.objection(home, table, labels, least)
 
 
 def warn_of_idle_offer(config: Config, table: Table, remarks: Remarks) -> None:

@@ -121,7 +121,8 @@ def _decline(home: Path, declined: Declined) -> NoReturn:
     declined.write(home)
     raise Declines(
         f"this site declines: {declined.reason}. "
-        "Nothing was sent; starting the agent tells the others only that a site has declined"
+        "Nothing was sent. Starting the agent tells the others that a site has declined, and not why. "
+        "Under --private, once the keys are exchanged, they do not learn which"
     )
 
 

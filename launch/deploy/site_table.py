@@ -109,7 +109,7 @@ def read_table(home: Path, config: Config, given: dict[str, Any], remarks: Remar
     own |= {name: make_settings(given).flat()[name] for name in given} | {"data": str(path.absolute())}
     held = f"{len(table.y):,} rows" if table.own is None else f"the arrays {listing(list(table.own))}"
     said += _lists_by_name(problem, table.names)
-    held += f", {len(table.names):,} features"
+    held += f", {len(table.names):,} feature{'' if len(table.names) == 1 else 's'}"
     return Reading(replace(config, spec=spec, own=own), fitted(spec, shard, path), table, labels, said, held)
 
 

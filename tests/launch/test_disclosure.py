@@ -21,6 +21,7 @@ from tests.support import ENVIRONMENT, LAUNCH, background, result_of
 AGENT = [sys.executable, "-m", "agent"]
 PLAIN = ["--private", "--l1", 0, "--l2", 0]
 FIRST = "marker ~ age"
+HINGE = "marker ~ age + I((age>50)*(age-50))"
 C = 2  # the site with patient 225
 
 
@@ -86,6 +87,8 @@ def ledger_of(home):
         ("I((age>75)*marker) ~ C(grade)", ["--levels", "grade=1,2,3"], "where age > 75 is 1 and grade"),
         ("marker ~ I(age>75):id + I(grade==3)", [], "the 1 row where"),
         ("I((id-224 + sqrt((id-224)**2))*marker) ~ I(226-id + sqrt((226-id)**2))", [], "is not 0"),
+        ("I((id-224 + sqrt((id-224)**2+1e-12))*marker) ~ I(226-id + sqrt((226-id)**2+1e-12))", [], "is not 0"),
+        ("I(marker*(grade==2)) ~ I(id>222) + I(id>225)", [], "where grade == 2 is ., by"),
         ("well ~ I(age>75) + I(grade==3) + marker", ["--loss", "logistic"], "the 1 row where"),
     ],
 )
@@ -103,7 +106,14 @@ def test_a_formula_that_singles_out_a_patient_is_declined_at_a_site_and_by_a_lau
 
 def test_harmless_models_follow_each_other_and_give_the_pooled_fit(study):
     pooled = pd.concat(study.tables)
-    for formula in ("marker ~ I(age>65) + g", "marker ~ age + I(age**2) + grade", "marker ~ g*age", FIRST, FIRST):
+    for formula in (
+        "marker ~ I(age>65) + g",
+        "marker ~ age + I(age**2) + grade",
+        "marker ~ g*age",
+        HINGE,
+        FIRST,
+        FIRST,
+    ):
         said = study.fit(formula)
         result = result_of(study.homes[0])
         expected = smf.ols(formula, pooled).fit().params
@@ -119,6 +129,25 @@ def test_two_cuts_that_differ_by_one_patient_are_declined_across_models_and_a_sh
     with pytest.raises(Refused, match=r'singles out 1 row, by .*"I\(id > 224\)" of model 2|"id > 224" of model 2'):
         study.ask("marker ~ I(id>225)")
     assert "wrote" in study.ask("marker ~ I(id>230)")
+
+
+def test_two_cuts_that_differ_by_one_patient_within_a_gate_are_declined_across_models(study):
+    study.fit("I(marker*(grade==2)) ~ I(id>222)")
+    assert "wrote" in study.ask("marker ~ I(id>226)")
+    with pytest.raises(Refused, match=r"earlier models, the totals would show a sum over 1 row where"):
+        study.ask("I(marker*(grade==2)) ~ I(id>226)")
+
+
+def test_a_site_is_warned_where_only_a_sum_of_conditions_picks_it_out(study):
+    assert "the totals show its own sums" in study.ask("marker ~ I((id>199) & (id<220)) + I(id>=220)")
+
+
+def test_the_offer_covers_the_weights_in_a_file_of_arrays(study, tmp_path):
+    table, home = study.tables[C], study.homes[C]
+    np.savez(tmp_path / "a.npz", A=table[["age"]], y=table["marker"], weights=table["nodes"], features=["age"])
+    must("deploy", "--next", tmp_path, *PLAIN)
+    with pytest.raises(Refused, match='the model reads "weights"'):
+        must("site", home, "--model", tmp_path / "model-2.toml", "--offer", "age,y", "--data", tmp_path / "a.npz")
 
 
 def test_a_model_that_was_never_run_does_not_count(study):

@@ -56,7 +56,7 @@ class Derived:
         )
 
     def steps(self) -> Steps:
-        steps = Steps({}, {}, {})
+        steps = Steps.none()
         formula = self._formula
         if formula.response.tree:
             steps.add_expression(formula.response.tree, self, is_target=True)

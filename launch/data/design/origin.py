@@ -48,7 +48,7 @@ class SheetOrigin(Origin):
 
     @cached_property
     def steps(self) -> Steps:
-        return Derived(self._choice, self._recipe, "").steps() if self._recipe.formula else Steps({}, {}, {})
+        return Derived(self._choice, self._recipe, "").steps() if self._recipe.formula else Steps.none()
 
 
 class StackedOrigin(Origin):

@@ -10,7 +10,7 @@ from agent.arrays import Vector
 from launch.data.formula.expressions import Cells, argument_of, columns_in, evaluate, refusal, text_of, word_test
 
 MOST_NUMBERS = 200_000_000  # in all the steps of one formula
-NEGLIGIBLE = 1e-9  # of a step's largest value
+NEGLIGIBLE = 1e-4  # of a step's largest value. A hinge that is smoothed is still a gate
 
 
 class Steps(NamedTuple):
@@ -19,6 +19,11 @@ class Steps(NamedTuple):
     values: dict[str, Vector]  # of every part of every expression, other than a bare column
     gates: dict[str, np.ndarray]  # the sets of rows that can be switched off within a number, as in (age > 60)*marker
     cuts: dict[str, np.ndarray]  # both sides of each expression after the ~ that has just two values
+    supports: dict[str, np.ndarray]  # the rows where a number is not 0, as a hinge is on one side
+
+    @classmethod
+    def none(cls) -> "Steps":
+        return cls({}, {}, {}, {})
 
     def take(self, rows: np.ndarray) -> "Steps":
         return Steps(*({name: array[rows] for name, array in found.items()} for found in self))
@@ -40,8 +45,12 @@ class Steps(NamedTuple):
     def add_gate(self, name: str, values: Vector) -> None:
         if both := sides(name, values):
             self.gates.update(both)
-        elif not (is_on := np.abs(values) > NEGLIGIBLE * np.abs(values).max(initial=0.0)).all():
-            self.gates[f"{name} is not 0"] = is_on
+        elif not (rows := is_on(values)).all():
+            self.supports[f"{name} is not 0"] = rows
+
+
+def is_on(values: Vector) -> np.ndarray:
+    return np.abs(values) > NEGLIGIBLE * np.abs(values).max(initial=0.0)
 
 
 def sides(name: str, values: Vector) -> dict[str, np.ndarray]:
