@@ -19,6 +19,7 @@ TIGHT = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-12)
 class Independent:
     def __init__(self, shards: list[Shard], problem: Problem) -> None:
         self._x = x = cp.Variable(problem.features)
+        self._problem = problem
         f0 = problem.f0()
         rows = pooled(shards)
         self._value = cp.sum(cp.multiply(f0.l1, cp.abs(x)) + cp.multiply(f0.l2 / 2, cp.square(x)))
@@ -48,8 +49,13 @@ class Independent:
                 return None
         if self._x.value is None:
             return None
+        answer = np.array(self._x.value)
+        if self._problem.lower:  # it may be a hair outside, and have too low a value for that
+            coefficients = answer[: self._problem.coefficients]
+            np.maximum(coefficients, self._problem.lower, out=coefficients)
+        self._x.value = answer
         self._least = float(self._value.value)
-        return np.array(self._x.value)
+        return answer
 
     def excess_over(self, x: Vector) -> float:
         """How much higher the objective is at CVXPY's answer than at x. That much is surely CVXPY's own error."""

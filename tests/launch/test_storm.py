@@ -25,6 +25,11 @@ def test_private_schedules_pass_and_a_mask_used_twice_is_caught(monkeypatch):
     assert "twice; replay it with: storm --replay 0 --private" in weather(0, private=True)[-1]
 
 
+@pytest.mark.slow
+def test_an_answer_of_cvxpys_that_is_a_hair_outside_its_bounds_blames_no_true_certificate():
+    assert weather(536, private=True)[-1] == ""
+
+
 def first_failure():
     quick = (seed for seed in range(200) if Storm(seed).spec.problem.loss == "squared")
     return next(problem for *_, problem in map(weather, quick) if problem)
