@@ -13,6 +13,7 @@ from agent.methods import load_method, resolved
 from agent.problem.declared import Problem
 from agent.problem.options import checked
 from agent.problem.recipe import NO_RECIPE, Recipe
+from agent.problem.revision import Revision
 from agent.problem.spec import MAX_AGENTS, Spec
 from agent.world.timetable import Contacts, Flaky, Timetable
 from agent.world.world import World
@@ -109,13 +110,18 @@ def read_spec(table: Any, path: Path) -> Spec:
         recipe = Recipe.from_table(table.pop("recipe")) if "recipe" in table else NO_RECIPE
     except (TypeError, AttributeError) as error:
         raise InputError(f"{where}: the recipe is damaged ({error}); write it again with: stochalm site") from None
+    try:
+        revision = Revision.from_table(table.pop("revision", {}))
+    except TypeError as error:
+        raise InputError(f"{where}: the revision is damaged ({error})") from None
     declared = {item.name for item in fields(Problem)}
     problem = _build(Problem, {name: table[name] for name in table if name in declared}, where)
-    spec = _build(
-        Spec, {name: table[name] for name in table if name not in declared}, where, problem=problem, recipe=recipe
-    )
+    rest = {name: table[name] for name in table if name not in declared}
+    spec = _build(Spec, rest, where, problem=problem, recipe=recipe, revision=revision)
     if not 1 <= spec.agents <= MAX_AGENTS:
         raise InputError(f"{where}: agents must be from 1 to {MAX_AGENTS:,}")
+    if max(revision.left, default=0) >= spec.agents or revision.founder not in spec.members:
+        raise InputError(f"{where}: the revision names an agent that is no member")
     spec = resolved(spec)
     if (parameter := load_method(spec.method).parameter) and not getattr(spec, parameter):
         raise InputError(f"{where}: the method {spec.method} needs {parameter} above 0")

@@ -51,7 +51,7 @@ def describe(outcome: Outcome, spec: Spec, model: Model) -> dict[str, Any]:
         "hops": outcome.hops,
         "seconds": outcome.seconds,
         "time_spent": _time_spent(outcome),
-        "agents": spec.agents - len(outcome.removed),
+        "agents": spec.member_count - len(outcome.removed),
         "left_out": list(outcome.removed),
         "labels": model.labels,
     }

@@ -81,7 +81,7 @@ class TokenMethod(ABC):
 
     def __init__(self, spec: Spec, local: Any) -> None:
         self.spec = spec
-        self.agents = spec.agents
+        self.agents = spec.member_count
         self.f0 = spec.problem.f0()
         self.visit_hop = 0  # of the visit that is being made
 

@@ -18,7 +18,7 @@ class StochaLM(DualMethod):
 
     def __init__(self, spec: Spec, local: Local) -> None:
         super().__init__(spec, local)
-        self._own_part = spec.epsilon / spec.agents  # of f0
+        self._own_part = spec.epsilon / spec.member_count  # of f0
         self._f0_slope = np.zeros(spec.features)
         self._both_parts = 1.0  # the token's part and this agent's
         self._penalty = self.f0  # times that

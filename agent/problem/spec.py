@@ -2,13 +2,15 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
+from agent.problem.agents import Agents
 from agent.problem.declared import Problem
 from agent.problem.options import defaults_of, options_of
 from agent.problem.recipe import NO_RECIPE, Recipe
+from agent.problem.revision import FIRST, Revision
 from agent.problem.settings import MethodSettings
 
 MAX_AGENTS = 100_000
@@ -17,7 +19,7 @@ MAX_AGENTS = 100_000
 @dataclass(frozen=True, kw_only=True)
 class Spec(MethodSettings):
     run: str  # tells this run's messages and saved state from any other's
-    agents: int
+    agents: int  # the numbers that have been given out, to those that have left too
     problem: Problem
     links: int = 0  # in the whole network; time-outs allow for the traffic of a dense one
     link_delay_s: float = 0.0  # what time-outs allow for one message to cross one link
@@ -27,15 +29,46 @@ class Spec(MethodSettings):
     contact_s: float = 0.0  # how long a link is usually up
     epoch_s: float = 0.0  # the time at which the links' timetables begin
     recipe: Recipe = field(default_factory=lambda: NO_RECIPE)  # this site's own, in a deployment
+    revision: Revision = FIRST
+
+    @cached_property
+    def left(self) -> Agents:
+        return Agents.of(self.revision.left)
+
+    @cached_property
+    def members(self) -> Agents:
+        return Agents.first(self.agents) - self.left
+
+    @cached_property
+    def member_count(self) -> int:
+        return len(self.members)
+
+    @property
+    def first_agents(self) -> int:
+        """How many the run began with."""
+        return self.agents - self.revision.joined
+
+    def revised(self, revision: Revision) -> "Spec":
+        if revision == self.revision:
+            return self
+        return replace(
+            self,
+            revision=revision,
+            agents=self.first_agents + revision.joined,
+            links=revision.links or self.links,
+            problem=replace(self.problem, weight=revision.weight or self.problem.weight),
+        )
 
     @property
     def features(self) -> int:
         return self.problem.features
 
     def table(self) -> dict[str, Any]:
-        flat = {item.name: getattr(self, item.name) for item in fields(self) if item.name not in ("problem", "recipe")}
+        nested = ("problem", "recipe", "revision")
+        flat = {item.name: getattr(self, item.name) for item in fields(self) if item.name not in nested}
         flat |= {item.name: getattr(self.problem, item.name) for item in fields(Problem)}
         flat = {name: value for name, value in flat.items() if value is not None}
+        flat |= {} if self.revision == FIRST else {"revision": self.revision.table()}
         return flat if self.recipe == NO_RECIPE else flat | {"recipe": self.recipe.table()}
 
     @cached_property
@@ -48,6 +81,7 @@ class Spec(MethodSettings):
         Defaults are left out, so that a release with more settings still knows this one's saved states.
         """
         values = {name: brief(value) for name, value in self.table().items() if name in _DEFAULTS}
+        values["left"] = brief(self.revision.left)
         return {name: value for name, value in values.items() if value != _DEFAULTS[name]}
 
 
@@ -75,5 +109,5 @@ _HINTS = {
     "positive": " (if a site has only one class, give it --positive)",
 }
 _FIXED = {name: declared.default for name, declared in options_of(Spec).items() if declared.fixed}
-_DEFAULTS = {name: brief(value) for name, value in ({"agents": 0} | _FIXED | defaults_of(Problem)).items()}
+_DEFAULTS = {name: brief(value) for name, value in ({"agents": 0, "left": []} | _FIXED | defaults_of(Problem)).items()}
 del _DEFAULTS["negative"]  # a site with only positive rows cannot say, so rounds compare it and not neighbours

@@ -42,7 +42,7 @@ class Keeper:
         self.holding = False
         self.ending: Ending | None = None
         self.grace_ends = now + timing.grace_s  # until then, a link that is down may only be slow to start
-        self.founds = me == 0  # whether this agent has yet to decide on making the first token
+        self.founds = me == spec.revision.founder  # whether this agent has yet to decide on making the first token
 
     def hold(self, token: Token, now: float) -> None:
         header = token.header
@@ -76,7 +76,7 @@ class Keeper:
 
     def remove(self, agents: Agents, now: float) -> None:
         if not (self.ending or self.spec.private) and (
-            new := (agents - self.links.removed) & Agents.first(self.spec.agents)
+            new := (agents - self.links.removed) & self.spec.members
         ):
             self.links.remove(new, now)
             self.out += [Save(), Note(f"going on without {listed(new)}")]
@@ -103,7 +103,7 @@ class Keeper:
     def stop_minority(self, side: Agents, now: float) -> None:
         reason = (
             f"the network is split, and {listed(side)} can reach only {len(side)} "
-            f"of the {self.spec.agents} agents, which is no strict majority"
+            f"of the {self.spec.member_count} agents, which is no strict majority"
         )
         self.out.append(Note(reason, "minority"))
         self.conclude(Verdict(Cause.CUT_OFF, reason), now, side)

@@ -7,7 +7,7 @@ out who can be reached. It starts only when a round runs long or a neighbour is 
 import math
 from collections.abc import Iterable
 
-from agent.problem.agents import NOBODY, Agents
+from agent.problem.agents import NOBODY
 from agent.problem.plugins import is_own, load_walk, shared_state
 from agent.problem.spec import Spec
 from agent.protocol.actions import Action, Note
@@ -211,7 +211,7 @@ class Route:
     def _count_missing(self, header: Header, now: float) -> None:
         patrol = header.patrol
         self.reached = patrol.reached
-        awaited = Agents.first(self._spec.agents) - patrol.reached - header.removed
+        awaited = self._spec.members - patrol.reached - header.removed
         lost = patrol.lost & awaited
         waited_s = patrol.waited_s + now - self._began_at if lost else 0.0
         header.patrol = patrol._replace(awaited=awaited, lost=lost or awaited, waited_s=waited_s)

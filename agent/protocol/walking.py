@@ -108,13 +108,13 @@ class Walking:
         return whither
 
     def _give_up(self, token: Token, now: float) -> bool:
-        """After a patrol: only a strict majority of the original agents may go on without the rest."""
+        """After a patrol: only a strict majority of the members may go on without the rest."""
         keeper = self._keeper
         patrol = token.header.patrol
         reached = self._route.reached
         if not (patrol.lost and 0 < keeper.spec.give_up <= patrol.waited_s):
             return False
-        if 2 * len(reached) > keeper.spec.agents:
+        if 2 * len(reached) > keeper.spec.member_count:
             keeper.out.append(Note(f"gave up on {listed(patrol.lost)}", "give-up", None, patrol.waited_s))
             keeper.remove(patrol.lost, now)
         elif patrol.lost == patrol.awaited:

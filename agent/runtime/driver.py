@@ -60,7 +60,7 @@ class Driver(ABC):
         spec = self.spec
         if self.journal:
             around = ", ".join(map(self.journal.label, self.protocol.links.all)) or "none"
-            out.append(Note(f"{spec.method} on the {spec.walk} walk, {spec.agents} agents; neighbours: {around}"))
+            out.append(Note(f"{spec.method} on the {spec.walk} walk, {spec.member_count} agents; neighbours: {around}"))
         out.extend(Note(f"saved state: {fault}", "bad-state") for fault in damage)
         try:
             if saved is None:

@@ -78,7 +78,7 @@ class Process(Driver):
         world = config.world
         seed = config.spec.seed
         if world.compute:
-            mean_s = world.compute_times(config.spec.agents, seed)[config.id]
+            mean_s = world.compute_time(config.id, config.spec.first_agents, seed)
             self.computing = Computing(world, mean_s, seed, config.id)
         self._store = Store(folder)
         self._log = journal

@@ -100,6 +100,10 @@ class World:
             times[i] *= self.slowness
         return times
 
+    def compute_time(self, agent: int, agents: int, seed: int) -> float:
+        """One agent's mean. `agents` are those that the run began with, and one that joins is no straggler."""
+        return self.compute * self.slowness if agent in self.slow_agents(agents, seed) else self.compute
+
     @property
     def spells_s(self) -> tuple[float, float] | None:
         """The mean times for which a link is up and down. None if links are never down."""

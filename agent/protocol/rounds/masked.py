@@ -40,7 +40,7 @@ class MaskedRounds(Rounds):
 
     def close(self, token: Token) -> Verdict | None:
         roll = from_wide(token.sums.roll)
-        if not roll or roll[0] != self._spec.agents * WIDE_ONE:
+        if not roll or roll[0] != self._spec.member_count * WIDE_ONE:
             return Verdict(Cause.FAILURE, STALE_KEY)
         if token.sums.declines.any():
             return DECLINED

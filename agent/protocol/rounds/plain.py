@@ -83,7 +83,7 @@ class Rounds:
             return self.work(token, False, 1.0)
         header.visited = header.visited.plus(self._me)
         verdict = self.work(token, True, 1.0)
-        return self.close(token) if not verdict and len(header.visited) == self._spec.agents else verdict
+        return self.close(token) if not verdict and len(header.visited) == self._spec.member_count else verdict
 
     def work(self, token: Token, first: bool, portion: float) -> Verdict | None:
         """Add to the round if this is the `first` visit in it, and update the token, or that portion of one."""

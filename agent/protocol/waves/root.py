@@ -8,7 +8,6 @@ walks until it has closed a round.
 import math
 
 from agent.methods import load_method
-from agent.problem.agents import Agents
 from agent.protocol.actions import Closed, Note, Save
 from agent.protocol.keeper import Keeper
 from agent.protocol.messages import Echo, Up
@@ -23,7 +22,7 @@ class Waves:
         self._keeper = keeper
         self._walking = walking
         self.member = Member(keeper)
-        self._agents = keeper.spec.agents
+        self._agents = keeper.spec.member_count
         self._kind = load_method(keeper.spec.method)
         self._has_closed = False  # whether there is a wave's return for `follow_up`
         self._verdict: Verdict | None = None
@@ -184,7 +183,7 @@ class Waves:
         assert token
         removed = token.header.removed
         if job.count + len(removed) == self._agents and removed == keeper.links.removed:
-            token.header.visited = Agents.first(self._agents)
+            token.header.visited = keeper.spec.members
             keeper.token = token
             token.has_x = False
             keeper.rounds.derive_x(token)
