@@ -53,6 +53,10 @@ def connect(reach: Reach, local_processes: bool = True) -> Iterator[Any]:
     scheduler = reach.scheduler
     with contextlib.ExitStack() as stack:
         if scheduler is None:
+            import dask
+
+            # Dask's profiler calls sys._current_frames, which can deadlock a whole process on Python 3.11.7.
+            stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
             scheduler = stack.enter_context(
                 distributed.LocalCluster(
                     host="127.0.0.1",
