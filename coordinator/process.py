@@ -48,6 +48,11 @@ def supervised(path: Path, aloud: bool = False) -> int:
     last_batch = False
     while not last_batch:
         last_batch = stop.wait(BATCH_S)
+        while secure and keys.peer_path(folder, len(admitted)).exists():  # an agent has joined
+            try:
+                admitted[keys.peer_key(folder, len(admitted))] = len(admitted)
+            except InputError:  # its key is half written
+                break
         deadline = time.monotonic() + 0.5
         while time.monotonic() < deadline and (received := inbox.receive(0)):
             try:

@@ -101,14 +101,17 @@ def _by_rounds(shards: list[Shard], problem: Problem, enough: float, method: str
     return best
 
 
-def reference_path(run: Path, removed: Agents) -> Path:
+def reference_path(run: Path, removed: Agents, revision: int = 0) -> Path:
     """Where the launcher puts the solution without the `removed` agents, once it has it."""
-    return run / "coordinator" / (f"reference-{digest(f'{removed.bits:x}')}.npy" if removed else "reference.npy")
+    without = f"-{digest(f'{removed.bits:x}')}" if removed else ""
+    return run / "coordinator" / f"reference{f'-{revision}' if revision else ''}{without}.npy"
 
 
-def read_reference(run: Path, spec: Spec, removed: Agents) -> Vector | None:
+def read_reference(run: Path, spec: Spec, removed: Agents, revision: int | None = None) -> Vector | None:
+    """By default, of the spec's own revision."""
+    path = reference_path(run, removed, spec.revision.number if revision is None else revision)
     with contextlib.suppress(OSError, ValueError, EOFError), LOADING:
-        known = np.load(reference_path(run, removed), allow_pickle=False)
+        known = np.load(path, allow_pickle=False)
         return known if known.shape in ((spec.features,), (spec.problem.coefficients,)) else None
     return None
 

@@ -1,9 +1,10 @@
 """trace.csv: a row for each snapshot. A cell is empty where its error is not known."""
 
+import contextlib
 import math
 import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from agent.arrays import Vector
 from agent.methods import proves
@@ -13,9 +14,12 @@ from agent.protocol.messages import Snapshot
 from agent.runtime.journal import append
 from coordinator.reference import read_reference, reference_path, relative_error
 
-HEADER = "hop,seconds,agent,relative_error,certified_error,generation\n"
+HEADER = "hop,seconds,agent,relative_error,certified_error,generation,revision\n"
 PATIENCE_S = 3.0
 WAITING_NUMBERS = 10_000_000
+KEPT_SOLUTIONS = 8
+
+Which: TypeAlias = tuple[Agents, int]  # of the problems that a run has had: the removed agents, and the revision
 
 
 def header(spec: Spec) -> str:
@@ -29,6 +33,7 @@ class Row(NamedTuple):
     relative_error: float | None
     certified: float | None
     generation: int
+    revision: int = 0
 
 
 class Recorder:
@@ -38,11 +43,14 @@ class Recorder:
         self._run = run
         self._spec = spec
         self._path = run / "trace.csv"
-        self._solutions: dict[Agents, Vector | None] = {}
-        self._wanted_at: dict[Agents, float] = {}  # when each solution was first missed
+        self._solutions: dict[Which, Vector | None] = {}
+        self._wanted_at: dict[Which, float] = {}  # when each solution was first missed
         self._waiting: list[tuple[int, Snapshot]] = []
         if not self._path.exists():
             append(self._path, header(spec))
+        self._has_revisions = True  # a run from an earlier release goes on with the columns that it has
+        with contextlib.suppress(OSError), open(self._path, "rb") as file:
+            self._has_revisions = b"generation\n" not in file.readline()
 
     def record(self, agent: int, snapshot: Snapshot) -> None:
         self._waiting.append((agent, snapshot._replace(x=snapshot.x.copy())))
@@ -51,28 +59,40 @@ class Recorder:
 
     def flush(self, patient: bool = True) -> None:
         """Snapshots come by many sockets, so put them in order."""
-        if not self._waiting or (self._is_early(self._waiting[-1][1].removed) and patient):
+        if not self._waiting or (self._is_early(_which(self._waiting[-1][1])) and patient):
             return
-        for removed in {snapshot.removed for _, snapshot in self._waiting}:
-            self._is_early(removed)
-        rows = [
-            Row(s.hop, s.seconds, agent, relative_error(s.x, self._solutions.get(s.removed)), s.certified, s.generation)
-            for agent, s in self._waiting
-        ]
-        append(self._path, "".join(map(_line, sorted(rows, key=lambda row: (row.seconds, row.hop)))))
+        for which in {_which(snapshot) for _, snapshot in self._waiting}:
+            self._is_early(which)
+        rows = [self._row(agent, snapshot) for agent, snapshot in self._waiting]
+        rows.sort(key=lambda row: (row.seconds, row.hop))
+        append(self._path, "".join(_line(row, self._has_revisions) for row in rows))
         self._waiting.clear()
+        for known in (self._solutions, self._wanted_at):
+            for which in list(known)[:-KEPT_SOLUTIONS]:
+                del known[which]
 
-    def _is_early(self, removed: Agents) -> bool:
+    def _row(self, agent: int, snapshot: Snapshot) -> Row:
+        error = relative_error(snapshot.x, self._solutions.get(_which(snapshot)))
+        return Row(
+            snapshot.hop, snapshot.seconds, agent, error, snapshot.certified, snapshot.generation, snapshot.revision
+        )
+
+    def _is_early(self, which: Which) -> bool:
         """Look for the solution, and say whether it is still worth waiting for."""
-        if removed not in self._solutions and reference_path(self._run, removed).exists():
-            self._solutions[removed] = read_reference(self._run, self._spec, removed)
+        if which not in self._solutions and reference_path(self._run, *which).exists():
+            self._solutions[which] = read_reference(self._run, self._spec, *which)
         now = time.monotonic()
-        return removed not in self._solutions and now < self._wanted_at.setdefault(removed, now) + PATIENCE_S
+        return which not in self._solutions and now < self._wanted_at.setdefault(which, now) + PATIENCE_S
 
 
-def _line(row: Row) -> str:
+def _which(snapshot: Snapshot) -> Which:
+    return snapshot.removed, snapshot.revision
+
+
+def _line(row: Row, has_revision: bool) -> str:
     errors = ("" if e is None or not math.isfinite(e) else f"{e:.6e}" for e in row[3:5])
-    return f"{row.hop},{row.seconds:.6f},{row.agent},{','.join(errors)},{row.generation}\n"
+    revision = f",{row.revision}" if has_revision else ""
+    return f"{row.hop},{row.seconds:.6f},{row.agent},{','.join(errors)},{row.generation}{revision}\n"
 
 
 def read_rows(path: Path, offset: int = 0) -> tuple[list[Row], int]:
@@ -86,9 +106,9 @@ def read_rows(path: Path, offset: int = 0) -> tuple[list[Row], int]:
     rows = []
     for line in data.split(b"\n")[offset < 0 : -1]:
         try:
-            hop, seconds, agent, true, certified, generation = line.split(b",")
+            hop, seconds, agent, true, certified, generation, *revision = line.split(b",")
             errors = float(true) if true else None, float(certified) if certified else None
-            rows.append(Row(int(hop), float(seconds), int(agent), *errors, int(generation)))
+            rows.append(Row(int(hop), float(seconds), int(agent), *errors, int(generation), *map(int, revision[:1])))
         except ValueError:  # the header, or a row that a kill cut short
             continue
     return rows, start + data.rfind(b"\n") + 1

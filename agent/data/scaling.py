@@ -9,11 +9,13 @@ from agent.data.moments import Moments, exact_target
 from agent.data.shard import Shard
 from agent.problem.declared import Problem
 from agent.problem.plugins import load_loss
+from agent.problem.revision import Revision
 from agent.problem.settings import ObjectiveSettings
 
 EXACT = 1e-21  # a column whose deviation is within this much of its size has one value
 FAR_FROM_ZERO = 1e3  # deviations. Such a column has next to no zeros, and is all but a constant one
 CONSTANT = 5e-16  # within this much, it differs by rounding alone, which --standardize must not blow up
+PREPARATIONS = ("standardize", "intercept", "shifts")
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,21 @@ class Scaling:
         shift = coefficients.dot(self.centre) if self.centre else 0.0
         return coefficients, float(self.offset + self.constant * x[-1] - shift)
 
+    def fitted(self, coefficients: Vector, intercept: float) -> Vector:
+        """The reverse of `original`. With no constant column, x has no say in the intercept."""
+        x = coefficients * np.array(self.scale or 1.0)
+        if not self.constant:
+            return x
+        shift = coefficients.dot(self.centre) if self.centre else 0.0
+        return np.append(x, (intercept + shift - self.offset) / self.constant)
+
+    def then(self, second: "Scaling") -> "Scaling":
+        """This scaling, and then another of its result."""
+        scale = np.array(self.scale)
+        centre = np.array(self.centre or 0.0) + scale * np.array(second.centre or 0.0)
+        centres = centre.tolist() if self.centre or second.centre else []
+        return Scaling(centres, (scale * second.scale).tolist(), self.offset + second.offset, self.constant)
+
 
 class Scaler:
     """`shifts` says whether the loss depends on u − y alone, so that the target may be centred.
@@ -44,7 +61,7 @@ class Scaler:
         self.shifts = shifts
         self.dense = not moments.sparse
         self.centres = self.dense and (standardize or intercept) and not is_relative
-        self._moments = moments
+        self.moments = moments
         self._is_relative = is_relative
         self._centres_target = shifts and (self.centres or intercept)
         self.offset = float(moments.mean[-1]) if self._centres_target else 0.0
@@ -58,6 +75,11 @@ class Scaler:
         self.scale = np.where(self.spread > 0, self.spread, 1.0) if standardize else np.ones(len(self.mean))
         # Sparse data is not centred. But beside an intercept, centring these changes no model, and adds few entries.
         self._far_columns = (self.spread > 0) & (np.abs(self.mean) > FAR_FROM_ZERO * self.spread) & intercept
+
+    @property
+    def prepare(self) -> list[str]:
+        """For `scaler_from`."""
+        return [name for name in PREPARATIONS if getattr(self, name)]
 
     @property
     def fitted_size(self) -> Vector:
@@ -90,7 +112,7 @@ class Scaler:
             np.subtract(A, middle_row(A), out=own)
         else:
             np.subtract(A, self.mean, out=own)
-            own -= self._moments.residue[:-1]
+            own -= self.moments.residue[:-1]
         if (self.scale != 1).any():
             own /= self.scale
         own[:, self.spread == 0] = 0.0
@@ -102,7 +124,7 @@ class Scaler:
         scaled = sparse.csr_array(A)
         if self._far_columns.any():
             ones = sparse.csr_array(np.ones((A.shape[0], 1)))
-            for part in (self.mean, self._moments.residue[:-1]):
+            for part in (self.mean, self.moments.residue[:-1]):
                 scaled = scaled - ones @ sparse.csr_array(np.where(self._far_columns, part, 0.0)[None])
         scaled = scaled.multiply(1 / self.scale).tocsr()
         if not with_intercept:
@@ -112,7 +134,7 @@ class Scaler:
     def _with_centred_target(self, shard: Shard) -> Shard:
         """The rows' offsets go into it, since either may be far from zero."""
         target, lost = exact_target(shard)
-        y = (target - self.offset) + (lost - self._moments.residue[-1])
+        y = (target - self.offset) + (lost - self.moments.residue[-1])
         return replace(shard, y=y, offset=None if shard.offset is None else np.zeros(len(y)))
 
 
@@ -146,8 +168,42 @@ def site_scaler(problem: Problem, moments: Moments) -> tuple[Scaler, float]:
 
 
 def site_shard(shard: Shard, problem: Problem, moments: Moments) -> Shard:
-    scaler, constant = site_scaler(problem, moments)
+    return with_constant(shard, *site_scaler(problem, moments))
+
+
+def with_constant(shard: Shard, scaler: Scaler, constant: float) -> Shard:
+    """Scaled, with the intercept's column if the constant is not 0."""
     shard = scaler.scaled(shard, bool(constant))
     if constant:
         set_constant(shard.A, constant)
     return shard
+
+
+def without_constant(shard: Shard, constant: float) -> Shard:
+    """The rows alone, with no constraints."""
+    return replace(shard, A=shard.A[:, :-1] if constant else shard.A, constraints=None)
+
+
+def scaler_from(moments: list[float], prepare: list[str]) -> Scaler:
+    """From the form in which a `Revision` has one."""
+    asked = [name in prepare for name in PREPARATIONS]
+    return Scaler(Moments.unpacked(np.array(moments)), asked[0], asked[1], asked[2], is_relative=False)
+
+
+def revised_shard(stored: Shard, revision: Revision) -> Shard:
+    """The rows that an agent fits in this revision. Scaling twice gives what scaling the raw rows once would."""
+    if not revision.moments:
+        return stored
+    rows = without_constant(stored, revision.constant)
+    scaled = with_constant(rows, scaler_from(revision.moments, revision.prepare), revision.constant)
+    return replace(scaled, constraints=stored.constraints)
+
+
+def carried_x(x: Vector, old: Revision, new: Revision) -> Vector:
+    """The same model, in the new revision's units."""
+    if not new.moments:
+        return x
+    before = Scaling([], [], 0.0, new.constant)
+    if old.moments:
+        before = scaler_from(old.moments, old.prepare).scaling(old.constant)
+    return scaler_from(new.moments, new.prepare).scaling(new.constant).fitted(*before.original(x))

@@ -43,6 +43,7 @@ class Config:
     world: World = field(default_factory=World)
     period_s: float = 0.0  # after which the contacts repeat
     patience_s: float = 30.0  # with no launcher: how long to stay alone, or to wait for a neighbour to hear the result
+    checksum: int = 0  # of the data that goes with this config, under a launcher
 
     reading: dict[str, Any] = field(default_factory=dict)  # the options that `deploy` has set for every site's table
     own: dict[str, Any] = field(default_factory=dict)  # those that the site has given itself, its rules among them
@@ -60,7 +61,8 @@ class Config:
     def table(self) -> dict[str, Any]:
         neighbours = [{k: v for k, v in vars(j).items() if v or k == "id"} for j in self.neighbours]
         tables = {"spec": self.spec.table(), "world": self.world.table(), "neighbours": neighbours}
-        return {"format": VERSION, **vars(self), **tables}
+        plain = {name: value for name, value in vars(self).items() if value or name != "checksum"}
+        return {"format": VERSION, **plain, **tables}
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from agent.arrays import EMPTY, Vector
 from agent.problem.agents import Agents
+from agent.problem.revision import Revision
 from agent.problem.spec import MAX_AGENTS
 from agent.token.token import NO_TIMES, Key, Times
 
@@ -50,6 +51,15 @@ def read_text(value: Any, longest: int = 4096) -> str:
 def read_key(value: Any) -> Key:
     generation, issuer, hop = value
     return read_count(generation), read_count(issuer), read_count(hop + 1) - 1
+
+
+def read_revision(value: Any) -> Revision:
+    try:
+        revision = Revision.from_bytes(read_bytes(value))
+    except RecursionError:
+        raise ValueError from None
+    need(max([revision.joined, revision.founder, *revision.left]) < MAX_AGENTS)
+    return revision
 
 
 def read_times(value: Any) -> Times:

@@ -53,6 +53,7 @@ def describe(outcome: Outcome, spec: Spec, model: Model) -> dict[str, Any]:
         "time_spent": _time_spent(outcome),
         "agents": spec.member_count - len(outcome.removed),
         "left_out": list(outcome.removed),
+        "revision": spec.revision.number,
         "labels": model.labels,
     }
 

@@ -26,21 +26,27 @@ from agent.formats.fields import (
     read_flag,
     read_key,
     read_number,
+    read_revision,
     read_set,
+    read_times,
     read_vector,
 )
 from agent.formats.versions import RELEASES, VERSION, upgraded
 from agent.formats.wire import BadMessage, Wire, unpack
+from agent.methods import load_method
 from agent.problem.agents import Agents
+from agent.problem.revision import FIRST, Revision
 from agent.problem.spec import Spec
 from agent.protocol import Memory
-from agent.protocol.memory import Proof
+from agent.protocol.memory import Proof, Start, carried
 from agent.protocol.messages import Done, Pass
+from agent.token.token import EXTRA
 
 SLOTS = ("state.0", "state.1")
 _MAGIC = b"SLM\0"
 _HEADER = struct.Struct("<4sIQQ")
 _BODY = _HEADER.size + 4
+_REVISION = 17  # its place in a body. It and the start are left out in a run's first revision
 
 
 @dataclass(slots=True)
@@ -61,17 +67,19 @@ class Codec:
         self._spec = spec
         self._wire = wire
         self._pack = msgpack.Packer(buf_size=1024).pack
+        self._revision = spec.revision.to_bytes()
 
     def pack(self, memory: Memory, counters: Counters, data: int, sent: bytes | None = None) -> bytes:
         """`sent`, if given, is the message that holds `memory.token`."""
         token, holding, sent_to, contributed, removed, weight, peers, variables, outcome, survey = memory[:10]
-        own_x, best, token_at = memory[10:]
+        own_x, best, token_at, start = memory[10:]
         if sent is None and token:
             sent = self._wire.encode(0, Pass(0, token))
         tally = counters.visits, counters.solve_s, counters.messages, counters.bytes, counters.dropped
         ended = outcome and self._wire.encode(0, Done(outcome, 0))
         arrays = [v.tobytes() for v in variables]
         known = peers.tobytes()
+        revised = (self._revision, start and _packed_start(start)) if self._revision else ()
         return self._pack(
             (
                 VERSION,
@@ -91,10 +99,25 @@ class Codec:
                 None if own_x is None else own_x.tobytes(),
                 best and (best.bound, best.candidate.tobytes(), best.removed.to_bytes(), best.violation),
                 token_at,
+                *revised,
             )
         )
 
     def unpack(self, body: bytes, data: int | None = None) -> tuple[Memory, Counters]:
+        """`data` is the fingerprint of the agent's rows. A state of an earlier revision is carried into this one."""
+        revision = revision_in(body)
+        if revision.number == self._spec.revision.number:
+            memory, counters, theirs = self._read(body)
+            if data is not None and data != theirs:
+                raise Unusable("it belongs to other data")
+            return memory, counters
+        if revision.number > self._spec.revision.number:
+            raise Unusable("it is of a later revision")
+        old = self._spec.revised(revision)
+        memory, counters, theirs = Codec(old, Wire(old))._read(body)
+        return carried(memory, old, self._spec, data == theirs), counters
+
+    def _read(self, body: bytes) -> tuple[Memory, Counters, int]:
         try:
             fields = unpack(body, longest=self._spec.agents)
             if fields[0] != VERSION:
@@ -108,9 +131,7 @@ class Codec:
             raise Unusable(f"it is {error}") from None
         except (TypeError, ValueError, LookupError, struct.error):
             raise Unusable("it is malformed") from None
-        if data is not None and data != theirs:
-            raise Unusable("it belongs to other data")
-        return memory, counters
+        return memory, counters, theirs
 
     def _upgraded(self, fields: list[Any]) -> list[Any]:
         from agent.formats.old.run import Run
@@ -121,7 +142,8 @@ class Codec:
 
     def _memory(self, *fields: Any) -> Memory:
         sent, holding, sent_to, contributed, removed, weight, peers, arrays, ended, survey, *rest = fields
-        x, own_x, best, token_at = rest
+        x, own_x, best, token_at, *revised = rest
+        _, start = revised or (None, None)
         need(is_sound(survey, self._spec.problem))
         passed, done = (None if part is None else self._wire.decode(part)[1] for part in (sent, ended))
         if x is not None and isinstance(passed, Pass):  # so that a reader needs no method to work it out
@@ -144,11 +166,34 @@ class Codec:
             own_x=None if own_x is None else read_vector(self._spec.features, own_x),
             best_proof=None if best is None else self._proof(*best),
             token_at=token_at,
+            start=None if start is None else self._start(*start),
         )
+
+    def _start(self, x: Any, hop: Any, started_s: Any, times: Any, at: Any, vectors: Any, notes: Any) -> Start:
+        features = self._spec.features
+        kind = load_method(self._spec.method)
+        rows = np.frombuffer(vectors, "<f8").reshape(-1, features)
+        need(not len(rows) or len(rows) - EXTRA in kind.extra_counts())
+        need(len(notes) in (0, len(vars(kind.Notes()))))
+        need(read_number(started_s) + read_number(at) + abs(sum(notes)) + np.vdot(rows, rows) < math.inf)
+        return Start(read_vector(features, x), read_count(hop), started_s, read_times(times), at, rows, tuple(notes))
 
     def _proof(self, bound: Any, candidate: Any, removed: Any, violation: Any) -> Proof:
         x = read_vector(self._spec.features, candidate)
         return Proof(read_number(bound), x, read_set(removed), read_number(violation))
+
+
+def _packed_start(start: Start) -> list[Any]:
+    return [value.tobytes() if isinstance(value, np.ndarray) else value for value in start]
+
+
+def revision_in(body: bytes) -> Revision:
+    """That a state was saved in. The first, if that cannot be read: unpacking it then says what is wrong."""
+    with contextlib.suppress(BadMessage, TypeError, ValueError):
+        fields = unpack(body)
+        if fields[0] == VERSION and len(fields) > _REVISION:
+            return read_revision(fields[_REVISION])
+    return FIRST
 
 
 def read_slot(raw: bytes) -> tuple[int, bytes]:

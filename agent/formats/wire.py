@@ -25,6 +25,7 @@ from agent.losses.likelihood import Tallies
 from agent.methods import load_method
 from agent.methods.gathering import GatheringMethod
 from agent.problem.agents import Agents
+from agent.problem.revision import Revision
 from agent.problem.spec import MAX_AGENTS, Spec, digest
 from agent.protocol import messages as m
 from agent.token.cholesky import triangle_length
@@ -40,14 +41,20 @@ KINDS: tuple[Any, ...] = (
 )
 # These cross between different settings: a Hello to name the difference, a Snapshot because a
 # deployment's coordinator does not know the columns' names, and a Decline because its sender need not either.
-# A Hello may go in pieces.
-_ANY_SETTINGS = (m.Hello, m.Snapshot, m.Decline, m.Piece, m.Receipt)
+# A Hello may go in pieces. And a launcher speaks to agents that are in different revisions.
+_ANY_SETTINGS = (m.Hello, m.Snapshot, m.Decline, m.Piece, m.Receipt, m.Command, m.Reply)
 _OPEN_KINDS = [KINDS.index(kind) for kind in _ANY_SETTINGS]
 _CARRIER_KINDS = [KINDS.index(kind) for kind in m.CARRIERS]
+REVISION_BYTES_EACH_FEATURE = 80  # three moments, as text
+REVISION_BYTES_EACH_AGENT = 30
 
 
 class BadMessage(Exception):
     """Its text says what is wrong, in a few words."""
+
+
+class OtherRevision(BadMessage):
+    """No fault: it was on its way during a change."""
 
 
 class OtherVersion(BadMessage):
@@ -95,6 +102,8 @@ class Wire:
         self._problem = spec.problem
         self._run = digest(spec.run)
         self.tag = digest(repr([spec.run, sorted(spec.agreed().items())]))
+        self._suffix = f".{spec.revision.number}" if spec.revision.number else ""
+        self.tag += self._suffix
         self.tokens = TokenCodec(spec)
         self._all_sums = self.tokens.sums[RoundKind.PROVING]
         gathers = issubclass(load_method(spec.method), GatheringMethod)
@@ -115,7 +124,8 @@ class Wire:
             kind: [self._reader(*field) for field in kind.__annotations__.items()] for kind in (*KINDS[1:], m.Outcome)
         }
         self._pack = msgpack.Packer(buf_size=1024).pack
-        self.limit = self.tokens.most_bytes + spec.agents + 65536  # bytes in one message
+        revision_bytes = REVISION_BYTES_EACH_FEATURE * spec.features + REVISION_BYTES_EACH_AGENT * spec.agents
+        self.limit = max(self.tokens.most_bytes, revision_bytes) + spec.agents + 65536  # bytes in one message
 
     def encode(self, sender: int, message: m.Message) -> bytes:
         if type(message) is m.Pass:
@@ -134,6 +144,8 @@ class Wire:
         if kind in _OPEN_KINDS and tag != self._run and type(sender) is int:
             raise BadMessage(f"agent {sender} is in another run; in a deployment, all must take the same model's file")
         if tag != (self._run if kind in _OPEN_KINDS else self.tag):
+            if type(tag) is str and kind not in _OPEN_KINDS and "".join(tag.partition(".")[1:]) != self._suffix:
+                raise OtherRevision("from another revision")
             raise BadMessage("from another run, or from other settings")
         try:
             need(type(sender) is type(kind) is int and m.CONTROL <= sender < MAX_AGENTS and kind >= 0)
@@ -175,7 +187,7 @@ class Wire:
     def _plain(self, message: Any) -> list[Any]:
         values = list(message)
         for i, value in enumerate(values):
-            if type(value) is Agents:
+            if type(value) is Agents or type(value) is Revision:
                 values[i] = value.to_bytes()
             elif type(value) is np.ndarray:
                 values[i] = value.tobytes()
@@ -197,6 +209,7 @@ _READERS: dict[Any, Callable[[Any], Any]] = {
     Key: read_key,
     m.Call: lambda value: (*read_key(value[:3]), read_count(*value[3:])),
     Agents: fields.read_set,
+    Revision: fields.read_revision,
     Stage: Stage,
     Times: fields.read_times,
     Cause: Cause,

@@ -107,6 +107,10 @@ class Method(TokenMethod):
     def next_round(self, closed: int, record: Record) -> RoundKind:
         return RoundKind.PLAIN
 
+    def prime(self, token: Token) -> None:
+        """Set this agent's variables for a warm start at `token.x`. The token's total is not yet of any use."""
+        self.rejoin(token)
+
     def state(self) -> list[Vector]:
         return [np.asarray(getattr(self, name), float) for name in ("share", *self.keeps)]
 

@@ -152,6 +152,10 @@ class TokenMethod(ABC):
 
     # Restarts.
 
+    @classmethod  # noqa: B027
+    def start_at_x(cls, token: Token, spec: Spec) -> None:
+        """Set the rest of a new token, whose x is a warm start."""
+
     def rejoin(self, token: Token) -> None:  # noqa: B027
         """Guess the variables that a wipe has lost. The old share is inside `token.total` until it is repaired."""
 

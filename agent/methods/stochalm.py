@@ -69,6 +69,11 @@ class StochaLM(DualMethod):
         self._f0_slope = (-token.total - self._slope_of_h(token)) / self._token_part(token)
         self.share = self._own_subgradient()
 
+    def prime(self, token: Token) -> None:
+        self.local.linearise(token.x)
+        self._f0_slope = self.f0.subgradient(token.x)
+        self.share = self._own_subgradient()
+
     def state(self) -> list[Vector]:
         return [self._f0_slope, *self.local.state()]
 

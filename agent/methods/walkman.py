@@ -3,6 +3,7 @@
 from agent.arrays import Vector
 from agent.methods.base import Method
 from agent.problem.declared import Problem
+from agent.problem.spec import Spec
 from agent.token.token import Token
 
 
@@ -42,6 +43,10 @@ class Walkman(Method):
     def _next_y(self, point: Vector) -> Vector:
         """prox_{F_i/β}(point)."""
         return self.prox(point, self.agents / self.beta)
+
+    @classmethod
+    def start_at_x(cls, token: Token, spec: Spec) -> None:
+        token.total = spec.member_count * token.x
 
     def rejoin(self, token: Token) -> None:
         self.restore([token.x.copy(), self.agents * self.gradient(token.x)])

@@ -15,14 +15,17 @@ class Revision:
     left: list[int] = field(default_factory=list)
     founder: int = 0  # who makes its first token
     hop: int = 0  # that the run had reached
-    links: int = 0  # this and the next as in the spec and its problem
-    weight: float = 0.0
+    links: int = 0  # in the whole network
+    weight: float = 0.0  # of each row, where the loss is a mean; 0 if that is as the run began
+    first_weight: float = 0.0  # which is then this
     # For each agent whose rows or links have changed, by its number: the last revision that changed them.
     touched: dict[str, int] = field(default_factory=dict)
     # Agents store their rows as the run first scaled them. These are the packed moments of all those, and which of
     # "standardize", "intercept" and "shifts" a `Scaler` is to do with them. Empty if the rows are fitted as they are.
     moments: list[float] = field(default_factory=list)
     prepare: list[str] = field(default_factory=list)
+    constant: float = 0.0  # in the intercept's column, if there is one
+    x0: list[float] = field(default_factory=list)  # where the first revision starts, if not at zero
 
     @classmethod
     def from_table(cls, table: Any) -> "Revision":
@@ -44,8 +47,23 @@ class Revision:
     def to_bytes(self) -> bytes:
         return json.dumps(self.table(), separators=(",", ":")).encode() if self.number else b""
 
-    def last_touched(self, agent: int) -> int:
-        return self.touched.get(str(agent), 0)
+    @property
+    def starts_warm(self) -> bool:
+        return bool(self.number or self.x0)
+
+    @property
+    def newly_touched(self) -> list[int]:
+        """By the change that made this revision."""
+        return [int(agent) for agent, number in self.touched.items() if number == self.number]
+
+    def to_take_up(self, agent: int, own: "Revision") -> "Revision | None":
+        """The newer of this and the `own` one, for which the agent has been given its rows and links.
+
+        None if those are out of date. An agent must never add its old rows to a revision that has changed them.
+        """
+        newest = self if self.number > own.number else own
+        is_ready = newest.touched.get(str(agent), 0) <= own.number and agent not in newest.left
+        return newest if is_ready else None
 
 
 FIRST = Revision()

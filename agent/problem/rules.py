@@ -17,6 +17,7 @@ from agent.problem.settings import MethodSettings
 MOST_NARROW_FEATURES = 1000  # a Hessian then has 4 MB
 MOST_MASKED_FEATURES = 150  # where the standard errors need matrices of wide numbers; each then has 1.8 MB
 NO_PRIVATE_REMOVAL = "the totals with a site and without it would give away that site's own"
+NO_PRIVATE_CHANGE = "the totals before and after would show one site's own, so that site must agree; use deploy --next"
 NO_CENTRED_REMOVAL = (
     "this run's intercept comes from everyone's means, so it cannot leave an agent out; "
     "use a new run with --method accelerated"
@@ -50,6 +51,13 @@ class Use(Enum):
     LONG_HISTORY = "a walk that remembers, on a network too large for its history"
     PRIVATE = "--private"
     GIVE_UP = "--give-up"
+    CHANGE = "join, leave or update"
+    NEW_MEMBERS = "join or leave"
+    NEW_LINKS = "join"
+    SITE_RULES = "--min-count"
+    CLUSTERS = "--errors cluster"
+    SCALED_SURVIVAL = "cox loss with --standardize"
+    LINK_DELAYS = "--link-delays"
     # Of where it runs.
     CHANGING_LINKS = "--flaky or --contacts"
     FLAKY = "--flaky"
@@ -94,6 +102,13 @@ CLASHES = (
     Clash(Use.ERRORS, Use.NO_LIKELIHOOD, "standard errors need a likelihood; drop --errors"),
     Clash(Use.QUASI_ERRORS, Use.SURVIVAL, "it has no dispersion; use --errors robust"),
     Clash(Use.PRIVATE, Use.WIDE_STATISTICS, f"that has a limit of {MOST_MASKED_FEATURES} features; fit fewer"),
+    Clash(Use.CHANGE, Use.PRIVATE, NO_PRIVATE_CHANGE),
+    Clash(Use.CHANGE, Use.SITE_RULES, NO_PRIVATE_CHANGE),
+    Clash(Use.CHANGE, Use.CLUSTERS, "new rows could share a cluster with another site's; start a new run"),
+    Clash(Use.CHANGE, Use.SCALED_SURVIVAL, "its sites' rows have lost their pooled spread; start a new run"),
+    Clash(Use.NEW_MEMBERS, Use.TRANSITIONS, "the matrix is for the first members; use update, or start a new run"),
+    Clash(Use.NEW_MEMBERS, Use.CONTACTS, "the contacts are for the first members; use update, or start a new run"),
+    Clash(Use.NEW_LINKS, Use.LINK_DELAYS, "a new link has no weight or length; use --latency"),
     Clash(Use.DEPLOY, Use.CONSTRAINTS, "they need a launcher; take --constraints out of the settings"),
     Clash(Use.DEPLOY, Use.CONTACTS, "a deployment has real links; take it out of the settings"),
     Clash(Use.COMPARE, Use.SURVIVAL, "only --method newton fits it, so there is nothing to compare"),

@@ -51,12 +51,13 @@ class Spec(MethodSettings):
     def revised(self, revision: Revision) -> "Spec":
         if revision == self.revision:
             return self
+        weight = revision.weight or self.revision.first_weight or self.problem.weight
         return replace(
             self,
             revision=revision,
             agents=self.first_agents + revision.joined,
             links=revision.links or self.links,
-            problem=replace(self.problem, weight=revision.weight or self.problem.weight),
+            problem=replace(self.problem, weight=weight),
         )
 
     @property

@@ -73,6 +73,7 @@ class Links:
         self.due = now
         self.heard_at = now  # the last sign of a token, which `Search` keeps and a Hello tells
         self._agreed = spec.agreed_json
+        self._revision = spec.revision
         self._out = out
         self._outline = Outline.of(spec.recipe, None if spec.private else shard).text
         self._last_retry_s = LAST_RETRY_S + crowd_s
@@ -134,6 +135,7 @@ class Links:
             yours=link.data if last != NO_KEY else 0,
             outline=self._outline,
             silent_s=max(0.0, now - self.heard_at),
+            revision=self._revision,
         )
         self._out.append(Send(j, hello))
 

@@ -16,6 +16,7 @@ be called.
 import math
 from collections.abc import Mapping
 
+from agent.data.scaling import revised_shard
 from agent.data.shard import Shard
 from agent.privacy.masks import Masks
 from agent.problem.agents import NOBODY, Agents
@@ -53,6 +54,7 @@ class Protocol:
         self, spec: Spec, me: int, neighbours: Row, shard: Shard, boot: int, now: float, masks: Masks | None = None
     ) -> None:
         """Each neighbour has its chance in this agent's row of --transitions, or 0. A private run needs `masks`."""
+        shard = revised_shard(shard, spec.revision)
         self.keeper = keeper = Keeper(spec, me, list(neighbours), shard, boot, now, masks)
         self.spec = spec
         self.me = me
@@ -105,7 +107,8 @@ class Protocol:
         keeper = self.keeper
         if not self.rounds.participant.restore(memory.weight, memory.survey, memory.variables):
             return False
-        self.out.append(Note(f"warm start from hop {memory.token.hop if memory.token else 0}"))
+        last = memory.token or memory.start
+        self.out.append(Note(f"warm start from hop {last.hop if last else 0}"))
         self.rounds.restart(memory)
         self.links.remove(memory.removed, now)
         if token := memory.token:
@@ -145,6 +148,7 @@ class Protocol:
             None if vectors is None or (keeper.token and vectors is keeper.token.vectors) else vectors[X],
             self.rounds.best_proof,
             keeper.token_at,
+            None if keeper.token else self.rounds.start,
         )
 
     def key_shown_by(self, message: Message) -> Key:
@@ -158,7 +162,8 @@ class Protocol:
         certified, awaited = (
             (token.round.record.certified, token.header.patrol.awaited) if token else (math.inf, NOBODY)
         )
-        return Reply(self.last, self.holding, certified, awaited, self.links.removed, self.outcome)
+        revision = self.spec.revision.number
+        return Reply(self.last, self.holding, certified, awaited, self.links.removed, self.outcome, revision=revision)
 
     @property
     def due(self) -> float:

@@ -1,12 +1,16 @@
-"""What an agent keeps across a restart."""
+"""What an agent keeps across a restart, and what it carries into a new revision."""
 
 from array import array
 from typing import NamedTuple
 
-from agent.arrays import Vector
+from agent.arrays import EMPTY, Vector
+from agent.data.scaling import carried_x
+from agent.methods import Method, load_method
 from agent.problem.agents import Agents
+from agent.problem.plugins import is_own
+from agent.problem.spec import Spec
 from agent.protocol.messages import Outcome
-from agent.token.token import Key, Token
+from agent.token.token import NO_KEY, NO_TIMES, Key, Times, Token
 
 
 class Proof(NamedTuple):
@@ -16,6 +20,19 @@ class Proof(NamedTuple):
     candidate: Vector
     removed: Agents
     violation: float
+
+
+class Start(NamedTuple):
+    """Where an earlier revision left off. The first token of this one goes on from there."""
+
+    x: Vector
+    hop: int = 0
+    started_s: float = 0.0  # this and the next as in the token's header
+    times: Times = NO_TIMES
+    at: float = 0.0  # up to when those are complete
+    # The last token's vectors and notes, where the agents keep their variables. Else the first round primes them.
+    vectors: Vector = EMPTY
+    notes: tuple[float, ...] = ()
 
 
 class Memory(NamedTuple):
@@ -32,3 +49,43 @@ class Memory(NamedTuple):
     own_x: Vector | None = None  # the iterate of this agent's last visit, where the token's x is another
     best_proof: Proof | None = None
     token_at: float = 0.0  # when its `token` was last the live one; 0 if that is not known
+    start: Start | None = None  # until it has seen a token of this revision
+
+
+def primes(spec: Spec) -> bool:
+    """Whether the first round only sets the agents' shares, from x.
+
+    A visiting method needs that unless the last revision's shares still hold. A user's may not, without its token.
+    """
+    revision = spec.revision
+    has_shares = revision.number and not revision.weight and not is_own(spec.method)
+    return revision.starts_warm and not has_shares and issubclass(load_method(spec.method), Method)
+
+
+def carried(memory: Memory, old: Spec, new: Spec, has_same_rows: bool) -> Memory:
+    """Into a later revision, which is a new run but for its start. No round, bound or result crosses over."""
+    kind = load_method(new.method)
+    keeps_variables = issubclass(kind, Method) and not primes(new)
+    start = memory.start
+    if memory.token:
+        token = memory.token.copy()
+        header = token.header
+        start = Start(token.x, header.hop, header.started_s, header.times, memory.token_at)
+        if outcome := memory.outcome:
+            start = Start(outcome.x, outcome.hops, header.started_s, outcome.times, header.started_s + outcome.seconds)
+        if keeps_variables and (token.round.number or not primes(old)):
+            kind.respread(token, 0.0)
+            start = start._replace(vectors=token.vectors, notes=tuple(map(float, vars(token.notes).values())))
+    return Memory(
+        token=None,
+        holding=False,
+        sent_to=None,
+        contributed=NO_KEY,
+        removed=memory.removed - new.left,
+        weight=new.problem.weight,
+        peers=array("I"),
+        variables=memory.variables if keeps_variables and has_same_rows else [],
+        outcome=None,
+        survey=b"",
+        start=start and start._replace(x=carried_x(start.x, old.revision, new.revision)),
+    )

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 from agent.arrays import EMPTY, Vector
 from agent.errors import Cause
 from agent.problem.agents import NOBODY, Agents
+from agent.problem.revision import FIRST, Revision
 from agent.token.sums import OpenSums
 from agent.token.token import NO_TIMES, Key, Stage, Times, Token
 
@@ -30,6 +31,7 @@ class Hello(NamedTuple):
     yours: int  # that of the receiver's, as the sender knew it when the run began; or 0
     outline: str = ""  # of the sender's recipe
     silent_s: float = 0.0  # for how long the sender has had no sign of a token
+    revision: Revision = FIRST  # the sender's. This is how a change spreads
 
 
 class Probe(NamedTuple):
@@ -183,6 +185,7 @@ class Snapshot(NamedTuple):
     certified: float
     removed: Agents
     x: Vector
+    revision: int = 0
 
 
 class Command(NamedTuple):
@@ -191,6 +194,7 @@ class Command(NamedTuple):
     name: str
     agents: Agents = NOBODY
     text: str = ""
+    news: Revision = FIRST
 
 
 class Reply(NamedTuple):
@@ -201,6 +205,7 @@ class Reply(NamedTuple):
     removed: Agents
     outcome: Outcome | None
     state: bytes = b""  # on request, from an agent that cannot save it
+    revision: int = 0  # that all the above is for
 
 
 CARRIERS = (Pass, Down, Up, Explore, Echo)  # the messages that carry the work forward, unlike greetings and probes

@@ -1,16 +1,23 @@
-"""What every engine does round the protocol: decode, count, log, save, and obey commands."""
+"""What every engine does round the protocol: decode, count, log, save, and obey commands.
+
+Each revision has a `Protocol` of its own. An agent takes up a later one when its launcher or a neighbour's Hello tells
+it, and then greets its other neighbours, which tells them. No other message crosses between revisions.
+"""
 
 import math
 import time
 from abc import ABC, abstractmethod
 
-from agent.formats.state import Codec, Counters, Unusable
-from agent.formats.wire import BadMessage, OtherVersion, Wire
+from agent.arrays import EMPTY
+from agent.formats.state import Codec, Counters, Unusable, revision_in
+from agent.formats.wire import BadMessage, OtherRevision, OtherVersion, Wire
 from agent.methods import load_method, proves
+from agent.problem.revision import Revision
 from agent.problem.spec import Spec
 from agent.protocol import Note, Protocol, Save, Send, Visited
 from agent.protocol.actions import Closed, Look, Split
-from agent.protocol.messages import Command, Message, Pass, Piece, Receipt, Reply, Snapshot
+from agent.protocol.memory import carried
+from agent.protocol.messages import Command, Hello, Message, Pass, Piece, Receipt, Reply, Snapshot
 from agent.runtime.journal import Journal
 from agent.token.token import Token
 from agent.world.imitation import Computing
@@ -18,10 +25,8 @@ from agent.world.imitation import Computing
 
 class Driver(ABC):
     def __init__(self, protocol: Protocol, wire: Wire, journal: Journal | None) -> None:
-        self.protocol = protocol
-        self.wire = wire
+        self._adopt(protocol, wire)
         self.journal = journal
-        self.spec: Spec = protocol.spec
         self.me = protocol.me
         self.counters = Counters()
         self.cut: set[int] = set()  # neighbours whose messages are dropped, both ways
@@ -31,11 +36,20 @@ class Driver(ABC):
         self.computing: Computing | None = None  # under --compute
         self._task: object = None  # what the agent is computing for, and then for how long and until when
         self._task_s = self._task_ends = 0.0
+        self._acted_at = 0.0
+        self._proves = proves(self.spec).replace("_", " ") if journal and load_method(self.spec.method).proof else ""
+
+    def _adopt(self, protocol: Protocol, wire: Wire) -> None:
+        self.protocol = protocol
+        self.wire = wire
+        self.spec: Spec = protocol.spec
         self._codec = Codec(self.spec, wire)
         self._data = protocol.links.data
         self._row_logged = False
-        self._acted_at = 0.0
-        self._proves = proves(self.spec).replace("_", " ") if journal and load_method(self.spec.method).proof else ""
+
+    def protocol_for(self, revision: Revision, now: float) -> tuple[Protocol, Wire] | None:
+        """Read this agent's rows and links anew, and make ready for what `Revision.to_take_up` gives, if anything."""
+        return None
 
     @abstractmethod
     def transmit(self, to: int, data: bytes) -> bool:
@@ -56,11 +70,12 @@ class Driver(ABC):
         return self._codec.pack(self.protocol.memory(), self.counters, self._data, sent)
 
     def begin(self, saved: bytes | None, damage: list[str], now: float) -> None:
+        revision = revision_in(saved or b"")
+        if revision.number > self.spec.revision.number and (made := self.protocol_for(revision, now)):
+            self._adopt(*made)
         out = self.protocol.out
-        spec = self.spec
         if self.journal:
-            around = ", ".join(map(self.journal.label, self.protocol.links.all)) or "none"
-            out.append(Note(f"{spec.method} on the {spec.walk} walk, {spec.member_count} agents; neighbours: {around}"))
+            out.append(Note(f"{self.spec.method} on the {self.spec.walk} walk, {self._place(self.journal)}"))
         out.extend(Note(f"saved state: {fault}", "bad-state") for fault in damage)
         try:
             if saved is None:
@@ -73,6 +88,41 @@ class Driver(ABC):
         except Unusable as error:
             out.append(Note(f"cold start: the saved state is of no use, as {error}", "bad-state"))
 
+    def _place(self, journal: Journal) -> str:
+        around = ", ".join(map(journal.label, self.protocol.links.all)) or "none"
+        revision = f" in revision {self.spec.revision.number}" if self.spec.revision.number else ""
+        return f"{self.spec.member_count} agents{revision}; neighbours: {around}"
+
+    def take_up(self, revision: Revision, told_by: int | None, now: float) -> None:
+        """If it is news, and this agent has its rows and links for it."""
+        old = self.protocol
+        if revision.number <= old.spec.revision.number or (old.outcome and old.outcome.side):
+            return
+        if not (made := self.protocol_for(revision, now)):
+            return
+        self._adopt(*made)
+        self._task_ends = 0.0
+        memory = carried(old.memory(), old.spec, self.spec, old.links.data == self._data)
+        if memory.start and old.outcome and old.outcome.status == "stopped":  # x may be far out
+            cold = memory.start._replace(x=0 * memory.start.x, vectors=EMPTY, notes=())
+            memory = memory._replace(variables=[], start=cold)
+        out = self.protocol.out
+        out.extend(action for action in old.out if type(action) is Note)
+        if self.journal:
+            source = "the launcher" if told_by is None else "{peer}"
+            out.append(Note(f"heard of a change from {source}: {self._place(self.journal)}", "", told_by))
+        self.protocol.restore(memory, now)
+        out.append(Save())
+
+    def receive(self, sender: int, message: Message, now: float) -> None:
+        if type(message) is Hello and message.revision.number != self.spec.revision.number:
+            self.take_up(message.revision, sender, now)
+            if sender not in self.protocol.links.all or message.revision.number > self.spec.revision.number:
+                return
+            if message.revision.number < self.spec.revision.number:
+                return self.protocol.links.greet(sender, self.protocol.last, now)
+        self.protocol.receive(sender, message, now)
+
     def decode(self, data: bytes, proven: int | None, now: float) -> tuple[int, Message] | None:
         """`proven` is the sender according to its key, which overrules what the message says.
 
@@ -83,6 +133,8 @@ class Driver(ABC):
             if type(message) is Piece or type(message) is Receipt:
                 return self._in_transit(sender, message, now)
             return sender, message
+        except OtherRevision:
+            return None
         except BadMessage as error:
             self.counters.dropped += 1
             if (
@@ -102,6 +154,8 @@ class Driver(ABC):
         may_send = sender < 0 if isinstance(message, Command) else sender in self.protocol.links.all
         if may_send:
             return sender, message
+        if sender in self.spec.left or (type(message) is Hello and message.revision.number > self.spec.revision.number):
+            raise OtherRevision("from an agent that has left, or that this one has yet to be told of")
         raise BadMessage("its sender is not a neighbour, or may not send that")
 
     def _in_transit(self, sender: int, message: Piece | Receipt, now: float) -> tuple[int, Message] | None:
@@ -203,7 +257,9 @@ class Driver(ABC):
         self.note(Note(f"ended{'' if self.protocol.outcome else ' with no result'}: {tally}"), now)
 
     def obey(self, command: Command, now: float) -> Reply:
-        if command.name == "remove":
+        if command.name == "revise":
+            self.take_up(command.news, None, now)
+        if command.name in ("remove", "revise"):
             self.protocol.keeper.remove(command.agents, now)
         elif command.name == "links":  # all is to be as normal, but for these cuts
             self.cut = set(command.agents)
@@ -218,7 +274,8 @@ class Driver(ABC):
         header = token.header
         x, certified = (outcome.x, outcome.certified) if outcome else (token.x, token.round.record.certified)
         seconds = max(0.0, now - header.started_s)
-        self.observe(Snapshot(header.hop, header.generation, seconds, certified, header.removed, x))
+        revision = self.spec.revision.number
+        self.observe(Snapshot(header.hop, header.generation, seconds, certified, header.removed, x, revision))
 
     def _after_visit(self, visit: Visited, sent: bytes | None, now: float) -> None:
         token = visit.token

@@ -32,6 +32,9 @@ class Journal:
         self._visit_logged_at = 0.0
         self._repeats: dict[str, int] = {}
 
+    def add_names(self, names: dict[int, str]) -> None:
+        self._names |= names
+
     def label(self, agent: int) -> str:
         return label(agent, self._names.get(agent, ""))
 

@@ -16,7 +16,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from agent.data.shard import Shard, load_shard
+from agent.data.shard import Shard
 from agent.errors import Exit, InputError
 from agent.formats import results
 from agent.formats.config import Config, load_config
@@ -25,6 +25,7 @@ from agent.formats.state import Store
 from agent.formats.wire import Wire
 from agent.privacy.masks import Masks
 from agent.problem.plugins import is_own
+from agent.problem.revision import Revision
 from agent.problem.spec import Spec
 from agent.protocol import Note, Protocol, Send
 from agent.protocol.messages import CARRIERS, Command, Hello, Message, Snapshot
@@ -34,6 +35,7 @@ from agent.runtime.data_check import broken_rule, fitted, objection_to_rows
 from agent.runtime.declining import Declined, no_rows, tell_neighbours
 from agent.runtime.driver import Driver
 from agent.runtime.journal import Journal
+from agent.runtime.own_folder import read_own
 from agent.runtime.rehearsal import rehearse
 from agent.transport.transport import Transport
 from agent.world.imitation import Computing, Imitation
@@ -66,14 +68,9 @@ class Process(Driver):
         journal = Journal(
             config.id, names, folder / "agent.log", folder / config.events, not supervised, config.spec.log_every
         )
-        boot = int.from_bytes(os.urandom(6)) + 1
-        chances = {j.id: j.chance for j in config.neighbours}
         masks = _masks(config, home)
-        protocol = Protocol(config.spec, config.id, chances, shard, boot, self.now(), masks)
+        protocol = self._new_protocol(config, shard, masks)
         protocol.rounds.declines = scratch is not None
-        protocol.rounds.participant.method()  # off the token's path
-        if timetables := config.timetables():
-            protocol.follow(timetables, self.now())
         super().__init__(protocol, Wire(config.spec), journal)
         world = config.world
         seed = config.spec.seed
@@ -85,7 +82,7 @@ class Process(Driver):
         self._transport = Transport(config, home, self.wire.limit, self._trouble)
         self.cuts_up = any(not j.address.startswith("ipc://") for j in config.neighbours)
         self._delayed: list[tuple[float, int, int, Message]] = []  # a heap of (time, order, sender, message)
-        self._delays_s = {j.id: world.latency + j.delay_s for j in config.neighbours}
+        self._delays_s = _delays_s(config)
         self._order = itertools.count()
         self._imitation = Imitation(world, seed) if world.disturbs_messages else None
         world.allowed_delay_s(0.0)  # which loads any library that the draws need, off the token's path
@@ -98,6 +95,35 @@ class Process(Driver):
         rows, features = shard.A.shape
         held = f"{features} features, masked" if masks else f"{rows} rows, {features} features"
         journal.write(f"{journal.label(config.id)} started as process {os.getpid()}: {held}", self.now())
+
+    def _new_protocol(self, config: Config, shard: Shard, masks: Masks | None) -> Protocol:
+        boot = int.from_bytes(os.urandom(6)) + 1
+        chances = {j.id: j.chance for j in config.neighbours}
+        protocol = Protocol(config.spec, config.id, chances, shard, boot, self.now(), masks)
+        protocol.rounds.participant.method()  # off the token's path
+        if timetables := config.timetables():
+            protocol.follow(timetables, self.now())
+        return protocol
+
+    def protocol_for(self, revision: Revision, now: float) -> tuple[Protocol, Wire] | None:
+        """Only under a launcher. A deployment's sites take up a change together, as a new model."""
+        path = self._folder / "config.toml"
+        if not (self._supervised and revision.to_take_up(self.me, load_config(path).spec.revision)):
+            return None
+        config, shard = read_own(path)
+        spec = config.spec.revised(revision.to_take_up(self.me, config.spec.revision) or revision)
+        config = replace(config, spec=spec)
+        wire = Wire(spec)
+        self._config = config
+        self._log.add_names({j.id: j.name for j in config.neighbours})
+        self._transport.relink(config)
+        self._delays_s = _delays_s(config)
+        greetings = [item for item in self._delayed if type(item[3]) is Hello]
+        self._delayed[:] = sorted(item for item in greetings if item[2] in self._delays_s)
+        self._slowest_s = 0.0 if _is_surely_quick(spec, shard) else math.inf
+        self._ended_at = math.inf
+        self._settled_at = math.inf
+        return self._new_protocol(config, shard, None), wire
 
     def now(self) -> float:
         return self._epoch + time.monotonic()
@@ -123,12 +149,12 @@ class Process(Driver):
         return Exit.INTERRUPTED if self._stopping and not outcome else Exit.UNCERTIFIED
 
     def _serve(self) -> None:
-        protocol = self.protocol
         delayed = self._delayed
         while not self._stopping:
             now = self.now()
             while delayed and delayed[0][0] <= now:
-                protocol.receive(*heapq.heappop(delayed)[2:], now)
+                self.receive(*heapq.heappop(delayed)[2:], now)
+            protocol = self.protocol
             if self.is_ready(now):
                 self._visit_in_time(now)
                 now = self.now()
@@ -160,7 +186,7 @@ class Process(Driver):
                     carries = isinstance(message, CARRIERS)
                     due = self._imitation.arrival((sender, self.me), carries, len(received[2]), delay_s, now)
                 if due == now and not self._delayed:
-                    self.protocol.receive(sender, message, now)
+                    self.receive(sender, message, now)
                 elif due is not None:
                     heapq.heappush(self._delayed, (due, next(self._order), sender, message))
 
@@ -287,6 +313,10 @@ class Process(Driver):
             raise Stop
 
 
+def _delays_s(config: Config) -> dict[int, float]:
+    return {j.id: config.world.latency + j.delay_s for j in config.neighbours}
+
+
 def _masks(config: Config, folder: Path) -> Masks | None:
     if not config.spec.private:
         return None
@@ -314,7 +344,7 @@ def run_agent(path: Path, supervised: bool = False) -> int:
     np.seterr(all="ignore")  # rounds notice a divergence, and say so
     if declined := Declined.read(folder):
         _decline(config, folder, declined)
-    shard = load_shard(folder / "data.npz")
+    config, shard = read_own(path, config)
     config = replace(config, spec=fitted(config.spec, shard, folder / "data.npz"))
     if why := broken_rule(config.spec, config.own) or objection_to_rows(config.spec, shard):
         _decline(config, folder, Declined(config.spec.run, why, config.spec))

@@ -21,6 +21,7 @@ from agent.transport.lines import Line
 from agent.transport.sockets import Inbox, Received, check_address, dial, new_context, raise_descriptor_limit
 
 BACKOFF_MS = 250
+SPARE_SOCKETS = 500  # a context cannot grow, and agents that join bring more lines
 REDIAL_S = 5.0  # libzmq never reconnects after a refusal, and tcp backs off for minutes after a partition
 
 
@@ -33,7 +34,7 @@ class Transport:
         self._config = config
         self._folder = folder
         self._trouble = trouble
-        self._context = new_context(3 * len(addresses) + 8)
+        self._context = new_context(3 * len(addresses) + SPARE_SOCKETS)
         self._backoff_ms = max(
             BACKOFF_MS, 20 * len(addresses)
         )  # many lines that all keep dialling would swamp a machine
@@ -64,6 +65,20 @@ class Transport:
         self._snapshots = max(4, min(1000, 4_000_000 // limit))
         if config.coordinator:
             self.dial_coordinator(config.coordinator)
+
+    def relink(self, config: Config) -> None:
+        """Hang up on the neighbours that have left, and dial those that have joined."""
+        before = {j.id for j in self._config.neighbours}
+        addresses = {j.id: j.address for j in config.neighbours}
+        raise_descriptor_limit(3 * len(addresses) + 50)
+        self._config = config
+        for j in before - addresses.keys():
+            self._lines.pop(j).hang_up()
+            self._admitted.pop(self._keys.pop(j, b""), None)
+        for j in addresses.keys() - before:
+            if self._own:
+                self._read_key(j)
+            self.redial(j, addresses[j])
 
     def send(self, to: int, data: bytes) -> bool:
         if self._callers and to not in self._lines:

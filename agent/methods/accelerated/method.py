@@ -153,6 +153,12 @@ class Accelerated(DualMethod):
         token.notes.kappa *= stiffness(token) / before
         token.notes.first_kappa *= stiffness(token) / before
 
+    @classmethod
+    def start_at_x(cls, token: Token, spec: Spec) -> None:
+        token.vectors[Z] = token.x
+        old = token.notes
+        token.notes = state.Notes(old.phase, old.kappa, old.first_kappa, old.roughness, curvature=old.curvature)
+
     def rejoin(self, token: Token) -> None:
         self.share = self.gradient(token.x)
 

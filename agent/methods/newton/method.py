@@ -94,7 +94,7 @@ class Newton(GatheringMethod):
     def gather(self, token: Token) -> dict[str, Any]:
         x = token.round.candidate
         is_first = _steps(token) == 0
-        expansion = self._expander.expand(x, guesses=is_first)
+        expansion = self._expander.expand(x, guesses=self._guesses(token))
         if expansion is None:
             raise OverflowError
         own = expansion._replace(hessian=packed_triangle(expansion.hessian))._asdict()
@@ -153,11 +153,15 @@ class Newton(GatheringMethod):
         if is_first:
             token.extra[SIZES] = inverse.lengths
         notes.value = value
-        notes.members = 0 if is_first else members
+        notes.members = 0 if self._guesses(token) else members
         notes.cuts = 0.0
         token.extra[BASE] = x
         token.x = new
         return found
+
+    def _guesses(self, token: Token) -> bool:
+        """Whether this round expands each row about a guess, for want of a better x."""
+        return _steps(token) == 0 and not (self.spec.revision.starts_warm and token.round.candidate.any())
 
     def _bound(self, token: Token, cholesky: Cholesky, inverse: Inverse, new: Vector, least: Vector) -> Assessment:
         """`least` is the model's least subgradient at the point `new`."""

@@ -2,6 +2,8 @@
 
 A proving round's sums are true whatever has happened to the token, so closing one both certifies x̂ and repairs ḡ.
 No other round can end a run.
+
+After a warm start, the first round of a visiting method may only *prime* it: it sums the agents' shares into ḡ.
 """
 
 import math
@@ -17,7 +19,7 @@ from agent.methods.interface import TokenMethod
 from agent.problem.agents import NOBODY
 from agent.problem.spec import Spec
 from agent.protocol.actions import ClosedRound, Moves
-from agent.protocol.memory import Memory, Proof
+from agent.protocol.memory import Memory, Proof, Start, primes
 from agent.protocol.rounds.census import Census
 from agent.protocol.rounds.participant import Participant
 from agent.protocol.rounds.verdict import Verdict, judge, recorded
@@ -45,6 +47,8 @@ class Rounds:
         self.contributed = NO_KEY  # the latest round that this agent has added to
         self.own_vectors: Vector | None = None  # those of the token as this agent last visited it
         self.best_proof: Proof | None = None  # of the rounds that this agent has closed
+        self.start: Start | None = None
+        self._primes = primes(spec)
         # For the log, which sets the first and takes the others.
         self.measures_moves = False
         self.moves: Moves | None = None  # of the last visit
@@ -58,6 +62,7 @@ class Rounds:
     def restart(self, memory: Memory) -> None:
         self.contributed = memory.contributed
         self.best_proof = memory.best_proof
+        self.start = memory.start
         self._lineage = _NO_LINEAGE  # the saved share may be a visit behind the one in the token
         if memory.own_x is not None:
             self.own_vectors = memory.own_x[None]
@@ -69,10 +74,19 @@ class Rounds:
         kind = self._kind
         own = self.participant
         vectors = np.zeros((EXTRA + kind.extra, spec.features))
-        vectors[X] = spec.problem.f0().project(vectors[X])
+        start = self.start or Start(np.array(spec.revision.x0 or vectors[X]), started_s=now, at=now)
+        if len(start.vectors):
+            vectors = start.vectors.copy()
+        vectors[X] = spec.problem.f0().project(start.x)
         history = array("I", [0]) * history_length(spec)
-        header = Header(0, 0, 0, 0, now, own.weight, NOBODY, history, survey=own.survey)
-        token = Token(vectors, kind.Notes(), header, Round(0, NO_KEY, RoundKind.PROVING, Record()), self._Sums())
+        hop = max(start.hop, spec.revision.hop)
+        header = Header(0, 0, hop, 0, start.started_s, own.weight, NOBODY, history, survey=own.survey)
+        if self.start:
+            header.times = start.times.plus(waiting_s=now - start.at)
+        round = Round(0, NO_KEY, RoundKind.PROVING, Record())
+        token = Token(vectors, kind.Notes(*start.notes), header, round, self._Sums())
+        if spec.revision.starts_warm:
+            kind.start_at_x(token, spec)
         self._open(token, 0, RoundKind.PROVING, Record())
         return token
 
@@ -95,6 +109,8 @@ class Rounds:
             token.sums.disturbed = 1
         if method:
             method.visit_hop = header.hop
+        if self._primes and not token.round.number:
+            return self._prime(token, first)
         if self.measures_moves:  # now, since this agent's sums can change the x that follows from the token
             self.derive_x(token, portion)
         if method and own.blank:
@@ -115,6 +131,23 @@ class Rounds:
         self.own_vectors = token.vectors
         entries = token.vectors.ravel()
         return None if entries.dot(entries) < LARGEST_ENTRY**2 else self._diverged(token)
+
+    def _prime(self, token: Token, first: bool) -> Verdict | None:
+        own = self.participant
+        method = own.method()
+        assert isinstance(method, Method)
+        self._restore_x(token)
+        if own.blank:
+            method.prime(token)
+        own.blank = False
+        self.moves = None
+        return self._contribute(token, method) if first else None
+
+    def _restore_x(self, token: Token) -> None:
+        """While ḡ is being primed, x does not follow from it."""
+        self.derive_x(token)
+        if len(token.round.candidate):
+            token.x = token.round.candidate
 
     def _visit_measured(self, token: Token, method: TokenMethod, portion: float) -> None:
         x = token.x.copy()
@@ -146,6 +179,11 @@ class Rounds:
             return Verdict(Cause.DATA, objection)
         if (proves and self._census.changes_problem(token.header, sums)) or not method:
             self._start_again(token)
+            return None
+        if self._primes and not round.number:
+            self._restore_x(token)
+            method.repair(token)
+            self._open(token, 1, RoundKind.PROVING, Record())
             return None
         record, verdict, has_missed = self._measure(token, method)
         self._note_closing(token, record)

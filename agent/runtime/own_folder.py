@@ -1,0 +1,25 @@
+"""Reading an agent's config and data, which its launcher may be replacing at that moment."""
+
+import time
+from pathlib import Path
+
+from agent.data.shard import Shard, fingerprint, load_shard
+from agent.errors import InputError
+from agent.formats.config import Config, load_config
+
+PATIENCE_S = 5.0
+RETRY_S = 0.02
+
+
+def read_own(path: Path, config: Config | None = None) -> tuple[Config, Shard]:
+    """A pair that goes together. `config` is what the path has just held, if it has been read."""
+    deadline = time.monotonic() + PATIENCE_S
+    config = config or load_config(path)
+    while True:
+        shard = load_shard(path.with_name("data.npz"))
+        if not config.checksum or config.checksum == fingerprint(shard):
+            return config, shard
+        if time.monotonic() > deadline:
+            raise InputError(f"{path.with_name('data.npz')} is not the data of {path}; put the right one back")
+        time.sleep(RETRY_S)
+        config = load_config(path)
