@@ -1,10 +1,12 @@
 """The Python API. Keywords are the command line's options, with underscores for dashes."""
 
 import atexit
+import math
 import os
 import shutil
 import tempfile
 import threading
+import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Future
@@ -25,6 +27,8 @@ from launch.views.terminal import Display
 if TYPE_CHECKING:
     from launch.folder.stored import StoredResult
 
+WAIT_S = 0.05  # between looks at whether a run that follows has ended
+
 
 def solve(shards: Shards | None = None, **options: Any) -> Result:
     """Minimise l1·|x|₁ + (l2/2)·|x|² + the mean loss over all rows, with one agent for each shard.
@@ -43,6 +47,7 @@ def solve(shards: Shards | None = None, **options: Any) -> Result:
     lower, upper: bounds on x, as one number or one for each feature.
     constraints: {agent: (C, d)} for C x ≤ d, or {agent: (C, d, equal)} where rows flagged `equal` are C x = d.
     scheduler: for Dask, an address, a `Client` or a cluster. With an address, `security` takes a `Security`.
+    x0: where to start: a vector in the data's own units, an earlier `Result`, or a file.
     out: a folder to keep the run in. By default nothing is left behind.
     verbose: print progress.
 
@@ -186,8 +191,21 @@ class Cluster:
         return self._run.folder.path
 
     def wait(self, timeout: float | None = None) -> Result:
-        """Raises TimeoutError if the run is still going after `timeout` seconds; it then goes on."""
-        table = self._ended.result(timeout)
+        """Raises TimeoutError if the run is still going after `timeout` seconds; it then goes on.
+
+        Under `follow`, it returns once the latest change has its result, and the run goes on.
+        """
+        follows = self._run.folder.settings.run.follow
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        table = None
+        while follows and not (table or self._ended.done()):
+            self._run.has_rested.wait(max(0.0, min(WAIT_S, deadline - time.monotonic())))
+            table = self._run.resting
+            if not table and time.monotonic() > deadline:
+                raise TimeoutError
+        return self._result(table or self._ended.result(timeout))
+
+    def _result(self, table: dict[str, Any]) -> Result:
         for warning in self._run.folder.shared_state_warnings():
             warnings.warn(warning, stacklevel=2)
         return Result.from_table(table, None if self._scratch else self.folder)
@@ -219,10 +237,34 @@ class Cluster:
         """Go on without these agents for good; the result is then partial."""
         return self._order("remove", *agents)
 
+    def join(self, name: Agent, links: Iterable[Agent] | Agent, data: Any = None) -> str:
+        """Add an agent. `data` is a path, or what a shard may be; on the paper's problem, it is drawn by default."""
+        listed = links if isinstance(links, Iterable) and not isinstance(links, str) else [links]
+        return self._change("join", name, data, *(f"--links={link}" for link in listed))
+
+    def leave(self, agent: Agent) -> str:
+        """Take an agent out for good. Unlike after `remove`, the rest then solve their own problem in full."""
+        return self._change("leave", agent, None)
+
+    def update(self, agent: Agent, data: Any) -> str:
+        """Give an agent these rows in place of its own."""
+        return self._change("update", agent, data)
+
+    def _change(self, action: str, agent: Agent, data: Any, *words: str) -> str:
+        if isinstance(data, str | os.PathLike):
+            words += (f"--data={os.path.abspath(data)}",)
+        elif data is not None:
+            words += (f"--data={self._run.offer(data)}",)
+        done, *remarks = self._order(action, agent, *words).split("\n")
+        for remark in remarks:
+            if remark.startswith("warning"):
+                warnings.warn(remark.partition(" ")[2], stacklevel=3)
+        return done
+
     def stop(self) -> Result:
         """End the run, with the result so far."""
         self._run.stop()
-        return self.wait()
+        return self._result(self._ended.result())
 
     def close(self) -> None:
         """End every process. Leaving a `with` block does this."""

@@ -16,7 +16,7 @@ from agent.formats.config import read_toml
 from agent.formats.versions import VERSION, take_version
 from agent.problem.declared import ERRORS, MAX_FEATURES
 from agent.problem.options import Tag, checked, flag, is_unset, names_with, option, options_of
-from agent.problem.settings import ENGINE, FAULTS, OBJECTIVE, STOPPING, MethodSettings, ObjectiveSettings
+from agent.problem.settings import ENGINE, FAULTS, METHOD, OBJECTIVE, STOPPING, MethodSettings, ObjectiveSettings
 from agent.world.world import GROUP as WORLD
 from agent.world.world import World
 from launch.names import nearest
@@ -148,6 +148,10 @@ class RunSettings:
 
     timeout: float | None = option(None, STOPPING, "number", "stop after this long (default: no limit)", "SECONDS",
         positive=True, fixed=False, tags=(Tag.RUN_ONLY,))
+    follow: bool = option(False, STOPPING, "flag",
+        "rest at each certificate, and go on at the next join, leave or update", fixed=False, tags=(Tag.RUN_ONLY,))
+    x0: str | None = option(None, METHOD, "path", "where to start: a vector, or an earlier result.json", "FILE",
+        commands=("compare",))
     engine: str = option("processes", ENGINE, "text", "sim is one process on virtual time",
         choices=("processes", "sim", "dask"), fixed=False, commands=("compare",), tags=(Tag.RUN_ONLY,))
     scheduler: str | None = option(None, ENGINE, "text", "Dask's scheduler (default: a LocalCluster)", "ADDRESS",

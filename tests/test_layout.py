@@ -17,8 +17,8 @@ from tests.support import ENVIRONMENT, ROOT
 ORDER = {
     "agent": "errors files arrays losses penalties objectives walks problem world data privacy solvers token methods "
     "protocol formats transport runtime",
-    "launch": "names errands settings world data problem plan folder deploy engines run rivals trials studies storm "
-    "views api sklearn cli",
+    "launch": "names errands settings world data problem plan living folder deploy engines run rivals trials studies "
+    "storm views api sklearn cli",
 }
 SOURCE = [file for name in ("agent", "coordinator", "launch", "topologies") for file in (ROOT / name).rglob("*.py")]
 PACKAGES = sorted({file.parent for file in SOURCE})

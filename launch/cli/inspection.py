@@ -20,7 +20,7 @@ from launch.run import control_socket
 from launch.run.status import read_status
 from launch.settings import make_settings
 from launch.views.model_table import as_text
-from launch.views.terminal import number, progress_line, waiting_line
+from launch.views.terminal import number, progress_line, revision_lines, waiting_line
 from launch.world.network import load_network, names_of
 from topologies import FAMILIES
 
@@ -28,6 +28,14 @@ from topologies import FAMILIES
 def order(given: Namespace) -> int:
     wipe = ["--wipe"] if getattr(given, "wipe", False) else []
     for line in control_socket.call(RunFolder.find(given.run), given.name, *given.agents, *wipe).split("\n"):
+        print(printable(line))
+    return Exit.OK
+
+
+def change(given: Namespace) -> int:
+    words = [f"--links={links}" for links in getattr(given, "links", ())]
+    words += [f"--data={given.data.absolute()}"] if getattr(given, "data", None) else []
+    for line in control_socket.call(RunFolder.find(given.run), given.name, given.agent, *words).split("\n"):
         print(printable(line))
     return Exit.OK
 
@@ -52,7 +60,7 @@ def status(given: Namespace) -> int:
     def shown(state: str) -> str:
         return "ended" if state == "down" and found["status"] in ("converged", "partial", "stopped") else state
 
-    print(f"{folder.shown}: {found['status']}")
+    print(f"{folder.shown}: {'resting' if found.get('resting') else found['status']}")
     if isinstance(folder, SiteFolder):
         bound = found[proves(folder.spec)]
         awaited = ", ".join(map(str, found["awaited"][:12]))
@@ -65,6 +73,8 @@ def status(given: Namespace) -> int:
     print(f"{'agent':>6}  {'state':<8} {'pid':<8} name")
     for agent in found["agents"]:
         print(f"{agent['id']:>6}  {shown(agent['state']):<8} {agent['pid'] or '-':<8} {printable(agent['name'])}")
+    for line in revision_lines(found.get("revisions", [])):
+        print(printable(line))
     if isinstance(folder, SiteFolder) and (result := folder.result()):
         for line in ("", *([result["reason"]] if result["status"] == "stopped" else as_text(result))):
             print(printable(line))

@@ -14,6 +14,7 @@ from agent.problem.options import flag
 from agent.solvers import SOLVERS
 from agent.walks import WALKS
 from launch.cli import deploying, inspection, predicting, running, studies
+from launch.living import orders
 from launch.names import nearest
 from launch.run.fault_commands import USAGE
 from launch.settings import OPTIONS
@@ -38,6 +39,9 @@ ABOUT = {
     "cut": "break a link",
     "heal": "mend a link",
     "remove": "go on without an agent, for good",
+    "join": "add an agent to a run",
+    "leave": "take an agent and its rows out of the problem",
+    "update": "give an agent new rows",
     "stop": "end the run cleanly",
     "resume": "carry on a stopped or crashed run",
     "report": "write report.html",
@@ -145,12 +149,15 @@ def _on_a_run(name: str) -> Parser:
     commands = {"resume": running.resume, "stop": inspection.stop, "status": inspection.status}
     commands |= {"logs": inspection.logs, "report": inspection.report, "watch": inspection.watch}
     commands["predict"] = predicting.predict
+    commands |= dict.fromkeys(orders.USAGE, inspection.change)
     parser = Parser(name, commands.get(name, inspection.order), description=ABOUT[name])
     site = ", or a site's" if name in ("status", "logs", "report", "predict") else ""
     parser.add_argument(
         "--run", type=Path, metavar="DIR", help=f"the run's folder{site} (default: the newest in runs/)"
     )
-    if USAGE.get(name):
+    if name in orders.USAGE:
+        _add_change(parser, name)
+    elif USAGE.get(name):
         metavar = "AGENT" if name in ("cut", "heal") else USAGE[name].split()[0]
         parser.add_argument("agents", nargs="+", metavar=metavar, help="a number from 0, or a node's name")
     if name == "restart":
@@ -169,6 +176,18 @@ def _on_a_run(name: str) -> Parser:
     elif name == "resume":
         _add_output(parser)
     return parser
+
+
+def _add_change(parser: Parser, name: str) -> None:
+    if name == "join":
+        parser.add_argument("agent", metavar="NAME", help="one that is not in use")
+        parser.add_argument("--links", action="append", required=True, metavar="A,B", help="its neighbours")
+    else:
+        parser.add_argument("agent", metavar="AGENT", help="a number from 0, or a node's name")
+    if name != "leave":
+        drawn = " (default: on the paper's problem, drawn as the others' were)" if name == "join" else ""
+        about = f"its rows, with the run's columns{drawn}"
+        parser.add_argument("--data", type=Path, required=name == "update", metavar="FILE", help=about)
 
 
 def _compare(name: str) -> Parser:

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from agent.arrays import Matrix, Vector, dense
+from agent.arrays import Matrix, Vector, dense, is_dense
 from agent.errors import InputError
-from agent.problem.recipe import UNITS, Recipe, positions
+from agent.problem.recipe import NAMED, UNITS, Recipe, positions
 from agent.problem.remarks import Remarks, listing
 from launch.data.arrays import from_arrays
 from launch.data.design import cells, gaps
-from launch.data.design.choice import Choice
+from launch.data.design.choice import Choice, may_be_index
 from launch.data.design.complaints import Complaints
 from launch.data.design.derived import Derived, units_of_columns
 from launch.data.design.units import check_units, pass_for_per_cent, say_units
@@ -36,14 +36,22 @@ class NewRows(NamedTuple):
     offset: Vector | float
     y: np.ndarray | None = None  # numbers, or labels as text. This and the next only if they are asked for
     weights: Vector | None = None
+    time: Vector | None = None
 
 
-def read_rows(given: Any, recipe: Recipe, settings: TableSettings, remarks: Remarks, scored: bool = False) -> NewRows:
-    """From a file, a data frame, an array or a `Table`. Rows that are to be `scored` need their target too."""
+def read_rows(
+    given: Any, recipe: Recipe, settings: TableSettings, remarks: Remarks, scored: bool = False, fitted: bool = False
+) -> NewRows:
+    """From a file, a data frame, an array or a `Table`. Rows that are to be `scored` need their target too.
+
+    Those that are to be `fitted` as well must not have a column that a new run would have fitted beside the recipe's.
+    """
     found = given if isinstance(given, Table) else _read(given, recipe, settings, scored)
     for note in found.notes:
         remarks.note(note)
     say_unheeded([found], settings, remarks)
+    if fitted:
+        _check_fits(found, recipe, settings)
     if isinstance(found, Sheet):
         return _of_sheet(found, recipe, settings, remarks, scored)
     if recipe.formula:
@@ -51,6 +59,26 @@ def read_rows(given: Any, recipe: Recipe, settings: TableSettings, remarks: Rema
     if settings.missing:
         raise InputError(f"--missing is for tables and data frames, and {found.source} is neither")
     return _of_table(found, recipe, settings, remarks)
+
+
+def _check_fits(found: Sheet | Table, recipe: Recipe, settings: TableSettings) -> None:
+    if isinstance(found, Table):
+        if found.constraints:
+            raise InputError(f"{found.source} has constraints, which are fixed as a run starts; give only its rows")
+        if recipe.weights and found.weights is None:
+            raise InputError(f"{found.source} has no weights, and this run's rows have")
+        if found.offset is not None and not recipe.offset:
+            raise InputError(f"{found.source} has an offset, and this run's rows have none")
+        if not found.named and is_dense(found.A) and len(found.names) != len(recipe.features):
+            raise InputError(
+                f"{found.source} has {len(found.names):,} features, and this run has {len(recipe.features):,}"
+            )
+    is_named = found.headed if isinstance(found, Sheet) else found.named
+    if is_named and not (recipe.formula or settings.columns):
+        known = [*recipe.features, *recipe.levels, *(getattr(recipe, role) for role in NAMED), *(settings.drop or ())]
+        others = set(map(folded, [*known, settings.split_by or ""]))
+        if unknown := [name for name in found.names if folded(name) not in others and not may_be_index(name)]:
+            raise InputError(f"{found.source} has other columns than this run's: {listing(unknown)}; take them out")
 
 
 def _read(given: Any, recipe: Recipe, settings: TableSettings, scored: bool) -> Sheet | Table:
@@ -86,7 +114,7 @@ def _of_table(table: Table, recipe: Recipe, settings: TableSettings, remarks: Re
     table = table if kept.all() else table.take(np.flatnonzero(kept))
     offset = table.offset if recipe.offset and table.offset is not None else 0.0
     offset = dense(table.A[:, places[count:]]).ravel() if len(places) > count else offset
-    return NewRows(table.source, kept, table.A[:, places[:count]], offset, table.y, table.weights)
+    return NewRows(table.source, kept, table.A[:, places[:count]], offset, table.y, table.weights, table.time)
 
 
 def _unmarked_rows(
@@ -145,14 +173,15 @@ def _of_sheet(sheet: Sheet, recipe: Recipe, settings: TableSettings, remarks: Re
         by_role |= {role: values for role, values in made.items() if values is not None}
     else:
         A = cells.matrix(choice, recipe, "the model has seen only")
-    return NewRows(sheet.source, kept, A, by_role.get("offset", 0.0), by_role.get("target"), by_role.get("weights"))
+    asked = (by_role.get(role) for role in ("target", "weights", "time"))
+    return NewRows(sheet.source, kept, A, by_role.get("offset", 0.0), *asked)
 
 
 def _locate(recipe: Recipe, sheet: Sheet, scored: bool) -> Choice:
     """The recipe's columns in a new sheet. A category with a single level need not be there."""
     present = set(map(folded, sheet.names))
     worded = [name for name, levels in recipe.levels.items() if len(levels) > 1 or folded(name) in present]
-    wanted = ("offset", "target", "weights") if scored else ("offset",)
+    wanted = ("offset", "target", "weights", "time") if scored else ("offset",)
     roles = {role: name for role in wanted if (name := getattr(recipe, role))}
     features = [*recipe.numeric, *worded]
     inputs = list[tuple[str, str | None]]()

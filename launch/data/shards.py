@@ -60,8 +60,7 @@ def _by_formula(shards: list[Any], settings: TableSettings, loss: Loss, remarks:
     """Each is a data frame; or a pair, whose y is the column that the formula's outcome reads."""
     from launch.data.sheets.frames import FrameSheet
 
-    response = parse(str(settings.formula)).response
-    target = next(columns_in(response.tree))[0] if response.tree else response.name
+    target = response_column(str(settings.formula))
     sheets = list[Sheet]()
     for i, shard in enumerate(shards):
         is_pair = isinstance(shard, tuple | list) and len(shard) == 2
@@ -69,6 +68,11 @@ def _by_formula(shards: list[Any], settings: TableSettings, loss: Loss, remarks:
             raise InputError("with a formula, each shard must be a data frame, or a pair of one and its y")
         sheets.append(_sheet(shard[0], shard[1], target, f"shard {i}") if is_pair else FrameSheet(shard, f"shard {i}"))
     return design(sheets, settings, loss, remarks)
+
+
+def response_column(formula: str) -> str:
+    response = parse(formula).response
+    return next(columns_in(response.tree))[0] if response.tree else response.name
 
 
 def _as_files_are(shards: list[Any], settings: TableSettings, loss: Loss, remarks: Remarks) -> list[Table]:

@@ -30,6 +30,10 @@ class Engine(ABC):
     def start(self, agents: list[int], wipe: bool = False) -> None: ...
 
     @abstractmethod
+    def revise(self, joiner: int | None) -> None:
+        """The run's folder has a new revision. Bring the folders of the agents that it touches up to date."""
+
+    @abstractmethod
     def signal(self, agent: int, action: str) -> None:
         """kill, pause or unpause. Returns once it has taken effect."""
 
@@ -44,6 +48,9 @@ class Engine(ABC):
     @abstractmethod
     def close(self) -> None:
         """End every process, and leave the run's folder complete."""
+
+    def prepare_to_revise(self) -> None:  # noqa: B027
+        """Finish writing the run's folder, if that was put off."""
 
     def share_references(self) -> None:  # noqa: B027
         """Bring the centralised solutions to a coordinator that cannot see the run's folder."""

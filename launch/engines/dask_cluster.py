@@ -74,6 +74,27 @@ class Dask(Engine):
             self._call(worker, "start", own, wipe)
         self._changes_at = 0.0
 
+    def revise(self, joiner: int | None) -> None:
+        """An agent whose worker is lost meanwhile gets its whole folder when it is placed again."""
+        folder = self._folder
+        touched = folder.spec.revision.newly_touched
+        if joiner is not None:
+            addresses.issue_joiners_keys(folder, joiner, self._control[0])
+            for worker in self._by_worker(folder.neighbours[joiner][:1]):
+                self._home[joiner] = worker
+                self._addresses |= self._call(worker, "reserve", [joiner]) or {}
+        if len(self._addresses) <= len(folder.names):  # its neighbour has no home either, so it goes wherever
+            self._rehome()
+        if len(self._addresses) <= len(folder.names):
+            raise InputError("no Dask worker is left to host the agents; when one is back, use: resume")
+        addresses.write_configs(folder, self._addresses, touched)
+        changed = folder.declared.changes[-1].agent
+        for worker, own in self._by_worker([COORDINATOR, *touched]).items():
+            paths = [path for agent in own for path in folder.of(agent).glob(f"keys/{joiner}.pub")]
+            if changed in own:
+                paths += self._own_files(changed) if joiner is not None else [folder.of(changed) / "data.npz"]
+            self._call(worker, "store", self._files(paths + [folder.of(i) / "config.toml" for i in own]))
+
     def signal(self, agent: int, action: str) -> None:
         for worker in self._by_worker([agent]):
             self._call(worker, "signal", agent, action)
@@ -155,9 +176,11 @@ class Dask(Engine):
         for worker, own in self._by_worker(list(self._home)).items():
             self._call(worker, "store", self._files([folder.of(i) / "config.toml" for i in own if i not in moved]))
             for agent in moved.intersection(own):  # one at a time, since the data may be large
-                paths = [p for p in folder.of(agent).rglob("[!.]*") if p.is_file() and ".log" not in p.suffixes]
-                self._call(worker, "store", self._files(paths))
+                self._call(worker, "store", self._files(self._own_files(agent)))
         return True
+
+    def _own_files(self, agent: int) -> list[Path]:
+        return [p for p in self._folder.of(agent).rglob("[!.]*") if p.is_file() and ".log" not in p.suffixes]
 
     def _anchor(self, worker: str) -> Any:
         """The scheduler unpickles each task on its event loop. A local function goes by value, and imports nothing."""

@@ -7,7 +7,7 @@ import zmq
 from agent.protocol.messages import Command, Reply
 from launch.engines.base import Engine, Life
 from launch.engines.host import Host
-from launch.folder.addresses import Ports, ipc_addresses, issue_run_keys, write_configs
+from launch.folder.addresses import Ports, ipc_addresses, issue_joiners_keys, issue_run_keys, write_configs
 from launch.folder.run_folder import RunFolder
 from launch.names import COORDINATOR
 
@@ -33,6 +33,16 @@ class Processes(Engine):
 
     def start(self, agents: list[int], wipe: bool = False) -> None:
         self._host.start(agents, wipe)
+
+    def revise(self, joiner: int | None) -> None:
+        folder = self._folder
+        addresses = self._host.addresses
+        if joiner is not None and self._control:
+            addresses[joiner] = self._ports.reserve("127.0.0.1")
+            issue_joiners_keys(folder, joiner, self._control[0])
+        elif joiner is not None:
+            addresses[joiner] = ipc_addresses(len(folder.names), self._sockets)[joiner]
+        write_configs(folder, addresses, folder.spec.revision.newly_touched)
 
     def signal(self, agent: int, action: str) -> None:
         self._host.supervisor.signal(agent, action)

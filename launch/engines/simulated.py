@@ -58,8 +58,11 @@ class _Recorded(Simulation):
         if self.recorder:
             self.recorder.record(agent, snapshot)
 
+    def names_around(self, agent: int) -> dict[int, str]:
+        return {i: self._folder.names[i] for i in (agent, *self.neighbours[agent])}
+
     def journal_of(self, agent: int) -> Journal:
-        names = {i: self._folder.names[i] for i in (agent, *self.neighbours[agent])}
+        names = self.names_around(agent)
         journal = _HeldJournal(agent, names, self._folder.log_of(agent), self._folder.events, every=self.spec.log_every)
         journal.held = self.held
         return journal
@@ -102,6 +105,15 @@ class Simulated(Engine):
                 if len(simulation.agents) % 100 == 0 and self.halted():
                     return
             self._changes.append((agent, Life(os.getpid(), "up")))
+
+    def prepare_to_revise(self) -> None:
+        self._write_files(math.inf)
+
+    def revise(self, joiner: int | None) -> None:
+        folder = self._folder
+        self._simulation.revise(folder.spec, folder.neighbours, folder.shard)
+        at = addresses.ipc_addresses(len(folder.names), self._sockets)
+        addresses.write_configs(folder, at, folder.spec.revision.newly_touched)
 
     def signal(self, agent: int, action: str) -> None:
         if agent == COORDINATOR:

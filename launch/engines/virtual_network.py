@@ -12,6 +12,7 @@ from agent.data.shard import Shard
 from agent.formats.wire import Wire, is_carrier
 from agent.privacy.masks import Masks
 from agent.problem.agents import NOBODY
+from agent.problem.revision import Revision
 from agent.problem.spec import Spec
 from agent.protocol import Protocol
 from agent.protocol.messages import Hello, Message, Outcome, Pass, Snapshot
@@ -31,19 +32,26 @@ Parcel = bytes | tuple[int, Message]  # encoded, or with its sender
 
 class SimulatedAgent(Driver):
     def __init__(self, simulation: "Simulation", me: int, boot: int) -> None:
-        around = dict.fromkeys(simulation.neighbours[me], 0.0) | (simulation.chances[me] if simulation.chances else {})
         conditions = simulation.conditions
-        spec = simulation.spec
-        protocol = Protocol(spec, me, around, simulation.shard_of(me), boot, simulation.now, simulation.masks_of(me))
-        if conditions.links_change:
-            protocol.follow({j: conditions.timetable(me, j, spec.seed, spec.epoch_s) for j in around}, simulation.now)
-        super().__init__(protocol, simulation.wire, simulation.journal_of(me))
+        spec = simulation.spec.revised(simulation.own_revision(me))
+        super().__init__(simulation.new_protocol(me, spec, boot), simulation.wire_for(spec), simulation.journal_of(me))
         if conditions.world.compute:
-            self.computing = Computing(conditions.world, simulation.compute_times[me], spec.seed, me)
+            mean_s = simulation.compute_times[me] if me < spec.first_agents else conditions.world.compute
+            self.computing = Computing(conditions.world, mean_s, spec.seed, me)
         self.simulation = simulation
         self.wakes_at = math.inf
         self.backlog: list[Parcel] | None = None  # what arrives while it is paused
         self._sizes: dict[Hashable, int] = {}
+
+    def protocol_for(self, revision: Revision, now: float) -> tuple[Protocol, Wire] | None:
+        simulation = self.simulation
+        if not (newest := revision.to_take_up(self.me, simulation.own_revision(self.me))):
+            return None
+        spec = simulation.spec.revised(newest)
+        self._sizes.clear()
+        if self.journal:
+            self.journal.add_names(simulation.names_around(self.me))
+        return simulation.new_protocol(self.me, spec, simulation.new_boot()), simulation.wire_for(spec)
 
     def send(self, to: int, message: Message) -> bytes | None:
         """Packing and unpacking would be a third of a hop, and most of a large network's greetings. So those two are
@@ -103,12 +111,14 @@ class Simulation:
         self.chances = chances
         world = self.conditions.world
         self._imitation = Imitation(world, spec.seed) if world.disturbs_messages else None
-        self.compute_times = world.compute_times(spec.agents, spec.seed)
+        self.compute_times = world.compute_times(spec.first_agents, spec.seed)
         self.spec = spec
         self.neighbours = neighbours
         self.shard_of = shard_of
         self.now = now
         self.wire = Wire(spec)
+        self._first_revision = spec.revision
+        self._own_revisions: dict[int, Revision] = {}  # of each agent's folder, once a change has touched it
         self.keyring = Keyring(b"a trial has no secrets")  # so that it can be replayed; a run brings its own
         self.hands_over = type(self).carry is Simulation.carry  # else every message is encoded, for `carry` to see
         self.agents: dict[int, SimulatedAgent] = {}  # those that are up or paused
@@ -116,7 +126,7 @@ class Simulation:
         self.outcomes: dict[int, Outcome] = {}
         self.busy = -1  # the agent that took the latest step
         self.steps_taken = 0
-        self.ended = False  # whether some agent has an outcome for the whole network
+        self.ended = False  # whether some agent has an outcome for the whole network, in the latest revision
         self._boots = random.Random(spec.seed)
         self._order = itertools.count()
         self._queue: list[tuple[float, int, SimulatedAgent, Parcel | None]] = []
@@ -131,6 +141,37 @@ class Simulation:
 
     def journal_of(self, agent: int) -> Journal | None:
         return None
+
+    def names_around(self, agent: int) -> dict[int, str]:
+        """For its log."""
+        return {}
+
+    def revise(self, spec: Spec, neighbours: list[list[int]], shard_of: Callable[[int], Shard]) -> None:
+        """As a launcher writes the folders of the agents that a change touches. None of them is told yet."""
+        revision = spec.revision
+        self.spec = spec
+        self.wire = Wire(spec)
+        self.neighbours = neighbours
+        self.shard_of = shard_of
+        self._own_revisions |= dict.fromkeys(revision.newly_touched, revision)
+        self.outcomes.clear()
+        self.ended = False
+
+    def own_revision(self, me: int) -> Revision:
+        return self._own_revisions.get(me, self._first_revision)
+
+    def wire_for(self, spec: Spec) -> Wire:
+        return self.wire if spec.revision.number == self.spec.revision.number else Wire(spec)
+
+    def new_boot(self) -> int:
+        return self._boots.getrandbits(48) + 1
+
+    def new_protocol(self, me: int, spec: Spec, boot: int) -> Protocol:
+        around = dict.fromkeys(self.neighbours[me], 0.0) | (self.chances[me] if self.chances else {})
+        protocol = Protocol(spec, me, around, self.shard_of(me), boot, self.now, self.masks_of(me))
+        if self.conditions.links_change:
+            protocol.follow({j: self.conditions.timetable(me, j, spec.seed, spec.epoch_s) for j in around}, self.now)
+        return protocol
 
     def masks_of(self, me: int) -> Masks | None:
         return self.keyring.masks(me, self.spec) if self.spec.private else None
@@ -161,7 +202,7 @@ class Simulation:
         return bool(agent)
 
     def start(self, me: int, damage: list[str] | None = None) -> None:
-        self.agents[me] = agent = self.make_agent(me, self._boots.getrandbits(48) + 1)
+        self.agents[me] = agent = self.make_agent(me, self.new_boot())
         agent.begin(self.disk.get(me), damage or [], self.now)
         self.wake(agent, self.now)
 
@@ -210,25 +251,25 @@ class Simulation:
 
     def solve(self) -> Outcome:
         """Start everyone, and run to the first outcome."""
-        for me in range(self.spec.agents):
+        for me in self.spec.members:
             self.start(me)
         self.run()
         return next(iter(self.outcomes.values()))
 
     def _step(self, agent: SimulatedAgent, data: Parcel | None) -> None:
-        protocol = agent.protocol
         now = self.now
         self.busy = agent.me
         if data is None:
             agent.wakes_at = math.inf
         else:
             decoded = agent.decode(data, None, now) if isinstance(data, bytes) else data
-            if decoded and decoded[0] not in agent.cut:
-                protocol.receive(*decoded, now)
+            if decoded and decoded[0] not in agent.cut and decoded[0] in agent.protocol.links.all:
+                agent.receive(*decoded, now)
+        protocol = agent.protocol
         if agent.is_ready(now):
             agent.visit(now)
         agent.act(now)
-        if protocol.ending:
+        if protocol.ending and protocol.spec.revision.number == self.spec.revision.number:
             self.outcomes[agent.me] = protocol.ending.outcome
             self.ended = self.ended or not protocol.ending.outcome.side
         self.wake(agent, max(min(protocol.due, agent.visit_due), now + HOP_S))

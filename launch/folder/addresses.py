@@ -3,7 +3,7 @@
 import random
 import socket
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import networkx as nx
@@ -24,16 +24,18 @@ from launch.plan.keyring import Keyring
 PORTS = range(10000, 32768)
 
 
-def write_configs(folder: RunFolder, addresses: dict[int, str]) -> None:
-    list(configs_in_steps(folder, addresses))
+def write_configs(folder: RunFolder, addresses: dict[int, str], only: Iterable[int] | None = None) -> None:
+    list(configs_in_steps(folder, addresses, only))
 
 
-def configs_in_steps(folder: RunFolder, addresses: dict[int, str]) -> Iterator[None]:
+def configs_in_steps(folder: RunFolder, addresses: dict[int, str], only: Iterable[int] | None = None) -> Iterator[None]:
     folder.set_spec(folder.spec, addresses[COORDINATOR])
     names = folder.names
     conditions = folder.conditions
     spec = tomli_w.dumps({"spec": folder.spec.table()})
-    for i, around in enumerate(folder.neighbours):
+    checksums = folder.declared.checksums
+    for i in range(len(names)) if only is None else only:
+        around = folder.neighbours[i]
         row = folder.chances[i] if folder.chances else {}
         neighbours = [
             Neighbour(
@@ -56,6 +58,7 @@ def configs_in_steps(folder: RunFolder, addresses: dict[int, str]) -> Iterator[N
             events="../../events.jsonl",
             world=conditions.world,
             period_s=conditions.period_s,
+            checksum=checksums[i] if checksums else 0,
         )
         own = {name: value for name, value in config.table().items() if name != "spec"}
         write_whole(folder.of(i) / "config.toml", f"{tomli_w.dumps(own)}\n{spec}")
@@ -67,9 +70,20 @@ def issue_run_keys(folder: RunFolder, control: bytes | None) -> None:
     issue_keys(homes, folder.neighbours, control, folder.keyring if folder.spec.private else None)
 
 
+def issue_joiners_keys(folder: RunFolder, joiner: int, control: bytes) -> None:
+    """The others keep theirs."""
+    home = folder.of(joiner)
+    public = keys.new_key(home)
+    keys.admit(home, joiner, public)
+    keys.admit(home, "control", control)
+    for peer in (COORDINATOR, *folder.neighbours[joiner]):
+        keys.admit(folder.of(peer), joiner, public)
+        keys.admit(home, "coordinator" if peer == COORDINATOR else peer, keys.own_keys(folder.of(peer))[0])
+
+
 def depth_first(neighbours: list[list[int]]) -> list[int]:
     """An order of the agents whose runs keep neighbours together."""
-    return list(nx.dfs_preorder_nodes(nx.Graph(dict(enumerate(neighbours))), 0))
+    return list(nx.dfs_preorder_nodes(nx.Graph(dict(enumerate(neighbours)))))
 
 
 def ipc_addresses(agents: int, sockets: Path) -> dict[int, str]:

@@ -11,6 +11,7 @@ from typing import Any
 from agent.runtime.journal import printable, timestamp
 
 FAULT_EVENTS = ("kill", "death", "restart", "up", "pause", "unpause", "cut", "heal", "remove")  # the launcher's
+REVISION_EVENTS = ("join", "leave", "update", "rest", "skipped")
 
 
 class Tail:
@@ -69,10 +70,10 @@ def new_events(tail: Tail, kinds: Collection[str]) -> Iterator[dict[str, Any]]:
 
 
 def _faults(tail: Tail) -> Iterator[tuple[str, str]]:
-    for event in new_events(tail, FAULT_EVENTS):
+    for event in new_events(tail, (*FAULT_EVENTS, *REVISION_EVENTS)):
         yield (
             (stamp := timestamp(event["time"])),
-            printable(f"{stamp} [{event.get('agent')}] launcher: {event['text']}"),
+            printable(f"{stamp} [{'' if event.get('agent') is None else event['agent']}] launcher: {event['text']}"),
         )
 
 

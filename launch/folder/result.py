@@ -80,6 +80,7 @@ class Result:
     dropped_rows: int | None = None  # by --drop-missing; at a site, of its own rows. None if the run did not count them
     reference_means: list[float] | None = None  # of a Cox model's features, for centred risks. None at a site
     own_sums_show: bool = False  # whether masked totals may show a site's own sums all the same
+    revision: int = 0  # that it is for: the number of joins, leaves and updates before it
 
     def predict(self, table: Any, *, centred: bool = False, **reading: Any) -> Any:
         """The fitted mean for each row, as a pandas Series: for logistic loss, the chance of the positive class.
@@ -109,6 +110,7 @@ class Result:
         made: dict[str, Any] = {name: np.array(table[name]) for name in arrays if table.get(name) is not None}
         made |= {"folder": folder, **{name: bool(table.get(name)) for name in ("private", "own_sums_show")}}
         made["cause"] = table.get("cause") or str(Cause.UNKNOWN if table["status"] == "stopped" else Cause.CERTIFIED)
+        made["revision"] = table.get("revision", 0)
         return cls(**known | made)
 
 
@@ -124,6 +126,7 @@ def summarise(
     sent = 0
     removed = folder.removed()
     newest = None
+    starts = []
     proofs = []
     solve_s = 0.0
     for agent in range(spec.agents):
@@ -135,11 +138,13 @@ def summarise(
             if memory.outcome and (not outcome or outcome.status == "stopped"):
                 outcome = memory.outcome
             removed |= memory.removed
+            starts += [memory.start] if memory.start else []
             proofs += [memory.best_proof] if memory.best_proof else []
             if memory.token and (not newest or memory.token.key > newest.key):
                 newest = memory.token
     if not outcome:
-        x, hops = (newest.x, newest.hop) if newest else (np.zeros(spec.features), 0)
+        last = newest or max(starts, key=lambda start: start.hop, default=None)
+        x, hops = (last.x, last.hop) if last else (np.zeros(spec.features), 0)
         seconds = row.seconds if (row := last_row(folder.trace)) else 0.0
         cause, reason, _ = stop or Obstacle(Cause.UNKNOWN, "")
         outcome = Outcome("stopped", reason, x, hops=hops, seconds=seconds, removed=removed, cause=cause)

@@ -16,7 +16,8 @@ import networkx as nx
 import tomli_w
 from zmq.utils import z85
 
-from agent.data.shard import Shard, load_shard, save_shard
+from agent.data.scaling import revised_shard
+from agent.data.shard import Shard, fingerprint, load_shard, save_shard
 from agent.errors import InputError
 from agent.formats.config import read_config_table, read_spec
 from agent.formats.results import write_json, write_whole
@@ -32,6 +33,7 @@ from agent.runtime.journal import label, record_event
 from agent.transport import keys
 from agent.walks import Row
 from launch.folder import bundle
+from launch.living import orders
 from launch.names import COORDINATOR
 from launch.plan.keyring import Keyring
 from launch.plan.plan import Plan
@@ -43,6 +45,8 @@ from launch.world.network import chances_of, names_of
 RUNS = Path("runs")
 _FILLED_FOLDERS = ("agents", "coordinator", "data")
 _FILLED_FILES = ("network.json", "transitions.npz", "constraints.npz", "problem.json", "events.jsonl", "run.toml")
+NEXT_DATA = ".next.npz"  # in an agent's folder, while a change is being written
+_REVISED = ("declared", "spec", "network", "names", "neighbours", "links", "_codec")
 
 
 def check_unused(out: Path) -> None:
@@ -103,6 +107,7 @@ class RunFolder:
         self.events = self.path / "events.jsonl"
         self.result = self.path / "result.json"
         self.lock = self.path / "lock"
+        self.revisions = self.path / "revisions.csv"
         self._bundle_file = self.path / "agents" / bundle.NAME
 
     @classmethod
@@ -182,10 +187,44 @@ class RunFolder:
         bundled = self.bundled
         return bundled.shard(agent) if bundled else load_shard(self.of(agent) / "data.npz")
 
+    def fitted_shard(self, agent: int) -> Shard:
+        return revised_shard(self.shard(agent), self.spec.revision)
+
+    def revise(self, declared: Declaration, shard: Shard | None) -> None:
+        """Take the last of its changes, with the agent's new rows if it has any. Raises OSError.
+
+        The change counts once problem.json has it. `finish_change` does the rest, also after a crash.
+        """
+        list(self.unbundle())
+        if shard:
+            home = self.of(declared.changes[-1].agent)
+            home.mkdir(exist_ok=True)
+            save_shard(home / NEXT_DATA, shard)
+        write_json(self.path / "problem.json", declared.table())
+        self._forget()
+        self.declared = declared
+        self.finish_change()
+
+    def finish_change(self) -> None:
+        for change in self.declared.changes[-1:]:
+            staged = self.of(change.agent) / NEXT_DATA
+            with contextlib.suppress(InputError):  # there is none, or it is of a change that never counted
+                if fingerprint(load_shard(staged)) == self.declared.checksums[change.agent]:
+                    staged.replace(staged.with_name("data.npz"))
+
+    def refresh(self) -> None:
+        """For a reader that outlives a change."""
+        if self._json("problem.json").get("revision", {}).get("number", 0) != self.spec.revision.number:
+            self._forget()
+
+    def _forget(self) -> None:
+        for name in _REVISED:
+            vars(self).pop(name, None)
+
     def unbundle(self) -> Iterator[None]:
         """Write the agents' own files, one at each step. Raises OSError, and then keeps the bundle."""
         if bundled := self.bundled:
-            for i in range(self.spec.agents):
+            for i in range(self.spec.first_agents):
                 if not (path := self.of(i) / "data.npz").exists():
                     path.parent.mkdir(exist_ok=True)
                     save_shard(draft := path.with_name(".data.npz"), bundled.shard(i))
@@ -212,6 +251,11 @@ class RunFolder:
 
     @cached_property
     def spec(self) -> Spec:
+        revision = self.declared.revision
+        return self._written_spec().revised(revision) if revision.number else self._written_spec()
+
+    def _written_spec(self) -> Spec:
+        """It may be a revision behind problem.json."""
         path = self.of(COORDINATOR) / "config.toml"
         return read_spec(read_config_table(path).get("spec"), path)
 
@@ -222,12 +266,13 @@ class RunFolder:
 
     @cached_property
     def network(self) -> dict[str, Any]:
+        """As it is now. network.json has it as the run began."""
         network = self._json("network.json", "nodes", "edges")
-        n = self.spec.agents
+        n = self.spec.first_agents
         with contextlib.suppress(TypeError, KeyError):
             names = [node["name"] for node in network["nodes"]]
             if len(names) == n and all(0 <= e["source"] < n and 0 <= e["target"] < n for e in network["edges"]):
-                return network
+                return orders.network_after(self.declared.changes, network)
         raise InputError(f"{self.shown / 'network.json'} is damaged: it does not describe the run's {n} agents")
 
     @cached_property
@@ -237,7 +282,7 @@ class RunFolder:
         version = take_version(table, path)
         try:
             if version < VERSION:
-                table = upgraded("problem", table, version, fixed_settings(self.written), self.spec.table())
+                table = upgraded("problem", table, version, fixed_settings(self.written), self._written_spec().table())
             declared = Declaration.from_table(table)
         except (TypeError, KeyError) as error:
             raise InputError(f"{path} is damaged: {error}") from None
@@ -292,15 +337,16 @@ class RunFolder:
         return None
 
     def why_finished(self) -> str:
-        """Empty unless the run has a certified result, which leaves nothing to command or resume."""
+        """Empty unless the run has a certified result, and does not --follow: that leaves nothing to resume."""
         result = self.read_result()
-        if result and result["status"] != "stopped":
+        if result and result["status"] != "stopped" and not self.settings.run.follow:
             return f"the run in {self.shown} has finished ({result['status']}); its answer is in result.json"
         return ""
 
     def removed(self) -> Agents:
         """By the user's command, which may have come while no agent was up to hear it."""
-        return Agents.of([event["agent"] for event in self.read_events() if event["event"] == "remove"])
+        removed = Agents.of([event["agent"] for event in self.read_events() if event["event"] == "remove"])
+        return removed - self.spec.left
 
     def cannot_save(self) -> dict[int, str]:
         """The agents that have had trouble with their disk, and what they said."""

@@ -48,7 +48,7 @@ def load_result(path: Path) -> StoredResult:
     else:
         table = _table(folder)
         rows = read_rows(folder.trace)[0]
-        states = [_state(i, folder.saved(i)[0], folder.shard(i), folder.spec) for i in range(folder.spec.agents)]
+        states = [_state(i, folder.saved(i)[0], folder.fitted_shard(i), folder.spec) for i in folder.spec.members]
     trace = pd.DataFrame(rows, columns=header(folder.spec).strip().split(","))
     trace[trace.columns[3:5]] = trace[trace.columns[3:5]].astype(float)
     events = pd.DataFrame(read_events(folder.events), columns=EVENT_COLUMNS)

@@ -20,6 +20,7 @@ from launch.data.objective_arrays import objective_table
 from launch.data.shards import read_shards
 from launch.plan.default_penalty import with_default_penalty_told
 from launch.plan.plan import Plan, build
+from launch.plan.warm_start import started_at
 from launch.settings import Settings, make_settings, read_settings
 
 Shards = Iterable[tuple[Any, Any] | Mapping[str, Any]]
@@ -27,7 +28,8 @@ Agent = int | str  # a number from 0, or a node's name
 
 
 def settings_of(given: dict[str, Any]) -> Settings:
-    return _sorted(given)[0]
+    has_vector = not isinstance(given.get("x0"), str | os.PathLike)
+    return _sorted(given | {"x0": None} if has_vector else given)[0]
 
 
 def _with_config(given: dict[str, Any]) -> dict[str, Any]:
@@ -54,7 +56,11 @@ def _sorted(given: dict[str, Any]) -> tuple[Settings, nx.Graph | None, dict[Agen
 
 def plan_of(shards: Shards | None, given: dict[str, Any]) -> Plan:
     options = _with_config(given)
-    return with_default_penalty_told(_built(shards, options), options)
+    x0 = None if isinstance(options.get("x0"), str | os.PathLike) else options.pop("x0", None)
+    plan = _built(shards, options)
+    if x0 is not None:
+        plan.spec = started_at(plan.spec, plan.declared, x0)
+    return with_default_penalty_told(plan, options)
 
 
 def _built(shards: Shards | None, given: dict[str, Any]) -> Plan:

@@ -35,6 +35,7 @@ from launch.plan import sites
 from launch.plan.defaults import with_defaults
 from launch.plan.idle_options import idle_options
 from launch.plan.python_inputs import Inputs
+from launch.plan.warm_start import started_at
 from launch.problem import feasibility
 from launch.problem.declaration import Declaration
 from launch.problem.exposure import check_rules, warn_of_exposure
@@ -156,6 +157,8 @@ def _build(
 
     settings = replace(settings, solving=_with_parameter(settings.solving, problem, shards))
     spec = conditions.allowed_for(make_spec(settings.solving, graph, problem, 0.0))
+    if settings.run.x0:
+        spec = started_at(spec, declared, settings.run.x0)
     declared = replace(declared, checksums=checksums, settings=fixed_settings(settings), agreed=spec.agreed())
     inputs = replace(inputs, constraints=given if constraints else None)
     return Plan(settings, graph, shards, spec, declared, inputs, conditions, patience.spent_s, on_method)
@@ -223,6 +226,8 @@ def _declare(
         remarks=remarks,
         rows=rows,
         reference_means=means,
+        moments=scaler.moments.packed().tolist() if scaler else [],
+        prepare=scaler.prepare if scaler else [],
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from agent.arrays import Vector
 from agent.data.model import Model
@@ -11,9 +11,19 @@ from agent.formats.versions import VERSION
 from agent.problem.plugins import loss_class
 from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remark
+from agent.problem.revision import FIRST, Revision
 from agent.problem.rules import NO_CENTRED_REMOVAL, NO_PRIVATE_REMOVAL
 from agent.problem.spec import digest
 from topologies.names import folded
+
+
+class Change(NamedTuple):
+    """One that a run has taken."""
+
+    action: str  # join, leave or update
+    agent: int
+    name: str
+    links: list[int]  # of one that joins
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +36,13 @@ class Declaration(Model):
     checksums: list[int] = field(default_factory=list)  # of each agent's rows and constraints
     settings: dict[str, Any] = field(default_factory=dict)  # those that cannot change, as the run began
     agreed: dict[str, str] = field(default_factory=dict)  # what the agents were told, as `Spec.agreed` gives it
+    # The next two gave the scaling that the run began with, in which the agents store their rows. As in a `Revision`.
+    moments: list[float] = field(default_factory=list)
+    prepare: list[str] = field(default_factory=list)
+    # After a change, `scaling`, `rows`, `checksums` and `agreed` are those of the latest revision.
+    changes: list[Change] = field(default_factory=list)
+    revision: Revision = FIRST
+    first_scaling: Scaling | None = None
 
     @classmethod
     def from_table(cls, table: dict[str, Any]) -> "Declaration":
@@ -33,19 +50,26 @@ class Declaration(Model):
         if missing := {"loss", "standardize"} - set(table["settings"]):
             raise KeyError(*missing)
         plain = {name: table[name] for name in ("title", "labels", "intercept", "sparse", "settings")}
-        plain |= {name: table[name] for name in ("rows", "reference_means", "checksums", "agreed") if name in table}
+        later = ("rows", "reference_means", "checksums", "agreed", "moments", "prepare")
+        plain |= {name: table[name] for name in later if name in table}
         return cls(
             **plain,
             recipe=Recipe.from_table(table),
             scaling=Scaling(**table["scaling"]),
             standardized=table["settings"]["standardize"],
             remarks=_read_remarks(table),
+            changes=[Change(**change) for change in table.get("changes", ())],
+            revision=Revision.from_table(table.get("revision", {})),
+            first_scaling=Scaling(**table["first_scaling"]) if table.get("first_scaling") else None,
             cautions=_read_remarks(table["cautions"]),
         )
 
     def table(self) -> dict[str, Any]:
         table = {name: value for name, value in vars(self).items() if name not in ("recipe", "remarks", "standardized")}
         table |= {"scaling": asdict(self.scaling), "cautions": _remarks_table(self.cautions)}
+        table["changes"] = [change._asdict() for change in self.changes]
+        table["revision"] = self.revision.table()
+        table["first_scaling"] = self.first_scaling and asdict(self.first_scaling)
         return {"format": VERSION, **self.recipe.table(), **table, **_remarks_table(self.remarks)}
 
     @property
@@ -54,7 +78,7 @@ class Declaration(Model):
 
     def digests(self) -> dict[str, Any]:
         """The fields of the agents' `Problem` that stand for the names, the labels and the scaling."""
-        return {**name_digests(self.features, self.labels), "scaling": digest(repr(self.scaling))}
+        return {**name_digests(self.features, self.labels), "scaling": digest(repr(self.first_scaling or self.scaling))}
 
     def shown(self, x: Vector) -> Vector:
         """x as a result has it: dense squared loss has no entry for the intercept, under any method."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from pathlib import Path
 
 import numpy as np
 
@@ -18,16 +19,17 @@ GRACE_S = 0.7  # at the end of a run
 class References:
     def __init__(self, folder: RunFolder) -> None:
         self._folder = folder
-        self._removed: Agents | None = None
+        self._path: Path | None = None  # of the solution that was last wanted
         self._errand: Errand[None] | None = None
 
     def want(self, removed: Agents) -> None:
         """Start on the solution without these agents, in place of any other."""
-        if removed != self._removed:
+        path = reference_path(self._folder.path, removed, self._folder.spec.revision.number)
+        if path != self._path:
             self.close()
-            self._removed = removed
-            if not reference_path(self._folder.path, removed).exists():
-                self._errand = Errand(lambda: self._solve(removed))
+            self._path = path
+            if not path.exists():
+                self._errand = Errand(lambda: self._solve(removed, path))
 
     def wait(self, removed: Agents) -> None:
         self.want(removed)
@@ -40,14 +42,15 @@ class References:
             self._errand.abandon()
         self._errand = None
 
-    def _solve(self, removed: Agents) -> None:
+    def _solve(self, removed: Agents, path: Path) -> None:
         """An empty array records that there is none."""
         folder = self._folder
         x = None
-        members = (i for i in range(folder.spec.agents) if i not in removed)
+        spec = folder.spec
         with contextlib.suppress(InputError):  # the agents report a user's loss that fails
-            x = solve_pooled(map(folder.shard, members), folder.spec)
-        path = reference_path(folder.path, removed)
+            x = solve_pooled(map(folder.fitted_shard, spec.members - removed), spec)
+        if folder.spec.revision.number != spec.revision.number:  # so the rows may have changed meanwhile
+            return
         with contextlib.suppress(OSError):
             with opened_for_owner(draft := path.with_name(".draft.npy")) as file:
                 np.save(file, np.empty(0) if x is None else x)

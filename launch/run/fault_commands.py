@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from agent.errors import InputError
+from launch.living import orders
 from launch.names import COORDINATOR, find_agent
 
 HOLDER = -2
@@ -14,6 +15,7 @@ USAGE = {
     "cut": "A B",
     "heal": "A B",
     "remove": "AGENT",
+    **orders.USAGE,
     "stop": "",
 }
 
@@ -22,6 +24,8 @@ class Order(NamedTuple):
     action: str
     agents: tuple[int, ...] = ()
     wipe: bool = False
+    request: orders.Request | None = None  # of a join, a leave or an update
+    words: tuple[str, ...] = ()  # of a line in a schedule, whose names may mean other numbers by its time
 
 
 def parse_order(words: list[str], names: list[str], neighbours: list[list[int]]) -> Order:
@@ -29,6 +33,9 @@ def parse_order(words: list[str], names: list[str], neighbours: list[list[int]])
     action, *rest = words
     if (action := action.lower()) not in USAGE:
         raise InputError(f'unknown action "{action}"; use one of {", ".join(USAGE)}')
+    if action in orders.USAGE:
+        request = orders.parse_request(words, names)
+        return Order(action, (request.change.agent,), request=request)
     wipe = action == "restart" and "--wipe" in rest
     special = {"holder": HOLDER} if action not in ("cut", "heal") else {}
     special |= {"coordinator": COORDINATOR} if action in ("kill", "restart") else {}

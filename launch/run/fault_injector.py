@@ -12,6 +12,7 @@ from launch.engines.base import Engine, Life
 from launch.engines.host import BATCH
 from launch.folder.run_folder import RunFolder
 from launch.names import COORDINATOR
+from launch.problem.declaration import Change
 from launch.run.fault_commands import HOLDER, Order
 
 ASK_S = 3.0
@@ -29,9 +30,12 @@ class FaultInjector:
         self._caught: int | None = None
         self._expected: set[int] = set()  # agents whose next change is our own doing
         self._untold: set[int] = set()  # agents that have yet to hear of cuts and removals
+        self._unrevised: set[int] = set()  # and of a change that touches them
         self._up: list[int] | None = None
 
     def state(self, agent: int) -> str:
+        if agent in self._folder.spec.left:
+            return "left"
         return "removed" if agent in self.removed else self.lives[agent].state
 
     def up(self) -> list[int]:
@@ -40,13 +44,15 @@ class FaultInjector:
         return self._up
 
     def note_removed(self, agents: Agents) -> None:
+        agents = agents - self._folder.spec.left
         if agents - self.removed:
             self.removed = self.removed | agents
             self._up = None
 
     def start_all(self) -> None:
-        """Agent 0, which makes the token, starts when the others are ready for it."""
-        agents = [agent for agent in reversed(range(len(self._folder.names))) if agent not in self.removed]
+        """The agent that makes the token starts when the others are ready for it."""
+        spec = self._folder.spec
+        agents = sorted(spec.members - self.removed, key=lambda agent: (agent == spec.revision.founder, -agent))
         self._expected = {COORDINATOR, *agents}
         self._engine.start(agents[:-1])
         unready = set(agents[-BATCH - 1 : -1])
@@ -55,6 +61,29 @@ class FaultInjector:
             unready -= self._engine.ask(sorted(unready), Command("status"), 0.5).keys()
         self._engine.start(agents[-1:])
         self.refresh()
+
+    def follow_change(self, change: Change) -> None:
+        """The folders are ready for it. Start or end its agent, and tell those that it touches."""
+        agent = change.agent
+        self._up = None
+        self._unrevised |= set(self._folder.spec.revision.newly_touched)
+        if change.action == "join":
+            self.lives[agent] = Life()
+            self._tell(ASK_S)
+            self._expected.add(agent)
+            self._engine.start([agent])
+        elif change.action == "leave":
+            self.removed = self.removed.minus(agent)
+            self.cuts = {link for link in self.cuts if agent not in link}
+            if self.lives[agent].state != "down":
+                self._expected.add(agent)
+                self._engine.signal(agent, "kill")
+        self.refresh()
+
+    def spread_news(self, agent: int) -> None:
+        """That agent is a revision behind. It is told only if nobody is left who could tell it."""
+        if not set(self._folder.spec.revision.newly_touched) - set(self.removed):
+            self._unrevised.add(agent)
 
     def refresh(self) -> None:
         for agent, life in self._engine.changes():
@@ -104,6 +133,8 @@ class FaultInjector:
         needs = {"kill": ("up", "paused"), "restart": ("down",), "pause": ("up",), "unpause": ("paused",)}
         if state == "removed":
             raise InputError(f"{who} has been removed, which is for good")
+        if state == "left":
+            raise InputError(f"{who} has left, which is for good")
         if action == "restart" and state != "down":
             raise InputError(f"{who} is already running, as process {self.lives[agent].pid}; kill it first")
         if state not in needs.get(action, (state,)):
@@ -129,8 +160,10 @@ class FaultInjector:
         command = Command("catch")
         while engine.now() < deadline:
             replies = engine.ask(self.up(), command, ASK_S)
+            revision = self._folder.spec.revision.number
+            replies = {agent: reply for agent, reply in replies.items() if reply.revision == revision}
             if any(reply.outcome for reply in replies.values()):
-                raise InputError("the run has just finished, so there is no holder")
+                raise InputError("the run has its result, so there is no holder")
             if holders := [(reply.last, agent) for agent, reply in replies.items() if reply.holding]:
                 return max(holders)[1]
             time.sleep(engine.advance(engine.now() + 0.005))
@@ -152,7 +185,7 @@ class FaultInjector:
             raise InputError(why)
         gone = self.removed | Agents.of(agents)
         graph = nx.Graph(dict(enumerate(self._folder.neighbours)))
-        graph.remove_nodes_from(list(gone))
+        graph.remove_nodes_from(list(gone | self._folder.spec.left))
         sides = sorted(map(sorted, nx.connected_components(graph)), key=len, reverse=True)
         if not sides:
             raise InputError("that would remove every agent; use stop")
@@ -175,6 +208,8 @@ class FaultInjector:
 
     def _tell(self, timeout_s: float) -> None:
         """Bring agents up to date. One that is down, paused or slow is told at a later call."""
+        if self._unrevised:
+            self._tell_of_change(timeout_s)
         agents = sorted(self._untold.intersection(self.up())) if self._untold else []
         if agents and self.removed:
             agents = list(self._engine.ask(agents, Command("remove", self.removed), timeout_s))
@@ -183,6 +218,13 @@ class FaultInjector:
             wanted.setdefault(Agents.of([sum(link) - agent for link in self.cuts if agent in link]), []).append(agent)
         for peers, group in wanted.items():
             self._untold -= set(self._engine.ask(group, Command("links", peers), timeout_s))
+
+    def _tell_of_change(self, timeout_s: float) -> None:
+        revision = self._folder.spec.revision
+        command = Command("revise", self.removed, news=revision)
+        replies = self._engine.ask(sorted(self._unrevised.intersection(self.up())), command, timeout_s)
+        self._unrevised -= {agent for agent, reply in replies.items() if reply.revision == revision.number}
+        self._unrevised.intersection_update(self._folder.spec.members - self.removed)
 
     def _record(self, event: str, agent: int, text: str, peer: int | None = None) -> None:
         self._folder.record(self._engine.now(), event, agent, text, peer=peer)

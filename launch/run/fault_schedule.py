@@ -9,6 +9,7 @@ from collections.abc import Container, Iterable, Iterator
 from pathlib import Path
 
 from agent.errors import InputError
+from launch.living import orders
 from launch.run.fault_commands import Order, parse_order
 from topologies.text.cells import check_not_error
 from topologies.text.encodings import read_text
@@ -30,18 +31,36 @@ def read_schedule(path: Path, names: list[str], neighbours: list[list[int]]) -> 
             check_not_error(line, str(path), number)
     except Unreadable as error:
         raise InputError(f"--faults: {error}") from None
-    schedule = []
+    timed = []
     for number, line in enumerate(lines, 1):
         try:
             if words := shlex.split(line, comments=True):
                 if len(words) < 2 or not 0 <= (seconds := float(words[0].removesuffix("s"))) < math.inf:
                     raise ValueError
-                schedule.append((seconds, parse_order(words[1:], names, neighbours)))
-        except InputError as error:
-            raise InputError(f"{path}, line {number}: {error}") from None
+                timed.append((seconds, number, words[1:]))
         except ValueError:
             raise InputError(f"{path}, line {number}: expected seconds and a command, such as: 1.5 kill 7") from None
+    names = list(names)
+    neighbours = list(neighbours)
+    schedule = []
+    for seconds, number, words in sorted(timed):
+        try:
+            order = parse_order(words, names, neighbours)._replace(words=tuple(words))
+            if order.request:
+                orders.apply(order.request.change, names, neighbours)
+                order = order._replace(request=_with_file_beside(order.request, path))
+        except InputError as error:
+            raise InputError(f"{path}, line {number}: {error}") from None
+        schedule.append((seconds, order))
     return schedule
+
+
+def _with_file_beside(request: orders.Request, schedule: Path) -> orders.Request:
+    """A file's name counts from the schedule's folder, or else from the present one."""
+    if request.data is None:
+        return request
+    beside = schedule.parent / request.data
+    return request._replace(data=(beside if beside.exists() else Path(request.data)).absolute())
 
 
 def crashes(rate: float, downtime_s: float | None, agents: int, seed: int) -> Iterator[tuple[float, Order]]:
@@ -74,6 +93,7 @@ class Schedule:
         self._strike = _NO_STRIKE
         self._struck = set[int]()
         self._respawned: dict[int, tuple[float, float]] = {}  # when, and after what wait
+        self._changes_left = sum(order.request is not None for _, order in written)
         self.begun = False
 
     @property
@@ -84,6 +104,11 @@ class Schedule:
     def has_written(self) -> bool:
         """Whether any order but those of chaos is still to come."""
         return bool(self._queue)
+
+    @property
+    def has_changes(self) -> bool:
+        """Whether a join, a leave or an update is still to come."""
+        return self._changes_left > 0
 
     def will_restart(self, agent: object) -> bool:
         """Whether chaos has killed it."""
@@ -111,7 +136,9 @@ class Schedule:
         """The next order that is due."""
         while self.due <= now:
             if self._queue and self._queue[0][0] == self.due:
-                return heapq.heappop(self._queue)[2]
+                order = heapq.heappop(self._queue)[2]
+                self._changes_left -= order.request is not None
+                return order
             order = self._strike[1]
             self._strike = next(self._chaos, _NO_STRIKE)
             if order.agents[0] in (up if order.action == "kill" else self._struck):

@@ -2,7 +2,9 @@
 
 import contextlib
 import math
+import secrets
 import shutil
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,8 +13,10 @@ from typing import Any
 
 from agent.errors import Cause, Exit, InputError
 from agent.formats.results import proven, write_result
+from agent.methods import proves
 from agent.methods.interface import Obstacle
 from agent.problem.agents import NOBODY
+from agent.problem.remarks import Remarks
 from agent.protocol.messages import Command, Outcome
 from agent.runtime import earlier_results, lock
 from agent.token.token import NO_KEY
@@ -21,11 +25,15 @@ from launch.engines.base import Engine, Life
 from launch.engines.choice import MakeEngine, checked_engine
 from launch.engines.dask_client import Reach
 from launch.folder.result import summarise
+from launch.folder.revisions import OVERTAKEN, RevisionLog
 from launch.folder.run_folder import RunFolder
+from launch.living.orders import Request
+from launch.living.situation import Situation
 from launch.names import COORDINATOR
 from launch.plan.plan import Plan
 from launch.plan.python_inputs import Inputs
 from launch.run.centralised import References
+from launch.run.changing import check_schedule, checked_change, make_change
 from launch.run.control_socket import ADDRESS_FILE, Listener
 from launch.run.fault_commands import Order, parse_order
 from launch.run.fault_injector import FaultInjector
@@ -36,6 +44,7 @@ from launch.world.network import names_of, neighbours_of
 
 POLL_S = 0.05
 LONG_POLLS = 500  # a simulation is polled at least this often in the virtual time that it has run
+REST_S = 0.25  # between a resting run's looks at its clock and its processes
 SHOW_S = 0.1
 START_S = 1.0  # of the agents' start-up that --timeout does not count
 _STATUS = Command("status")
@@ -65,6 +74,14 @@ class Run:
         self._newest = NO_KEY
         self._certified = math.inf
         self._awaited = NOBODY
+        self._for_new_rows = folder.settings  # how they are read. Python's options for that are not stored
+        self._offered: dict[str, Any] = {}
+        self._history = RevisionLog(folder)
+        self._changed_at = 0.0
+        self._found_at = 0.0  # the outcome
+        self._polls_at = 0.0
+        self.resting: dict[str, Any] | None = None  # the result of the latest revision, while the run goes on
+        self.has_rested = threading.Event()
 
     @classmethod
     def new(cls, plan: Plan, out: Path | None, dask: Reach) -> "Run":
@@ -73,11 +90,14 @@ class Run:
         neighbours = neighbours_of(plan.graph)
         began = time.monotonic() - plan.spent_s
         faults = read_schedule(Path(settings.faults), names_of(plan.graph), neighbours) if settings.faults else []
+        check_schedule(Situation.of(plan), faults, str(settings.faults))
         engine = checked_engine(settings, neighbours, dask)
         folder = RunFolder.create(plan, out)
         plan.shards.clear()
         plan.inputs = Inputs()
-        return cls(folder, faults, engine, began)
+        run = cls(folder, faults, engine, began)
+        run._for_new_rows = plan.settings
+        return run
 
     @classmethod
     def resumed(cls, folder: RunFolder, dask: Reach) -> "Run":
@@ -94,6 +114,12 @@ class Run:
     def stop(self, cause: Cause = Cause.REQUEST, reason: str = "stopped on request") -> None:
         """The first cause stands."""
         self.stopping = self.stopping or Obstacle(cause, reason)
+
+    def offer(self, data: Any) -> str:
+        """From another thread: a name to give as --data, for rows that are in memory."""
+        name = f"memory:{secrets.token_hex(8)}"
+        self._offered[name] = data
+        return name
 
     def drive(self) -> dict[str, Any]:
         """Returns the content of result.json."""
@@ -116,7 +142,11 @@ class Run:
                     self.stopping = Obstacle(Cause.FAILURE, str(error))
             table = summarise(folder, self._outcome, self.stopping, unsaved)
             folder.record(engine.now(), "end", None, f"{table['status']}: {table['reason']}")
+            if not self.resting:
+                self._log_revision(table)
             try:
+                if self._settings.follow and table["status"] == "stopped":  # an earlier revision's may be there
+                    earlier_results.make_way(folder.path, table)
                 write_result(folder.path, table)
             except OSError as error:
                 table["reason"] += f" (result.json could not be written: {error.strerror})"
@@ -138,7 +168,7 @@ class Run:
             self._references.want(self._removed)
         engine.halted = self._halted
         engine.open()
-        folder.record(engine.now(), "start", None, f"starting {len(folder.names)} agents")
+        folder.record(engine.now(), "start", None, f"starting {folder.spec.member_count} agents")
         with contextlib.suppress(OSError):  # writing the next one reports that
             earlier_results.set_aside(folder.path)
         return engine
@@ -167,15 +197,18 @@ class Run:
     def status(self) -> dict[str, Any]:
         injector = self._injector
         row = last_row(self.folder.trace)
-        recorded = row if injector.state(COORDINATOR) == "up" else None
+        is_current = row and row.revision == self.folder.spec.revision.number
+        recorded = row if is_current and injector.state(COORDINATOR) == "up" else None
         agents = [
             {"id": i, "name": name, "pid": injector.lives[i].pid, "state": injector.state(i)}
             for i, name in enumerate(self.folder.names)
         ]
-        absent = {agent["id"] for agent in agents if agent["state"] in ("down", "paused")}
-        return {
+        absent = {i for i in range(len(agents)) if injector.state(i) in ("down", "paused")}
+        found = {
             "status": "running",
-            "hops": max(self._newest[2], recorded.hop if recorded else 0),
+            "resting": bool(self.resting),
+            "revision": self.folder.spec.revision.number,
+            "hops": max(self._hop, recorded.hop if recorded else 0),
             "relative_error": recorded.relative_error if recorded else None,
             **proven(recorded.certified if recorded else self._certified, self.folder.spec),
             "coordinator": {"pid": injector.lives[COORDINATOR].pid},
@@ -184,29 +217,46 @@ class Run:
             "cuts": sorted(injector.cuts),
             "time": self._engine.now(),
         }
+        if result := self.resting:
+            found |= {name: result[name] for name in ("hops", "relative_error", "certified_error", "certified_gap")}
+            found["awaited"] = []
+        return found
+
+    @property
+    def _hop(self) -> int:
+        return max(self._newest[2], self.folder.spec.revision.hop, self._outcome.hops if self._outcome else 0)
+
+    @property
+    def _is_over(self) -> bool:
+        """A result ends the run, unless a change may follow."""
+        goes_on = self._settings.follow or self._schedule.has_changes
+        return self._outcome is not None and (self._outcome.cause == Cause.HOPS or not goes_on)
 
     def _watch(self) -> None:
         engine = self._engine
         injector = self._injector
         schedule = self._schedule
         shown_at = 0.0
-        polls_at = engine.now()
-        began_at = engine.now()
+        self._polls_at = engine.now()
+        self._changed_at = engine.now()
         self._deadline = min(self._deadline, time.monotonic() + (self._settings.timeout or math.inf))
-        while not (self._outcome or self.stopping):
+        while not (self._is_over or self.stopping):
             before = engine.now()
             real = time.monotonic()
-            wait_s = engine.advance(min(polls_at, schedule.due))
-            if engine.virtual and (self.paced or (self._is_waiting() and schedule.due == math.inf)):
+            wait_s = engine.advance(min(self._polls_at, schedule.due))
+            is_idle = (self._is_waiting() and schedule.due == math.inf) or (self.resting and not schedule.has_written)
+            if engine.virtual and (self.paced or is_idle):
                 wait_s = max(0.0, engine.now() - before - (time.monotonic() - real))
             self._listener.serve(self._obey, wait_s)
             injector.refresh()
-            if engine.now() >= polls_at:
+            if engine.now() >= self._polls_at:
                 self._poll()
-                polls_at = engine.now() + max(self._poll_s(), self._long_poll_s(began_at))
-            while not self._outcome and (order := schedule.take(injector.up(), engine.now())):
+                self._polls_at = engine.now() + self._next_poll_s()
+            if self._outcome and not (self.resting or self._is_over):
+                self._rest(self._outcome)
+            while not self._is_over and (order := schedule.take(injector.up(), engine.now())):
                 try:
-                    self._carry_out(order)
+                    self._carry_out(self._as_of_now(order))
                 except InputError as error:
                     self.folder.record(engine.now(), "skipped", None, f"a scheduled {order.action}: {error}")
             for agent, life in () if injector.up() else injector.lives.items():
@@ -221,6 +271,12 @@ class Run:
                 self.show(self.status())
                 shown_at = time.monotonic()
 
+    def _next_poll_s(self) -> float:
+        if not self.resting:
+            return max(self._poll_s(), self._long_poll_s(self._changed_at))
+        may_skip = self._engine.virtual and self._schedule.has_written and not self.paced
+        return max(REST_S, self._schedule.due - self._engine.now()) if may_skip else REST_S
+
     def _poll_s(self) -> float:
         if not self._schedule.begun:
             return min(POLL_S / 5, 1e-4 * 1.3 ** min(self._polls, 99))
@@ -233,11 +289,13 @@ class Run:
 
     def _is_waiting(self) -> bool:
         injector = self._injector
-        absent = self._awaited or len(injector.up()) + len(injector.removed) < len(self.folder.names)
+        absent = self._awaited or len(injector.up()) + len(injector.removed) < self.folder.spec.member_count
         return bool(absent) and (not self.folder.spec.give_up or not injector.up())
 
     def _poll(self) -> None:
         """Ask one agent after another, so that the result is found without the coordinator or the disk."""
+        if self._outcome:
+            return
         up = self._injector.up()
         self._polls += 1
         agent = 0
@@ -245,13 +303,17 @@ class Run:
             agent = up[self._polls % len(up)] if self._schedule.begun else up[0]
         for reply in self._engine.ask([agent] if up else [], _STATUS, 0.1).values():
             self._injector.note_removed(reply.removed)
+            if reply.revision != self.folder.spec.revision.number:
+                self._injector.spread_news(agent)
+                continue
             if reply.last > self._newest:
                 self._newest = reply.last
                 self._certified = reply.certified
                 self._awaited = reply.awaited
             if reply.outcome and not reply.outcome.side:
                 self._outcome = reply.outcome
-        if not self._schedule.begun and (self._newest[2] > 0 or not up or self._polls > 1000):
+                self._found_at = self._engine.now()
+        if not self._schedule.begun and (self._newest[2] > 0 or self._outcome or not up or self._polls > 1000):
             self._schedule.begin(self._engine.now())
 
     def _settle(self) -> None:
@@ -263,10 +325,69 @@ class Run:
         deadline = engine.now() + 1 + telling_s + retrying_s
         while untold and not self._halted() and engine.now() < deadline:
             replies = engine.ask(untold, _STATUS, 1.0)
-            if untold := [agent for agent, reply in replies.items() if not reply.outcome]:
+            revision = self.folder.spec.revision.number
+            if untold := [i for i, reply in replies.items() if not reply.outcome or reply.revision != revision]:
                 until = engine.now() + POLL_S
                 while engine.now() < until:
                     time.sleep(engine.advance(until))
+
+    def _rest(self, outcome: Outcome) -> None:
+        """The latest revision has its result, and the run waits for the next change."""
+        folder = self.folder
+        self._settle()
+        self._references.wait(self._injector.removed | outcome.removed)
+        table = summarise(folder, outcome, None, self._unsaved())
+        self._log_revision(table)
+        if self._settings.follow and table["status"] != "stopped":
+            with contextlib.suppress(OSError):  # the last one reports that
+                write_result(folder.path, table)
+        bound = table[proves(folder.spec)]
+        why = table["reason"] if table["status"] == "stopped" else f"certified to {bound:.2e}"
+        text = f"revision {table['revision']} {table['status']} at hop {table['hops']:,}: {why}; waiting for a change"
+        folder.record(self._engine.now(), "rest", None, text, revision=table["revision"])
+        self.resting = table
+        self.has_rested.set()
+
+    def _log_revision(self, table: dict[str, Any]) -> None:
+        if self._settings.follow or self._schedule.has_changes or table["revision"]:
+            self._history.write(table["status"], table["hops"], self._revision_s(table), table)
+
+    def _revision_s(self, table: dict[str, Any]) -> float:
+        """From the change, or from this launcher's start, to the result."""
+        if not table["revision"]:
+            return table["seconds"]
+        return (self._found_at if self._outcome else self._engine.now()) - self._changed_at
+
+    def _change(self, request: Request) -> str:
+        request = request._replace(data=self._offered.pop(str(request.data), request.data))
+        remarks = Remarks()
+        self._poll()
+        situation = checked_change(request, self.folder, self._for_new_rows, self._injector, self._hop, remarks)
+        if self._outcome and not self.resting:
+            self._rest(self._outcome)
+        elif not self._outcome:
+            self._history.write(OVERTAKEN, self._hop, self._engine.now() - self._changed_at)
+        self._references.close()
+        text = make_change(situation, self.folder, self._engine, self._injector)
+        self.has_rested.clear()
+        self.resting = None
+        self._outcome = None
+        self._newest = NO_KEY
+        self._certified = math.inf
+        self._awaited = NOBODY
+        self._changed_at = self._engine.now()
+        self._polls_at = self._engine.now()
+        self._history.write("running", 0, 0.0)
+        return "\n".join([text, *map(str, remarks)])
+
+    def _as_of_now(self, order: Order) -> Order:
+        """A command from the shell may have changed the numbers since the schedule was read."""
+        if not (order.words and self.folder.spec.revision.number):
+            return order
+        again = parse_order(list(order.words), self.folder.names, self.folder.neighbours)
+        if order.request and again.request:
+            return again._replace(request=again.request._replace(data=order.request.data))
+        return again
 
     def _obey(self, words: list[str]) -> Any:
         self._injector.refresh()
@@ -275,6 +396,8 @@ class Run:
         return self._carry_out(parse_order(words, self.folder.names, self.folder.neighbours))
 
     def _carry_out(self, order: Order) -> str:
+        if order.request:
+            return self._change(order.request)
         return self._stop() if order.action == "stop" else self._injector.carry_out(order)
 
     def _stop(self) -> str:
@@ -282,7 +405,7 @@ class Run:
         return "stopping"
 
     def _on_death(self, agent: int, life: Life) -> None:
-        if self._injector.state(agent) == "removed" or life.code == Exit.UNCERTIFIED:
+        if self._injector.state(agent) in ("removed", "left") or life.code == Exit.UNCERTIFIED:
             return
         if self._settings.respawn and life.code != Exit.BAD_INPUT:  # bad input would only fail again
             self._schedule.respawn(agent, self._engine.now())

@@ -22,6 +22,7 @@ def prepare_resume(folder: RunFolder) -> Agents:
     spec = folder.spec
     try:
         list(folder.unbundle())
+        folder.finish_change()
     except OSError as error:
         raise InputError(f"cannot write to {folder.shown}: {error.strerror}") from None
     _check_unchanged(folder)
@@ -31,7 +32,7 @@ def prepare_resume(folder: RunFolder) -> Agents:
             if time.monotonic() > deadline:
                 raise InputError(f"{folder.label(agent)} is still running, as process {pid}; end it first")
             time.sleep(0.05)
-    hops = 0
+    hops = spec.revision.hop
     removed = folder.removed()
     for agent in range(spec.agents):
         if memory := folder.saved(agent)[0]:
@@ -58,7 +59,7 @@ def _check_unchanged(folder: RunFolder) -> None:
         rebuilt = replace(spec, problem=replace(spec.problem, **declared.digests(), **vars(folder.settings.objective)))
         if found := differences(declared.agreed, spec.agreed()) or differences(rebuilt.agreed(), spec.agreed()):
             raise InputError(f"problem.json and coordinator/config.toml differ ({found}); undo the edit")
-    for agent in range(spec.agents):
+    for agent in spec.members:
         path = folder.of(agent) / "data.npz"
         if not path.is_file():
             lost = path if path.parent.exists() else f"{path.parent}, or else agents/{bundle.NAME},"

@@ -29,12 +29,12 @@ def newton_advice(spec: Spec, result: dict[str, Any], sparse: bool) -> str:
     if not problem.convexity:  # with dependent columns, it would find no answer
         return ""
     rounds = NEWTON_ROUNDS_SQUARED if problem.loss_class.is_quadratic else NEWTON_ROUNDS
-    if result["hops"] < NEWTON_GAIN * rounds * 2 * spec.agents:  # a round of a tree takes two hops an agent
+    if result["hops"] < NEWTON_GAIN * rounds * 2 * spec.member_count:  # a round of a tree takes two hops an agent
         return ""
     return (
-        f"--method newton would take about {rounds} rounds of the {spec.agents:,} agents, far fewer hops; but it shows "
-        "each agent's cross-products AᵀA to its neighbours, and the pooled ones to all, which can give rows away "
-        "unless you add --private"
+        f"--method newton would take about {rounds} rounds of the {spec.member_count:,} agents, far fewer hops; "
+        "but it shows each agent's cross-products AᵀA to its neighbours, and the pooled ones to all, which can give "
+        "rows away unless you add --private"
     )
 
 
@@ -43,13 +43,13 @@ def wave_advice(spec: Spec, neighbours: list[list[int]]) -> str:
     method = load_method(spec.method)
     if is_own(spec.method) or not method.proof or spec.walk in ("wave", "transitions") or spec.contact_s:
         return ""
-    if spec.agents < MANY and not (issubclass(method, GatheringMethod) and spec.link_delay_s):
+    if spec.member_count < MANY and not (issubclass(method, GatheringMethod) and spec.link_delay_s):
         return ""
-    across = max(2, nx.approximation.diameter(nx.Graph(dict(enumerate(neighbours))), seed=0))
-    if spec.agents < GAIN * across:
+    across = max(2, nx.approximation.diameter(nx.Graph({i: neighbours[i] for i in spec.members}), seed=0))
+    if spec.member_count < GAIN * across:
         return ""
     fix = "--walk wave" if Use.WAVES in method.abilities else f"--method {method.faster_method} --walk wave"
     return (
-        f"one token crosses {spec.agents:,} links or more in a round, and a wave about {across}; "
+        f"one token crosses {spec.member_count:,} links or more in a round, and a wave about {across}; "
         f"where links take time, {fix} is much faster"
     )

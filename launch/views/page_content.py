@@ -59,7 +59,7 @@ def describe(folder: RunFolder) -> dict[str, Any]:
         "points": points.round(1).tolist(),
         "radius": radius,
         "links": links,
-        "slow": folder.conditions.world.slow_agents(n, folder.spec.seed),
+        "slow": folder.conditions.world.slow_agents(folder.spec.first_agents, folder.spec.seed),
         "slowness": folder.conditions.world.slowness,
         "away": _away(folder, links, trace) if folder.conditions.links_change else None,
         "agents": [[c.visits, round(c.solve_s, 6), c.bytes, restarts[i]] for i, c in enumerate(counters)],

@@ -11,7 +11,7 @@ from agent.problem.agents import Agents
 from agent.problem.remarks import Remark
 from agent.protocol.keeper import listed
 from agent.runtime.journal import printable
-from launch.folder.logs import FAULT_EVENTS, Tail, new_events
+from launch.folder.logs import FAULT_EVENTS, REVISION_EVENTS, Tail, new_events
 from launch.folder.run_folder import RunFolder
 from launch.problem.labels import positive_name
 from launch.views.advice import newton_advice, wave_advice
@@ -19,6 +19,7 @@ from launch.views.model_table import as_text
 
 PIPE_INTERVAL_S = 2.0
 EVERY_REISSUE_UP_TO = 8
+MOST_REVISIONS = 20
 STALL_S = 10.0
 STALL_ROUNDS = 100
 
@@ -28,14 +29,25 @@ def number(value: float | None) -> str:
 
 
 def progress_line(status: dict[str, Any], proven: str) -> str:
-    agents = status["agents"]
+    agents = [agent for agent in status["agents"] if agent["state"] != "left"]
+    revision = f"revision {status['revision']}  " if status.get("revision") else ""
     certified = "not yet" if status[proven] is None else number(status[proven])
     up = sum(agent["state"] == "up" for agent in agents)
     error = number(status["relative_error"])
     what = "certified gap" if proven == "certified_gap" else "certified"
-    return f"hop {status['hops']:,}  error {error}  {what} {certified}" + (
+    return f"{revision}hop {status['hops']:,}  error {error}  {what} {certified}" + (
         f"  {up}/{len(agents)} up" if status["status"] == "running" or up else ""
     )
+
+
+def revision_lines(revisions: list[dict[str, Any]]) -> list[str]:
+    """The latest few, as a table."""
+    lines = [f"{'revision':>8}  {'status':<10} {'agents':>6} {'rows':>9} {'hops':>9}  {'certified':<9}  change"]
+    for row in revisions[-MOST_REVISIONS:]:
+        certified = "-" if row["certified"] is None else number(row["certified"])
+        sizes = f"{row['members']:>6,} {row['rows']:>9,} {row['hops']:>9,}"
+        lines.append(f"{row['revision']:>8}  {row['status']:<10} {sizes}  {certified:<9}  {row['change']}")
+    return lines if revisions else []
 
 
 def waiting_line(status: dict[str, Any], may_remove: bool) -> str:
@@ -70,17 +82,18 @@ class Display:
         self._best = math.inf
         self._best_at = time.monotonic()
         self._best_hop = 0
+        self._revision = 0
 
     def heading(self) -> None:
         folder = self._folder
         settings = self._folder.settings.solving
-        network = f"{len(folder.names):,} agents, {len(folder.network['edges']):,} links"
+        network = f"{folder.spec.member_count:,} agents, {len(folder.network['edges']):,} links"
         self.say(f"problem  {folder.declared.title}")
         name = settings.method + (", masked" if settings.private else "")
         topology = str(folder.settings.network.contacts or folder.settings.network.topology).rpartition("/")[2]
         self.say(f"method   {name}, {settings.walk} walk, on {topology} ({network})")
         self.say(f"folder   {folder.shown}")
-        if slow := folder.conditions.world.slow_agents(len(folder.names), settings.seed):
+        if slow := folder.conditions.world.slow_agents(folder.spec.first_agents, settings.seed):
             self.say(f"slow     {listed(Agents.of(slow))}, by {folder.conditions.world.slowness:g} times")
         if labels := folder.declared.labels:
             self.say(f'note     {positive_name(folder.spec.problem.loss)} is "{labels["positive"]}"')
@@ -101,7 +114,7 @@ class Display:
             width = shutil.get_terminal_size().columns - 1
             self._write(f"\r\x1b[J{progress_line(status, self._proves)[:width]}\n{waiting[:width]}\x1b[A\r")
             self._drawn = True
-        elif now > self._printed_at + (0.5 if waiting != self._waiting else self._interval_s):
+        elif not status["resting"] and now > self._printed_at + (0.5 if waiting != self._waiting else self._interval_s):
             self._printed_at = now
             self._waiting = waiting
             self._interval_s = min(1.1 * self._interval_s, 60.0)
@@ -109,7 +122,7 @@ class Display:
 
     def _tell_events(self) -> None:
         """Every fault, and of the reissues the first few and then ever fewer."""
-        for event in new_events(self._events, (*FAULT_EVENTS, "reissue")):
+        for event in new_events(self._events, (*FAULT_EVENTS, *REVISION_EVENTS, "reissue")):
             if event["event"] != "reissue":
                 self.say(event["text"])
                 continue
@@ -125,7 +138,8 @@ class Display:
         certified = status[self._proves] or math.inf
         if not self._best:
             return
-        if certified < self._best / 2 or status["awaited"]:
+        if certified < self._best / 2 or status["awaited"] or status["resting"] or status["revision"] != self._revision:
+            self._revision = status["revision"]
             self._best = certified
             self._best_at = now
             self._best_hop = status["hops"]
@@ -152,6 +166,8 @@ class Display:
             shrinks = f"the default penalty ({unasked}) shrinks the coefficients; --l1 0 --l2 0 fits without one"
             for line in ("", *shown, *([shrinks] if unasked and result["loss"] and result["features"] else []), ""):
                 self.say(f"  {line}".rstrip())
+        if result["revision"]:
+            self.say(f"  revision         {result['revision']}, of {result['agents']:,} agents; see revisions.csv")
         if left_out := result["left_out"]:
             names = ", ".join(map(self._folder.label, left_out[:10])) + (", ..." if len(left_out) > 10 else "")
             self.say(f"  left out         {names}")

@@ -233,6 +233,11 @@ def _is_row_index(choice: Choice, column: int, settings: TableSettings) -> bool:
     return False
 
 
+def may_be_index(name: str) -> bool:
+    """By its name alone, whether it could have been left out of a model unasked."""
+    return bool(_INDEX_NAMES.fullmatch(folded(name)) or _UNNAMED.fullmatch(folded(name)))
+
+
 def _whole_and_distinct(values: np.ndarray) -> bool:
     return not (values % 1).any() and len(np.unique(values)) == len(values)
 
