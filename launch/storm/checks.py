@@ -6,12 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from agent.arrays import EMPTY, Vector
-from agent.formats.state import Codec, Counters
+from agent.formats.state import Codec, Counters, revision_in
+from agent.formats.wire import Wire
 from agent.methods.base import or_zero
 from agent.methods.newton.sums import NewtonSums
 from agent.problem.agents import NOBODY
-from agent.protocol import Memory, Note
-from agent.protocol.messages import Down, Message, Pass, Up
+from agent.protocol import Memory, Note, Protocol
+from agent.protocol.messages import Down, Message, Outcome, Pass, Up
 from agent.protocol.waves.member import Job, Member
 from agent.token.sums import RoundKind
 from agent.token.token import NO_KEY, Key, Token
@@ -28,10 +29,17 @@ class Checked(SimulatedAgent):
         super().__init__(simulation, me, boot)
         self._referee = referee
         self._tell = tell
+        self._deeds_on_disk: tuple[object, ...] = ()
+        self._first_revision = self.spec.revision.number  # which its folder has, so that it need not be saved
+
+    def _adopt(self, protocol: Protocol, wire: Wire) -> None:
+        super()._adopt(protocol, wire)
         self._newest = NO_KEY  # of the tokens that it has visited with
         self._passed_on = NO_KEY  # and of those that it has sent
         self._removed = NOBODY  # as of its last step; it obeys a command at once, and saves in its next step
-        self._deeds_on_disk: tuple[object, ...] = ()
+        self._revision = 0  # likewise
+        self._judged: Outcome | None = None
+        self._job: Job | None = None
 
     def save(self, sent: bytes | None) -> None:
         self.simulation.disk[self.me] = self.packed(sent)
@@ -49,12 +57,16 @@ class Checked(SimulatedAgent):
     def act(self, now: float) -> None:
         super().act(now)
         self._removed = self.protocol.links.removed
+        self._revision = self.spec.revision.number
+        if (outcome := self.protocol.outcome) and outcome is not self._judged:
+            self._judged = outcome
+            self._referee.check_outcome(self.me, self._revision, outcome)
         if self._deeds() != self._deeds_on_disk:  # reading the disk after every step would be slow
             self.check_saved()
             self._deeds_on_disk = self._deeds()
 
     def _deeds(self) -> tuple[object, ...]:
-        return self.protocol.ending, self.protocol.links.removed, self.counters.visits, self._passed_on
+        return self.protocol.ending, self.protocol.links.removed, self.counters.visits, self._passed_on, self._revision
 
     def check_saved(self) -> None:
         """Between steps, the disk must have all that the agent has done."""
@@ -66,6 +78,8 @@ class Checked(SimulatedAgent):
         counters = Counters()
         if body := self.simulation.disk.get(self.me):
             saved, counters = Codec(self.spec, self.wire).unpack(body)
+        if self._revision > max(self._first_revision, revision_in(body or b"").number):
+            return "its revision"
         outcome = self.protocol.outcome
         if outcome and outcome.status != "stopped" and not (saved and saved.outcome):
             return "its result"
@@ -97,7 +111,7 @@ class Checked(SimulatedAgent):
             if round.kind != RoundKind.PROVING and (bound != round.record.certified or has_ended):
                 raise Violation(f"agent {self.me} took round {round.number}, which could prove nothing, as a proof")
             if round.kind == RoundKind.PROVING and not has_ended:  # a result's bound is checked with the result
-                self._referee.check_certificate(round.candidate, bound, removed, False)
+                self._referee.check_certificate(round.candidate, bound, self.spec.revision.number, removed, False)
 
     def _check_mask(self, token: Token) -> None:
         """This agent is about to add to the token's round."""
@@ -113,8 +127,6 @@ class Checked(SimulatedAgent):
 
 class CheckedInWaves(Checked):
     """The numbers are those of the rules in agent/protocol/waves/member.py."""
-
-    _job: Job | None = None
 
     @property
     def _member(self) -> Member:

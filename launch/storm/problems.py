@@ -118,7 +118,9 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
         settings = settings.changed(errors=errors)
     if rng.random() < 0.04 and not newton:
         points = [objective_table({"point": truth + numbers.normal(size=p)}, p, "the storm") for _ in range(agents)]
-        return build(settings.changed(objective=f"{__name__}:Distance", features=p, tol=1e-4), points)
+        return build(
+            settings.changed(objective=f"{__name__}:Distance", features=p, tol=1e-4, standardize=False), points
+        )
     constraints = {}
     if rng.random() < 0.1 and not newton:  # they hold at a point inside the bounds
         C = numbers.normal(size=(1, p))

@@ -29,12 +29,12 @@ class Ledger:
 class Referee:
     """One for a whole schedule, so it outlives the agents that report to it."""
 
-    def __init__(self, spec: Spec, shards: list[Shard]) -> None:
-        """The problem and the rows that the agents should come to fit."""
-        self._spec = spec
-        self._shards = shards
-        self._truths: dict[Agents, Truth] = {}  # this and the next by the agents that are removed
-        self._results: dict[Agents, Outcome] = {}
+    def __init__(self, spec: Spec, shards: dict[int, Shard]) -> None:
+        """The problem, and the rows that each agent should come to fit."""
+        self._revisions = [(spec, shards)]
+        # This and the next by the revision and the agents that are removed.
+        self._truths: dict[tuple[int, Agents], Truth] = {}
+        self._results: dict[tuple[int, Agents], Outcome] = {}
         self.masked: set[tuple[int, bytes]] = set()  # each agent's rounds, by their nonces
         self.ledgers: dict[Call, Ledger] = {}
         self.visits = 0
@@ -44,23 +44,28 @@ class Referee:
     def has_result(self) -> bool:
         return bool(self._results)
 
-    def check_certificate(self, x: Vector, bound: float, removed: Agents, absolute: bool) -> None:
+    def expect(self, spec: Spec, shards: dict[int, Shard]) -> None:
+        """The same, for the next revision."""
+        self._revisions.append((spec, shards))
+
+    def check_certificate(self, x: Vector, bound: float, revision: int, removed: Agents, absolute: bool) -> None:
         if bound < math.inf:
             self.certificates += 1
-            if removed not in self._truths:
-                kept = [shard for i, shard in enumerate(self._shards) if i not in removed]
-                self._truths[removed] = Truth(kept, self._spec)
-            if fault := self._truths[removed].fault(x, bound, absolute):
-                raise Violation(fault)
+            if (revision, removed) not in self._truths:
+                spec, shards = self._revisions[revision]
+                self._truths[revision, removed] = Truth([shards[i] for i in shards if i not in removed], spec)
+            if fault := self._truths[revision, removed].fault(x, bound, absolute):
+                raise Violation(f"in revision {revision}, {fault}" if revision else fault)
 
-    def check_outcome(self, agent: int, outcome: Outcome) -> None:
-        if outcome.side and self._spec.give_up:  # cut off from the majority, or given up
+    def check_outcome(self, agent: int, revision: int, outcome: Outcome) -> None:
+        spec = self._revisions[revision][0]
+        if outcome.side and spec.give_up:  # cut off from the majority, or given up
             return
         if outcome.status == "stopped":
             raise Violation(f"agent {agent} stopped: {outcome.reason}")
-        first = self._results.setdefault(outcome.removed, outcome)
+        first = self._results.setdefault((revision, outcome.removed), outcome)
         if not np.array_equal(first.x, outcome.x):
             raise Violation(f"two results, of hops {first.hops} and {outcome.hops}")
         if first is outcome:
-            bound = min(outcome.certified, self._spec.tol)
-            self.check_certificate(outcome.x, bound, outcome.removed, outcome.absolute)
+            bound = min(outcome.certified, spec.tol)
+            self.check_certificate(outcome.x, bound, revision, outcome.removed, outcome.absolute)

@@ -3,18 +3,23 @@
 Throughout, no certificate may be false, no two results may differ, no message may leave an edge or
 cross one that is away, and no agent may visit with a token older than one it has seen, or use a mask twice.
 A kill leaves only what the agent last saved, which must hold its result, removals, visits and last pass of the token.
+Some schedules have joins, leaves and updates too, and each certificate is then held to its own revision.
 """
 
+import operator
 import random
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
 
 from agent.privacy.masks import LEAST_SITES
-from agent.problem.agents import NOBODY
+from agent.problem.agents import NOBODY, Agents
 from agent.protocol.messages import Command
 from agent.world.timetable import Timetable
 from launch.engines.virtual_network import SimulatedAgent, Simulation
+from launch.living.orders import described
 from launch.settings import Settings
+from launch.storm.changes import Changes
 from launch.storm.checks import Checked, CheckedInWaves
 from launch.storm.problems import (
     LeastVisited,
@@ -30,6 +35,8 @@ from topologies import FAMILIES
 
 HEALED_HOPS = 200_000
 HEALED_S = 1_000_000
+LIVING_SHARE = 0.4  # of the schedules that are not private
+CHANGE_SHARE = 0.3  # of their faults
 
 
 class Storm(Simulation):
@@ -59,10 +66,13 @@ class Storm(Simulation):
             settings = settings.changed(walk=f"{LeastVisited.__module__}:{LeastVisited.__name__}")
         if private:
             settings = settings.changed(method="newton", private=True, min_count=0, give_up=0.0)
+        self._living = living = random.Random(f"living {seed}")
+        lives = not private and living.random() < LIVING_SHARE
+        settings = settings.changed(standardize=lives and living.random() < 0.3)
         plan = draw_problem(settings.changed(method="newton") if more.random() < 0.2 else settings, rng, more)
         self._narrate = narrate
         # Some runs count their rows on the token, as a deployment does.
-        counts = rng.random() < 0.5 and not (plan.spec.give_up or plan.spec.problem.objective)
+        counts = rng.random() < 0.5 and not (plan.spec.give_up or plan.spec.problem.objective or lives)
         spec = replace(plan.spec, snapshot_every=0)
         spec = replace(spec, problem=replace(spec.problem, weight=0.0)) if counts else spec
         held = fitted = plan.shards
@@ -75,7 +85,8 @@ class Storm(Simulation):
         conditions = draw_timing(conditions, neighbours, spec, random.Random(f"world {seed}"))
         spec = conditions.allowed_for(replace(spec, walk="transitions") if chances else spec)
         super().__init__(spec, neighbours, held.__getitem__, 0.0, conditions, chances)
-        self.referee = Referee(replace(spec, problem=plan.spec.problem), fitted)
+        self.referee = Referee(replace(spec, problem=plan.spec.problem), dict(enumerate(fitted)))
+        self._changes = Changes(plan, spec, living, not (chances or conditions.contacts)) if lives else None
         self._links_change = conditions.links_change
         self._timetables: dict[tuple[int, int], Timetable] = {}
         self._loss, self._repeat, self._late = (rng.choice([0, 0, most / 5, most]) for most in (0.3, 0.2, 0.2))
@@ -100,22 +111,30 @@ class Storm(Simulation):
         for _ in range(rng.randint(3, 25)):
             self._go(self.now + rng.expovariate(1 / rng.choice([0.05, 0.5, 3.0])))
             self._check_disks()
-            self._strike()
+            if self._changes and self._living.random() < CHANGE_SHARE:
+                self._change(self._changes)
+            else:
+                self._strike()
         self.tell("healed")
         self._loss = self._repeat = self._late = 0.0
         self._side = set()
-        for me in range(n):
+        for me in self.spec.members:
             if me in self.agents:
                 self.unpause(me)
             elif me not in self._removed:
                 self._revive(me)
         limit = self.referee.visits + HEALED_HOPS
         deadline = self.now + HEALED_S
-        while len(self.outcomes) < len(self.agents):
+        while not all(self._has_ended(me) for me in self.agents):
             if self.referee.visits > limit or self.now > deadline:
                 raise Violation(f"no convergence in {self.referee.visits:,} visits and {self.now:.0f} s")
+            self._tell_of_change(1.0)
             self._go(self.now + 1 + self.now / 100)
         self._check_disks()
+
+    def _has_ended(self, me: int) -> bool:
+        outcome = self.agents[me].protocol.outcome
+        return me in self.outcomes or bool(outcome and outcome.side)
 
     def tell(self, text: str) -> None:
         if self._narrate:
@@ -128,6 +147,8 @@ class Storm(Simulation):
         return agent
 
     def carry(self, sender: int, to: int, data: bytes) -> bool:
+        if to in self.spec.left:  # the sender has yet to be told
+            return False
         if to not in self.neighbours[sender]:
             raise Violation(f"agent {sender} sent a message to agent {to}, which is no neighbour")
         if self._links_change and self._is_away(sender, to):
@@ -157,32 +178,65 @@ class Storm(Simulation):
         while not self.run(until, steps=HEALED_HOPS):
             if len(self._queue) > 10_000:
                 raise Violation("messages multiply without end")
-        for me, outcome in self.outcomes.items():
-            self.referee.check_outcome(me, outcome)
+
+    def _gone(self) -> Agents:
+        """Those that are removed, as a launcher would learn by asking."""
+        known = (agent.protocol.links.removed for agent in self.agents.values())
+        return reduce(operator.or_, known, self._removed) - self.spec.left
+
+    def _change(self, changes: Changes) -> None:
+        up = [me for me, agent in self.agents.items() if agent.backlog is None]
+        hop = max((agent.protocol.last[2] for agent in self.agents.values()), default=0)
+        if not (change := changes.draw(hop, self._gone(), up)):
+            return
+        self.faults += 1
+        self.tell(described(change))
+        self.referee.expect(*changes.afresh())
+        situation = changes.situation
+        self.revise(situation.spec, situation.neighbours, situation.shard_of)
+        self._removed -= self.spec.left
+        if change.action == "leave" and change.agent in self.agents:
+            self.kill(change.agent)
+        self._tell_of_change(0.6)
+        if change.action == "join" and self._living.random() < 0.8:
+            self.start(change.agent)
+
+    def _tell_of_change(self, chance: float) -> None:
+        """Those that a change has touched, each with that chance. Others only if all of those have been removed."""
+        revision = self.spec.revision
+        gone = self._gone()
+        is_lost = not set(revision.newly_touched) - set(gone)
+        for me, agent in self.agents.items():
+            is_behind = agent.spec.revision.number < (revision.number if is_lost else self.own_revision(me).number)
+            if is_behind and agent.backlog is None and self._living.random() < chance:
+                agent.obey(Command("revise", self._removed, news=revision), self.now)
+                self.wake(agent, self.now)
 
     def _strike(self) -> None:
         rng = self._random
-        n = self.spec.agents
+        members = list(self.spec.members)
+        n = len(members)
+        self._tell_of_change(0.5)
         holders = [me for me, agent in self.agents.items() if agent.protocol.holding]
         # The token is mostly on a link: then its receiver is the one to lose.
         newest = max(self.agents.values(), key=lambda agent: agent.protocol.last, default=None)
-        near = holders or ([newest.me, *self.neighbours[newest.me]] if newest else [0])
-        me = rng.choice(near) if rng.random() < 0.5 else rng.randrange(n)
+        near = holders or ([newest.me, *self.neighbours[newest.me]] if newest else members[:1])
+        me = rng.choice(near) if rng.random() < 0.5 else rng.choice(members)
         fault = rng.choices(["kill", "pause", "split", "mend", "crash", "remove"], [8, 3, 2, 6, 0.5, 0.3])[0]
         self.faults += 1
         self.tell(f"{fault} {me}")
         if fault == "split":
-            self._side = set(rng.sample(range(n), rng.randint(0, n // 2)))
+            self._side = set(rng.sample(members, rng.randint(0, n // 2)))
         elif fault == "pause" and me in self.agents:
             self.pause(me)
         elif fault in ("kill", "crash"):
-            for victim in [me] if fault == "kill" else range(n):
+            for victim in [me] if fault == "kill" else members:
                 if victim in self.agents:
                     self.kill(victim)
         elif fault == "remove":
             self._remove(me)
         elif fault == "mend":
-            for other in range(n):
+            for other in members:
                 if other in self.agents and rng.random() < 0.5:
                     self.unpause(other)
                 elif other not in self.agents and other not in self._removed and rng.random() < 0.8:
@@ -198,7 +252,12 @@ class Storm(Simulation):
 
     def _remove(self, me: int) -> None:
         """A leaf, so that the rest stay connected; and only once the rows have been counted."""
-        may_remove = self.spec.agents > 2 and self.spec.problem.weight and not self.spec.private
+        may_remove = (
+            self.spec.member_count > 2
+            and len(self.spec.members - self._removed) > 1
+            and self.spec.problem.weight
+            and not self.spec.private
+        )
         if len(self.neighbours[me]) == 1 and may_remove and not self.referee.has_result:
             self._removed = self._removed.plus(me)
             for gone in set(self._removed) & set(self.agents):
