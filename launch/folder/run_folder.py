@@ -295,8 +295,11 @@ class RunFolder:
 
     @cached_property
     def neighbours(self) -> list[list[int]]:
+        return self.around(self.network["edges"])
+
+    def around(self, edges: list[dict[str, Any]]) -> list[list[int]]:
         around: list[list[int]] = [[] for _ in self.names]
-        for edge in self.network["edges"]:
+        for edge in edges:
             around[edge["source"]].append(edge["target"])
             around[edge["target"]].append(edge["source"])
         return [sorted(agents) for agents in around]

@@ -72,7 +72,7 @@ def apply(change: Change, names: list[str], neighbours: list[list[int]]) -> None
 
 
 def network_after(changes: list[Change], network: dict[str, Any]) -> dict[str, Any]:
-    """The same, for the nodes and edges of network.json."""
+    """The same, for the nodes and edges of network.json. It gains "all_edges", with those of agents that have left."""
     nodes = list(network["nodes"])
     edges = list(network["edges"])
     left = set[int]()
@@ -83,8 +83,8 @@ def network_after(changes: list[Change], network: dict[str, Any]) -> dict[str, A
         elif change.action == "leave":
             nodes[change.agent] = nodes[change.agent] | {"name": _name_after_leaving(change)}
             left.add(change.agent)
-    edges = [edge for edge in edges if edge["source"] not in left and edge["target"] not in left]
-    return network | {"nodes": nodes, "edges": edges}
+    present = [edge for edge in edges if edge["source"] not in left and edge["target"] not in left]
+    return network | {"nodes": nodes, "edges": present, "all_edges": edges}
 
 
 def _name_after_leaving(change: Change) -> str:

@@ -37,7 +37,7 @@ class Server:
         secret = secrets.token_urlsafe(24)
         self.address = f"http://127.0.0.1:{self._sockets[0].getsockname()[1]}/?key={secret}"
         self._application = web.Application(
-            [(r"/(.*)", _Handler, {"folder": folder, "secret": secret, "touch": self._touch})]
+            [(r"/(.*)", _Handler, {"folder": RunFolder(folder.shown), "secret": secret, "touch": self._touch})]
         )
         self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()), daemon=True)
         self._thread.start()
@@ -97,7 +97,9 @@ class _Handler(web.RequestHandler):
 
     def _state(self) -> dict[str, Any]:
         folder = self._folder
-        status = read_status(self._folder)
+        folder.refresh()
+        status = read_status(folder)
+        status["revisions"] = status["revisions"][-page_content.MOST_EVENTS :]
         rows, offset = read_rows(folder.trace, self._number("offset"))
         size = folder.events.stat().st_size
         history = page_content.history(folder) if size != self._number("events") else {"events": None}

@@ -1,5 +1,6 @@
 """What the pages show, as plain data. The page puts users' text in as text, never as markup."""
 
+from launch.folder.revisions import read_revisions
 import shlex
 from collections import Counter
 from typing import Any
@@ -26,6 +27,7 @@ MOST_LINK_STATES = 300_000  # links times moments, in a replay
 
 def describe(folder: RunFolder) -> dict[str, Any]:
     running = folder.is_running()
+    folder.refresh()
     n = len(folder.names)
     result = None if running else current_result(folder)
     if not (running or result):
@@ -35,7 +37,7 @@ def describe(folder: RunFolder) -> dict[str, Any]:
             Obstacle(Cause.FAILURE, "the launcher ended without a result; `stochalm resume` carries the run on"),
         )
         result["status"] = "crashed" if result["status"] == "stopped" else result["status"]
-    points, radius = positions(folder.network["nodes"], folder.neighbours)
+    points, radius = positions(folder.network["nodes"], folder.around(folder.network["all_edges"]))
     rows, offset = read_rows(folder.trace)
     restarts = Counter(event["agent"] for event in folder.read_events() if event["event"] in ("restart", "up"))
     counters = [folder.saved(i)[1] for i in range(n)]
@@ -56,6 +58,10 @@ def describe(folder: RunFolder) -> dict[str, Any]:
         "result": result and _facts(result),
         "solution": result and _solution(result),
         "names": folder.names,
+        "revision": folder.spec.revision.number,
+        "revisions": read_revisions(folder)[-MOST_EVENTS:],
+        "joined": folder.spec.revision.joined,
+        "left": folder.spec.revision.left,
         "points": points.round(1).tolist(),
         "radius": radius,
         "links": links,

@@ -34,6 +34,7 @@ NAMES = (
     "tuning",
     "world",
     "private",
+    "living",
 )
 
 

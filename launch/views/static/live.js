@@ -70,6 +70,8 @@ async function follow(run, network, charts, panel) {
   for (;;) {
     const state = await (await fetch(withKey("state", `&offset=${run.offset}&events=${eventBytes}`))).json();
     if (state.status !== "running") return network.wave.stop();
+    if (state.revision !== run.revision) return location.reload(), new Promise(() => {}); // the network may be another
+    showRevisions(run, state.revisions);
     if (state.events) {
       showEvents(Object.assign(run, { events: state.events, tree: state.tree }));
       network.wave.showTree(Infinity);
@@ -79,11 +81,12 @@ async function follow(run, network, charts, panel) {
     if (run.trace.length > MOST_ROWS) run.trace = run.trace.filter((_, i) => i % 2 === 0);
 
     const awaited = state.awaited.slice(0, 10).map((i) => agentName(run, i)).join(", ");
-    setText(byId("verdict"), awaited ? "▶ Waiting" : "▶ Running");
+    setText(byId("verdict"), awaited ? "▶ Waiting" : state.resting ? `✓ Resting at revision ${state.revision}` : "▶ Running");
     setText(byId("reason"), awaited
       ? `Nothing can be certified until the token reaches agent ${awaited} again.`
+      : state.resting ? "The run goes on at the next join, leave or update."
       : "Select an agent to kill or pause it, or a link to cut it.");
-    showFigures(run, state, [["agents up", `${state.agents.filter((s) => s === "up").length} of ${state.agents.length}`]]);
+    showFigures(run, state, [["agents up", `${state.agents.filter((s) => s === "up").length} of ${state.agents.length - run.left.length}`]]);
     network.showStates(state.agents, state.cuts);
     if (run.away) network.showAway(state.away);
     charts.forEach((chart) => chart.show(run.trace, run.events));

@@ -1,9 +1,9 @@
 // One page for both uses. A report is a finished run with no server behind it.
 
-const STATE_AFTER = { kill: "down", death: "down", restart: "up", up: "up", unpause: "up", pause: "paused" };
+const STATE_AFTER = { kill: "down", death: "down", restart: "up", up: "up", unpause: "up", pause: "paused", join: "up", leave: "left", remove: "removed" };
 
 function statesAt(run, seconds) {
-  const states = run.names.map(() => "up");
+  const states = run.names.map((_, i) => (i < run.names.length - run.joined ? "up" : "unborn"));
   const cuts = new Set();
   for (const { at, event, agent, peer } of run.events) {
     if (at > seconds || typeof agent !== "number") continue;
@@ -11,7 +11,11 @@ function statesAt(run, seconds) {
     if (event === "cut") cuts.add(`${agent},${peer}`);
     if (event === "heal") cuts.delete(`${agent},${peer}`);
   }
-  if (seconds === Infinity) for (const agent of run.result.left_out) states[agent] = "removed";
+  if (seconds === Infinity) {
+    states.forEach((state, i) => state === "unborn" && (states[i] = "up"));
+    for (const agent of run.result.left_out) states[agent] = "removed";
+    for (const agent of run.left) states[agent] = "left";
+  }
   return [states, [...cuts]];
 }
 
@@ -57,7 +61,7 @@ async function main() {
   const charts = [new Chart(byId("by-hop"), HOP, "hop"), new Chart(byId("by-time"), SECONDS, secondsLabel(run))];
   const token = run.walk === "wave" ? ["◎ root", "━ tree", "● wave"] : ["◎ token"];
   const world = [...(run.away ? ["┈ away for now"] : []), ...(run.slow?.length ? [`◌ ${run.slowness} times slower`] : [])];
-  const key = [...token, "✕ down", "‖ paused", "╱ removed", "┄ cut", ...world].map((k) => k.replaceAll(" ", "\u00a0")).join(" · ");
+  const key = [...token, "✕ down", "‖ paused", "╱ removed or left", "┄ cut", ...world].map((k) => k.replaceAll(" ", "\u00a0")).join(" · ");
   setText(byId("key"), key);
   showSettings(run);
   if (panel) {
@@ -77,6 +81,7 @@ async function main() {
   }
   charts.forEach((chart) => chart.show(run.trace, run.events));
   showEvents(run);
+  showRevisions(run, run.revisions ?? []);
   network.wave.showTree(Infinity);
   if (run.site) {
     byId("errors").hidden = true;

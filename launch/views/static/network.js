@@ -66,7 +66,8 @@ class Network {
   showStates(states, cuts) {
     const r = Math.max(0.7 * this.run.radius, 9);
     const cross = `M${-r},${-r}L${r},${r}M${-r},${r}L${r},${-r}`;
-    const signs = { up: "", down: cross, removed: `M${-r},${r}L${r},${-r}`, paused: `M${-r / 2},${-r}V${r}M${r / 2},${-r}V${r}` };
+    const slash = `M${-r},${r}L${r},${-r}`;
+    const signs = { up: "", down: cross, removed: slash, left: slash, unborn: "", paused: `M${-r / 2},${-r}V${r}M${r / 2},${-r}V${r}` };
     states.forEach((state, i) => {
       if (state === (this.states[i] ?? "up")) return;
       this.agents[i].classList.replace(this.states[i] ?? "up", state);

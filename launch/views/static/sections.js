@@ -40,6 +40,18 @@ function showEvents(run) {
   });
 }
 
+function showRevisions(run, revisions) {
+  const shown = JSON.stringify(revisions);
+  if (shown === run.shownRevisions) return;
+  run.shownRevisions = shown;
+  byId("revisions").hidden = !revisions.length;
+  const heading = ["revision", "change", "status", "agents", "rows", "hops", run.proves.replace("_", " ")];
+  table(byId("revisions").lastElementChild, heading, revisions.length, (i) => {
+    const { revision, change, status, members, rows, hops, certified } = revisions[revisions.length - 1 - i];
+    return [whole(revision), change, status, whole(members), whole(rows), whole(hops), tiny(certified, "none")];
+  });
+}
+
 function showTimeSpent(run) {
   const spent = Object.entries(run.result.time_spent ?? {});
   const total = spent.reduce((sum, [, seconds]) => sum + seconds, 0);
@@ -60,6 +72,7 @@ function showResult(run) {
   showFigures(run, result, [
     [secondsLabel(run), result.seconds.toFixed(2)],
     ["agents", whole(result.agents)],
+    ...(result.revision ? [["revision", whole(result.revision)]] : []),
     ["messages", whole(result.messages)],
     ["sent", bytes(result.bytes)],
     ...(result.violation ? [["constraint violation", tiny(result.violation)]] : []),
