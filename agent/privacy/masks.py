@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.privacy.fixed_point import Integers, from_integer, to_integer
+from agent.problem.agents import NOBODY, Agents
 
 ALL_PARTNERS_UP_TO = 50  # agents
 LEAST_SITES = 3  # with rows. Of two, each could subtract its own sums from the totals
@@ -61,12 +62,14 @@ def too_few_sites(sites: int) -> str:
     )
 
 
-def partners_of(me: int, agents: int) -> list[int]:
-    """Beyond a small network, the nearest k numbers on each side. It takes 2k agents to cut that graph (Harary)."""
-    if agents <= ALL_PARTNERS_UP_TO:
-        return [j for j in range(agents) if j != me]
-    reach = math.ceil(math.log2(agents))
-    return sorted((me + step) % agents for step in range(-reach, reach + 1) if step)
+def partners_of(me: int, agents: int, left: Agents = NOBODY) -> list[int]:
+    """Beyond a small network, the nearest k members on each side. It takes 2k agents to cut that graph (Harary)."""
+    members = [j for j in range(agents) if j not in left] if left else range(agents)
+    if len(members) <= ALL_PARTNERS_UP_TO:
+        return [j for j in members if j != me]
+    reach = math.ceil(math.log2(len(members)))
+    place = members.index(me)
+    return sorted(members[(place + step) % len(members)] for step in range(-reach, reach + 1) if step)
 
 
 def masked(summands: dict[str, Summand], label: bytes, masks: Masks) -> dict[str, np.ndarray]:

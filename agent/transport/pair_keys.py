@@ -25,10 +25,7 @@ class PairKeys(Masks):
         self._shared = list[tuple[int, bytes]]()
         self._own = derived(secret, f"stochalm noise {run}")
         for j, public in partners.items():
-            try:
-                agreed = private.exchange(X25519PublicKey.from_public_bytes(public))
-            except ValueError:
-                raise InputError(f"the public key of agent {j} is no valid key; ask that site for it again") from None
+            agreed = _agreed(private, j, public)
             self._shared.append(
                 (1 if me < j else -1, derived(agreed, f"stochalm masks {run} {min(me, j)} {max(me, j)}"))
             )
@@ -43,6 +40,20 @@ class PairKeys(Masks):
 
     def noise(self, label: bytes, size: int) -> bytes:
         return _stream(self._own, _digest(label), bytes(size))
+
+
+def _agreed(private: X25519PrivateKey, peer: int, public: bytes) -> bytes:
+    try:
+        return private.exchange(X25519PublicKey.from_public_bytes(public))
+    except ValueError:
+        raise InputError(f"the public key of agent {peer} is no valid key; ask that site for it again") from None
+
+
+def pair_proof(folder: Path, peer: int, statement: str) -> str:
+    """A code for the statement, which only this folder's agent and that peer can make. It shows nothing of a mask."""
+    private = X25519PrivateKey.from_private_bytes(z85.decode(keys.own_keys(folder)[1]))
+    agreed = _agreed(private, peer, z85.decode(keys.peer_key(folder, peer)))
+    return derived(agreed, f"stochalm proof {_digest(statement.encode(errors='replace')).hex()}").hex()
 
 
 def derived(secret: bytes, purpose: str) -> bytes:
@@ -72,5 +83,6 @@ def masks_in(folder: Path, me: int, spec: Spec) -> PairKeys:
             f"make your own with: stochalm site {folder} --new-key"
         )
     fix = f"take the other sites' keys with: stochalm site {folder} --keys FOLDER"
-    partners = {j: z85.decode(keys.read_key(keys.peer_path(folder, j), fix)) for j in partners_of(me, spec.agents)}
+    numbers = partners_of(me, spec.agents, spec.left)
+    partners = {j: z85.decode(keys.read_key(keys.peer_path(folder, j), fix)) for j in numbers}
     return PairKeys(me, z85.decode(keys.own_keys(folder)[1]), partners, spec.run)

@@ -24,5 +24,5 @@ class Keyring:
         return self._public[agent]
 
     def masks(self, agent: int, spec: Spec) -> PairKeys:
-        partners = {j: self.public(j) for j in partners_of(agent, spec.agents)}
+        partners = {j: self.public(j) for j in partners_of(agent, spec.agents, spec.left)}
         return PairKeys(agent, self.secret(agent), partners, spec.run)
