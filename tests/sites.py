@@ -36,15 +36,17 @@ class Sites(Simulation):
     """Each agent has the settings, the data and the saved state of its own folder, as `python -m agent` has."""
 
     def __init__(self, homes):
-        self.homes, self.shards = homes, [load_shard(home / "data.npz") for home in homes]
-        self.configs = [
-            replace(config := load_config(home / "config.toml"), spec=fitted(config.spec, shard, home))
-            for home, shard in zip(homes, self.shards, strict=True)
-        ]
-        neighbours = [[j.id for j in config.neighbours] for config in self.configs]
-        super().__init__(self.configs[0].spec, neighbours, self.shards.__getitem__)
+        self.homes = {load_config(home / "config.toml").id: home for home in homes}
+        self.shards = {i: load_shard(home / "data.npz") for i, home in self.homes.items()}
+        self.configs = {
+            i: replace(config := load_config(home / "config.toml"), spec=fitted(config.spec, self.shards[i], home))
+            for i, home in self.homes.items()
+        }
+        spec = self.configs[min(self.homes)].spec
+        neighbours = [[j.id for j in self.configs[i].neighbours] if i in self.homes else [] for i in range(spec.agents)]
+        super().__init__(spec, neighbours, self.shards.__getitem__)
         self.hands_over = False
-        self.disk = {i: saved for i, home in enumerate(homes) if (saved := Store(home).read())}
+        self.disk = {i: saved for i, home in self.homes.items() if (saved := Store(home).read())}
 
     def make_agent(self, me, boot):
         self.spec = self.configs[me].spec
@@ -58,7 +60,7 @@ class Sites(Simulation):
         return Journal(agent, {}, self.homes[agent] / "agent.log", self.homes[agent] / "events.jsonl")
 
     def play(self):
-        for me in range(len(self.homes)):
+        for me in self.homes:
             self.start(me)
         while len(self.outcomes) < len(self.homes):
             self.run(self.now + 1)
@@ -66,7 +68,7 @@ class Sites(Simulation):
             if refusals := [link.difference for link in links if link.difference]:
                 raise Refused("\n".join(refusals))
             assert self.now < 1e5, "the sites never finished"
-        for i, home in enumerate(self.homes):
+        for i, home in self.homes.items():
             results.write_result(home, site_result(self.outcomes[i], self.configs[i].spec))
 
 

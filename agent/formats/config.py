@@ -47,6 +47,7 @@ class Config:
     reading: dict[str, Any] = field(default_factory=dict)  # the options that `deploy` has set for every site's table
     own: dict[str, Any] = field(default_factory=dict)  # those that the site has given itself, its rules among them
     offer: list[str] = field(default_factory=list)  # the only columns that a model may read; empty for any
+    changes: dict[str, Any] = field(default_factory=dict)  # a deployment's joins and leaves, by revision
 
     def timetables(self) -> dict[int, Timetable]:
         """Empty unless links come and go."""
@@ -60,7 +61,8 @@ class Config:
     def table(self) -> dict[str, Any]:
         neighbours = [{k: v for k, v in vars(j).items() if v or k == "id"} for j in self.neighbours]
         tables = {"spec": self.spec.table(), "world": self.world.table(), "neighbours": neighbours}
-        return {"format": VERSION, **vars(self), **tables}
+        own = {name: value for name, value in vars(self).items() if value or name != "changes"}
+        return {"format": VERSION, **own, **tables}
 
 
 def read_toml(path: Path) -> dict[str, Any]:

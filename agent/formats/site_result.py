@@ -12,6 +12,8 @@ from agent.problem.remarks import Remark
 from agent.problem.spec import Spec
 from agent.protocol.messages import Outcome
 
+MEMBERS_CHANGED = "a site has joined or left, and totals from before and after that differ by its own sums"
+
 
 def site_result(outcome: Outcome, spec: Spec) -> dict[str, Any]:
     model = _model(spec, outcome.survey)
@@ -19,7 +21,9 @@ def site_result(outcome: Outcome, spec: Spec) -> dict[str, Any]:
     if spec.problem.scaling:  # a launcher has scaled the data, and only it knows the way back
         return table
     fit = results.describe_fit(outcome, spec, model, outcome.rows, bool(outcome.removed))
-    return table | fit | {"dropped_rows_are_own": True}
+    if spec.private and spec.revision.number:
+        fit |= {"own_sums_show": True, "warnings": [*fit["warnings"], MEMBERS_CHANGED]}
+    return table | fit | {"revision": spec.revision.number, "dropped_rows_are_own": True}
 
 
 def _model(spec: Spec, packed_survey: bytes) -> Model:

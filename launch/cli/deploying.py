@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from agent.errors import Exit, InputError
-from agent.formats.config import load_config
+from agent.formats.config import Config, load_config
 from agent.problem.options import flag
 from agent.problem.remarks import Remarks
 from agent.runtime import declining, lock
@@ -17,7 +17,20 @@ from agent.runtime.data_check import NOT_MASKED
 from agent.runtime.journal import printable
 from agent.transport import keys
 from launch.cli.running import given_settings, say
-from launch.deploy import briefing, deployment, next_model, site_address, site_keys, site_rules, site_setup
+from launch.deploy import (
+    briefing,
+    deployment,
+    ledger,
+    next_deploy,
+    next_model,
+    site_address,
+    site_keys,
+    site_rules,
+    site_setup,
+)
+from launch.deploy.ledger import Answer
+from launch.deploy.members import consent, site_members
+from launch.deploy.members.roster import Request
 from launch.deploy.site_table import Reading
 from launch.plan.default_penalty import warning_of_default_penalty
 from launch.settings import NetworkSettings, make_settings
@@ -29,18 +42,22 @@ def deploy(given: Namespace) -> int:
     options = given_settings(given)
     remarks = Remarks()
     settings = make_settings(options)
+    request = _request(given)
     of_network = [
-        name
-        for name in ("hosts", "coordinator", "link_delay", "out", *vars(NetworkSettings()))
-        if getattr(given, name, None)
+        name for name in ("coordinator", "link_delay", "out", *vars(NetworkSettings())) if getattr(given, name, None)
     ]
+    if given.next and given.hosts and given.join is None:
+        of_network.insert(0, "hosts")
     if given.next and of_network:
         raise InputError(f"--next keeps the deployment's network and folder, so it cannot take {flag(of_network[0])}")
     if not (given.next or given.hosts):
         raise InputError("give --hosts for a new deployment, or --next for another model in one that exists")
-    model = deployment.checked_model(settings, settings.generated.features if "features" in options else 0, remarks)
     try:
-        said = _deploy_next(model, given.next, remarks) if given.next else _deploy_first(model, given, remarks)
+        if given.next and not options:
+            _print([*_deploy_next(None, request, given.next, remarks), *remarks])
+            return Exit.OK
+        model = deployment.checked_model(settings, settings.generated.features if "features" in options else 0, remarks)
+        said = _deploy_next(model, request, given.next, remarks) if given.next else _deploy_first(model, given, remarks)
     except OSError as error:
         raise InputError(f"cannot write {error.filename}: {error.strerror}; choose another --out") from None
     remarks += warning_of_default_penalty(settings.objective, options)
@@ -48,6 +65,20 @@ def deploy(given: Namespace) -> int:
         remarks.note("the default penalty shrinks the coefficients; --l1 0 --l2 0 fits without one")
     _print([*said, *remarks])
     return Exit.OK
+
+
+def _request(given: Namespace) -> Request:
+    joins = given.join is not None
+    leaves = given.leave is not None
+    if joins and leaves:
+        raise InputError("give --join or --leave, and then the other with a second --next")
+    if (joins or leaves) and not given.next:
+        raise InputError(f"{'--join' if joins else '--leave'} changes a deployment that exists; give --next DIR")
+    if joins and not (given.links and given.hosts):
+        raise InputError("--join needs --links, for its neighbours, and --hosts, for its own HOST or HOST:PORT")
+    if given.links is not None and not joins:
+        raise InputError("--links is for a site that joins; give --join NAME")
+    return Request(given.join, given.links, given.hosts if joins else None, given.leave)
 
 
 def _deploy_first(model: deployment.Model, given: Namespace, remarks: Remarks) -> list[str]:
@@ -73,9 +104,34 @@ def _deploy_first(model: deployment.Model, given: Namespace, remarks: Remarks) -
     ]
 
 
-def _deploy_next(model: deployment.Model, folder: Path, remarks: Remarks) -> list[str]:
-    path = next_model.write_next(model, folder, remarks)
-    return [f"wrote {path}. Send it to each site. There:", f"  stochalm site FOLDER --model {path.name} --start"]
+def _deploy_next(model: deployment.Model | None, request: Request, folder: Path, remarks: Remarks) -> list[str]:
+    path, spec, change, home = next_deploy.write_next(model, request, folder, remarks)
+    if not model:
+        remarks.note("no option of a model was given, so this asks for the last model again")
+    take = f"  stochalm site FOLDER --model {path.name}"
+    if not change:
+        return [f"wrote {path}. Send it to each site. There:", f"{take} --start"]
+    wrote = f"wrote {path}, in which {change}."
+    if not home and not spec.private:
+        return [f"{wrote} Send it to each site. There:", f"{take} --start"]
+    if not home:
+        return [
+            f"{wrote} That site must consent first, so send it the file. There:",
+            take,
+            f"Put the file that it sends back in place of {path}, and send that to each other site. There:",
+            f"{take} --start",
+        ]
+    if spec.private:
+        first = ["--data FILE --private --new-key", "--keys KEYS    # with every other site's .pub file"]
+    else:
+        first = ["--data FILE    # and --keys KEYS, if its neighbours have made their own"]
+    return [
+        f"{wrote} Send it {home}. There:",
+        *(f"  stochalm site FOLDER {step}" for step in first),
+        "  python -m agent FOLDER/config.toml",
+        f"Send each other site {path.name}, and the joiner's keys/{change.site}.pub for a folder KEYS. There:",
+        f"{take} --keys KEYS --start",
+    ]
 
 
 def site(given: Namespace) -> int:
@@ -92,8 +148,14 @@ def site(given: Namespace) -> int:
         if has_rules:  # they hold, whatever becomes of this model
             site_setup.keep_rules(home, options, given.offer)
         if options.get("data") or given.model:
+            remarks = Remarks()
+            config = old = load_config(home / "config.toml")
+            if given.model:
+                config = _next_config(home, old, given.model, remarks)
+            if site_members.has_left(config):
+                return _leave(home, old, config)
             try:
-                if not _take_part(home, options, given.model, asks=given.start):
+                if not _take_part(home, old, config, options, remarks, asks=given.start):
                     return Exit.UNCERTIFIED
             except site_setup.Declines as why:
                 declined = why
@@ -108,6 +170,8 @@ def site(given: Namespace) -> int:
         if given.keys:
             said = site_keys.take_keys(home, given.keys, remarks := Remarks())
             _print([*remarks, said])
+        elif given.model and not declined:
+            _print(site_keys.keys_wanted(home))
     except OSError as error:
         raise InputError(f"cannot write in {home}: {error.strerror}") from None
     if declined and not given.start:
@@ -117,32 +181,58 @@ def site(given: Namespace) -> int:
     return _start(home) if given.start else Exit.OK
 
 
-def _take_part(home: Path, options: dict[str, Any], model: Path | None, asks: bool) -> bool:
-    """Return whether the site has an answer for the others."""
-    config = old = load_config(home / "config.toml")
-    remarks = Remarks()
-    if model:
-        if pid := lock.holder(home / "lock"):
-            raise InputError(f"the agent of {home} is still running, as process {pid}; let it end, or end it")
-        config = site_setup.with_next_model(home, old, model, remarks)
+def _next_config(home: Path, old: Config, model: Path, remarks: Remarks) -> Config:
+    if pid := lock.holder(home / "lock"):
+        raise InputError(f"the agent of {home} is still running, as process {pid}; let it end, or end it")
+    return site_setup.with_next_model(home, old, model, remarks)
+
+
+def _take_part(home: Path, old: Config, config: Config, options: dict[str, Any], remarks: Remarks, asks: bool) -> bool:
+    """Return whether the site has an answer for the others. `config` is `old` itself, unless a model's file came."""
+    has_model = config is not old
+    if has_model:
         options = site_setup.kept_options(old, config) | options
         _print([next_model.asked_text(config)])
-        if not options.get("data"):
-            raise InputError(f"{home} does not know its table; give --data too")
+    _print(changes := site_members.what_changes(home, old, config))
+    if not options.get("data"):
+        raise InputError(f"{home} does not know its table; give --data too")
     found = site_setup.consider(home, config, options, remarks)
     site_setup.compare_rows(home, found, remarks)
     _print([*remarks, *found.said, *briefing.what_is_learnt(found.spec, found.table)])
-    if asks and model and not _agrees(f"Take part with {found.held}?"):
+    if warning := site_members.own_sums_warning(config):
+        _print([warning])
+    if asks and (has_model or changes) and not _agrees(f"Take part with {found.held}?"):
         return _refuse(home, found)
     _print(site_setup.accept(home, found, old))
     return True
+
+
+def _leave(home: Path, old: Config, asked: Config) -> int:
+    """The site keeps its folder as it is, and starts no agent."""
+    _print([f"In model {next_model.number_of(asked.spec)}, this site leaves, and the others go on without it."])
+    if not old.spec.private:
+        ledger.record(home, asked, Answer.LEFT)
+        _print(["There is nothing to start here. The site keeps its results."])
+        return Exit.OK
+    _print([consent.WHAT_LEAVING_SHOWS])
+    if why := consent.objection(home, old):
+        ledger.record(home, asked, Answer.DECLINED, why)
+        raise InputError(f"this site declines: {why}. It has given no consent")
+    if not _agrees("Consent to that?"):
+        ledger.record(home, asked, Answer.REFUSED, "its operator did not consent to leaving")
+        _print(["no consent was given"])
+        return Exit.UNCERTIFIED
+    path = consent.give(home, asked)
+    ledger.record(home, asked, Answer.LEFT, "consented; told that its own sums may show")
+    _print([f"wrote {path}, with this site's consent; send it back, for the other sites to take in place of theirs"])
+    return Exit.OK
 
 
 def _refuse(home: Path, found: Reading) -> bool:
     """Return whether the others are to be told."""
     site_setup.refuse(home, found)
     _print(["the site keeps the model that it had"])
-    can_hide = found.spec.private and keys.is_made_here(home)
+    can_hide = found.spec.private and keys.is_made_here(home) and site_setup.has_members_of(home, found)
     if not (can_hide and _agrees("Tell the others that some site has declined? Else they see who is away.")):
         return False
     site_setup.pass_on_refusal(home, found)

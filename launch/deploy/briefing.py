@@ -22,7 +22,7 @@ def what_is_learnt(spec: Spec, table: Table) -> list[str]:
     if not spec.private:
         return [*lines, "Nothing is masked: a neighbour can work out this site's own sums over those rows."]
     lines += [
-        f"Every site will learn these totals over all {spec.agents} sites, and can subtract its own part:",
+        f"Every site will learn these totals over all {spec.member_count} sites, and can subtract its own part:",
         "  - the number of rows, and of those in each level and class",
         f'  - the sums of "{target[:60]}" and of {listing(table.names)}, of their squares, and of their products',
     ]

@@ -23,7 +23,7 @@ from agent.runtime.journal import label
 from launch.data.design.categories import declared_levels, reference_first
 from launch.data.design.choice import declared_categories
 from launch.data.formula.terms import parse
-from launch.deploy.hosts import COORDINATOR_PORT, OUTBOUND, address_of, listening_address, place_of, places_of
+from launch.deploy.hosts import COORDINATOR_PORT, address_of, folder_of, listening_address, place_of, places_of
 from launch.folder import addresses
 from launch.folder.run_folder import new_folder
 from launch.names import COORDINATOR
@@ -99,7 +99,7 @@ def deploy(
 
     out = new_folder(out, "deployment")
     homes = {
-        who: out / ("outbound" if host == OUTBOUND else host) / ("coordinator" if who == COORDINATOR else str(who))
+        who: out / folder_of(host) / ("coordinator" if who == COORDINATOR else str(who))
         for who, (host, _) in places.items()
     }
     for who, home in homes.items():

@@ -11,6 +11,7 @@ from topologies.text.source import Unreadable
 
 FIRST_PORT = 24000
 COORDINATOR_PORT = 23999
+LAST_PORT = 65535
 _HOST = re.compile(r"(?:\[([0-9a-fA-F:.]*:[0-9a-fA-F:.]*)\]|([A-Za-z0-9][A-Za-z0-9._-]{0,252}))(?::([0-9]{1,5}))?")
 _HOST_HEADINGS = ("host", "hosts", "hostname", "address", "ip")
 
@@ -42,6 +43,16 @@ def place_of(word: str, port: int) -> Place:
 
 def address_of(host: str, port: int) -> str:
     return "" if host == OUTBOUND else tcp_address(host, port)
+
+
+def is_address(text: str) -> bool:
+    """Whether `address_of` could have made it."""
+    match = _HOST.fullmatch(text.removeprefix("tcp://"))
+    return bool(text.startswith("tcp://") and match and match[3] and 0 < int(match[3]) <= LAST_PORT)
+
+
+def folder_of(host: str) -> str:
+    return "outbound" if host == OUTBOUND else host
 
 
 def listening_address(host: str, port: int) -> str:

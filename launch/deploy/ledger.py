@@ -17,6 +17,7 @@ class Answer(StrEnum):
     TOOK_PART = "took part"
     DECLINED = "declined"  # by the site's rules
     REFUSED = "refused"  # by its operator
+    LEFT = "left"  # the model is for the other sites; under --private, this one has consented
     FAILED = "failed"  # the model's file cannot be taken, or the table cannot be read as it asks
 
 

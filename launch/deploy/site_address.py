@@ -11,9 +11,7 @@ from agent.formats.results import write_whole
 from agent.formats.versions import take_version
 from agent.runtime import lock
 from agent.transport.lines import tcp_address
-from launch.deploy.hosts import place_of
-
-LAST_PORT = 65535
+from launch.deploy.hosts import LAST_PORT, place_of
 
 
 def listen_on(home: Path, place: str) -> str:

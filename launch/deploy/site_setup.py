@@ -23,6 +23,7 @@ from launch.deploy import earlier_models, ledger, site_rules
 from launch.deploy.briefing import columns_read, warn_of_identifiers
 from launch.deploy.deployment import FOR_SITES
 from launch.deploy.ledger import Answer
+from launch.deploy.members import consent, site_members
 from launch.deploy.next_model import number_of, with_model
 from launch.deploy.site_rules import RULES
 from launch.deploy.site_table import ADDED_TO, Reading, read_table
@@ -48,10 +49,13 @@ def keep_rules(home: Path, given: dict[str, Any], offer: str | None) -> Config:
 def with_next_model(home: Path, old: Config, model: Path, remarks: Remarks) -> Config:
     try:
         config = with_model(replace(old, own=site_rules.with_rules(old, {}).own), model)
+        config = site_members.relinked(old, config, model)
+        if not site_members.has_left(config):
+            consent.check(home, old, config, model)
     except InputError as error:
         ledger.record_bad_file(home, str(error))
         raise
-    return site_rules.no_weaker(config, old.spec, remarks)
+    return config if site_members.has_left(config) else site_rules.no_weaker(config, old.spec, remarks)
 
 
 def kept_options(old: Config, new: Config) -> dict[str, Any]:
@@ -80,7 +84,7 @@ def consider(home: Path, config: Config, given: dict[str, Any], remarks: Remarks
     if why:
         _remember_table(home, found)
         _record(home, found, Answer.DECLINED, why)
-        _decline(home, Declined(config.spec.run, why, found.spec))
+        _decline(home, Declined(config.spec.run, why, found.spec if has_members_of(home, found) else None))
     site_rules.warn_of_idle_offer(config, found.table, remarks)
     if config.spec.private:
         warn_of_identifiers(found.table, remarks)
@@ -117,12 +121,18 @@ def _remember_table(home: Path, found: Reading) -> None:
         write_config(home, replace(config, own=found.config.own))
 
 
+def has_members_of(home: Path, found: Reading) -> bool:
+    """A site that has not taken up a change has neither the links nor the masks with which to decline unnamed."""
+    return load_config(home / "config.toml").spec.revision == found.spec.revision
+
+
 def _decline(home: Path, declined: Declined) -> NoReturn:
     declined.write(home)
+    unnamed = "Under --private, once the keys are exchanged, they do not learn which"
     raise Declines(
         f"this site declines: {declined.reason}. "
         "Nothing was sent. Starting the agent tells the others that a site has declined, and not why. "
-        "Under --private, once the keys are exchanged, they do not learn which"
+        f"{unnamed if declined.spec else 'Its neighbours then learn which'}"
     )
 
 
@@ -138,6 +148,7 @@ def pass_on_refusal(home: Path, found: Reading) -> None:
 def accept(home: Path, found: Reading, old: Config) -> list[str]:
     """Write the site's table as data.npz, and the config to go with it. `old` is the config that it has now."""
     shard = found.table.shard()
+    changes = site_members.summary(home, old, found.config)
     if found.spec.run != old.spec.run:
         said = [f"the last model is kept in {_put_away(home, old, _OF_A_MODEL)}"]
     else:
@@ -148,7 +159,7 @@ def accept(home: Path, found: Reading, old: Config) -> list[str]:
     (home / declining.FILE).unlink(missing_ok=True)
     for path in (path for pattern in _WITH_SUMS for path in [*home.glob(pattern), *home.glob(f"model-*/{pattern}")]):
         close_to_others(path)  # as an older release did not
-    _record(home, found, Answer.TOOK_PART)
+    _record(home, found, Answer.TOOK_PART, changes)
     return [*said, f"wrote {home / 'data.npz'}: {found.held}"]
 
 

@@ -46,7 +46,7 @@ class MaskedRounds(Rounds):
             return DECLINED
         if (sites := roll[1] // WIDE_ONE) < LEAST_SITES:
             return Verdict(Cause.DATA, too_few_sites(sites))
-        if _is_roll_call(token):
+        if is_roll_call(token):
             token.notes.has_roll = 1.0
             self._open(token, 0, RoundKind.PROVING, Record())
             return None
@@ -61,13 +61,13 @@ class MaskedRounds(Rounds):
         return verdict
 
     def _add(self, token: Token, method: TokenMethod | None) -> Verdict | None:
-        if self.declines and not _is_roll_call(token):  # totals without its rows would show those by subtraction
+        if self.declines and not is_roll_call(token):  # totals without its rows would show those by subtraction
             return DECLINED
         summands: dict[str, Summand] = {
             "roll": to_wide([1, int(self._has_rows or self.declines)]),
             "declines": Flags(np.array([self.declines])),
         }
-        if not _is_roll_call(token):
+        if not is_roll_call(token):
             summands |= self._own_census(token, surveys=not method)
         if isinstance(method, GatheringMethod):
             summands |= self._own_answers(token, method)
@@ -100,7 +100,7 @@ class MaskedRounds(Rounds):
         token.round = token.round._replace(nonce=self._masks.nonce())
 
 
-def _is_roll_call(token: Token) -> bool:
+def is_roll_call(token: Token) -> bool:
     return not (token.header.weight or token.notes.has_roll)
 
 

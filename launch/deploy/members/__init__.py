@@ -1,0 +1,1 @@
+"""Sites that join a deployment, or leave it."""
