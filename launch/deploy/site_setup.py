@@ -201,7 +201,8 @@ def _keep_last_table(home: Path, old: Config, shard: Shard) -> list[str]:
     said = []
     if (home / "result.json").exists():
         kept = earlier_results.set_aside(home)
-        said.append(f"the data has changed, and {kept}; for a new run, delete state.0 and state.1 at every site")
+        again = "for a new run, delete state.0 and state.1 at every site, or ask for one with deploy --next"
+        said.append(f"the data has changed, and {kept}; {again}")
     if disclosure.min_count_of(old.spec) and (home / earlier_models.HAS_RUN).exists():
         said.append(f"the last table is kept in {_put_away(home, old, _OF_A_TABLE)}, for the site's rules")
     return said

@@ -266,6 +266,31 @@ def test_sites_of_an_earlier_release_take_a_joiner(tmp_path):
     assert (result["revision"], result["rows"]) == (1, len(table))
 
 
+def test_new_rows_are_fitted_when_the_last_model_is_asked_again(tmp_path):
+    study = Study(tmp_path, 3, *NEWTON)
+    assert "deploy --next" in must("site", study.home(2), "--data", study.files[4])
+    model = study.next()
+    for i in range(3):
+        must("site", study.home(i), "--model", model)
+    simulate([study.home(i) for i in range(3)])
+    assert_matches(result_of(study.home(0)), pooled_fit(TABLE[TABLE["site"].isin([0, 1, 4])], "squared"))
+
+
+def test_a_site_with_an_objective_of_its_own_can_leave(tmp_path):
+    points = np.array([[1.0, 2.0], [3.0, -1.0], [9.0, 9.0]])
+    files = [tmp_path / f"{i}.npz" for i in range(3)]
+    for file, point in zip(files, points, strict=True):
+        np.savez(file, point=point)
+    options = ["--objective", "tests.functions:Distance", "--features", 2, "--l1", 0, "--l2", 1, "--tol", 1e-4]
+    homes = Deployment(tmp_path / "sites", files, *options).homes[:2]
+    must("deploy", "--next", tmp_path / "sites", "--leave", "2")
+    for home in homes:
+        must("site", home, "--model", tmp_path / "sites/model-2.toml")
+    simulate(homes)
+    fresh = Deployment(tmp_path / "fresh", files[:2], *options, topology="path").results[0]
+    assert result_of(homes[0])["x"] == pytest.approx(fresh["x"], abs=1e-3)
+
+
 @pytest.mark.parametrize("agents", [5, 53, 80])
 def test_mask_partners_are_members_and_choose_each_other(agents):
     left = Agents.of(np.random.default_rng(agents).choice(agents, agents // 10 + 1, replace=False).tolist())
