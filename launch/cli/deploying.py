@@ -53,7 +53,7 @@ def deploy(given: Namespace) -> int:
     if not (given.next or given.hosts):
         raise InputError("give --hosts for a new deployment, or --next for another model in one that exists")
     try:
-        if given.next and not options:
+        if request != Request() and not options:
             _print([*_deploy_next(None, request, given.next, remarks), *remarks])
             return Exit.OK
         model = deployment.checked_model(settings, settings.generated.features if "features" in options else 0, remarks)

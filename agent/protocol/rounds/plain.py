@@ -109,8 +109,8 @@ class Rounds:
             token.sums.disturbed = 1
         if method:
             method.visit_hop = header.hop
-        if self._primes and not token.round.number:
-            return self._prime(token, first)
+        if self._primes and not token.round.number and isinstance(method, Method):
+            return self._prime(token, method, first)
         if self.measures_moves:  # now, since this agent's sums can change the x that follows from the token
             self.derive_x(token, portion)
         if method and own.blank:
@@ -132,10 +132,8 @@ class Rounds:
         entries = token.vectors.ravel()
         return None if entries.dot(entries) < LARGEST_ENTRY**2 else self._diverged(token)
 
-    def _prime(self, token: Token, first: bool) -> Verdict | None:
+    def _prime(self, token: Token, method: Method, first: bool) -> Verdict | None:
         own = self.participant
-        method = own.method()
-        assert isinstance(method, Method)
         self._restore_x(token)
         if own.blank:
             method.prime(token)
