@@ -40,6 +40,8 @@ def solve(shards: Shards | None = None, **options: Any) -> Result:
     weights, offset: a column of each A_i, by name or by number from 1.
     levels: {column: [levels]}, to fix a category's.
     reference: {column: level}, to choose the one that the others are set against.
+    path: how many values of l1 to fit, or a list of them. They are in the result's `path`.
+    folds: a count, or a column of each A_i. The result is then at the l1 with the least held-out loss.
     lower, upper: bounds on x, as one number or one for each feature.
     constraints: {agent: (C, d)} for C x ≤ d, or {agent: (C, d, equal)} where rows flagged `equal` are C x = d.
     scheduler: for Dask, an address, a `Client` or a cluster. With an address, `security` takes a `Security`.

@@ -93,6 +93,9 @@ class TableSettings:
     errors: str | None = option(None, DATA, "text",
         "the standard errors: the model's own (default), scaled by the dispersion, or a sandwich by rows or clusters",
         "model|quasi|robust|cluster:COLUMN", commands=("deploy",))
+    folds: str | None = option(None, OBJECTIVE, "label",
+        "choose l1 along --path by cross-validation, on K folds or on those that a column names", "K|COLUMN",
+        commands=("deploy",))
     split: str = option("even", DATA, "text",
         "how one file's rows are dealt; the last two give each agent its own mix of targets",
         "even|random|sorted|dirichlet:ALPHA", commands=("compare",))
@@ -127,6 +130,12 @@ class TableSettings:
     def cluster(self) -> str:
         """Its column, or empty."""
         return (self.errors or "").partition(":")[2]
+
+    @property
+    def fold(self) -> str:
+        """Its column, or empty. A number is a count of folds, unless it is written column:NUMBER."""
+        folds = self.folds or ""
+        return "" if folds.lstrip("-").replace(".", "", 1).isdecimal() else folds.removeprefix("column:")
 
 
 @dataclass(frozen=True)

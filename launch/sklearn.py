@@ -4,6 +4,7 @@ They need: pip install "stochalm[sklearn]"
 """
 
 import warnings
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -81,20 +82,27 @@ class _Estimator(BaseEstimator):
 
     def _forget(self) -> None:
         """A fit that fails must not leave the last one's model to predict with."""
-        for name in ("coef_", "intercept_", "result_"):
+        for name in ("coef_", "intercept_", "result_", "l1_", "path_"):
             if hasattr(self, name):
                 delattr(self, name)
 
     def _fit(self, X: Any, y: np.ndarray, sample_weight: Any, groups: Any) -> None:
         options = self._options()
         if sample_weight is not None:
-            weights = _weights(sample_weight, len(y))[:, None]
-            X = sparse.hstack([X, weights], format="csr") if sparse.issparse(X) else np.hstack([X, weights])
+            X = _with_column(X, _weights(sample_weight, len(y)))
             options["weights"] = X.shape[1]
+        if np.ndim(options.get("folds")):
+            X = _with_column(X, _folds_of(options["folds"], len(y)))
+            options["folds"] = f"column:{X.shape[1]}"
+        elif not isinstance(options.get("folds", 0), Integral):
+            raise InputError("folds must be a count here, or have each row's fold")
         parts = _rows_by_site(groups, len(y), options)
         self.result_ = result = solve([(X[rows], y[rows]) for rows in parts], **options)
         if _has_failed(result):
             raise InputError(f"the fit failed, so there is no model to predict with: {result.reason}")
+        if result.path:
+            self.l1_ = result.l1
+            self.path_ = result.path
         if result.status != "converged":
             warnings.warn(
                 f"the fit is not certified for all the rows: {result.reason}", ConvergenceWarning, stacklevel=3
@@ -105,6 +113,8 @@ class _Estimator(BaseEstimator):
         for name in options.keys() & OPTIONS.keys() - set(_OWN):
             if OPTIONS[name].group in (DATA, READING, GENERATED) and name != "errors":
                 raise InputError(f"{name} cannot go with an estimator, which is given X and y; use launch.solve")
+        if "path" in options and np.ndim(self.l1) == 0:
+            options.pop("l1", None)
         if self.standardize and not self.intercept:
             raise InputError("standardize centres the columns, so it cannot go with intercept=False")
         if str(options.get("errors")).startswith("cluster"):
@@ -145,6 +155,17 @@ def _sites_of(groups: Any, count: int) -> np.ndarray:
         raise InputError("groups mixes kinds of value, such as numbers and text; make them all text") from None
 
 
+def _with_column(X: Any, column: Vector) -> Any:
+    both = [X, column[:, None]]
+    return sparse.hstack(both, format="csr") if sparse.issparse(X) else np.hstack(both)
+
+
+def _folds_of(given: Any, count: int) -> Vector:
+    if np.shape(given) != (count,) or (numbers := pd.factorize(pd.Series(given), sort=True)[0]).min() < 0:
+        raise InputError(f"folds must be a count, or have a fold for each of {count:,} rows")
+    return numbers.astype(float)
+
+
 def _weights(given: Any, count: int) -> Vector:
     weights = check_array(np.full(count, given) if np.isscalar(given) else given, ensure_2d=False, dtype=float)
     if weights.shape != (count,) or not weights.any():
@@ -169,6 +190,7 @@ class Regressor(RegressorMixin, _Estimator):
     """A linear model under squared, Huber, absolute, Poisson or gamma loss, or one of your own.
 
     After `fit` it has `coef_`, `intercept_`, and `result_`, which is what `solve` returns.
+    Given `path`, and perhaps `folds` as a count or as each row's fold, it has `l1_` and `path_` too.
     """
 
     def __init__(
@@ -213,6 +235,7 @@ class Classifier(ClassifierMixin, _Estimator):
     """A linear classifier of two classes, under logistic or hinge loss, or one of your own.
 
     After `fit` it has `classes_`, `coef_`, `intercept_`, and `result_`, which is what `solve` returns.
+    Given `path`, and perhaps `folds` as a count or as each row's fold, it has `l1_` and `path_` too.
     """
 
     def __init__(

@@ -4,7 +4,7 @@ import threading
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,7 +18,7 @@ OWN = "objective."  # in a file, this name marks an objective's shard, and comes
 # Hold it to call np.load. That parses each header with `ast`, which two threads of Python 3.11 cannot do at once.
 LOADING = threading.Lock()
 # What a row may have beside a and y, and its value otherwise.
-ROW_ARRAYS = {"weights": 1.0, "offset": 0.0, "time": 0.0, "cluster": 0.0}
+ROW_ARRAYS = {"weights": 1.0, "offset": 0.0, "time": 0.0, "cluster": 0.0, "fold": 0.0}
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Shard:
     offset: Vector | None = None  # (m,), added to each row's prediction
     time: Vector | None = None  # (m,), to the event or to censoring, under Cox's loss
     cluster: Vector | None = None  # (m,), a number that the rows of one cluster share
+    fold: Vector | None = None  # (m,), from 0: the fold in which a row is held out
 
     @property
     def row_arrays(self) -> dict[str, Vector]:
@@ -50,6 +51,12 @@ class Shard:
         """One of `ROW_ARRAYS`, at its usual value if the shard has none."""
         array = getattr(self, name)
         return np.full(len(self.y), ROW_ARRAYS[name]) if array is None else array
+
+    def take(self, rows: np.ndarray) -> "Shard":
+        """Those that are marked True."""
+        places = np.flatnonzero(rows)
+        beside: dict[str, Any] = {name: array[places] for name, array in self.row_arrays.items()}
+        return replace(self, A=self.A[places], y=self.y[places], **beside)
 
     @property
     def total_weight(self) -> float:

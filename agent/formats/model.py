@@ -76,7 +76,7 @@ def interval_reach(table: dict[str, Any]) -> float:
 
 def _why_no_errors(outcome: Outcome, spec: Spec, freedom: int, only_centred: bool) -> str:
     problem = spec.problem
-    if np.any(problem.l1) or np.any(problem.l2) or problem.penalty:
+    if np.any(problem.l1) or np.any(problem.l2) or problem.penalty or problem.path:
         return "a penalty biases the coefficients, so the usual standard errors would mislead"
     if not problem.is_plain:
         return "under bounds or constraints, the usual standard errors would mislead"

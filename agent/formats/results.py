@@ -18,6 +18,7 @@ from agent.errors import Cause
 from agent.files import opened_for_owner
 from agent.formats import likelihood
 from agent.formats.model import describe_model, interval_reach, p_values_of
+from agent.formats.path_result import UNFINISHED, describe_path, path_rows
 from agent.formats.reasons import named_reason
 from agent.formats.versions import VERSION
 from agent.methods import proves
@@ -71,6 +72,7 @@ def describe_fit(outcome: Outcome, spec: Spec, model: Model, rows: int, rows_lef
     warnings = recipe.doubts + [remark.text for remark in model.cautions if remark.warns]
     warnings += likelihood.doubts(fit, outcome) if fit["errors"] else []
     warnings += [OWN_SUMS_SHOW] if recipe.own_sums_show else []
+    warnings += [UNFINISHED] if spec.problem.path and not len(outcome.path) else []
     return {
         "notes": notes + ([RULES_OFF] if spec.private and spec.min_count == 0 else []),
         "private": spec.private,
@@ -82,6 +84,7 @@ def describe_fit(outcome: Outcome, spec: Spec, model: Model, rows: int, rows_lef
         "rows": rows or None,
         "dropped_rows": recipe.dropped_rows,
         **fit,
+        **describe_path(outcome, spec.problem, model.scaling),
     }
 
 
@@ -113,11 +116,13 @@ def estimates(table: dict[str, Any]) -> list[Estimate]:
 
 
 def write_result(folder: Path, table: dict[str, Any]) -> None:
-    """coefficients.csv, and last result.json, which others wait for."""
+    """coefficients.csv, any path.csv, and last result.json, which others wait for."""
     if table["status"] == "stopped" and not np.any(table["x"]):  # it never moved, and zeros would pass for a fit
         (folder / "coefficients.csv").unlink(missing_ok=True)
     else:
         write_whole(folder / "coefficients.csv", csv_text([Estimate._fields, *estimates(table)]), for_owner=True)
+    if table.get("path"):
+        write_whole(folder / "path.csv", csv_text(path_rows(table)), for_owner=True)
     write_json(folder / "result.json", table)
 
 

@@ -10,6 +10,8 @@ from agent.formats.fields import LARGEST_COUNT, read_array
 from agent.problem.declared import Problem
 from agent.token.sums import Form, OpenSums, RoundKind
 
+LONGEST_LIST = 64  # that a message may hold. A path's sums can be more, and then go as a list of lists
+
 
 class SumsCodec:
     """For one kind of round."""
@@ -24,6 +26,7 @@ class SumsCodec:
         unsent = [name for name in sums.declared() if name not in sent]
         self._scalars_of = attrgetter(*scalars) if len(scalars) > 1 else lambda found: (getattr(found, scalars[0]),)
         self._arrays = [(name, sent[name].length(problem), sent[name].dtype) for name in arrays]
+        self._is_nested = len(arrays) >= LONGEST_LIST
         self._sums = sums
         self._unsent = tuple(getattr(sums(), name) for name in unsent)
         self._in_order = itemgetter(*map([*scalars, *arrays, *unsent].index, sums.declared()))
@@ -31,9 +34,12 @@ class SumsCodec:
         self._cleared_flat = self.flatten(sums())
         self.most_bytes = self._struct.size + sum(int(dtype[-1]) * length for _, length, dtype in self._arrays)
 
-    def flatten(self, sums: Any) -> list[bytes]:
+    def flatten(self, sums: Any) -> list[Any]:
         flat = [self._struct.pack(*self._scalars_of(sums))]
-        return flat + [getattr(sums, name).tobytes() for name, _, _ in self._arrays] if self._arrays else flat
+        if not self._arrays:
+            return flat
+        flat += [getattr(sums, name).tobytes() for name, _, _ in self._arrays]
+        return [flat[k : k + LONGEST_LIST] for k in range(0, len(flat), LONGEST_LIST)] if self._is_nested else flat
 
     def lengths(self, sums: Any) -> list[int]:
         """All that the size of `flatten` depends on."""
@@ -42,9 +48,11 @@ class SumsCodec:
     def payload(self, sums: Any) -> int:
         return sum(getattr(sums, name).nbytes for name, _, _ in self._arrays)
 
-    def read(self, flat: list[bytes]) -> Any:
+    def read(self, flat: list[Any]) -> Any:
         if flat == self._cleared_flat or flat == []:  # as in most plain rounds, or where an old state's are dropped
             return self._sums(*self._cleared)
+        if self._is_nested:
+            flat = [item for items in flat for item in items]
         values = self._struct.unpack(flat[0])
         unsigned = values[: self._signed]
         if not (

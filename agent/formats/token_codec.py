@@ -16,11 +16,11 @@ from agent.arrays import EMPTY
 from agent.data import survey as surveys
 from agent.formats.fields import LARGEST_COUNT, need, read_count, read_number, read_set, read_times
 from agent.formats.sums_codec import SumsCodec
-from agent.methods import load_method
 from agent.privacy.masks import NONCE_BYTES
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.plugins import is_own
 from agent.problem.spec import Spec
+from agent.protocol.rounds.path import kind_of
 from agent.protocol.route import history_length
 from agent.token.cholesky import triangle_length
 from agent.token.masked import sent_as
@@ -54,7 +54,7 @@ OVERHEAD_BYTES = 400  # for all but the arrays and the sets; about the most
 
 class TokenCodec:
     def __init__(self, spec: Spec) -> None:
-        kind = load_method(spec.method)
+        kind = kind_of(spec)
         problem = spec.problem
         self._problem = problem
         self._agents = spec.agents
@@ -72,6 +72,7 @@ class TokenCodec:
         self._last_round: tuple[Round | None, bytes] = None, b""  # a round does not change, so neither do its bytes
         self._last_survey = b""
         arrays = (self._rows[-1] + 2) * self._row_bytes + self.sums[RoundKind.PROVING].most_bytes
+        arrays += 8 * len(fields(kind.Notes)) if problem.path else 0
         arrays += self._nonce_bytes + 8 * self._basis
         arrays += 0 if problem.weight else surveys.packed_length(problem)
         self.most_bytes = arrays + 4 * self._history + spec.agents // 8 + OVERHEAD_BYTES  # with no fault

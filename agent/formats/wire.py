@@ -25,6 +25,7 @@ from agent.losses.likelihood import Tallies
 from agent.methods import load_method
 from agent.methods.gathering import GatheringMethod
 from agent.problem.agents import Agents
+from agent.problem.path import table_length
 from agent.problem.spec import MAX_AGENTS, Spec, digest
 from agent.protocol import messages as m
 from agent.token.cholesky import triangle_length
@@ -106,6 +107,7 @@ class Wire:
             "cholesky": read_triangle,
             "scores": read_triangle,
             "tallies": partial(fields.read_array, len(Tallies._fields)),
+            "path": partial(fields.read_array, table_length(spec.problem)),
             "outline": partial(fields.read_text, longest=MOST_CHARACTERS),
             "survey": self._survey,
             "sums": self._all_sums.read,
@@ -155,6 +157,8 @@ class Wire:
 
     def _record(self, kind: Any, values: list[Any]) -> Any:
         need(type(values) is list)
+        if kind is m.Outcome and len(values) == m.Outcome._fields.index("path"):  # as it was saved before paths
+            values = [*values, b""]
         message = kind(*[read(value) for read, value in zip(self._readers[kind], values, strict=True)])
         need(kind is not m.Outcome or message.status in ("converged", "partial", "stopped"))
         need(kind is not m.Done or message.outcome)

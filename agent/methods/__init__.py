@@ -57,12 +57,12 @@ def load_method(name: str) -> type[TokenMethod]:
     return kind
 
 
-def make_method(spec: Spec, local: Any) -> TokenMethod:
+def make_method(spec: Spec, local: Any, kind: type[TokenMethod] | None = None) -> TokenMethod:
     def misshapen(*_: Any) -> str:
         wrong = (name for name in ("share", *made.keeps) if np.shape(getattr(made, name, ())) != (spec.features,))
         return next((f"must keep {name} a vector of {spec.features} numbers" for name in wrong), "")
 
-    make = partial(load_method(spec.method), spec, local)
+    make = partial(kind or load_method(spec.method), spec, local)
     made = instance("method", spec.method, make, ("visit", "rejoin"), misshapen)
     return made
 
@@ -71,7 +71,7 @@ def default_method(settings: MethodSettings, objective: ObjectiveSettings, has_o
     """Newton's token shows the most of each site, so it is never chosen where another method can certify."""
     is_boxed = objective.lower and objective.upper and np.isfinite([*objective.lower, *objective.upper]).all()
     is_held = np.any(objective.l1) or np.any(objective.l2) or is_boxed or objective.penalty or objective.objective
-    if settings.private or not is_held or loss_class(objective.loss).is_survival:
+    if settings.private or objective.path or not is_held or loss_class(objective.loss).is_survival:
         return "newton"
     if has_own_data or settings.walk == "wave" or not np.all(objective.l2):
         return "accelerated"

@@ -40,7 +40,7 @@ class GatheringMethod(TokenMethod):
     """
 
     walk = "sweep"
-    abilities = frozenset({Use.WAVES, Use.PRIVATE})
+    abilities = frozenset({Use.WAVES, Use.PRIVATE, Use.PATH})
     Sums = GatheredSums
 
     @dataclass
@@ -55,6 +55,13 @@ class GatheringMethod(TokenMethod):
     def gather(self, token: Token) -> dict[str, Any]:
         """This agent's own value for each of those. Raises OverflowError."""
 
+    def forget_penalty(self, token: Token) -> bool:
+        """A path is going on to its next l1. Return whether the token can now close this round again, under that one.
+
+        Otherwise the method starts again from x.
+        """
+        return False
+
     def contribute(self, token: Token) -> None:
         try:
             token.sums.include(**self._plain(self.gather(token)))
@@ -64,7 +71,7 @@ class GatheringMethod(TokenMethod):
     def _plain(self, own: dict[str, Any]) -> dict[str, Any]:
         forms = {name: self.Sums.declared()[name].additive for name in own}
         values = {name: form.plain(own[name]) if form else own[name] for name, form in forms.items()}
-        if not np.abs(np.hstack(list(values.values()))).max() < LARGEST_SUM:
+        if not np.abs(np.hstack(list(values.values()))).max(initial=0.0) < LARGEST_SUM:
             raise OverflowError
         return values
 

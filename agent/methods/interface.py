@@ -55,6 +55,7 @@ class Assessment(NamedTuple):
     tallies: Vector = EMPTY  # the totals of the sites' `Tallies`
     scores: Vector = EMPTY  # the packed factor of the middle of a sandwich, if the standard errors need one
     lacks_statistics: bool = False  # whether another round must gather those, however small the bound
+    path: Vector = EMPTY  # a flat `PathTable`, once all of it is certified
 
 
 class TokenMethod(ABC):

@@ -4,7 +4,7 @@ They follow DataSHIELD's defaults for a count and for the rows to a coefficient.
 These need only the finished rows, so the agent checks them again as it starts.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from agent.problem.settings import MethodSettings
 
 MIN_COUNT = 3  # under --private, unless it is given
 ROWS_PER_ENTRY = 3  # of x
+LABELS = ("cluster", "fold")  # of a shard's arrays, those that are never summed
 MOST_NAMED = 3  # columns, in a message
 RULES_OFF = "--min-count 0 has turned the rules on disclosure off, so the totals may give rows away"
 OWN_SUMS_SHOW = "a column has one value in all of some site's rows, so the totals may show that site's own sums"
@@ -57,6 +58,30 @@ def objection(
     return _singled_text(found, least) if found else ""
 
 
+def objection_to_folds(shard: Shard, count: int, least: int, objection_to: Callable[[np.ndarray], str]) -> str:
+    """A fold's totals are those of all rows less those without it. So its rows must pass the rules by themselves."""
+    for k in range(count if least and len(shard.y) else 0):
+        rows = shard.row_array("fold") == k
+        if not rows.any():
+            return f"it has no rows in fold {k + 1}, whose totals may then be another site's own; change --folds"
+        if why := objection_to(rows):
+            return f"in fold {k + 1} alone, whose totals are learnt too, {why}; or give fewer --folds"
+    return ""
+
+
+def columns_by_fold(shard: Shard, groups: list[Columns]) -> list[Columns]:
+    """The same columns on each fold's rows alone, since their totals are learnt too."""
+    folds = [] if shard.fold is None else np.unique(shard.fold)
+    return [
+        Columns(
+            [f"fold {k + 1:g}", *(f"{name} in fold {k + 1:g}" for group in groups for name in group.names)],
+            np.column_stack([np.ones(len(shard.y)), *(dense(group.values) for group in groups)])
+            * (shard.fold == k)[:, None],
+        )
+        for k in folds
+    ]
+
+
 def columns_of(shard: Shard, recipe: Recipe) -> list[Columns]:
     """All that a fit sums: the features, and then the target with any weights and offset."""
     beside = {"target": shard.y} | {role: values for role, values in shard.row_arrays.items() if role in ROLES}
@@ -96,7 +121,7 @@ def _groups(shard: Shard, recipe: Recipe, labels: dict[str, str] | None) -> Iter
 
 def _exceptions(shard: Shard, recipe: Recipe, least: int) -> Iterator[tuple[str, int]]:
     """For each column, its rows that lack its usual value. If they are few, that value is the median of the first."""
-    beside = {"target": shard.y} | {name: values for name, values in shard.row_arrays.items() if name != "cluster"}
+    beside = {"target": shard.y} | {name: values for name, values in shard.row_arrays.items() if name not in LABELS}
     names = [*_names(shard, recipe), *(getattr(recipe, role) or role for role in beside)]
     counts = []
     for A in (shard.A, np.column_stack(list(beside.values()))):

@@ -18,6 +18,7 @@ from agent.problem.plugins import is_own, load_loss, load_regulariser, loss_clas
 from agent.problem.settings import ObjectiveSettings
 
 MAX_FEATURES = 1_000_000
+MOST_FOLDS = 50
 ERRORS = ("model", "quasi", "robust", "cluster")
 PER_FEATURE = tuple(name for name, item in options_of(ObjectiveSettings).items() if item.kind in ("weights", "bounds"))
 
@@ -45,6 +46,7 @@ class Problem(ObjectiveSettings):
     beside: list[str] = field(default_factory=list)  # of the shard's `ROW_ARRAYS`: those that every site has
     intercept_alone: bool = False  # whether the one feature is a column of ones
     errors: str = "model"  # the kind of standard errors: one of `ERRORS`
+    fold_count: int = 0  # along `path`
 
     def __post_init__(self) -> None:
         if self.constant not in ("none", "charged", "free"):
@@ -61,6 +63,10 @@ class Problem(ObjectiveSettings):
             raise InputError("margin must be at least 1")
         if self.objective and (self.loss != ObjectiveSettings.loss or self.constant != "none" or not self.features):
             raise InputError("--objective is all of f_i: it needs --features, and takes no --loss or --intercept")
+        if self.fold_count and not (self.path and 2 <= self.fold_count <= MOST_FOLDS):
+            raise InputError(f"fold_count needs a path, and must be from 2 to {MOST_FOLDS}")
+        if self.path and self.intercept_alone:
+            raise InputError("an intercept alone has no coefficient for --path to shrink; drop --path")
         self._check_lists()
 
     @cached_property
@@ -94,7 +100,8 @@ class Problem(ObjectiveSettings):
     def is_plain(self) -> bool:
         """Whether it is the loss alone, with no penalty, bound or constraint."""
         bounded = np.isfinite([*self.lower, *self.upper]).any()
-        return not (np.any(self.l1) or np.any(self.l2) or bounded or self.penalty or self.constraints or self.objective)
+        penalised = np.any(self.l1) or np.any(self.l2) or self.penalty or self.path
+        return not (penalised or bounded or self.constraints or self.objective)
 
     @property
     def has_intercept(self) -> bool:

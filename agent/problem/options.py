@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 from agent.arrays import LARGEST
 from agent.errors import InputError
 
+MOST_IN_GRID = 1000
+
 
 class Tag(Enum):
     """What a setting is, for code that treats all of a kind alike. It asks `names_with` for them."""
@@ -144,6 +146,21 @@ def _weights(declared: Option, value: Any, what: str) -> float | list[float]:
     return weights[0] if len(weights) == 1 else weights
 
 
+def _grid(declared: Option, value: Any, what: str) -> int | list[float]:
+    """How many values there are to be; or the values, from the largest down."""
+    is_digits = isinstance(value, str) and value.strip().isdecimal()
+    if is_digits or isinstance(value, numbers.Integral):
+        if not 2 <= _to_number(value) <= MOST_IN_GRID:
+            wanted = f"a count from 2 to {MOST_IN_GRID:,}, or a list of values such as 1.0,0.1"
+            raise InputError(f"{what} must be {wanted}; got {value!s:.80}")
+        return int(value)
+    given = _weights(declared._replace(positive=True), value, what)
+    values = sorted(set(given if isinstance(given, list) else [given]), reverse=True)
+    if len(values) > MOST_IN_GRID:
+        raise InputError(f"{what} has {len(values):,} values, and the limit is {MOST_IN_GRID:,}")
+    return values
+
+
 def _number(declared: Option, value: Any, what: str) -> float:
     number = _to_number(value)
     whole = declared.kind == "count"
@@ -178,6 +195,7 @@ _CHECKS = {
     "bounds": _bounds,
     "pair": _pair,
     "weights": _weights,
+    "grid": _grid,
     "count": _number,
     "number": _number,
 }

@@ -9,7 +9,7 @@ UNITS = "%$€£¥₹"
 BARE = ""  # the unit of a number that is written with none
 UNSEEN = "?"  # that of a formula's feature, at a site where a column of it holds only zeros
 ROLES = ("target", "weights", "offset")
-NAMED = (*ROLES, "time", "cluster", "formula")  # the fields that are one piece of text, or empty
+NAMED = (*ROLES, "time", "cluster", "fold", "formula")  # the fields that are one piece of text, or empty
 INTERCEPT = "(intercept)"  # in a model that has nothing else, the name of its one feature
 A_COLUMN = "_"  # stands for any, in an expression that sites compare
 COMMA = "comma"
@@ -31,6 +31,7 @@ class Recipe:
     decimal: str = ""  # COMMA, or GUESSED_POINT where the points could as well stand between thousands
     time: str = ""  # this and the next name a column, or are empty
     cluster: str = ""
+    fold: str = ""  # likewise
     formula: str = ""  # that makes the features from the columns
     # What a formula works out, beside its features' names: for the target and the offset, the expression with "_" for
     # each column, and then those columns; and for "terms", the words that they compare columns with.

@@ -17,6 +17,7 @@ from agent.problem.settings import MethodSettings
 MOST_NARROW_FEATURES = 1000  # a Hessian then has 4 MB
 MOST_MASKED_FEATURES = 150  # where the standard errors need matrices of wide numbers; each then has 1.8 MB
 NO_PRIVATE_REMOVAL = "the totals with a site and without it would give away that site's own"
+NO_PATH_REMOVAL = "the values of l1 along a path must all be fitted to the same rows"
 NO_CENTRED_REMOVAL = (
     "this run's intercept comes from everyone's means, so it cannot leave an agent out; "
     "use a new run with --method accelerated"
@@ -43,6 +44,8 @@ class Use(Enum):
     QUASI_ERRORS = "--errors quasi"
     WIDE = f"over {MOST_NARROW_FEATURES:,} features"
     WIDE_STATISTICS = f"gamma loss or sandwich errors, on over {MOST_MASKED_FEATURES} features"
+    PATH = "--path"
+    FOLDS = "--folds"
     # Of the way to solve it.
     WAVES = "--walk wave"
     TRANSITIONS = "--transitions"
@@ -63,6 +66,7 @@ class Use(Enum):
 Uses: TypeAlias = dict[Use, str]  # those of one run, each in the words that suit it there
 
 FOR_METHODS = (
+    Use.PATH,
     *(Use.CONSTRAINTS, Use.PENALTY, Use.OBJECTIVE, Use.SURVIVAL, Use.NO_CONCORDANCE, Use.KINK, Use.WIDE),
     *(Use.NO_PENALTY, Use.NO_L2, Use.FREE_INTERCEPT, Use.ERRORS, Use.WAVES, Use.PRIVATE),
 )
@@ -94,6 +98,9 @@ CLASHES = (
     Clash(Use.ERRORS, Use.NO_LIKELIHOOD, "standard errors need a likelihood; drop --errors"),
     Clash(Use.QUASI_ERRORS, Use.SURVIVAL, "it has no dispersion; use --errors robust"),
     Clash(Use.PRIVATE, Use.WIDE_STATISTICS, f"that has a limit of {MOST_MASKED_FEATURES} features; fit fewer"),
+    Clash(Use.GIVE_UP, Use.PATH, NO_PATH_REMOVAL),
+    Clash(Use.FOLDS, Use.SURVIVAL, "a row has no loss of its own to hold out; use --path alone"),
+    Clash(Use.COMPARE, Use.PATH, "a study measures methods against one solution; give one --l1"),
     Clash(Use.DEPLOY, Use.CONSTRAINTS, "they need a launcher; take --constraints out of the settings"),
     Clash(Use.DEPLOY, Use.CONTACTS, "a deployment has real links; take it out of the settings"),
     Clash(Use.COMPARE, Use.SURVIVAL, "only --method newton fits it, so there is nothing to compare"),
@@ -146,12 +153,14 @@ def uses_of_problem(problem: Problem, features: list[str] | None = None) -> Uses
         objective=bool(problem.objective),
         held=not problem.is_plain,
         no_l2=not problem.convexity,
-        no_penalty=_loose_feature(problem, features),
+        no_penalty=not problem.path and _loose_feature(problem, features),
         free_intercept=problem.constant == "free",
         errors=problem.errors != "model" and its_errors,
         quasi_errors=problem.errors == "quasi",
         wide=problem.coefficients > MOST_NARROW_FEATURES and f"{Use.WIDE.value} (this has {problem.coefficients:,})",
         wide_statistics=wide_statistics,
+        path=bool(problem.path),
+        folds=bool(problem.fold_count),
     )
 
 

@@ -26,6 +26,9 @@ class ObjectiveSettings:
         "the weight of |x|_1, or one for each feature", "L1,...", most=LARGEST)
     l2: float | list[float] = option(0.1, OBJECTIVE, "weights",
         "the weight of |x|^2 / 2, or one for each feature; 0 gives the lasso", "L2,...", most=LARGEST)
+    path: int | list[float] = option([], OBJECTIVE, "grid",
+        "fit N values of l1, from the least that zeroes all down by 1,000; or these values. It picks newton",
+        "N|L1,...", most=LARGEST, commands=("deploy",))
     penalty: str = option("", OBJECTIVE, "text", "a regulariser of your own, added to those", "module:Class",
         tags=(Tag.PLUGIN,))
     lower: list[float] = option([], OBJECTIVE, "bounds",

@@ -140,6 +140,7 @@ class Outcome(NamedTuple):
     times: Times = NO_TIMES
     tallies: Vector = EMPTY  # this and the next as in an `Assessment`
     scores: Vector = EMPTY
+    path: Vector = EMPTY  # likewise
 
 
 class Done(NamedTuple):

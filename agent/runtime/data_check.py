@@ -38,6 +38,8 @@ def fitted(spec: Spec, shard: Shard, where: Path) -> Spec:
     _check_targets(problem, shard, where)
     if problem.errors == "cluster" and shard.cluster is None:
         raise InputError(f"{where}: clustered errors need an array cluster; write it with: stochalm site")
+    if problem.fold_count and (shard.fold is None or not np.isin(shard.fold, range(problem.fold_count)).all()):
+        raise InputError(f"{where}: --folds needs an array fold, of each row's from 0; write it with: stochalm site")
     if not problem.scaling and list(shard.row_arrays) != problem.beside:
         raise InputError(f"{where} and config.toml differ in weights or offset; write it with: stochalm site")
     if "intercept" in problem.prepare and problem.constant == "none" and not is_dense(shard.A):
@@ -86,7 +88,14 @@ def objection_to_rows(spec: Spec, shard: Shard) -> str:
     if not _has_own_rows(problem):
         return ""
     labels = {"positive": problem.positive, "negative": problem.negative} if problem.load_loss().classifies else None
-    return disclosure.objection(shard, spec.recipe, labels, problem.features, disclosure.min_count_of(spec))
+    least = disclosure.min_count_of(spec)
+
+    def objection(rows: Shard) -> str:
+        return disclosure.objection(rows, spec.recipe, labels, problem.features, least)
+
+    return objection(shard) or disclosure.objection_to_folds(
+        shard, problem.fold_count, least, lambda rows: objection(shard.take(rows))
+    )
 
 
 def _has_own_rows(problem: Problem) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 RESULT = "result.json"
-FILES = ("coefficients.csv", RESULT)
+FILES = ("coefficients.csv", "path.csv", RESULT)
 
 
 def at_start(folder: Path, remembers_one: bool) -> str:

@@ -48,41 +48,41 @@ class Sum(NamedTuple):
     dtype: str = "<f8"
 
 
-def _field(declared: Sum) -> Any:
+def field_of(declared: Sum) -> Any:
     if declared.form is Form.ARRAY:
         return field(default_factory=lambda: EMPTY, metadata={"sum": declared})
     return field(default=0 if declared.form is Form.COUNT else 0.0, metadata={"sum": declared})
 
 
 def count(travels: RoundKind, merge: Merge = operator.add) -> Any:
-    return _field(Sum(Form.COUNT, merge, travels, additive.Count() if merge is operator.add else None))
+    return field_of(Sum(Form.COUNT, merge, travels, additive.Count() if merge is operator.add else None))
 
 
 def number(travels: RoundKind, merge: Merge = operator.add) -> Any:
-    return _field(Sum(Form.NUMBER, merge, travels, additive.Unsigned() if merge is operator.add else None))
+    return field_of(Sum(Form.NUMBER, merge, travels, additive.Unsigned() if merge is operator.add else None))
 
 
 def signed(travels: RoundKind) -> Any:
-    return _field(Sum(Form.SIGNED, operator.add, travels, additive.Signed()))
+    return field_of(Sum(Form.SIGNED, operator.add, travels, additive.Signed()))
 
 
 def bits(travels: RoundKind, how_many: int) -> Any:
     """A whole number whose bits merge by OR."""
-    return _field(Sum(Form.COUNT, operator.or_, travels, additive.BitFlags(how_many)))
+    return field_of(Sum(Form.COUNT, operator.or_, travels, additive.BitFlags(how_many)))
 
 
 def largest(travels: RoundKind, power: int) -> Any:
     """Of a value for each row. A masked bound on it is the closer for a higher `power`, and overflows the sooner."""
-    return _field(Sum(Form.NUMBER, max, travels, additive.Largest(power)))
+    return field_of(Sum(Form.NUMBER, max, travels, additive.Largest(power)))
 
 
 def array(travels: RoundKind, length: Length) -> Any:
-    return _field(Sum(Form.ARRAY, np.add, travels, additive.Numbers(length), length))
+    return field_of(Sum(Form.ARRAY, np.add, travels, additive.Numbers(length), length))
 
 
 def hessian(travels: RoundKind) -> Any:
     """As a packed factor. Read its total with `penalised_cholesky`."""
-    return _field(Sum(Form.ARRAY, merged_packed_cholesky, travels, additive.Hessian(), triangle_length))
+    return field_of(Sum(Form.ARRAY, merged_packed_cholesky, travels, additive.Hessian(), triangle_length))
 
 
 def matrix(travels: RoundKind, is_wanted: Callable[[Problem], bool]) -> Any:
@@ -91,12 +91,12 @@ def matrix(travels: RoundKind, is_wanted: Callable[[Problem], bool]) -> Any:
     def length(problem: Problem) -> int:
         return triangle_length(problem) if is_wanted(problem) else 0
 
-    return _field(Sum(Form.ARRAY, merged_packed_cholesky, travels, additive.WideMatrix(length), length))
+    return field_of(Sum(Form.ARRAY, merged_packed_cholesky, travels, additive.WideMatrix(length), length))
 
 
 def other_array(length: Length, merge: Merge, form: Additive | None, dtype: str = "<f8") -> Any:
     """For proving rounds."""
-    return _field(Sum(Form.ARRAY, merge, RoundKind.PROVING, form, length, dtype))
+    return field_of(Sum(Form.ARRAY, merge, RoundKind.PROVING, form, length, dtype))
 
 
 def each_feature(problem: Problem) -> int:

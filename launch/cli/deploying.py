@@ -44,7 +44,7 @@ def deploy(given: Namespace) -> int:
     except OSError as error:
         raise InputError(f"cannot write {error.filename}: {error.strerror}; choose another --out") from None
     remarks += warning_of_default_penalty(settings.objective, options)
-    if options.keys().isdisjoint({"l1", "l2", "objective", "penalty"}) and not model.problem.intercept_alone:
+    if options.keys().isdisjoint({"l1", "l2", "path", "objective", "penalty"}) and not model.problem.intercept_alone:
         remarks.note("the default penalty shrinks the coefficients; --l1 0 --l2 0 fits without one")
     _print([*said, *remarks])
     return Exit.OK

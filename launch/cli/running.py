@@ -41,6 +41,7 @@ def start(given: Namespace) -> int:
         options["latency"] = options.get("latency") or WATCH_LATENCY_S
     settings = make_settings(options)
     unasked = ", ".join(f"--{name} {OPTIONS[name].default:g}" for name in ("l1", "l2") if name not in options)
+    unasked = "" if settings.objective.path else unasked  # a path has a warning of its own
     if given.out:
         check_unused(given.out)
     plan = with_default_penalty_told(build(settings), options)

@@ -48,7 +48,7 @@ def _select(table: Table, settings: TableSettings, remarks: Remarks) -> None:
             raise InputError(f"--{name} is for tables and data frames, and {table.source} is neither")
     taken = {}
     for role in ROW_ARRAYS:
-        if (name := getattr(settings, role)) and not (role == "cluster" and table.cluster is not None):
+        if (name := getattr(settings, role)) and not (role in ("cluster", "fold") and role in table.shard().row_arrays):
             taken[column := find_column(name, table.names, option_for(role), table.source)] = option_for(role)
             setattr(table, role, np.array(dense(table.A[:, [column]])[:, 0]))
             table.describe(**{role: table.names[column]})

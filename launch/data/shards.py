@@ -43,7 +43,9 @@ def _needs_reading(frame: Any, y: Any, settings: TableSettings) -> bool:
     """Whether it is more than plain numbers."""
     import pandas as pd
 
-    if settings.categorical or settings.levels or settings.reference or settings.missing or settings.cluster:
+    if settings.categorical or settings.levels or settings.reference or settings.missing:
+        return True
+    if settings.cluster or settings.fold:
         return True
     if "category" in map(str, frame.dtypes) or (
         settings.drop_missing and (frame.isna().any(axis=None) or np.any(pd.isna(y)))

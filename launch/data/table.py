@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import Matrix, Vector
-from agent.data.shard import Constraints, Shard
+from agent.data.shard import ROW_ARRAYS, Constraints, Shard
 from agent.errors import InputError
 from agent.problem.options import flag
 from agent.problem.recipe import Recipe, positions
@@ -52,6 +52,7 @@ class Table:
     offset: np.ndarray | None = None
     time: np.ndarray | None = None
     cluster: np.ndarray | None = None
+    fold: np.ndarray | None = None
     heeds: tuple[str, ...] = ()  # the options for reading that apply to its format
     dropped: int = 0  # rows that --drop-missing took from it, until `count_dropped` has put the total in the recipe
     origin: Origin | None = None  # for a site's rules
@@ -70,7 +71,7 @@ class Table:
         self.recipe = replace(self.recipe, **changes)
 
     def shard(self) -> Shard:
-        return Shard(self.A, self.y, self.constraints, self.own, self.weights, self.offset, self.time, self.cluster)
+        return Shard(self.A, self.y, self.constraints, self.own, **{name: getattr(self, name) for name in ROW_ARRAYS})
 
     def take(self, rows: slice | np.ndarray) -> "Table":
         beside: dict[str, Any] = {name: values[rows] for name, values in self.shard().row_arrays.items()}
@@ -95,7 +96,7 @@ class NoFeatures(InputError):
 
 def option_for(role: str) -> str:
     """That names a column for this use."""
-    return "--errors" if role == "cluster" else flag(role)
+    return {"cluster": "--errors", "fold": "--folds"}.get(role, flag(role))
 
 
 def distinct_targets(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

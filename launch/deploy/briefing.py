@@ -3,6 +3,7 @@
 import numpy as np
 
 from agent.privacy.disclosure import min_count_of
+from agent.problem.path import point_count
 from agent.problem.remarks import Remarks, listing
 from agent.problem.spec import Spec
 from launch.data.formula.terms import parse
@@ -19,8 +20,13 @@ def what_is_learnt(spec: Spec, table: Table) -> list[str]:
     lines = [f"The model reads {listing(columns_read(table))}, in {len(table.y):,} rows. No row leaves this site."]
     if table.recipe.formula:
         lines.append(f"Its formula is {table.recipe.formula}")
+    folds = spec.problem.fold_count
+    if spec.problem.path:
+        with_folds = f", on all rows and with each of {folds} folds held out" if folds else ""
+        lines.append(f"It is fitted at {point_count(spec.problem):,} values of l1{with_folds}.")
     if not spec.private:
-        return [*lines, "Nothing is masked: a neighbour can work out this site's own sums over those rows."]
+        rows = "those rows, and over each fold of them" if folds else "those rows"
+        return [*lines, f"Nothing is masked: a neighbour can work out this site's own sums over {rows}."]
     lines += [
         f"Every site will learn these totals over all {spec.agents} sites, and can subtract its own part:",
         "  - the number of rows, and of those in each level and class",
@@ -30,6 +36,10 @@ def what_is_learnt(spec: Spec, table: Table) -> list[str]:
         lines.append("  - those products again at each step of the fit, with each row weighted by its prediction")
     if spec.problem.needs_scores:
         lines.append("  - those products again, weighted by the rows' errors")
+    if folds:
+        fewest = min(np.count_nonzero(table.fold == k) for k in range(folds))
+        lines.append("  - all of those for each fold alone, and each fold's loss at each step")
+        lines.append(f"This site's smallest fold has {fewest:,} rows. Its rules apply to each fold by itself.")
     least = min_count_of(spec)
     rules = f"found no way to single out fewer than {least} rows, which is no guarantee" if least else "are off"
     lines.append("For a level or a range that only this site has, those totals are its own sums.")
@@ -41,7 +51,8 @@ def columns_read(table: Table) -> list[str]:
         return list(table.own)
     if table.origin:
         return table.origin.used
-    beside = [getattr(table.recipe, role) or role for role in table.shard().row_arrays]
+    roles = [role for role in table.shard().row_arrays if role != "fold" or table.recipe.fold]  # else they are dealt
+    beside = [getattr(table.recipe, role) or role for role in roles]
     return [*table.names, table.recipe.target or "y", *beside]
 
 

@@ -30,6 +30,7 @@ from launch.names import COORDINATOR
 from launch.plan.defaults import with_defaults
 from launch.plan.idle_options import idle_options
 from launch.plan.plan import make_spec
+from launch.problem.folds import agreed_fold_count
 from launch.problem.rescaling import intercept_kind
 from launch.settings import OPTIONS, GeneratedSettings, Settings, TableSettings
 from launch.world.network import add_transitions, load_network, names_of, neighbours_of
@@ -136,6 +137,7 @@ def _problem(settings: Settings, features: int) -> Problem:
         prepare=[name for name in ("standardize", "intercept") if getattr(model, name)],
         levels=sorted(write_levels(levels)),
         errors=settings.table.kind_of_errors,
+        fold_count=agreed_fold_count(settings.table),
         intercept_alone=bool(settings.table.formula) and not parse(str(settings.table.formula)).terms,
     )
 
@@ -159,6 +161,7 @@ def _say_unused(settings: Settings, remarks: Remarks) -> None:
         if idle := [
             n
             for n in names
-            if folded(n) in dropped or (listed and by_name and folded(n) not in listed and not n.isdigit())
+            if folded(n) != folded(table.fold)
+            and (folded(n) in dropped or (listed and by_name and folded(n) not in listed and not n.isdigit()))
         ]:
             remarks.warn(f"{option} has no effect on {listing(idle)}, which is not among the features")

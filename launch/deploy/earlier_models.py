@@ -102,6 +102,7 @@ def _read(folder: Path) -> Earlier | None:
     parts = {name.removeprefix(PART): values for name, values in arrays.items() if name.startswith(PART)}
     cells = {name.removeprefix(CELL): values for name, values in arrays.items() if name.startswith(CELL)}
     groups = [*disclosure.columns_of(shard, spec.recipe), *parts_of(parts)]
+    groups += disclosure.columns_by_fold(shard, groups)
     if not cells and not spec.problem.loss_class.classifies:
         cells[_target_name(spec.recipe)] = shard.y
     return Earlier(number_of(spec), groups, _by_name(groups[0]) | cells)
@@ -141,6 +142,7 @@ def _on_common_rows(table: Table, earlier: list[Earlier]) -> tuple[list[Columns]
         count += int(is_gone.sum())
         placed.append((model, rows))
     present = [*disclosure.columns_of(table.shard(), table.recipe), *parts_of(table.steps().values)]
+    present += disclosure.columns_by_fold(table.shard(), present)
     others = [_placed(model.groups, rows, count, f" of model {model.number}") for model, rows in placed]
     return _placed(present, in_use, count, ""), others
 

@@ -58,7 +58,7 @@ def objection(home: Path, config: Config, spec: Spec, table: Table, labels: dict
         return ""
     least = min_count_of(spec)
     is_linear = site_check.has_linear_sums(spec.problem.load_loss(), spec.problem.errors)
-    why = site_check.objection(table, labels, spec.problem.features, least, is_linear)
+    why = site_check.objection(table, labels, spec.problem.features, least, is_linear, spec.problem.fold_count)
     return why or earlier_models.objection(home, table, labels, least)
 
 

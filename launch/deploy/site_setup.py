@@ -27,7 +27,7 @@ from launch.deploy.next_model import number_of, with_model
 from launch.deploy.site_rules import RULES
 from launch.deploy.site_table import ADDED_TO, Reading, read_table
 
-_WITH_SUMS = ("data.npz", "state.?", "*result.json", "*coefficients.csv", "report.html")
+_WITH_SUMS = ("data.npz", "state.?", "*result.json", "*coefficients.csv", "*path.csv", "report.html")
 _OF_A_MODEL = (*_WITH_SUMS, "agent.log*", "events.jsonl")
 _OF_A_TABLE = ("data.npz", "agent.log*")
 SAID_NO = "its operator said no"

@@ -23,6 +23,18 @@ from launch.settings import OPTIONS, READING, make_settings
 
 
 @dataclass(frozen=True, eq=False)
+class PenaltyPath:
+    """The fits on all rows. Each field has an entry, or a row, for each value of l1, from the largest down."""
+
+    l1: Vector
+    coefficients: Vector  # in the data's original units
+    intercept: Vector
+    certified_error: Vector
+    absolute: np.ndarray
+    held_out_loss: Vector | None = None  # the mean over the folds of each one's mean loss
+
+
+@dataclass(frozen=True, eq=False)
 class Result:
     status: str  # converged; partial (certified, without the agents in `left_out`); or stopped
     reason: str
@@ -80,6 +92,11 @@ class Result:
     dropped_rows: int | None = None  # by --drop-missing; at a site, of its own rows. None if the run did not count them
     reference_means: list[float] | None = None  # of a Cox model's features, for centred risks. None at a site
     own_sums_show: bool = False  # whether masked totals may show a site's own sums all the same
+    # These are None without --path, or if it was not finished.
+    path: PenaltyPath | None = None
+    l1: float | None = None  # of this fit: the one with the least held-out loss, or with no folds the last
+    folds: int | None = None
+    fold: str | None = None  # their column
 
     def predict(self, table: Any, *, centred: bool = False, **reading: Any) -> Any:
         """The fitted mean for each row, as a pandas Series: for logistic loss, the chance of the positive class.
@@ -108,6 +125,8 @@ class Result:
         arrays = ("x", "coefficients", "standard_errors", "p_values", "covariance")
         made: dict[str, Any] = {name: np.array(table[name]) for name in arrays if table.get(name) is not None}
         made |= {"folder": folder, **{name: bool(table.get(name)) for name in ("private", "own_sums_show")}}
+        if path := table.get("path"):
+            made["path"] = PenaltyPath(**{name: np.array(values) for name, values in path.items() if values})
         made["cause"] = table.get("cause") or str(Cause.UNKNOWN if table["status"] == "stopped" else Cause.CERTIFIED)
         return cls(**known | made)
 

@@ -17,6 +17,11 @@ def warning_of_default_penalty(objective: ObjectiveSettings, given: Mapping[str,
     """`given` has the options that the user set, since a value may be the default by choice."""
     remarks = Remarks()
     unasked = [name for name in _TERMS if given.get(name) is None]
+    if objective.path and "l2" in unasked:
+        remarks.warn(
+            f"the default penalty {_TERMS['l2'].format(objective.l2)} is added all along the path, and moves the "
+            "answer; --l2 0 (in Python, l2=0) gives the lasso"
+        )
     if unasked and (objective.objective or objective.penalty):
         terms = " + ".join(_TERMS[name].format(OPTIONS[name].default) for name in unasked)
         own = "objective" if objective.objective else "penalty"

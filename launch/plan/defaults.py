@@ -12,6 +12,7 @@ from agent.problem.options import Tag, flag
 from agent.problem.plugins import short_name
 from agent.problem.rules import refuse_clashes, uses_if
 from agent.walks import WALKS
+from launch.problem.folds import check_folds
 from launch.problem.modelling import with_implied
 from launch.settings import DATA, GENERATED, OPTIONS, READING, Settings, tagged
 
@@ -35,6 +36,7 @@ def with_defaults(settings: Settings, own: bool, matrix: bool = False) -> Settin
     tables: dict[str, Any] = {"loss": LOSSES, "method": METHODS, "walk": WALKS}
     settings = settings.changed(**{name: short_name(given[name], tables[name]) for name in tables if name in given})
     settings = with_implied(settings)
+    check_folds(settings)
     run = settings.run
     if run.scheduler and run.engine != "dask":
         raise InputError("--scheduler is for Dask; add --engine dask")

@@ -34,6 +34,7 @@ def why_idle(settings: Settings) -> dict[str, str]:
         },
         "loss": objective.objective and "beside --objective",
         "positive": not load_loss(objective.loss).classifies and f"under {objective.loss} loss, which has no classes",
+        "l1": objective.path and not isinstance(objective.l1, list) and "beside --path, unless it is a list",
         "epsilon": ours and "epsilon" not in method.settings_read and under,
         "beta": ours and method.parameter != "beta" and under,
         "step": ours and method.parameter != "step" and under,

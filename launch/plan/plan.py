@@ -38,6 +38,7 @@ from launch.plan.python_inputs import Inputs
 from launch.problem import feasibility
 from launch.problem.declaration import Declaration
 from launch.problem.exposure import check_rules, warn_of_exposure
+from launch.problem.folds import number_folds
 from launch.problem.labels import encode_target
 from launch.problem.modelling import as_intercept_alone, say_of_sites, survival_doubts, without_idle_arrays
 from launch.problem.rescaling import intercept_kind, pooled_scaler, rescale
@@ -117,6 +118,7 @@ def _build(
     tables = [
         without_idle_arrays(table, settings) for table in tables or generate(len(graph), settings.generated, seed, loss)
     ]
+    fold_count = number_folds(tables, settings.table)
     patience = Patience(settings.run.timeout)
     if settings.objective.objective:
         declared = _declare_objective(settings.objective, tables, remarks, patience)
@@ -137,6 +139,7 @@ def _build(
         constant=declared.intercept if declared.scaling.constant else "none",
         constraints=digest(repr([(i, checksums[i]) for i in held])) if held else "",
         errors=settings.table.kind_of_errors,
+        fold_count=fold_count,
         intercept_alone=declared.features == [INTERCEPT],
         **declared.digests(),
     )
@@ -251,6 +254,7 @@ def _declare_objective(
 def _penalties(objective: ObjectiveSettings) -> str:
     spans = (sorted({np.min(weights), np.max(weights)}) for weights in (objective.l1, objective.l2))
     l1, l2 = (" to ".join(f"{end:g}" for end in span) for span in spans)
+    l1 = "a path" if objective.path else l1
     return f"l1 = {l1}, l2 = {l2}" + (f", {objective.penalty}" if objective.penalty else "")
 
 

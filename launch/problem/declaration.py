@@ -11,7 +11,7 @@ from agent.formats.versions import VERSION
 from agent.problem.plugins import loss_class
 from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remark
-from agent.problem.rules import NO_CENTRED_REMOVAL, NO_PRIVATE_REMOVAL
+from agent.problem.rules import NO_CENTRED_REMOVAL, NO_PATH_REMOVAL, NO_PRIVATE_REMOVAL
 from agent.problem.spec import digest
 from topologies.names import folded
 
@@ -65,6 +65,8 @@ class Declaration(Model):
         """Empty if the run can go on without an agent."""
         if self.settings.get("private"):
             return f"a run under --private cannot go on without a site: {NO_PRIVATE_REMOVAL}"
+        if self.settings.get("path"):
+            return f"a run under --path cannot go on without an agent: {NO_PATH_REMOVAL}"
         return NO_CENTRED_REMOVAL if self.intercept == "centred" else ""
 
     def has_rows(self, agents: Iterable[int]) -> bool:

@@ -22,10 +22,15 @@ def check_rules(
     if solving.private and (sites := sum(len(table.y) > 0 for table in tables.values())) < LEAST_SITES:
         raise InputError(too_few_sites(sites))
     is_linear = has_linear_sums(load_loss(settings.objective.loss), settings.table.kind_of_errors)
+    fold_count = _fold_count(tables)
     for name, table in tables.items():
-        if why := objection(table, labels, entries, disclosure.min_count_of(solving), is_linear):
+        if why := objection(table, labels, entries, disclosure.min_count_of(solving), is_linear, fold_count):
             raise InputError(f'the site "{name[:40]}" declines: {why}')
     return solving.private and _warn_of_own_sums(tables, remarks)
+
+
+def _fold_count(tables: dict[str, Table]) -> int:
+    return 1 + int(max(-1 if table.fold is None else table.fold.max(initial=-1) for table in tables.values()))
 
 
 def _warn_of_own_sums(tables: dict[str, Table], remarks: Remarks) -> bool:
@@ -47,6 +52,11 @@ def warn_of_exposure(tables: dict[str, Table], entries: int, labels: dict[str, s
             "newton lets neighbours work out a site's cross-products, which expose its rows when it has under "
             f"{least:,}, as with {listing(few)}; --private masks them"
         )
+    elif few := [name for name, table in tables.items() if _smallest_fold(table) < least]:
+        remarks.warn(
+            "newton lets neighbours work out a site's cross-products in each fold, which expose its rows when a fold "
+            f"has under {least:,}, as with {listing(few)}; --private masks them"
+        )
     if lone := _lone_rows(list(tables.values()), labels):
         who = "any other site work out this site's" if len(tables) == 1 else "another site work out a site's"
         unless = ", unless a third site has such rows too" if len(tables) == 1 else ""
@@ -54,6 +64,10 @@ def warn_of_exposure(tables: dict[str, Table], entries: int, labels: dict[str, s
             f"newton lets {who} only row with {listing(lone)}, exactly, from the result{unless}; "
             "merge that level with another, or leave the row out"
         )
+
+
+def _smallest_fold(table: Table) -> float:
+    return np.inf if table.fold is None or not len(table.y) else np.unique(table.fold, return_counts=True)[1].min()
 
 
 def _lone_rows(tables: list[Table], labels: dict[str, str] | None) -> list[str]:

@@ -66,7 +66,8 @@ def as_intercept_alone(settings: Settings) -> Settings | None:
 
 
 def without_idle_arrays(table: Table, settings: Settings) -> Table:
-    """An .npz file may have times and clusters that this model does not use."""
+    """An .npz file may have times, clusters and folds that this model does not use."""
+    table = replace(table, fold=table.fold if settings.table.fold else None)
     time = table.time if _is_survival(settings) else None
     return replace(table, time=time, cluster=table.cluster if settings.table.cluster else None)
 

@@ -14,13 +14,20 @@ from launch.problem.products import small_cell
 DEPENDENT_CUTS = "a sum of the formula's conditions"
 
 
-def objection(table: Table, labels: dict[str, str] | None, entries: int, least: int, is_linear: bool) -> str:
+def objection(
+    table: Table, labels: dict[str, str] | None, entries: int, least: int, is_linear: bool, fold_count: int = 0
+) -> str:
     """The first rule that the table breaks; empty if none. `is_linear` is from `has_linear_sums`."""
+
+    def objection_to(rows: np.ndarray) -> str:
+        return objection(table.take(np.flatnonzero(rows)), labels, entries, least, is_linear)
+
     if not (least and len(table.y)):
         return ""
     steps = table.steps()
     why = disclosure.objection(table.shard(), table.recipe, labels, entries, least, parts_of(steps.values))
-    return why or small_cell(table, labels, least, is_linear, {})
+    why = why or small_cell(table, labels, least, is_linear, {})
+    return why or disclosure.objection_to_folds(table.shard(), fold_count, least, objection_to)
 
 
 def has_linear_sums(loss: Loss, errors: str) -> bool:
@@ -57,7 +64,7 @@ def _model_columns(table: Table, recipe: Recipe) -> list[tuple[str, np.ndarray]]
     """Those that the features are made of, as far as the least and the greatest of each."""
     if table.origin and table.places is not None:
         rows = table.origin.sheet_rows[table.places]
-        beside = {recipe.target, recipe.weights, recipe.offset, recipe.time, recipe.cluster}
+        beside = {recipe.target, recipe.weights, recipe.offset, recipe.time, recipe.cluster, recipe.fold}
         cells = {name: table.origin.cells(name) for name in table.origin.used if name not in beside}
         return [(name, values[rows]) for name, values in cells.items() if values is not None]
     ends = np.array([dense(table.A.min(axis=0)).ravel(), dense(table.A.max(axis=0)).ravel()])

@@ -22,6 +22,7 @@ from launch.data.objective_arrays import objective_table
 from launch.data.table import Table, unnamed
 from launch.plan.plan import Plan, build
 from launch.settings import Settings
+from launch.storm.paths import with_path
 from launch.world.conditions import Conditions
 from launch.world.network import links_of, load_network
 
@@ -139,7 +140,8 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
         settings = settings.changed(l1=0.03, l2=rng.choice([0.0, [0.1, *[0.0] * (p - 1)]]))
     settings = settings.changed(l1=more.choice([0.0, 0.0, 0.03]), l2=0.0) if plain else settings
     is_held = np.any(settings.objective.l1) or settings.objective.lower
-    return build(settings.changed(errors=None) if is_held else settings, tables, None, constraints)
+    settings = settings.changed(errors=None) if is_held else settings
+    return build(with_path(settings, rows), tables, None, constraints)
 
 
 def draw_conditions(neighbours: list[list[int]], spec: Spec, rng: random.Random) -> Conditions:

@@ -10,6 +10,7 @@ from agent.data.shard import Shard
 from agent.problem.agents import Agents
 from agent.problem.spec import Spec
 from agent.protocol.messages import Call, Outcome
+from launch.storm.paths import PathTruth
 from launch.storm.truth import Truth
 
 
@@ -45,7 +46,7 @@ class Referee:
         return bool(self._results)
 
     def check_certificate(self, x: Vector, bound: float, removed: Agents, absolute: bool) -> None:
-        if bound < math.inf:
+        if bound < math.inf and not self._spec.problem.path:  # a path's bounds are checked with its result
             self.certificates += 1
             if removed not in self._truths:
                 kept = [shard for i, shard in enumerate(self._shards) if i not in removed]
@@ -61,6 +62,10 @@ class Referee:
         first = self._results.setdefault(outcome.removed, outcome)
         if not np.array_equal(first.x, outcome.x):
             raise Violation(f"two results, of hops {first.hops} and {outcome.hops}")
-        if first is outcome:
+        if first is outcome and self._spec.problem.path:
+            self.certificates += 1
+            if fault := PathTruth(self._shards, self._spec).fault(outcome):
+                raise Violation(fault)
+        elif first is outcome:
             bound = min(outcome.certified, self._spec.tol)
             self.check_certificate(outcome.x, bound, outcome.removed, outcome.absolute)

@@ -199,6 +199,7 @@ class Storm(Simulation):
     def _remove(self, me: int) -> None:
         """A leaf, so that the rest stay connected; and only once the rows have been counted."""
         may_remove = self.spec.agents > 2 and self.spec.problem.weight and not self.spec.private
+        may_remove = may_remove and not self.spec.problem.path
         if len(self.neighbours[me]) == 1 and may_remove and not self.referee.has_result:
             self._removed = self._removed.plus(me)
             for gone in set(self._removed) & set(self.agents):

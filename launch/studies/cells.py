@@ -135,6 +135,7 @@ def make_cells(
 
 def _cell(shards: Shards | None, options: dict[str, Any], shown: dict[str, Any], free_intercept: bool) -> Cell:
     settings = settings_of(options)
+    refuse_clashes(uses_if(compare=True, path=bool(settings.objective.path)))
     refuse_clashes(uses_if(compare=True, survival=loss_class(settings.objective.loss).is_survival))
     given = {name: settings.flat()[name] for name in tagged(Tag.TRIAL) if options.get(name) is not None}
     # All curves share one problem, so an intercept is free only if every method can leave it so.

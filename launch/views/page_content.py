@@ -16,6 +16,7 @@ from launch.folder.site_folder import SiteFolder
 from launch.settings import OPTIONS, to_arguments, to_table
 from launch.views import model_table
 from launch.views.network_layout import positions
+from launch.views.path_content import path_content
 
 MOST_ROWS = 3000
 MOST_EVENTS = 1000
@@ -145,7 +146,7 @@ def _settings(folder: RunFolder) -> dict[str, str]:
 
 
 def _facts(result: dict[str, Any]) -> dict[str, Any]:
-    long = ("x", "coefficients", "features", "standard_errors", "levels", "p_values", "covariance")
+    long = ("x", "coefficients", "features", "standard_errors", "levels", "p_values", "covariance", "path")
     return {name: value for name, value in result.items() if name not in long}
 
 
@@ -198,4 +199,5 @@ def _solution(result: dict[str, Any]) -> dict[str, Any]:
         "figures": model_table.figures(result),
         "warnings": model_table.warnings_of(result),
         "about": about,
+        "path": path_content(result),
     }

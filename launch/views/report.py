@@ -14,7 +14,7 @@ from launch.folder.run_folder import RunFolder
 from launch.folder.site_folder import SiteFolder
 from launch.views.page_content import describe, describe_site
 
-SCRIPTS = ("dom.js", "charts.js", "wave.js", "network.js", "model.js", "sections.js", "live.js", "main.js")
+SCRIPTS = ("dom.js", "charts.js", "wave.js", "network.js", "model.js", "path.js", "sections.js", "live.js", "main.js")
 
 
 def render(content: dict[str, Any]) -> str:

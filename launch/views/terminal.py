@@ -134,7 +134,7 @@ class Display:
         is_stalled = now > self._best_at + STALL_S and hops > STALL_ROUNDS * len(status["agents"])
         own_data = self._folder.settings.table.data
         is_slow_anyway = method.faster_method and not own_data  # as the paper's method is on the paper's problem
-        if not is_stalled or not method.proof or spec.contact_s or is_slow_anyway:
+        if not is_stalled or not method.proof or spec.contact_s or is_slow_anyway or spec.problem.path:
             return
         self._best = 0.0
         fixes = ["--standardize"] if own_data and not self._folder.settings.model.standardize else []

@@ -22,6 +22,7 @@ NAMES = (
     "big",
     "glm",
     "cox",
+    "path",
     "reading",
     "grid",
     "tables",

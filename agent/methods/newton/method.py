@@ -159,6 +159,13 @@ class Newton(GatheringMethod):
         token.x = new
         return found
 
+    def forget_penalty(self, token: Token) -> bool:
+        notes = token.notes
+        notes.members = 0.0
+        notes.cuts = 0.0
+        notes.withheld = 0.0
+        return True
+
     def _bound(self, token: Token, cholesky: Cholesky, inverse: Inverse, new: Vector, least: Vector) -> Assessment:
         """`least` is the model's least subgradient at the point `new`."""
         sums: NewtonSums = token.sums

@@ -4,9 +4,10 @@ from agent.arrays import Vector
 from agent.data.scaling import site_shard
 from agent.data.shard import Shard
 from agent.data.survey import Survey
-from agent.methods import load_method, make_method
+from agent.methods import make_method
 from agent.methods.interface import TokenMethod
 from agent.problem.spec import Spec
+from agent.protocol.rounds.path import kind_of
 from agent.token.token import Header
 
 
@@ -28,8 +29,8 @@ class Participant:
         if not self.made and self.weight and (shard := self._shard):
             if self.survey and (moments := Survey.unpacked(self.survey, self._problem).moments):
                 shard = site_shard(shard, self._problem, moments)
-            local = load_method(self._spec.method).local_of(shard, self._spec, self.weight)
-            self.made = make_method(self._spec, local)
+            kind = kind_of(self._spec)
+            self.made = make_method(self._spec, kind.local_of(shard, self._spec, self.weight), kind)
             if self._problem.weight:
                 self._shard = None  # the solver has what it needs
         return self.made

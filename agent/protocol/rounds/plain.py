@@ -12,7 +12,7 @@ import numpy as np
 from agent.arrays import Vector, norm
 from agent.data.shard import Shard
 from agent.errors import Cause
-from agent.methods import Method, load_method
+from agent.methods import Method
 from agent.methods.interface import TokenMethod
 from agent.problem.agents import NOBODY
 from agent.problem.spec import Spec
@@ -20,6 +20,7 @@ from agent.protocol.actions import ClosedRound, Moves
 from agent.protocol.memory import Memory, Proof
 from agent.protocol.rounds.census import Census
 from agent.protocol.rounds.participant import Participant
+from agent.protocol.rounds.path import kind_of
 from agent.protocol.rounds.verdict import Verdict, judge, recorded
 from agent.protocol.route import history_length
 from agent.token.masked import sent_as
@@ -36,7 +37,7 @@ class Rounds:
     def __init__(self, spec: Spec, me: int, shard: Shard, prove_every: int = PROVE_EVERY) -> None:
         self._spec = spec
         self._me = me
-        self._kind = load_method(spec.method)
+        self._kind = kind_of(spec)
         self._Sums = sent_as(self._kind.Sums, spec.private)
         self._prove_every = prove_every
         self._census = Census(spec, me, shard)

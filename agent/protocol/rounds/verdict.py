@@ -40,6 +40,7 @@ class Verdict(NamedTuple):
     separating: Vector = EMPTY
     tallies: Vector = EMPTY
     scores: Vector = EMPTY
+    path: Vector = EMPTY
 
 
 DECLINED = Verdict(Cause.DECLINED, "a site has declined to take part, by its own rules")
@@ -69,6 +70,7 @@ def judge(round: Round, record: Record, found: Assessment, spec: Spec) -> Verdic
     at_floor = _is_at_floor(found, spec, idle, record.last_progress)
     if verdict := _success(round.candidate, found, spec, at_floor):
         x = round.candidate if found.better is None else found.better
+        verdict = verdict._replace(path=found.path)
         return verdict._replace(
             x=x, deviance=found.deviance, cholesky=found.cholesky, tallies=found.tallies, scores=found.scores
         )

@@ -23,8 +23,8 @@ from launch.data.table import chosen_features, droppable, find_column, option_fo
 from launch.settings import TableSettings
 from topologies.names import folded
 
-ROLES = ("target", "split_by", "weights", "offset", "time", "cluster")
-WORDED_ROLES = ("split_by", "cluster")  # whose cells are labels
+ROLES = ("target", "split_by", "weights", "offset", "time", "cluster", "fold")
+WORDED_ROLES = ("split_by", "cluster", "fold")  # whose cells are labels
 _INDEX_NAMES = re.compile(r"index|idx|id|row|row[ ._]?(id|no|num|number|names?)|#|no\.?|nr\.?")
 _UNNAMED = re.compile(r"|unnamed: \d+(\.\d+)?|__index_level_\d+__|\.\.\.\d+")
 _IDENTIFIER = re.compile(r"(?i:(.*[ ._-])?(id|uuid|identifier)|id[ ._-].*)|.*[a-z](ID|Id)")
@@ -41,6 +41,7 @@ class Choice:
     forced: set[int] = field(default_factory=set)  # to be categories
     levels: dict[int, list[str]] = field(default_factory=dict)
     references: dict[int, str] = field(default_factory=dict)
+    fold_levels: list[str] = field(default_factory=list)
     # The columns within a formula's expressions, by their names there.
     inputs: dict[str, int] = field(default_factory=dict)  # read as numbers
     compared: dict[str, int] = field(default_factory=dict)  # with a word
@@ -141,11 +142,15 @@ def _choose(sheet: Sheet, settings: TableSettings, remarks: Remarks) -> Choice:
         roles["target"] = find_column(formula.response.name, names, "--formula", source)
     if "target" in roles and roles["target"] in (roles.get("weights"), roles.get("offset"), roles.get("time")):
         raise InputError(f'"{names[roles["target"]]}" is the target, so it cannot be the weights, offset or time too')
+    if "fold" in roles and roles["fold"] == roles.get("target"):
+        raise InputError(f'"{names[roles["fold"]]}" is the target, so it cannot name the folds too')
     said = {
         option: {find_column(name, names, option, source): value for name, value in values.items()}
         for option, values in declared_categories(settings).items()
     }
     choice = Choice(sheet, np.ones(len(sheet), dtype=bool), roles, {})
+    if "fold" in roles:
+        choice.fold_levels = said["--levels"].pop(roles["fold"], [])
     choice.forced = set().union(*said.values())
     choice.levels = said["--levels"]
     choice.references = said["--reference"]

@@ -14,6 +14,7 @@ from launch.data.design.categories import MOST_SPELLINGS, level_key, plain, spel
 from launch.data.design.choice import Choice, choose
 from launch.data.design.complaints import Complaints
 from launch.data.design.derived import Derived
+from launch.data.design.fold_column import fold_numbers
 from launch.data.design.gaps import skip_gaps
 from launch.data.design.guessing import draft_recipe, final_recipe
 from launch.data.design.origin import SheetOrigin
@@ -60,6 +61,9 @@ def design(
     tables = [_table(choice, recipe, loss, clusters) for choice in choices]
     for alike in spelt_alike(clusters)[:1]:
         remarks.warn(f"{listing(alike)} are taken as separate clusters; if they are one, write it one way")
+    if settings.fold:
+        for table, fold in zip(tables, fold_numbers(choices), strict=True):
+            table.fold = fold
     return tables
 
 
@@ -112,8 +116,9 @@ def _is_per_cent(choice: Choice) -> bool:
 
 
 def _read_labels(choice: Choice) -> None:
-    if choice.roles.get("cluster") not in (None, choice.roles.get("split_by")):
-        choice.read_words([choice.roles["cluster"]], len(choice.sheet))
+    for role in ("cluster", "fold"):
+        if choice.roles.get(role) not in (None, choice.roles.get("split_by")):
+            choice.read_words([choice.roles[role]], len(choice.sheet))
     if (site := choice.roles.get("split_by")) is not None:
         choice.read_words([site], 2 * MAX_NODES)
         if (choice.words[site].codes < 0).any():

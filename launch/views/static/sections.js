@@ -66,6 +66,7 @@ function showResult(run) {
   ]);
 
   showModel(run);
+  showPath(run);
   showTimeSpent(run);
   byId("agents").hidden = false;
   table(byId("agents").lastElementChild, ["agent", "visits", "solving", "sent", "restarts", "log"], run.agents.length, (i) => {
