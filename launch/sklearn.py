@@ -91,7 +91,7 @@ class _Estimator(BaseEstimator):
         if sample_weight is not None:
             X = _with_column(X, _weights(sample_weight, len(y)))
             options["weights"] = X.shape[1]
-        if np.ndim(options.get("folds")):
+        if np.ndim(options.get("folds", 0)):
             X = _with_column(X, _folds_of(options["folds"], len(y)))
             options["folds"] = f"column:{X.shape[1]}"
         elif not isinstance(options.get("folds", 0), Integral):

@@ -71,7 +71,7 @@ def objection_to_folds(shard: Shard, count: int, least: int, objection_to: Calla
 
 def columns_by_fold(shard: Shard, groups: list[Columns]) -> list[Columns]:
     """The same columns on each fold's rows alone, since their totals are learnt too."""
-    folds = [] if shard.fold is None else np.unique(shard.fold)
+    folds = [] if shard.fold is None else np.unique(shard.fold).tolist()
     return [
         Columns(
             [f"fold {k + 1:g}", *(f"{name} in fold {k + 1:g}" for group in groups for name in group.names)],

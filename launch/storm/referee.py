@@ -10,7 +10,7 @@ from agent.data.shard import Shard
 from agent.problem.agents import Agents
 from agent.problem.spec import Spec
 from agent.protocol.messages import Call, Outcome
-from launch.storm.paths import PathTruth
+from launch.storm.path_truth import PathTruth
 from launch.storm.truth import Truth
 
 

@@ -90,7 +90,7 @@ def about(result: dict[str, Any]) -> list[str]:
     said = []
     if path := result.get("path"):
         how = f"has the least held-out loss over {result['folds']} folds" if result["folds"] else "is the last"
-        said.append(f"l1 = {result['l1']:.4g} {how}, of the {len(path['l1']):,} values in path.csv")
+        said.append(f"this fit's l1, {result['l1']:.4g}, {how}, of the {len(path['l1']):,} values in path.csv")
         if result["folds"] and len(path["l1"]) > 1 and result["l1"] == path["l1"][-1]:
             said.append("that is the end of the path, so a smaller l1 may do better")
     if zeros := len(result["features"]) - np.count_nonzero(result["coefficients"]):

@@ -111,6 +111,16 @@ def test_a_value_at_which_a_first_coefficient_is_all_but_zero_is_certified():
     assert result.l1 == result.path.l1[-1] and result.path.held_out_loss is None
 
 
+def test_a_path_is_certified_in_any_units_but_not_beyond_float64():
+    A, y = draw()
+    usual = solve(dealt(A, y), path=4, folds=2, **LASSO)
+    large = solve(dealt(A, 1e12 * y), path=4, folds=2, **LASSO)
+    assert np.allclose(large.path.coefficients, 1e12 * usual.path.coefficients)
+    for path in (4, [1e3, 1e2]):
+        beyond = solve(dealt(A, y), path=path, tol=1e-18, **LASSO)
+        assert beyond.cause == "precision" and beyond.path is None
+
+
 def test_a_column_of_folds_gives_the_files_and_predictions_of_the_chosen_fit(tmp_path):
     A, y = draw(3)
     folds = np.random.default_rng(3).integers(0, 3, len(y))
@@ -198,3 +208,20 @@ def test_the_report_draws_both_plots(tmp_path):
     with open_page() as page:
         page.goto((tmp_path / "run" / "report.html").as_uri())
         assert page.locator("#path svg").count() == 2 and page.locator("#path polyline").count() == 4 + 1
+
+
+def test_a_site_declines_a_model_that_differs_from_an_earlier_one_in_one_row_of_a_fold(tmp_path):
+    A, y = draw()
+    A[:, 0] = np.tile(np.arange(60), SITES)
+    files = site_files(tmp_path, A, y, np.zeros(len(y), int))
+
+    def model(cut, *more):
+        return "--formula", f"y ~ b + I(a > {cut})", "--private", "--l2", "0", "--path", "3", *more
+
+    made = Deployment(tmp_path / "out", files, *model(29, "--folds", "3"))
+    must("deploy", "--next", tmp_path / "out", *model(32, "--folds", "3"))
+    with pytest.raises(Refused, match=r"earlier models, this one singles out.*in fold"):
+        must("site", made.homes[0], "--model", tmp_path / "out" / "model-2.toml", "--yes")
+    must("deploy", "--next", tmp_path / "out", *model(41, "--folds", "3"))
+    must("site", made.homes[0], "--model", tmp_path / "out" / "model-3.toml", "--yes")
+    assert (made.homes[0] / "model-1" / "path.csv").exists() and not (made.homes[0] / "path.csv").exists()

@@ -26,6 +26,7 @@ class PathNotes(GatheringMethod.Notes):
     has_begun: float = 0.0  # 1 once the token holds the lanes
     has_null_fit: float = 0.0  # 1 once lane 0 is at the null problem's solution
     has_grid: float = 0.0  # 1 once the table has the values of l1
+    largest_absolute: float = 0.0  # of the bounds that have been taken for coefficients that are all but zero
 
 
 @dataclass(slots=True)
@@ -98,7 +99,7 @@ class Layout:
             numbers += [value if value < math.inf else INFINITE for value in own.round.record]
             numbers += vars(own.notes).values()
             extra[lane.number * self._rows :][: len(own.vectors)] = own.vectors
-        extra[self.lanes * self._rows :].flat = table
+        extra[self.lanes * self._rows :] = table.reshape(-1, len(token.x))
         token.extra = extra
         token.notes = self.Notes(*map(float, numbers))
 

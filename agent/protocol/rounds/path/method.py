@@ -4,6 +4,8 @@
 2. A lane leaves a value only when it is certified there, by the same judgement as a run of its own. Its held-out loss
    is of that round's x̂. Lanes do not wait for each other.
 3. The last round has the chosen fit as its x̂, so that the run's bound is beside the point that it belongs to.
+4. Every path passes coefficients that are zero, or too small for a relative bound, in whatever units. Their bound is
+   absolute, and at the end must be within the tolerance of 1, or of the largest coefficients along the path.
 """
 
 import math
@@ -13,7 +15,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from agent.arrays import Vector
+from agent.arrays import Vector, norm
 from agent.data.shard import Shard
 from agent.errors import Cause
 from agent.methods import load_method
@@ -37,6 +39,9 @@ from agent.protocol.rounds.verdict import Verdict, judge, recorded
 from agent.token.token import Record, Token
 
 NO_GRID = Obstacle(Cause.DATA, "every l1 gives the same fit, so there is no path; check the target and the bounds")
+ROUGH_ZERO = Obstacle(
+    Cause.PRECISION, "float64 cannot certify --tol where the path's coefficients are zero; choose a larger one"
+)
 
 
 class Blocked(Exception):
@@ -95,7 +100,7 @@ class Path(GatheringMethod):
         if token.header.removed:
             return Assessment(obstacle=Obstacle(Cause.DATA, f"an agent was left out, and {NO_PATH_REMOVAL}"))
         if not running:
-            return _result(table, table.chosen(problem))._replace(path=flat[: table_length(problem)])
+            return self._result(flat, notes)
 
         if isinstance(problem.path, list):
             table.l1[:] = problem.path
@@ -107,7 +112,7 @@ class Path(GatheringMethod):
             if not notes.has_grid:
                 self._find_grid(lanes[0], table, notes, token)
             for lane in running if notes.has_grid else ():
-                self._descend(lane, table, token)
+                self._descend(lane, table, notes, token)
         except Blocked as blocked:
             return Assessment(obstacle=blocked.obstacle)
 
@@ -116,6 +121,17 @@ class Path(GatheringMethod):
         token.round = token.round._replace(basis=running[0].token.round.basis)  # the lanes' Hessians are alike
         token.x = lanes[0].token.x if self._running(lanes, notes) else table.x[table.chosen(problem)]
         return None
+
+    def _result(self, flat: Vector, notes: PathNotes) -> Assessment:
+        problem = self._problem
+        table = PathTable.of(flat, problem)
+        size = max(1.0, *map(norm, table.x[:, : problem.coefficients]))
+        if notes.largest_absolute > self.spec.tol * size:
+            return Assessment(obstacle=ROUGH_ZERO)
+        chosen = table.chosen(problem)
+        certified = float(table.certified[chosen])
+        bound = Bound(exact=0.0, safe=certified) if table.absolute[chosen] else Bound(relative=certified)
+        return Assessment(bound, path=flat[: table_length(problem)])
 
     def _running(self, lanes: list[Lane], notes: PathNotes) -> list[Lane]:
         if not (notes.has_grid or isinstance(self._problem.path, list)):
@@ -136,7 +152,7 @@ class Path(GatheringMethod):
         if proof:
             lane.token.x = proof.x
 
-    def _descend(self, lane: Lane, table: PathTable, token: Token) -> None:
+    def _descend(self, lane: Lane, table: PathTable, notes: PathNotes, token: Token) -> None:
         """As far as this round's sums can certify, and then one step."""
         k = lane.number
         sums = token.sums
@@ -149,6 +165,8 @@ class Path(GatheringMethod):
             if not proof:
                 return
             assert proof.x is not None
+            if proof.absolute:
+                notes.largest_absolute = max(notes.largest_absolute, proof.certified)
             if k:
                 table.held_out[point] += sums.held_out[k - 1] / sums.fold_weights[k - 1] / self._problem.fold_count
             else:
@@ -179,9 +197,9 @@ class Path(GatheringMethod):
             return None
         if verdict.cause == Cause.CERTIFIED:
             return verdict
-        # Just below the l1 at which a first coefficient leaves zero, it is too small for any relative bound.
-        if verdict.cause == Cause.PRECISION and max(found.bound.size, found.bound.safe) <= self.spec.tol:
-            return Verdict(Cause.CERTIFIED, "", round.candidate, found.bound.safe, absolute=True)
+        bound = found.bound
+        if verdict.cause == Cause.PRECISION and bound.size <= max(bound.safe, self.spec.tol) < math.inf:  # rule 4
+            return Verdict(Cause.CERTIFIED, "", round.candidate, bound.safe, absolute=True)
         raise Blocked(Obstacle(verdict.cause, place + verdict.reason, verdict.separating))
 
     def _method(self, lane: int, problem: Problem) -> GatheringMethod:
@@ -196,13 +214,6 @@ def _check_folds(token: Token) -> None:
     """In a deployment, nobody has seen all the rows."""
     if not token.sums.overflows and len(empty := np.flatnonzero(token.sums.fold_weights <= 0)):
         raise Blocked(Obstacle(Cause.DATA, f"fold {empty[0] + 1} has no rows at any site; check --folds"))
-
-
-def _result(table: PathTable, chosen: int) -> Assessment:
-    certified = float(table.certified[chosen])
-    if table.absolute[chosen]:
-        return Assessment(Bound(exact=0.0, safe=certified, relative=math.inf, size=0.0))
-    return Assessment(Bound(relative=certified))
 
 
 def kind_of(spec: Spec) -> type[TokenMethod]:
