@@ -221,7 +221,7 @@ def test_a_site_declines_a_model_that_differs_from_an_earlier_one_in_one_row_of_
     made = Deployment(tmp_path / "out", files, *model(29, "--folds", "3"))
     must("deploy", "--next", tmp_path / "out", *model(32, "--folds", "3"))
     with pytest.raises(Refused, match=r"earlier models, this one singles out.*in fold"):
-        must("site", made.homes[0], "--model", tmp_path / "out" / "model-2.toml", "--yes")
+        must("site", made.homes[0], "--model", tmp_path / "out" / "model-2.toml")
     must("deploy", "--next", tmp_path / "out", *model(41, "--folds", "3"))
-    must("site", made.homes[0], "--model", tmp_path / "out" / "model-3.toml", "--yes")
+    must("site", made.homes[0], "--model", tmp_path / "out" / "model-3.toml")
     assert (made.homes[0] / "model-1" / "path.csv").exists() and not (made.homes[0] / "path.csv").exists()
