@@ -18,6 +18,7 @@ MOST_NARROW_FEATURES = 1000  # a Hessian then has 4 MB
 MOST_MASKED_FEATURES = 150  # where the standard errors need matrices of wide numbers; each then has 1.8 MB
 NO_PRIVATE_REMOVAL = "the totals with a site and without it would give away that site's own"
 NO_PRIVATE_CHANGE = "the totals before and after would show one site's own, so that site must agree; use deploy --next"
+NO_PATH_REMOVAL = "the values of l1 along a path must all be fitted to the same rows"
 NO_CENTRED_REMOVAL = (
     "this run's intercept comes from everyone's means, so it cannot leave an agent out; "
     "use a new run with --method accelerated"
@@ -44,6 +45,8 @@ class Use(Enum):
     QUASI_ERRORS = "--errors quasi"
     WIDE = f"over {MOST_NARROW_FEATURES:,} features"
     WIDE_STATISTICS = f"gamma loss or sandwich errors, on over {MOST_MASKED_FEATURES} features"
+    PATH = "--path"
+    FOLDS = "--folds"
     # Of the way to solve it.
     WAVES = "--walk wave"
     TRANSITIONS = "--transitions"
@@ -51,6 +54,7 @@ class Use(Enum):
     LONG_HISTORY = "a walk that remembers, on a network too large for its history"
     PRIVATE = "--private"
     GIVE_UP = "--give-up"
+    WARM_START = "--x0"
     CHANGE = "join, leave or update"
     NEW_MEMBERS = "join or leave"
     NEW_LINKS = "join"
@@ -71,6 +75,7 @@ class Use(Enum):
 Uses: TypeAlias = dict[Use, str]  # those of one run, each in the words that suit it there
 
 FOR_METHODS = (
+    Use.PATH,
     *(Use.CONSTRAINTS, Use.PENALTY, Use.OBJECTIVE, Use.SURVIVAL, Use.NO_CONCORDANCE, Use.KINK, Use.WIDE),
     *(Use.NO_PENALTY, Use.NO_L2, Use.FREE_INTERCEPT, Use.ERRORS, Use.WAVES, Use.PRIVATE),
 )
@@ -106,9 +111,14 @@ CLASHES = (
     Clash(Use.CHANGE, Use.SITE_RULES, NO_PRIVATE_CHANGE),
     Clash(Use.CHANGE, Use.CLUSTERS, "new rows could share a cluster with another site's; start a new run"),
     Clash(Use.CHANGE, Use.SCALED_SURVIVAL, "its sites' rows have lost their pooled spread; start a new run"),
+    Clash(Use.CHANGE, Use.PATH, NO_PATH_REMOVAL),
+    Clash(Use.WARM_START, Use.PATH, "a path starts at zero, where its first l1 puts x; drop --x0"),
     Clash(Use.NEW_MEMBERS, Use.TRANSITIONS, "the matrix is for the first members; use update, or start a new run"),
     Clash(Use.NEW_MEMBERS, Use.CONTACTS, "the contacts are for the first members; use update, or start a new run"),
     Clash(Use.NEW_LINKS, Use.LINK_DELAYS, "a new link has no weight or length; use --latency"),
+    Clash(Use.GIVE_UP, Use.PATH, NO_PATH_REMOVAL),
+    Clash(Use.FOLDS, Use.SURVIVAL, "a row has no loss of its own to hold out; use --path alone"),
+    Clash(Use.COMPARE, Use.PATH, "a study measures methods against one solution; give one --l1"),
     Clash(Use.DEPLOY, Use.CONSTRAINTS, "they need a launcher; take --constraints out of the settings"),
     Clash(Use.DEPLOY, Use.CONTACTS, "a deployment has real links; take it out of the settings"),
     Clash(Use.COMPARE, Use.SURVIVAL, "only --method newton fits it, so there is nothing to compare"),
@@ -161,12 +171,14 @@ def uses_of_problem(problem: Problem, features: list[str] | None = None) -> Uses
         objective=bool(problem.objective),
         held=not problem.is_plain,
         no_l2=not problem.convexity,
-        no_penalty=_loose_feature(problem, features),
+        no_penalty=not problem.path and _loose_feature(problem, features),
         free_intercept=problem.constant == "free",
         errors=problem.errors != "model" and its_errors,
         quasi_errors=problem.errors == "quasi",
         wide=problem.coefficients > MOST_NARROW_FEATURES and f"{Use.WIDE.value} (this has {problem.coefficients:,})",
         wide_statistics=wide_statistics,
+        path=bool(problem.path),
+        folds=bool(problem.fold_count),
     )
 
 

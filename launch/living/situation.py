@@ -89,6 +89,7 @@ class Situation:
             new_members=action != "update" and action,
             new_links=action == "join",
             private=spec.private,
+            path=bool(spec.problem.path),
             site_rules=bool(spec.min_count),
             clusters=spec.problem.errors == "cluster",
             scaled_survival=spec.problem.loss_class.is_survival and bool(self.declared.scaling.scale),

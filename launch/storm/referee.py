@@ -10,6 +10,7 @@ from agent.data.shard import Shard
 from agent.problem.agents import Agents
 from agent.problem.spec import Spec
 from agent.protocol.messages import Call, Outcome
+from launch.storm.path_truth import PathTruth
 from launch.storm.truth import Truth
 
 
@@ -49,16 +50,16 @@ class Referee:
         self._revisions.append((spec, shards))
 
     def check_certificate(self, x: Vector, bound: float, revision: int, removed: Agents, absolute: bool) -> None:
-        if bound < math.inf:
+        spec, shards = self._revisions[revision]
+        if bound < math.inf and not spec.problem.path:  # a path's bounds are checked with its result
             self.certificates += 1
             if (revision, removed) not in self._truths:
-                spec, shards = self._revisions[revision]
                 self._truths[revision, removed] = Truth([shards[i] for i in shards if i not in removed], spec)
             if fault := self._truths[revision, removed].fault(x, bound, absolute):
                 raise Violation(f"in revision {revision}, {fault}" if revision else fault)
 
     def check_outcome(self, agent: int, revision: int, outcome: Outcome) -> None:
-        spec = self._revisions[revision][0]
+        spec, shards = self._revisions[revision]
         if outcome.side and spec.give_up:  # cut off from the majority, or given up
             return
         if outcome.status == "stopped":
@@ -66,6 +67,10 @@ class Referee:
         first = self._results.setdefault((revision, outcome.removed), outcome)
         if not np.array_equal(first.x, outcome.x):
             raise Violation(f"two results, of hops {first.hops} and {outcome.hops}")
-        if first is outcome:
+        if first is outcome and spec.problem.path:
+            self.certificates += 1
+            if fault := PathTruth(list(shards.values()), spec).fault(outcome):
+                raise Violation(fault)
+        elif first is outcome:
             bound = min(outcome.certified, spec.tol)
             self.check_certificate(outcome.x, bound, revision, outcome.removed, outcome.absolute)

@@ -70,6 +70,7 @@ class Storm(Simulation):
         lives = not private and living.random() < LIVING_SHARE
         settings = settings.changed(standardize=lives and living.random() < 0.3)
         plan = draw_problem(settings.changed(method="newton") if more.random() < 0.2 else settings, rng, more)
+        lives = lives and not plan.spec.problem.path
         self._narrate = narrate
         # Some runs count their rows on the token, as a deployment does.
         counts = rng.random() < 0.5 and not (plan.spec.give_up or plan.spec.problem.objective or lives)
@@ -252,12 +253,9 @@ class Storm(Simulation):
 
     def _remove(self, me: int) -> None:
         """A leaf, so that the rest stay connected; and only once the rows have been counted."""
-        may_remove = (
-            self.spec.member_count > 2
-            and len(self.spec.members - self._removed) > 1
-            and self.spec.problem.weight
-            and not self.spec.private
-        )
+        spec = self.spec
+        has_enough = spec.member_count > 2 and len(spec.members - self._removed) > 1
+        may_remove = has_enough and spec.problem.weight and not (spec.private or spec.problem.path)
         if len(self.neighbours[me]) == 1 and may_remove and not self.referee.has_result:
             self._removed = self._removed.plus(me)
             for gone in set(self._removed) & set(self.agents):

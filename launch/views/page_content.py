@@ -1,6 +1,5 @@
 """What the pages show, as plain data. The page puts users' text in as text, never as markup."""
 
-from launch.folder.revisions import read_revisions
 import shlex
 from collections import Counter
 from typing import Any
@@ -12,11 +11,13 @@ from agent.problem.recipe import NAMED
 from agent.problem.remarks import Remark
 from coordinator.trace import Row, read_rows
 from launch.folder.result import current_result, summarise
+from launch.folder.revisions import read_revisions
 from launch.folder.run_folder import RunFolder, read_events
 from launch.folder.site_folder import SiteFolder
 from launch.settings import OPTIONS, to_arguments, to_table
 from launch.views import model_table
 from launch.views.network_layout import positions
+from launch.views.path_content import path_content
 
 MOST_ROWS = 3000
 MOST_EVENTS = 1000
@@ -151,7 +152,7 @@ def _settings(folder: RunFolder) -> dict[str, str]:
 
 
 def _facts(result: dict[str, Any]) -> dict[str, Any]:
-    long = ("x", "coefficients", "features", "standard_errors", "levels", "p_values", "covariance")
+    long = ("x", "coefficients", "features", "standard_errors", "levels", "p_values", "covariance", "path")
     return {name: value for name, value in result.items() if name not in long}
 
 
@@ -204,4 +205,5 @@ def _solution(result: dict[str, Any]) -> dict[str, Any]:
         "figures": model_table.figures(result),
         "warnings": model_table.warnings_of(result),
         "about": about,
+        "path": path_content(result),
     }

@@ -163,6 +163,13 @@ class Newton(GatheringMethod):
         """Whether this round expands each row about a guess, for want of a better x."""
         return _steps(token) == 0 and not (self.spec.revision.starts_warm and token.round.candidate.any())
 
+    def forget_penalty(self, token: Token) -> bool:
+        notes = token.notes
+        notes.members = 0.0
+        notes.cuts = 0.0
+        notes.withheld = 0.0
+        return True
+
     def _bound(self, token: Token, cholesky: Cholesky, inverse: Inverse, new: Vector, least: Vector) -> Assessment:
         """`least` is the model's least subgradient at the point `new`."""
         sums: NewtonSums = token.sums
