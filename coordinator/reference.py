@@ -46,6 +46,7 @@ def solve_pooled(shards: Iterable[Shard], spec: Spec) -> Vector | None:
         if size > (KINKED_LIMIT if loss.has_kink else SMOOTH_LIMIT):
             return None
     problem = replace(spec.problem, weight=spec.problem.weight or 1 / (total_weight or 1.0), errors="model")
+    problem = replace(problem, drift=0.0, stream="")  # these rows stay
     is_own = bool(problem.penalty or problem.objective)
     is_hard = loss.has_kink or is_own or any(shard.constraints for shard in kept)
     enough = HARD_ACCURACY if is_hard else ACCURACY

@@ -11,6 +11,7 @@ from agent.problem.agents import Agents
 from agent.problem.spec import Spec
 from agent.protocol.messages import Snapshot
 from agent.runtime.journal import append
+from coordinator.moving import MovingOptimum
 from coordinator.reference import read_reference, reference_path, relative_error
 
 HEADER = "hop,seconds,agent,relative_error,certified_error,generation\n"
@@ -41,6 +42,7 @@ class Recorder:
         self._solutions: dict[Agents, Vector | None] = {}
         self._wanted_at: dict[Agents, float] = {}  # when each solution was first missed
         self._waiting: list[tuple[int, Snapshot]] = []
+        self._moving = MovingOptimum(spec) if spec.problem.is_moving else None
         if not self._path.exists():
             append(self._path, header(spec))
 
@@ -56,11 +58,16 @@ class Recorder:
         for removed in {snapshot.removed for _, snapshot in self._waiting}:
             self._is_early(removed)
         rows = [
-            Row(s.hop, s.seconds, agent, relative_error(s.x, self._solutions.get(s.removed)), s.certified, s.generation)
+            Row(s.hop, s.seconds, agent, relative_error(s.x, self._solution_for(s)), s.certified, s.generation)
             for agent, s in self._waiting
         ]
         append(self._path, "".join(map(_line, sorted(rows, key=lambda row: (row.seconds, row.hop)))))
         self._waiting.clear()
+
+    def _solution_for(self, snapshot: Snapshot) -> Vector | None:
+        if self._moving:
+            return self._moving.at(snapshot.seconds, snapshot.removed)
+        return self._solutions.get(snapshot.removed)
 
     def _is_early(self, removed: Agents) -> bool:
         """Look for the solution, and say whether it is still worth waiting for."""

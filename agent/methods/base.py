@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -59,7 +58,7 @@ class Method(TokenMethod):
         self.share = np.zeros(spec.features)
         vars(self).update({name: np.zeros(spec.features) for name in self.keeps})
 
-    @cached_property
+    @_Overridable
     def rows(self) -> int:
         """How many this agent has."""
         return self.local.rows
@@ -90,6 +89,10 @@ class Method(TokenMethod):
         local = local_of(shard, spec.problem, weight, spec.solver)
         local.batches = Batches(shard, spec.problem, weight) if is_own(spec.method) else None
         return local
+
+    def take_rows(self, local: Local) -> None:
+        local.start_from(self.local)
+        self.local = local
 
     @classmethod
     def with_vectors(cls, round: Round, token: Token) -> Round:

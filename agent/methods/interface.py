@@ -95,6 +95,10 @@ class TokenMethod(ABC):
     def local_of(cls, shard: Shard, spec: Spec, weight: float) -> Any:
         """What it needs of the agent's private function."""
 
+    def take_rows(self, local: Any) -> None:
+        """The agent's rows have changed, and `local_of` has made this of the new ones. A visit follows."""
+        raise NotImplementedError
+
     @classmethod
     def extra_counts(cls) -> range:
         """How many vectors `token.extra` may have."""

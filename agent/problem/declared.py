@@ -18,6 +18,7 @@ from agent.problem.plugins import is_own, load_loss, load_regulariser, loss_clas
 from agent.problem.settings import ObjectiveSettings
 
 MAX_FEATURES = 1_000_000
+LEAST_PERIOD_S = 1e-6
 ERRORS = ("model", "quasi", "robust", "cluster")
 PER_FEATURE = tuple(name for name, item in options_of(ObjectiveSettings).items() if item.kind in ("weights", "bounds"))
 
@@ -45,6 +46,10 @@ class Problem(ObjectiveSettings):
     beside: list[str] = field(default_factory=list)  # of the shard's `ROW_ARRAYS`: those that every site has
     intercept_alone: bool = False  # whether the one feature is a column of ones
     errors: str = "model"  # the kind of standard errors: one of `ERRORS`
+    # Under --drift, what the paper's problem was drawn with.
+    drift_seed: int = 0
+    drift_rows: int = 0
+    drift_noise: float = 0.0
 
     def __post_init__(self) -> None:
         if self.constant not in ("none", "charged", "free"):
@@ -61,6 +66,8 @@ class Problem(ObjectiveSettings):
             raise InputError("margin must be at least 1")
         if self.objective and (self.loss != ObjectiveSettings.loss or self.constant != "none" or not self.features):
             raise InputError("--objective is all of f_i: it needs --features, and takes no --loss or --intercept")
+        if self.is_moving and not (self.weight and self.period >= LEAST_PERIOD_S):
+            raise InputError(f"rows that change need a --period of {LEAST_PERIOD_S:g} or more, and a fixed weight")
         self._check_lists()
 
     @cached_property

@@ -43,6 +43,10 @@ class Use(Enum):
     QUASI_ERRORS = "--errors quasi"
     WIDE = f"over {MOST_NARROW_FEATURES:,} features"
     WIDE_STATISTICS = f"gamma loss or sandwich errors, on over {MOST_MASKED_FEATURES} features"
+    MOVING = "--drift or --stream"
+    STREAM = "--stream"
+    PAPERS_PROBLEM = "an option of the paper's problem"
+    TABLES = "--data, or an option for it"
     # Of the way to solve it.
     WAVES = "--walk wave"
     TRANSITIONS = "--transitions"
@@ -97,6 +101,13 @@ CLASHES = (
     Clash(Use.DEPLOY, Use.CONSTRAINTS, "they need a launcher; take --constraints out of the settings"),
     Clash(Use.DEPLOY, Use.CONTACTS, "a deployment has real links; take it out of the settings"),
     Clash(Use.COMPARE, Use.SURVIVAL, "only --method newton fits it, so there is nothing to compare"),
+    Clash(Use.MOVING, Use.DEPLOY, "a site fits the table that it has approved; take it out of the settings"),
+    Clash(Use.MOVING, Use.OBJECTIVE, "an objective has no rows to renew; drop one"),
+    Clash(Use.MOVING, Use.SURVIVAL, "the new rows have no times; use another loss"),
+    Clash(Use.MOVING, Use.TABLES, "a table's rows stay as they are; let a stream read and prepare your rows"),
+    Clash(Use.MOVING, Use.PRIVATE, "a site's rules see only its first rows, and totals would show each change"),
+    Clash(Use.MOVING, Use.CONSTRAINTS, "the present optimum is found from the rows alone; use --lower and --upper"),
+    Clash(Use.STREAM, Use.PAPERS_PROBLEM, "a stream makes its own rows; drop one"),
 )
 
 
@@ -152,6 +163,7 @@ def uses_of_problem(problem: Problem, features: list[str] | None = None) -> Uses
         quasi_errors=problem.errors == "quasi",
         wide=problem.coefficients > MOST_NARROW_FEATURES and f"{Use.WIDE.value} (this has {problem.coefficients:,})",
         wide_statistics=wide_statistics,
+        moving=problem.is_moving and ("--stream" if problem.stream else "--drift"),
     )
 
 

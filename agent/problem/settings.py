@@ -11,6 +11,7 @@ STOPPING = "stopping"
 ENGINE = "engine"
 FAULTS = "faults"
 PRIVACY = "privacy"
+TRACKING = "rows that change"
 
 
 # fmt: off
@@ -31,6 +32,19 @@ class ObjectiveSettings:
     lower: list[float] = option([], OBJECTIVE, "bounds",
         "a lower bound on x, or one for each feature; 0 gives non-negativity", "X,...")
     upper: list[float] = option([], OBJECTIVE, "bounds", "an upper bound on x, likewise", "X,...")
+
+    drift: float = option(0.0, TRACKING, "number",
+        "turn the hidden vector of the paper's problem at this many radians a second", "SPEED", commands=("compare",),
+        unit=" rad/s", axis="drift, in radians a second")
+    stream: str = option("", TRACKING, "text", "your own changing rows", "module:Class", commands=("compare",),
+        tags=(Tag.PLUGIN,))
+    period: float = option(0.1, TRACKING, "number", "how often the agents' rows are renewed", "SECONDS", positive=True,
+        commands=("compare",), unit=" s")
+
+    @property
+    def is_moving(self) -> bool:
+        """Whether the rows change with time, so that the optimum does, and nothing can be certified."""
+        return bool(self.drift or self.stream)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -75,9 +75,7 @@ class Keeper:
         self.search.alive(now)
 
     def remove(self, agents: Agents, now: float) -> None:
-        if not (self.ending or self.spec.private) and (
-            new := (agents - self.links.removed) & self.spec.members
-        ):
+        if not (self.ending or self.spec.private) and (new := (agents - self.links.removed) & self.spec.members):
             self.links.remove(new, now)
             self.out += [Save(), Note(f"going on without {listed(new)}")]
             if self.me in new:

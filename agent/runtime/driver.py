@@ -35,7 +35,8 @@ class Driver(ABC):
         self._data = protocol.links.data
         self._row_logged = False
         self._acted_at = 0.0
-        self._proves = proves(self.spec).replace("_", " ") if journal and load_method(self.spec.method).proof else ""
+        has_proof = journal and load_method(self.spec.method).proof and not self.spec.problem.is_moving
+        self._proves = proves(self.spec).replace("_", " ") if has_proof else ""
 
     @abstractmethod
     def transmit(self, to: int, data: bytes) -> bool:
@@ -135,6 +136,7 @@ class Driver(ABC):
     def visit(self, now: float) -> None:
         if self.journal:
             self.protocol.rounds.measures_moves = self.journal.wants_visit(self.counters.visits + 1, now)
+        self.protocol.rounds.now = now
         start = time.perf_counter()
         if self.protocol.carrier.visit(self._task_s):
             self.counters.visits += 1

@@ -302,7 +302,7 @@ def _is_surely_quick(spec: Spec, shard: Shard) -> bool:
     return (
         is_plain
         and spec.solver == "auto"
-        and not is_own(spec.method)
+        and not (is_own(spec.method) or problem.stream)
         and shard.A.shape[1] * max(shard.A.shape) <= QUICK_ENTRIES
     )
 

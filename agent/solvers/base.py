@@ -67,6 +67,12 @@ class Local(ABC):
     def lipschitz(self, metric: Vector | None = None) -> float:
         """The Lipschitz constant of ∇f_j, in the norm Σ metric·x²; at a kink, a stand-in."""
 
+    def start_from(self, old: "Local") -> None:
+        """Take the dual point of the function that this one replaces, if it fits, as a start for the next solve."""
+        state = old.state()
+        if type(old) is type(self) and [v.shape for v in state] == [v.shape for v in self.state()]:
+            self.restore(state)
+
     def check_restored(self) -> None:  # noqa: B027
         """Raise `InputError` if the restored dual point is not one of this function's."""
 

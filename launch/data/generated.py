@@ -1,10 +1,10 @@
-"""The paper's problem: x_true and each A_i uniform on (−1, 1), and y_i = A_i x_true + noise."""
+"""The tables of a run that is given none: the paper's problem, or the first rows of a user's stream."""
 
-import numpy as np
-
+from agent.data.shard import fingerprint
 from agent.errors import InputError
 from agent.losses import Loss
-from agent.losses.base import Targets
+from agent.streams.base import load_stream, shard_of
+from agent.streams.paper import paper_shards
 from launch.data.table import Table, unnamed
 from launch.settings import GeneratedSettings
 
@@ -12,7 +12,6 @@ MAX_ENTRIES = 500_000_000
 
 
 def generate(agents: int, settings: GeneratedSettings, seed: int, loss: Loss) -> list[Table]:
-    """For a classifying loss, the labels are the signs of y. Counts and amounts have the mean exp(y/√p)."""
     if loss.is_survival:
         raise InputError("--loss cox needs your own data; give --data, --target and --time")
     m = settings.rows
@@ -22,18 +21,22 @@ def generate(agents: int, settings: GeneratedSettings, seed: int, loss: Loss) ->
             f"{agents:,} agents with {m:,} rows of {p:,} features are over the limit of {MAX_ENTRIES:,} "
             "generated numbers; lower --rows or --features"
         )
-    rng = np.random.default_rng(seed)
     recipe = unnamed(p)
-    truth = rng.uniform(-1, 1, p)
-    tables = []
-    for _ in range(agents):
-        A = rng.uniform(-1, 1, (m, p))
-        y = A @ truth + settings.noise * rng.standard_normal(m)
-        if loss.targets is Targets.COUNTS:
-            y = rng.poisson(np.exp(np.minimum(y / p**0.5, 30))).astype(float)
-        elif loss.targets is Targets.AMOUNTS:
-            y = rng.exponential(np.exp(np.minimum(y / p**0.5, 30)))
-        elif loss.classifies:
-            y = np.where(y > 0, 1.0, -1.0)
-        tables.append(Table("the generated problem", A, y, recipe))
-    return tables
+    shards = paper_shards(agents, m, p, settings.noise, seed, loss)
+    return [Table("the generated problem", shard.A, shard.y, recipe) for shard in shards]
+
+
+def streamed(agents: int, name: str, loss: Loss) -> list[Table]:
+    """Each agent asks a stream of its own, so a second one must answer alike, though it is asked in another order."""
+    stream = load_stream(name)
+    columns = shard_of(stream, name, 0, 0.0, loss, None).A.shape[1]
+    shards = [shard_of(stream, name, i, 0.0, loss, columns) for i in range(agents)]
+    twin = load_stream(name)
+    for i in reversed(range(agents)):
+        if fingerprint(shard_of(twin, name, i, 0.0, loss, columns)) != fingerprint(shards[i]):
+            raise InputError(
+                f'the stream "{name}" gave agent {i} other rows when it was asked again for t = 0; '
+                "its rows must follow from agent and t alone, so seed any random numbers with those"
+            )
+    recipe = unnamed(columns)
+    return [Table(f'the stream "{name}"', shard.A, shard.y, recipe) for shard in shards]

@@ -30,6 +30,7 @@ from launch.names import COORDINATOR
 from launch.plan.defaults import with_defaults
 from launch.plan.idle_options import idle_options
 from launch.plan.plan import make_spec
+from launch.plan.tracking import check_tracking
 from launch.problem.rescaling import intercept_kind
 from launch.settings import OPTIONS, GeneratedSettings, Settings, TableSettings
 from launch.world.network import add_transitions, load_network, names_of, neighbours_of
@@ -50,6 +51,7 @@ class Model(NamedTuple):
 
 def checked_model(settings: Settings, features: int, remarks: Remarks) -> Model:
     """With `features` 0, each site's data says how many there are."""
+    check_tracking(settings, own=True, deploys=True)
     _say_unused(settings, remarks)
     settings = with_defaults(settings.changed(features=GeneratedSettings.features), own=True)
     has_constraints = bool(settings.model.constraints)  # from --config

@@ -19,6 +19,7 @@ from coordinator.trace import last_row
 from launch.folder.best_bound import with_best_bound
 from launch.folder.prediction import Predictor, reference_means
 from launch.folder.run_folder import RunFolder
+from launch.folder.tracking import tracking_of
 from launch.settings import OPTIONS, READING, make_settings
 
 
@@ -80,6 +81,7 @@ class Result:
     dropped_rows: int | None = None  # by --drop-missing; at a site, of its own rows. None if the run did not count them
     reference_means: list[float] | None = None  # of a Cox model's features, for centred risks. None at a site
     own_sums_show: bool = False  # whether masked totals may show a site's own sums all the same
+    tracking_error: float | None = None  # where the rows change: the mean of the trace's errors in its second half
 
     def predict(self, table: Any, *, centred: bool = False, **reading: Any) -> Any:
         """The fitted mean for each row, as a pandas Series: for logistic loss, the chance of the positive class.
@@ -151,6 +153,7 @@ def summarise(
     return {
         **results.describe(outcome, spec, declared),
         "relative_error": results.finite(relative_error(outcome.x, read_reference(folder.path, spec, outcome.removed))),
+        **tracking_of(folder, outcome),
         "messages": messages,
         "bytes": sent,
         **_fit(folder, outcome),

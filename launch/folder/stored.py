@@ -63,7 +63,7 @@ def _table(folder: RunFolder) -> dict[str, Any]:
 
 def _state(agent: int, memory: Memory | None, shard: Shard, spec: Spec) -> AgentState:
     """The saved variables are the solver's own, so the share is worked out from them as a restart would."""
-    own = Participant(spec, shard)
+    own = Participant(spec, shard, agent)
     if not (memory and memory.token and own.restore(memory.weight, memory.survey, memory.variables) and own.made):
         return AgentState(agent, None, None)
     x = (memory.token.x if memory.own_x is None else memory.own_x).copy()

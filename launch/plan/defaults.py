@@ -12,6 +12,7 @@ from agent.problem.options import Tag, flag
 from agent.problem.plugins import short_name
 from agent.problem.rules import refuse_clashes, uses_if
 from agent.walks import WALKS
+from launch.plan.tracking import check_tracking
 from launch.problem.modelling import with_implied
 from launch.settings import DATA, GENERATED, OPTIONS, READING, Settings, tagged
 
@@ -20,6 +21,7 @@ BASELINE_HOPS = 20_000  # the default budget of a method with no certificate
 
 def with_defaults(settings: Settings, own: bool, matrix: bool = False) -> Settings:
     """`own` says whether the data is the user's, and `matrix` whether Python has given the transitions."""
+    check_tracking(settings, own)
     given = settings.not_default()
     for name in given:
         if not own and OPTIONS[name].group in (DATA, READING):
@@ -47,7 +49,7 @@ def with_defaults(settings: Settings, own: bool, matrix: bool = False) -> Settin
     if walk == "transitions" and not matrix:
         raise InputError("--walk transitions needs a matrix; give --transitions FILE")
     solving = replace(settings.solving, walk="transitions" if matrix else walk)
-    solving = resolved(solving, default_method(solving, settings.objective, own))
+    solving = resolved(solving, default_method(solving, settings.objective, own or bool(settings.objective.stream)))
     is_slow = any(name in given for name in tagged(Tag.SLOWS))
     return replace(settings, solving=solving).changed(
         **{name: os.path.abspath(path) for name, path in given.items() if _is_file(name, path)},

@@ -25,6 +25,7 @@ def why_idle(settings: Settings) -> dict[str, str]:
     under = f"under --method {solving.method}"
     generated = topologies.is_family(settings.network.topology or "ring1")
     solves = not ours or "solver" in method.settings_read
+    uncertified = not method.proof and f"{under}, which has no certificate"
     world = settings.world
     why = {
         **{
@@ -38,7 +39,8 @@ def why_idle(settings: Settings) -> dict[str, str]:
         "beta": ours and method.parameter != "beta" and under,
         "step": ours and method.parameter != "step" and under,
         "solver": "beside --objective" if objective.objective else not solves and under,
-        "tol": not method.proof and f"{under}, which has no certificate",
+        "tol": "while the rows change" if objective.is_moving else uncertified,
+        "period": not objective.is_moving and "without --drift or --stream",
         "transport": run.engine == "sim" and run.transport == "tcp" and "under --engine sim",
         "stragglers": not world.compute and "without --compute",
         "jitter": not (world.compute or world.latency or run.link_delays) and "without --latency or --compute",

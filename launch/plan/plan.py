@@ -26,7 +26,7 @@ from agent.problem.remarks import Remark, Remarks
 from agent.problem.rules import MOST_NARROW_FEATURES
 from agent.problem.settings import MethodSettings, ObjectiveSettings
 from agent.problem.spec import Spec, digest
-from launch.data.generated import generate
+from launch.data.generated import generate, streamed
 from launch.data.objective_arrays import read_objective_folder
 from launch.data.sources import read_data
 from launch.data.survival import centring_means
@@ -35,6 +35,7 @@ from launch.plan import sites
 from launch.plan.defaults import with_defaults
 from launch.plan.idle_options import idle_options
 from launch.plan.python_inputs import Inputs
+from launch.plan.tracking import drift_of, movement_text
 from launch.problem import feasibility
 from launch.problem.declaration import Declaration
 from launch.problem.exposure import check_rules, warn_of_exposure
@@ -113,6 +114,8 @@ def _build(
         add_transitions(graph, network.transitions if transitions is None else transitions)
     conditions = conditions_of(settings, graph)
     remarks += map(Remark, conditions.notes)
+    if stream := settings.objective.stream:
+        tables = streamed(len(graph), stream, loss)
     _check_size(settings.run.engine, len(graph), len(tables[0].names) if tables else settings.generated.features)
     tables = [
         without_idle_arrays(table, settings) for table in tables or generate(len(graph), settings.generated, seed, loss)
@@ -133,12 +136,13 @@ def _build(
     problem = Problem(
         **vars(settings.objective),
         features=shards[0].A.shape[1] * loss.predictions,
-        weight=1.0 if settings.objective.objective else 1 / (total if own else len(graph)),
+        weight=1.0 if settings.objective.objective else 1 / (total if own or stream else len(graph)),
         constant=declared.intercept if declared.scaling.constant else "none",
         constraints=digest(repr([(i, checksums[i]) for i in held])) if held else "",
         errors=settings.table.kind_of_errors,
         intercept_alone=declared.features == [INTERCEPT],
         **declared.digests(),
+        **drift_of(settings),
     )
     check_problem(settings.solving, problem, declared.features)
     if problem.is_plain and load_method(settings.solving.method).proof and sum(declared.rows) < problem.features:
@@ -212,7 +216,8 @@ def _declare(
     weighted = "" if tables[0].weights is None else ", weighted"
     shape = f"{sum(rows):,} rows, {len(recipe.features):,} {'sparse ' if sparse else ''}features"
     return Declaration(
-        title=f"{what} ({shape}), {objective.loss} loss{weighted}, {_penalties(objective)}",
+        title=f"{objective.stream or what} ({shape}), {objective.loss} loss{weighted}, {_penalties(objective)}"
+        + movement_text(settings),
         recipe=recipe,
         labels=labels,
         scaling=rescale(tables, scaler, settings, intercept) if scaler else Scaling([], []),

@@ -1,6 +1,7 @@
 """Gossip methods, which `compare` sets beside the token's. To add one, subclass `Gossip`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -32,13 +33,14 @@ class Rival:
 
     def __init__(self, spec: Spec, shards: list[Shard], neighbours: list[list[int]]) -> None:
         self._spec = spec
-        self._shards = shards
+        self._shards = list(shards)
         problem = spec.problem
         self._locals = [local_of(shard, problem, problem.weight, spec.solver) for shard in shards]
         self._links = adjacency(neighbours)
         self._rng = np.random.default_rng(spec.seed)
         self._penalties: tuple[bytes, list[Penalty]] = b"", []
         self.exchanges = 0  # so far
+        self._after_exchange: Callable[[], None] = lambda: None  # for a trial in which the rows change meanwhile
         self.is_random = False
         self.agents = len(shards)
         self.f0 = problem.f0()
@@ -50,6 +52,16 @@ class Rival:
 
     def start(self) -> None:
         """Set up any other variables."""
+
+    def _take_rows(self, i: int, shard: Shard) -> None:
+        """Agent i has these from now on. All the method's variables stay."""
+        problem = self._spec.problem
+        local = local_of(shard, problem, problem.weight, self._spec.solver)
+        local.start_from(self._locals[i])
+        self._locals[i] = local
+        self._shards[i] = shard
+        self.rows[i] = len(shard.y)
+        vars(self).pop("_batches", None)
 
     def _go_on_from(self, old: Self, kept: list[int]) -> None:
         """In place of `start`, once the trial has left out all but these of the old method's agents."""
@@ -106,6 +118,7 @@ class Gossip(Rival, ABC):
         if np.shape(v) != (shape := (self.agents, self._spec.features)):
             raise InputError(f'the method "{self._spec.method}" must send arrays of shape {shape}, not {np.shape(v)}')
         self.exchanges += 1
+        self._after_exchange()
         return weights @ v
 
     @cached_property

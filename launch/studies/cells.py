@@ -1,8 +1,10 @@
 """A study's cells: one checked problem for each combination of the varied settings."""
 
 import itertools
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import PurePath
 from typing import Any
 
@@ -16,6 +18,7 @@ from agent.problem.plugins import load_walk, loss_class
 from agent.problem.remarks import Remarks
 from agent.problem.rules import Use, Uses, lacking, refuse_clashes, uses_if, uses_of_problem
 from agent.problem.settings import MethodSettings
+from coordinator.moving import MovingOptimum
 from coordinator.reference import solve_pooled
 from launch.names import nearest
 from launch.plan.keywords import Shards, plan_of, settings_of
@@ -26,11 +29,15 @@ from launch.settings import OPTIONS, tagged
 from launch.trials.curves import Curve
 from launch.trials.faults import Faults, faults_of
 from launch.trials.metrics import Metrics, metrics_of
+from launch.trials.tracking import Tracking, horizon_s
 from launch.trials.trial import Trace, Trial
 from launch.world.network import chances_of, neighbours_of
 
 MAX_CELLS = 200
 NEVER = 1e-300  # the tolerance of a trial, which ends by its true error and not by its certificate
+LEAST_SPARE = (
+    10  # a trial that tracks ends by the clock. It may take this many times its hops, or n times
+)
 LEFT_OUT = "none"  # the value of a setting of the world, in a cell that is to go without it
 
 
@@ -63,13 +70,21 @@ class Cell:
     def goal(self) -> float:
         return self.given.get("tol", OPTIONS["tol"].default)
 
+    @cached_property
+    def tracking(self) -> Tracking | None:
+        """A cell with no drift is measured as the others are, where the drift is varied."""
+        plan = self.plan
+        if not (plan.spec.problem.is_moving or "drift" in self.varied):
+            return None
+        return Tracking(horizon_s(plan, self.hops), MovingOptimum(plan.spec, plan.shards))
+
     @property
     def mathematics(self) -> str:
         """Cells that have this alike have one solution."""
         return repr([item for item in self.varied.items() if item[0] not in tagged(Tag.WORLD)])
 
     def tuning_key(self, curve: Curve) -> tuple[str, str]:
-        is_own_world = curve.is_tuned_in_its_world(self.faults.may_change_network(self.plan.spec))
+        is_own_world = self.tracking or curve.is_tuned_in_its_world(self.faults.may_change_network(self.plan.spec))
         return (repr(self.varied) if is_own_world else self.mathematics), curve.name
 
     def walk_of(self, curve: Curve) -> str:
@@ -99,6 +114,9 @@ class Cell:
             spec = plan.conditions.allowed_for(replace(spec, method=curve.method, walk=walk))
         chances = chances_of(plan.graph.nodes.values()) if walk == "transitions" else []
         network = neighbours_of(plan.graph), plan.shards, self.metrics, plan.conditions, chances
+        if self.tracking:
+            spec = replace(spec, max_hops=self.hops * max(LEAST_SPARE, spec.agents))
+            return Trial(curve.method, spec, *network, -math.inf, False, self.faults, self.tracking)
         return Trial(curve.method, spec, *network, self.goal, "tol" in self.given, self.faults)
 
 

@@ -24,6 +24,7 @@ from launch.trials.shortfalls import explained
 from launch.trials.trial import AXES, Trace, Trial
 
 MAX_POINTS = 200_000_000  # errors held in memory
+FEW_PERIODS = 4
 SCALES = ("linear", "log")
 
 
@@ -94,6 +95,11 @@ class Study:
         return [*dict.fromkeys(said), *idle]
 
     @property
+    def tracks(self) -> bool:
+        """Whether the optimum moves, so that methods are judged by their steady error and not by a cost."""
+        return any(cell.tracking for cell in self.cells)
+
+    @property
     def caveats(self) -> list[str]:
         """What a reader of the figures must know."""
         return list(dict.fromkeys(caveat for cell in self.cells for caveat in self._caveats_of(cell)))
@@ -102,6 +108,8 @@ class Study:
         problem = cell.plan.spec.problem
         if problem.constant == "charged":
             yield "the intercept is penalised a little for every method, since some of them cannot leave it free"
+        if cell.tracking and problem.is_moving and cell.tracking.horizon_s < FEW_PERIODS * problem.period:
+            yield f"trials last under {FEW_PERIODS} periods, too few for a steady error; raise --hops or lower --period"
         if problem.constraints and self.metric == "objective":
             yield "iterates may break the private constraints, and so have a small or negative gap by chance"
         if any(curve.gossips for curve in self.curves) and any(
@@ -184,7 +192,7 @@ def _is_default(value: Any, name: str) -> bool:
 
 def _prepare(curve: Curve, trial: Trial, given: float | None) -> Prepared:
     tuning = tune(curve, trial, given) if curve.kind.parameter else None
-    if not curve.has_barrier:
+    if not curve.has_barrier or trial.tracking:
         return Prepared(tuning, None)
     chosen: dict[str, Any] = {tuning["parameter"]: tuning["choice"]} if tuning else {}
     iterates = gossip_trials.iterates_of(replace(trial, spec=replace(trial.spec, **chosen)))

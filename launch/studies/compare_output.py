@@ -11,7 +11,7 @@ import numpy as np
 from agent.errors import InputError
 from agent.formats.results import csv_text, finite, write_json, write_whole
 from launch.studies.compare import Study
-from launch.trials.trial import AXES, median_costs
+from launch.trials.trial import AXES, median_costs, median_tracking_error
 
 Table = Iterator[list[Any]]  # with its heading first
 
@@ -52,13 +52,16 @@ def trial_rows(study: Study) -> Table:
 
 
 def summary_rows(study: Study) -> Table:
-    yield [*study.cells[0].varied, "method", "trials", "reached", *AXES[:-1], *_last_columns(study)]
+    tracked = ["tracking_error"] if study.tracks else []
+    yield [*study.cells[0].varied, "method", "trials", "reached", *AXES[:-1], *_last_columns(study), *tracked]
     for cell, curve, traces in study.results():
         reached = sum(trace.reached is not None for trace in traces.values())
         *costs, payload = (
             _plain(cost) if cost < math.inf else None for cost in median_costs(list(traces.values())).tolist()
         )
-        yield [*cell.varied.values(), curve.name, len(traces), reached, *costs, cell.walk_of(curve), payload]
+        error = median_tracking_error(list(traces.values()))
+        steady = [None if math.isnan(error) else error] if tracked else []
+        yield [*cell.varied.values(), curve.name, len(traces), reached, *costs, cell.walk_of(curve), payload, *steady]
 
 
 def _metric_columns(study: Study) -> list[str]:

@@ -1,4 +1,5 @@
 """One rule tunes every method: the fewest hops to the goal, or the least last error where nothing reaches it.
+Where the optimum moves, it is the least tracking error, in the study's own world.
 
 The search starts from the method's own values. It goes on by octaves for as long as that gains, and is then refined to
 an eighth of an octave. It is free, and it uses the true solution.
@@ -20,7 +21,7 @@ from launch.trials.faults import Faults
 from launch.trials.gossip_trials import iterates_of
 from launch.trials.metrics import Metrics
 from launch.trials.runs import run_of
-from launch.trials.trial import Trial
+from launch.trials.trial import Trace, Trial
 from launch.world.conditions import Conditions
 
 WIDTHS = (1, 1 / 2, 1 / 4, 1 / 8)
@@ -88,7 +89,8 @@ class _Scorer:
         self._curve = curve
         self._parameter = parameter
         self._runs = RANDOM_RUNS
-        self._is_calm = not curve.is_tuned_in_its_world(trial.faults.may_change_network(trial.spec))
+        is_in_own_world = trial.tracking or curve.is_tuned_in_its_world(trial.faults.may_change_network(trial.spec))
+        self._is_calm = not is_in_own_world
         if self._is_calm:
             spec = replace(trial.spec, link_delay_s=0.0, visit_s=0.0, crossing_s=0.0, contact_s=0.0)
             self._trial = replace(self._trial, spec=spec, conditions=Conditions(), faults=Faults())
@@ -98,7 +100,7 @@ class _Scorer:
 
     def score(self, value: float) -> Score:
         if value not in self.scores:
-            self.scores[value] = self._tried(value)
+            self.scores[value] = self._tracked(value) if self._trial.tracking else self._tried(value)
         return self.scores[value]
 
     def _tried(self, value: float) -> Score:
@@ -112,13 +114,30 @@ class _Scorer:
         if len(runs) == self._runs and all(errors[-1] <= self._trial.goal for errors in runs):
             return Score(spent, float(np.mean([errors[-1] for errors in runs])), 0.0, spent)
         error = float(np.mean([errors[-max(1, len(errors) // TAIL) :].mean() for errors in runs]))
+        return self._by_error(value, error, spent)
+
+    def _tracked(self, value: float) -> Score:
+        """Where two runs are alike, chance plays no part, and one will do from then on."""
+        traces: list[Trace] = []
+        while len(traces) < self._runs:
+            traces.append(run_of(self._curve)(self._trial_with(value, FIRST_SEED + len(traces))))
+            if len(traces) == 2 and traces[0].tracking_error == traces[1].tracking_error < math.inf:
+                self._runs = 1
+        error = float(np.mean([trace.tracking_error for trace in traces]))
+        return self._by_error(value, error, float(np.mean([len(trace.errors) for trace in traces])))
+
+    def _by_error(self, value: float, error: float, spent: float) -> Score:
         if error < math.inf:
             return Score(math.inf, error, 0.0, spent)
         return Score(math.inf, math.inf, value if self._parameter == "step" else -value, spent)
 
+    def _trial_with(self, value: float, seed: int, hops: int = 0) -> Trial:
+        spec = self._trial.spec
+        chosen: dict[str, Any] = {self._parameter: value, "seed": spec.seed + seed, "max_hops": hops or spec.max_hops}
+        return replace(self._trial, spec=replace(spec, **chosen))
+
     def _errors(self, value: float, seed: int, hops: int) -> Vector:
-        chosen: dict[str, Any] = {self._parameter: value, "seed": self._trial.spec.seed + seed, "max_hops": hops}
-        trial = replace(self._trial, spec=replace(self._trial.spec, **chosen))
+        trial = self._trial_with(value, seed, hops)
         if self._curve.has_barrier and self._is_calm:
             iterates = iterates_of(trial)
             self._runs = RANDOM_RUNS if iterates.is_random else self._runs

@@ -15,7 +15,7 @@ import numpy as np
 from agent.world.chance import draw, stream
 from launch.rivals.edge_admm import EdgeADMM
 from launch.trials.outages import WHOLE, Lineup
-from launch.trials.rival_trials import Progress, make_rival
+from launch.trials.rival_trials import Progress, Renewal, make_rival
 from launch.trials.rival_world import RivalWorld
 from launch.trials.trial import WAITS_FOR_EVER, Trace, Trial
 
@@ -51,6 +51,7 @@ class _Pairing:
         self._progress = Progress(trial)
         self._way_of = {way: k for k, way in enumerate(self._world.ways)}
         self._rival = make_rival(trial, EdgeADMM)
+        self._renewal = Renewal(trial) if trial.spec.problem.is_moving else None
         self._lineup = WHOLE
         self._place = {agent: agent for agent in range(trial.spec.agents)}  # in the rival's arrays
         self._solving: list[tuple[float, int]] = []  # a heap of when each solve ends
@@ -92,6 +93,8 @@ class _Pairing:
         done = []
         while self._solving and self._solving[0][0] <= now and not self._progress.is_over:
             if (agent := heapq.heappop(self._solving)[1]) in self._place:
+                if self._renewal:
+                    self._renewal.renew(self._rival, self._place[agent], agent, now)
                 self._rival.solve_at(self._place[agent])
                 done.append(agent)
                 self._solves += 1
@@ -118,7 +121,8 @@ class _Pairing:
             moved = self._rival.exchange(self._place[agent], self._place[other])
             if idle:  # this may end the rest, so all ask again
                 self._changes_at = now
-            self._rest.note(agent, other, moved > NEWS * self._progress.distance, iteration)
+            has_news = bool(self._renewal) or moved > NEWS * self._progress.distance  # new rows may come at any time
+            self._rest.note(agent, other, has_news, iteration)
             ways = np.array([self._way_of[other, agent], self._way_of[agent, other]])
             self._start_solving(np.array([agent, other]), self._world.arrivals(ways, np.full(2, now)))
 

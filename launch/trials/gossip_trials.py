@@ -5,6 +5,7 @@ worked out once, and each trial only pays for them.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from agent.arrays import Vector
 from launch.rivals.gossip import Gossip
 from launch.trials.outages import WHOLE, Lineup
-from launch.trials.rival_trials import Progress, make_rival, trace_of
+from launch.trials.rival_trials import Progress, Renewal, make_rival, trace_of
 from launch.trials.rival_world import RivalWorld
 from launch.trials.trial import WAITS_FOR_EVER, Trace, Trial
 
@@ -41,16 +42,60 @@ class _Clocks:
         self._ways = np.flatnonzero(is_kept)
         self._times[:] = lineup.since
 
-    def iterate(self, exchanges: int) -> float:
-        """Return when the last agent is done."""
+    def exchange(self, count: int) -> None:
         world = self.world
         times = self._times
         ways = self._ways
-        agents = self._agents
-        for _ in range(exchanges):
+        for _ in range(count):
             np.maximum.at(times, world.receivers[ways], world.arrivals(ways, times[world.senders[ways]]))
-        times[agents] = world.step_ends(agents, times[agents])
-        return float(times[agents].max())
+
+    def iterate(self, exchanges: int) -> float:
+        """Return when the last agent is done."""
+        self.exchange(exchanges)
+        agents = self._agents
+        self._times[agents] = self.world.step_ends(agents, self._times[agents])
+        return float(self._times[agents].max())
+
+    def next_steps(self) -> list[tuple[int, float]]:
+        """Each agent, and when it would end a local step that it began now."""
+        ends = self.world.next_step_ends(self._agents, self._times[self._agents])
+        return list(zip(self._agents.tolist(), ends.tolist(), strict=True))
+
+
+class _Iterations:
+    """A rival on its clocks. Where the rows change, each agent works on the newest that it could have by then."""
+
+    def __init__(self, trial: Trial) -> None:
+        self.clocks = _Clocks(trial)
+        self._trial = trial
+        self._renewal = Renewal(trial) if trial.spec.problem.is_moving else None
+        self._paid = 0  # exchanges
+        self.lineup = WHOLE
+        self.gossip = make_rival(trial, Gossip)  # type: ignore[type-abstract]
+
+    def iterate(self) -> float:
+        """Return when the last agent is done."""
+        if self._renewal:
+            self.gossip._after_exchange = partial(self._catch_up, self._renewal)
+            self._catch_up(self._renewal)
+        self.gossip.iterate()
+        return self.clocks.iterate(self._unpaid())
+
+    def line_up(self, lineup: Lineup) -> None:
+        self.gossip = make_rival(self._trial, Gossip, lineup, (self.gossip, self.lineup))  # type: ignore[type-abstract]
+        self._paid = 0
+        self.lineup = lineup
+        self.clocks.line_up(lineup)
+
+    def _unpaid(self) -> int:
+        count = self.gossip.exchanges - self._paid
+        self._paid = self.gossip.exchanges
+        return count
+
+    def _catch_up(self, renewal: Renewal) -> None:
+        self.clocks.exchange(self._unpaid())
+        for place, (agent, seconds) in enumerate(self.clocks.next_steps()):
+            renewal.renew(self.gossip, place, agent, seconds)
 
 
 def iterates_of(trial: Trial) -> Iterates:
@@ -77,21 +122,15 @@ def pay(trial: Trial, iterates: Iterates) -> Trace:
 
 def run_gossip(trial: Trial) -> Trace:
     progress = Progress(trial)
-    clocks = _Clocks(trial)
-    lineup = WHOLE
     with np.errstate(all="ignore"):
-        gossip = make_rival(trial, Gossip)  # type: ignore[type-abstract]
-        paid = 0
+        rival = _Iterations(trial)
+        world = rival.clocks.world
         while not progress.is_over:
-            gossip.iterate()
-            seconds = clocks.iterate(gossip.exchanges - paid)
-            paid = gossip.exchanges
-            if (outages := clocks.world.outages) and (changed := outages.next_lineup(lineup, seconds)):
-                gossip = make_rival(trial, Gossip, changed, (gossip, lineup))  # type: ignore[type-abstract]
-                paid = 0
-                clocks.line_up(lineup := changed)
+            seconds = rival.iterate()
+            if world.outages and (changed := world.outages.next_lineup(rival.lineup, seconds)):
+                rival.line_up(changed)
             elif seconds == math.inf:
                 return progress.trace(WAITS_FOR_EVER)
             else:
-                progress.add(gossip.x, clocks.world, seconds, lineup.removed)
+                progress.add(rival.gossip.x, world, seconds, rival.lineup.removed)
     return progress.trace()

@@ -10,6 +10,7 @@ from agent.arrays import Vector, norm
 from agent.errors import InputError
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.plugins import instance, load_class
+from agent.streams.feed import Feed, period_at
 from launch.rivals.gossip import Rival
 from launch.rivals.methods import RIVALS
 from launch.trials.outages import WHOLE, Lineup
@@ -19,6 +20,9 @@ from launch.trials.trial import Course, Trace, Trial
 DIVERGED_ERROR = 1e6
 DIVERGED_ENTRY = 1e100
 ROUNDING_ERROR = 1e-15  # an error below this is the centralised solution's own
+TAKES_NO_TIME = (
+    "its iterations take next to no time, so it was ended early, and keeps its last x; give --compute"
+)
 
 R = TypeVar("R", bound=Rival)
 
@@ -29,12 +33,16 @@ def make_rival(trial: Trial, base: type[R], lineup: Lineup = WHOLE, old: tuple[R
     place = {agent: k for k, agent in enumerate(kept)}
     neighbours = [[place[j] for j in trial.neighbours[i] if lineup.has_link(i, j)] for i in kept]
     kind = load_class("method", trial.method, RIVALS, base)
-    make = partial(kind, replace(trial.spec, agents=len(kept)), [trial.shards[i] for i in kept], neighbours)
+    shards = [trial.shards[i] for i in kept]
+    if old:  # with the rows that they had come to
+        before = (i for i in range(trial.spec.agents) if i not in old[1].removed)
+        stayed = [k for k, agent in enumerate(before) if agent in place]
+        shards = [old[0]._shards[k] for k in stayed]
+    make = partial(kind, replace(trial.spec, agents=len(kept)), shards, neighbours)
     rival = instance("method", trial.method, make, ("start", "iterate"), lambda *_: "")
     assert isinstance(rival, base)
     if old:
-        before = (i for i in range(trial.spec.agents) if i not in old[1].removed)
-        rival._go_on_from(old[0], [k for k, agent in enumerate(before) if agent in place])
+        rival._go_on_from(old[0], stayed)
     else:
         rival.start()
     return rival
@@ -52,29 +60,48 @@ class Progress:
         self.is_over = False
         self.distance = 0.0  # of the agents' mean from the solution, roughly
 
-    def measure(self, x: Vector, removed: Agents = NOBODY) -> None:
+    def measure(self, x: Vector, removed: Agents = NOBODY, seconds: float = 0.0) -> None:
         trial = self._trial
         if np.shape(x) != (shape := (trial.spec.agents - len(removed), trial.spec.features)):
             raise InputError(f'the method "{trial.method}" must keep x an array of shape {shape}')
-        error = self._course.add(mean := np.mean(x, axis=0), removed)
+        error = self._course.add(mean := np.mean(x, axis=0), removed, seconds)
         self.iterations = self.iterations + 1
         self.distance = error * norm(mean)
         # Copies can swing ever wider about a mean that stays put.
         self._has_diverged = not (error < DIVERGED_ERROR and np.abs(x).max() < DIVERGED_ENTRY)
         has_arrived = error < ROUNDING_ERROR or (trial.stops and self._course.has_reached)
+        if trial.tracking:
+            has_arrived = self._course.is_late
         self.is_over = self._has_diverged or has_arrived or self.iterations >= trial.spec.max_hops
 
     def add(self, x: Vector, world: RivalWorld, seconds: float, removed: Agents) -> None:
-        self.measure(x, removed)
+        self.measure(x, removed, seconds)
         self._costs.append(world.costs(self.iterations, seconds))
 
     def measures(self) -> Vector:
         return self._course.measures(self._has_diverged)
 
     def trace(self, fault: str = "") -> Trace:
-        return trace_of(
-            self._trial, self._costs, self.measures() if self._costs else np.empty(0), fault, self._course.warning
-        )
+        measures = self.measures() if self._costs else np.empty(0)
+        if self._trial.tracking and self.is_over and not self._course.is_late:
+            fault = fault or TAKES_NO_TIME
+        trace = trace_of(self._trial, self._costs, measures, fault, self._course.warning)
+        return trace._replace(tracking_error=self._course.tracking_error(self._has_diverged))
+
+
+class Renewal:
+    """Hands a rival's agents their new rows, where those change."""
+
+    def __init__(self, trial: Trial) -> None:
+        self._trial = trial
+        self._feed = Feed(trial.spec.problem)
+        self._periods = [0] * trial.spec.agents
+
+    def renew(self, rival: Rival, place: int, agent: int, seconds: float) -> None:
+        """`place` is the agent's row in the rival's arrays."""
+        if seconds < np.inf and (period := period_at(self._trial.spec.problem, seconds)) != self._periods[agent]:
+            self._periods[agent] = period
+            rival._take_rows(place, self._feed.rows(agent, self._trial.shards[agent], period))
 
 
 def trace_of(trial: Trial, costs: list[tuple[float, ...]], measures: Vector, fault: str, warning: str = "") -> Trace:

@@ -79,10 +79,16 @@ class RivalWorld:
 
     def step_ends(self, agents: np.ndarray, ready_at: Vector) -> Vector:
         """Of one local step at each of these agents."""
+        ends = self.next_step_ends(agents, ready_at)
+        if self._world.compute:
+            self._steps[agents] += 1
+        return ends
+
+    def next_step_ends(self, agents: np.ndarray, ready_at: Vector) -> Vector:
+        """The same, without taking that step."""
         took_s = self._compute_s[agents]
         if self._world.compute:
             took_s = self._world.visit_s(took_s, self._agent_seeds[agents], self._steps[agents])
-            self._steps[agents] += 1
         if not self.outages:
             return ready_at + took_s
         return np.array(list(map(self._after_working, agents.tolist(), ready_at.tolist(), took_s.tolist())))

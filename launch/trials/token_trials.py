@@ -55,10 +55,11 @@ class _Measured(Simulation):
         return super().travel(sender, to, parcel, size)
 
     def observe(self, agent: int, snapshot: Snapshot) -> None:
-        self.course.add(snapshot.x, snapshot.removed)
+        self.course.add(snapshot.x, snapshot.removed, snapshot.seconds)
         self.costs.append((snapshot.hop, self._messages, self._bytes, snapshot.seconds, self.payload))
         trial = self._trial
-        if (trial.stops and self.course.has_reached) or len(self.costs) > MOST_REPEATS * trial.spec.max_hops:
+        has_arrived = trial.stops and self.course.has_reached
+        if has_arrived or self.course.is_late or len(self.costs) > MOST_REPEATS * trial.spec.max_hops:
             raise _Enough
 
     def play(self) -> Outcome | None:
@@ -103,4 +104,5 @@ def walk_token(trial: Trial) -> Trace:
         return Trace.failed(reason)
     measures = simulation.course.measures(diverged=cause == Cause.DIVERGED)
     warning = simulation.warning or simulation.course.warning
-    return Trace.of(np.array(simulation.costs), measures, trial.goal, reason, warning)
+    trace = Trace.of(np.array(simulation.costs), measures, trial.goal, reason, warning)
+    return trace._replace(tracking_error=simulation.course.tracking_error(diverged=cause == Cause.DIVERGED))

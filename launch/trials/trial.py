@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from agent.arrays import Vector
 from agent.data.shard import Shard
+from agent.errors import InputError
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.spec import Spec
+from agent.streams.feed import period_at
 from agent.walks import Row
 from coordinator.reference import relative_error
 from launch.trials.faults import Faults
 from launch.trials.metrics import Metrics
+from launch.trials.tracking import SteadyError, Tracking
 from launch.world.conditions import Conditions
 
 # The columns of a trace's points are these costs, the error, and then any other metrics.
@@ -40,6 +43,7 @@ class Trial:
     goal: float  # the true error that counts as reached
     stops: bool  # whether it ends there
     faults: Faults = field(default_factory=Faults)
+    tracking: Tracking | None = None  # if it lasts a fixed time, and has no goal
 
 
 class Course:
@@ -50,19 +54,26 @@ class Course:
         self._metrics = trial.metrics
         self._goal = trial.goal
         self._removed = NOBODY
+        self._period = 0
         self._unmeasured = [math.nan] * len(trial.metrics.columns)
         self._rows: list[list[float]] = []
         self._last: Vector | None = None  # the last x, if its other metrics have yet to be measured
         self._due = 0.0
         self.has_reached = False
+        self.is_late = False  # whether the time of a tracking trial is up
+        self._steady = None
+        if trial.tracking:
+            self._steady = SteadyError(trial.tracking.horizon_s, np.zeros(trial.spec.features), self._error_at)
 
     @property
     def warning(self) -> str:
         return PARTIAL if self._removed else ""
 
-    def add(self, x: Vector, removed: Agents = NOBODY) -> float:
-        """Returns its error, on the problem without those agents."""
-        if removed != self._removed:
+    def add(self, x: Vector, removed: Agents = NOBODY, seconds: float = 0.0) -> float:
+        """Returns its error, on the problem of that moment without those agents."""
+        if self._trial.tracking:
+            self._track(self._trial.tracking, x, removed, seconds)
+        elif removed != self._removed:
             kept = [shard for i, shard in enumerate(self._trial.shards) if i not in removed]
             self._metrics = self._trial.metrics.of_only(kept, self._trial.spec)
             self._removed = removed
@@ -77,6 +88,33 @@ class Course:
             self._last = x.copy() if self._unmeasured else None
             self._rows.append([error, *self._unmeasured])
         return error
+
+    def _track(self, tracking: Tracking, x: Vector, removed: Agents, seconds: float) -> None:
+        assert self._steady
+        self._steady.add(x, seconds, removed)
+        self.is_late = seconds >= tracking.horizon_s
+        period = period_at(self._trial.spec.problem, seconds)
+        if (period, removed) != (self._period, self._removed):
+            shards = self._metrics.shards and tracking.optimum.shards(period, removed)
+            self._metrics = replace(self._metrics, solution=self._solution_at(seconds, removed), shards=shards)
+            self._period = period
+            self._removed = removed
+
+    def _solution_at(self, seconds: float, removed: Agents) -> Vector:
+        assert self._trial.tracking
+        solution = self._trial.tracking.optimum.of_period(period_at(self._trial.spec.problem, seconds), removed)
+        if solution is None:
+            raise InputError(f"the rows at {seconds:.3g} s have no centralised solution to measure against")
+        return solution
+
+    def _error_at(self, x: Vector, seconds: float, removed: Agents) -> float:
+        return relative_error(x, self._solution_at(seconds, removed)) or 0.0
+
+    def tracking_error(self, diverged: bool) -> float:
+        """NaN unless the trial tracks."""
+        if not self._steady:
+            return math.nan
+        return math.inf if diverged else self._steady.mean()
 
     def measures(self, diverged: bool) -> Vector:
         """A row for each iterate: its error, and its other metrics or NaN."""
@@ -94,6 +132,7 @@ class Trace(NamedTuple):
     reached: Vector | None = None  # that row
     fault: str = ""
     warning: str = ""
+    tracking_error: float = math.nan
 
     @classmethod
     def of(cls, costs: Vector, measures: Vector, goal: float, fault: str = "", warning: str = "") -> "Trace":
@@ -133,3 +172,9 @@ def median_costs(traces: Sequence[Trace]) -> Vector:
     """Along AXES, to the goal. A trial that fell short counts as beyond the budget, so the median can be infinite."""
     beyond = np.full(len(AXES), math.inf)
     return np.median([beyond if trace.reached is None else trace.reached[:ERROR] for trace in traces], axis=0)
+
+
+def median_tracking_error(traces: Sequence[Trace]) -> float:
+    """NaN if none has one. Else a trial that has failed counts as infinitely far."""
+    errors = np.array([trace.tracking_error for trace in traces])
+    return math.nan if np.isnan(errors).all() else float(np.median(np.where(np.isnan(errors), math.inf, errors)))

@@ -26,6 +26,8 @@ def newton_advice(spec: Spec, result: dict[str, Any], sparse: bool) -> str:
         return ""
     if sparse or problem.coefficients > NEWTON_FEATURES or why_not("newton", uses_of_problem(problem)):
         return ""
+    if problem.is_moving:  # the hops that it took say nothing
+        return ""
     if not problem.convexity:  # with dependent columns, it would find no answer
         return ""
     rounds = NEWTON_ROUNDS_SQUARED if problem.loss_class.is_quadratic else NEWTON_ROUNDS

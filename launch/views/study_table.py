@@ -9,7 +9,7 @@ from launch.studies.cells import Cell
 from launch.studies.compare import Study
 from launch.studies.tuning import GIVEN, THEORY, TUNED
 from launch.trials.curves import Curve
-from launch.trials.trial import ERROR, median_costs
+from launch.trials.trial import ERROR, median_costs, median_tracking_error
 
 HOW = {TUNED: "tuned", GIVEN: "given", THEORY: "the theory's"}
 
@@ -18,7 +18,10 @@ def summary_lines(study: Study) -> Iterator[str]:
     for cell in (cell for cell in study.cells if cell.traces):
         title = cell.plan.declared.title + (f"; {cell.label}" if cell.varied else "")
         when = f"at the end of each trial, or at hop {cell.hops:,}" if "tol" in cell.given else f"at hop {cell.hops:,}"
-        yield f"{title}: mean error {when}"
+        if cell.tracking:
+            yield f"{title}: median tracking error in the second half of {cell.tracking.horizon_s:.3g} virtual s"
+        else:
+            yield f"{title}: mean error {when}"
         rows = [_row(cell, curve) for curve in study.curves if curve.name in cell.traces]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for row in rows:
@@ -41,6 +44,9 @@ def _row(cell: Cell, curve: Curve) -> list[str]:
         costs += f" ({payload / 1e6:,.3g} of payload), {seconds:.3g} virtual s"
     elif reached:
         costs += ", so the median is beyond the budget"
+    if cell.tracking:
+        mean = median_tracking_error(traces)
+        costs = ""
     return [
         curve.name,
         f"{walk} walk" if walk else "gossip",

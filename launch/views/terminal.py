@@ -13,6 +13,7 @@ from agent.protocol.keeper import listed
 from agent.runtime.journal import printable
 from launch.folder.logs import FAULT_EVENTS, Tail, new_events
 from launch.folder.run_folder import RunFolder
+from launch.folder.tracking import NEVER_CERTIFIED
 from launch.problem.labels import positive_name
 from launch.views.advice import newton_advice, wave_advice
 from launch.views.model_table import as_text
@@ -89,6 +90,8 @@ class Display:
             self.say(
                 f"note     {settings.method}{chosen} has no certificate, so it ends after {settings.max_hops:,} hops"
             )
+        if folder.spec.problem.is_moving:
+            self.say(f"note     {NEVER_CERTIFIED}; the run ends by --max-hops, --timeout or stop")
         for remark in folder.declared.remarks:
             self.say(f"{remark.kind:<8} {remark.text}")
 
@@ -123,7 +126,7 @@ class Display:
         spec = self._folder.spec
         method = load_method(spec.method)
         certified = status[self._proves] or math.inf
-        if not self._best:
+        if not self._best or spec.problem.is_moving:
             return
         if certified < self._best / 2 or status["awaited"]:
             self._best = certified
@@ -161,6 +164,8 @@ class Display:
             f"  {self._proves.replace('_', ' '):<17}{certified}{' (absolute)' if result['absolute'] else ''}{proven}"
         )
         self.say(f"  true error       {number(result['relative_error'])}")
+        if "tracking_error" in result:
+            self.say(f"  tracking error   {number(result['tracking_error'])} (the mean over the run's second half)")
         if result["violation"]:
             self.say(f"  violation        {number(result['violation'])}")
         unsaid = [n for n in result["notes"] if Remark(n) not in self._folder.declared.remarks and n not in shown]

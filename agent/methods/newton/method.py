@@ -10,7 +10,7 @@ from agent.arrays import ROUNDING, Vector, norm
 from agent.data.shard import Shard
 from agent.methods.gathering import WITHHELD, GatheringMethod
 from agent.methods.interface import Assessment, Bound, Obstacle
-from agent.methods.newton import obstacles
+from agent.methods.newton import moving, obstacles
 from agent.methods.newton.active_set import model_step
 from agent.methods.newton.bound import DEPENDENT, Inverse, distance, weakest_columns
 from agent.methods.newton.expansion import GRAM_ERROR, Expander, Movement, Reach
@@ -84,8 +84,12 @@ class Newton(GatheringMethod):
         loss = spec.problem.load_loss()
         least = min_count_of(spec)
         expander = PartialLikelihood(shard, weight, least) if loss.is_survival else Expander(shard, loss, weight, least)
+        has_statistics = spec.problem.likelihood and not spec.problem.is_moving
         with np.errstate(all="ignore"):
-            return Site(expander, Statistics(shard, spec.problem, expander) if spec.problem.likelihood else None)
+            return Site(expander, Statistics(shard, spec.problem, expander) if has_statistics else None)
+
+    def take_rows(self, local: Site) -> None:
+        self._expander = local.expander
 
     def asked(self, token: Token) -> list[str]:
         names = [name for name in super().asked(token) if name not in STATISTICS]
@@ -104,6 +108,8 @@ class Newton(GatheringMethod):
         may_separate = has_stepped and not np.all(self.f0.l2)
         movement = self._expander.movement(x - token.extra[BASE]) if may_separate else Movement()
         own |= reach._asdict() | movement._asdict()
+        if has_stepped and self._problem.is_moving:
+            own |= moving.since_base(self._expander, expansion, x, token.extra[BASE])
 
         if self._statistics and token.notes.is_near:
             own |= self._statistics.at(x)
@@ -129,7 +135,10 @@ class Newton(GatheringMethod):
 
         value = sums.value + self.f0.value(x)
         rounding = VALUE_ROUNDING * (abs(value) + sums.rounding + self._magnitude(sums).dot(np.abs(x)))
-        if notes.members == members and value > notes.value + rounding and notes.cuts < MOST_CUTS:
+        has_risen = notes.members == members and value > notes.value + rounding
+        if self._problem.is_moving:
+            has_risen = not is_first and moving.has_overshot(sums, value - self.f0.value(token.extra[BASE]), self._M)
+        if has_risen and notes.cuts < MOST_CUTS:
             return self._go_back(token)
 
         l2 = np.broadcast_to(self.f0.l2, len(x))
@@ -146,7 +155,7 @@ class Newton(GatheringMethod):
             return Assessment(obstacle=obstacles.BEYOND_FLOATS)
 
         # The first round expands about guesses, unless the loss is quadratic.
-        can_bound = not (is_first and self._M) and cholesky.skew <= GRAM_ERROR
+        can_bound = not (is_first and self._M) and cholesky.skew <= GRAM_ERROR and not self._problem.is_moving
         found = self._bound(token, cholesky, inverse, new, least) if can_bound else Assessment()
         if self._statistics and found.bound.safe < math.inf:
             found = _with_statistics(found, token)

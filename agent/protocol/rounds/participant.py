@@ -1,5 +1,7 @@
 """An agent's data, and the method that is made from it once the token has told the agent the whole problem."""
 
+import numpy as np
+
 from agent.arrays import Vector
 from agent.data.scaling import site_shard
 from agent.data.shard import Shard
@@ -7,11 +9,14 @@ from agent.data.survey import Survey
 from agent.methods import load_method, make_method
 from agent.methods.interface import TokenMethod
 from agent.problem.spec import Spec
+from agent.streams.feed import Feed, period_at
 from agent.token.token import Header
 
 
 class Participant:
-    def __init__(self, spec: Spec, shard: Shard) -> None:
+    def __init__(self, spec: Spec, shard: Shard, me: int) -> None:
+        self._me = me
+        self.feed = Feed(spec.problem) if spec.problem.is_moving else None
         self._spec = spec
         self._problem = spec.problem
         self._shard: Shard | None = shard
@@ -22,6 +27,7 @@ class Participant:
         self.survey = survey if weight else b""
         self.made: TokenMethod | None = None
         self.blank = True  # whether the method's variables are as they start
+        self._period = 0  # of the rows that the method has
 
     def method(self) -> TokenMethod | None:
         """None until the rows have been counted. It is made at first need, so that a large simulation starts soon."""
@@ -30,7 +36,7 @@ class Participant:
                 shard = site_shard(shard, self._problem, moments)
             local = load_method(self._spec.method).local_of(shard, self._spec, self.weight)
             self.made = make_method(self._spec, local)
-            if self._problem.weight:
+            if self._problem.weight and not self.feed:
                 self._shard = None  # the solver has what it needs
         return self.made
 
@@ -40,11 +46,24 @@ class Participant:
             self._start(header.weight, header.survey)
         return self.made or self.method()
 
+    def renew(self, seconds: float) -> None:
+        """Take the rows of this moment of the run. The method's variables, and its share in the token, stay."""
+        self._take_rows(period_at(self._problem, seconds))
+
+    def _take_rows(self, period: int) -> None:
+        if period != self._period and (method := self.method()) and self.feed and self._shard:
+            rows = self.feed.rows(self._me, self._shard, period)
+            method.take_rows(method.local_of(rows, self._spec, self.weight))
+            self._period = period
+
     def own_survey(self) -> Survey | None:
         return Survey.of(self._shard, self._spec) if self._shard else None
 
     def variables(self) -> list[Vector]:
-        return self.made.state() if self.made and not self.blank else []
+        """Where the rows change, the last is the period whose rows the others belong to."""
+        if not self.made or self.blank:
+            return []
+        return [*self.made.state(), np.array([float(self._period)])] if self.feed else self.made.state()
 
     def restore(self, weight: float, survey: bytes, variables: list[Vector]) -> bool:
         """Return whether they fit."""
@@ -53,6 +72,11 @@ class Participant:
                 return False
             self._start(weight, survey)
         if (method := self.method()) and variables:
+            if self.feed:
+                *variables, period = variables
+                if period.shape != (1,) or not 0 <= period[0] < np.inf:
+                    return False
+                self._take_rows(int(period[0]))
             if [v.shape for v in variables] != [v.shape for v in method.state()]:
                 return False
             method.restore(variables)

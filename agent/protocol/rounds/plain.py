@@ -20,7 +20,7 @@ from agent.protocol.actions import ClosedRound, Moves
 from agent.protocol.memory import Memory, Proof
 from agent.protocol.rounds.census import Census
 from agent.protocol.rounds.participant import Participant
-from agent.protocol.rounds.verdict import Verdict, judge, recorded
+from agent.protocol.rounds.verdict import Verdict, judge, recorded, while_moving
 from agent.protocol.route import history_length
 from agent.token.masked import sent_as
 from agent.token.sums import RoundKind
@@ -40,7 +40,8 @@ class Rounds:
         self._Sums = sent_as(self._kind.Sums, spec.private)
         self._prove_every = prove_every
         self._census = Census(spec, me, shard)
-        self.participant = Participant(spec, shard)
+        self.participant = Participant(spec, shard, me)
+        self.now = 0.0  # as the present visit began
         self.declines = False  # then it has been given no rows, and only answers a masked roll call
         self.contributed = NO_KEY  # the latest round that this agent has added to
         self.own_vectors: Vector | None = None  # those of the token as this agent last visited it
@@ -93,6 +94,8 @@ class Rounds:
         if (lineage := (header.generation, header.issuer)) != self._lineage:
             self._lineage = lineage
             token.sums.disturbed = 1
+        if own.feed and (own.blank or not isinstance(method, Method)):
+            own.renew(self.now - header.started_s)
         if method:
             method.visit_hop = header.hop
         if self.measures_moves:  # now, since this agent's sums can change the x that follows from the token
@@ -108,6 +111,8 @@ class Rounds:
             return verdict
         if not method:
             return None
+        if own.feed:  # only now where there is a share, whose gap is that of the rows it came from
+            own.renew(self.now - header.started_s)
         if self.measures_moves:
             self._visit_measured(token, method, portion)
         else:
@@ -171,6 +176,8 @@ class Rounds:
         found = method.close(token)
         if found is None or (disturbed and round.kind != RoundKind.PROVING):  # then an estimate is wrong
             return round.record, None, False
+        if self.participant.feed:
+            return *while_moving(round, found), False
         record = recorded(round, found)
         return record, judge(round, record, found, self._spec), found.bound.safe == math.inf
 

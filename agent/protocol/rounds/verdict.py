@@ -78,6 +78,16 @@ def judge(round: Round, record: Record, found: Assessment, spec: Spec) -> Verdic
     return None
 
 
+def while_moving(round: Round, found: Assessment) -> tuple[Record, Verdict | None]:
+    """In place of `recorded` and `judge`. A bound is for past rows, so it shows neither success nor a stall."""
+    closed = round.number + 1
+    record = round.record._replace(last_estimate=closed, last_progress=closed, width=found.width)
+    if not found.obstacle:
+        return record, None
+    cause, reason, separating = found.obstacle
+    return record, Verdict(cause, reason, round.candidate, separating=separating)
+
+
 def _is_nearly_zero(found: Assessment, spec: Spec) -> bool:
     bound = found.bound
     return bound.size <= bound.safe <= spec.tol and (bounds_error(spec) or not found.limits_moved)

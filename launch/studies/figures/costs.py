@@ -1,4 +1,4 @@
-"""summary.png: the cost of reaching the goal against a varied number, with a panel for the other varied settings."""
+"""summary.png: the cost to the goal, or the tracking error, against a varied number; a panel for other settings."""
 
 import math
 from typing import Any
@@ -13,7 +13,7 @@ from launch.studies.cells import Cell
 from launch.studies.compare import Study
 from launch.studies.figures import words
 from launch.studies.figures.page import Page, columns_for, styles_of
-from launch.trials.trial import AXES, median_costs
+from launch.trials.trial import AXES, Trace, median_costs, median_tracking_error
 
 WIDE = 20  # values that span this ratio go on a logarithmic axis
 
@@ -31,11 +31,17 @@ def draw_costs(study: Study) -> Figure | None:
     cost = words.COSTS[study.view.axis]
     goals = {cell.goal for cell in study.cells}
     goal = f"an error of {goals.pop():g}" if len(goals) == 1 else "the tolerance"
+    title = f"{cost.capitalize()} to {goal}"
+    about = "A median beyond the budget is marked above the frame."
+    if study.tracks:
+        cost = "‖x − x*(t)‖ / ‖x*(t)‖"
+        title = "Steady tracking error"
+        about = "Each is the mean error from the present optimum over a trial's second half."
     caption = (
-        f"{words.problem_text(study)} Points are medians of {words.trials_text(study)}. A median beyond the budget "
-        f"is marked above the frame. {words.advantages_text(study)}"
+        f"{words.problem_text(study)} Points are medians of {words.trials_text(study)}. {about} "
+        f"{words.advantages_text(study)}"
     )
-    page = Page(study, len(groups), columns_for(len(groups), len(groups)), f"{cost.capitalize()} to {goal}", caption)
+    page = Page(study, len(groups), columns_for(len(groups), len(groups)), title, caption)
     values = sorted(set(_numbers(study.cells, name)))
     is_wide = values[0] > 0 and values[-1] >= WIDE * values[0]
     for cells, axes in zip(groups.values(), page.panels, strict=True):
@@ -44,23 +50,27 @@ def draw_costs(study: Study) -> Figure | None:
         if len(values) <= 8:
             axes.set_xticks(values, [f"{value:g}" for value in values])
             axes.set_xticks([], minor=True)
-    if not any(trace.reached is not None for *_, traces in study.results() for trace in traces.values()):
+    has_reached = any(trace.reached is not None for *_, traces in study.results() for trace in traces.values())
+    if not (has_reached or study.tracks):
         page.panels[0].set(yscale="linear", yticks=[])
     page.label(list(groups), _axis_name(study.cells, name), cost)
     return page.figure
 
 
 def _draw_panel(axes: Any, study: Study, cells: list[Cell], x: np.ndarray) -> None:
-    axis = AXES.index(study.view.axis)
     raised = np.zeros(len(x))
     for curve, style in zip(study.curves, styles_of(study), strict=True):
         found = (list(cell.traces.get(curve.name, {}).values()) for cell in cells)
-        y = np.array([median_costs(traces)[axis] if traces else math.nan for traces in found])
+        y = np.array([_height(study, traces) if traces else math.nan for traces in found])
         axes.plot(x, np.where(np.isfinite(y), y, math.nan), **style)
         for k in np.flatnonzero(y == math.inf):  # side by side, so that none hides another
             place = offset_copy(axes.get_xaxis_transform(), axes.figure, x=5 * raised[k], y=4, units="points")
             axes.plot([x[k]], [1], **style | {"ls": ""}, transform=place, clip_on=False)
             raised[k] += 1
+
+
+def _height(study: Study, traces: list[Trace]) -> float:
+    return median_tracking_error(traces) if study.tracks else median_costs(traces)[AXES.index(study.view.axis)]
 
 
 def _numbers(cells: list[Cell], name: str) -> list[float]:
