@@ -1,5 +1,7 @@
 """The present optimum, where the rows change with time. It is for measuring only: no agent sees it."""
 
+from functools import lru_cache
+
 from agent.arrays import Vector
 from agent.data.shard import Shard
 from agent.errors import InputError
@@ -8,7 +10,14 @@ from agent.problem.spec import Spec
 from agent.streams.feed import Feed, period_at
 from coordinator.reference import solve_pooled
 
-KEPT_NUMBERS = 5_000_000  # in the solutions that are remembered
+KEPT_RUNS = 8
+KEPT_NUMBERS = 2_000_000  # in the solutions of each
+
+
+@lru_cache(KEPT_RUNS)
+def _solutions_of(run: str) -> dict[tuple[int, Agents], Vector | None]:
+    """All the trials of a study's cell need the same ones, so a worker keeps them from one to the next."""
+    return {}
 
 
 class MovingOptimum:
@@ -17,7 +26,6 @@ class MovingOptimum:
         self._spec = spec
         self._first = first
         self._feed: Feed | None = None
-        self._solutions: dict[tuple[int, Agents], Vector | None] = {}
 
     def __getstate__(self) -> dict[str, object]:
         """A worker makes its own stream, since a user's may not travel."""
@@ -32,11 +40,12 @@ class MovingOptimum:
 
     def of_period(self, period: int, removed: Agents) -> Vector | None:
         """Raises `InputError` if a user's code fails."""
-        if (period, removed) not in self._solutions:
-            if len(self._solutions) * (self._spec.features + 100) > KEPT_NUMBERS:
-                self._solutions.clear()
-            self._solutions[period, removed] = solve_pooled(self.shards(period, removed), self._spec)
-        return self._solutions[period, removed]
+        solutions = _solutions_of(self._spec.run)
+        if (period, removed) not in solutions:
+            if len(solutions) * (self._spec.features + 100) > KEPT_NUMBERS:
+                solutions.clear()
+            solutions[period, removed] = solve_pooled(self.shards(period, removed), self._spec)
+        return solutions[period, removed]
 
     def at(self, seconds: float, removed: Agents) -> Vector | None:
         """None if it is not known."""

@@ -35,9 +35,7 @@ from launch.world.network import chances_of, neighbours_of
 
 MAX_CELLS = 200
 NEVER = 1e-300  # the tolerance of a trial, which ends by its true error and not by its certificate
-LEAST_SPARE = (
-    10  # a trial that tracks ends by the clock. It may take this many times its hops, or n times
-)
+LEAST_SPARE = 10  # a trial that tracks ends by the clock. It may take this many times its hops, or n times
 LEFT_OUT = "none"  # the value of a setting of the world, in a cell that is to go without it
 
 

@@ -20,9 +20,7 @@ from launch.trials.trial import Course, Trace, Trial
 DIVERGED_ERROR = 1e6
 DIVERGED_ENTRY = 1e100
 ROUNDING_ERROR = 1e-15  # an error below this is the centralised solution's own
-TAKES_NO_TIME = (
-    "its iterations take next to no time, so it was ended early, and keeps its last x; give --compute"
-)
+TAKES_NO_TIME = "its iterations take next to no time, so it was ended early, and keeps its last x; give --compute"
 
 R = TypeVar("R", bound=Rival)
 

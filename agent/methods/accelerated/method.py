@@ -1,9 +1,11 @@
 """The accelerated method's visit, and what an agent adds to a round."""
 
+import math
+
 import numpy as np
 
 from agent.arrays import Vector
-from agent.methods.accelerated import state
+from agent.methods.accelerated import safeguard, state
 from agent.methods.accelerated.metric import choose_metric
 from agent.methods.accelerated.outer_step import outer_step
 from agent.methods.accelerated.state import METRIC, Phase, Z, metric_of, stiffness
@@ -38,6 +40,7 @@ class Accelerated(DualMethod):
         self._lipschitz = local.lipschitz()
         self._unknown_kappa = 0.0 if np.min(self.f0.l2) else 1.0  # until an agent with rows has been measured
         self._last_penalty = (0.0, 1.0), self._aim  # after the pull and the portion that it is for
+        self._rounds_with_rows = math.inf  # that it has added to since its rows last changed
 
     def visit(self, token: Token) -> None:
         """StochaLM's visit, with ε = 0, on f0 + (κ/2)·|x − z|²."""
@@ -98,7 +101,12 @@ class Accelerated(DualMethod):
         v = pull * token.vectors[Z] - token.total / portion
         return self.h.minimiser(penalty, v) if self.h else penalty.minimiser(v)
 
+    def take_rows(self, local: Local) -> None:
+        super().take_rows(local)
+        self._rounds_with_rows = 0
+
     def contribute(self, token: Token) -> None:
+        self._rounds_with_rows += 1
         if token.notes.phase != Phase.STEPPING:
             self._measure(token)
         super().contribute(token)
@@ -138,6 +146,8 @@ class Accelerated(DualMethod):
             token.notes = state.Notes(Phase.MEASURING, roughness=metric.roughness)
         else:
             token.notes.phase = Phase.STEPPING
+            if self._rounds_with_rows <= 1:
+                safeguard.start_again(token.notes)
             outer_step(token, f0_gap, intercept_slope, self.local.kinked, self.f0, problem)
 
     def next_round(self, closed: int, record: Record) -> RoundKind:

@@ -42,6 +42,14 @@ def watch(notes: Notes, gap: float, found: Measures, after_fault: bool) -> None:
         notes.stale_rounds = 0.0
 
 
+def start_again(notes: Notes) -> None:
+    """The rows have changed. The gap may well rise, and if it had stalled, that was most likely at rounding."""
+    notes.halved_gap = 0.0
+    notes.kappa = notes.first_kappa if notes.setbacks else min(notes.kappa, notes.first_kappa)
+    notes.mode = Mode.UNSET
+    notes.setbacks = 0.0
+
+
 def _rounds_to_halve(notes: Notes, found: Measures) -> float:
     rounds: float = ROUNDS_WITHOUT_L2
     if found.mu:

@@ -4,7 +4,7 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.data.scaling import site_shard
-from agent.data.shard import Shard
+from agent.data.shard import Shard, fingerprint
 from agent.data.survey import Survey
 from agent.methods import load_method, make_method
 from agent.methods.interface import TokenMethod
@@ -28,6 +28,7 @@ class Participant:
         self.made: TokenMethod | None = None
         self.blank = True  # whether the method's variables are as they start
         self._period = 0  # of the rows that the method has
+        self._checksum = 0  # of those, unless they are the first
 
     def method(self) -> TokenMethod | None:
         """None until the rows have been counted. It is made at first need, so that a large simulation starts soon."""
@@ -53,7 +54,9 @@ class Participant:
     def _take_rows(self, period: int) -> None:
         if period != self._period and (method := self.method()) and self.feed and self._shard:
             rows = self.feed.rows(self._me, self._shard, period)
-            method.take_rows(method.local_of(rows, self._spec, self.weight))
+            if (checksum := fingerprint(rows)) != (self._checksum or fingerprint(self._shard)):
+                method.take_rows(method.local_of(rows, self._spec, self.weight))
+                self._checksum = checksum
             self._period = period
 
     def own_survey(self) -> Survey | None:

@@ -81,7 +81,9 @@ def judge(round: Round, record: Record, found: Assessment, spec: Spec) -> Verdic
 def while_moving(round: Round, found: Assessment) -> tuple[Record, Verdict | None]:
     """In place of `recorded` and `judge`. A bound is for past rows, so it shows neither success nor a stall."""
     closed = round.number + 1
-    record = round.record._replace(last_estimate=closed, last_progress=closed, width=found.width)
+    record = round.record._replace(
+        last_estimate=closed, last_progress=closed, least=found.bound.safe, width=found.width
+    )
     if not found.obstacle:
         return record, None
     cause, reason, separating = found.obstacle

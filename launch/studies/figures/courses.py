@@ -37,9 +37,8 @@ def draw_courses(study: Study, means: bool) -> Figure:
             if traces := [trace for trace in found if trace.points[:, AXES.index(axis)].any()]:  # with some cost
                 x, y = _resampled(traces, AXES.index(axis), column, linear, by_ratio)
                 lines.append(middle := y.mean(axis=0) if means else np.median(y, axis=0))
-                if (
-                    metric == "error" and middle[0] < cell.goal and not cell.tracking
-                ):  # as after a single wave; till then x was 0
+                has_goal = metric == "error" and not cell.tracking
+                if has_goal and middle[0] < cell.goal:  # as after a single wave; till then x was 0
                     x = np.full(SAMPLES, x[-1])
                     middle = np.geomspace(1, max(middle[0], cell.goal / 10), SAMPLES)
                 axes.fill_between(x, *np.percentile(y, [10, 90], axis=0), color=style["color"], alpha=0.15, lw=0)
