@@ -15,6 +15,7 @@ function showFigures(run, facts, more) {
     ["hops", whole(facts.hops)],
     [facts.absolute ? `${proven} (absolute)` : proven, tiny(facts[run.proves], "none")],
     ["true error", tiny(facts.relative_error, "unknown")],
+    ...("tracking_error" in facts ? [["tracking error", tiny(facts.tracking_error, "unknown")]] : []),
     ...more,
   ]);
   byId("figures").querySelector("dd").id = "hops";
