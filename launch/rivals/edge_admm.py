@@ -7,6 +7,7 @@ When the link ℓ = {v, w} is activated, each of its ends q, with d(q) links, ta
 and then they set z̄_ℓ = (x_v + x_w)/2 and λ_ℓ(q) += ρ·(x_q − z̄_ℓ). Their ρ is β.
 """
 
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -24,11 +25,14 @@ class EdgeADMM(Rival):
     usual = 1 / 8
 
     def start(self) -> None:
-        self._middles: dict[Link, Vector] = {}  # z̄; 0 until the link's first exchange
+        self._middles: dict[Link, Vector] = {}  # z̄; 0 if it is not here
         self._duals: dict[Link, Vector] = {}  # λ of the lesser end; the other's is its negative
         self._pulled_to = np.zeros_like(self.x)  # for each agent, Σ ρ·z̄_m − λ_m(q)
         pulls = self.beta * np.maximum(self.degrees.ravel(), 1) / self.agents
         self._own_penalties = [self.f0.scaled(1 / self.agents, pull) for pull in pulls.tolist()]
+        for v, w in zip(*(ends.tolist() for ends in self._links.nonzero()), strict=True):
+            if v < w and self.x[v].any():  # a warm start, or a link to an agent that has joined
+                self._set((v, w), (self.x[v] + self.x[w]) / 2, np.zeros_like(self.x[v]))
 
     def solve_at(self, q: int) -> None:
         self.x[q] = self._locals[q].solve(self._own_penalties[q], self._pulled_to[q] / self.agents)
@@ -51,9 +55,14 @@ class EdgeADMM(Rival):
         self._middles[link] = middle
         self._duals[link] = dual
 
-    def _go_on_from(self, old: Self, kept: list[int]) -> None:
-        super()._go_on_from(old, kept)
-        place = {agent: k for k, agent in enumerate(kept)}
+    def _carry(self, rescaled: Callable[[Vector], Vector]) -> None:
+        super()._carry(rescaled)
+        self._middles = {link: rescaled(middle) for link, middle in self._middles.items()}
+
+    def _go_on_from(self, old: Self, kept: list[int], joined: list[int]) -> None:
+        """A link that has gone takes its dual with it."""
+        super()._go_on_from(old, kept, joined)
+        place = {agent: k for k, agent in enumerate(kept) if k not in joined}
         for (v, w), middle in old._middles.items():
             if v in place and w in place and self._links[place[v], place[w]]:
-                self._set((place[v], place[w]), middle, old._duals[v, w] * (self.agents / old.agents))
+                self._set((place[v], place[w]), middle, old._duals[v, w] * self._growth_since(old))

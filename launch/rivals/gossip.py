@@ -49,6 +49,8 @@ class Rival:
         self.rows = np.array([len(shard.y) for shard in shards])
         self.degrees = self._links.sum(axis=1)[:, None]
         self.x = np.zeros((self.agents, spec.features))  # the error is that of its mean row
+        if spec.revision.x0:
+            self.x[:] = self.f0.project(np.array(spec.revision.x0))
 
     def start(self) -> None:
         """Set up any other variables."""
@@ -63,8 +65,19 @@ class Rival:
         self.rows[i] = len(shard.y)
         vars(self).pop("_batches", None)
 
-    def _go_on_from(self, old: Self, kept: list[int]) -> None:
-        """In place of `start`, once the trial has left out all but these of the old method's agents."""
+    def _carry(self, rescaled: Callable[[Vector], Vector]) -> None:
+        """Put its points in the units of the next revision, in which the columns may be scaled anew."""
+        self.x = np.array([rescaled(x) for x in self.x])
+
+    def _growth_since(self, old: Self) -> float:
+        """Of each F_i, and so of the duals."""
+        return self.agents * self._spec.problem.weight / (old.agents * old._spec.problem.weight)
+
+    def _go_on_from(self, old: Self, kept: list[int], joined: list[int]) -> None:
+        """In place of `start`, once the agents, their links or their rows have changed.
+
+        `kept` has each agent's row in the old method; for those that have `joined`, it has a neighbour's.
+        """
         self.x = old.x[kept]
         self.start()
 

@@ -1,6 +1,7 @@
 """Three synchronous gossip methods, from their papers' equations. None sends anything before its first iterate."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -24,14 +25,15 @@ class ADMM(Gossip):
 
     def iterate(self) -> None:
         degrees = np.maximum(self.degrees, 1)  # an agent that is alone is its own neighbour
-        around = self.x if self.is_first or self.agents == 1 else self.neighbour_sums(self.x)
+        around = degrees * self.x if self.is_first or self.agents == 1 else self.neighbour_sums(self.x)
         self.dual += self.beta * (degrees * self.x - around)
         self.x = self.solve(self.beta * (degrees * self.x + around) - self.dual, 2 * self.beta * degrees)
         self.is_first = False
 
-    def _go_on_from(self, old: Self, kept: list[int]) -> None:
+    def _go_on_from(self, old: Self, kept: list[int], joined: list[int]) -> None:
         """The duals must still sum to 0, which is granted for free."""
-        dual = old.dual[kept] * (self.agents / old.agents)
+        dual = old.dual[kept] * self._growth_since(old)
+        dual[joined] = 0.0
         self.x = old.x[kept]
         self.dual = dual - dual.mean(axis=0)
         self.is_first = False
@@ -47,8 +49,8 @@ class _ProximalGradient(Gossip):
     def start(self) -> None:
         self.before: Vector | None = None  # the iterate before x
         self.slope = self.slopes()
-        self.mixed = np.zeros_like(self.x)  # W·before, for PG-EXTRA
-        self.z = -self.step * self.slope
+        self.mixed = self.x.copy()  # W·before, for PG-EXTRA
+        self.z = self.x - self.step * self.slope
 
     def iterate(self) -> None:
         if self.before is not None:
@@ -58,14 +60,22 @@ class _ProximalGradient(Gossip):
         self.before = self.x
         self.x = Penalty(self.f0.l1, 0.0, self.f0.box).prox(self.z, self.step)
 
-    def _go_on_from(self, old: Self, kept: list[int]) -> None:
+    def _go_on_from(self, old: Self, kept: list[int], joined: list[int]) -> None:
         """What z holds beyond a gradient step is a dual. Those must still sum to 0, which is granted for free."""
         self.start()
         self.x = old.x[kept] if old.before is None else old.before[kept]
         dual = (old.z + old.step * old.slope)[kept] - self.x
+        dual[joined] = 0.0
         self.slope = self.slopes()
         self.z = self.x - self.step * self.slope + dual - dual.mean(axis=0)
         self.mixed = self.mix(self.x)
+
+    def _carry(self, rescaled: Callable[[Vector], Vector]) -> None:
+        super()._carry(rescaled)
+        if self.before is not None:
+            before = np.array([rescaled(x) for x in self.before])
+            self.z = self.z + (before - self.before)
+            self.before = before
 
     def slopes(self) -> Vector:
         return self.gradients(self.x) + self.f0.l2 * self.x

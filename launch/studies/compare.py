@@ -110,6 +110,8 @@ class Study:
             yield "the intercept is penalised a little for every method, since some of them cannot leave it free"
         if cell.tracking and problem.is_moving and cell.tracking.horizon_s < FEW_PERIODS * problem.period:
             yield f"trials last under {FEW_PERIODS} periods, too few for a steady error; raise --hops or lower --period"
+        if cell.faults.stages:
+            yield "errors are from the present revision's optimum, and costs to the goal count from the last change"
         if problem.constraints and self.metric == "objective":
             yield "iterates may break the private constraints, and so have a small or negative gap by chance"
         if any(curve.gossips for curve in self.curves) and any(
@@ -192,7 +194,7 @@ def _is_default(value: Any, name: str) -> bool:
 
 def _prepare(curve: Curve, trial: Trial, given: float | None) -> Prepared:
     tuning = tune(curve, trial, given) if curve.kind.parameter else None
-    if not curve.has_barrier or trial.tracking:
+    if not curve.has_barrier or trial.tracking or trial.faults.stages:
         return Prepared(tuning, None)
     chosen: dict[str, Any] = {tuning["parameter"]: tuning["choice"]} if tuning else {}
     iterates = gossip_trials.iterates_of(replace(trial, spec=replace(trial.spec, **chosen)))

@@ -106,6 +106,8 @@ class _Scorer:
     def _tried(self, value: float) -> Score:
         """A run is cut short once its value can no longer be the best."""
         to_beat = min((score.hops for score in self.scores.values()), default=math.inf)
+        if self._trial.faults.stages:  # a smaller budget would cut the earlier revisions short too
+            to_beat = math.inf
         budget = self._trial.spec.max_hops
         runs: list[Vector] = []
         while len(runs) < self._runs and (left := to_beat * self._runs - sum(map(len, runs))) >= 1:

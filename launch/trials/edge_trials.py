@@ -14,7 +14,7 @@ import numpy as np
 
 from agent.world.chance import draw, stream
 from launch.rivals.edge_admm import EdgeADMM
-from launch.trials.outages import WHOLE, Lineup
+from launch.trials.outages import Lineup
 from launch.trials.rival_trials import Progress, Renewal, make_rival
 from launch.trials.rival_world import RivalWorld
 from launch.trials.trial import WAITS_FOR_EVER, Trace, Trial
@@ -52,7 +52,7 @@ class _Pairing:
         self._way_of = {way: k for k, way in enumerate(self._world.ways)}
         self._rival = make_rival(trial, EdgeADMM)
         self._renewal = Renewal(trial) if trial.spec.problem.is_moving else None
-        self._lineup = WHOLE
+        self._lineup = Lineup.first(trial)
         self._place = {agent: agent for agent in range(trial.spec.agents)}  # in the rival's arrays
         self._solving: list[tuple[float, int]] = []  # a heap of when each solve ends
         self._ready: set[int] = set()
@@ -60,6 +60,7 @@ class _Pairing:
         self._seed = stream(trial.spec.seed, "pairs")
         self._draws = 0
         self._solves = 0
+        self._members = trial.spec.agents
         self._changes_at = math.inf  # the next time that a link or an agent which holds up a pair may be back
         self._rest = self._new_rest()
 
@@ -68,6 +69,7 @@ class _Pairing:
         self._start_solving(everyone, np.zeros(len(everyone)))
         while not self._progress.is_over:
             now = min(self._solving[0][0] if self._solving else math.inf, self._changes_at)
+            now = math.inf if self._progress.is_resting else now
             if self._world.outages and (changed := self._world.outages.next_lineup(self._lineup, now)):
                 now = self._line_up(changed)
             elif now == math.inf:
@@ -91,20 +93,20 @@ class _Pairing:
 
     def _finish_solving(self, now: float) -> list[int]:
         done = []
-        while self._solving and self._solving[0][0] <= now and not self._progress.is_over:
+        while self._solving and self._solving[0][0] <= now and not (self._progress.is_over or self._progress.is_resting):
             if (agent := heapq.heappop(self._solving)[1]) in self._place:
                 if self._renewal:
                     self._renewal.renew(self._rival, self._place[agent], agent, now)
                 self._rival.solve_at(self._place[agent])
                 done.append(agent)
                 self._solves += 1
-                if self._solves % self._trial.spec.agents == 0:
+                if self._solves % self._members == 0:
                     self._progress.add(self._rival.x, self._world, now, self._lineup.removed)
         self._ready.update(done)
         return done
 
     def _pair(self, agent: int, now: float) -> None:
-        around = [j for j in self._trial.neighbours[agent] if self._lineup.has_link(agent, j)]
+        around = [j for j in self._trial.every_link[agent] if self._lineup.has_link(agent, j)]
         if not around:
             self._ready.discard(agent)
             return self._start_solving(np.array([agent]), np.array([now]))
@@ -134,7 +136,16 @@ class _Pairing:
 
     def _line_up(self, lineup: Lineup) -> float:
         self._rival = make_rival(self._trial, EdgeADMM, lineup, (self._rival, self._lineup))
-        self._place = {agent: k for k, agent in enumerate(i for i in self._place if i not in lineup.removed)}
+        agents = lineup.agents(self._trial)
+        starting = [i for i in agents if i not in self._place]
+        if self._progress.is_resting:
+            self._solving.clear()
+            self._ready.clear()
+            starting = agents
+        self._start_solving(np.array(starting, int), np.full(len(starting), lineup.since))
+        self._progress.line_up(lineup, self._world)
+        self._members = len(self._trial.members(lineup.revision))
+        self._place = {agent: k for k, agent in enumerate(agents)}
         self._lineup = lineup
         self._changes_at = lineup.since
         self._ready &= set(self._place)

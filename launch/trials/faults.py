@@ -1,6 +1,9 @@
 """The faults of a study's trials: one schedule, which every method of a trial meets."""
 
-from dataclasses import dataclass, field
+from launch.trials.revisions import Stage
+from launch.living.situation import Situation
+from agent.problem.remarks import Remarks
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import networkx as nx
@@ -22,6 +25,7 @@ class Faults:
     written: list[tuple[float, Order]] = field(default_factory=list)
     chaos: float = 0.0
     downtime_s: float | None = None
+    stages: list[Stage] = field(default_factory=list)  # after each join, leave and update that is written
 
     def __bool__(self) -> bool:
         return bool(self.written or self.chaos)
@@ -30,25 +34,42 @@ class Faults:
         return Schedule(self.written, crashes(self.chaos, self.downtime_s, spec.agents, spec.seed))
 
     def may_change_network(self, spec: Spec) -> bool:
-        return bool(self and spec.give_up) or any(order.action in ("remove", "cut") for _, order in self.written)
+        is_written = any(order.action in ("remove", "cut") for _, order in self.written)
+        return bool(self.stages or (self and spec.give_up)) or is_written
 
 
 def faults_of(plan: Plan) -> Faults:
     run = plan.settings.run
     neighbours = neighbours_of(plan.graph)
     written = read_schedule(Path(run.faults), names_of(plan.graph), neighbours) if run.faults else []
-    left = nx.Graph(plan.graph)
-    for seconds, order in sorted(written, key=lambda line: line[0]):
-        where = f"{run.faults}, at {seconds:g} s"
-        if order.action == "stop" or COORDINATOR in order.agents:
-            raise InputError(f"{where}: a trial has no coordinator, and cannot be stopped; take that line out")
-        if order.action == "remove":
-            left.remove_nodes_from(order.agents)
-            if why := plan.declared.why_not_remove():
-                raise InputError(f"{where}: {why}")
-            if HOLDER in order.agents or not (len(left) and nx.is_connected(left)):
-                raise InputError(f"{where}: in a trial, remove needs named agents, and must leave the rest connected")
-    return Faults(written, run.chaos, run.downtime)
+    situation = Situation.of(plan)
+    removed = NOBODY
+    stages = []
+    for seconds, order in written:
+        try:
+            if order.action == "stop" or COORDINATOR in order.agents:
+                raise InputError("a trial has no coordinator, and cannot be stopped; take that line out")
+            if order.action == "remove":
+                removed = _removed_after(order, removed, situation)
+            if order.request:
+                if plan.spec.give_up:
+                    raise InputError(f"in a trial, {order.action} cannot go with --give-up; use remove")
+                situation = situation.changed(order.request, Remarks(), removed=removed, up=situation.spec.members)
+                stages.append(Stage.of(situation))
+        except InputError as error:
+            raise InputError(f"{run.faults}, at {seconds:g} s: {error}") from None
+    return Faults(written, run.chaos, run.downtime, stages)
+
+
+def _removed_after(order: Order, removed: Agents, situation: Situation) -> Agents:
+    if why := situation.declared.why_not_remove():
+        raise InputError(why)
+    if HOLDER not in order.agents:
+        removed |= Agents.of(order.agents)
+        rest = nx.Graph(dict(enumerate(situation.neighbours))).subgraph(situation.spec.members - removed)
+        if len(rest) and nx.is_connected(rest):
+            return removed
+    raise InputError("in a trial, remove needs named agents, and must leave the rest connected")
 
 
 class Striker:
@@ -77,10 +98,39 @@ class Striker:
         for me in list(self._simulation.agents) if order.action == "remove" else agents:
             self._tell(me)
 
+    def revise(self, stage: Stage, hop: int, budget: int) -> None:
+        """Carry out the change that makes this stage, at that hop. The revision has a budget of hops of its own."""
+        simulation = self._simulation
+        up = self.up
+        founder = next((i for i in (stage.revision.founder, *stage.revision.newly_touched) if i in up), None)
+        revision = replace(stage.revision, hop=hop, founder=stage.revision.founder if founder is None else founder)
+        spec = replace(simulation.spec.revised(revision), max_hops=hop + budget)
+        simulation.revise(spec, stage.neighbours, stage.stored.__getitem__)
+        self._removed -= spec.left
+        agent = stage.change.agent
+        if stage.change.action == "leave" and agent in simulation.agents:
+            simulation.kill(agent)
+        for me in list(simulation.agents):
+            self._tell_of_change(me)
+        if stage.change.action == "join":
+            simulation.start(agent)
+            self._tell(agent)
+
+    def _tell_of_change(self, me: int) -> None:
+        """As in a run, only those that it touches are told; or everyone, if all of those have been removed."""
+        simulation = self._simulation
+        revision = simulation.spec.revision
+        agent = simulation.agents[me]
+        is_lost = not set(revision.newly_touched) - set(self._removed)
+        wanted = revision if is_lost else simulation.own_revision(me)
+        if agent.backlog is None and agent.spec.revision.number < wanted.number:
+            agent.obey(Command("revise", self._removed, news=revision), simulation.now)
+            simulation.wake(agent, simulation.now)
+
     def _act(self, order: Order, me: int) -> None:
         simulation = self._simulation
         if me not in simulation.agents:
-            if order.action == "restart" and me not in self._removed:
+            if order.action == "restart" and me not in self._removed | simulation.spec.left:
                 if order.wipe:
                     simulation.disk.pop(me, None)
                 simulation.start(me)
@@ -94,6 +144,7 @@ class Striker:
     def _tell(self, me: int) -> None:
         simulation = self._simulation
         if agent := simulation.agents.get(me):
+            self._tell_of_change(me)
             agent.obey(
                 Command("links", Agents.of([sum(link) - me for link in self._cuts if me in link])), simulation.now
             )

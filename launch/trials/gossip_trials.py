@@ -12,7 +12,7 @@ import numpy as np
 
 from agent.arrays import Vector
 from launch.rivals.gossip import Gossip
-from launch.trials.outages import WHOLE, Lineup
+from launch.trials.outages import Lineup
 from launch.trials.rival_trials import Progress, Renewal, make_rival, trace_of
 from launch.trials.rival_world import RivalWorld
 from launch.trials.trial import WAITS_FOR_EVER, Trace, Trial
@@ -33,11 +33,11 @@ class _Clocks:
 
     def __init__(self, trial: Trial) -> None:
         self.world = RivalWorld(trial)
-        self._times = np.zeros(trial.spec.agents)
-        self.line_up(WHOLE)
+        self._times = np.zeros(len(trial.every_link))
+        self.line_up(Lineup.first(trial))
 
     def line_up(self, lineup: Lineup) -> None:
-        self._agents = np.array([i for i in range(len(self._times)) if i not in lineup.removed])
+        self._agents = np.array([i for i in range(len(self._times)) if lineup.has(i)])
         is_kept = [lineup.has_link(*way) for way in self.world.ways]
         self._ways = np.flatnonzero(is_kept)
         self._times[:] = lineup.since
@@ -70,7 +70,7 @@ class _Iterations:
         self._trial = trial
         self._renewal = Renewal(trial) if trial.spec.problem.is_moving else None
         self._paid = 0  # exchanges
-        self.lineup = WHOLE
+        self.lineup = Lineup.first(trial)
         self.gossip = make_rival(trial, Gossip)  # type: ignore[type-abstract]
 
     def iterate(self) -> float:
@@ -126,8 +126,9 @@ def run_gossip(trial: Trial) -> Trace:
         rival = _Iterations(trial)
         world = rival.clocks.world
         while not progress.is_over:
-            seconds = rival.iterate()
+            seconds = math.inf if progress.is_resting else rival.iterate()
             if world.outages and (changed := world.outages.next_lineup(rival.lineup, seconds)):
+                progress.line_up(changed, world)
                 rival.line_up(changed)
             elif seconds == math.inf:
                 return progress.trace(WAITS_FOR_EVER)

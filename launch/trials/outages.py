@@ -29,24 +29,35 @@ class Lineup(NamedTuple):
     dropped: frozenset[frozenset[int]] = frozenset()  # links
     number: int = 0  # of the changes so far
     since: float = 0.0
+    revision: int = 0
+    absent: Agents = NOBODY  # those that have left, or have yet to join
+
+    @classmethod
+    def first(cls, trial: Trial) -> "Lineup":
+        return cls(absent=Agents.first(len(trial.every_link)) - trial.spec.members)
+
+    def has(self, agent: int) -> bool:
+        return not (agent in self.removed or agent in self.absent)
+
+    def agents(self, trial: Trial) -> list[int]:
+        return list(trial.members(self.revision) - self.removed)
 
     def has_link(self, a: int, b: int) -> bool:
-        return not (a in self.removed or b in self.removed or frozenset((a, b)) in self.dropped)
-
-
-WHOLE = Lineup()
+        return self.has(a) and self.has(b) and frozenset((a, b)) not in self.dropped
 
 
 class Outages:
     def __init__(self, trial: Trial) -> None:
         self._spec = trial.spec
-        self._graph = nx.Graph(dict(enumerate(trial.neighbours)))
+        self._graph = nx.Graph(dict(enumerate(trial.every_link)))
+        self._trial = trial
+        self._revision = 0
         self._schedule = trial.faults.schedule(trial.spec)
         self._schedule.begin(0.0)
-        self._states = dict.fromkeys(range(trial.spec.agents), "up")
+        self._states = dict.fromkeys(self._graph, "up")
         self._changes: dict[Part, list[float]] = {}  # the times at which it goes out and comes back, in turn
         self._lost_since: dict[int, float] = {}  # the agents that a majority cannot reach
-        self._lineups = [WHOLE]
+        self._lineups = [Lineup.first(trial)]
         self._written = trial.faults.written
         self._conditions = trial.conditions
         self._long_cuts = list[frozenset[int]]()
@@ -67,7 +78,7 @@ class Outages:
         self._play(now)
         lineup = next(lineup for lineup in reversed(self._lineups) if lineup.since <= now)
         needed = (
-            p for p in self._changes if (lineup.has_link(*p) if isinstance(p, frozenset) else p not in lineup.removed)
+            p for p in self._changes if (lineup.has_link(*p) if isinstance(p, frozenset) else lineup.has(p))
         )
         return max((until for is_up, until in (self.at(part, now) for part in needed) if not is_up), default=now)
 
@@ -78,6 +89,10 @@ class Outages:
                 return None
             self._play(self._due)
         return found[0] if found[0].since <= until else None
+
+    @property
+    def _absent(self) -> Agents:
+        return Agents.first(len(self._graph)) - self._trial.members(self._revision)
 
     @property
     def _gives_up_at(self) -> float:
@@ -98,6 +113,10 @@ class Outages:
                 self._lost_since = {i: self._lost_since.get(i, now) for i in self._out_of_reach()}
 
     def _carry_out(self, order: Order, now: float) -> None:
+        if order.request:
+            self._revision += 1
+            self._removed -= self._absent
+            return self._line_up(now)
         if order.action in ("cut", "heal"):
             link = frozenset(order.agents)
             self._long_cuts = [other for other in self._long_cuts if other != link]
@@ -124,7 +143,7 @@ class Outages:
             changes.append(now)
 
     def _remove(self, agents: list[int], now: float) -> None:
-        self._removed |= Agents.of(agents)
+        self._removed |= Agents.of(agents) - self._absent
         self._line_up(now)
 
     def _is_long(self, cut: Order, now: float) -> bool:
@@ -134,7 +153,7 @@ class Outages:
 
     def _line_up(self, now: float) -> None:
         """Without each link that is cut for long, and that the rest can do without."""
-        left = nx.Graph(nx.restricted_view(self._graph, list(self._removed), []))
+        left = nx.Graph(nx.restricted_view(self._graph, list(self._removed | self._absent), []))
         dropped = set()
         for link in (link for link in self._long_cuts if left.has_edge(*link)):
             left.remove_edge(*link)
@@ -142,8 +161,10 @@ class Outages:
                 dropped.add(link)
             else:
                 left.add_edge(*link)
-        if (self._removed, dropped) != self._lineups[-1][:2]:
-            self._lineups.append(Lineup(self._removed, frozenset(dropped), len(self._lineups), now))
+        last = self._lineups[-1]
+        if (self._removed, dropped, self._revision) != (last.removed, last.dropped, last.revision):
+            lineup = Lineup(self._removed, frozenset(dropped), len(self._lineups), now, self._revision, self._absent)
+            self._lineups.append(lineup)
 
     def _out_of_reach(self) -> list[int]:
         """Of a strict majority, if there is one."""

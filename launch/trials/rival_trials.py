@@ -1,5 +1,6 @@
 """What the trials of all rivals share: making the method, and measuring its iterates."""
 
+from agent.data.scaling import carried_x
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -13,9 +14,9 @@ from agent.problem.plugins import instance, load_class
 from agent.streams.feed import Feed, period_at
 from launch.rivals.gossip import Rival
 from launch.rivals.methods import RIVALS
-from launch.trials.outages import WHOLE, Lineup
+from launch.trials.outages import Lineup
 from launch.trials.rival_world import RivalWorld
-from launch.trials.trial import Course, Trace, Trial
+from launch.trials.trial import NO_CHANGE, Course, LastChange, Trace, Trial
 
 DIVERGED_ERROR = 1e6
 DIVERGED_ENTRY = 1e100
@@ -25,24 +26,26 @@ TAKES_NO_TIME = "its iterations take next to no time, so it was ended early, and
 R = TypeVar("R", bound=Rival)
 
 
-def make_rival(trial: Trial, base: type[R], lineup: Lineup = WHOLE, old: tuple[R, Lineup] | None = None) -> R:
+def make_rival(trial: Trial, base: type[R], lineup: Lineup | None = None, old: tuple[R, Lineup] | None = None) -> R:
     """It goes on from the `old` method, which had the lineup before."""
-    kept = [i for i in range(trial.spec.agents) if i not in lineup.removed]
-    place = {agent: k for k, agent in enumerate(kept)}
-    neighbours = [[place[j] for j in trial.neighbours[i] if lineup.has_link(i, j)] for i in kept]
+    lineup = lineup or Lineup.first(trial)
+    place = {agent: k for k, agent in enumerate(lineup.agents(trial))}
+    neighbours = [[place[j] for j in trial.every_link[i] if lineup.has_link(i, j)] for i in place]
+    spec, shards = trial.fitted(lineup.revision, lineup.removed)
+    before = {agent: k for k, agent in enumerate(old[1].agents(trial))} if old else {}
+    if old and spec.problem.is_moving:  # with the rows that they had come to
+        shards = [old[0]._shards[before[i]] for i in place]
     kind = load_class("method", trial.method, RIVALS, base)
-    shards = [trial.shards[i] for i in kept]
-    if old:  # with the rows that they had come to
-        before = (i for i in range(trial.spec.agents) if i not in old[1].removed)
-        stayed = [k for k, agent in enumerate(before) if agent in place]
-        shards = [old[0]._shards[k] for k in stayed]
-    make = partial(kind, replace(trial.spec, agents=len(kept)), shards, neighbours)
+    make = partial(kind, replace(spec, agents=len(place)), shards, neighbours)
     rival = instance("method", trial.method, make, ("start", "iterate"), lambda *_: "")
     assert isinstance(rival, base)
-    if old:
-        rival._go_on_from(old[0], stayed)
-    else:
+    if not old:
         rival.start()
+        return rival
+    if lineup.revision != old[1].revision:
+        old[0]._carry(partial(carried_x, old=trial.revision(old[1].revision), new=trial.revision(lineup.revision)))
+    sources = [before[i if i in before else trial.every_link[i][0]] for i in place]
+    rival._go_on_from(old[0], sources, [place[i] for i in place if i not in before])
     return rival
 
 
@@ -55,12 +58,20 @@ class Progress:
         self._has_diverged = False
         self._costs: list[tuple[float, ...]] = []
         self.iterations = 0
+        self._revised_at = 0  # the iteration
         self.is_over = False
+        self.is_resting = False  # until the next change, at rounding or with this revision's budget spent
         self.distance = 0.0  # of the agents' mean from the solution, roughly
+
+    def line_up(self, lineup: Lineup, world: RivalWorld) -> None:
+        if lineup.revision != self._course.revision:
+            self._course.revise(world.costs(self.iterations, lineup.since))
+            self._revised_at = self.iterations
+            self.is_resting = False
 
     def measure(self, x: Vector, removed: Agents = NOBODY, seconds: float = 0.0) -> None:
         trial = self._trial
-        if np.shape(x) != (shape := (trial.spec.agents - len(removed), trial.spec.features)):
+        if np.shape(x) != (shape := (len(trial.members(self._course.revision) - removed), trial.spec.features)):
             raise InputError(f'the method "{trial.method}" must keep x an array of shape {shape}')
         error = self._course.add(mean := np.mean(x, axis=0), removed, seconds)
         self.iterations = self.iterations + 1
@@ -70,7 +81,9 @@ class Progress:
         has_arrived = error < ROUNDING_ERROR or (trial.stops and self._course.has_reached)
         if trial.tracking:
             has_arrived = self._course.is_late
-        self.is_over = self._has_diverged or has_arrived or self.iterations >= trial.spec.max_hops
+        is_done = has_arrived or self.iterations - self._revised_at >= trial.spec.max_hops
+        self.is_resting = is_done and self._course.last_change is None
+        self.is_over = self._has_diverged or (is_done and not self.is_resting)
 
     def add(self, x: Vector, world: RivalWorld, seconds: float, removed: Agents) -> None:
         self.measure(x, removed, seconds)
@@ -83,7 +96,7 @@ class Progress:
         measures = self.measures() if self._costs else np.empty(0)
         if self._trial.tracking and self.is_over and not self._course.is_late:
             fault = fault or TAKES_NO_TIME
-        trace = trace_of(self._trial, self._costs, measures, fault, self._course.warning)
+        trace = trace_of(self._trial, self._costs, measures, fault, self._course.warning, self._course.last_change)
         return trace._replace(tracking_error=self._course.tracking_error(self._has_diverged))
 
 
@@ -102,9 +115,9 @@ class Renewal:
             rival._take_rows(place, self._feed.rows(agent, self._trial.shards[agent], period))
 
 
-def trace_of(trial: Trial, costs: list[tuple[float, ...]], measures: Vector, fault: str, warning: str = "") -> Trace:
+def trace_of(trial: Trial, costs: list[tuple[float, ...]], measures: Vector, fault: str, warning: str = "", change: LastChange | None = NO_CHANGE) -> Trace:
     if not costs:
         return Trace.failed(fault)
     measures = measures[: len(costs)]
     fault = f"the method {trial.method} diverged" if measures[-1, 0] == np.inf else fault
-    return Trace.of(np.array(costs), measures, trial.goal, fault, warning)
+    return Trace.of(np.array(costs), measures, trial.goal, fault, warning, change)

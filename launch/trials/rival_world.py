@@ -26,7 +26,7 @@ class RivalWorld:
         spec = trial.spec
         conditions = trial.conditions
         self._world = conditions.world
-        self.ways = [(a, b) for a, around in enumerate(trial.neighbours) for b in around]
+        self.ways = [(a, b) for a, around in enumerate(trial.every_link) for b in around]
         self.senders, self.receivers = np.array(self.ways, dtype=int).reshape(-1, 2).T
         self._payload = 8 * spec.features
         self._messages = 0
@@ -34,10 +34,12 @@ class RivalWorld:
         self._fixed_s = HOP_S + self._world.sending_s(self._size)
         self._delays_s = np.array([conditions.delay_s(*way) for way in self.ways])
         self._way_seeds = np.array([link_seed(spec.seed, *way, True) for way in self.ways], np.uint64)
-        self._compute_s = np.array(self._world.compute_times(spec.agents, spec.seed))
-        self._agent_seeds = np.array([compute_seed(spec.seed, i) for i in range(spec.agents)], np.uint64)
+        agents = len(trial.every_link)
+        of_joiners = [self._world.compute] * (agents - spec.agents)
+        self._compute_s = np.array([*self._world.compute_times(spec.agents, spec.seed), *of_joiners])
+        self._agent_seeds = np.array([compute_seed(spec.seed, i) for i in range(agents)], np.uint64)
         self._sent = np.zeros(len(self.ways), np.uint64)
-        self._steps = np.zeros(spec.agents, np.uint64)
+        self._steps = np.zeros(agents, np.uint64)
         self.outages = Outages(trial) if trial.faults else None
         self._timetables = [conditions.timetable(*way, spec.seed) for way in self.ways if conditions.links_change]
         self._has_cuts = any(order.action == "cut" for _, order in trial.faults.written)

@@ -1,5 +1,8 @@
 """One trial of a token method, on the simulation."""
 
+from launch.run.fault_commands import Order
+from agent.problem.revision import Revision
+from agent.data.scaling import carried_x
 import contextlib
 import math
 
@@ -32,6 +35,13 @@ class _Counted(SimulatedAgent):
             self.simulation.payload += self.wire.payload(message)
         return sent
 
+    def take_up(self, revision: Revision, told_by: int | None, now: float) -> None:
+        """A trial's tolerance is never met. So an agent rests at rounding or its budget, as a run does at its result."""
+        ending = self.protocol.ending
+        if ending and ending.outcome.cause in USUAL_ENDS and revision.number > self.spec.revision.number:
+            ending.outcome = ending.outcome._replace(status="converged")
+        super().take_up(revision, told_by, now)
+
     def note(self, note: Note, now: float) -> None:
         if note.event == SHARED_STATE:
             self.simulation.warning = note.text.removeprefix("warning: ")
@@ -44,6 +54,8 @@ class _Measured(Simulation):
         self.course = Course(trial)
         self.warning = ""
         self._messages = self._bytes = self.payload = 0
+        self._began = 0.0
+        self._hop = 0
         self.costs: list[tuple[float, ...]] = []
 
     def make_agent(self, me: int, boot: int) -> SimulatedAgent:
@@ -55,12 +67,34 @@ class _Measured(Simulation):
         return super().travel(sender, to, parcel, size)
 
     def observe(self, agent: int, snapshot: Snapshot) -> None:
-        self.course.add(snapshot.x, snapshot.removed, snapshot.seconds)
-        self.costs.append((snapshot.hop, self._messages, self._bytes, snapshot.seconds, self.payload))
         trial = self._trial
-        has_arrived = trial.stops and self.course.has_reached
-        if has_arrived or self.course.is_late or len(self.costs) > MOST_REPEATS * trial.spec.max_hops:
+        course = self.course
+        x = snapshot.x
+        if snapshot.revision != course.revision:  # this agent has yet to hear of a change
+            x = carried_x(x, trial.revision(snapshot.revision), self.spec.revision)
+        seconds = self.now - self._began if course.revision else snapshot.seconds
+        course.add(x, snapshot.removed - self.spec.left if course.revision else snapshot.removed, seconds)
+        self._hop = snapshot.hop
+        self.costs.append(self._costs(seconds))
+        has_arrived = trial.stops and course.has_reached
+        most = MOST_REPEATS * trial.spec.max_hops * (1 + course.revision)
+        if has_arrived or course.is_late or len(self.costs) > most:
             raise _Enough
+
+    def _costs(self, seconds: float) -> tuple[float, ...]:
+        return self._hop, self._messages, self._bytes, seconds, self.payload
+
+    def _carry_out(self, order: Order, striker: Striker) -> None:
+        if not order.request:
+            return striker.carry_out(order)
+        stage = self._trial.faults.stages[self.course.revision]
+        self.course.revise(self._costs(self.now - self._began))
+        striker.revise(stage, self._hop, self._trial.spec.max_hops)
+
+    def _is_over(self, changes_come: bool) -> bool:
+        has_ended = self.ended or (self.outcomes and len(self.outcomes) == len(self.agents))
+        rests = changes_come and all(outcome.cause in USUAL_ENDS for outcome in self.outcomes.values())
+        return bool(has_ended) and not rests
 
     def play(self) -> Outcome | None:
         """Under the trial's faults, which count from when the first token is made. None if the token is stuck."""
@@ -71,13 +105,14 @@ class _Measured(Simulation):
         while not self.agents[0].protocol.token:
             self.run(steps=1)
         schedule.begin(self.now)
+        self._began = self.now
         idle_since = self.steps_taken
         hops = 0
-        while not self.ended and not (self.outcomes and len(self.outcomes) == len(self.agents)):
+        while not self._is_over(schedule.has_changes):
             is_due = self.run(schedule.due, IDLE_STEPS)
             while is_due and (order := schedule.take(striker.up, self.now)):
-                striker.carry_out(order)
-            if len(self.costs) > hops:
+                self._carry_out(order, striker)
+            if len(self.costs) > hops or self.ended:
                 idle_since = self.steps_taken
                 hops = len(self.costs)
             elif (
@@ -104,5 +139,5 @@ def walk_token(trial: Trial) -> Trace:
         return Trace.failed(reason)
     measures = simulation.course.measures(diverged=cause == Cause.DIVERGED)
     warning = simulation.warning or simulation.course.warning
-    trace = Trace.of(np.array(simulation.costs), measures, trial.goal, reason, warning)
+    trace = Trace.of(np.array(simulation.costs), measures, trial.goal, reason, warning, simulation.course.last_change)
     return trace._replace(tracking_error=simulation.course.tracking_error(diverged=cause == Cause.DIVERGED))

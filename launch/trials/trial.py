@@ -1,5 +1,8 @@
 """A trial of any method, and what is kept of it."""
 
+from agent.problem.revision import Revision
+from functools import cached_property
+from launch.trials.revisions import every_link
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -45,6 +48,35 @@ class Trial:
     faults: Faults = field(default_factory=Faults)
     tracking: Tracking | None = None  # if it lasts a fixed time, and has no goal
 
+    @cached_property
+    def every_link(self) -> list[list[int]]:
+        """The neighbours of every agent that is ever a member."""
+        return every_link(self.neighbours, self.faults.stages)
+
+    def revision(self, number: int) -> Revision:
+        return self.faults.stages[number - 1].revision if number else self.spec.revision
+
+    def members(self, revision: int) -> Agents:
+        return Agents.of(list(self.faults.stages[revision - 1].stored)) if revision else self.spec.members
+
+    def fitted(self, revision: int, removed: Agents) -> tuple[Spec, list[Shard]]:
+        """The spec with that revision's problem, and the rows of its members but for the `removed`."""
+        kept = self.members(revision) - removed
+        if not revision:
+            return self.spec, [self.shards[i] for i in kept]
+        stage = self.faults.stages[revision - 1]
+        return replace(self.spec, problem=stage.problem), [stage.fitted(i) for i in kept]
+
+
+class LastChange(NamedTuple):
+    """A trial's last join, leave or update, from which its cost to the goal counts."""
+
+    iterates: int  # before it
+    costs: tuple[float, ...]  # until then, along AXES
+
+
+NO_CHANGE = LastChange(0, (0.0,) * len(AXES))
+
 
 class Course:
     """The measures of a trial's iterates, as they come."""
@@ -55,6 +87,9 @@ class Course:
         self._goal = trial.goal
         self._removed = NOBODY
         self._period = 0
+        self.revision = 0
+        self._is_revised = False  # since the last iterate
+        self.last_change = None if trial.faults.stages else NO_CHANGE  # None until it has come
         self._unmeasured = [math.nan] * len(trial.metrics.columns)
         self._rows: list[list[float]] = []
         self._last: Vector | None = None  # the last x, if its other metrics have yet to be measured
@@ -69,16 +104,23 @@ class Course:
     def warning(self) -> str:
         return PARTIAL if self._removed else ""
 
+    def revise(self, costs: tuple[float, ...]) -> None:
+        """The next change has come, after these costs."""
+        self.revision += 1
+        self._is_revised = True
+        if self.revision == len(self._trial.faults.stages):
+            self.last_change = LastChange(len(self._rows), costs)
+
     def add(self, x: Vector, removed: Agents = NOBODY, seconds: float = 0.0) -> float:
         """Returns its error, on the problem of that moment without those agents."""
         if self._trial.tracking:
             self._track(self._trial.tracking, x, removed, seconds)
-        elif removed != self._removed:
-            kept = [shard for i, shard in enumerate(self._trial.shards) if i not in removed]
-            self._metrics = self._trial.metrics.of_only(kept, self._trial.spec)
+        elif removed != self._removed or self._is_revised:
+            self._metrics = self._metrics_without(removed)
             self._removed = removed
+            self._is_revised = False
         error = relative_error(x, self._metrics.solution) or 0.0
-        arrives = error <= self._goal and not self.has_reached
+        arrives = error <= self._goal and not self.has_reached and self.last_change is not None
         self.has_reached |= arrives
         if self._unmeasured and (arrives or len(self._rows) >= self._due):
             self._last = None
@@ -88,6 +130,12 @@ class Course:
             self._last = x.copy() if self._unmeasured else None
             self._rows.append([error, *self._unmeasured])
         return error
+
+    def _metrics_without(self, removed: Agents) -> Metrics:
+        trial = self._trial
+        spec, shards = trial.fitted(self.revision, removed)
+        scaling = trial.faults.stages[self.revision - 1].scaling if self.revision else trial.metrics.scaling
+        return replace(trial.metrics, problem=spec.problem, scaling=scaling).of_only(shards, spec)
 
     def _track(self, tracking: Tracking, x: Vector, removed: Agents, seconds: float) -> None:
         assert self._steady
@@ -127,29 +175,38 @@ class Course:
 
 
 class Trace(NamedTuple):
-    errors: Vector  # after each hop, up to the last
+    errors: Vector  # after each hop since the last change, if there is one
     points: Vector  # a few hundred rows of AXES and the metrics, with the one that reached the goal
-    reached: Vector | None = None  # that row
+    reached: Vector | None = None  # that row, with its costs since the last change
     fault: str = ""
     warning: str = ""
     tracking_error: float = math.nan
 
     @classmethod
-    def of(cls, costs: Vector, measures: Vector, goal: float, fault: str = "", warning: str = "") -> "Trace":
-        """From a row of each for every iterate. A hop that a reissued token repeats counts as it last stood."""
+    def of(
+        cls,
+        costs: Vector,
+        measures: Vector,
+        goal: float,
+        fault: str = "",
+        warning: str = "",
+        change: LastChange | None = NO_CHANGE,
+    ) -> "Trace":
+        """From a row of each for every iterate. With no `change`, the trial ended before its last one."""
         points = np.hstack([costs, measures])
-        hops = costs[:, 0].astype(int)
-        latest = np.zeros(hops.max(), dtype=int)
-        latest[hops - 1] = np.arange(len(points))
-        known = np.maximum.accumulate(np.where(latest > 0, np.arange(len(latest)), 0))
-        errors = points[latest[known], ERROR]
-        errors[: hops.min() - 1] = np.nan  # nothing is measured before the first wave is back
-        there = np.flatnonzero(points[:, ERROR] <= goal)[:1]
+        since = points[:0] if change is None else points[change.iterates :].copy()
+        if change is not None and change is not NO_CHANGE:
+            since[:, :ERROR] -= change.costs
+            since[:, 0] = np.maximum(since[:, 0], 1)  # a reissued token may be behind
+        there = np.flatnonzero(since[:, ERROR] <= goal)[:1]
+        reached = since[there[0]].copy() if len(there) else None
+        errors = _errors_by_hop(since) if len(since) else np.array([math.inf if points[-1, ERROR] == math.inf else np.nan])
+        there += len(points) - len(since)
         last = len(points) - 1
         wanted = np.r_[np.linspace(0, last, POINTS), np.geomspace(1, last + 1, POINTS // 2) - 1, there].round()
         whole = np.flatnonzero(~np.isnan(points[:, ERROR + 1 :]).any(axis=1))
         kept = whole[np.unique(np.searchsorted(whole, wanted))]
-        return cls(errors, points[kept], points[there[0]].copy() if len(there) else None, fault, warning)
+        return cls(errors, points[kept], reached, fault, warning)
 
     @classmethod
     def failed(cls, fault: str) -> "Trace":
@@ -166,6 +223,17 @@ class Trace(NamedTuple):
     def padded(self, hops: int) -> Vector:
         """A trial that ends early keeps its last error."""
         return np.pad(self.errors[:hops], (0, max(0, hops - len(self.errors))), "edge")
+
+
+def _errors_by_hop(points: Vector) -> Vector:
+    """A hop that a reissued token repeats counts as it last stood."""
+    hops = points[:, 0].astype(int)
+    latest = np.zeros(hops.max(), dtype=int)
+    latest[hops - 1] = np.arange(len(points))
+    known = np.maximum.accumulate(np.where(latest > 0, np.arange(len(latest)), 0))
+    errors = points[latest[known], ERROR]
+    errors[: hops.min() - 1] = np.nan  # nothing is measured before the first wave is back
+    return errors
 
 
 def median_costs(traces: Sequence[Trace]) -> Vector:

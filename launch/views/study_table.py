@@ -18,6 +18,7 @@ def summary_lines(study: Study) -> Iterator[str]:
     for cell in (cell for cell in study.cells if cell.traces):
         title = cell.plan.declared.title + (f"; {cell.label}" if cell.varied else "")
         when = f"at the end of each trial, or at hop {cell.hops:,}" if "tol" in cell.given else f"at hop {cell.hops:,}"
+        when += " after the last change" if cell.faults.stages else ""
         if cell.tracking:
             yield f"{title}: median tracking error in the second half of {cell.tracking.horizon_s:.3g} virtual s"
         else:
