@@ -55,6 +55,7 @@ class Use(Enum):
     LONG_HISTORY = "a walk that remembers, on a network too large for its history"
     PRIVATE = "--private"
     GIVE_UP = "--give-up"
+    FOLLOW = "--follow"
     CHANGE = "join, leave or update"
     NEW_MEMBERS = "join or leave"
     NEW_LINKS = "join"
@@ -106,6 +107,7 @@ CLASHES = (
     Clash(Use.ERRORS, Use.NO_LIKELIHOOD, "standard errors need a likelihood; drop --errors"),
     Clash(Use.QUASI_ERRORS, Use.SURVIVAL, "it has no dispersion; use --errors robust"),
     Clash(Use.PRIVATE, Use.WIDE_STATISTICS, f"that has a limit of {MOST_MASKED_FEATURES} features; fit fewer"),
+    Clash(Use.CHANGE, Use.MOVING, "each agent's rows follow from its number and the time; use remove, or a new run"),
     Clash(Use.CHANGE, Use.PRIVATE, NO_PRIVATE_CHANGE),
     Clash(Use.CHANGE, Use.SITE_RULES, NO_PRIVATE_CHANGE),
     Clash(Use.CHANGE, Use.CLUSTERS, "new rows could share a cluster with another site's; start a new run"),
@@ -122,6 +124,7 @@ CLASHES = (
     Clash(Use.MOVING, Use.TABLES, "a table's rows stay as they are; let a stream read and prepare your rows"),
     Clash(Use.MOVING, Use.PRIVATE, "a site's rules see only its first rows, and totals would show each change"),
     Clash(Use.MOVING, Use.CONSTRAINTS, "the present optimum is found from the rows alone; use --lower and --upper"),
+    Clash(Use.MOVING, Use.FOLLOW, "there is no certificate to rest at, and the run goes on as it is; drop --follow"),
     Clash(Use.STREAM, Use.PAPERS_PROBLEM, "a stream makes its own rows; drop one"),
 )
 

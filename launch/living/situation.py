@@ -88,6 +88,7 @@ class Situation:
             change=action,
             new_members=action != "update" and action,
             new_links=action == "join",
+            moving=spec.problem.is_moving,
             private=spec.private,
             site_rules=bool(spec.min_count),
             clusters=spec.problem.errors == "cluster",

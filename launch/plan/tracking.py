@@ -26,6 +26,7 @@ def check_tracking(settings: Settings, own: bool, deploys: bool = False) -> None
             private=site_rule,
             objective=bool(objective.objective),
             survival=loss_class(objective.loss).is_survival,
+            follow=settings.run.follow,
             deploy=deploys,
         )
     )

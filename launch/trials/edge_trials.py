@@ -93,7 +93,9 @@ class _Pairing:
 
     def _finish_solving(self, now: float) -> list[int]:
         done = []
-        while self._solving and self._solving[0][0] <= now and not (self._progress.is_over or self._progress.is_resting):
+        while (
+            self._solving and self._solving[0][0] <= now and not (self._progress.is_over or self._progress.is_resting)
+        ):
             if (agent := heapq.heappop(self._solving)[1]) in self._place:
                 if self._renewal:
                     self._renewal.renew(self._rival, self._place[agent], agent, now)

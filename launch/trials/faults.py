@@ -1,8 +1,5 @@
 """The faults of a study's trials: one schedule, which every method of a trial meets."""
 
-from launch.trials.revisions import Stage
-from launch.living.situation import Situation
-from agent.problem.remarks import Remarks
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -10,13 +7,16 @@ import networkx as nx
 
 from agent.errors import InputError
 from agent.problem.agents import NOBODY, Agents
+from agent.problem.remarks import Remarks
 from agent.problem.spec import Spec
 from agent.protocol.messages import Command
 from launch.engines.virtual_network import Simulation
+from launch.living.situation import Situation
 from launch.names import COORDINATOR
 from launch.plan.plan import Plan
 from launch.run.fault_commands import HOLDER, Order
 from launch.run.fault_schedule import Schedule, crashes, read_schedule
+from launch.trials.revisions import Stage
 from launch.world.network import names_of, neighbours_of
 
 
@@ -54,7 +54,9 @@ def faults_of(plan: Plan) -> Faults:
             if order.request:
                 if plan.spec.give_up:
                     raise InputError(f"in a trial, {order.action} cannot go with --give-up; use remove")
-                situation = situation.changed(order.request, Remarks(), removed=removed, up=situation.spec.members)
+                situation = situation.changed(
+                    order.request, Remarks(), removed=removed, up=list(situation.spec.members)
+                )
                 stages.append(Stage.of(situation))
         except InputError as error:
             raise InputError(f"{run.faults}, at {seconds:g} s: {error}") from None

@@ -77,9 +77,7 @@ class Outages:
         """When all that is out now, and that nobody goes on without, may be back."""
         self._play(now)
         lineup = next(lineup for lineup in reversed(self._lineups) if lineup.since <= now)
-        needed = (
-            p for p in self._changes if (lineup.has_link(*p) if isinstance(p, frozenset) else lineup.has(p))
-        )
+        needed = (p for p in self._changes if (lineup.has_link(*p) if isinstance(p, frozenset) else lineup.has(p)))
         return max((until for is_up, until in (self.at(part, now) for part in needed) if not is_up), default=now)
 
     def next_lineup(self, after: Lineup, until: float) -> Lineup | None:

@@ -1,6 +1,5 @@
 """What the trials of all rivals share: making the method, and measuring its iterates."""
 
-from agent.data.scaling import carried_x
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -8,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from agent.arrays import Vector, norm
+from agent.data.scaling import carried_x
 from agent.errors import InputError
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.plugins import instance, load_class
@@ -115,7 +115,14 @@ class Renewal:
             rival._take_rows(place, self._feed.rows(agent, self._trial.shards[agent], period))
 
 
-def trace_of(trial: Trial, costs: list[tuple[float, ...]], measures: Vector, fault: str, warning: str = "", change: LastChange | None = NO_CHANGE) -> Trace:
+def trace_of(
+    trial: Trial,
+    costs: list[tuple[float, ...]],
+    measures: Vector,
+    fault: str,
+    warning: str = "",
+    change: LastChange | None = NO_CHANGE,
+) -> Trace:
     if not costs:
         return Trace.failed(fault)
     measures = measures[: len(costs)]

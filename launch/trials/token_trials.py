@@ -1,18 +1,18 @@
 """One trial of a token method, on the simulation."""
 
-from launch.run.fault_commands import Order
-from agent.problem.revision import Revision
-from agent.data.scaling import carried_x
 import contextlib
 import math
 
 import numpy as np
 
+from agent.data.scaling import carried_x
 from agent.errors import Cause
+from agent.problem.revision import Revision
 from agent.protocol import Note
 from agent.protocol.messages import Message, Outcome, Snapshot
 from agent.protocol.route import SHARED_STATE
 from launch.engines.virtual_network import Parcel, SimulatedAgent, Simulation
+from launch.run.fault_commands import Order
 from launch.trials.faults import Striker
 from launch.trials.trial import WAITS_FOR_EVER, Course, Trace, Trial
 
@@ -36,7 +36,7 @@ class _Counted(SimulatedAgent):
         return sent
 
     def take_up(self, revision: Revision, told_by: int | None, now: float) -> None:
-        """A trial's tolerance is never met. So an agent rests at rounding or its budget, as a run does at its result."""
+        """A trial's tolerance is never met. An agent rests at rounding or its budget, as in a run at its result."""
         ending = self.protocol.ending
         if ending and ending.outcome.cause in USUAL_ENDS and revision.number > self.spec.revision.number:
             ending.outcome = ending.outcome._replace(status="converged")

@@ -1,11 +1,9 @@
 """A trial of any method, and what is kept of it."""
 
-from agent.problem.revision import Revision
-from functools import cached_property
-from launch.trials.revisions import every_link
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +12,14 @@ from agent.arrays import Vector
 from agent.data.shard import Shard
 from agent.errors import InputError
 from agent.problem.agents import NOBODY, Agents
+from agent.problem.revision import Revision
 from agent.problem.spec import Spec
 from agent.streams.feed import period_at
 from agent.walks import Row
 from coordinator.reference import relative_error
 from launch.trials.faults import Faults
 from launch.trials.metrics import Metrics
+from launch.trials.revisions import every_link
 from launch.trials.tracking import SteadyError, Tracking
 from launch.world.conditions import Conditions
 
@@ -200,7 +200,9 @@ class Trace(NamedTuple):
             since[:, 0] = np.maximum(since[:, 0], 1)  # a reissued token may be behind
         there = np.flatnonzero(since[:, ERROR] <= goal)[:1]
         reached = since[there[0]].copy() if len(there) else None
-        errors = _errors_by_hop(since) if len(since) else np.array([math.inf if points[-1, ERROR] == math.inf else np.nan])
+        errors = (
+            _errors_by_hop(since) if len(since) else np.array([math.inf if points[-1, ERROR] == math.inf else np.nan])
+        )
         there += len(points) - len(since)
         last = len(points) - 1
         wanted = np.r_[np.linspace(0, last, POINTS), np.geomspace(1, last + 1, POINTS // 2) - 1, there].round()

@@ -141,6 +141,7 @@ def test_a_rival_is_tuned_for_its_tracking_error():
     [
         ("--drift 1 --data x.csv", "--drift cannot go with --data"),
         ("--drift 1 --private", "--drift cannot go with --private"),
+        ("--drift 1 --follow", "--drift cannot go with --follow"),
         ("--drift 1 --loss cox", "--drift cannot go with cox"),
         ("--drift 1 --features 1", "--features 2 or more"),
         ("--drift 1 --period 1e-9", "--period of 1e-06"),
