@@ -7,7 +7,7 @@ When the link ℓ = {v, w} is activated, each of its ends q, with d(q) links, ta
 and then they set z̄_ℓ = (x_v + x_w)/2 and λ_ℓ(q) += ρ·(x_q − z̄_ℓ). Their ρ is β.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Self
 
 import numpy as np
@@ -30,8 +30,13 @@ class EdgeADMM(Rival):
         self._pulled_to = np.zeros_like(self.x)  # for each agent, Σ ρ·z̄_m − λ_m(q)
         pulls = self.beta * np.maximum(self.degrees.ravel(), 1) / self.agents
         self._own_penalties = [self.f0.scaled(1 / self.agents, pull) for pull in pulls.tolist()]
-        for v, w in zip(*(ends.tolist() for ends in self._links.nonzero()), strict=True):
-            if v < w and self.x[v].any():  # a warm start, or a link to an agent that has joined
+        if self._spec.revision.x0:
+            self._start_links(range(self.agents))
+
+    def _start_links(self, agents: Container[int]) -> None:
+        """Those of these agents, at their ends' mean. With z̄ = 0 they would undo a warm start."""
+        for v, w in np.transpose(self._links.nonzero()).tolist():
+            if v < w and (v in agents or w in agents):
                 self._set((v, w), (self.x[v] + self.x[w]) / 2, np.zeros_like(self.x[v]))
 
     def solve_at(self, q: int) -> None:
@@ -62,6 +67,7 @@ class EdgeADMM(Rival):
     def _go_on_from(self, old: Self, kept: list[int], joined: list[int]) -> None:
         """A link that has gone takes its dual with it."""
         super()._go_on_from(old, kept, joined)
+        self._start_links(joined)
         place = {agent: k for k, agent in enumerate(kept) if k not in joined}
         for (v, w), middle in old._middles.items():
             if v in place and w in place and self._links[place[v], place[w]]:
