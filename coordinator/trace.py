@@ -12,6 +12,7 @@ from agent.problem.agents import Agents
 from agent.problem.spec import Spec
 from agent.protocol.messages import Snapshot
 from agent.runtime.journal import append
+from coordinator.moving import MovingOptimum
 from coordinator.reference import read_reference, reference_path, relative_error
 
 HEADER = "hop,seconds,agent,relative_error,certified_error,generation,revision\n"
@@ -46,6 +47,7 @@ class Recorder:
         self._solutions: dict[Which, Vector | None] = {}
         self._wanted_at: dict[Which, float] = {}  # when each solution was first missed
         self._waiting: list[tuple[int, Snapshot]] = []
+        self._moving = MovingOptimum(spec) if spec.problem.is_moving else None
         if not self._path.exists():
             append(self._path, header(spec))
         self._has_revisions = True  # a run from an earlier release goes on with the columns that it has
@@ -72,7 +74,10 @@ class Recorder:
                 del known[which]
 
     def _row(self, agent: int, snapshot: Snapshot) -> Row:
-        error = relative_error(snapshot.x, self._solutions.get(_which(snapshot)))
+        solution = self._solutions.get(_which(snapshot))
+        if self._moving:
+            solution = self._moving.at(snapshot.seconds, snapshot.removed)
+        error = relative_error(snapshot.x, solution)
         return Row(
             snapshot.hop, snapshot.seconds, agent, error, snapshot.certified, snapshot.generation, snapshot.revision
         )

@@ -19,6 +19,7 @@ from agent.problem.settings import ObjectiveSettings
 
 MAX_FEATURES = 1_000_000
 MOST_FOLDS = 50
+LEAST_PERIOD_S = 1e-6
 ERRORS = ("model", "quasi", "robust", "cluster")
 PER_FEATURE = tuple(name for name, item in options_of(ObjectiveSettings).items() if item.kind in ("weights", "bounds"))
 
@@ -47,6 +48,10 @@ class Problem(ObjectiveSettings):
     intercept_alone: bool = False  # whether the one feature is a column of ones
     errors: str = "model"  # the kind of standard errors: one of `ERRORS`
     fold_count: int = 0  # along `path`
+    # Under --drift, what the paper's problem was drawn with.
+    drift_seed: int = 0
+    drift_rows: int = 0
+    drift_noise: float = 0.0
 
     def __post_init__(self) -> None:
         if self.constant not in ("none", "charged", "free"):
@@ -67,6 +72,8 @@ class Problem(ObjectiveSettings):
             raise InputError(f"fold_count needs a path, and must be from 2 to {MOST_FOLDS}")
         if self.path and self.intercept_alone:
             raise InputError("an intercept alone has no coefficient for --path to shrink; drop --path")
+        if self.is_moving and not (self.weight and self.period >= LEAST_PERIOD_S):
+            raise InputError(f"rows that change need a --period of {LEAST_PERIOD_S:g} or more, and a fixed weight")
         self._check_lists()
 
     @cached_property

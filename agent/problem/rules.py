@@ -47,6 +47,10 @@ class Use(Enum):
     WIDE_STATISTICS = f"gamma loss or sandwich errors, on over {MOST_MASKED_FEATURES} features"
     PATH = "--path"
     FOLDS = "--folds"
+    MOVING = "--drift or --stream"
+    STREAM = "--stream"
+    PAPERS_PROBLEM = "an option of the paper's problem"
+    TABLES = "--data, or an option for it"
     # Of the way to solve it.
     WAVES = "--walk wave"
     TRANSITIONS = "--transitions"
@@ -55,6 +59,7 @@ class Use(Enum):
     PRIVATE = "--private"
     GIVE_UP = "--give-up"
     WARM_START = "--x0"
+    FOLLOW = "--follow"
     CHANGE = "join, leave or update"
     NEW_MEMBERS = "join or leave"
     NEW_LINKS = "join"
@@ -107,10 +112,12 @@ CLASHES = (
     Clash(Use.ERRORS, Use.NO_LIKELIHOOD, "standard errors need a likelihood; drop --errors"),
     Clash(Use.QUASI_ERRORS, Use.SURVIVAL, "it has no dispersion; use --errors robust"),
     Clash(Use.PRIVATE, Use.WIDE_STATISTICS, f"that has a limit of {MOST_MASKED_FEATURES} features; fit fewer"),
+    Clash(Use.CHANGE, Use.MOVING, "each agent's rows follow from its number and the time; use remove, or a new run"),
     Clash(Use.CHANGE, Use.PRIVATE, NO_PRIVATE_CHANGE),
     Clash(Use.CHANGE, Use.SITE_RULES, NO_PRIVATE_CHANGE),
     Clash(Use.CHANGE, Use.CLUSTERS, "new rows could share a cluster with another site's; start a new run"),
     Clash(Use.CHANGE, Use.SCALED_SURVIVAL, "its sites' rows have lost their pooled spread; start a new run"),
+    Clash(Use.MOVING, Use.PATH, NO_PATH_REMOVAL),
     Clash(Use.CHANGE, Use.PATH, NO_PATH_REMOVAL),
     Clash(Use.WARM_START, Use.PATH, "a path starts at zero, where its first l1 puts x; drop --x0"),
     Clash(Use.NEW_MEMBERS, Use.TRANSITIONS, "the matrix is for the first members; use update, or start a new run"),
@@ -122,6 +129,14 @@ CLASHES = (
     Clash(Use.DEPLOY, Use.CONSTRAINTS, "they need a launcher; take --constraints out of the settings"),
     Clash(Use.DEPLOY, Use.CONTACTS, "a deployment has real links; take it out of the settings"),
     Clash(Use.COMPARE, Use.SURVIVAL, "only --method newton fits it, so there is nothing to compare"),
+    Clash(Use.MOVING, Use.DEPLOY, "a site fits the table that it has approved; take it out of the settings"),
+    Clash(Use.MOVING, Use.OBJECTIVE, "an objective has no rows to renew; drop one"),
+    Clash(Use.MOVING, Use.SURVIVAL, "the new rows have no times; use another loss"),
+    Clash(Use.MOVING, Use.TABLES, "a table's rows stay as they are; let a stream read and prepare your rows"),
+    Clash(Use.MOVING, Use.PRIVATE, "a site's rules see only its first rows, and totals would show each change"),
+    Clash(Use.MOVING, Use.CONSTRAINTS, "the present optimum is found from the rows alone; use --lower and --upper"),
+    Clash(Use.MOVING, Use.FOLLOW, "there is no certificate to rest at, and the run goes on as it is; drop --follow"),
+    Clash(Use.STREAM, Use.PAPERS_PROBLEM, "a stream makes its own rows; drop one"),
 )
 
 
@@ -179,6 +194,7 @@ def uses_of_problem(problem: Problem, features: list[str] | None = None) -> Uses
         wide_statistics=wide_statistics,
         path=bool(problem.path),
         folds=bool(problem.fold_count),
+        moving=problem.is_moving and ("--stream" if problem.stream else "--drift"),
     )
 
 

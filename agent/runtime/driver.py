@@ -37,7 +37,8 @@ class Driver(ABC):
         self._task: object = None  # what the agent is computing for, and then for how long and until when
         self._task_s = self._task_ends = 0.0
         self._acted_at = 0.0
-        self._proves = proves(self.spec).replace("_", " ") if journal and load_method(self.spec.method).proof else ""
+        has_proof = journal and load_method(self.spec.method).proof and not self.spec.problem.is_moving
+        self._proves = proves(self.spec).replace("_", " ") if has_proof else ""
 
     def _adopt(self, protocol: Protocol, wire: Wire) -> None:
         self.protocol = protocol
@@ -189,6 +190,7 @@ class Driver(ABC):
     def visit(self, now: float) -> None:
         if self.journal:
             self.protocol.rounds.measures_moves = self.journal.wants_visit(self.counters.visits + 1, now)
+        self.protocol.rounds.now = now
         start = time.perf_counter()
         if self.protocol.carrier.visit(self._task_s):
             self.counters.visits += 1

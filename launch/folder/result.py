@@ -19,6 +19,7 @@ from coordinator.trace import last_row
 from launch.folder.best_bound import with_best_bound
 from launch.folder.prediction import Predictor, reference_means
 from launch.folder.run_folder import RunFolder
+from launch.folder.tracking import tracking_of
 from launch.settings import OPTIONS, READING, make_settings
 
 
@@ -98,6 +99,7 @@ class Result:
     l1: float | None = None  # of this fit: the one with the least held-out loss, or with no folds the last
     folds: int | None = None
     fold: str | None = None  # their column
+    tracking_error: float | None = None  # where the rows change: the mean of the trace's errors in its second half
 
     def predict(self, table: Any, *, centred: bool = False, **reading: Any) -> Any:
         """The fitted mean for each row, as a pandas Series: for logistic loss, the chance of the positive class.
@@ -175,6 +177,7 @@ def summarise(
     return {
         **results.describe(outcome, spec, declared),
         "relative_error": results.finite(relative_error(outcome.x, read_reference(folder.path, spec, outcome.removed))),
+        **tracking_of(folder, outcome),
         "messages": messages,
         "bytes": sent,
         **_fit(folder, outcome),

@@ -2,19 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from agent.arrays import Vector
 from agent.data.shard import Shard
+from agent.errors import InputError
 from agent.problem.agents import NOBODY, Agents
+from agent.problem.revision import Revision
 from agent.problem.spec import Spec
+from agent.streams.feed import period_at
 from agent.walks import Row
 from coordinator.reference import relative_error
 from launch.trials.faults import Faults
 from launch.trials.metrics import Metrics
+from launch.trials.revisions import every_link
+from launch.trials.tracking import SteadyError, Tracking
 from launch.world.conditions import Conditions
 
 # The columns of a trace's points are these costs, the error, and then any other metrics.
@@ -40,6 +46,36 @@ class Trial:
     goal: float  # the true error that counts as reached
     stops: bool  # whether it ends there
     faults: Faults = field(default_factory=Faults)
+    tracking: Tracking | None = None  # if it lasts a fixed time, and has no goal
+
+    @cached_property
+    def every_link(self) -> list[list[int]]:
+        """The neighbours of every agent that is ever a member."""
+        return every_link(self.neighbours, self.faults.stages)
+
+    def revision(self, number: int) -> Revision:
+        return self.faults.stages[number - 1].revision if number else self.spec.revision
+
+    def members(self, revision: int) -> Agents:
+        return Agents.of(list(self.faults.stages[revision - 1].stored)) if revision else self.spec.members
+
+    def fitted(self, revision: int, removed: Agents) -> tuple[Spec, list[Shard]]:
+        """The spec with that revision's problem, and the rows of its members but for the `removed`."""
+        kept = self.members(revision) - removed
+        if not revision:
+            return self.spec, [self.shards[i] for i in kept]
+        stage = self.faults.stages[revision - 1]
+        return replace(self.spec, problem=stage.problem), [stage.fitted(i) for i in kept]
+
+
+class LastChange(NamedTuple):
+    """A trial's last join, leave or update, from which its cost to the goal counts."""
+
+    iterates: int  # before it
+    costs: tuple[float, ...]  # until then, along AXES
+
+
+NO_CHANGE = LastChange(0, (0.0,) * len(AXES))
 
 
 class Course:
@@ -50,24 +86,41 @@ class Course:
         self._metrics = trial.metrics
         self._goal = trial.goal
         self._removed = NOBODY
+        self._period = 0
+        self.revision = 0
+        self._is_revised = False  # since the last iterate
+        self.last_change = None if trial.faults.stages else NO_CHANGE  # None until it has come
         self._unmeasured = [math.nan] * len(trial.metrics.columns)
         self._rows: list[list[float]] = []
         self._last: Vector | None = None  # the last x, if its other metrics have yet to be measured
         self._due = 0.0
         self.has_reached = False
+        self.is_late = False  # whether the time of a tracking trial is up
+        self._steady = None
+        if trial.tracking:
+            self._steady = SteadyError(trial.tracking.horizon_s, np.zeros(trial.spec.features), self._error_at)
 
     @property
     def warning(self) -> str:
         return PARTIAL if self._removed else ""
 
-    def add(self, x: Vector, removed: Agents = NOBODY) -> float:
-        """Returns its error, on the problem without those agents."""
-        if removed != self._removed:
-            kept = [shard for i, shard in enumerate(self._trial.shards) if i not in removed]
-            self._metrics = self._trial.metrics.of_only(kept, self._trial.spec)
+    def revise(self, costs: tuple[float, ...]) -> None:
+        """The next change has come, after these costs."""
+        self.revision += 1
+        self._is_revised = True
+        if self.revision == len(self._trial.faults.stages):
+            self.last_change = LastChange(len(self._rows), costs)
+
+    def add(self, x: Vector, removed: Agents = NOBODY, seconds: float = 0.0) -> float:
+        """Returns its error, on the problem of that moment without those agents."""
+        if self._trial.tracking:
+            self._track(self._trial.tracking, x, removed, seconds)
+        elif removed != self._removed or self._is_revised:
+            self._metrics = self._metrics_without(removed)
             self._removed = removed
+            self._is_revised = False
         error = relative_error(x, self._metrics.solution) or 0.0
-        arrives = error <= self._goal and not self.has_reached
+        arrives = error <= self._goal and not self.has_reached and self.last_change is not None
         self.has_reached |= arrives
         if self._unmeasured and (arrives or len(self._rows) >= self._due):
             self._last = None
@@ -77,6 +130,39 @@ class Course:
             self._last = x.copy() if self._unmeasured else None
             self._rows.append([error, *self._unmeasured])
         return error
+
+    def _metrics_without(self, removed: Agents) -> Metrics:
+        trial = self._trial
+        spec, shards = trial.fitted(self.revision, removed)
+        scaling = trial.faults.stages[self.revision - 1].scaling if self.revision else trial.metrics.scaling
+        return replace(trial.metrics, problem=spec.problem, scaling=scaling).of_only(shards, spec)
+
+    def _track(self, tracking: Tracking, x: Vector, removed: Agents, seconds: float) -> None:
+        assert self._steady
+        self._steady.add(x, seconds, removed)
+        self.is_late = seconds >= tracking.horizon_s
+        period = period_at(self._trial.spec.problem, seconds)
+        if (period, removed) != (self._period, self._removed):
+            shards = self._metrics.shards and tracking.optimum.shards(period, removed)
+            self._metrics = replace(self._metrics, solution=self._solution_at(seconds, removed), shards=shards)
+            self._period = period
+            self._removed = removed
+
+    def _solution_at(self, seconds: float, removed: Agents) -> Vector:
+        assert self._trial.tracking
+        solution = self._trial.tracking.optimum.of_period(period_at(self._trial.spec.problem, seconds), removed)
+        if solution is None:
+            raise InputError(f"the rows at {seconds:.3g} s have no centralised solution to measure against")
+        return solution
+
+    def _error_at(self, x: Vector, seconds: float, removed: Agents) -> float:
+        return relative_error(x, self._solution_at(seconds, removed)) or 0.0
+
+    def tracking_error(self, diverged: bool) -> float:
+        """NaN unless the trial tracks."""
+        if not self._steady:
+            return math.nan
+        return math.inf if diverged else self._steady.mean()
 
     def measures(self, diverged: bool) -> Vector:
         """A row for each iterate: its error, and its other metrics or NaN."""
@@ -89,28 +175,40 @@ class Course:
 
 
 class Trace(NamedTuple):
-    errors: Vector  # after each hop, up to the last
+    errors: Vector  # after each hop since the last change, if there is one
     points: Vector  # a few hundred rows of AXES and the metrics, with the one that reached the goal
-    reached: Vector | None = None  # that row
+    reached: Vector | None = None  # that row, with its costs since the last change
     fault: str = ""
     warning: str = ""
+    tracking_error: float = math.nan
 
     @classmethod
-    def of(cls, costs: Vector, measures: Vector, goal: float, fault: str = "", warning: str = "") -> "Trace":
-        """From a row of each for every iterate. A hop that a reissued token repeats counts as it last stood."""
+    def of(
+        cls,
+        costs: Vector,
+        measures: Vector,
+        goal: float,
+        fault: str = "",
+        warning: str = "",
+        change: LastChange | None = NO_CHANGE,
+    ) -> "Trace":
+        """From a row of each for every iterate. With no `change`, the trial ended before its last one."""
         points = np.hstack([costs, measures])
-        hops = costs[:, 0].astype(int)
-        latest = np.zeros(hops.max(), dtype=int)
-        latest[hops - 1] = np.arange(len(points))
-        known = np.maximum.accumulate(np.where(latest > 0, np.arange(len(latest)), 0))
-        errors = points[latest[known], ERROR]
-        errors[: hops.min() - 1] = np.nan  # nothing is measured before the first wave is back
-        there = np.flatnonzero(points[:, ERROR] <= goal)[:1]
+        since = points[:0] if change is None else points[change.iterates :].copy()
+        if change is not None and change is not NO_CHANGE:
+            since[:, :ERROR] -= change.costs
+            since[:, 0] = np.maximum(since[:, 0], 1)  # a reissued token may be behind
+        there = np.flatnonzero(since[:, ERROR] <= goal)[:1]
+        reached = since[there[0]].copy() if len(there) else None
+        errors = (
+            _errors_by_hop(since) if len(since) else np.array([math.inf if points[-1, ERROR] == math.inf else np.nan])
+        )
+        there += len(points) - len(since)
         last = len(points) - 1
         wanted = np.r_[np.linspace(0, last, POINTS), np.geomspace(1, last + 1, POINTS // 2) - 1, there].round()
         whole = np.flatnonzero(~np.isnan(points[:, ERROR + 1 :]).any(axis=1))
         kept = whole[np.unique(np.searchsorted(whole, wanted))]
-        return cls(errors, points[kept], points[there[0]].copy() if len(there) else None, fault, warning)
+        return cls(errors, points[kept], reached, fault, warning)
 
     @classmethod
     def failed(cls, fault: str) -> "Trace":
@@ -129,7 +227,24 @@ class Trace(NamedTuple):
         return np.pad(self.errors[:hops], (0, max(0, hops - len(self.errors))), "edge")
 
 
+def _errors_by_hop(points: Vector) -> Vector:
+    """A hop that a reissued token repeats counts as it last stood."""
+    hops = points[:, 0].astype(int)
+    latest = np.zeros(hops.max(), dtype=int)
+    latest[hops - 1] = np.arange(len(points))
+    known = np.maximum.accumulate(np.where(latest > 0, np.arange(len(latest)), 0))
+    errors = points[latest[known], ERROR]
+    errors[: hops.min() - 1] = np.nan  # nothing is measured before the first wave is back
+    return errors
+
+
 def median_costs(traces: Sequence[Trace]) -> Vector:
     """Along AXES, to the goal. A trial that fell short counts as beyond the budget, so the median can be infinite."""
     beyond = np.full(len(AXES), math.inf)
     return np.median([beyond if trace.reached is None else trace.reached[:ERROR] for trace in traces], axis=0)
+
+
+def median_tracking_error(traces: Sequence[Trace]) -> float:
+    """NaN if none has one. Else a trial that has failed counts as infinitely far."""
+    errors = np.array([trace.tracking_error for trace in traces])
+    return math.nan if np.isnan(errors).all() else float(np.median(np.where(np.isnan(errors), math.inf, errors)))

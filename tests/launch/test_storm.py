@@ -108,7 +108,7 @@ def waits_for_links(spec):
         ("protocol.waves.root.Save", nothing, splits, "that it passed the token on"),
         ("protocol.waves.member.Split", nothing, splits, "its last visit"),
         ("runtime.driver.Driver._after_visit", nothing, walks, "its last visit"),
-        ("runtime.driver.Save", None, walks, ""),
+        ("runtime.driver.Save", nothing, walks, ""),
     ],
 )
 def test_it_fails_if_a_save_is_left_out(place, mutant, suits, lost, monkeypatch):

@@ -120,7 +120,7 @@ def test_contacts_repeat():
 
 def test_chaos_has_its_rate_and_its_downtime():
     orders, killed_at, downtimes = list(itertools.islice(crashes(2.0, 0.7, 30, 1), 8000)), {}, []
-    for when, (action, (agent,), _) in orders:
+    for when, (action, (agent,), *_) in orders:
         assert (agent in killed_at) == (action == "restart")
         downtimes.append(when - killed_at.pop(agent)) if action == "restart" else killed_at.update({agent: when})
     assert [when for when, _ in orders] == sorted(when for when, _ in orders)
@@ -354,7 +354,7 @@ def test_a_stall_is_blamed_on_the_model_only_where_links_stay_up(world, warnings
     solve(**SMALL, **world, topology="ring4", max_hops=8, out=tmp_path)
     monkeypatch.setattr(terminal, "STALL_S", -1.0)
     display = terminal.Display(RunFolder.find(tmp_path), printed := io.StringIO())
-    status = {"status": "running", "agents": [{"state": "up"}] * 4, "awaited": []}
+    status = {"status": "running", "agents": [{"state": "up"}] * 4, "awaited": [], "resting": False, "revision": 0}
     for hops in (10, 1000, 2000):
         display.progress(status | {"hops": hops, "certified_error": 0.1, "relative_error": 0.01})
     assert printed.getvalue().count("the certificate has not halved in 990 hops") == warnings
