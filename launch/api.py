@@ -202,7 +202,7 @@ class Cluster:
         table = None
         while follows and not (table or self._ended.done()):
             self._run.has_rested.wait(max(0.0, min(WAIT_S, deadline - time.monotonic())))
-            table = self._run.resting
+            table = self._run.progress.result
             if not table and time.monotonic() > deadline:
                 raise TimeoutError
         return self._result(table or self._ended.result(timeout))
@@ -256,7 +256,7 @@ class Cluster:
         if isinstance(data, str | os.PathLike):
             words += (f"--data={os.path.abspath(data)}",)
         elif data is not None:
-            words += (f"--data={self._run.offer(data)}",)
+            words += (f"--data={self._run.changer.offer(data)}",)
         done, *remarks = self._order(action, agent, *words).split("\n")
         for remark in remarks:
             if remark.startswith("warning"):

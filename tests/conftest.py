@@ -8,6 +8,7 @@ from agent.runtime.threads import ONE_THREAD
 
 pytest.register_assert_rewrite("tests.newton_claims", "tests.pooled")
 os.environ.update(ONE_THREAD)
+os.environ["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"  # as in `connect`, which says why
 # The tests start hundreds of interpreters, and each would otherwise compile the project again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)

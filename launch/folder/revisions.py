@@ -13,6 +13,7 @@ from agent.runtime.journal import append
 from launch.folder.run_folder import RunFolder
 from launch.living.orders import described
 
+RUNNING = "running"
 OVERTAKEN = "overtaken"  # the status of a revision whose next change came before its result
 FACTS = ("revision", "change", "status", "members", "rows", "hops", "seconds")  # then the bound, and the coefficients
 BLOCK_BYTES = 1 << 16

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import secrets
 import shutil
 import threading
 import time
@@ -12,20 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from agent.errors import Cause, Exit, InputError
-from agent.formats.results import proven, write_result
-from agent.methods import proves
+from agent.formats.results import write_result
 from agent.methods.interface import Obstacle
 from agent.problem.agents import NOBODY
 from agent.problem.remarks import Remarks
 from agent.protocol.messages import Command, Outcome
 from agent.runtime import earlier_results, lock
-from agent.token.token import NO_KEY
-from coordinator.trace import last_row
 from launch.engines.base import Engine, Life
 from launch.engines.choice import MakeEngine, checked_engine
 from launch.engines.dask_client import Reach
 from launch.folder.result import summarise
-from launch.folder.revisions import OVERTAKEN, RevisionLog
 from launch.folder.run_folder import RunFolder
 from launch.living.orders import Request
 from launch.living.situation import Situation
@@ -33,13 +28,15 @@ from launch.names import COORDINATOR
 from launch.plan.plan import Plan
 from launch.plan.python_inputs import Inputs
 from launch.run.centralised import References
-from launch.run.changing import check_schedule, checked_change, make_change
+from launch.run.changing import Changer, as_of_now, check_schedule
 from launch.run.control_socket import ADDRESS_FILE, Listener
 from launch.run.fault_commands import Order, parse_order
 from launch.run.fault_injector import FaultInjector
 from launch.run.fault_schedule import Schedule, crashes, read_schedule
+from launch.run.progress import Progress
 from launch.run.resume import prepare_resume
 from launch.run.socket_folders import new_socket_folder
+from launch.run.status import live_status
 from launch.world.network import names_of, neighbours_of
 
 POLL_S = 0.05
@@ -67,20 +64,12 @@ class Run:
         self.crashed = False  # whether an agent ended by a fault of ours
         chaos = crashes(self._settings.chaos, self._settings.downtime, folder.spec.agents, folder.spec.seed)
         self._schedule = Schedule(faults, chaos)
-        self._outcome: Outcome | None = None
         self._removed = NOBODY
         self._polls = 0
-        self._started = False
-        self._newest = NO_KEY
-        self._certified = math.inf
-        self._awaited = NOBODY
-        self._for_new_rows = folder.settings  # how they are read. Python's options for that are not stored
-        self._offered: dict[str, Any] = {}
-        self._history = RevisionLog(folder)
-        self._changed_at = 0.0
-        self._found_at = 0.0  # the outcome
         self._polls_at = 0.0
-        self.resting: dict[str, Any] | None = None  # the result of the latest revision, while the run goes on
+        self._started = False
+        self.progress = Progress()
+        self.changer = Changer(folder)
         self.has_rested = threading.Event()
 
     @classmethod
@@ -96,7 +85,7 @@ class Run:
         plan.shards.clear()
         plan.inputs = Inputs()
         run = cls(folder, faults, engine, began)
-        run._for_new_rows = plan.settings
+        run.changer.settings = plan.settings
         return run
 
     @classmethod
@@ -114,12 +103,6 @@ class Run:
     def stop(self, cause: Cause = Cause.REQUEST, reason: str = "stopped on request") -> None:
         """The first cause stands."""
         self.stopping = self.stopping or Obstacle(cause, reason)
-
-    def offer(self, data: Any) -> str:
-        """From another thread: a name to give as --data, for rows that are in memory."""
-        name = f"memory:{secrets.token_hex(8)}"
-        self._offered[name] = data
-        return name
 
     def drive(self) -> dict[str, Any]:
         """Returns the content of result.json."""
@@ -142,8 +125,8 @@ class Run:
                     self.stopping = Obstacle(Cause.FAILURE, str(error))
             table = summarise(folder, self._outcome, self.stopping, unsaved)
             folder.record(engine.now(), "end", None, f"{table['status']}: {table['reason']}")
-            if not self.resting:
-                self._log_revision(table)
+            if (self._settings.follow or table["revision"]) and not self.progress.result:
+                self.changer.log_result(table, self.progress, engine.now())
             try:
                 if self._settings.follow and table["status"] == "stopped":  # an earlier revision's may be there
                     earlier_results.make_way(folder.path, table)
@@ -195,36 +178,11 @@ class Run:
         return {agent: reply.state for agent, reply in replies.items()}
 
     def status(self) -> dict[str, Any]:
-        injector = self._injector
-        row = last_row(self.folder.trace)
-        is_current = row and row.revision == self.folder.spec.revision.number
-        recorded = row if is_current and injector.state(COORDINATOR) == "up" else None
-        agents = [
-            {"id": i, "name": name, "pid": injector.lives[i].pid, "state": injector.state(i)}
-            for i, name in enumerate(self.folder.names)
-        ]
-        absent = {i for i in range(len(agents)) if injector.state(i) in ("down", "paused")}
-        found = {
-            "status": "running",
-            "resting": bool(self.resting),
-            "revision": self.folder.spec.revision.number,
-            "hops": max(self._hop, recorded.hop if recorded else 0),
-            "relative_error": recorded.relative_error if recorded else None,
-            **proven(recorded.certified if recorded else self._certified, self.folder.spec),
-            "coordinator": {"pid": injector.lives[COORDINATOR].pid},
-            "agents": agents,
-            "awaited": sorted(absent | set(self._awaited - injector.removed)),
-            "cuts": sorted(injector.cuts),
-            "time": self._engine.now(),
-        }
-        if result := self.resting:
-            found |= {name: result[name] for name in ("hops", "relative_error", "certified_error", "certified_gap")}
-            found["awaited"] = []
-        return found
+        return live_status(self.folder, self._injector, self.progress, self._engine.now())
 
     @property
-    def _hop(self) -> int:
-        return max(self._newest[2], self.folder.spec.revision.hop, self._outcome.hops if self._outcome else 0)
+    def _outcome(self) -> Outcome | None:
+        return self.progress.outcome
 
     @property
     def _is_over(self) -> bool:
@@ -238,25 +196,24 @@ class Run:
         schedule = self._schedule
         shown_at = 0.0
         self._polls_at = engine.now()
-        self._changed_at = engine.now()
+        self.progress.began_at = engine.now()
         self._deadline = min(self._deadline, time.monotonic() + (self._settings.timeout or math.inf))
         while not (self._is_over or self.stopping):
             before = engine.now()
             real = time.monotonic()
             wait_s = engine.advance(min(self._polls_at, schedule.due))
-            is_idle = (self._is_waiting() and schedule.due == math.inf) or (self.resting and not schedule.has_written)
-            if engine.virtual and (self.paced or is_idle):
+            if engine.virtual and (self.paced or self._is_idle()):
                 wait_s = max(0.0, engine.now() - before - (time.monotonic() - real))
             self._listener.serve(self._obey, wait_s)
             injector.refresh()
             if engine.now() >= self._polls_at:
                 self._poll()
                 self._polls_at = engine.now() + self._next_poll_s()
-            if self._outcome and not (self.resting or self._is_over):
-                self._rest(self._outcome)
+            if not self._is_over:
+                self._rest()
             while not self._is_over and (order := schedule.take(injector.up(), engine.now())):
                 try:
-                    self._carry_out(self._as_of_now(order))
+                    self._carry_out(as_of_now(order, self.folder))
                 except InputError as error:
                     self.folder.record(engine.now(), "skipped", None, f"a scheduled {order.action}: {error}")
             for agent, life in () if injector.up() else injector.lives.items():
@@ -271,16 +228,24 @@ class Run:
                 self.show(self.status())
                 shown_at = time.monotonic()
 
+    def _is_idle(self) -> bool:
+        """Whether only a command can move the run on."""
+        if self.progress.result:
+            return not self._schedule.has_written
+        return self._is_waiting() and self._schedule.due == math.inf
+
     def _next_poll_s(self) -> float:
-        if not self.resting:
-            return max(self._poll_s(), self._long_poll_s(self._changed_at))
+        if not self.progress.result:
+            return max(self._poll_s(), self._long_poll_s(self.progress.began_at))
         may_skip = self._engine.virtual and self._schedule.has_written and not self.paced
         return max(REST_S, self._schedule.due - self._engine.now()) if may_skip else REST_S
 
     def _poll_s(self) -> float:
         if not self._schedule.begun:
             return min(POLL_S / 5, 1e-4 * 1.3 ** min(self._polls, 99))
-        return 5 * POLL_S if self._awaited and not self._engine.virtual else POLL_S  # each question wakes an agent
+        return (
+            5 * POLL_S if self.progress.awaited and not self._engine.virtual else POLL_S
+        )  # each question wakes an agent
 
     def _long_poll_s(self, began_at: float) -> float:
         """A simulation of days would otherwise be all polls."""
@@ -289,7 +254,7 @@ class Run:
 
     def _is_waiting(self) -> bool:
         injector = self._injector
-        absent = self._awaited or len(injector.up()) + len(injector.removed) < self.folder.spec.member_count
+        absent = self.progress.awaited or len(injector.up()) + len(injector.removed) < self.folder.spec.member_count
         return bool(absent) and (not self.folder.spec.give_up or not injector.up())
 
     def _poll(self) -> None:
@@ -303,17 +268,11 @@ class Run:
             agent = up[self._polls % len(up)] if self._schedule.begun else up[0]
         for reply in self._engine.ask([agent] if up else [], _STATUS, 0.1).values():
             self._injector.note_removed(reply.removed)
-            if reply.revision != self.folder.spec.revision.number:
+            if reply.revision == self.folder.spec.revision.number:
+                self.progress.hear(reply, self._engine.now())
+            else:
                 self._injector.spread_news(agent)
-                continue
-            if reply.last > self._newest:
-                self._newest = reply.last
-                self._certified = reply.certified
-                self._awaited = reply.awaited
-            if reply.outcome and not reply.outcome.side:
-                self._outcome = reply.outcome
-                self._found_at = self._engine.now()
-        if not self._schedule.begun and (self._newest[2] > 0 or self._outcome or not up or self._polls > 1000):
+        if not self._schedule.begun and (self.progress.hop or self._outcome or not up or self._polls > 1000):
             self._schedule.begin(self._engine.now())
 
     def _settle(self) -> None:
@@ -331,63 +290,31 @@ class Run:
                 while engine.now() < until:
                     time.sleep(engine.advance(until))
 
-    def _rest(self, outcome: Outcome) -> None:
-        """The latest revision has its result, and the run waits for the next change."""
-        folder = self.folder
-        self._settle()
-        self._references.wait(self._injector.removed | outcome.removed)
-        table = summarise(folder, outcome, None, self._unsaved())
-        self._log_revision(table)
-        if self._settings.follow and table["status"] != "stopped":
-            with contextlib.suppress(OSError):  # the last one reports that
-                write_result(folder.path, table)
-        bound = table[proves(folder.spec)]
-        why = table["reason"] if table["status"] == "stopped" else f"certified to {bound:.2e}"
-        text = f"revision {table['revision']} {table['status']} at hop {table['hops']:,}: {why}; waiting for a change"
-        folder.record(self._engine.now(), "rest", None, text, revision=table["revision"])
-        self.resting = table
-        self.has_rested.set()
-
-    def _log_revision(self, table: dict[str, Any]) -> None:
-        if self._settings.follow or self._schedule.has_changes or table["revision"]:
-            self._history.write(table["status"], table["hops"], self._revision_s(table), table)
-
-    def _revision_s(self, table: dict[str, Any]) -> float:
-        """From the change, or from this launcher's start, to the result."""
-        if not table["revision"]:
-            return table["seconds"]
-        return (self._found_at if self._outcome else self._engine.now()) - self._changed_at
+    def _rest(self) -> None:
+        """If the present revision has just ended, make its result."""
+        progress = self.progress
+        if progress.outcome and not progress.result:
+            self._settle()
+            self._references.wait(self._injector.removed | progress.outcome.removed)
+            table = summarise(self.folder, progress.outcome, None, self._unsaved())
+            self.changer.log_rest(table, progress, self._engine.now())
+            progress.result = table
+            self.has_rested.set()
 
     def _change(self, request: Request) -> str:
-        request = request._replace(data=self._offered.pop(str(request.data), request.data))
         remarks = Remarks()
         self._poll()
-        situation = checked_change(request, self.folder, self._for_new_rows, self._injector, self._hop, remarks)
-        if self._outcome and not self.resting:
-            self._rest(self._outcome)
-        elif not self._outcome:
-            self._history.write(OVERTAKEN, self._hop, self._engine.now() - self._changed_at)
+        situation = self.changer.checked(request, self._injector, self.progress.hop, remarks)
+        self._rest()
         self._references.close()
-        text = make_change(situation, self.folder, self._engine, self._injector)
-        self.has_rested.clear()
-        self.resting = None
-        self._outcome = None
-        self._newest = NO_KEY
-        self._certified = math.inf
-        self._awaited = NOBODY
-        self._changed_at = self._engine.now()
-        self._polls_at = self._engine.now()
-        self._history.write("running", 0, 0.0)
+        try:
+            text = self.changer.make(situation, self.progress, self._engine, self._injector)
+        finally:
+            if self.folder.spec.revision.number == situation.spec.revision.number:
+                self.has_rested.clear()
+                self.progress = Progress(self._engine.now())
+                self._polls_at = self._engine.now()
         return "\n".join([text, *map(str, remarks)])
-
-    def _as_of_now(self, order: Order) -> Order:
-        """A command from the shell may have changed the numbers since the schedule was read."""
-        if not (order.words and self.folder.spec.revision.number):
-            return order
-        again = parse_order(list(order.words), self.folder.names, self.folder.neighbours)
-        if order.request and again.request:
-            return again._replace(request=again.request._replace(data=order.request.data))
-        return again
 
     def _obey(self, words: list[str]) -> Any:
         self._injector.refresh()

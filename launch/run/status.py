@@ -10,6 +10,39 @@ from launch.folder.revisions import read_revisions
 from launch.folder.run_folder import RunFolder
 from launch.names import COORDINATOR
 from launch.run import control_socket
+from launch.run.fault_injector import FaultInjector
+from launch.run.progress import Progress
+
+FIGURES = ("hops", "relative_error", "certified_error", "certified_gap")
+
+
+def live_status(folder: RunFolder, injector: FaultInjector, progress: Progress, now: float) -> dict[str, Any]:
+    """As its launcher knows it."""
+    revision = folder.spec.revision
+    row = last_row(folder.trace)
+    is_current = row and row.revision == revision.number
+    recorded = row if is_current and injector.state(COORDINATOR) == "up" else None
+    agents = [
+        {"id": i, "name": name, "pid": injector.lives[i].pid, "state": injector.state(i)}
+        for i, name in enumerate(folder.names)
+    ]
+    absent = {i for i in range(len(agents)) if injector.state(i) in ("down", "paused")}
+    found = {
+        "status": "running",
+        "resting": bool(progress.result),
+        "revision": revision.number,
+        "hops": max(progress.hop, revision.hop, recorded.hop if recorded else 0),
+        "relative_error": recorded.relative_error if recorded else None,
+        **proven(recorded.certified if recorded else progress.certified, folder.spec),
+        "coordinator": {"pid": injector.lives[COORDINATOR].pid},
+        "agents": agents,
+        "awaited": sorted(absent | set(progress.awaited - injector.removed)),
+        "cuts": sorted(injector.cuts),
+        "time": now,
+    }
+    if result := progress.result:
+        found |= {name: result[name] for name in FIGURES} | {"awaited": []}
+    return found
 
 
 def read_status(folder: RunFolder) -> dict[str, Any]:
@@ -28,7 +61,7 @@ def read_status(folder: RunFolder) -> dict[str, Any]:
         state = "removed" if i in left_out else "up" if pid else "down"
         agents.append({"id": i, "name": name, "pid": pid, "state": "left" if i in folder.spec.left else state})
     return {
-        **{name: known.get(name) for name in ("status", "hops", "relative_error", "certified_error", "certified_gap")},
+        **{name: known.get(name) for name in ("status", *FIGURES)},
         "coordinator": {"pid": lock.holder(folder.of(COORDINATOR) / "lock")},
         "agents": agents,
         "awaited": [],
