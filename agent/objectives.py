@@ -12,6 +12,8 @@ from agent.errors import InputError
 
 __all__ = ["CvxpyObjective", "Objective"]
 
+ACCURACIES = (1e-13, 1e-10, 1e-8)  # to ask of the solver, until it manages one
+
 
 class Objective(ABC):
     """Each agent builds one from its own arrays, as `Class(**arrays)`. By default they become attributes."""
@@ -52,14 +54,9 @@ class CvxpyObjective(Objective):
 
 
 class _Compiled:
-    ACCURACIES = (1e-13, 1e-10, 1e-8)  # to ask of the solver, until it manages one
-
     def __init__(self, objective: CvxpyObjective, features: int) -> None:
         self._who = f'the objective "{type(objective).__module__}:{type(objective).__name__}"'
-        try:
-            import cvxpy as cp
-        except ImportError:
-            raise InputError(f"{self._who} needs CVXPY; install the extra: pip install '.[cvxpy]'") from None
+        cp = import_cvxpy(self._who)
         self._x = cp.Variable(features)
         self._root = cp.Parameter(nonneg=True)
         self._centre = cp.Parameter(features)
@@ -91,25 +88,38 @@ class _Compiled:
         """With the solver's own duality gap."""
         self._root.value = t**-0.5
         self._centre.value = t**-0.5 * v
-        problem = self._problem
-        for accuracy in self.ACCURACIES:
-            options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
-            data, chain, inverse = problem.get_problem_data("CLARABEL", solver_opts=options)
-            answer = chain.solve_via_data(problem, data, solver_opts=options)
-            if (
-                "PrimalInfeasible" in (status := str(answer.status))
-                and accuracy == self.ACCURACIES[-1]
-                and not self._latest[0]
-            ):
-                raise InputError(f"{self._who} is infeasible: no x meets its constraints, or it is scaled too badly")
-            if status.endswith("Solved") and max(answer.r_prim, answer.r_dual) <= max(1e3 * accuracy, 1e-10):
-                with warnings.catch_warnings(), np.errstate(all="ignore"):
-                    warnings.simplefilter("ignore")  # of a gap that is allowed for
-                    problem.unpack_results(answer, chain, inverse)
-                    x = np.array(self._x.value)
-                    value = float(np.sum(self._f.value))
-                self._latest = x.tobytes(), math.inf if math.isnan(value) else value
-                blur = max(answer.r_prim, answer.r_dual) * max(1.0, abs(answer.obj_val))
-                return x, abs(answer.obj_val - answer.obj_val_dual) + blur
+        status, slack = clarabel(self._problem)
+        if slack is not None:
+            x = np.array(self._x.value)
+            with np.errstate(all="ignore"):
+                value = float(np.sum(self._f.value))
+            self._latest = x.tobytes(), math.inf if math.isnan(value) else value
+            return x, slack
+        if "PrimalInfeasible" in status and not self._latest[0]:
+            raise InputError(f"{self._who} is infeasible: no x meets its constraints, or it is scaled too badly")
         cause = "is unbounded" if "DualInfeasible" in status else f"could not be solved ({status})"
         raise InputError(f"{self._who} {cause}; check that the agents' constraints can all be met, and its scaling")
+
+
+def import_cvxpy(who: str) -> Any:
+    try:
+        import cvxpy
+    except ImportError:
+        raise InputError(f"{who} needs CVXPY; install the extra: pip install '.[cvxpy]'") from None
+    return cvxpy
+
+
+def clarabel(problem: Any) -> tuple[str, float | None]:
+    """Solve a CVXPY problem as closely as can be. Return the status, and the solver's duality gap if it succeeded."""
+    for accuracy in ACCURACIES:
+        options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)
+        data, chain, inverse = problem.get_problem_data("CLARABEL", solver_opts=options)
+        answer = chain.solve_via_data(problem, data, solver_opts=options)
+        status = str(answer.status)
+        residual = max(answer.r_prim, answer.r_dual)
+        if status.endswith("Solved") and residual <= max(1e3 * accuracy, 1e-10):
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("ignore")  # of a gap that is allowed for
+                problem.unpack_results(answer, chain, inverse)
+            return status, abs(answer.obj_val - answer.obj_val_dual) + residual * max(1.0, abs(answer.obj_val))
+    return status, None

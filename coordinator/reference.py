@@ -35,6 +35,8 @@ def solve_pooled(shards: Iterable[Shard], spec: Spec) -> Vector | None:
     """None if the problem is too large, or if the solution's own duality gap does not vouch for it."""
     if spec.problem.path:  # it has no one solution until its l1 is chosen
         return None
+    if spec.problem.decision:  # its prices need not be unique
+        return None
     loss = spec.problem.load_loss()
     kept = []
     size = 0

@@ -69,7 +69,8 @@ class Sites(Simulation):
                 raise Refused("\n".join(refusals))
             assert self.now < 1e5, "the sites never finished"
         for i, home in self.homes.items():
-            results.write_result(home, site_result(self.outcomes[i], self.configs[i].spec))
+            own = {i: self.agents[i].protocol.rounds.participant.variables()}
+            results.write_result(home, site_result(self.outcomes[i], self.configs[i].spec, own))
 
 
 def simulate(homes):

@@ -28,7 +28,7 @@ def describe_model(outcome: Outcome, spec: Spec, scaling: Scaling) -> dict[str, 
     freedom = outcome.rows - len(outcome.x) - (1 if centred else 0)
     why = _why_no_errors(outcome, spec, freedom, has_intercept and not scaling.constant)
     table: dict[str, Any] = {
-        "loss": "" if problem.objective else problem.loss,
+        "loss": "" if problem.own_function else problem.loss,
         "has_intercept": has_intercept,
         "intercept": intercept,
         "intercept_standard_error": None,

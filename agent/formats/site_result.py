@@ -1,12 +1,15 @@
 """The result that an agent with no launcher writes for itself."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from agent.arrays import Vector
 from agent.data.model import Model, cautions_about
 from agent.data.scaling import Scaling, site_scaler
 from agent.data.survey import Survey
 from agent.formats import results
+from agent.formats.allocation import describe_allocation
 from agent.problem.recipe import positions
 from agent.problem.remarks import Remark
 from agent.problem.spec import Spec
@@ -15,9 +18,11 @@ from agent.protocol.messages import Outcome
 MEMBERS_CHANGED = "a site has joined or left, and totals from before and after that differ by its own sums"
 
 
-def site_result(outcome: Outcome, spec: Spec) -> dict[str, Any]:
+def site_result(outcome: Outcome, spec: Spec, own: Mapping[int, list[Vector]] | None = None) -> dict[str, Any]:
+    """`own` has this agent's variables, under its number."""
     model = _model(spec, outcome.survey)
     table = results.describe(outcome, spec, model) | {"x": outcome.x.tolist()}
+    table |= describe_allocation(outcome, spec, own or {})
     if spec.problem.scaling:  # a launcher has scaled the data, and only it knows the way back
         return table
     fit = results.describe_fit(outcome, spec, model, outcome.rows, bool(outcome.removed))

@@ -33,7 +33,7 @@ from agent.formats.fields import (
 )
 from agent.formats.versions import RELEASES, VERSION, upgraded
 from agent.formats.wire import BadMessage, Wire, unpack
-from agent.methods import load_method
+from agent.methods import method_for
 from agent.problem.agents import Agents
 from agent.problem.revision import FIRST, Revision
 from agent.problem.spec import Spec
@@ -171,7 +171,7 @@ class Codec:
 
     def _start(self, x: Any, hop: Any, started_s: Any, times: Any, at: Any, vectors: Any, notes: Any) -> Start:
         features = self._spec.features
-        kind = load_method(self._spec.method)
+        kind = method_for(self._spec)
         rows = np.frombuffer(vectors, "<f8").reshape(-1, features)
         need(not len(rows) or len(rows) - EXTRA in kind.extra_counts())
         need(len(notes) in (0, len(vars(kind.Notes()))))

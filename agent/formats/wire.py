@@ -31,7 +31,7 @@ from agent.problem.spec import MAX_AGENTS, Spec, digest
 from agent.protocol import messages as m
 from agent.token.cholesky import triangle_length
 from agent.token.sums import OpenSums, RoundKind
-from agent.token.token import Key, Stage, Times, Token
+from agent.token.token import NO_KEY, Key, Stage, Times, Token
 
 # A message's kind is its place here, so only append.
 KINDS: tuple[Any, ...] = (
@@ -115,6 +115,7 @@ class Wire:
             "separating": partial(fields.read_array, spec.features),
             "cholesky": read_triangle,
             "scores": read_triangle,
+            "allocation": partial(fields.read_array, 1 + len(NO_KEY)),
             "tallies": partial(fields.read_array, len(Tallies._fields)),
             "path": partial(fields.read_array, table_length(spec.problem)),
             "outline": partial(fields.read_text, longest=MOST_CHARACTERS),
@@ -169,8 +170,8 @@ class Wire:
 
     def _record(self, kind: Any, values: list[Any]) -> Any:
         need(type(values) is list)
-        if kind is m.Outcome and len(values) == m.Outcome._fields.index("path"):  # as it was saved before paths
-            values = [*values, b""]
+        if kind is m.Outcome and len(values) >= m.Outcome._fields.index("path"):  # the last arrays may be left out
+            values = [*values, *[b""] * (len(m.Outcome._fields) - len(values))]
         message = kind(*[read(value) for read, value in zip(self._readers[kind], values, strict=True)])
         need(kind is not m.Outcome or message.status in ("converged", "partial", "stopped"))
         need(kind is not m.Done or message.outcome)

@@ -13,6 +13,7 @@ from agent.methods.gathering import GatheringMethod
 from agent.methods.interface import TokenMethod
 from agent.methods.newton import Newton
 from agent.methods.sgd import DecayingSGD, TokenSGD
+from agent.methods.sharing import Sharing
 from agent.methods.stochalm import StochaLM
 from agent.methods.walkman import GradientWalkman, Walkman
 from agent.problem.declared import Problem
@@ -57,6 +58,11 @@ def load_method(name: str) -> type[TokenMethod]:
     return kind
 
 
+def method_for(spec: Spec) -> type[TokenMethod]:
+    """In the form that suits the problem."""
+    return Sharing if spec.problem.decision else load_method(spec.method)
+
+
 def make_method(spec: Spec, local: Any, kind: type[TokenMethod] | None = None) -> TokenMethod:
     def misshapen(*_: Any) -> str:
         wrong = (name for name in ("share", *made.keeps) if np.shape(getattr(made, name, ())) != (spec.features,))
@@ -70,7 +76,7 @@ def make_method(spec: Spec, local: Any, kind: type[TokenMethod] | None = None) -
 def default_method(settings: MethodSettings, objective: ObjectiveSettings, has_own_data: bool) -> str:
     """Newton's token shows the most of each site, so it is never chosen where another method can certify."""
     is_boxed = objective.lower and objective.upper and np.isfinite([*objective.lower, *objective.upper]).all()
-    is_held = np.any(objective.l1) or np.any(objective.l2) or is_boxed or objective.penalty or objective.objective
+    is_held = np.any(objective.l1) or np.any(objective.l2) or is_boxed or objective.penalty or objective.own_function
     if settings.private or objective.path or not is_held or loss_class(objective.loss).is_survival:
         return "newton"
     if has_own_data or settings.walk == "wave" or not np.all(objective.l2):

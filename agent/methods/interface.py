@@ -56,6 +56,7 @@ class Assessment(NamedTuple):
     scores: Vector = EMPTY  # the packed factor of the middle of a sandwich, if the standard errors need one
     lacks_statistics: bool = False  # whether another round must gather those, however small the bound
     path: Vector = EMPTY  # a flat `PathTable`, once all of it is certified
+    allocation: Vector = EMPTY  # under --decision: the total cost, and the key at which its round opened
 
 
 class TokenMethod(ABC):
@@ -72,6 +73,7 @@ class TokenMethod(ABC):
     abilities: ClassVar[frozenset[Use]] = frozenset()  # those of `rules.FOR_METHODS` that it can take
     settings_read: ClassVar[tuple[str, ...]] = ()  # of those that only some methods read, beside `parameter`
     exposes_rows: ClassVar[bool] = False  # whether its sums can show a site's rows, unless they are masked
+    saves_before_sending: ClassVar[bool] = False  # whether a result needs what the agent has just added to a round
     faster_method: ClassVar[str] = ""  # to suggest where this one is slow
 
     Sums: ClassVar[type[sums.Sums]] = sums.Sums

@@ -58,7 +58,7 @@ class Problem(ObjectiveSettings):
             raise InputError("constant must be none, charged or free")
         if self.coefficients > MAX_FEATURES:
             raise InputError(f"there are {self.coefficients:,} features, and the limit is {MAX_FEATURES:,}")
-        if set(self.prepare) - {"standardize", "intercept"} or (self.prepare and (self.weight or self.objective)):
+        if set(self.prepare) - {"standardize", "intercept"} or (self.prepare and (self.weight or self.own_function)):
             raise InputError("prepare may list standardize and intercept, for a loss whose weight is left at 0")
         if self.errors not in ERRORS:
             raise InputError(f"errors must be one of {', '.join(ERRORS)}")
@@ -74,6 +74,8 @@ class Problem(ObjectiveSettings):
             raise InputError("an intercept alone has no coefficient for --path to shrink; drop --path")
         if self.is_moving and not (self.weight and self.period >= LEAST_PERIOD_S):
             raise InputError(f"rows that change need a --period of {LEAST_PERIOD_S:g} or more, and a fixed weight")
+        if self.decision and (len(self.amounts) != self.features or np.any(self.l1) or np.any(self.l2)):
+            raise InputError("a decision needs a demand or a supply for each of its features, and l1 and l2 of 0")
         self._check_lists()
 
     @cached_property
@@ -108,7 +110,7 @@ class Problem(ObjectiveSettings):
         """Whether it is the loss alone, with no penalty, bound or constraint."""
         bounded = np.isfinite([*self.lower, *self.upper]).any()
         penalised = np.any(self.l1) or np.any(self.l2) or self.penalty or self.path
-        return not (penalised or bounded or self.constraints or self.objective)
+        return not (penalised or bounded or self.constraints or self.own_function)
 
     @property
     def has_intercept(self) -> bool:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from agent.decisions import DECISIONS, CvxpyDecision, Decision
 from agent.errors import InputError
 from agent.losses import LOSSES, Loss, PiecewiseLoss, SmoothLoss
 from agent.losses.own import METHODS, as_own
@@ -148,6 +149,19 @@ def load_objective(name: str, arrays: Mapping[str, np.ndarray]) -> Objective:
     kind = objective_class(name)
     own = {key: a.copy() if a.ndim else a.item() for key, a in arrays.items()}
     return instance("objective", name, lambda: kind(**own), ("value", "prox", "build"), _bad_answer)
+
+
+def decision_class(name: str) -> type[Decision]:
+    return load_class("decision", name, DECISIONS, Decision, CvxpyDecision)
+
+
+def load_decision(name: str, arrays: Mapping[str, np.ndarray], resources: int) -> Decision:
+    """With arrays as in `load_objective`."""
+    kind: Any = decision_class(name)
+    own = {key: a.copy() if a.ndim else a.item() for key, a in arrays.items()}
+    if not is_own(name):
+        return kind(resources, **own)
+    return instance("decision", name, lambda: kind(**own), ("cost", "use", "best", "build"), lambda *_: "")
 
 
 def load_regulariser(name: str) -> Regulariser:

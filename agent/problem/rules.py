@@ -36,6 +36,7 @@ class Use(Enum):
     CONSTRAINTS = "private constraints"
     PENALTY = "--penalty"
     OBJECTIVE = "--objective"
+    DECISION = "--decision"
     HELD = "a penalty, a bound or a constraint"
     NO_L2 = "an l2 of 0"
     NO_PENALTY = "a feature with neither l1, l2 nor bounds"
@@ -81,6 +82,7 @@ Uses: TypeAlias = dict[Use, str]  # those of one run, each in the words that sui
 
 FOR_METHODS = (
     Use.PATH,
+    *(Use.DECISION,),
     *(Use.CONSTRAINTS, Use.PENALTY, Use.OBJECTIVE, Use.SURVIVAL, Use.NO_CONCORDANCE, Use.KINK, Use.WIDE),
     *(Use.NO_PENALTY, Use.NO_L2, Use.FREE_INTERCEPT, Use.ERRORS, Use.WAVES, Use.PRIVATE),
 )
@@ -104,6 +106,7 @@ CLASHES = (
     Clash(Use.GIVE_UP, Use.CHANGING_LINKS, "an agent that is out of reach may only be away; use remove"),
     Clash(Use.WAVES, Use.CHANGING_LINKS, "waves need a tree that lasts; use --walk sweep"),
     Clash(Use.LONG_HISTORY, Use.CHANGING_LINKS, "the token would have to follow a fixed tour; use --walk uniform"),
+    Clash(Use.DECISION, Use.WAVES, "each decision answers the imbalance that the last one left; use --walk sweep"),
     Clash(Use.FLAKY, Use.CONTACTS, "both say when links are up; drop one"),
     Clash(Use.TRANSITIONS, Use.OTHER_WALK, "a matrix is a walk of its own; drop one"),
     Clash(Use.DASK, Use.IPC, "Dask spans machines, so it needs --transport tcp"),
@@ -170,6 +173,8 @@ def uses_of_settings(settings: MethodSettings) -> Uses:
 
 def uses_of_problem(problem: Problem, features: list[str] | None = None) -> Uses:
     """`features` are their names, if those are known."""
+    if problem.decision:
+        return uses_if(decision=True)
     loss = problem.load_loss()
     its_loss = f"{problem.loss} loss"
     its_errors = f"--errors {problem.errors}"

@@ -6,6 +6,7 @@ from agent.arrays import LARGEST
 from agent.problem.options import Tag, option
 
 OBJECTIVE = "objective"
+SHARING = "shared resources"
 METHOD = "method"
 STOPPING = "stopping"
 ENGINE = "engine"
@@ -36,6 +37,12 @@ class ObjectiveSettings:
         "a lower bound on x, or one for each feature; 0 gives non-negativity", "X,...")
     upper: list[float] = option([], OBJECTIVE, "bounds", "an upper bound on x, likewise", "X,...")
 
+    decision: str = option("", SHARING, "text", "each agent's private decision, in place of a loss",
+        "quadratic|module:Class", tags=(Tag.PLUGIN,))
+    demand: list[float] = option([], SHARING, "bounds", "the agents' uses must add up to this, for each resource",
+        "D,...")
+    supply: list[float] = option([], SHARING, "bounds", "or to at most this", "S,...")
+
     drift: float = option(0.0, TRACKING, "number",
         "turn the hidden vector of the paper's problem at this many radians a second", "SPEED", commands=("compare",),
         unit=" rad/s", axis="drift, in radians a second")
@@ -43,6 +50,20 @@ class ObjectiveSettings:
         tags=(Tag.PLUGIN,))
     period: float = option(0.1, TRACKING, "number", "how often the agents' rows are renewed", "SECONDS", positive=True,
         commands=("compare",), unit=" s")
+
+    @property
+    def own_function(self) -> str:
+        """The class that an agent builds from arrays of its own, where it has no rows."""
+        return self.objective or self.decision
+
+    @property
+    def own_flag(self) -> str:
+        return "--decision" if self.decision else "--objective"
+
+    @property
+    def amounts(self) -> list[float]:
+        """Of the shared resources."""
+        return self.demand or self.supply
 
     @property
     def is_moving(self) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from agent.arrays import EMPTY, Vector
 from agent.data.scaling import carried_x
-from agent.methods import Method, load_method
+from agent.methods import Method, load_method, method_for
 from agent.problem.agents import Agents
 from agent.problem.plugins import is_own
 from agent.problem.spec import Spec
@@ -64,7 +64,7 @@ def primes(spec: Spec) -> bool:
 
 def carried(memory: Memory, old: Spec, new: Spec, has_same_rows: bool) -> Memory:
     """Into a later revision, which is a new run but for its start. No round, bound or result crosses over."""
-    kind = load_method(new.method)
+    kind = method_for(new)
     keeps_variables = issubclass(kind, Method) and not primes(new)
     start = memory.start
     if memory.token:

@@ -143,6 +143,7 @@ class Outcome(NamedTuple):
     tallies: Vector = EMPTY  # this and the next as in an `Assessment`
     scores: Vector = EMPTY
     path: Vector = EMPTY  # likewise
+    allocation: Vector = EMPTY  # under --decision: the total cost, and the key at which its round opened
 
 
 class Done(NamedTuple):

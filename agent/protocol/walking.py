@@ -2,6 +2,7 @@
 
 import math
 
+from agent.methods import method_for
 from agent.problem.agents import NOBODY
 from agent.protocol.actions import Note, Save, Visited
 from agent.protocol.keeper import Keeper, listed
@@ -15,6 +16,7 @@ class Walking:
         self._keeper = keeper
         self._links = keeper.links
         self._route = route
+        self._saves_first = method_for(keeper.spec).saves_before_sending
         self._whence: int | None = None
         self.visited = False  # whether there is a visit for `pass_on` to follow up
         self._verdict: Verdict | None = None
@@ -78,6 +80,8 @@ class Walking:
         if verdict := self._verdict or keeper.budget_verdict(token):
             keeper.out.append(Visited(token, whence, None))
             return keeper.conclude(verdict, now)
+        if self._saves_first:
+            keeper.out.append(Save())
         if now >= keeper.search.beacon_at:
             keeper.search.announce(keeper.last, now)
         if self._links.timetables and self._route.pause_s(token):

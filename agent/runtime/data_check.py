@@ -48,9 +48,9 @@ def fitted(spec: Spec, shard: Shard, where: Path) -> Spec:
         raise InputError(f"{where} has constraints, which need the method stochalm or accelerated")
     if problem.constant == "free" and not (problem.prepare or _ends_above_zero(shard)):
         raise InputError(f"{where}: a free intercept needs a last column above 0")
-    if bool(problem.objective) != (shard.own is not None):
+    if bool(problem.own_function) != (shard.own is not None):
         raise InputError(
-            f"{where} is for {'a loss' if problem.objective else 'an objective'}; write it with: stochalm site"
+            f"{where} is for {'a loss' if problem.own_function else 'an objective'}; write it with: stochalm site"
         )
     check_problem(spec, problem)
     problem.check_behaviour()
@@ -100,7 +100,7 @@ def objection_to_rows(spec: Spec, shard: Shard) -> str:
 
 def _has_own_rows(problem: Problem) -> bool:
     """A launcher has checked the rows itself, before it scaled them."""
-    return not (problem.scaling or problem.objective)
+    return not (problem.scaling or problem.own_function)
 
 
 def _ends_above_zero(shard: Shard) -> bool:

@@ -266,7 +266,7 @@ class Process(Driver):
         outcome = self.protocol.outcome
         assert outcome
         if not self._supervised or outcome.side:
-            table = site_result(outcome, self.spec)
+            table = site_result(outcome, self.spec, {self.me: self.protocol.rounds.participant.variables()})
             if table["reason"] != outcome.reason:
                 self.note(Note(f"by name: {table['reason']}"), self.now())
             for kind in ("note", "warning"):
@@ -328,7 +328,7 @@ def _masks(config: Config, folder: Path) -> Masks | None:
 def _is_surely_quick(spec: Spec, shard: Shard) -> bool:
     """Then even the first visit needs no stand-in, whose thread would cost more than the visit."""
     problem = spec.problem
-    is_plain = problem.loss_class.is_quadratic and not (problem.objective or problem.penalty or shard.constraints)
+    is_plain = problem.loss_class.is_quadratic and not (problem.own_function or problem.penalty or shard.constraints)
     return (
         is_plain
         and spec.solver == "auto"

@@ -89,7 +89,7 @@ def _deploy_first(model: deployment.Model, given: Namespace, remarks: Remarks) -
     homes = deployment.deploy(model, given.hosts, given.coordinator, link_delay_s, given.out, remarks).values()
     hosts = dict.fromkeys(home.parent for home in homes)
     target = (
-        "" if settings.table.target or settings.table.formula or settings.objective.objective else " --target COLUMN"
+        "" if settings.table.target or settings.table.formula or settings.objective.own_function else " --target COLUMN"
     )
     steps = [f"stochalm site FOLDER --data FILE{target}"]
     if settings.solving.private:

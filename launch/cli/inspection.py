@@ -19,6 +19,7 @@ from launch.names import COORDINATOR, find_agent
 from launch.run import control_socket
 from launch.run.status import read_status
 from launch.settings import make_settings
+from launch.views import allocation_table
 from launch.views.model_table import as_text
 from launch.views.terminal import number, progress_line, revision_lines, waiting_line
 from launch.world.network import load_network, names_of
@@ -76,7 +77,11 @@ def status(given: Namespace) -> int:
     for line in revision_lines(found.get("revisions", [])):
         print(printable(line))
     if isinstance(folder, SiteFolder) and (result := folder.result()):
-        for line in ("", *([result["reason"]] if result["status"] == "stopped" else as_text(result))):
+        if result["status"] == "stopped":
+            lines = [result["reason"]]
+        else:
+            lines = allocation_table.as_text(result, folder.names) if "prices" in result else as_text(result)
+        for line in ("", *lines):
             print(printable(line))
     return Exit.OK
 

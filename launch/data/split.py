@@ -85,7 +85,7 @@ def assign(sites: dict[str, Table], names: list[str], remarks: Remarks) -> tuple
             f"use a network such as ring{len(sites)}"
         )
     if len(sites) < len(names) and next(iter(sites.values())).own is not None:
-        raise InputError(f"the data has {len(sites)} files for {len(names)} agents; an objective needs one for each")
+        raise InputError(f"the data has {len(sites)} parts for {len(names)} agents; it needs one for each")
     empty = next(iter(sites.values())).take(slice(0, 0))
     if len(sites) < len(names):
         remarks.note(f"the data has {len(sites)} parts for {len(names)} agents; the others only relay")

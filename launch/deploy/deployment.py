@@ -57,7 +57,7 @@ def checked_model(settings: Settings, features: int, remarks: Remarks) -> Model:
     settings = with_defaults(settings.changed(features=GeneratedSettings.features), own=True)
     has_constraints = bool(settings.model.constraints)  # from --config
     refuse_clashes(uses_if(deploy=True, constraints=has_constraints, contacts=bool(settings.network.contacts)))
-    problem = _problem(settings, features)
+    problem = _problem(settings, len(settings.objective.amounts) or features)
     solving = settings.solving
     remarks += map(Remark, idle_options(settings))
     check_problem(solving, problem)
@@ -134,7 +134,7 @@ def _problem(settings: Settings, features: int) -> Problem:
     return Problem(
         **vars(objective),
         features=features + 1 if features and constant != "none" else features,
-        weight=float(bool(objective.objective)),
+        weight=float(bool(objective.own_function)),
         constant=constant,
         prepare=[name for name in ("standardize", "intercept") if getattr(model, name)],
         levels=sorted(write_levels(levels)),

@@ -49,7 +49,11 @@ def with_model(config: Config, path: Path) -> Config:
         raise InputError(f'{path} asks to run the class "{asked[name]:.80}"; code that is new needs a new deployment')
     spec = read_spec(asked, path)
     make_settings(reading, f"{path}, [reading]: ")
-    if spec.problem.scaling or spec.problem.weight != bool(spec.problem.objective) or reading.keys() - set(FOR_SITES):
+    if (
+        spec.problem.scaling
+        or spec.problem.weight != bool(spec.problem.own_function)
+        or reading.keys() - set(FOR_SITES)
+    ):
         raise InputError(f"{path} is not a model's file; deploy --next writes one")
     if (deployment_of(spec), spec.first_agents) != (deployment_of(config.spec), config.spec.first_agents):
         raise InputError(f"{path} is for another deployment; ask for one made by deploy --next on this one")

@@ -23,7 +23,7 @@ from agent.runtime.data_check import fitted
 from launch.data.alignment import reorder
 from launch.data.design.categories import level_key
 from launch.data.formula.terms import parse
-from launch.data.objective_arrays import read_objective_file
+from launch.data.objective_arrays import OwnArrays
 from launch.data.sources import read_data
 from launch.data.table import Table
 from launch.deploy.site_rules import RULES
@@ -33,7 +33,7 @@ from launch.problem.folds import deal_folds
 from launch.problem.labels import encode_target, positive_name
 from launch.problem.modelling import check_beside_formula, survival_doubts, without_idle_arrays
 from launch.problem.site_check import own_sums_text, steady_columns
-from launch.problem.spot_checks import try_loss, try_objective, try_penalty
+from launch.problem.spot_checks import try_loss, try_own_function, try_penalty
 from launch.settings import Settings, make_settings, tagged
 from topologies.names import folded
 
@@ -62,10 +62,11 @@ def read_table(home: Path, config: Config, given: dict[str, Any], remarks: Remar
     loss = problem.load_loss()
     labels = None
     said = []
-    if problem.objective:
-        try_objective(problem.objective, table := read_objective_file(path, problem.features))
-        for name in sorted(given.keys() - {"data"}):
-            remarks.note(f"{flag(name)} has no effect beside --objective")
+    if problem.own_function:
+        table = OwnArrays(problem, problem.features, settings.table, remarks).of_one(path)
+        try_own_function(problem, table)
+        for name in sorted(given.keys() - {"data", *(tagged(Tag.FILE_FORM) if problem.decision else ())}):
+            remarks.note(f"{flag(name)} has no effect beside {problem.own_flag}")
     else:
         positive = settings.model.positive
         may_lack = agreed.table.drop or ()
@@ -79,7 +80,7 @@ def read_table(home: Path, config: Config, given: dict[str, Any], remarks: Remar
     if loss.classifies:
         labels = encode_target([table], problem.loss, settings.model.positive, remarks, whole=False)
         said.append(f'{positive_name(problem.loss)} is "{labels["positive"]}"; it must be so at every site')
-    elif given.get("positive") and not problem.objective:
+    elif given.get("positive") and not problem.own_function:
         remarks.note(f"--positive has no effect under {problem.loss} loss, which has no classes")
     if is_own(problem.loss) and len(table.y):
         try_loss(loss, [table], problem.loss)

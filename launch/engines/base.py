@@ -49,8 +49,8 @@ class Engine(ABC):
     def close(self) -> None:
         """End every process, and leave the run's folder complete."""
 
-    def prepare_to_revise(self) -> None:  # noqa: B027
-        """Finish writing the run's folder, if that was put off."""
+    def complete_folder(self) -> None:  # noqa: B027
+        """Bring to the run's folder whatever has been put off, or is still on other machines."""
 
     def share_references(self) -> None:  # noqa: B027
         """Bring the centralised solutions to a coordinator that cannot see the run's folder."""

@@ -124,6 +124,9 @@ class Dask(Engine):
         self._changes = []
         return changes
 
+    def complete_folder(self) -> None:
+        self._harvest(states=True)
+
     def share_references(self) -> None:
         if new := set(self._folder.of(COORDINATOR).glob("reference*.npy")) - self._shared:
             for worker in self._by_worker([COORDINATOR]):

@@ -7,10 +7,12 @@ from typing import Any
 
 import zmq
 
+from agent.decisions import CvxpyDecision
 from agent.formats.state import Store
 from agent.formats.wire import BadMessage, Wire
 from agent.objectives import CvxpyObjective
-from agent.problem.plugins import objective_class
+from agent.problem.declared import Problem
+from agent.problem.plugins import decision_class, objective_class
 from agent.problem.spec import Spec
 from agent.protocol.messages import CONTROL, Command, Reply
 from agent.transport import keys
@@ -25,12 +27,16 @@ def descriptors_needed(neighbours: list[list[int]]) -> int:
     return max(3 * max(map(len, neighbours)), len(neighbours)) + 3 * BATCH + 50
 
 
+def _needs_cvxpy(problem: Problem) -> bool:
+    if problem.decision:
+        return issubclass(decision_class(problem.decision), CvxpyDecision)
+    return bool(problem.objective) and issubclass(objective_class(problem.objective), CvxpyObjective)
+
+
 class Host:
     def __init__(self, run: Path, scratch: Path, spec: Spec, control: Keys | None, sparse: bool) -> None:
-        name = spec.problem.objective
-        preload = (["scipy.sparse.linalg"] if sparse else []) + (
-            ["cvxpy"] if name and issubclass(objective_class(name), CvxpyObjective) else []
-        )
+        preload = ["scipy.sparse.linalg"] if sparse else []
+        preload += ["cvxpy"] if _needs_cvxpy(spec.problem) else []
         preload += ["agent.transport.pair_keys", "agent.protocol.rounds.masked"] if spec.private else []
         self.supervisor = Supervisor(run, scratch, preload)
         self._control = control

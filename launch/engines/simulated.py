@@ -106,7 +106,7 @@ class Simulated(Engine):
                     return
             self._changes.append((agent, Life(os.getpid(), "up")))
 
-    def prepare_to_revise(self) -> None:
+    def complete_folder(self) -> None:
         self._write_files(math.inf)
 
     def revise(self, joiner: int | None) -> None:

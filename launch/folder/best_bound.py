@@ -13,9 +13,9 @@ from agent.protocol.messages import Outcome
 def with_best_bound(outcome: Outcome, proofs: list[Proof], spec: Spec) -> Outcome:
     """A bound is shown only for the x beside it."""
     proofs = [proof for proof in proofs if proof.removed == outcome.removed]
-    if outcome.cause not in (Cause.REQUEST, Cause.TIME, Cause.HOPS) or not proofs:
+    if outcome.cause not in (Cause.REQUEST, Cause.TIME, Cause.HOPS) or not proofs or spec.problem.decision:
         return outcome
-    if bounds_error(spec) and not spec.problem.constraints and not (spec.problem.objective or spec.problem.penalty):
+    if bounds_error(spec) and not spec.problem.constraints and not (spec.problem.own_function or spec.problem.penalty):
         return outcome._replace(certified=min(_carried_over(proof, outcome, spec) for proof in proofs))
     if outcome.cause == Cause.HOPS:  # the user has asked for the iterate of that hop
         return outcome

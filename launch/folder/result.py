@@ -10,6 +10,7 @@ import numpy as np
 from agent.arrays import Vector
 from agent.errors import Cause
 from agent.formats import results
+from agent.formats.allocation import describe_allocation
 from agent.methods.interface import Obstacle
 from agent.problem.agents import Agents
 from agent.problem.remarks import Remarks
@@ -100,6 +101,10 @@ class Result:
     folds: int | None = None
     fold: str | None = None  # their column
     tracking_error: float | None = None  # where the rows change: the mean of the trace's errors in its second half
+    # Under --decision. The last two are None without a certificate.
+    prices: Vector | None = None  # the cost of one more unit of each demand, or the saving from one more of supply
+    cost: float | None = None  # of all the decisions
+    decisions: list[np.ndarray | None] | None = None  # by agent; None for those that are absent, or at another site
 
     def predict(self, table: Any, *, centred: bool = False, **reading: Any) -> Any:
         """The fitted mean for each row, as a pandas Series: for logistic loss, the chance of the positive class.
@@ -125,12 +130,14 @@ class Result:
     @classmethod
     def from_table(cls, table: dict[str, Any], folder: Path | None) -> Self:
         known: dict[str, Any] = {item.name: table.get(item.name) for item in fields(cls)}
-        arrays = ("x", "coefficients", "standard_errors", "p_values", "covariance")
+        arrays = ("x", "coefficients", "standard_errors", "p_values", "covariance", "prices")
         made: dict[str, Any] = {name: np.array(table[name]) for name in arrays if table.get(name) is not None}
         made |= {"folder": folder, **{name: bool(table.get(name)) for name in ("private", "own_sums_show")}}
         if path := table.get("path"):
             made["path"] = PenaltyPath(**{name: np.array(values) for name, values in path.items() if values})
         made["cause"] = table.get("cause") or str(Cause.UNKNOWN if table["status"] == "stopped" else Cause.CERTIFIED)
+        if decisions := table.get("decisions"):
+            made["decisions"] = [None if u is None else np.array(u) for u in decisions]
         made["revision"] = table.get("revision", 0)
         return cls(**known | made)
 
@@ -148,6 +155,7 @@ def summarise(
     removed = folder.removed()
     newest = None
     starts = []
+    variables: dict[int, list[Vector]] = {agent: [] for agent in spec.members} if spec.problem.decision else {}
     proofs = []
     solve_s = 0.0
     for agent in range(spec.agents):
@@ -159,6 +167,8 @@ def summarise(
             if memory.outcome and (not outcome or outcome.status == "stopped"):
                 outcome = memory.outcome
             removed |= memory.removed
+            if agent in variables:
+                variables[agent] = memory.variables
             starts += [memory.start] if memory.start else []
             proofs += [memory.best_proof] if memory.best_proof else []
             if memory.token and (not newest or memory.token.key > newest.key):
@@ -182,6 +192,7 @@ def summarise(
         "bytes": sent,
         **_fit(folder, outcome),
         "x": declared.shown(outcome.x).tolist(),
+        **describe_allocation(outcome, spec, variables),
     }
 
 

@@ -65,7 +65,7 @@ class SiteFolder:
             if "coefficients" in table:
                 events = (event["text"] for event in read_events(self.events) if event["event"] == "target")
                 warned = [*table.get("warnings", ()), *(text.removeprefix("warning: ") for text in events)]
-                loss = "" if self.config.spec.problem.objective else table["loss"]
+                loss = "" if self.config.spec.problem.own_function else table["loss"]
                 return table | {"warnings": list(dict.fromkeys(warned)), "loss": loss}
             outcome = Outcome(table["status"], table["reason"], np.array(table["x"], dtype=float))
         except FileNotFoundError:

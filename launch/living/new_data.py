@@ -18,13 +18,13 @@ from agent.problem.spec import Spec
 from launch.data.arrays import check_aligned
 from launch.data.generated import generate
 from launch.data.new_rows import NewRows, read_rows
-from launch.data.objective_arrays import objective_table, read_objective_file
+from launch.data.objective_arrays import OwnArrays
 from launch.data.row_checks import checked_rows
 from launch.data.shards import read_shards, response_column
 from launch.data.table import Table
 from launch.problem.declaration import Declaration
 from launch.problem.labels import signs_of
-from launch.problem.spot_checks import Patience, try_objective
+from launch.problem.spot_checks import Patience, try_own_function
 from launch.settings import Settings
 
 IN_MEMORY = "the new data"
@@ -38,8 +38,8 @@ def drawn_shard(agent: int, settings: Settings, spec: Spec) -> Shard:
 
 def given_shard(data: Any, settings: Settings, spec: Spec, declared: Declaration, remarks: Remarks) -> Shard:
     """`data` is a path, or whatever a shard may be in Python."""
-    if spec.problem.objective:
-        return _of_objective(data, settings, spec)
+    if spec.problem.own_function:
+        return _of_own_arrays(data, settings, spec, remarks)
     loss = spec.problem.load_loss()
     rows = _read(data, settings, spec, declared.recipe, remarks)
     if rows.y is None:
@@ -58,13 +58,11 @@ def given_shard(data: Any, settings: Settings, spec: Spec, declared: Declaration
     return with_constant(shard, scaler_from(declared.moments, declared.prepare), declared.scaling.constant)
 
 
-def _of_objective(data: Any, settings: Settings, spec: Spec) -> Shard:
-    name = spec.problem.objective
-    if isinstance(data, str | os.PathLike):
-        table = read_objective_file(Path(data), spec.features)
-    else:
-        table = objective_table(data, spec.features, IN_MEMORY)
-    Patience(settings.run.timeout).check(name, lambda: try_objective(name, table))
+def _of_own_arrays(data: Any, settings: Settings, spec: Spec, remarks: Remarks) -> Shard:
+    problem = spec.problem
+    reader = OwnArrays(problem, spec.features, settings.table, remarks)
+    table = reader.of_one(Path(data)) if isinstance(data, str | os.PathLike) else reader.table(data, IN_MEMORY)
+    Patience(settings.run.timeout).check(problem.own_function, lambda: try_own_function(problem, table))
     return table.shard()
 
 

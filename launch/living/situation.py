@@ -75,7 +75,7 @@ class Situation:
             rows = _with(rows, change.agent, len(shard.y))
             checksums = _with(checksums, change.agent, fingerprint(shard))
         declared = replace(declared, rows=rows, checksums=checksums, changes=[*declared.changes, change])
-        if not (self.is_generated or spec.problem.objective):
+        if not (self.is_generated or spec.problem.own_function):
             revision, declared = _pooled(spec, declared, shard_of)
             spec = self.spec.revised(revision)
         declared = replace(declared, revision=revision, agreed=spec.agreed())

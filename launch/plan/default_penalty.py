@@ -4,9 +4,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from agent.errors import InputError
+from agent.problem.options import checked
 from agent.problem.remarks import Remarks
 from agent.problem.settings import ObjectiveSettings
 from launch.plan.plan import Plan
+from launch.problem.sharing import no_part_of_decision
 from launch.settings import OPTIONS
 
 _TERMS = {"l1": "{:g}·|x|₁", "l2": "({:g}/2)·|x|²"}
@@ -17,6 +22,9 @@ def warning_of_default_penalty(objective: ObjectiveSettings, given: Mapping[str,
     """`given` has the options that the user set, since a value may be the default by choice."""
     remarks = Remarks()
     unasked = [name for name in _TERMS if given.get(name) is None]
+    for name in _TERMS.keys() - unasked if objective.decision else ():
+        if np.any(checked(OPTIONS[name], given[name], name)):  # at its default value, nothing else can tell
+            raise InputError(no_part_of_decision(name))
     if objective.path and "l2" in unasked:
         remarks.warn(
             f"the default penalty {_TERMS['l2'].format(objective.l2)} is added all along the path, and moves the "

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import topologies
+from agent.decisions import DECISIONS
 from agent.errors import InputError
 from agent.losses import LOSSES
 from agent.methods import METHODS, default_method, load_method, resolved
@@ -15,6 +16,7 @@ from agent.walks import WALKS
 from launch.plan.tracking import check_tracking
 from launch.problem.folds import check_folds
 from launch.problem.modelling import with_implied
+from launch.problem.sharing import with_sharing
 from launch.settings import DATA, GENERATED, OPTIONS, READING, Settings, tagged
 
 BASELINE_HOPS = 20_000  # the default budget of a method with no certificate
@@ -23,18 +25,26 @@ BASELINE_HOPS = 20_000  # the default budget of a method with no certificate
 def with_defaults(settings: Settings, own: bool, matrix: bool = False) -> Settings:
     """`own` says whether the data is the user's, and `matrix` whether Python has given the transitions."""
     check_tracking(settings, own)
+    settings = with_sharing(settings)
+    objective = settings.objective
     given = settings.not_default()
+    # The built-in decision reads a table.
+    taken = ["data", *(tagged(Tag.FILE_FORM) if objective.decision in DECISIONS else ())]
     for name in given:
         if not own and OPTIONS[name].group in (DATA, READING):
             raise InputError(f"{flag(name)} applies to your own data; give --data too")
-        if settings.objective.objective and name == "features":
+        if objective.objective and name == "features":
             continue
-        if settings.objective.objective and name != "data" and name in vars(settings.table) | vars(settings.model):
-            raise InputError(f"{flag(name)} is for a loss, and cannot go with --objective; put it in the objective")
+        if objective.own_function and name not in taken and name in vars(settings.table) | vars(settings.model):
+            place = objective.own_flag.lstrip("-")
+            raise InputError(f"{flag(name)} is for a loss, and cannot go with --{place}; put it in the {place}")
         if own and OPTIONS[name].group == GENERATED:
             raise InputError(f"{flag(name)} shapes the generated problem, not your own data; drop it")
-    if settings.objective.objective and not own:
-        raise InputError("--objective needs --data: a folder with an .npz file of arrays for each agent")
+    if objective.own_function and not own:
+        table = "a table with a row for each agent, or " if objective.decision in DECISIONS else ""
+        raise InputError(
+            f"{objective.own_flag} needs --data: {table}a folder with an .npz file of arrays for each agent"
+        )
     tables: dict[str, Any] = {"loss": LOSSES, "method": METHODS, "walk": WALKS}
     settings = settings.changed(**{name: short_name(given[name], tables[name]) for name in tables if name in given})
     settings = with_implied(settings)

@@ -16,7 +16,7 @@ from agent.problem.plugins import load_loss
 from agent.problem.remarks import Remarks
 from agent.walks import Walk
 from launch.data.arrays import constraints_of
-from launch.data.objective_arrays import objective_table
+from launch.data.objective_arrays import OwnArrays
 from launch.data.shards import read_shards
 from launch.plan.default_penalty import with_default_penalty_told
 from launch.plan.plan import Plan, build
@@ -72,13 +72,14 @@ def _built(shards: Shards | None, given: dict[str, Any]) -> Plan:
     listed = list(shards) if isinstance(shards, Iterable) and not isinstance(shards, os.PathLike) else [None]
     if not listed:
         raise InputError("shards is empty; give a pair (A, y) for each agent")
-    if not settings.objective.objective:
+    if not settings.objective.own_function:
         remarks = Remarks()
         tables = read_shards(listed, settings.table, load_loss(settings.objective.loss), remarks)
         return build(settings, tables, graph, limits, remarks, matrix)
     if limits:
         raise InputError("constraints cannot go with an objective; put them in the objective")
-    tables = [objective_table(arrays, settings.generated.features, f"shard {i}") for i, arrays in enumerate(listed)]
+    reader = OwnArrays(settings.objective, settings.generated.features, settings.table, Remarks())
+    tables = [reader.table(arrays, f"shard {i}") for i, arrays in enumerate(listed)]
     return build(settings, tables, graph, transitions=matrix)
 
 

@@ -27,7 +27,7 @@ from agent.problem.rules import MOST_NARROW_FEATURES
 from agent.problem.settings import MethodSettings, ObjectiveSettings
 from agent.problem.spec import Spec, digest
 from launch.data.generated import generate, streamed
-from launch.data.objective_arrays import read_objective_folder
+from launch.data.objective_arrays import OwnArrays
 from launch.data.sources import read_data
 from launch.data.survival import centring_means
 from launch.data.table import NoFeatures, Table
@@ -44,7 +44,8 @@ from launch.problem.folds import number_folds
 from launch.problem.labels import encode_target
 from launch.problem.modelling import as_intercept_alone, say_of_sites, survival_doubts, without_idle_arrays
 from launch.problem.rescaling import intercept_kind, pooled_scaler, rescale
-from launch.problem.spot_checks import Patience, try_loss, try_objective, try_penalty
+from launch.problem.sharing import sharing_title
+from launch.problem.spot_checks import Patience, try_loss, try_own_function, try_penalty
 from launch.problem.step_sizes import natural_size, smoothness
 from launch.settings import Settings, fixed_settings
 from launch.world.conditions import Conditions, conditions_of
@@ -108,8 +109,8 @@ def _build(
         positive=settings.model.positive,
         keeps_origin=bool(settings.solving.private or settings.solving.min_count),
     )
-    if settings.objective.objective:
-        read = partial(read_objective_folder, features=settings.generated.features, remarks=remarks)
+    if settings.objective.own_function:
+        read = OwnArrays(settings.objective, settings.generated.features, settings.table, remarks).of_all
     network, graph, tables = sites.place_tables(settings.network, settings.table, seed, read, remarks, tables, graph)
     settings = replace(settings, network=network)
     if settings.solving.walk == "transitions":
@@ -124,7 +125,7 @@ def _build(
     ]
     fold_count = number_folds(tables, settings.table)
     patience = Patience(settings.run.timeout)
-    if settings.objective.objective:
+    if settings.objective.own_function:
         declared = _declare_objective(settings.objective, tables, remarks, patience)
     else:
         declared = _declare(
@@ -139,7 +140,7 @@ def _build(
     problem = Problem(
         **vars(settings.objective),
         features=shards[0].A.shape[1] * loss.predictions,
-        weight=1.0 if settings.objective.objective else 1 / (total if own or stream else len(graph)),
+        weight=1.0 if settings.objective.own_function else 1 / (total if own or stream else len(graph)),
         constant=declared.intercept if declared.scaling.constant else "none",
         constraints=digest(repr([(i, checksums[i]) for i in held])) if held else "",
         errors=settings.table.kind_of_errors,
@@ -255,9 +256,11 @@ def _agreed_recipe(tables: list[Table], standardize: bool) -> Recipe:
 def _declare_objective(
     objective: ObjectiveSettings, tables: list[Table], remarks: Remarks, patience: Patience
 ) -> Declaration:
-    for table in tables[:MOST_TRIED]:
-        patience.check(objective.objective, partial(try_objective, objective.objective, table))
-    title = f"{objective.objective} ({len(tables[0].names):,} features), {_penalties(objective)}"
+    name = objective.own_function
+    for table in tables[:MOST_TRIED] if is_own(name) else tables:
+        patience.check(name, partial(try_own_function, objective, table))
+    title = f"{name} ({len(tables[0].names):,} features), {_penalties(objective)}"
+    title = sharing_title(objective) if objective.decision else title
     return Declaration(title=title, recipe=tables[0].recipe, remarks=remarks, rows=[0] * len(tables))
 
 

@@ -39,7 +39,7 @@ def place_tables(
         remarks.shorten()
         if path.name == "agents" and path.with_name("problem.json").is_file():
             remarks.warn(f"{path} holds a run's shards: if that run scaled them, this model is in the scaled units")
-        if not path.is_dir():
+        if not path.is_dir() and next(iter(parts.values())).own is None:  # else it has a row for each agent
             (whole,) = parts.values()
             parts = split.by_group(whole, remarks) if settings.split_by else {}
         elif settings.split_by:

@@ -14,9 +14,11 @@ from agent.objectives import CvxpyObjective, Objective
 from agent.penalties import Regulariser
 from agent.problem.declared import Problem
 from agent.problem.plugins import load_objective, load_regulariser
+from agent.problem.settings import ObjectiveSettings
 from launch.data.table import Table
 from launch.errands import Errand
 from launch.problem.convexity import bulges, fault_of_loss
+from launch.problem.sharing import try_decision
 
 T = TypeVar("T")
 
@@ -76,6 +78,13 @@ def _depends_on_residual(loss: Loss, y: Vector) -> bool:
             )
     except InputError:  # it cannot take such targets
         return False
+
+
+def try_own_function(objective: ObjectiveSettings, table: Table) -> None:
+    if objective.decision:
+        try_decision(objective, table)
+    else:
+        try_objective(objective.objective, table)
 
 
 def try_objective(name: str, table: Table) -> None:

@@ -73,14 +73,14 @@ class Changer:
         change = situation.declared.changes[-1]
         if not progress.result:
             self._history.write(OVERTAKEN, progress.hop, progress.seconds(engine.now()))
-        engine.prepare_to_revise()
+        engine.complete_folder()
         try:
             folder.revise(situation.declared, None if change.action == "leave" else situation.shard_of(change.agent))
         except OSError as error:
             raise InputError(f"cannot write to {folder.shown}: {error.strerror}") from None
         self._history.write(RUNNING, 0, 0.0)
         spec = folder.spec
-        rows = "" if spec.problem.objective else f", {sum(folder.declared.rows):,} rows"
+        rows = "" if spec.problem.own_function else f", {sum(folder.declared.rows):,} rows"
         text = f"{label(change.agent, change.name)} {DONE[change.action]}; "
         text += f"revision {spec.revision.number} has {spec.member_count:,} agents{rows}"
         folder.record(engine.now(), change.action, change.agent, text, revision=spec.revision.number)

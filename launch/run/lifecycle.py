@@ -296,6 +296,7 @@ class Run:
         if progress.outcome and not progress.result:
             self._settle()
             self._references.wait(self._injector.removed | progress.outcome.removed)
+            self._engine.complete_folder()
             table = summarise(self.folder, progress.outcome, None, self._unsaved())
             self.changer.log_rest(table, progress, self._engine.now())
             progress.result = table

@@ -73,7 +73,7 @@ class Storm(Simulation):
         lives = lives and not plan.spec.problem.path
         self._narrate = narrate
         # Some runs count their rows on the token, as a deployment does.
-        counts = rng.random() < 0.5 and not (plan.spec.give_up or plan.spec.problem.objective or lives)
+        counts = rng.random() < 0.5 and not (plan.spec.give_up or plan.spec.problem.own_function or lives)
         spec = replace(plan.spec, snapshot_every=0)
         spec = replace(spec, problem=replace(spec.problem, weight=0.0)) if counts else spec
         held = fitted = plan.shards

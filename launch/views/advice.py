@@ -45,6 +45,8 @@ def wave_advice(spec: Spec, neighbours: list[list[int]]) -> str:
     method = load_method(spec.method)
     if is_own(spec.method) or not method.proof or spec.walk in ("wave", "transitions") or spec.contact_s:
         return ""
+    if spec.problem.decision:
+        return ""
     if spec.member_count < MANY and not (issubclass(method, GatheringMethod) and spec.link_delay_s):
         return ""
     across = max(2, nx.approximation.diameter(nx.Graph({i: neighbours[i] for i in spec.members}), seed=0))

@@ -15,7 +15,7 @@ from launch.folder.revisions import read_revisions
 from launch.folder.run_folder import RunFolder, read_events
 from launch.folder.site_folder import SiteFolder
 from launch.settings import OPTIONS, to_arguments, to_table
-from launch.views import model_table
+from launch.views import allocation_table, model_table
 from launch.views.network_layout import positions
 from launch.views.path_content import path_content
 
@@ -57,7 +57,7 @@ def describe(folder: RunFolder) -> dict[str, Any]:
         "own": bool(folder.settings.table.data),
         "command": _command(folder),
         "result": result and _facts(result),
-        "solution": result and _solution(result),
+        "solution": result and _solution(result, dict(enumerate(folder.names))),
         "names": folder.names,
         "revision": folder.spec.revision.number,
         "revisions": read_revisions(folder)[-MOST_EVENTS:],
@@ -111,7 +111,7 @@ def describe_site(folder: SiteFolder) -> dict[str, Any]:
         "name": folder.path.name,
         "site": True,
         "proves": proves(spec),
-        "title": f"agent {ids[0]} of {spec.agents}, {spec.problem.objective or spec.problem.loss + ' loss'}",
+        "title": f"agent {ids[0]} of {spec.agents}, {spec.problem.own_function or spec.problem.loss + ' loss'}",
         "notes": result.get("notes", []) if result else [],
         "settings": {
             name: str(value)[:200]
@@ -122,7 +122,7 @@ def describe_site(folder: SiteFolder) -> dict[str, Any]:
         "own": True,
         "command": shlex.join(["python", "-m", "agent", str(folder.shown / "config.toml")]),
         "result": result and _facts(result) | {"messages": counters.messages, "bytes": counters.bytes},
-        "solution": result and _solution(result),
+        "solution": result and _solution(result, folder.names),
         "ids": ids,
         "names": [name or str(i) for i, name in folder.names.items()],
         "points": points.round(1).tolist(),
@@ -152,7 +152,7 @@ def _settings(folder: RunFolder) -> dict[str, str]:
 
 
 def _facts(result: dict[str, Any]) -> dict[str, Any]:
-    long = ("x", "coefficients", "features", "standard_errors", "levels", "p_values", "covariance", "path")
+    long = ("x", "coefficients", "features", "standard_errors", "levels", "p_values", "covariance", "decisions", "path")
     return {name: value for name, value in result.items() if name not in long}
 
 
@@ -192,7 +192,22 @@ def _command(folder: RunFolder) -> str:
     return command
 
 
-def _solution(result: dict[str, Any]) -> dict[str, Any]:
+def _allocation(result: dict[str, Any], names: dict[int, str]) -> dict[str, Any]:
+    return {
+        "title": "Decisions",
+        "heading": ["agent", "decision"],
+        "cells": allocation_table.decision_cells(result, names)[:MOST_FEATURES],
+        "rows": [],
+        "ratio": None,
+        "figures": allocation_table.figures(result),
+        "warnings": model_table.warnings_of(result),
+        "about": ["result.json has every number"],
+    }
+
+
+def _solution(result: dict[str, Any], names: dict[int, str]) -> dict[str, Any]:
+    if "prices" in result:
+        return _allocation(result, names)
     rows = model_table.rows_of(result, MOST_FEATURES, in_order_up_to=50)
     heading, *cells = model_table.as_cells(result, rows)
     about = (["the largest come first"] if len(result["features"]) > 50 else []) + model_table.about(result)

@@ -15,6 +15,7 @@ from launch.folder.logs import FAULT_EVENTS, REVISION_EVENTS, Tail, new_events
 from launch.folder.run_folder import RunFolder
 from launch.folder.tracking import NEVER_CERTIFIED
 from launch.problem.labels import positive_name
+from launch.views import allocation_table
 from launch.views.advice import newton_advice, wave_advice
 from launch.views.model_table import as_text
 
@@ -154,9 +155,10 @@ class Display:
         if not is_stalled or not method.proof or spec.contact_s or is_slow_anyway or spec.problem.path:
             return
         self._best = 0.0
-        fixes = ["--standardize"] if own_data and not self._folder.settings.model.standardize else []
+        has_rows = own_data and not spec.problem.own_function
+        fixes = ["--standardize"] if has_rows and not self._folder.settings.model.standardize else []
         fixes += [f"--method {method.faster_method}"] if method.faster_method else []
-        fixes += ["a larger --l2 or --tol"]
+        fixes += ["a larger --tol" if spec.problem.decision else "a larger --l2 or --tol"]
         self.say(f"warning  the certificate has not halved in {hops:,} hops; try {', or '.join(fixes)}")
 
     def summary(self, result: dict[str, Any], unasked: str = "") -> None:
@@ -165,6 +167,8 @@ class Display:
         self.say(f"{result['status']}: {result['reason']}")
         judged = result["status"] != "stopped" or not load_method(self._folder.spec.method).proof
         shown = as_text(result) if self._folder.settings.table.data and judged else []
+        if shown and self._folder.spec.problem.decision:
+            shown = allocation_table.as_text(result, dict(enumerate(self._folder.names)))
         if shown:
             shrinks = f"the default penalty ({unasked}) shrinks the coefficients; --l1 0 --l2 0 fits without one"
             for line in ("", *shown, *([shrinks] if unasked and result["loss"] and result["features"] else []), ""):
@@ -175,11 +179,13 @@ class Display:
             names = ", ".join(map(self._folder.label, left_out[:10])) + (", ..." if len(left_out) > 10 else "")
             self.say(f"  left out         {names}")
         certified = "none" if result[self._proves] is None else number(result[self._proves])
-        proven = " (of the objective; x need not be unique)" if result["certified_gap"] is not None else ""
+        what = "the cost, and of the imbalance" if "prices" in result else "the objective; x need not be unique"
+        proven = f" (of {what})" if result["certified_gap"] is not None else ""
         self.say(
             f"  {self._proves.replace('_', ' '):<17}{certified}{' (absolute)' if result['absolute'] else ''}{proven}"
         )
-        self.say(f"  true error       {number(result['relative_error'])}")
+        if not self._folder.spec.problem.decision:
+            self.say(f"  true error       {number(result['relative_error'])}")
         if "tracking_error" in result:
             self.say(f"  tracking error   {number(result['tracking_error'])} (the mean over the run's second half)")
         if result["violation"]:

@@ -229,7 +229,7 @@ def test_private_sites_on_sockets_go_on_without_a_leaver_only_once_it_consents(t
     with pytest.raises(Refused, match="not one that agent 0 gave"):
         study.take(edited(signed, with_anothers_proof), [1])
     shutil.copy(signed, model)
-    said = study.take(study.next(), [1, 2, 3])  # which carries the consent on
+    said = study.take(study.next(*MODEL, "--private"), [1, 2, 3])  # which carries the consent on
     assert "Only 2 of the first sites" in said[0]
     results = study.fit([1, 2, 3], 2, on_sockets)
     assert all(result["own_sums_show"] and "joined or left" in result["warnings"][-1] for result in results)
@@ -269,7 +269,7 @@ def test_sites_of_an_earlier_release_take_a_joiner(tmp_path):
 def test_new_rows_are_fitted_when_the_last_model_is_asked_again(tmp_path):
     study = Study(tmp_path, 3, *NEWTON)
     assert "deploy --next" in must("site", study.home(2), "--data", study.files[4])
-    model = study.next()
+    model = study.next(*NEWTON)
     for i in range(3):
         must("site", study.home(i), "--model", model)
     simulate([study.home(i) for i in range(3)])

@@ -38,7 +38,7 @@ def test_ring30_is_thirty_processes_that_certify_cvxpys_answer_and_leave_nothing
     with open(out / "trace.csv") as file:
         rows = list(csv.DictReader(file))
     assert sorted(int(row["hop"]) for row in rows) == list(range(1, result["hops"] + 1))
-    assert list(rows[0]) == ["hop", "seconds", "agent", "relative_error", "certified_error", "generation"]
+    assert list(rows[0]) == ["hop", "seconds", "agent", "relative_error", "certified_error", "generation", "revision"]
     log = (out / "agents/7/agent.log").read_text()
     for words in ("neighbours: agent 6, agent 8", "transition row", "from agent 6, solved in", "converged", "ended"):
         assert words in log

@@ -28,7 +28,7 @@ SWING = 10  # momentum can take the bound down this many times in a round, and u
 class Accelerated(DualMethod):
     walk = "sweep"
     extra = 1
-    abilities = DualMethod.abilities | {Use.NO_L2, Use.FREE_INTERCEPT, Use.WAVES}
+    abilities = DualMethod.abilities | {Use.NO_L2, Use.FREE_INTERCEPT, Use.WAVES, Use.DECISION}
     Notes = state.Notes  # type: ignore[assignment]
     Sums = state.Sums
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from agent.arrays import EMPTY, Vector, norm
 from agent.errors import Cause
-from agent.methods import bounds_error, load_method
+from agent.methods import bounds_error, method_for
 from agent.methods.interface import Assessment, Bound
 from agent.problem.spec import Spec
 from agent.token.sums import RoundKind
@@ -41,6 +41,7 @@ class Verdict(NamedTuple):
     tallies: Vector = EMPTY
     scores: Vector = EMPTY
     path: Vector = EMPTY
+    allocation: Vector = EMPTY
 
 
 DECLINED = Verdict(Cause.DECLINED, "a site has declined to take part, by its own rules")
@@ -70,7 +71,7 @@ def judge(round: Round, record: Record, found: Assessment, spec: Spec) -> Verdic
     at_floor = _is_at_floor(found, spec, idle, record.last_progress)
     if verdict := _success(round.candidate, found, spec, at_floor):
         x = round.candidate if found.better is None else found.better
-        verdict = verdict._replace(path=found.path)
+        verdict = verdict._replace(path=found.path, allocation=found.allocation)
         return verdict._replace(
             x=x, deviance=found.deviance, cholesky=found.cholesky, tallies=found.tallies, scores=found.scores
         )
@@ -107,7 +108,7 @@ def _is_at_floor(found: Assessment, spec: Spec, idle: int, busy: int) -> bool:
 def _success(candidate: Vector, found: Assessment, spec: Spec, at_floor: bool) -> Verdict | None:
     bound = found.bound
     if bound.relative <= spec.tol:
-        reason = f"{load_method(spec.method).proof} is within the tolerance"
+        reason = f"{method_for(spec).proof} is within the tolerance"
         return Verdict(Cause.CERTIFIED, reason, certified=bound.relative)
     if not _is_nearly_zero(found, spec):
         return None
@@ -125,15 +126,18 @@ def _failure(
     problem = spec.problem
     if not (at_floor or idle > STALLED_ROUNDS + record.last_progress):
         return None
-    if found.violation > (CLEAR_VIOLATION if at_floor else spec.tol) * norm(candidate):
+    if not problem.decision and found.violation > (CLEAR_VIOLATION if at_floor else spec.tol) * norm(candidate):
         return Verdict(Cause.INFEASIBLE, f"the constraints look infeasible: one stays broken by {found.violation:.3g}")
     if at_floor:
-        who = "float64, or the objective's solver," if problem.objective else "float64"
+        who = "float64, or the objective's solver," if problem.own_function else "float64"
         advice = f"choose a larger one{_reachable(found.bound)}"
         return Verdict(Cause.PRECISION, f"{who} cannot certify --tol {spec.tol:g} on this problem; {advice}")
     if record.least == math.inf and problem.objective and not problem.convexity:
         reason = f"no certificate in {idle} rounds: the problem may be unbounded; give --l2 above 0"
         return Verdict(Cause.NO_MINIMUM, reason)
+    if problem.decision:
+        advice = "try a larger --tol, or give each cost some curvature"
+        return Verdict(Cause.STALLED, f"no progress in {idle} rounds; {advice}")
     scale = "" if problem.objective else "--standardize, or "
     return Verdict(Cause.STALLED, f"no progress in {idle} rounds; try {scale}a larger --l2 or --tol")
 

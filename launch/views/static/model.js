@@ -72,6 +72,13 @@ function showModel(run) {
     : "the bars show the signs and sizes, in the units that were fitted";
   setText(name, certified ? "Model" : "Model so far, not certified");
   cautions.replaceChildren(...warnings.map((text) => html("p", { class: "warning" }, sentence(text))));
+  if (!rows.length) { // decisions, which are no estimates
+    setText(name, certified ? title : "Prices so far, not certified");
+    table(home, heading, cells.length, (i) => cells[i]);
+    definitions(facts, figures);
+    byId("solution").hidden = false;
+    return putModelFirst(run.result.status === "converged" && title);
+  }
   const headings = [html("div", { class: "feature" }, html("span", {}, heading[0]), drawAxis(axis)), ...heading.slice(1)];
   table(home, headings, cells.length, (i) => [
     html("div", { class: "feature" }, html("span", {}, cells[i][0]), drawEstimate(rows[i], axis)),

@@ -18,7 +18,7 @@ import numpy as np
 from agent.arrays import Vector, norm
 from agent.data.shard import Shard
 from agent.errors import Cause
-from agent.methods import load_method
+from agent.methods import method_for
 from agent.methods.gathering import GatheringMethod
 from agent.methods.interface import Assessment, Bound, Obstacle, TokenMethod
 from agent.problem.declared import Problem
@@ -218,7 +218,7 @@ def _check_folds(token: Token) -> None:
 
 def kind_of(spec: Spec) -> type[TokenMethod]:
     """The class that runs this spec's rounds."""
-    inner = load_method(spec.method)
+    inner = method_for(spec)
     if not (spec.problem.path and issubclass(inner, GatheringMethod)):
         return inner
     layout = layout_of(inner, 1 + spec.problem.fold_count)
