@@ -60,29 +60,30 @@ class Quadratic(Decision):
         curvature = 2 * self._a + slopes
         slope = self._b + prices
         if self._total is None:
-            return self._at_level(0.0, slope, curvature, np.clip(0.0, self._lower, self._upper))
+            return self._apart(slope, curvature)
         return self._filled(self._total, slope, curvature)
 
-    def _at_level(self, level: float, slope: Vector, curvature: Vector, tied: Vector) -> Vector:
-        """Each entry where its marginal cost is that level. One whose marginal cost is always that is as `tied`."""
-        rising = curvature > 0
-        u = np.divide(level - slope, curvature, out=np.zeros(len(slope)), where=rising)
-        flat = np.where(level == slope, tied, np.where(level > slope, self._upper, self._lower))
-        return np.where(rising, np.clip(u, self._lower, self._upper), flat)
+    def _apart(self, slope: Vector, curvature: Vector) -> Vector:
+        """Each entry by itself. One that costs nothing is as near to 0 as it may be."""
+        flat = np.where(slope > 0, self._lower, np.where(slope < 0, self._upper, 0.0))
+        return np.clip(np.divide(-slope, curvature, out=flat, where=curvature > 0), self._lower, self._upper)
 
     def _filled(self, total: float, slope: Vector, curvature: Vector) -> Vector:
-        """Raise the level until the entries add up to the total. Between two corners, they move along a line."""
+        """Raise the marginal cost until the entries add up to the total. Between corners, they move along a line."""
         lower = self._lower
         upper = self._upper
-        levels = np.unique([slope + curvature * lower, slope + curvature * upper])
-        last = 2 * len(levels) + 1
+        starts = slope + curvature * lower
+        ends = slope + curvature * upper
+        levels = np.unique([starts, ends])
+        last = 2 * len(levels) - 1
 
         def corner(k: int) -> Vector:
-            """Each level has two, with its tied entries low and then high. The ends are exact."""
-            if k in (0, last):
-                return upper if k else lower
-            level, is_high = divmod(k - 1, 2)
-            return self._at_level(levels[level], slope, curvature, upper if is_high else lower)
+            """Each level has two. An entry that starts and ends there is low in the first, and high in the second."""
+            place, is_high = divmod(k, 2)
+            level = levels[place]
+            is_full = level >= ends if is_high else level > ends
+            shares = np.divide(level - starts, ends - starts, out=1.0 * is_full, where=ends > starts)
+            return lower + np.clip(shares, 0.0, 1.0) * (upper - lower)
 
         after = bisect.bisect_left(range(last), total, lo=1, key=lambda k: corner(k).sum())
         low = corner(after - 1)

@@ -15,8 +15,8 @@ def describe_allocation(outcome: Outcome, spec: Spec, variables: Mapping[int, li
     if not spec.problem.decision:
         return {}
     table = {"prices": outcome.x.tolist(), "cost": None, "decisions": None}
-    if outcome.status == "stopped":
-        return table
+    if outcome.status == "stopped":  # the last round's figures are of decisions that are not shown
+        return table | {"certified_gap": None, "violation": None}
     choices = {i: certified_choice(own, outcome.allocation) for i, own in variables.items() if i not in outcome.removed}
     if lost := [i for i, choice in choices.items() if choice is None]:
         reason = (

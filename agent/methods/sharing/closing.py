@@ -8,14 +8,17 @@ from agent.arrays import ROUNDING, Vector
 from agent.errors import Cause
 from agent.methods.base import or_zero
 from agent.methods.interface import Assessment, Bound, Obstacle
-from agent.methods.sharing.state import DIRECTION, SIZES, Amounts, Sums
+from agent.methods.sharing.state import DIRECTION, RHO, SIZES, Amounts, Sums, is_measured
 from agent.token.token import Token
 
 # ρ keeps the visits' squared moves between these multiples of the squared imbalance.
 LEAST_MOVES = 0.25
 MOST_MOVES = 4
 CHANGE = 1.5
-RISING_ROUNDS = 60  # after these it only falls, so that it settles
+# Smooth costs have mostly converged by this round. Linear ones need gentler changes, and for each resource apart.
+BOLD_ROUNDS = 30
+LATE_CHANGE = 1.1
+MOST_SPREAD = 1e6  # between the resources' ρ
 FIRST_RHO = 0.1  # times the agents' curvature
 SIZE_SHARE = 0.1  # a resource's size is its amount, or this share of the uses if they cancel
 CLEARLY_SHORT = 1e-8  # of the uses, which a solver's rounding cannot explain
@@ -30,7 +33,7 @@ class Closing:
         self._amounts = amounts
         self._tol = tol
         self._use = np.zeros(len(token.x)) + or_zero(token.sums.shares)
-        if not token.notes.rho:
+        if not is_measured(token):
             self._measure_sizes()
         self._sizes = token.vectors[SIZES]
         # What an imbalance is relative to.
@@ -88,25 +91,30 @@ class Closing:
     def move_prices(self) -> None:
         """z += ρ·(the imbalance), as in the method of multipliers."""
         token = self._token
-        sums = self._sums
-        notes = token.notes
         amounts = self._amounts
-        if not notes.rho:
-            notes.rho = FIRST_RHO * self._curvature()
+        rho = token.vectors[RHO]
+        if not is_measured(token):
+            rho[:] = FIRST_RHO * self._curvature() / np.square(self._sizes)
             return
-        rho = notes.rho / np.square(self._sizes)
         use = token.total + self._use - or_zero(token.round.opening)  # as it is about to be repaired
         charges = amounts.sign * token.x
         step = amounts.allowed(charges + rho * (use - amounts.values)) - charges
         token.x = amounts.sign * (charges + step) + 0.0
-        squared = float(np.square(step / rho / self._sizes).sum())
-        is_stuck = sums.moves < LEAST_MOVES * squared
-        if sums.moves > MOST_MOVES * squared and not sums.disturbed:
-            notes.rho /= CHANGE
-        elif is_stuck and token.round.number < RISING_ROUNDS:
-            notes.rho *= CHANGE
+        squares = np.square(step / rho / self._sizes)
+        moves = or_zero(self._sums.moves) / np.square(self._sizes)
+        if token.round.number < BOLD_ROUNDS:
+            rho *= CHANGE ** self._trend(moves.sum(), squares.sum())
+        else:
+            sized = rho * np.square(self._sizes) * LATE_CHANGE ** self._trend(moves, squares)
+            rho[:] = np.maximum(sized, sized.max() / MOST_SPREAD) / np.square(self._sizes)
         direction = amounts.imbalance(use) / np.square(self._sizes)
-        token.vectors[DIRECTION] = direction / np.abs(direction).max() if is_stuck and direction.any() else 0.0
+        is_stuck = moves.sum() < LEAST_MOVES * squares.sum() and direction.any()
+        token.vectors[DIRECTION] = direction / np.abs(direction).max() if is_stuck else 0.0
+
+    def _trend(self, moves: Vector, squares: Vector) -> Vector:
+        """+1 where ρ should rise, and −1 where it should fall. A fault makes moves that are no reason to."""
+        falls = (moves > MOST_MOVES * squares) & (not self._sums.disturbed)
+        return (moves < LEAST_MOVES * squares) * 1.0 - falls
 
     def _curvature(self) -> float:
         sums = self._sums

@@ -12,7 +12,7 @@ from agent.methods.interface import Assessment
 from agent.methods.sharing import state
 from agent.methods.sharing.closing import Closing
 from agent.methods.sharing.kept import Kept
-from agent.methods.sharing.state import DIRECTION, SIZES, Amounts
+from agent.methods.sharing.state import DIRECTION, RHO, Amounts, is_measured
 from agent.problem.spec import Spec
 from agent.solvers.chooser import Chooser
 from agent.token.sums import RoundKind
@@ -22,10 +22,9 @@ from agent.token.token import Record, Round, Token
 class Sharing(Method):
     """`share` is what the agent's present decision uses."""
 
-    extra = 2
+    extra = 3
     proof = "the duality gap, with the imbalance,"
     saves_before_sending = True
-    Notes = state.Notes  # type: ignore[assignment]
     Sums = state.Sums
 
     def __init__(self, spec: Spec, local: Any) -> None:
@@ -45,17 +44,16 @@ class Sharing(Method):
 
     def visit(self, token: Token) -> None:
         """u = argmin cost(u) + <z, use(u)> + (ρ/2)·|the imbalance with u|², where z is x with its sign."""
-        if not token.notes.rho:
+        if not is_measured(token):
             return
         amounts = self._amounts
-        sizes = token.vectors[SIZES]
-        rho = token.notes.rho / np.square(sizes)
+        rho = token.vectors[RHO]
         charges = amounts.allowed(amounts.sign * token.x + rho * (token.total - amounts.values))
         self.kept.present = choice = self._chooser.best(charges - rho * self.share, rho)
         move = choice.use - self.share
         self.share = choice.use
         token.total += move
-        token.sums.moves += float(np.square(move / sizes).sum())
+        token.sums.include(moves=np.square(move))
 
     def contribute(self, token: Token) -> None:
         choice = self.kept.for_round(token.round.opened)
@@ -65,7 +63,7 @@ class Sharing(Method):
         sums.add_share(choice.use)
         rounding += ROUNDING * self.agents**0.5 * abs(choice.cost)
         sums.include(cost=choice.cost, gains=gain, rounding=rounding, magnitudes=np.abs(choice.use))
-        if not token.notes.rho:
+        if not is_measured(token):
             self._probe(token)
         elif token.vectors[DIRECTION].any():
             least = self._chooser.least(token.vectors[DIRECTION])
@@ -90,8 +88,7 @@ class Sharing(Method):
     @classmethod
     def start_at_x(cls, token: Token, spec: Spec) -> None:
         token.x = Amounts(spec.problem).allowed(token.x)
-        token.vectors[DIRECTION] = 0.0
-        token.notes.rho = 0.0
+        token.vectors[[RHO, DIRECTION]] = 0.0
 
     def rejoin(self, token: Token) -> None:
         self.kept.present = self._chooser.best(self._amounts.sign * token.x)

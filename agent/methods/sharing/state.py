@@ -6,19 +6,14 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.methods.base import ShareSums
-from agent.methods.interface import TokenMethod
 from agent.problem.declared import Problem
 from agent.token.sums import RoundKind, array, count, each_feature, number, signed
-from agent.token.token import EXTRA
+from agent.token.token import EXTRA, Token
 
 # Rows of `Token.vectors`.
-SIZES = EXTRA  # of each resource, which make the method blind to their units
-DIRECTION = EXTRA + 1  # along which this round asks whether the amounts can be met at all; or zeros
-
-
-@dataclass
-class Notes(TokenMethod.Notes):
-    rho: float = 0.0  # the price of an imbalance, for resources of size 1; 0 until the first round has measured it
+RHO = EXTRA  # the price of an imbalance, for each resource; zeros until the first round has measured it
+SIZES = EXTRA + 1  # of each resource, which make the method blind to their units
+DIRECTION = EXTRA + 2  # along which this round asks whether the amounts can be met at all; or zeros
 
 
 @dataclass(slots=True)
@@ -28,13 +23,17 @@ class Sums(ShareSums):
     gains: float = number(RoundKind.PROVING)  # what the best answers to x̂ would save on them
     rounding: float = number(RoundKind.PROVING)  # of that, and of the cost
     magnitudes: Vector = array(RoundKind.PROVING, each_feature)  # Σ |use|
-    moves: float = number(RoundKind.PROVING)  # Σ |the change of a use|² over the visits, in sizes
+    moves: Vector = array(RoundKind.PROVING, each_feature)  # Σ (the change of a use)² over the visits
     # In the first round: what it costs to move towards an even share, and the squares of those moves.
     probed_cost: float = number(RoundKind.PROVING)
     probed_moves: Vector = array(RoundKind.PROVING, each_feature)
     # Where there is a direction.
     least: float = signed(RoundKind.PROVING)  # Σ of the least that each use can be along it
     limitless: int = count(RoundKind.PROVING)  # agents that have no least
+
+
+def is_measured(token: Token) -> bool:
+    return bool(token.vectors[RHO, 0])
 
 
 class Amounts:
