@@ -15,8 +15,8 @@ from tests.support import ENVIRONMENT, ROOT
 
 # Each part may import only those before it.
 ORDER = {
-    "agent": "errors files arrays losses penalties objectives decisions walks problem world data streams privacy solvers "
-    "token methods protocol formats transport runtime",
+    "agent": "errors files arrays losses penalties objectives decisions walks problem world data streams privacy "
+    "solvers token methods protocol formats transport runtime",
     "launch": "names errands settings world data problem plan living folder deploy engines run rivals trials studies "
     "storm views api sklearn cli",
 }

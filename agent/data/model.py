@@ -11,6 +11,7 @@ from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remark, Remarks, listing
 from agent.problem.settings import ObjectiveSettings
 
+FLAT = "the same in every row, so it explains nothing that an intercept does not"
 FAINT = 2e-7  # a column whose deviation is within this much of its size may differ by the rounding of float32
 
 
@@ -68,7 +69,7 @@ def cautions_about(recipe: Recipe, loss: str, scaler: Scaler | None) -> Remarks:
     size = scaler.size
     rounded = scaler.rounded
     if flat := _named(recipe, (spread == 0) & ~rounded & (scaler.dense or size > 0)):
-        remarks.note(f"{flat}: the same in every row, so it explains nothing that an intercept does not")
+        remarks.note(f"{flat}: {FLAT}")
     if rounded.any():
         remarks.warn(f"{_named(recipe, rounded)}: the same in every row to 15 digits, so it is taken as constant")
     if scaler.standardize and (faint := _named(recipe, (spread > 0) & (spread < FAINT * size))):

@@ -91,10 +91,13 @@ class Scaler:
         has_centre = self.centres or self._far_columns.any()
         return Scaling(centre.tolist() if has_centre else [], self.scale.tolist(), self.offset, constant)
 
-    def scaled(self, shard: Shard, with_intercept: bool) -> Shard:
-        """`with_intercept` adds a last column of ones, for `set_constant` to scale without a copy."""
+    def scaled(self, shard: Shard, with_intercept: bool, are_new: bool = False) -> Shard:
+        """`with_intercept` adds a last column of ones, for `set_constant` to scale without a copy.
+
+        Rows that `are_new` had no part in the moments, so they may vary in a column where the others do not.
+        """
         if self.dense or self._is_relative:
-            A = self._centred(dense(shard.A), with_intercept)
+            A = self._centred(dense(shard.A), with_intercept, are_new)
         else:
             A = self._sparse(shard.A, with_intercept)
         limits = shard.constraints
@@ -103,7 +106,7 @@ class Scaler:
         shard = replace(shard, A=A, constraints=limits)
         return self._with_centred_target(shard) if self._centres_target else shard
 
-    def _centred(self, A: Vector, with_intercept: bool) -> Vector:
+    def _centred(self, A: Vector, with_intercept: bool, are_new: bool) -> Vector:
         """Each entry is right to a rounding of itself, or of its column's deviation."""
         rows, columns = A.shape
         scaled = np.ones((rows, columns + 1 if with_intercept else columns))
@@ -115,7 +118,9 @@ class Scaler:
             own -= self.moments.residue[:-1]
         if (self.scale != 1).any():
             own /= self.scale
-        own[:, self.spread == 0] = 0.0
+        flat = self.spread == 0
+        is_usual = np.abs(own[:, flat]) <= 2 * CONSTANT * self.size[flat] if are_new else True
+        own[:, flat] = np.where(is_usual, 0.0, own[:, flat])
         return scaled
 
     def _sparse(self, A: Matrix, with_intercept: bool) -> Matrix:
@@ -171,9 +176,9 @@ def site_shard(shard: Shard, problem: Problem, moments: Moments) -> Shard:
     return with_constant(shard, *site_scaler(problem, moments))
 
 
-def with_constant(shard: Shard, scaler: Scaler, constant: float) -> Shard:
+def with_constant(shard: Shard, scaler: Scaler, constant: float, are_new: bool = False) -> Shard:
     """Scaled, with the intercept's column if the constant is not 0."""
-    shard = scaler.scaled(shard, bool(constant))
+    shard = scaler.scaled(shard, bool(constant), are_new)
     if constant:
         set_constant(shard.A, constant)
     return shard

@@ -355,7 +355,7 @@ class Protocol:
             self.keeper.count_as_lost(token, now)
         token.header.generation = generation = max(self.last[0], search.newest.key[0]) + 1
         token.header.issuer = self.me
-        token.sums.disturbed = 1
+        token.sums.include(disturbed=1)
         if search.overdue or self.spec.private:
             self.rounds.reopen(token)
         if search.overdue:

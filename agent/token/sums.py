@@ -21,6 +21,7 @@ from agent.token.cholesky import merged_packed_cholesky, triangle_length
 
 Merge = Callable[[Any, Any], Any]
 
+POOR_START = 2  # of `OpenSums.disturbed`: some agent's rows would do better from zero than from this warm start
 MARK_BITS = 53  # of `Sums.negative_labels`
 
 
@@ -107,7 +108,7 @@ def each_feature(problem: Problem) -> int:
 class OpenSums:
     """Those that say nothing of the data, and are never masked. Arrays are replaced and never written to."""
 
-    # 1 if some agent's share may not be the one inside ḡ.
+    # 1 if some agent's share may not be the one inside ḡ; or `POOR_START`.
     disturbed: int = count(RoundKind.PLAIN, max)
     # 1 if some agent had already added to a later round, on another token.
     overtaken: int = count(RoundKind.PROVING, max)

@@ -17,6 +17,7 @@ from launch.data.design import cells, gaps
 from launch.data.design.choice import Choice, may_be_index
 from launch.data.design.complaints import Complaints
 from launch.data.design.derived import Derived, units_of_columns
+from launch.data.design.totals import data_rows
 from launch.data.design.units import check_units, pass_for_per_cent, say_units
 from launch.data.formula.terms import Formula, parse
 from launch.data.sheets.numbers import Kind
@@ -65,13 +66,19 @@ def _check_fits(found: Sheet | Table, recipe: Recipe, settings: TableSettings) -
     if isinstance(found, Table):
         if found.constraints:
             raise InputError(f"{found.source} has constraints, which are fixed as a run starts; give only its rows")
-        if recipe.weights and found.weights is None:
-            raise InputError(f"{found.source} has no weights, and this run's rows have")
+        if recipe.offset and found.offset is None and not found.named:
+            raise InputError(f"{found.source} has no offset, and this run's rows have")
         if found.offset is not None and not recipe.offset:
             raise InputError(f"{found.source} has an offset, and this run's rows have none")
         if not found.named and is_dense(found.A) and len(found.names) != len(recipe.features):
             raise InputError(
                 f"{found.source} has {len(found.names):,} features, and this run has {len(recipe.features):,}"
+            )
+    elif (site := folded(settings.split_by or "")) and site in (names := list(map(folded, found.names))):
+        sites = {folded(cell) for cell in found.text(names.index(site))} - {"", "total"}
+        if len(sites) > 1:
+            raise InputError(
+                f'{found.source} has several values of "{settings.split_by}"; give only this agent\'s rows'
             )
     is_named = found.headed if isinstance(found, Sheet) else found.named
     if is_named and not (recipe.formula or settings.columns):
@@ -148,6 +155,8 @@ def _of_sheet(sheet: Sheet, recipe: Recipe, settings: TableSettings, remarks: Re
     recipe = replace(recipe, missing=[*recipe.missing, *(settings.missing or ())])
     recipe = replace(recipe, units=units_of_columns(recipe)) if recipe.formula else recipe
     choice = _locate(recipe, sheet, scored)
+    if scored:
+        choice.rows = data_rows(sheet, remarks, _has_known_level(choice, recipe))
     complaints = Complaints(settings)
     numeric = cells.numeric_columns(choice, recipe, classifies=bool(recipe.classes) or not scored)
     cells.mark_missing(choice, recipe.missing)
@@ -175,6 +184,16 @@ def _of_sheet(sheet: Sheet, recipe: Recipe, settings: TableSettings, remarks: Re
         A = cells.matrix(choice, recipe, "the model has seen only")
     asked = (by_role.get(role) for role in ("target", "weights", "time"))
     return NewRows(sheet.source, kept, A, by_role.get("offset", 0.0), *asked)
+
+
+def _has_known_level(choice: Choice, recipe: Recipe) -> np.ndarray:
+    """Whether each row has a word such as "Total" that the model knows as a level. It is then no total."""
+    found = np.zeros(len(choice.sheet), dtype=bool)
+    for name, column in choice.features.items():
+        if name in recipe.levels and (looks := choice.sheet.has(column, Kind.TOTAL)).any():
+            known = set(map(folded, recipe.levels[name]))
+            found |= looks & [folded(cell) in known for cell in choice.sheet.text(column)]
+    return found
 
 
 def _locate(recipe: Recipe, sheet: Sheet, scored: bool) -> Choice:

@@ -36,8 +36,10 @@ def drawn_shard(agent: int, settings: Settings, spec: Spec) -> Shard:
     return generate(agent + 1, settings.generated, spec.seed, spec.problem.load_loss())[agent].shard()
 
 
-def given_shard(data: Any, settings: Settings, spec: Spec, declared: Declaration, remarks: Remarks) -> Shard:
-    """`data` is a path, or whatever a shard may be in Python."""
+def given_shard(
+    data: Any, settings: Settings, spec: Spec, declared: Declaration, is_weighted: bool, remarks: Remarks
+) -> Shard:
+    """`data` is a path, or whatever a shard may be in Python. `is_weighted` is about the run's present rows."""
     if spec.problem.own_function:
         return _of_own_arrays(data, settings, spec, remarks)
     loss = spec.problem.load_loss()
@@ -47,7 +49,11 @@ def given_shard(data: Any, settings: Settings, spec: Spec, declared: Declaration
     if not len(rows.y):
         raise InputError(f"{rows.source} has no rows")
     if skipped := int((~rows.kept).sum()):
-        remarks.note(f"skipped {skipped:,} rows of {rows.source}, which are empty or have a gap")
+        remarks.note(f"skipped {skipped:,} rows of {rows.source}, which are empty, are totals, or have a gap")
+    if rows.weights is not None and not is_weighted:
+        raise InputError(f"{rows.source} has weights, and this run's rows have none")
+    if rows.weights is None and is_weighted:
+        raise InputError(f"{rows.source} has no weights, and this run's rows have")
     A = sparse.csr_array(rows.A) if declared.sparse else np.ascontiguousarray(dense(rows.A))
     table = Table(rows.source, A, _targets(rows, spec, declared), declared.recipe, weights=rows.weights, time=rows.time)
     table.offset = np.zeros(len(rows.y)) + rows.offset if declared.recipe.offset else None
@@ -55,7 +61,8 @@ def given_shard(data: Any, settings: Settings, spec: Spec, declared: Declaration
     shard = checked(table.shard(), rows.source)
     if not declared.moments:
         return shard
-    return with_constant(shard, scaler_from(declared.moments, declared.prepare), declared.scaling.constant)
+    scaler = scaler_from(declared.moments, declared.prepare)
+    return with_constant(shard, scaler, declared.scaling.constant, are_new=True)
 
 
 def _of_own_arrays(data: Any, settings: Settings, spec: Spec, remarks: Remarks) -> Shard:
@@ -79,7 +86,10 @@ def _of_pair(A: Any, y: Any, settings: Settings, spec: Spec, recipe: Recipe, rem
     loss = spec.problem.load_loss()
     if not (hasattr(A, "assign") and recipe.named):
         plain = replace(settings.table, categorical=None, levels=None, reference=None, missing=None)
-        return replace(read_shards([(A, y)], plain, loss, remarks)[0], source=IN_MEMORY), recipe
+        (table,) = read_shards([(A, y)], plain, loss, remarks)
+        if not (recipe.named or table.named) and table.names == recipe.features:  # as --columns has ordered them
+            table.describe(named=True)
+        return replace(table, source=IN_MEMORY), recipe
     check_aligned(A, y, IN_MEMORY)
     if np.shape(y) not in ((len(A),), (len(A), 1)):
         raise InputError(f"{IN_MEMORY}: y must have one entry for each of {len(A):,} rows, not {np.shape(y)}")

@@ -7,6 +7,7 @@ from functools import reduce
 import networkx as nx
 import numpy as np
 
+from agent.data.model import FLAT, cautions_about
 from agent.data.moments import Moments
 from agent.data.scaling import Scaler, revised_shard, scaler_from, without_constant
 from agent.data.shard import Shard, fingerprint
@@ -18,6 +19,7 @@ from agent.problem.revision import Revision
 from agent.problem.rules import refuse_clashes, uses_if
 from agent.problem.spec import MAX_AGENTS, Spec
 from agent.runtime.journal import label
+from launch.data.survival import centring_means
 from launch.living.new_data import drawn_shard, given_shard
 from launch.living.orders import HAS_LEFT, Request, apply
 from launch.plan.plan import Plan
@@ -139,7 +141,8 @@ class Situation:
             raise InputError("this run is on your own data, so an agent that joins needs some; give --data")
         if request.data is None:
             return drawn_shard(agent, self.settings, self.spec)
-        shard = given_shard(request.data, self.settings, self.spec, self.declared, remarks)
+        is_weighted = self.shard_of(min(self.spec.members)).weights is not None
+        shard = given_shard(request.data, self.settings, self.spec, self.declared, is_weighted, remarks)
         return shard if agent == self.spec.agents else replace(shard, constraints=self.shard_of(agent).constraints)
 
 
@@ -187,6 +190,9 @@ def _pooled(spec: Spec, declared: Declaration, shard_of: Callable[[int], Shard])
     _check_rows(spec, sum(declared.rows), least, most)
     first_weight = declared.revision.first_weight or spec.problem.weight
     revision = replace(spec.revision, weight=1 / total, first_weight=first_weight)
+    declared = replace(declared, recipe=replace(declared.recipe, dropped_rows=None))  # they were not counted by agent
+    if declared.reference_means is not None:
+        declared = replace(declared, reference_means=centring_means(list(map(shard_of, spec.members))))
     if not moments:
         return revision, declared
     packed = reduce(Moments.merged, moments).packed().tolist()
@@ -194,7 +200,9 @@ def _pooled(spec: Spec, declared: Declaration, shard_of: Callable[[int], Shard])
     scaler = scaler_from(packed, declared.prepare)
     _check_digits(scaler, declared)
     scaling = first_scaling.then(scaler.scaling(first_scaling.constant))
-    return revision, replace(declared, scaling=scaling, first_scaling=first_scaling)
+    cautions = [remark for remark in declared.cautions if FLAT not in remark.text]
+    cautions += [remark for remark in cautions_about(declared.recipe, spec.problem.loss, scaler) if FLAT in remark.text]
+    return revision, replace(declared, scaling=scaling, first_scaling=first_scaling, cautions=cautions)
 
 
 def _check_rows(spec: Spec, rows: int, least: float, most: float) -> None:

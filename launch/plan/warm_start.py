@@ -61,7 +61,7 @@ def _read(path: Path) -> Any:
 
 def _cells(text: str) -> list[str]:
     """A row or a column, perhaps under a heading. A comma is a decimal mark wherever something else parts them."""
-    lines = [line.strip(" \t;,") for line in text.splitlines() if not line.lstrip().startswith("#")]
+    lines = [line.strip(" \t;,") for line in text.splitlines() if not re.match(r"\s*#(?![A-Z/]{3})", line)]  # not #N/A
     lines = [line.replace('"', "").replace("−", "-") for line in lines if line]
     if len(lines) > 1 and re.match(r"[^\W\d]", lines[0]):
         del lines[0]

@@ -276,3 +276,52 @@ def test_a_start_of_another_model_is_refused(tmp_path):
     for message, x0 in refusals.items():
         with pytest.raises(ValueError, match=message):
             solve(SHARDS, x0=x0, engine="sim")
+
+
+def after_update(shards, new, **options):
+    """(the revision's result, a fresh run's)."""
+    with Cluster(shards, **options, **SIM) as cluster:
+        cluster.wait(60)
+        cluster.update(1, new)
+        return cluster.wait(60), solve([shards[0], new, *shards[2:]], engine="sim", **options)
+
+
+def test_a_column_that_was_constant_counts_once_new_rows_vary_in_it():
+    flat = [(A * [1, 0, 1] + [0, 0.1, 0], y) for A, y in SHARDS[:3]]
+    result, _ = after_update(flat, SHARDS[3], intercept=True)
+    assert oracle.error(result.coefficients, elastic_net([flat[0], SHARDS[3], flat[2]], True).coef_) < 1e-6
+    assert not result.notes
+
+
+def test_new_arrays_have_their_columns_chosen_as_the_first_ones_had():
+    result, _ = after_update(SHARDS[:3], SHARDS[3], columns="3,1")
+    chosen = [(A[:, [2, 0]], y) for A, y in (SHARDS[0], SHARDS[3], SHARDS[2])]
+    assert oracle.error(result.coefficients, elastic_net(chosen).coef_) < 1e-6
+
+
+@pytest.mark.filterwarnings("ignore:newton lets")
+@pytest.mark.parametrize("options", [{"l1": 0, "l2": 0}, {"standardize": True}, {"standardize": True, "walk": "wave"}])
+def test_a_start_that_would_overflow_on_the_new_rows_is_dropped(options):
+    rng = np.random.default_rng(0)
+    shards = [(A * size, rng.poisson(np.exp(2 * A[:, 0]))) for size in (1, 1, 1, 500) for A in [rng.random((20, 1))]]
+    result, fresh = after_update(shards[:3], shards[3], loss="poisson", intercept=True, **options)
+    assert result.status == "converged" and oracle.error(result.coefficients, fresh.coefficients) < 2e-6
+    assert solve(shards, loss="poisson", x0=[1e9, -30], intercept=True, engine="sim", **options).status == "converged"
+
+
+@pytest.mark.filterwarnings("ignore:newton lets")
+def test_a_cox_models_reference_row_is_that_of_the_revision():
+    shards = [(np.c_[A, np.abs(y)], np.arange(8) % 3 > 0) for A, y in SHARDS[:4]]
+    result, fresh = after_update(shards[:3], (shards[3][0] + [5, 0, 0, 0], shards[3][1]), loss="cox", time=4)
+    assert np.allclose(result.reference_means, fresh.reference_means)
+    assert oracle.error(result.coefficients, fresh.coefficients) < 2e-6
+
+
+def test_new_rows_lose_their_total_and_cannot_be_other_sites(tmp_path):
+    (tmp_path / "all.csv").write_text("site,x,y\n" + "".join(f"{s},{k},{k * k}\n" for s in "abc" for k in (1, 2, 3)))
+    (tmp_path / "new.csv").write_text("site,x,y\nb,1,2\nb,2,3\nb,4,9\nTotal,7,14\n")
+    with Cluster(data=tmp_path / "all.csv", target="y", split_by="site", **SIM) as cluster:
+        cluster.update("b", tmp_path / "new.csv")
+        assert cluster.wait(60).rows == 9
+        with pytest.raises(ValueError, match='several values of "site"'):
+            cluster.update("b", tmp_path / "all.csv")

@@ -23,10 +23,11 @@ from agent.protocol.memory import Memory, Proof, Start, primes
 from agent.protocol.rounds.census import Census
 from agent.protocol.rounds.participant import Participant
 from agent.protocol.rounds.path import kind_of
+from agent.protocol.rounds.start_check import StartCheck
 from agent.protocol.rounds.verdict import Verdict, judge, recorded, while_moving
 from agent.protocol.route import history_length
 from agent.token.masked import sent_as
-from agent.token.sums import RoundKind
+from agent.token.sums import POOR_START, RoundKind
 from agent.token.token import EXTRA, NO_KEY, Header, Record, Round, Token, X
 
 PROVE_EVERY = 10  # rounds, at least. So a fault that no agent has noticed is repaired too
@@ -51,6 +52,7 @@ class Rounds:
         self.best_proof: Proof | None = None  # of the rounds that this agent has closed
         self.start: Start | None = None
         self._primes = primes(spec)
+        self._start_check = StartCheck(spec, shard)
         # For the log, which sets the first and takes the others.
         self.measures_moves = False
         self.moves: Moves | None = None  # of the last visit
@@ -108,11 +110,16 @@ class Rounds:
         method = own.method_for(header)
         if (lineage := (header.generation, header.issuer)) != self._lineage:
             self._lineage = lineage
-            token.sums.disturbed = 1
+            token.sums.include(disturbed=1)
         if own.feed and (own.blank or not isinstance(method, Method)):
             own.renew(self.now - header.started_s)
         if method:
             method.visit_hop = header.hop
+        if not token.round.number and self._start_check.is_poor(token.round.candidate):
+            token.sums.include(disturbed=POOR_START)
+            if isinstance(method, Method):  # whose share could overflow
+                self._restore_x(token)
+                return None
         if self._primes and not token.round.number and isinstance(method, Method):
             return self._prime(token, method, first)
         if self.measures_moves:  # now, since this agent's sums can change the x that follows from the token
@@ -122,7 +129,7 @@ class Rounds:
             if token.round.number or not first:  # the token holds a share that this agent has forgotten
                 self.derive_x(token, portion)
                 method.rejoin(token)
-                token.sums.disturbed = 1
+                token.sums.include(disturbed=1)
         # Before the update, so that the share is the one that was inside ḡ as the round opened.
         if first and (verdict := self._contribute(token, method)):
             return verdict
@@ -171,13 +178,17 @@ class Rounds:
         """Drop the open round, after a fault or a change of members."""
         self.derive_x(token)
         self._open(token, token.round.number, RoundKind.PROVING, token.round.record)
-        token.sums.disturbed = 1
+        token.sums.include(disturbed=1)
 
     def close(self, token: Token) -> Verdict | None:
         """Every member has added to the round, and the token has its x."""
         round = token.round
         sums = token.sums
         method = self.participant.method_for(token.header)
+        if sums.disturbed == POOR_START:
+            token.vectors[:] = 0.0
+            self._start_again(token)
+            return None
         proves = round.kind == RoundKind.PROVING
         if proves and (objection := self._census.objection(token.header, sums)):
             return Verdict(Cause.DATA, objection)
@@ -252,7 +263,7 @@ class Rounds:
         token.sums = self._Sums()
 
     def _start_again(self, token: Token) -> None:
-        """The rows are now counted, so begin on that problem."""
+        """From x, once the rows have been counted or a poor start has been dropped."""
         token.x = self._spec.problem.f0().project(token.x)
         token.has_x = True
         self.best_proof = None
