@@ -21,13 +21,18 @@ GENERATORS = [
 ]
 
 
+def outputs(result):
+    """Those of the generators that are running. One that has left has no decision."""
+    return np.hstack([power for power in result.decisions if power is not None])
+
+
 def check(result, generators):
     a, b, lower, upper = np.transpose([list(generator.values()) for generator in generators])
     power = cp.Variable(len(generators))
     balance = cp.sum(power) == DEMAND_MW
     cp.Problem(cp.Minimize(a @ power**2 + b @ power), [balance, power >= lower, power <= upper]).solve(cp.CLARABEL)
     assert result.status == "converged"
-    np.testing.assert_allclose(np.hstack(result.decisions), power.value, atol=0.05)
+    np.testing.assert_allclose(outputs(result), power.value, atol=0.05)
     np.testing.assert_allclose(result.prices, -balance.dual_value, rtol=1e-3)
 
 
@@ -44,8 +49,8 @@ plt.style.use(Path(__file__).with_name("gallery.mplstyle"))
 figure, axes = plt.subplots()
 numbers = np.arange(1, len(GENERATORS) + 1)
 running = np.delete(numbers, TRIPPED)
-axes.bar(numbers - 0.2, np.hstack(before.decisions), 0.4, label=f"before: ${before.prices[0]:.2f}/MWh")
-axes.bar(running + 0.2, np.hstack(after.decisions), 0.4, label=f"after: ${after.prices[0]:.2f}/MWh")
+axes.bar(numbers - 0.2, outputs(before), 0.4, label=f"before: ${before.prices[0]:.2f}/MWh")
+axes.bar(running + 0.2, outputs(after), 0.4, label=f"after: ${after.prices[0]:.2f}/MWh")
 axes.hlines([generator["upper"] for generator in GENERATORS], numbers - 0.4, numbers + 0.4, "black", label="limit")
 axes.text(numbers[TRIPPED] + 0.22, 2, "trips", color="C1", rotation=90, ha="center")
 axes.set(title="Economic dispatch", xlabel="generator", ylabel="output (MW)")

@@ -1,4 +1,4 @@
-"""Three houses heat through a cut in their feeder's power. Each hour they plan ahead, and take the plan's first step."""
+"""Three houses heat through a cut in their feeder's power. Each hour they plan ahead, and take the first step."""
 
 from pathlib import Path
 
@@ -15,7 +15,7 @@ FEEDER_KW = np.array([9, 9, 9, 9, 3, 3, 9, 9, 9, 9, 9.0])
 LEAKS = np.array([0.06, 0.09, 0.12])  # the share of its lead over the outdoors that each house loses in an hour
 WARMING = 0.8  # °C for each kWh
 OUTDOORS = 0
-COMFORT = 20
+SETPOINTS = np.array([21.0, 20.0, 19.0])
 HEATER_KW = 5
 EFFORT = 0.02  # the cost of a kW², against that of a °C² of discomfort
 
@@ -24,18 +24,18 @@ def an_hour_later(temperature, power, leak):
     return temperature - leak * (temperature - OUTDOORS) + WARMING * power
 
 
-def plan(temperature, leak):
+def plan(temperature, leak, setpoint):
     """A house's power in each hour of the horizon, its cost, and its limits."""
     power = cp.Variable(HORIZON)
     ahead = cp.Variable(HORIZON + 1)
-    cost = cp.sum_squares(ahead[1:] - COMFORT) + EFFORT * cp.sum_squares(power)
+    cost = cp.sum_squares(ahead[1:] - setpoint) + EFFORT * cp.sum_squares(power)
     dynamics = [ahead[0] == temperature, ahead[1:] == an_hour_later(ahead[:-1], power, leak)]
     return power, cost, [*dynamics, power >= 0, power <= HEATER_KW]
 
 
 class House(CvxpyDecision):
     def build(self):
-        power, cost, constraints = plan(self.temperature, self.leak)
+        power, cost, constraints = plan(self.temperature, self.leak, self.setpoint)
         return power, cost, constraints, power
 
 
@@ -48,10 +48,13 @@ def check(result, houses, supply):
 
 
 def main():
-    temperatures = [np.full(len(LEAKS), float(COMFORT))]
+    temperatures = [SETPOINTS]
     drawn = []
     for hour in range(HOURS):
-        houses = [{"temperature": now, "leak": leak} for now, leak in zip(temperatures[-1], LEAKS, strict=True)]
+        houses = [
+            {"temperature": now, "leak": leak, "setpoint": setpoint}
+            for now, leak, setpoint in zip(temperatures[-1], LEAKS, SETPOINTS, strict=True)
+        ]
         supply = FEEDER_KW[hour : hour + HORIZON]
         result = solve(houses, decision="model_predictive_control:House", supply=supply, engine="sim")
         print(f"hour {hour}: {result.status} after {result.hops} hops")
@@ -69,7 +72,7 @@ def main():
         load += power
     below.stairs(FEEDER_KW[:HOURS], baseline=None, color="black", linewidth=2, label="limit")
     above.set(title="Model predictive control", ylabel="indoors (°C)")
-    below.set(xlabel="hour", ylabel="power (kW)")
+    below.set(xlabel="hour", ylabel="power (kW)", yticks=[0, 3, 6, 9])
     figure.legend(loc="outside lower center", ncols=4)
     figure.savefig("model_predictive_control.png")
 

@@ -9,7 +9,7 @@ import numpy as np
 from agent.decisions import CvxpyDecision
 from launch import solve
 
-CAPACITY = np.array([100.0, 60.0, 120.0])  # of each link, in Mbit/s
+CAPACITY = np.array([100.0, 60.0, 140.0])  # of each link, in Mbit/s
 ROUTES = np.array([[1, 1, 1], [1, 1, 0], [1, 0, 0], [0, 1, 1], [0, 0, 1]])  # the links that each flow crosses
 WEIGHTS = np.array([2.0, 1.0, 2.0, 1.0, 1.0])
 PEAK_RATE = 70
@@ -43,7 +43,7 @@ def main():
         load += rate * route
     axes.hlines(CAPACITY, links - 0.42, links + 0.42, "black", label="capacity")
     axes.set_xticks(links, [f"link {link + 1}\nprice {price:.3f}" for link, price in enumerate(result.prices)])
-    axes.set(title="Resource allocation", ylabel="rate of each flow (Mbit/s)", ylim=(0, 125))
+    axes.set(title="Resource allocation", ylabel="rate of each flow (Mbit/s)", ylim=(0, 145))
     figure.legend(loc="outside lower center")
     figure.savefig("resource_allocation.png")
 
