@@ -6,7 +6,6 @@ import numpy as np
 
 from agent.problem.agents import NOBODY, Agents
 from agent.protocol import messages as m
-from agent.token.token import Stage
 from tests.story import Story
 
 
@@ -36,7 +35,7 @@ SAMPLES = [
 ]
 IN_WAVES = running("wave")
 SAMPLES += [
-    m.Explore(CALL, 5, 0, Stage.LEAD, False, False),
+    m.Explore(CALL, 5, 0, False, False),
     m.Echo(CALL, 2, 1, 3.0, False),
     *(next(message for message in IN_WAVES.sent if type(message) is kind) for kind in (m.Down, m.Up)),
     m.Nudge(CALL, False, 0.5),

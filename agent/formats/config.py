@@ -15,6 +15,7 @@ from agent.problem.options import checked
 from agent.problem.recipe import NO_RECIPE, Recipe
 from agent.problem.revision import Revision
 from agent.problem.spec import MAX_AGENTS, Spec
+from agent.protocol.waves.tree import Tree, given_tree
 from agent.world.timetable import Contacts, Flaky, Timetable
 from agent.world.world import World
 
@@ -29,6 +30,9 @@ class Neighbour:
     chance: float = 0.0  # of being passed the token, under --transitions
     delay_s: float = 0.0  # added to the world's latency, for its messages
     contacts: list[float] = field(default_factory=list)  # under --contacts, each one's start and end
+    # In the waves' given tree: whether it is the parent; or, of a child, its subtree's size, height and spread.
+    is_parent: bool = False
+    branch: list[float] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,12 @@ class Config:
         if self.period_s:
             return {j.id: Contacts(j.contacts, self.period_s, spec.epoch_s) for j in self.neighbours}
         return {}
+
+    def tree(self) -> Tree | None:
+        """None if it was given no place in one."""
+        parent = next((j.id for j in self.neighbours if j.is_parent), None)
+        branches = {j.id: j.branch for j in self.neighbours if j.branch}
+        return given_tree(parent, branches) if branches or parent is not None else None
 
     def table(self) -> dict[str, Any]:
         neighbours = [{k: v for k, v in vars(j).items() if v or k == "id"} for j in self.neighbours]
@@ -96,6 +106,9 @@ def load_config(path: Path) -> Config:
         raise InputError(f"{path}: the agent and its neighbours need distinct ids below {spec.agents}")
     if spec.walk == "transitions" and neighbours and not 0 < sum(j.chance for j in neighbours) <= 1 + 1e-9:
         raise InputError(f"{path}: the neighbours' chances must add up to more than 0, and to at most 1")
+    for j in (j for j in neighbours if j.branch):
+        if len(j.branch) != 3 or not 1 <= j.branch[0] < spec.agents or j.is_parent:
+            raise InputError(f"{path}: the branch of agent {j.id} must be the size, height and spread of a subtree")
     if not config.listen and not all(j.address for j in neighbours):
         raise InputError(f"{path}: an agent that does not listen needs each neighbour's address")
     if world.spells_s and not all(world.spells_s):

@@ -200,12 +200,12 @@ class TokenCodec:
         return _named(Round, (values[0], values[1:4], kind, record, f0_terms, candidate, opening, nonce, basis))
 
     def _read_unusual(self, header: Header, *values: Any) -> None:
-        removed, began, rested, reached, awaited, lost, waited_s, stage, links_to_go, spread, survey, times = values
+        removed, began, rested, reached, awaited, lost, waited_s, stage, setbacks, spread, survey, times = values
         sets = [read_set(value) for value in (removed, reached, awaited, lost)]
         need(not any(agents.bits >> self._agents for agents in sets) and waited_s + spread < math.inf)
         need(survey == self._last_survey or surveys.is_sound(survey, self._problem))
         patrol = Patrol(read_count(began), read_count(rested), sets[1], sets[2], sets[3], read_number(waited_s))
-        waves = WavePlan(Stage(stage), read_count(links_to_go), read_number(spread))
+        waves = WavePlan(Stage(stage), read_count(setbacks), read_number(spread))
         header.removed = sets[0]
         header.survey = survey
         header.times = read_times(times)

@@ -31,7 +31,7 @@ from agent.problem.spec import MAX_AGENTS, Spec, digest
 from agent.protocol import messages as m
 from agent.token.cholesky import triangle_length
 from agent.token.sums import OpenSums, RoundKind
-from agent.token.token import NO_KEY, Key, Stage, Times, Token
+from agent.token.token import NO_KEY, Key, Times, Token
 
 # A message's kind is its place here, so only append.
 KINDS: tuple[Any, ...] = (
@@ -179,7 +179,7 @@ class Wire:
         need(kind is not m.Echo or 0 < message.size <= self._agents)
         need(kind is not m.Echo or message.height < self._agents)
         need(kind is not m.Echo or message.spread < 1e12)
-        need(kind is not m.Up or message.computing_s < math.inf)
+        need(kind is not m.Up or message.computing_s + message.waiting_s < math.inf)
         need(kind is not m.Hello or message.degree > 0)
         need(kind is not m.Piece or message.start + len(message.data) <= message.length <= self.limit)
         return message
@@ -215,7 +215,6 @@ _READERS: dict[Any, Callable[[Any], Any]] = {
     m.Call: lambda value: (*read_key(value[:3]), read_count(*value[3:])),
     Agents: fields.read_set,
     Revision: fields.read_revision,
-    Stage: Stage,
     Times: fields.read_times,
     Cause: Cause,
 }

@@ -44,7 +44,8 @@ from agent.protocol.route import Route
 from agent.protocol.transit import Transit
 from agent.protocol.walking import Walking
 from agent.protocol.waves.root import Waves
-from agent.token.token import NO_KEY, Key, Token, X
+from agent.protocol.waves.tree import Tree
+from agent.token.token import NO_KEY, Key, Stage, Token, X
 from agent.walks import Row
 from agent.world.timetable import Timetable
 
@@ -67,6 +68,7 @@ class Protocol:
         self.slowness_s = spec.link_delay_s + keeper.timing.crowd_s  # what a message may take when all is well
         self.route = Route(spec, me, self.links, neighbours, self.out)
         self._was_holding = False  # as it died; that is saved again until a token is heard of
+        self._was_root = False  # likewise, until it has a link again
         self.transit = Transit(self.links, keeper.timing, self.out)
         self._walking = Walking(keeper, self.route)
         self.waves = Waves(keeper, self._walking) if spec.walk == "wave" else None
@@ -76,6 +78,12 @@ class Protocol:
         """Before the first tick, where links come and go: each neighbour's."""
         self.links.timetables = timetables
         self.links.follow_timetables(now)
+
+    def take_place(self, tree: Tree) -> None:
+        """Before the first tick: this agent's place in the given tree, which is for the run's first members."""
+        if self.waves and not (self.spec.revision.joined or self.spec.left):
+            self.waves.member.given = tree
+            self.keeper.founds = tree.parent is None
 
     @property
     def token(self) -> Token | None:
@@ -118,6 +126,7 @@ class Protocol:
             keeper.founds = False
             keeper.token_at = memory.token_at or now
             self._was_holding = memory.holding
+            self._was_root = bool(self.waves) and memory.holding and token.header.waves.stage != Stage.WALK
             self._search.restart(memory.holding, now)
             if not memory.holding and memory.sent_to in self.links.all:
                 self._custody.watch(memory.sent_to, token, now)
@@ -277,6 +286,8 @@ class Protocol:
                 return
         if self.waves:
             self.waves.follow_up(now)
+        if self._was_root and self.links.live:
+            self._lead_again(now)
         if keeper.founds and (not self.links.down or now >= keeper.grace_ends):
             keeper.founds = False
             if not keeper.token and all(link.last == NO_KEY for link in self.links.all.values()):
@@ -286,6 +297,14 @@ class Protocol:
             self._timers(now)
         if self.waves and not keeper.ending:
             self.waves.tick(now)
+
+    def _lead_again(self, now: float) -> None:
+        """The token died here. A wave would have shown the neighbours any newer one, so there is no need to search."""
+        self._was_root = False
+        is_newest = all(link.last <= self.last for link in self.links.all.values())
+        if is_newest and not (self._search.has_heard or self.ending):
+            self._search.overdue = True
+            self._reissue(now)
 
     def _follow_timetables(self, now: float) -> None:
         for j in self.links.follow_timetables(now):

@@ -8,7 +8,7 @@ from agent.errors import Cause
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.revision import FIRST, Revision
 from agent.token.sums import OpenSums
-from agent.token.token import NO_TIMES, Key, Stage, Times, Token
+from agent.token.token import NO_TIMES, Key, Times, Token
 
 CONTROL = -1  # the sender of a `Command`
 Call: TypeAlias = tuple[int, int, int, int]  # names an exploration or a wave: the token's key, and its holder's boot
@@ -72,7 +72,6 @@ class Explore(NamedTuple):
     call: Call
     boot: int  # as in a Pass
     members: int  # a checksum of the removed agents
-    stage: Stage  # the token's
     patient: bool  # whether the run is just starting
     lossy: bool
 
@@ -89,6 +88,7 @@ class Down(NamedTuple):
     """A wave: a part of the token. The answer is an `Up`."""
 
     call: Call
+    boot: int  # as in a Pass
     tree: Call
     members: int
     portion: float  # of the whole token
@@ -102,6 +102,7 @@ class Up(NamedTuple):
     total: Vector  # its portion of ḡ
     sums: OpenSums
     computing_s: float  # likewise, along its slowest branch
+    waiting_s: float = 0.0  # and for agents to restart
 
 
 class Nudge(NamedTuple):

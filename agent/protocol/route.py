@@ -1,12 +1,14 @@
 """Where the token goes next: by the walk's transition row, or on a patrol.
 
 A patrol is a depth-first tour of at most 2n hops. It bounds the length of a round, and it finds
-out who can be reached. It starts only when a round runs long or a neighbour is down.
+out who can be reached. It starts when a round runs long or a neighbour is down. A gathering method
+gains nothing by a second visit, so its sweep is one patrol for each round.
 """
 
 import math
 from collections.abc import Iterable
 
+from agent.methods import GatheringMethod, load_method
 from agent.problem.agents import NOBODY
 from agent.problem.plugins import is_own, load_walk, shared_state
 from agent.problem.spec import Spec
@@ -63,6 +65,7 @@ class Route:
         self._remembers = bool(self._walk.remembers)
         self._counts = _counts(self._walk)
         self.tours = (self._remembers or self._counts) and not history_length(spec)
+        self._only_gathers = spec.walk in ("sweep", "wave") and issubclass(load_method(spec.method), GatheringMethod)
         self._longest_round = self._walk.longest_round(spec.agents)
         # Where links come and go, the token pauses after the first of these, and waits for an agent after the second.
         self._long_round, self._very_long_round = sorted((self._longest_round, LONG_ROUND * spec.agents**2))
@@ -159,7 +162,12 @@ class Route:
             header.patrol = header.patrol._replace(began=0)
             return sought[0]
         round_hops = _round_hops(token)
-        may_patrol = header.patrol is not NO_PATROL or self._links.down or header.removed is not NOBODY or self.tours
+        tours_each_round = self._only_gathers and not self._links.timetables
+        if tours_each_round and not round_hops:  # the closer has yet to add to the new round
+            header.patrol = NO_PATROL
+            return None
+        tours = self.tours or tours_each_round
+        may_patrol = header.patrol is not NO_PATROL or self._links.down or header.removed is not NOBODY or tours
         if may_patrol or round_hops > self._longest_round:
             if not round_hops:  # a round has just opened, so nobody is missing
                 began, _, reached, *_ = header.patrol
@@ -179,7 +187,7 @@ class Route:
         if self._links.timetables:  # a tour cannot tell who is missing, and only helps a walk that is stuck
             return round_hops > self._longest_round
         down = self._links.down
-        if self.tours or header.patrol.awaited or any(j not in header.visited for j in down):
+        if self.tours or self._only_gathers or header.patrol.awaited or any(j not in header.visited for j in down):
             return True
         # A neighbour that is down may have had its visit, and still hide agents that have not.
         # And a given matrix may reach some agents only through one that has been removed.

@@ -1,9 +1,12 @@
 """How long an agent waits before it doubts: set by n and the declared delays, never by the token's own pace."""
 
+import math
+
 from agent.problem.spec import Spec
 
 # A token comes back to an agent after n hops on average, so a sender that waits half as long again seldom has to ask.
 OVERDUE_HOPS_EACH = 1.5
+RESTART_S = 2.0
 MACHINE_S = 0.001  # what a hop takes beside its declared delays
 BEACON_HOPS_EACH_LINK = 4  # a flood takes under two messages a link, so beacons add under half a message to a hop
 SPARSE_LINKS_EACH = 4  # a network with more links than this for each agent is dense
@@ -28,6 +31,8 @@ class Timing:
         self.lossy_hops = 2000 + 10 * n  # for how long a lost token makes links count as lossy
         self.lossy = False
         self.allow_for(delay)
+        # For which a wave waits for an agent to restart, before it looks for a way round.
+        self.restart_s = min(max(RESTART_S, self.search_s), spec.give_up or math.inf)
         self.first_probe_s = self.probe_s + 0.002 * n
         # For the token to come back unasked. With no delay declared, nothing says what a hop takes.
         tour_s = 0.02 + OVERDUE_HOPS_EACH * n * (hop_s + MACHINE_S) + self.crowd_s

@@ -103,6 +103,8 @@ class Process(Driver):
         protocol.rounds.participant.method()  # off the token's path
         if timetables := config.timetables():
             protocol.follow(timetables, self.now())
+        if tree := config.tree():
+            protocol.take_place(tree)
         return protocol
 
     def protocol_for(self, revision: Revision, now: float) -> tuple[Protocol, Wire] | None:

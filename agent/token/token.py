@@ -31,15 +31,14 @@ class Patrol(NamedTuple):
 class Stage(IntEnum):
     """What the holder is to do under --walk wave."""
 
-    FIND_EDGE = 0  # explore, and send the token to the farthest agent
-    FIND_CENTRE = 1  # explore, and send the token half way to the farthest agent
-    LEAD = 2  # explore, and send waves down that tree
-    WALK = 3  # pass the token on until it has closed a round, since no tree reaches everyone
+    GIVEN_TREE = 0  # take the token up the tree that the agents were given, and send waves down that
+    OWN_TREE = 2  # explore, and send waves down the tree that this finds
+    WALK = 3  # pass the token on, since no tree reaches everyone or lasts
 
 
 class WavePlan(NamedTuple):
-    stage: Stage = Stage.FIND_EDGE
-    links_to_go: int = 0  # before the stage begins
+    stage: Stage = Stage.GIVEN_TREE
+    setbacks: int = 0  # trees in a row that have broken at once. A walk lasts for up to 2 to that power of rounds
     spread: float = 0.0  # the mean over the agents of 1/portion, while waves go down a tree; else 0
 
 

@@ -34,6 +34,7 @@ from launch.plan.tracking import check_tracking
 from launch.problem.folds import agreed_fold_count
 from launch.problem.rescaling import intercept_kind
 from launch.settings import OPTIONS, GeneratedSettings, Settings, TableSettings
+from launch.world.centre import as_neighbour, trees_from_centre
 from launch.world.network import add_transitions, load_network, names_of, neighbours_of
 from topologies.names import folded
 
@@ -100,6 +101,7 @@ def deploy(
             "in --hosts, or link each to a site that has one, as a star does"
         )
 
+    trees = trees_from_centre(neighbours, {})  # whatever the walk, since a later model may go in waves
     out = new_folder(out, "deployment")
     homes = {
         who: out / folder_of(host) / ("coordinator" if who == COORDINATOR else str(who))
@@ -111,7 +113,10 @@ def deploy(
         table = {"format": VERSION, "listen": listen, "spec": spec.table()}
         if who != COORDINATOR:
             row = dict(graph.nodes[who].get("chances", ()))
-            around = [Neighbour(j, address[j], names[j], row.get(j, 0.0)) for j in neighbours[who]]
+            around = [
+                Neighbour(j, address[j], names[j], row.get(j, 0.0), **as_neighbour(trees[who], j))
+                for j in neighbours[who]
+            ]
             config = Config(who, listen, spec, around, names[who], address.get(COORDINATOR, ""), patience_s=PATIENCE_S)
             table = replace(config, reading=reading).table()
         write_whole(home / "config.toml", tomli_w.dumps(table))

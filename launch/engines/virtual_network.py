@@ -5,6 +5,7 @@ import itertools
 import math
 import random
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -114,6 +115,7 @@ class Simulation:
         self.compute_times = world.compute_times(spec.first_agents, spec.seed)
         self.spec = spec
         self.neighbours = neighbours
+        self.trees = self.conditions.given_trees(neighbours, spec)
         self.shard_of = shard_of
         self.now = now
         self.wire = Wire(spec)
@@ -171,6 +173,8 @@ class Simulation:
         protocol = Protocol(spec, me, around, self.shard_of(me), boot, self.now, self.masks_of(me))
         if self.conditions.links_change:
             protocol.follow({j: self.conditions.timetable(me, j, spec.seed, spec.epoch_s) for j in around}, self.now)
+        if me in self.trees:
+            protocol.take_place(replace(self.trees[me]))
         return protocol
 
     def masks_of(self, me: int) -> Masks | None:

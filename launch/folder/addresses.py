@@ -19,6 +19,7 @@ from agent.transport.lines import tcp_address
 from launch.folder.run_folder import RunFolder
 from launch.names import COORDINATOR
 from launch.plan.keyring import Keyring
+from launch.world.centre import as_neighbour
 
 # Below the ephemeral range, where reconnecting to a closed port can connect a socket to itself.
 PORTS = range(10000, 32768)
@@ -33,6 +34,7 @@ def configs_in_steps(folder: RunFolder, addresses: dict[int, str], only: Iterabl
     names = folder.names
     conditions = folder.conditions
     spec = tomli_w.dumps({"spec": folder.spec.table()})
+    trees = conditions.given_trees(folder.neighbours, folder.spec)
     checksums = folder.declared.checksums
     for i in range(len(names)) if only is None else only:
         around = folder.neighbours[i]
@@ -45,6 +47,7 @@ def configs_in_steps(folder: RunFolder, addresses: dict[int, str], only: Iterabl
                 chance=row.get(j, 0.0),
                 delay_s=conditions.delays_s.get((j, i), 0.0),
                 contacts=conditions.contacts.get((min(i, j), max(i, j)), []),
+                **as_neighbour(trees.get(i), j),
             )
             for j in around
         ]

@@ -25,6 +25,7 @@ from launch.living.orders import HAS_LEFT, Request, apply
 from launch.plan.plan import Plan
 from launch.problem.declaration import Change, Declaration
 from launch.settings import Settings
+from launch.world.centre import centre_of
 from launch.world.network import names_of, neighbours_of
 
 # Rows are stored as the run first scaled them. This many deviations from there, they have lost six digits.
@@ -124,12 +125,15 @@ class Situation:
         staying = [i for i in (*touched, *self.spec.members) if i not in removed and i not in left]
         if not staying:
             raise InputError("that would leave no agent; use stop")
+        founder = next((i for i in staying if i in touched and i in up), staying[0])
+        if self.spec.walk == "wave":  # it will be the root
+            founder = centre_of(neighbours, {}, sorted(set(staying)))
         before = {agent: then for agent, then in last.touched.items() if int(agent) not in left}
         return Revision(
             number=number,
             joined=len(neighbours) - self.spec.first_agents,
             left=left,
-            founder=next((i for i in staying if i in touched and i in up), staying[0]),
+            founder=founder,
             hop=max(hop, last.hop),
             links=sum(map(len, neighbours)) // 2,
             touched=before | dict.fromkeys(map(str, touched), number),

@@ -140,7 +140,8 @@ class CheckedInWaves(Checked):
         if job and job.part:
             ledger = self._referee.ledgers.pop(job.call)
             error = np.abs(_vector_sums(job.part) - ledger.sums).max()
-            if job.count != len(ledger.agents) or error > 1e-12 * ledger.size:
+            is_exact = len(ledger.lives) == len(ledger.agents)
+            if job.count != len(ledger.agents) or (is_exact and error > 1e-12 * ledger.size):
                 raise Violation(f"the wave {job.call} did not bring back what its {len(ledger.agents)} agents put in")
         super().visit(now)
 
@@ -149,12 +150,14 @@ class CheckedInWaves(Checked):
         opening = np.zeros_like(part.x) + or_zero(part.round.opening)
         # Where ḡ is not zero, the root's visit comes first, and the root knows how it opened.
         ledger = self._referee.ledgers.setdefault(job.call, Ledger(opening * [[1.0], [0.0]]))
-        if self.me in ledger.agents:
+        life = self.me, self.protocol.links.boot
+        if life in ledger.lives:
             raise Violation(f"agent {self.me} added twice to the wave {job.call}, against rule 2")
         self._check_mask(part)
         SimulatedAgent.visit(self, self.simulation.now)
         after = _vector_sums(part)
         ledger.agents.add(self.me)
+        ledger.lives.add(life)
         ledger.sums += after - before
         ledger.size += np.abs(before).max() + np.abs(after).max() + np.abs(opening).max()
         self._referee.visits += 1

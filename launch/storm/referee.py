@@ -25,6 +25,8 @@ class Ledger:
     sums: Vector  # ḡ, and S or the gradient
     size: float = 0.0  # of all that went into them, which sets their rounding
     agents: set[int] = field(default_factory=set)
+    # With their boots. If an agent has added in two lives, it cannot be told which of those has come back.
+    lives: set[tuple[int, int]] = field(default_factory=set)
 
 
 class Referee:

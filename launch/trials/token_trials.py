@@ -102,7 +102,7 @@ class _Measured(Simulation):
         striker = Striker(self)
         for me in range(self.spec.agents):
             self.start(me)
-        while not self.agents[0].protocol.token:
+        while not (self.busy >= 0 and self.agents[self.busy].protocol.token):
             self.run(steps=1)
         schedule.begin(self.now)
         self._began = self.now

@@ -12,9 +12,11 @@ from agent.problem.plugins import load_walk
 from agent.problem.rules import refuse_clashes, uses_if, uses_of_settings, why_they_clash
 from agent.problem.spec import Spec
 from agent.protocol.route import HISTORY_LIMIT
+from agent.protocol.waves.tree import Tree
 from agent.world.timetable import Contacts, Flaky, Timetable
 from agent.world.world import World
 from launch.settings import Settings
+from launch.world.centre import trees_from_centre
 
 LONGEST_DELAY_S = 3600.0
 SHORTEST_SPELL_S = 1e-3  # of --flaky's two means
@@ -44,6 +46,12 @@ class Conditions:
     def delay_s(self, sender: int, to: int) -> float:
         """The link's mean."""
         return self.world.latency + self.delays_s.get((sender, to), 0.0)
+
+    def given_trees(self, neighbours: list[list[int]], spec: Spec) -> dict[int, Tree]:
+        """Each agent's place. Empty without waves, and after a join or a leave, which only some agents are told of."""
+        if spec.walk != "wave" or spec.revision.joined or spec.left:
+            return {}
+        return dict(enumerate(trees_from_centre(neighbours, {link: self.delay_s(*link) for link in self.delays_s})))
 
     def timetable(self, a: int, b: int, seed: int, epoch_s: float = 0.0) -> Timetable:
         """Only where `links_change`."""

@@ -27,14 +27,34 @@ def inner_agent(story):
     return next(parent for parent in parents.values() if parent != root)
 
 
+def cut_a_link_of_the_tree(story):
+    child = inner_agent(story)
+    link = {child, tree_of(story)[1][child]}
+    story.loses = lambda sender, to, _: {sender, to} == link
+    return link
+
+
 @pytest.mark.parametrize("topology", ["path9", "star7", "grid5x6", "tree25", "geometric30"])
-def test_the_agents_build_a_shortest_path_tree_near_the_centre(topology):
+def test_waves_go_down_a_shortest_path_tree_from_the_centre(topology):
     story = waves(topology=topology)
     story.until_hop(1)
     (root, parents), graph = tree_of(story), story.problem.graph
     distance = nx.shortest_path_length(graph, root)
     assert all(graph.has_edge(me, up) and distance[me] == distance[up] + 1 for me, up in parents.items())
-    assert max(distance.values()) <= nx.radius(graph) + 1 + (topology == "grid5x6")
+    assert max(distance.values()) == nx.radius(graph)
+    assert not any(type(message) is Explore for message in story.sent)
+
+
+@pytest.mark.parametrize("topology", ["ring12", "grid4x5", "tree25"])
+def test_newton_certifies_a_quadratic_in_two_waves(topology):
+    world = Recording(topology=topology, features=5, method="newton", walk="wave", latency=0.01)
+    assert world.solve().seconds == pytest.approx(4 * nx.radius(world.problem.graph) * 0.01, rel=0.05)
+
+
+@pytest.mark.parametrize("topology", ["tree25", "geometric30", "star12"])
+def test_one_token_gathers_in_a_tour_of_twice_the_agents(topology):
+    world = Recording(topology=topology, features=5, method="newton")
+    assert world.solve().hops <= 2 * (2 * len(world.problem.graph))  # two rounds
 
 
 @pytest.mark.slow
@@ -42,8 +62,9 @@ def test_no_message_grows_with_the_network():
     def largest(topology):
         story = waves(topology=topology)
         story.until_hop(2)
-        sizes = {type(message): len(story.wire.encode(0, message)) for message in story.sent}
-        assert {Explore, Echo, Down, Up} <= set(sizes)
+        cut_a_link_of_the_tree(story)
+        story.until_hop(5)
+        assert {Explore, Echo, Down, Up} <= set(map(type, story.sent))
         return max(len(story.wire.encode(0, message)) for message in story.sent)
 
     assert largest("grid20x25") <= largest("grid3x4") + 12  # msgpack's counts take a few more bytes
@@ -112,12 +133,25 @@ def test_a_killed_agent_is_waited_for(method, victim, wiped):
     story.finish()
 
 
+@pytest.mark.parametrize("victim", ["root", "inner"])
+def test_a_quick_restart_costs_its_downtime_and_keeps_the_tree(victim):
+    calm = waves()
+    calm.finish()
+    story = waves()
+    story.until_hop(3)
+    story.wait(0.015)
+    story.kill(victim := tree_of(story)[0] if victim == "root" else inner_agent(story))
+    story.wait(0.2)
+    story.start(victim)
+    story.finish()
+    assert story.now < calm.now + 1.0
+    assert not any(type(message) is Explore for message in story.sent) and not story.events("walking")
+
+
 def test_a_cut_tree_link_is_built_around_and_the_token_never_walks():
     story = waves()
     story.until_hop(3)
-    child = inner_agent(story)
-    link = {child, tree_of(story)[1][child]}
-    story.loses = lambda sender, to, _: {sender, to} == link
+    link = cut_a_link_of_the_tree(story)
     story.finish()
     assert story.events("broken-wave") and not story.events("walking")
     assert link not in [set(pair) for pair in tree_of(story)[1].items()]

@@ -1,4 +1,7 @@
-"""From version 5 to 6: each mean is two numbers, Newton's sums differ, and a config has a table for its world."""
+"""From version 5 to 6: each mean is two numbers, Newton's sums differ, and a config has a table for its world.
+
+Waves no longer search for the centre.
+"""
 
 from typing import Any
 
@@ -11,6 +14,8 @@ from agent.formats.wire import BadMessage, unpack
 
 _VISITED = 6  # its place in a token's message
 _HEADER_BYTES = 40  # before the notes
+_STAGE_IN_UNUSUAL = 7  # and then the links that the token had yet to go, which nothing needs now
+_FINDING_CENTRE = 1
 _SURVEY_IN_UNUSUAL = 10
 _SURVEY_IN_OUTCOME = 15
 _MOMENTS_IN_SUMS = 2  # of a proving round
@@ -47,6 +52,8 @@ def _token(data: bytes, run: Run, is_over: bool) -> bytes:
     values = unpack(data)
     values[0] = 6
     if unusual := values[UNUSUAL]:
+        stage = unusual[_STAGE_IN_UNUSUAL]
+        unusual[_STAGE_IN_UNUSUAL : _STAGE_IN_UNUSUAL + 2] = 0 if stage == _FINDING_CENTRE else stage, 0
         unusual[_SURVEY_IN_UNUSUAL] = _with_residues(unusual[_SURVEY_IN_UNUSUAL], run, is_over)
     if run.family == NEWTON:  # its agents keep nothing, so the open round can begin again
         values[NOTES] = _newton_notes(values[NOTES], run.spec.private)

@@ -2,16 +2,17 @@
 
 As with the token, nothing is acknowledged: the caller asks only when an answer is overdue, and whatever proves lost is
 sent again. On lossy links it asks at once whether the call has arrived, and an answer is repeated until it is received.
+
+A child that is down is waited for, and gets its part again once it is back. So a crash costs little but its downtime.
 """
 
 import math
 from dataclasses import dataclass
 
-from agent.protocol.actions import Action, Send
+from agent.protocol.actions import Send
 from agent.protocol.custody import LOSSY_PROBES, PROBES
-from agent.protocol.links import Links
+from agent.protocol.keeper import Keeper
 from agent.protocol.messages import Call, Down, Echo, Explore, Nudge, Progress, Up
-from agent.protocol.timing import Timing
 
 MISSING, BUSY, DONE, BROKEN, RECEIVED = range(5)  # the states in a `Progress`
 
@@ -25,13 +26,16 @@ class _Callee:
     due: float = math.inf
     unanswered: int = 0  # nudges in a row
     done: bool = False  # whether it has answered, and the answer was lost
+    held_at: float | None = None  # since when it waits for its link to be up
 
 
 class Calls:
-    def __init__(self, links: Links, timing: Timing, out: list[Action]) -> None:
-        self._links = links
-        self._timing = timing
-        self._out = out
+    def __init__(self, keeper: Keeper) -> None:
+        self._links = keeper.links
+        self._timing = keeper.timing
+        self._out = keeper.out
+        self._grace_ends = keeper.grace_ends
+        self._may_repeat = not keeper.spec.private  # else an agent that has restarted could use its masks twice
         self.open: dict[int, _Callee] = {}
         self.due = math.inf
         self.has_lost = False  # whether a message has been lost since `clear`
@@ -39,6 +43,7 @@ class Calls:
         self._owed: Send | None = None  # this agent's own answer, while it waits for the receipt
         self._repeats = 0
         self._repeat_at = math.inf
+        self.may_have_changed = False  # whether some callee is held, or may have restarted
 
     def clear(self) -> None:
         self.open = {}
@@ -62,11 +67,50 @@ class Calls:
         """`height` counts the links from here to the deepest agent that must answer first."""
         work_s = height * (2 * self._timing.declared_s + (self._timing.visit_s if type(message) is Down else 0.0))
         self.open[j] = callee = _Callee(message, work_s, now, now)
-        self._out.append(Send(j, message))
+        if self._links.all[j].up:
+            self._send(j, callee, now)
+        else:
+            callee.message = message._replace(boot=0)
+            self.hold(j, now)
+
+    def _send(self, j: int, callee: _Callee, now: float) -> None:
+        self._out.append(Send(j, callee.message))
         if self._timing.lossy:
             self._nudge(j, callee, now)
         else:
             self._wait(callee, now + callee.work_s + self._timing.first_check_s)
+
+    def hold(self, j: int, now: float) -> None:
+        """Its link is down."""
+        callee = self.open[j]
+        callee.held_at = now if callee.held_at is None else callee.held_at
+        self.may_have_changed = True
+        self._wait(callee, max(callee.held_at + self._timing.restart_s, self._starting_until(j)))
+
+    def _starting_until(self, j: int) -> float:
+        """A neighbour that has never been seen may only be slow to start."""
+        return 0.0 if self._links.all[j].boot else self._grace_ends
+
+    def follow_links(self, now: float) -> list[int]:
+        """Give each child that is back its part. Return those that are given up, as `tick` does."""
+        self.may_have_changed = False
+        given_up = []
+        for j, callee in self.open.items():
+            link = self._links.all[j]
+            down = callee.message
+            if type(down) is not Down or (link.up and callee.held_at is None and link.boot == down.boot):
+                continue
+            is_repeat = down.boot not in (0, link.boot)
+            if j in self._links.removed or link.silent or link.difference or (is_repeat and not self._may_repeat):
+                given_up.append(j)
+            elif not link.up:
+                self.hold(j, now)
+            else:
+                header = down.part.header
+                header.times = header.times.plus(waiting_s=0.0 if callee.held_at is None else now - callee.held_at)
+                self.open[j] = callee = _Callee(down._replace(boot=link.boot), callee.work_s, now, now)
+                self._send(j, callee, now)
+        return given_up
 
     def answered(self, j: int, call: Call) -> bool:
         """Return whether that answer was awaited."""
@@ -78,7 +122,7 @@ class Calls:
 
     def heard(self, j: int, now: float) -> None:
         """It is in the middle of a long solve, or of a large message."""
-        if callee := self.open.get(j):
+        if (callee := self.open.get(j)) and callee.held_at is None:
             callee.due = max(callee.due, now + self._timing.probe_s)
             callee.unanswered = 0
             callee.heard_at = now
@@ -87,6 +131,8 @@ class Calls:
         callee = self.open.get(j)
         timing = self._timing
         if not callee or callee.message.call != progress.call or progress.asked_s < callee.sent_at:
+            return
+        if callee.held_at is not None:
             return
         callee.unanswered = 0
         callee.heard_at = now
@@ -116,6 +162,8 @@ class Calls:
                 self.heard(j, now)
             if now < callee.due:
                 self._wait(callee, callee.due)
+            elif callee.held_at is not None:
+                silent.append(j)
             elif callee.unanswered >= LOSSY_PROBES and now > callee.heard_at + PROBES * timing.first_probe_s:
                 self._links.lose(j, "it does not answer", now)
                 silent.append(j)

@@ -1,11 +1,13 @@
 """What every agent does in an exploration or a wave. It has one job at a time, and these hold after every event:
 
 1. It takes a job only if that is newer than its last token or part, and than any job since. It then holds no token.
-2. It takes a part only from its parent in the tree that the part names, and adds to it once.
+2. It takes a part only from its parent in the tree that the part names, and adds to it once in a life.
 3. Its children's portions add up to its own, and it merges each child's answer once.
 4. It takes a job only if its root counts the same agents as members.
 
-A restart forgets the tree, so it breaks the wave. A wave that comes back with every member has each one once.
+An agent that restarts still has its place in the given tree, so it is sent its part again. Its children then repeat
+their answers, which can leave an error in ḡ for the next round to repair. In an explored tree, a restart breaks the
+wave. A wave that comes back with every member has each one once.
 """
 
 import math
@@ -16,13 +18,12 @@ from agent.methods import load_method
 from agent.methods.gathering import GatheringMethod
 from agent.protocol.actions import Note, Send, Split
 from agent.protocol.keeper import Keeper
-from agent.protocol.messages import Call, Down, Echo, Explore, Message, Nudge, Progress, Status, Up
+from agent.protocol.messages import Call, Down, Echo, Explore, Hello, Message, Nudge, Progress, Status, Up
 from agent.protocol.rounds.verdict import Verdict
 from agent.protocol.waves import parts
 from agent.protocol.waves.calls import BROKEN, BUSY, DONE, MISSING, RECEIVED, Calls
-from agent.protocol.waves.tree import Tree
-from agent.token.token import NO_KEY, Stage, Token
-from agent.world.chance import draw
+from agent.protocol.waves.tree import GIVEN, Tree
+from agent.token.token import NO_KEY, Token
 
 
 @dataclass(slots=True)
@@ -32,7 +33,6 @@ class Job:
     part: Token | None = None  # None in an exploration
     portion: float = 1.0
     count: int = 0  # agents in the part's sums
-    stage: Stage = Stage.LEAD
     patient: bool = False  # whether to wait for links that have yet to come up
     called: bool = False  # whether the next agents have been
     visit_due: float = math.inf
@@ -47,9 +47,10 @@ class Member:
         self._timing = keeper.timing
         self._out = keeper.out
         self._only_gathers = issubclass(load_method(keeper.spec.method), GatheringMethod)
-        self.calls = Calls(keeper.links, keeper.timing, keeper.out)
+        self.calls = Calls(keeper)
         self.job: Job | None = None
-        self.tree: Tree | None = None
+        self.tree: Tree | None = None  # of its last job
+        self.given: Tree | None = None
         self.newest = NO_KEY  # of its jobs
         self.visited = False  # whether there is a visit for `after_visit` to follow up
         self._verdict: Verdict | None = None
@@ -75,17 +76,26 @@ class Member:
             if self._timing.lossy or sender not in self.calls.open:
                 self._out.append(Send(sender, Progress(message.call, RECEIVED, 0.0)))
             self._on_answer(sender, message, now)
+        elif type(message) is Hello:
+            self.calls.may_have_changed = True
         elif type(message) is Status and not message.asked_s:
             self.calls.heard(sender, now)
 
     def undelivered(self, to: int, message: Message, now: float) -> None:
-        if isinstance(message, Explore | Down | Nudge):
+        if not isinstance(message, Explore | Down | Nudge):
+            return
+        job = self.job
+        if job and job.part and job.call == message.call and to in self.calls.open:
+            self.calls.hold(to, now)
+        else:
             self._on_answer(to, Progress(message.call, BROKEN, 0.0), now)
             self.calls.due = now  # to go on
 
     def tick(self, now: float) -> None:
         if job := self.job:
-            for j in self.calls.tick(now) if now >= self.calls.due else ():
+            given_up = self.calls.follow_links(now) if self.calls.may_have_changed else []
+            given_up += self.calls.tick(now) if now >= self.calls.due else []
+            for j in given_up:
                 self._on_answer(j, Progress(job.call, BROKEN, 0.0), now)
             self.work(job, now)
 
@@ -96,6 +106,12 @@ class Member:
     def join_exploration(self, job: Job, lossy: bool, now: float) -> None:
         self._take(job, lossy, now)
         self.tree = Tree(job.call, job.parent)
+
+    def use_given_tree(self) -> None:
+        assert self.given
+        if self.tree is not self.given:
+            self.tree = self.given
+            self.tree.waves = 0
 
     def join_wave(self, job: Job, now: float) -> None:
         tree = self.tree
@@ -131,17 +147,24 @@ class Member:
         if self.job and self.job.call == explore.call:  # two calls have crossed, so each answers the other
             self.calls.answered(sender, explore.call)
         elif explore.boot == self._links.boot and explore.members == self._members() and self._is_new(explore.call):
-            job = Job(explore.call, sender, stage=explore.stage, patient=explore.patient)
+            job = Job(explore.call, sender, patient=explore.patient)
             self.join_exploration(job, explore.lossy, now)
         else:
             self._out.append(Send(sender, Progress(explore.call, BROKEN, 0.0)))
 
     def _on_down(self, sender: int, down: Down, now: float) -> None:
-        tree = self.tree
-        if self.job and self.job.call == down.call:
+        job = self.job
+        if down.boot != self._links.boot:  # its sender will call again, once it knows of the restart
             return
+        if job and job.call == down.call:
+            if job.answer and sender == job.parent:  # which has restarted
+                self.calls.answer(sender, job.answer, now)
+            return
+        tree = self.given if down.tree == GIVEN else self.tree
         fits = tree and (tree.call, tree.parent) == (down.tree, sender) and down.members == self._members()
-        if fits and self._is_new(down.call) and down.part.key > self._keeper.last:
+        if fits and self._is_new(down.call) and down.part.key >= self._keeper.last:
+            if down.tree == GIVEN:
+                self.use_given_tree()
             self.join_wave(Job(down.call, sender, down.part, down.portion), now)
         else:
             self._out.append(Send(sender, Progress(down.call, BROKEN, 0.0)))
@@ -224,16 +247,12 @@ class Member:
             self._answer(job, parts.going_up(job.call, job.count, part), now)
 
     def _explore(self, job: Job, now: float) -> None:
-        """In order, a grid's tree is a comb. That suits waves, as few leaves means large portions. But its long paths
-        run round the edge, so the explorations that look for the centre go in a random order.
-        """
         job.called = True
         members = self._members()
-        seed = self._keeper.spec.seed + self._keeper.me
-        for j in sorted(self._links.live, key=lambda j: j if job.stage == Stage.LEAD else draw(seed, j)):
+        for j in self._links.live:
             if j != job.parent:
                 boot = self._links.all[j].boot
-                self.calls.make(j, Explore(job.call, boot, members, job.stage, job.patient, self._timing.lossy), 1, now)
+                self.calls.make(j, Explore(job.call, boot, members, job.patient, self._timing.lossy), 1, now)
 
     def _split(self, job: Job, part: Token, tree: Tree, now: float) -> None:
         job.called = True
@@ -241,7 +260,8 @@ class Member:
         below = tree.size - 1
         for j, child in tree.children.items():
             share = child.size / below
-            down = Down(job.call, tree.call, members, job.portion * share, parts.going_down(part, share))
+            boot = self._links.all[j].boot
+            down = Down(job.call, boot, tree.call, members, job.portion * share, parts.going_down(part, share))
             self.calls.make(j, down, child.height + 1, now)
         if tree.children:
             part.total = 0.0

@@ -25,7 +25,9 @@ def going_down(part: Token, share: float) -> Token:
 
 
 def going_up(call: Call, size: int, part: Token) -> Up:
-    return Up(call, size, part.header.lossy_until, part.total.copy(), part.sums.copy(), part.header.times.computing_s)
+    header = part.header
+    computing_s, waiting_s, _ = header.times
+    return Up(call, size, header.lossy_until, part.total.copy(), part.sums.copy(), computing_s, waiting_s)
 
 
 def merge(part: Token, child: Up) -> None:
@@ -33,6 +35,8 @@ def merge(part: Token, child: Up) -> None:
     part.sums.merge(child.sums)
     part.header.lossy_until = max(part.header.lossy_until, child.lossy_until)
     include_computing(part, child.computing_s)
+    if child.waiting_s > part.header.times.waiting_s:
+        part.header.times = part.header.times._replace(waiting_s=child.waiting_s)
 
 
 def include_computing(part: Token, branch_s: float) -> None:

@@ -1,8 +1,10 @@
-"""What the token's holder does under --walk wave: find the centre, build the tree there, and send waves down it.
+"""What the token's holder does under --walk wave: take it to the centre, and send waves down the tree from there.
 
 It holds the token throughout, so custody, generations and the watchdog work as ever. A wave works on a copy, so a
-broken one leaves the token as it was, but for a ḡ that the next round repairs. When a tree misses a member, the token
-walks until it has closed a round.
+broken one leaves the token as it was, but for a ḡ that the next round repairs.
+
+When the given tree breaks, the root explores for another. When that one breaks in its turn, it tries the given one
+again. When a tree misses a member, or a new one breaks at once, the token walks for a while.
 """
 
 import math
@@ -14,7 +16,11 @@ from agent.protocol.messages import Echo, Up
 from agent.protocol.rounds.verdict import Verdict
 from agent.protocol.walking import Walking
 from agent.protocol.waves.member import Job, Member
+from agent.protocol.waves.tree import GIVEN, Tree
 from agent.token.token import NO_KEY, Stage, Token
+
+MOST_SETBACKS = 4
+LASTING_WAVES = 3  # a tree that has carried this many is no setback
 
 
 class Waves:
@@ -34,9 +40,9 @@ class Waves:
         self._walking.hold(token, whence, now)
 
     def plan_anew(self, token: Token) -> None:
-        """The tree is of no more use."""
+        """After a reissue."""
         if token.header.waves.stage != Stage.WALK:
-            _plan(token, Stage.FIND_EDGE)
+            _plan(token, Stage.GIVEN_TREE)
 
     @property
     def visit_due(self) -> float:
@@ -64,8 +70,9 @@ class Waves:
         if not job:
             assert token
             self._walking.visit(computed_s)
-            if token.round.opened == token.key:  # it has reached everyone
-                _plan(token, Stage.FIND_EDGE)
+            has_closed = token.round.opened == token.key
+            if has_closed and token.round.number % 2**token.header.waves.setbacks == 0:
+                _plan(token, Stage.GIVEN_TREE)
         elif job.answer:
             self._close(job)
             return False
@@ -101,61 +108,63 @@ class Waves:
         job = self.member.job
         tree = self.member.tree
         if self._keeper.tell_of_removals(token):
-            _plan(token, Stage.FIND_EDGE)
             self._explore(token, now)
         elif not (job and tree):
-            onward = tree.deepest if tree and token.header.waves.links_to_go else None
-            if onward is not None and onward in self._keeper.links.live:
-                return self._travel(token, onward, now)
-            self._explore(token, now)
+            self._find_tree(token, now)
         elif type(job.answer) is Echo:
             self._after_exploring(token, job.answer, now)
         else:
-            self._after_breaking(token, tree.waves, now)
+            self._after_breaking(token, tree, now)
 
-    def _after_breaking(self, token: Token, waves: int, now: float) -> None:
-        self._keeper.count_as_lost(token, now)
-        if waves > 1:  # perhaps only a link has gone
-            self._keeper.out.append(Note(f"the wave of hop {token.hop} broke; building the tree again", "broken-wave"))
-            self._explore(token, now)
+    def _find_tree(self, token: Token, now: float) -> None:
+        given = self.member.given if token.header.waves.stage == Stage.GIVEN_TREE else None
+        if given and given.parent in self._keeper.links.live:
+            self._travel(token, given.parent, now)
+        elif given and given.parent is None and not token.header.removed:
+            self.member.use_given_tree()
+            self._begin_waves(token, given.spread, now)
         else:
-            self._walk(token, "the new tree has broken", now)
+            self._explore(token, now)
+
+    def _after_breaking(self, token: Token, tree: Tree, now: float) -> None:
+        self._keeper.count_as_lost(token, now)
+        if tree.call != GIVEN and tree.waves == 1:
+            waves = token.header.waves
+            token.header.waves = waves._replace(setbacks=min(waves.setbacks + 1, MOST_SETBACKS))
+            return self._walk(token, "the new tree has broken", now)
+        self._keeper.out.append(Note(f"the wave of hop {token.hop} broke; building the tree again", "broken-wave"))
+        _plan(token, Stage.OWN_TREE if tree.call == GIVEN else Stage.GIVEN_TREE)
+        self.member.drop_job()
 
     def _explore(self, token: Token, now: float) -> None:
         header = token.header
-        stage = token.header.waves.stage
         header.hop += 1
-        _plan(token, stage)
+        _plan(token, Stage.OWN_TREE)
         self._keeper.last = token.key
         is_starting = not (header.generation or token.round.number)
-        job = Job((*token.key, self._keeper.links.boot), None, stage=stage, patient=is_starting)
+        job = Job((*token.key, self._keeper.links.boot), None, patient=is_starting)
         self.member.join_exploration(job, header.lossy_until > header.hop, now)
 
     def _after_exploring(self, token: Token, echo: Echo, now: float) -> None:
         header = token.header
-        stage = token.header.waves.stage
         if echo.lossy:
             header.lossy_until = header.hop + self._keeper.timing.lossy_hops
         if echo.size != (members := self._agents - len(header.removed)):
             self._walk(token, f"the tree reached {echo.size} of {members} agents", now)
-        elif stage == Stage.LEAD or echo.height <= 1:
-            _plan(token, Stage.LEAD)
-            self._keeper.rounds.reopen(token)
-            self._kind.respread(token, echo.spread / members)
-            self._wave(token, now)
         else:
-            _plan(
-                token, *(Stage.FIND_CENTRE, echo.height) if stage == Stage.FIND_EDGE else (Stage.LEAD, echo.height // 2)
-            )
-            self.member.drop_job()
+            self._begin_waves(token, echo.spread, now)
+
+    def _begin_waves(self, token: Token, spread: float, now: float) -> None:
+        self._keeper.rounds.reopen(token)
+        self._kind.respread(token, spread / (self._agents - len(token.header.removed)))
+        self._wave(token, now)
 
     def _travel(self, token: Token, to: int, now: float) -> None:
-        """Towards the deepest agent of the last tree, with no visit."""
+        """With no visit."""
         keeper = self._keeper
         header = token.header
         keeper.rounds.derive_x(token)
         header.hop += 1
-        _plan(token, header.waves.stage, header.waves.links_to_go - 1)
         keeper.last = token.key
         keeper.timing.lossy = header.lossy_until > header.hop
         keeper.send(token, to, now)
@@ -185,6 +194,8 @@ class Waves:
         if job.count + len(removed) == self._agents and removed == keeper.links.removed:
             token.header.visited = keeper.spec.members
             keeper.token = token
+            if token.header.waves.setbacks and self.member.tree and self.member.tree.waves >= LASTING_WAVES:
+                token.header.waves = token.header.waves._replace(setbacks=0)
             token.has_x = False
             keeper.rounds.derive_x(token)
             self._verdict = keeper.rounds.close(token)
@@ -205,5 +216,5 @@ class Waves:
             self._wave(token, now)
 
 
-def _plan(token: Token, stage: Stage, links_to_go: int = 0) -> None:
-    token.header.waves = token.header.waves._replace(stage=stage, links_to_go=links_to_go)
+def _plan(token: Token, stage: Stage) -> None:
+    token.header.waves = token.header.waves._replace(stage=stage)
