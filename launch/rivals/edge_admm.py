@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from agent.arrays import Vector, norm
+from agent.problem.rules import Use
 from launch.rivals.gossip import Rival
 
 Link = tuple[int, int]  # with the lesser agent first
@@ -23,6 +24,7 @@ class EdgeADMM(Rival):
 
     parameter = "beta"
     usual = 1 / 8
+    abilities = Rival.abilities | {Use.DECISION}
 
     def start(self) -> None:
         self._middles: dict[Link, Vector] = {}  # z̄; 0 if it is not here
@@ -69,6 +71,9 @@ class EdgeADMM(Rival):
         super()._go_on_from(old, kept, joined)
         self._start_links(joined)
         place = {agent: k for k, agent in enumerate(kept) if k not in joined}
+        for agent, k in place.items() if self._spec.problem.decision else ():
+            if self._shards[k].own is old._shards[agent].own:  # its decision stands until it next solves
+                self._locals[k].choice = old._locals[agent].choice
         for (v, w), middle in old._middles.items():
             if v in place and w in place and self._links[place[v], place[w]]:
                 self._set((place[v], place[w]), middle, old._duals[v, w] * self._growth_since(old))

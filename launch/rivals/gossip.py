@@ -17,6 +17,7 @@ from agent.problem.rules import Use
 from agent.problem.spec import Spec
 from agent.solvers import local_of
 from agent.solvers.batches import Batches
+from launch.rivals.dual import DualTerm
 
 
 class Rival:
@@ -35,7 +36,12 @@ class Rival:
         self._spec = spec
         self._shards = list(shards)
         problem = spec.problem
-        self._locals = [local_of(shard, problem, problem.weight, spec.solver) for shard in shards]
+        self._locals: list[Any] = [
+            DualTerm(shard, problem, len(shards))
+            if problem.decision
+            else local_of(shard, problem, problem.weight, spec.solver)
+            for shard in shards
+        ]
         self._links = adjacency(neighbours)
         self._rng = np.random.default_rng(spec.seed)
         self._penalties: tuple[bytes, list[Penalty]] = b"", []
@@ -50,7 +56,8 @@ class Rival:
         self.degrees = self._links.sum(axis=1)[:, None]
         self.x = np.zeros((self.agents, spec.features))  # the error is that of its mean row
         if spec.revision.x0:
-            self.x[:] = self.f0.project(np.array(spec.revision.x0))
+            x0 = np.array(spec.revision.x0)
+            self.x[:] = self._locals[0].in_own_units(x0) if problem.decision else self.f0.project(x0)
 
     def start(self) -> None:
         """Set up any other variables."""
@@ -108,6 +115,8 @@ class Gossip(Rival, ABC):
         """A subgradient of each F_i at its row of x; or an estimate from a `batch`: one size, or one for each."""
         if self._spec.problem.constraints:
             raise InputError(f'the method "{self._spec.method}" takes gradients, which know no private constraints')
+        if self._spec.problem.decision:
+            raise InputError(f'the method "{self._spec.method}" takes gradients, and --decision offers only solve')
         if batch is None:
             for local, own in zip(self._locals, x, strict=True):
                 local.linearise(own)

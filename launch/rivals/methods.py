@@ -18,6 +18,7 @@ class ADMM(Gossip):
 
     parameter = "beta"
     usual = 1 / 16
+    abilities = Gossip.abilities | {Use.DECISION}
 
     def start(self) -> None:
         self.dual = np.zeros_like(self.x)

@@ -18,6 +18,7 @@ from launch.living.orders import Request
 from launch.living.situation import Situation
 from launch.plan.plan import Plan, build
 from launch.problem.declaration import Change
+from launch.storm.decisions import draw_decision
 
 ACTIONS = {"join": 3, "leave": 2, "update": 3}
 MOST_MEMBERS = 12
@@ -57,6 +58,8 @@ class Changes:
     def _like(self, table: Table) -> Table:
         """Other rows with the same targets, so that no class or event goes missing."""
         numbers = np.random.default_rng(self._random.getrandbits(32))
+        if self._plan.spec.problem.decision:
+            return draw_decision(self._plan.spec.features, numbers)
         if table.own:
             return replace(table, own={name: a + numbers.normal(size=a.shape) for name, a in table.own.items()})
         return replace(table, A=table.A * numbers.uniform(0.5, 1.5, table.A.shape) + numbers.normal(0, 0.2))

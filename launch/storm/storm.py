@@ -21,6 +21,8 @@ from launch.living.orders import described
 from launch.settings import Settings
 from launch.storm.changes import Changes
 from launch.storm.checks import Checked, CheckedInWaves
+from launch.storm.decisions import draw_sharing
+from launch.storm.kept_decisions import KeptDecisions
 from launch.storm.problems import (
     LeastVisited,
     draw_chances,
@@ -30,12 +32,14 @@ from launch.storm.problems import (
     with_survey,
 )
 from launch.storm.referee import Referee, Violation
+from launch.storm.truth import has_cvxpy
 from launch.world.network import neighbours_of
 from topologies import FAMILIES
 
 HEALED_HOPS = 200_000
 HEALED_S = 1_000_000
 LIVING_SHARE = 0.4  # of the schedules that are not private
+SHARING_SHARE = 0.08  # of those that have neither waves nor masks
 CHANGE_SHARE = 0.3  # of their faults
 
 
@@ -69,7 +73,10 @@ class Storm(Simulation):
         self._living = living = random.Random(f"living {seed}")
         lives = not private and living.random() < LIVING_SHARE
         settings = settings.changed(standardize=lives and living.random() < 0.3)
-        plan = draw_problem(settings.changed(method="newton") if more.random() < 0.2 else settings, rng, more)
+        if draws_decisions(seed) and not (waves or private):
+            plan = draw_sharing(settings)
+        else:
+            plan = draw_problem(settings.changed(method="newton") if more.random() < 0.2 else settings, rng, more)
         lives = lives and not plan.spec.problem.path
         self._narrate = narrate
         # Some runs count their rows on the token, as a deployment does.
@@ -86,7 +93,7 @@ class Storm(Simulation):
         conditions = draw_timing(conditions, neighbours, spec, random.Random(f"world {seed}"))
         spec = conditions.allowed_for(replace(spec, walk="transitions") if chances else spec)
         super().__init__(spec, neighbours, held.__getitem__, 0.0, conditions, chances)
-        self.referee = Referee(replace(spec, problem=plan.spec.problem), dict(enumerate(fitted)))
+        self.referee = Referee(replace(spec, problem=plan.spec.problem), dict(enumerate(fitted)), KeptDecisions(self))
         self._changes = Changes(plan, spec, living, not (chances or conditions.contacts)) if lives else None
         self._links_change = conditions.links_change
         self._timetables: dict[tuple[int, int], Timetable] = {}
@@ -132,6 +139,7 @@ class Storm(Simulation):
             self._tell_of_change(1.0)
             self._go(self.now + 1 + self.now / 100)
         self._check_disks()
+        self.referee.check_still_kept()
 
     def _has_ended(self, me: int) -> bool:
         outcome = self.agents[me].protocol.outcome
@@ -247,7 +255,7 @@ class Storm(Simulation):
         # A result that is wiped before anyone has heard it cannot be defended, so spare those disks.
         if not self.referee.has_result and self._random.random() < 0.3:
             self.tell(f"wipe {me}")
-            self.disk.pop(me, None)
+            self.referee.kept.wiped[me].append(self.disk.pop(me, b""))
         self.start(me)
         self.agents[me].obey(Command("remove", self._removed), self.now)
 
@@ -263,6 +271,11 @@ class Storm(Simulation):
             for agent in self.agents.values():
                 agent.obey(Command("remove", self._removed), self.now)
                 self.wake(agent, self.now)
+
+
+def draws_decisions(seed: int) -> bool:
+    """Only CVXPY can check them."""
+    return random.Random(f"decisions {seed}").random() < SHARING_SHARE and has_cvxpy()
 
 
 def weather(seed: int, waves: bool = False, private: bool = False) -> tuple[int, int, int, str]:

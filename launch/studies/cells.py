@@ -26,6 +26,7 @@ from launch.plan.plan import Plan
 from launch.rivals.gossip import Rival
 from launch.rivals.methods import RIVALS
 from launch.settings import OPTIONS, tagged
+from launch.trials.allocations import AllocationMetrics
 from launch.trials.curves import Curve
 from launch.trials.faults import Faults, faults_of
 from launch.trials.metrics import Metrics, metrics_of
@@ -139,6 +140,9 @@ def make_cells(
     for combination in itertools.product(*(listed.items() for listed in values.values())):
         shown, chosen = ({name: pair[k] for name, pair in zip(values, combination, strict=True)} for k in (0, 1))
         cells.append(cell := _cell(shards, options | chosen, shown, free_intercept))
+        if cell.plan.spec.problem.decision:
+            cell.metrics = _allocation_metrics(cell, metric, test)
+            continue
         if cell.mathematics not in solutions:
             solutions[cell.mathematics] = solve_pooled(cell.plan.shards, cell.plan.spec)
         if (solution := solutions[cell.mathematics]) is None:
@@ -149,6 +153,13 @@ def make_cells(
     return cells
 
 
+def _allocation_metrics(cell: Cell, metric: str, test: Any) -> Metrics:
+    if test is not None or metric != "error":
+        what = f"--metric {metric}" if test is None else "--test"
+        raise InputError(f"{what} cannot go with --decision: the error there is that of the cost and the imbalance")
+    return AllocationMetrics.of_problem(cell.plan.shards, cell.plan.spec, cell.goal)
+
+
 def _cell(shards: Shards | None, options: dict[str, Any], shown: dict[str, Any], free_intercept: bool) -> Cell:
     settings = settings_of(options)
     refuse_clashes(uses_if(compare=True, path=bool(settings.objective.path)))
@@ -156,7 +167,8 @@ def _cell(shards: Shards | None, options: dict[str, Any], shown: dict[str, Any],
     given = {name: settings.flat()[name] for name in tagged(Tag.TRIAL) if options.get(name) is not None}
     # All curves share one problem, so an intercept is free only if every method can leave it so.
     plain = PAPERS_METHOD if np.all(settings.objective.l2) else "sgd"
-    method = default_method(MethodSettings(), settings.objective, True) if free_intercept else plain
+    needs_default = free_intercept or settings.objective.decision
+    method = default_method(MethodSettings(), settings.objective, True) if needs_default else plain
     unshared = tagged(Tag.TRIAL) + tagged(Tag.RUN_ONLY)
     shared = {name: value for name, value in options.items() if name not in unshared}
     plan = plan_of(shards, shared | {"engine": "sim", "method": method, "walk": None})

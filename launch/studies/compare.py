@@ -110,6 +110,8 @@ class Study:
             yield "the intercept is penalised a little for every method, since some of them cannot leave it free"
         if cell.tracking and problem.is_moving and cell.tracking.horizon_s < FEW_PERIODS * problem.period:
             yield f"trials last under {FEW_PERIODS} periods, too few for a steady error; raise --hops or lower --period"
+        if problem.decision:
+            yield "the error is the greater of the decisions' relative imbalance and their cost's relative error"
         if cell.faults.stages:
             yield "errors are from the present revision's optimum, and costs to the goal count from the last change"
         if problem.constraints and self.metric == "objective":

@@ -19,13 +19,13 @@ from launch.problem.step_sizes import natural_size, smoothness
 from launch.trials.curves import Curve
 from launch.trials.faults import Faults
 from launch.trials.gossip_trials import iterates_of
-from launch.trials.metrics import Metrics
 from launch.trials.runs import run_of
 from launch.trials.trial import Trace, Trial
 from launch.world.conditions import Conditions
 
 WIDTHS = (1, 1 / 2, 1 / 4, 1 / 8)
 MOST_OCTAVES = 40
+DUAL_STARTS = (1, 4, 1 / 4, 16, 1 / 16, 64, 1 / 64, 512, 4096)  # a dual's curvature is only a guess
 RANDOM_RUNS = 3  # to score a value by, where chance plays a part
 FIRST_SEED = 1_000_000  # so that no curve is shown on the walks that tuned it
 TAIL = 20  # the last error is the mean over this fraction of the hops, since some methods wander
@@ -50,7 +50,7 @@ def tune(curve: Curve, trial: Trial, given: float | None) -> dict[str, Any]:
     spec = trial.spec
     parameter = curve.kind.parameter
     assert parameter
-    L = 1.0 if spec.problem.objective else smoothness(trial.shards, spec.problem)
+    L = _curvature(trial)
     size = natural_size(parameter, L, spec.problem, 1 if curve.gossips else spec.agents)
     found = {"parameter": parameter, "L": L}
     if fixed := given or (curve.keeps_theory and THEORY_MARGIN * Walkman.proven_beta(L)):
@@ -58,6 +58,8 @@ def tune(curve: Curve, trial: Trial, given: float | None) -> dict[str, Any]:
     starts = [size * multiple for multiple in getattr(curve.kind, "grid", ()) or [curve.kind.usual]]
     if curve.kind is GradientWalkman:
         starts.append(THEORY_MARGIN * GradientWalkman.proven_beta(L))
+    if spec.problem.decision:
+        starts = [start * multiple for multiple in DUAL_STARTS for start in starts]
     scorer = _Scorer(curve, trial, parameter)
     best = _search(starts, scorer.score)
     tried = sorted(scorer.scores)
@@ -68,6 +70,13 @@ def tune(curve: Curve, trial: Trial, given: float | None) -> dict[str, Any]:
         "iterations": [scorer.scores[value].spent for value in tried],
         "choice": best,
     }
+
+
+def _curvature(trial: Trial) -> float:
+    problem = trial.spec.problem
+    if problem.decision:  # as if the amounts were worth the least cost
+        return 1 / (abs(float(trial.metrics.solution[0])) or 1.0)
+    return 1.0 if problem.objective else smoothness(trial.shards, problem)
 
 
 def _search(starts: list[float], score: Callable[[float], Score]) -> float:
@@ -85,7 +94,7 @@ def _search(starts: list[float], score: Callable[[float], Score]) -> float:
 class _Scorer:
     def __init__(self, curve: Curve, trial: Trial, parameter: str) -> None:
         """With no other metric."""
-        self._trial = replace(trial, metrics=Metrics(trial.spec.problem, trial.metrics.solution), stops=True)
+        self._trial = replace(trial, metrics=replace(trial.metrics, shards=None, test=None), stops=True)
         self._curve = curve
         self._parameter = parameter
         self._runs = RANDOM_RUNS

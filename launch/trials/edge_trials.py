@@ -103,7 +103,7 @@ class _Pairing:
                 done.append(agent)
                 self._solves += 1
                 if self._solves % self._members == 0:
-                    self._progress.add(self._rival.x, self._world, now, self._lineup.removed)
+                    self._progress.add(self._rival, self._world, now, self._lineup.removed)
         self._ready.update(done)
         return done
 

@@ -105,7 +105,7 @@ def iterates_of(trial: Trial) -> Iterates:
         gossip = make_rival(trial, Gossip)  # type: ignore[type-abstract]
         while not progress.is_over:
             gossip.iterate()
-            progress.measure(gossip.x)
+            progress.measure(gossip)
             exchanges.append(gossip.exchanges)
     return Iterates(progress.measures(), np.array(exchanges), gossip.is_random)
 
@@ -133,5 +133,5 @@ def run_gossip(trial: Trial) -> Trace:
             elif seconds == math.inf:
                 return progress.trace(WAITS_FOR_EVER)
             else:
-                progress.add(rival.gossip.x, world, seconds, rival.lineup.removed)
+                progress.add(rival.gossip, world, seconds, rival.lineup.removed)
     return progress.trace()

@@ -16,7 +16,7 @@ from agent.problem.declared import Problem
 from agent.problem.plugins import load_objective, load_regulariser
 from agent.problem.remarks import Remarks
 from agent.problem.spec import Spec
-from coordinator.reference import solve_pooled
+from coordinator.reference import relative_error, solve_pooled
 from launch.data.arrays import from_arrays
 from launch.data.new_rows import read_rows
 from launch.plan.plan import Plan
@@ -77,6 +77,9 @@ class Metrics:
         if self.test:
             names += ["test", "accuracy"] if self.problem.load_loss().classifies else ["test"]
         return [METRICS[name] for name in names]
+
+    def error(self, x: Vector) -> float:
+        return relative_error(x, self.solution) or 0.0
 
     def of(self, x: Vector) -> list[float]:
         """In the order of `columns`. An x that has diverged gives infinities."""

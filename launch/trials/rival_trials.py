@@ -14,6 +14,7 @@ from agent.problem.plugins import instance, load_class
 from agent.streams.feed import Feed, period_at
 from launch.rivals.gossip import Rival
 from launch.rivals.methods import RIVALS
+from launch.trials.allocations import totals
 from launch.trials.outages import Lineup
 from launch.trials.rival_world import RivalWorld
 from launch.trials.trial import NO_CHANGE, Course, LastChange, Trace, Trial
@@ -69,15 +70,19 @@ class Progress:
             self._revised_at = self.iterations
             self.is_resting = False
 
-    def measure(self, x: Vector, removed: Agents = NOBODY, seconds: float = 0.0) -> None:
+    def measure(self, rival: Rival, removed: Agents = NOBODY, seconds: float = 0.0) -> None:
         trial = self._trial
+        x = rival.x
         if np.shape(x) != (shape := (len(trial.members(self._course.revision) - removed), trial.spec.features)):
             raise InputError(f'the method "{trial.method}" must keep x an array of shape {shape}')
-        error = self._course.add(mean := np.mean(x, axis=0), removed, seconds)
+        mean = np.mean(x, axis=0)
+        decides = bool(trial.spec.problem.decision)
+        error = self._course.add(totals(term.choice for term in rival._locals) if decides else mean, removed, seconds)
         self.iterations = self.iterations + 1
         self.distance = error * norm(mean)
         # Copies can swing ever wider about a mean that stays put.
-        self._has_diverged = not (error < DIVERGED_ERROR and np.abs(x).max() < DIVERGED_ENTRY)
+        is_near = decides or error < DIVERGED_ERROR  # any cost is far from a least cost that is nearly 0
+        self._has_diverged = not (is_near and np.abs(x).max() < DIVERGED_ENTRY)
         has_arrived = error < ROUNDING_ERROR or (trial.stops and self._course.has_reached)
         if trial.tracking:
             has_arrived = self._course.is_late
@@ -85,8 +90,8 @@ class Progress:
         self.is_resting = is_done and self._course.last_change is None
         self.is_over = self._has_diverged or (is_done and not self.is_resting)
 
-    def add(self, x: Vector, world: RivalWorld, seconds: float, removed: Agents) -> None:
-        self.measure(x, removed, seconds)
+    def add(self, rival: Rival, world: RivalWorld, seconds: float, removed: Agents) -> None:
+        self.measure(rival, removed, seconds)
         self._costs.append(world.costs(self.iterations, seconds))
 
     def measures(self) -> Vector:

@@ -13,6 +13,7 @@ from agent.protocol.messages import Message, Outcome, Snapshot
 from agent.protocol.route import SHARED_STATE
 from launch.engines.virtual_network import Parcel, SimulatedAgent, Simulation
 from launch.run.fault_commands import Order
+from launch.trials.allocations import PresentDecisions
 from launch.trials.faults import Striker
 from launch.trials.trial import WAITS_FOR_EVER, Course, Trace, Trial
 
@@ -52,6 +53,7 @@ class _Measured(Simulation):
         super().__init__(trial.spec, trial.neighbours, trial.shards.__getitem__, 0.0, trial.conditions, trial.chances)
         self._trial = trial
         self.course = Course(trial)
+        self._decisions = PresentDecisions(trial.shards, trial.spec) if trial.spec.problem.decision else None
         self.warning = ""
         self._messages = self._bytes = self.payload = 0
         self._began = 0.0
@@ -70,10 +72,15 @@ class _Measured(Simulation):
         trial = self._trial
         course = self.course
         x = snapshot.x
-        if snapshot.revision != course.revision:  # this agent has yet to hear of a change
+        removed = snapshot.removed - self.spec.left if course.revision else snapshot.removed
+        if self._decisions:
+            for me, live in self.agents.items():
+                self._decisions.look_at(me, live.protocol.rounds, live.spec.revision.number)
+            x = self._decisions.totals(trial.members(course.revision) - removed)
+        elif snapshot.revision != course.revision:  # this agent has yet to hear of a change
             x = carried_x(x, trial.revision(snapshot.revision), self.spec.revision)
         seconds = self.now - self._began if course.revision else snapshot.seconds
-        course.add(x, snapshot.removed - self.spec.left if course.revision else snapshot.removed, seconds)
+        course.add(x, removed, seconds)
         self._hop = snapshot.hop
         self.costs.append(self._costs(seconds))
         has_arrived = trial.stops and course.has_reached
@@ -89,6 +96,8 @@ class _Measured(Simulation):
             return striker.carry_out(order)
         stage = self._trial.faults.stages[self.course.revision]
         self.course.revise(self._costs(self.now - self._began))
+        if self._decisions and (agent := stage.change.agent) in stage.stored:
+            self._decisions.renew(agent, stage.fitted(agent), stage.revision.number)
         striker.revise(stage, self._hop, self._trial.spec.max_hops)
 
     def _is_over(self, changes_come: bool) -> bool:

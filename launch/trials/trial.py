@@ -119,7 +119,7 @@ class Course:
             self._metrics = self._metrics_without(removed)
             self._removed = removed
             self._is_revised = False
-        error = relative_error(x, self._metrics.solution) or 0.0
+        error = self._metrics.error(x)
         arrives = error <= self._goal and not self.has_reached and self.last_change is not None
         self.has_reached |= arrives
         if self._unmeasured and (arrives or len(self._rows) >= self._due):

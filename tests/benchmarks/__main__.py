@@ -36,6 +36,7 @@ NAMES = (
     "world",
     "private",
     "living",
+    "disropt",
 )
 
 
