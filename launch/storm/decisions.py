@@ -34,5 +34,5 @@ def draw_decision(resources: int, numbers: np.random.Generator) -> Table:
     a = numbers.uniform(0.1, 2, resources) * (numbers.random() > LINEAR_SHARE)
     arrays = {"a": a, "b": numbers.normal(-1, 2, resources), "lower": lower, "upper": upper}
     if resources > 1 and numbers.random() < TOTAL_SHARE:
-        arrays["total"] = np.sum(lower + numbers.uniform(0.3, 0.6) * (upper - lower))
+        arrays["total"] = np.array(np.sum(lower + numbers.uniform(0.3, 0.6) * (upper - lower)))
     return objective_table(arrays, resources, "the storm", is_decision=True)

@@ -16,10 +16,9 @@ from launch.studies.idle_settings import idle_settings
 from launch.studies.parallel import Failure, Map
 from launch.studies.tuning import tune
 from launch.trials import gossip_trials
-from launch.trials.curves import USUAL_CURVES, Curve, curve_of
+from launch.trials.curves import USUAL_CURVES, Curve, curve_of, run_of
 from launch.trials.gossip_trials import Iterates
 from launch.trials.metrics import METRICS
-from launch.trials.runs import run_of
 from launch.trials.shortfalls import explained
 from launch.trials.trial import AXES, Trace, Trial
 

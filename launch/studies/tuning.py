@@ -16,10 +16,9 @@ from agent.arrays import Vector
 from agent.methods.walkman import GradientWalkman, Walkman
 from agent.problem.plugins import is_own
 from launch.problem.step_sizes import natural_size, smoothness
-from launch.trials.curves import Curve
+from launch.trials.curves import Curve, run_of
 from launch.trials.faults import Faults
 from launch.trials.gossip_trials import iterates_of
-from launch.trials.runs import run_of
 from launch.trials.trial import Trace, Trial
 from launch.world.conditions import Conditions
 

@@ -1,5 +1,6 @@
 """A study's curves: each is a method, and for a token's method perhaps a walk, written METHOD@WALK."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,10 @@ from agent.methods.walkman import Walkman
 from agent.problem.plugins import is_own, load_class, load_walk
 from launch.rivals.gossip import Gossip, Rival
 from launch.rivals.methods import RIVALS
+from launch.trials.edge_trials import run_by_edges
+from launch.trials.gossip_trials import run_gossip
+from launch.trials.token_trials import walk_token
+from launch.trials.trial import Trace, Trial
 
 TUNED_WALKMAN = "walkman-tuned"  # the curve "walkman" keeps the β of its theory
 USUAL_CURVES = (*(name for name, kind in METHODS.items() if not issubclass(kind, GatheringMethod)), TUNED_WALKMAN)
@@ -55,3 +60,8 @@ def curve_of(name: str) -> Curve:
     if at:
         load_walk(walk)
     return Curve(name, method, walk, load_method(method), keeps_theory=METHODS.get(written) is Walkman)
+
+
+def run_of(curve: Curve) -> Callable[[Trial], Trace]:
+    """The code that runs its trials."""
+    return run_gossip if curve.has_barrier else run_by_edges if curve.gossips else walk_token

@@ -1,7 +1,7 @@
 """Messages to an imbalance and a cost error of 1e-3: ours, a dual subgradient method's, and ADMM's.
 
-The subgradient method is that of Falsone, Margellos, Garatti and Prandini (2017), as DISROPT 0.1.9 has it. It is written
-here for all agents and steps at once, since DISROPT needs an MPI process for each agent and a run for each step.
+The subgradient method is that of Falsone, Margellos, Garatti and Prandini (2017), as DISROPT 0.1.9 has it. It is
+written here for all agents and steps at once, since DISROPT needs a process for each agent and a run for each step.
 """
 
 import itertools

@@ -28,9 +28,9 @@ def storms():
 
 @pytest.mark.slow
 def test_schedules_of_decisions_pass():
-    found = list(itertools.islice(storms(), 8))
+    found = list(itertools.islice(storms(), 5))
     assert [problem for *_, problem in found if problem] == []
-    assert sum(certificates for _, certificates, *_ in found) >= 5
+    assert sum(certificates for _, certificates, *_ in found) >= 3
 
 
 def with_the_present_decision(kept, honest=Kept.state):

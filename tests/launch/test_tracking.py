@@ -14,7 +14,7 @@ from launch.engines.virtual_network import Simulation
 from launch.folder.run_folder import RunFolder
 from launch.plan.keywords import plan_of
 from launch.studies.compare_output import summary_rows
-from launch.trials.runs import run_of
+from launch.trials.curves import run_of
 from launch.trials.tracking import SteadyError
 from launch.world.network import neighbours_of
 from tests import oracle, streams
