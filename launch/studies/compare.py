@@ -190,7 +190,8 @@ def _checked_metric(view: View, has_test: bool, methods: int) -> str:
 
 
 def _is_default(value: Any, name: str) -> bool:
-    return isinstance(value, str | int | float) and value == OPTIONS[name].default
+    default = OPTIONS[name].default
+    return all(isinstance(one, str | int | float) for one in (value, default)) and value == default
 
 
 def _prepare(curve: Curve, trial: Trial, given: float | None) -> Prepared:

@@ -37,6 +37,7 @@ NAMES = (
     "private",
     "living",
     "disropt",
+    "sharing",
 )
 
 

@@ -17,7 +17,8 @@ from tests.decisions import generators, least_cost, vehicles
 
 GOAL = 1e-3
 ITERATIONS = 20_000
-STEPS = 2.0 ** np.arange(-14, 8, 0.25)  # times the price over an agent's share of the demand
+# Not in units of the true price, for a step that is that price over an agent's share would hold the answer.
+STEPS = 2.0 ** np.arange(-16, 6, 0.25)
 DECAYS = (0.0, 0.25, 0.5, 0.6, 0.75, 1.0)  # the step at iteration k is over k to this power
 NAMES = ("a", "b", "lower", "upper")
 IEEE30 = [
@@ -57,9 +58,9 @@ def subgradient(shards, demand, weights, steps, decays):
 
 def best_subgradient(shards, demand, neighbours):
     """(messages, how), at the first moment that any step with either recovery is within the goal."""
-    least, (price,), _ = least_cost(shards, demand)
+    least = least_cost(shards, demand)[0]
     a, b = (np.array([shard[name] for shard in shards]) for name in NAMES[:2])
-    steps, decays = np.array(list(itertools.product(STEPS * price * len(shards) / demand, DECAYS))).T
+    steps, decays = np.array(list(itertools.product(STEPS, DECAYS))).T
     iterates = itertools.islice(subgradient(shards, demand, metropolis(neighbours), steps, decays), ITERATIONS)
     each = sum(map(len, neighbours))
     for exchanges, recoveries in enumerate(iterates):  # the first mixes zeros, so it is free
