@@ -143,7 +143,8 @@ class Storm(Simulation):
 
     def _has_ended(self, me: int) -> bool:
         outcome = self.agents[me].protocol.outcome
-        return me in self.outcomes or bool(outcome and outcome.side)
+        # One that has been given up on is told of no change, so it rests on its old result.
+        return me in self.outcomes or bool(outcome and (outcome.side or me in self._gone()))
 
     def tell(self, text: str) -> None:
         if self._narrate:
