@@ -16,10 +16,9 @@ from launch.studies.idle_settings import idle_settings
 from launch.studies.parallel import Failure, Map
 from launch.studies.tuning import tune
 from launch.trials import gossip_trials
-from launch.trials.curves import USUAL_CURVES, Curve, curve_of
+from launch.trials.curves import USUAL_CURVES, Curve, curve_of, run_of
 from launch.trials.gossip_trials import Iterates
 from launch.trials.metrics import METRICS
-from launch.trials.runs import run_of
 from launch.trials.shortfalls import explained
 from launch.trials.trial import AXES, Trace, Trial
 
@@ -110,6 +109,8 @@ class Study:
             yield "the intercept is penalised a little for every method, since some of them cannot leave it free"
         if cell.tracking and problem.is_moving and cell.tracking.horizon_s < FEW_PERIODS * problem.period:
             yield f"trials last under {FEW_PERIODS} periods, too few for a steady error; raise --hops or lower --period"
+        if problem.decision:
+            yield "the error is the greater of the decisions' relative imbalance and their cost's relative error"
         if cell.faults.stages:
             yield "errors are from the present revision's optimum, and costs to the goal count from the last change"
         if problem.constraints and self.metric == "objective":
@@ -189,7 +190,8 @@ def _checked_metric(view: View, has_test: bool, methods: int) -> str:
 
 
 def _is_default(value: Any, name: str) -> bool:
-    return isinstance(value, str | int | float) and value == OPTIONS[name].default
+    default = OPTIONS[name].default
+    return all(isinstance(one, str | int | float) for one in (value, default)) and value == default
 
 
 def _prepare(curve: Curve, trial: Trial, given: float | None) -> Prepared:
