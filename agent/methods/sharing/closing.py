@@ -18,6 +18,7 @@ CHANGE = 1.5
 # Smooth costs have mostly converged by this round. Linear ones need gentler changes, and for each resource apart.
 BOLD_ROUNDS = 30
 LATE_CHANGE = 1.1
+SWING = 0.9  # ρ falls where an imbalance changes its sign in a round, and keeps this share of its size
 MOST_SPREAD = 1e6  # between the resources' ρ
 FIRST_RHO = 0.1  # times the agents' curvature
 SIZE_SHARE = 0.1  # a resource's size is its amount, or this share of the uses if they cancel
@@ -105,7 +106,10 @@ class Closing:
         if token.round.number < BOLD_ROUNDS:
             rho *= CHANGE ** self._trend(moves.sum(), squares.sum())
         else:
-            sized = rho * np.square(self._sizes) * LATE_CHANGE ** self._trend(moves, squares)
+            before = amounts.imbalance(self._use)
+            swings = amounts.imbalance(use) * before < -SWING * np.square(before)
+            trend = np.where(swings, -1.0, self._trend(moves, squares))
+            sized = rho * np.square(self._sizes) * LATE_CHANGE**trend
             rho[:] = np.maximum(sized, sized.max() / MOST_SPREAD) / np.square(self._sizes)
         direction = amounts.imbalance(use) / np.square(self._sizes)
         is_stuck = moves.sum() < LEAST_MOVES * squares.sum() and direction.any()
