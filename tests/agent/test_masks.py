@@ -1,6 +1,5 @@
 """Masked sums: exact totals, a certificate that holds, and a record of messages that shows nothing else."""
 
-import itertools
 import os
 from dataclasses import replace
 from fractions import Fraction
@@ -183,7 +182,8 @@ def masks_used_twice(monkeypatch):
         world.start(me)
     while not ((token := world.agents[2].protocol.token) and token.round.number == 2):
         world.run(steps=1)
-    world.kill(3), world.kill(2), world.disk.pop(2), world.start(2), world.start(3), world.run()
+    (onward,) = (j for j in world.neighbours[2] if j not in token.header.visited)
+    world.kill(onward), world.kill(2), world.disk.pop(2), world.start(2), world.start(onward), world.run()
     assert all(outcome.status == "converged" and outcome.generation for outcome in world.outcomes.values())
     return len(labels) - len(set(labels))
 
@@ -227,8 +227,9 @@ def test_the_messages_are_alike_whichever_site_declines_and_hold_no_sums(walk):
     for who in range(5):
         world = Declining(who, walk)
         assert world.solve().reason == "a site has declined to take part, by its own rules"
-        tokens = [message.token for *_, message in world.record if hasattr(message, "token")]
-        assert tokens and not any(len(token.sums.rows_wide) or len(token.sums.moments_wide) for token in tokens)
+        carriers = [getattr(sent, "token", None) or getattr(sent, "part", sent) for *_, sent in world.record]
+        carried = [carrier.sums for carrier in carriers if hasattr(carrier, "sums")]
+        assert carried and not any(len(sums.rows_wide) or len(sums.moments_wide) for sums in carried)
         traffic.append([(sender, to, size, type(message)) for sender, to, size, message in world.record])
     assert all(seen == traffic[0] for seen in traffic)
 
@@ -247,15 +248,23 @@ def test_a_site_that_overflows_leaves_no_total_of_the_others():
     assert fixed_point.floats_from_wide(token.sums.rows_wide).tolist() == [6]
 
 
+def with_a_field_cut(fields, cut):
+    """Each copy of a message in which one long field, at any depth, has lost its last bytes."""
+    for place, field in enumerate(fields):
+        is_long = isinstance(field, bytes) and len(field) > 100
+        for changed in with_a_field_cut(field, cut) if isinstance(field, list) else [field[:-cut]] if is_long else []:
+            yield [*fields[:place], changed, *fields[place + 1 :]]
+
+
 def test_a_private_message_with_any_field_cut_short_is_refused_or_whole():
     wire, encoded = private_messages()
     refused = 0
     for data in encoded:
         assert wire.encode(*wire.decode(data)) == data
         fields = msgpack.unpackb(data)
-        for place, cut in itertools.product(range(4, len(fields)), (1, 8, 17)):
-            if isinstance(fields[place], bytes) and len(fields[place]) > 100:
+        for cut in (1, 8, 17):
+            for shortened in with_a_field_cut(fields, cut):
                 with pytest.raises(BadMessage):
-                    wire.decode(msgpack.packb([*fields[:place], fields[place][:-cut], *fields[place + 1 :]]))
+                    wire.decode(msgpack.packb(shortened))
                 refused += 1
     assert refused > 5
