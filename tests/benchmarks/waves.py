@@ -6,6 +6,9 @@ NETWORKS, in the environment, may name more networks to try.
 import os
 import shutil
 
+import networkx as nx
+
+import topologies
 from launch import compare, solve
 from launch.engines.virtual_network import HOP_S
 from launch.studies.parallel import in_parallel
@@ -14,6 +17,7 @@ from tests.benchmarks.harness import Row, alternate, new_run
 from tests.support import Recording, random_shards
 
 DELAY_S = 0.01
+FOR_RADII = ["ring30", "star300", "tree100", "geometric100", "smallworld1000", "grid25x40"]
 
 
 def delays(options):
@@ -43,7 +47,35 @@ def run(scratch):
     theirs = float(found["bytes"].iloc[0])
     detail = f"{sent / 1e6:,.0f} MB, {theirs / 1e6:,.0f} MB in {found['hops'].iloc[0]:,.0f} iterations"
     yield Row("grid25x40: fewer bytes than tuned ADMM", theirs / sent, "x", 10, None, detail)
+    yield from in_radii([*FOR_RADII, *networks[3:]])
+    yield from in_tours(["tree100", "geometric100", *networks[3:]])
+    yield from under_crashes()
     yield on_a_star(scratch)
+
+
+def in_radii(networks):
+    with in_parallel() as spread:
+        found = spread(delays, [{"topology": network, "walk": "wave", "method": "newton"} for network in networks])
+        for network, (taken, _) in zip(networks, found, strict=True):
+            radius = nx.radius(topologies.load(network, seed=0), usebounds=True)
+            yield Row(f"{os.path.basename(network)}, newton: radii", taken / radius, "", None, 5, f"{taken:.0f} delays")
+
+
+def in_tours(networks):
+    for network in networks:
+        world = Recording(topology=network, method="newton")
+        hops = world.solve().hops / 2  # one round solves the paper's problem, and one proves it
+        name = f"{os.path.basename(network)}, newton, one token: hops a round, over the agents"
+        yield Row(name, hops / len(world.pairs), "", None, 2, f"{hops:.0f} hops")
+
+
+def under_crashes():
+    world = {"features": 20, "latency": 0.01, "compute": 0.01, "tol": 1e-6, "trials": 5, "hops": 30000}
+    for network in ("ring10", "grid3x4"):
+        study = compare(topology=network, methods=["accelerated@wave"], vary={"chaos": [0, 4]}, **world)
+        calm, crashing = study.summary["seconds"]
+        detail = f"{crashing:.1f} s, {calm:.1f} s"
+        yield Row(f"{network}: four crashes a second, against calm", crashing / calm, "x", None, 2.5, detail)
 
 
 def on_a_star(scratch):
