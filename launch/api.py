@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from agent.errors import InputError
+from agent.problem.parameters import split_list
 from launch.engines.dask_client import Reach, address_of
 from launch.folder.result import Result
 from launch.folder.run_folder import check_unused, still_free
@@ -116,10 +117,10 @@ def compare(
         check_unused(Path(out))
     if not isinstance(vary, Mapping | None):
         raise InputError('vary must map settings to their values, as {"latency": [0, 0.01]} does')
-    listed = methods.split(",") if isinstance(methods, str) else [methods] if isinstance(methods, type) else methods
+    listed = split_list(methods) if isinstance(methods, str) else [methods] if isinstance(methods, type) else methods
     names = list(map(_curve_name, listed))
     names += [_curve_name(options.pop("method"))] if "method" in options else []
-    named = labels.split(",") if isinstance(labels, str) else labels
+    named = split_list(labels) if isinstance(labels, str) else labels
     view = View(axis, metric, None if named is None else [str(label).strip() for label in named], x_scale)
     dask = _reach(options)
     shards = list(shards) if isinstance(shards, Iterator) else shards

@@ -11,15 +11,17 @@ from agent.methods.accelerated import Accelerated
 from agent.methods.base import Method
 from agent.methods.gathering import GatheringMethod
 from agent.methods.interface import TokenMethod
+from agent.methods.mc_sag import MCSAG
 from agent.methods.newton import Newton
 from agent.methods.sgd import DecayingSGD, TokenSGD
 from agent.methods.sharing import Sharing
 from agent.methods.stochalm import StochaLM
 from agent.methods.walkman import GradientWalkman, Walkman
 from agent.problem.declared import Problem
-from agent.problem.plugins import instance, load_class, load_walk, loss_class
+from agent.problem.parameters import SETTINGS, check_parameters, parsed, written
+from agent.problem.plugins import instance, is_own, load_walk, load_with_parameters, loss_class
 from agent.problem.rules import REMEDIES, Use, Uses, lacking, uses_of_problem, uses_of_settings, why_they_clash
-from agent.problem.settings import MethodSettings, ObjectiveSettings
+from agent.problem.settings import LARGEST_PARAMETER, MethodSettings, ObjectiveSettings
 from agent.problem.spec import Spec
 from agent.solvers import SOLVERS
 from agent.token.token import Token
@@ -36,15 +38,17 @@ METHODS: dict[str, type[TokenMethod]] = {
     "walkman-grad": GradientWalkman,
     "sgd": TokenSGD,
     "sgd-decay": DecayingSGD,
+    "mc-sag": MCSAG,
 }
 PAPERS_METHOD = "stochalm"
-RIVAL_NAMES = ("admm", "async-admm", "nids", "pg-extra")  # the launcher has their classes
+# The launcher has their classes.
+RIVAL_NAMES = ("admm", "relaxed-admm", "async-admm", "nids", "pg-extra", "tree-fista")
 
 
 def load_method(name: str) -> type[TokenMethod]:
-    if name in RIVAL_NAMES:
+    if parsed(name)[0] in RIVAL_NAMES:
         raise InputError(f"{name} passes no token, and runs only in a study: use compare --methods {name}")
-    kind = load_class("method", name, METHODS, Method)
+    kind = load_with_parameters("method", name, METHODS, Method)
     needs = {
         "parameter": (kind.parameter in (None, "step", "beta"), '"step", "beta" or None'),
         "walk": (isinstance(kind.walk, str), 'a name, or "module:Class"'),
@@ -87,12 +91,25 @@ def default_method(settings: MethodSettings, objective: ObjectiveSettings, has_o
 def resolved(settings: S, default: str = "") -> S:
     """With a method and a walk, and with every name checked. By default, the problem is like the paper's."""
     method = settings.method or default or default_method(settings, ObjectiveSettings(), has_own_data=False)
-    settings = replace(settings, method=method, walk=settings.walk or load_method(method).walk)
+    bare, values = parsed(method)
+    method, given = apart_from_settings(bare, load_method(bare), values)
+    walk = written(*parsed(settings.walk or load_method(method).walk))
+    settings = replace(settings, method=method, walk=walk, **given)
     load_walk(settings.walk).longest_round(2)
     check_uses(method, uses_of_settings(settings))
     if settings.solver not in ("auto", *SOLVERS):
         raise InputError(f'--solver cannot be "{settings.solver}"; use auto, {", ".join(SOLVERS)}')
     return settings
+
+
+def apart_from_settings(bare: str, kind: Any, values: dict[str, float]) -> tuple[str, dict[str, Any]]:
+    """A method's name with its own parameters; and any step or β among the values, as settings."""
+    read = SETTINGS if is_own(bare) else tuple(filter(None, [kind.parameter]))
+    check_parameters(kind, list(values), f'the method "{bare}"', read)
+    given = {title: float(value) for title, value in values.items() if title in SETTINGS}
+    if wrong := [title for title, value in given.items() if not 0 < value <= LARGEST_PARAMETER]:
+        raise InputError(f'the {wrong[0]} of "{bare}" must be above 0, and at most {LARGEST_PARAMETER:g}')
+    return written(bare, {title: value for title, value in values.items() if title not in given}), given
 
 
 def proves(spec: Spec) -> str:

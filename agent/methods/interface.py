@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -69,6 +70,7 @@ class TokenMethod(ABC):
     # That setting's default, and the values that `compare` tries first, as multiples of its natural size.
     usual: ClassVar[float] = 0.05
     grid: ClassVar[tuple[float, ...]] = tuple(np.logspace(-3, 1, 13))
+    tunes: ClassVar[Mapping[str, Sequence[float]]] = {}  # other parameters to tune, with the values to try
     proof: ClassVar[str] = ""  # what its certificate is called, if it has one
     abilities: ClassVar[frozenset[Use]] = frozenset()  # those of `rules.FOR_METHODS` that it can take
     settings_read: ClassVar[tuple[str, ...]] = ()  # of those that only some methods read, beside `parameter`

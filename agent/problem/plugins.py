@@ -4,7 +4,7 @@ import importlib
 import numbers
 import sys
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from agent.losses import LOSSES, Loss, PiecewiseLoss, SmoothLoss
 from agent.losses.own import METHODS, as_own
 from agent.objectives import CvxpyObjective, Objective
 from agent.penalties import Regulariser
+from agent.problem.parameters import check_parameters, parsed, with_values
 from agent.walks import WALKS, Here, Walk
 
 T = TypeVar("T")
@@ -41,6 +42,16 @@ def load_class(what: str, name: str, known: Mapping[str, type[T]], *bases: Any) 
     if missing := sorted(getattr(kind, "__abstractmethods__", ())):
         raise InputError(f'the {what} "{name}" lacks the method {" and ".join(missing)}')
     return kind
+
+
+def load_with_parameters(what: str, name: str, known: Mapping[str, type[T]], *bases: Any) -> type[T]:
+    """As `load_class`, for a name that may have parameters."""
+    bare, values = parsed(name)
+    kind = load_class(what, bare, known, *bases)
+    if not values:
+        return kind
+    check_parameters(kind, list(values), f'the {what} "{bare}"')
+    return with_values(cast(Any, kind), tuple(values.items()))
 
 
 def _public_names(bases: tuple[type, ...]) -> str:
@@ -112,7 +123,7 @@ def _nan(title: str, answer: Any, arrays: tuple[Any, ...]) -> str:
 
 
 def load_walk(name: str) -> Walk:
-    return instance("walk", name, load_class("walk", name, WALKS, Walk), ["row", "longest_round"], _bad_row)
+    return instance("walk", name, load_with_parameters("walk", name, WALKS, Walk), ["row", "longest_round"], _bad_row)
 
 
 def shared_state(own: object) -> dict[str, str]:

@@ -69,6 +69,7 @@ class ObjectiveSettings:
     def is_moving(self) -> bool:
         """Whether the rows change with time, so that the optimum does, and nothing can be certified."""
         return bool(self.drift or self.stream)
+LARGEST_PARAMETER = 1e100  # of a step or a β
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,10 +87,11 @@ class MethodSettings:
         label="ε")
     solver: str = option("auto", METHOD, "text", "the local solver: auto, {solvers}", "SOLVER", fixed=False)
     beta: float = option(0.0, METHOD, "number",
-        "Walkman's penalty (default: from the data)", "B", positive=True, most=1e100, tags=(Tag.TRIAL,), label="β")
+        "Walkman's penalty (default: from the data)", "B", positive=True, most=LARGEST_PARAMETER, tags=(Tag.TRIAL,),
+        label="β")
     step: float = option(0.0, METHOD, "number",
-        "SGD's step; sgd-decay divides it by the hop (default: from the data)", "A", positive=True, most=1e100,
-        tags=(Tag.TRIAL,))
+        "SGD's step; sgd-decay divides it by the hop (default: from the data)", "A", positive=True,
+        most=LARGEST_PARAMETER, tags=(Tag.TRIAL,))
 
     tol: float = option(1e-6, STOPPING, "number", "the relative error, or gap, to certify", "TOL", positive=True,
         tags=(Tag.TRIAL,))

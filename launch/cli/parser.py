@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from agent.errors import InputError
 from agent.losses import LOSSES
-from agent.methods import METHODS
+from agent.methods import METHODS, RIVAL_NAMES
 from agent.problem.options import flag
 from agent.solvers import SOLVERS
 from agent.walks import WALKS
@@ -199,9 +199,15 @@ def _compare(name: str) -> Parser:
     parser.add_argument(
         "--methods",
         metavar="A,B,...",
-        help="as in --method, or METHOD@WALK; also walkman-tuned, admm, async-admm, nids, pg-extra",
+        help=f"as in --method, or METHOD@WALK; also walkman-tuned, {', '.join(RIVAL_NAMES)}",
     )
-    parser.add_argument("--vary", action="append", default=[], metavar="NAME=A,B,...", help="any setting; repeatable")
+    parser.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="NAME=A,B,...",
+        help="any setting, or METHOD.PARAMETER; repeatable",
+    )
     parser.add_argument(
         "--axis",
         default="hops",

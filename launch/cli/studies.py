@@ -9,6 +9,7 @@ from typing import Any
 
 from agent.errors import Exit, InputError
 from agent.problem.options import Tag
+from agent.problem.parameters import split_list
 from agent.runtime.journal import printable
 from launch.cli.running import given_settings, say
 from launch.engines.dask_client import Reach
@@ -20,6 +21,7 @@ PIPE_INTERVAL_S = 10.0
 
 
 def compare(given: Namespace) -> int:
+    from launch.studies.cells import varied_name
     from launch.studies.compare import Study, View
     from launch.studies.compare_output import write_study
     from launch.views.study_table import summary_lines
@@ -27,10 +29,10 @@ def compare(given: Namespace) -> int:
     # A run's own budget and parameters, in --config, are not the trials'.
     untyped = [name for name in tagged(Tag.TRIAL) if name not in given]
     options = {name: value for name, value in given_settings(given).items() if name not in untyped}
-    methods = list(dict.fromkeys(name.strip() for name in given.methods.split(","))) if given.methods else []
+    methods = list(dict.fromkeys(split_list(given.methods))) if given.methods else []
     vary: dict[str, str] = {}
     for name, _, values in (text.partition("=") for text in given.vary):
-        name = name.strip().replace("-", "_").lstrip("_")
+        name = varied_name(name)
         vary[name] = f"{vary[name]},{values}" if name in vary else values
     if given.paper:
         if fixed := {"rows", "data"} & {*options, *vary}:
@@ -44,7 +46,7 @@ def compare(given: Namespace) -> int:
         print("note: --engine processes has no effect on compare, whose trials are simulated")
     if given.out:
         check_unused(given.out)
-    labels = None if given.labels is None else [label.strip() for label in given.labels.split(",")]
+    labels = None if given.labels is None else split_list(given.labels)
     view = View(given.axis, given.metric, labels, given.x_scale)
     study = Study(None, options, methods, vary, given.trials, given.hops, view, given.test)
     status = Exit.OK

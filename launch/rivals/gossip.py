@@ -1,7 +1,7 @@
 """Gossip methods, which `compare` sets beside the token's. To add one, subclass `Gossip`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -28,7 +28,8 @@ class Rival:
 
     parameter: ClassVar[str | None] = None  # "step" or "beta", if it must be tuned
     usual: ClassVar[float] = 1.0  # where tuning starts, as a multiple of 1/M for a step and of M for β
-    # These two are as for a token's method.
+    # These three are as for a token's method.
+    tunes: ClassVar[Mapping[str, Sequence[float]]] = {}
     abilities: ClassVar[frozenset[Use]] = Method.abilities | {Use.CONSTRAINTS, Use.OBJECTIVE, Use.FREE_INTERCEPT}
     settings_read: ClassVar[tuple[str, ...]] = ("solver",)
 
@@ -94,6 +95,8 @@ class Gossip(Rival, ABC):
     message along every link, each way.
     """
 
+    _uses_tree: ClassVar[bool] = False  # whether an exchange goes down a tree instead, and the local step back up it
+
     @abstractmethod
     def iterate(self) -> None:
         """Update `x`."""
@@ -139,9 +142,12 @@ class Gossip(Rival, ABC):
     def _exchanged(self, weights: Any, v: Vector) -> Vector:
         if np.shape(v) != (shape := (self.agents, self._spec.features)):
             raise InputError(f'the method "{self._spec.method}" must send arrays of shape {shape}, not {np.shape(v)}')
+        self._count_exchange()
+        return weights @ v
+
+    def _count_exchange(self) -> None:
         self.exchanges += 1
         self._after_exchange()
-        return weights @ v
 
     @cached_property
     def _metropolis(self) -> Any:

@@ -11,6 +11,8 @@ from agent.penalties import Penalty
 from agent.problem.rules import Use
 from launch.rivals.edge_admm import EdgeADMM
 from launch.rivals.gossip import Gossip, Rival
+from launch.rivals.relaxed_admm import RelaxedADMM
+from launch.rivals.tree_fista import TreeFISTA
 
 
 class ADMM(Gossip):
@@ -102,4 +104,11 @@ class PGExtra(_ProximalGradient):
         return self.z + self.mixed - half_mixed - correction
 
 
-RIVALS: dict[str, type[Rival]] = {"admm": ADMM, "async-admm": EdgeADMM, "nids": NIDS, "pg-extra": PGExtra}
+RIVALS: dict[str, type[Rival]] = {
+    "admm": ADMM,
+    "relaxed-admm": RelaxedADMM,
+    "async-admm": EdgeADMM,
+    "nids": NIDS,
+    "pg-extra": PGExtra,
+    "tree-fista": TreeFISTA,
+}

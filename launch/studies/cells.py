@@ -14,6 +14,7 @@ from agent.arrays import Vector
 from agent.errors import InputError
 from agent.methods import PAPERS_METHOD, default_method, why_not
 from agent.problem.options import Tag, flag
+from agent.problem.parameters import number, parsed, written
 from agent.problem.plugins import load_walk, loss_class
 from agent.problem.remarks import Remarks
 from agent.problem.rules import Use, Uses, lacking, refuse_clashes, uses_if, uses_of_problem
@@ -26,8 +27,9 @@ from launch.plan.plan import Plan
 from launch.rivals.gossip import Rival
 from launch.rivals.methods import RIVALS
 from launch.settings import OPTIONS, tagged
+from launch.studies.tuning import chosen_values
 from launch.trials.allocations import AllocationMetrics
-from launch.trials.curves import Curve
+from launch.trials.curves import USUAL_CURVES, Curve, curve_of, is_named
 from launch.trials.faults import Faults, faults_of
 from launch.trials.metrics import Metrics, metrics_of
 from launch.trials.tracking import Tracking, horizon_s
@@ -47,6 +49,7 @@ class Cell:
     walk: str  # for every curve that names none; empty leaves each method its own
     given: dict[str, Any]  # the trials' own settings that the user has set
     faults: Faults
+    parameters: dict[tuple[str, str], float]  # those that are varied, by their owner and their name
     metrics: Metrics = field(init=False)
     remarks: Remarks = field(default_factory=Remarks)  # on the test rows
     tuning: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -54,7 +57,9 @@ class Cell:
 
     @property
     def label(self) -> str:
-        return ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in self.varied.items())
+        return ", ".join(
+            f"{name.replace('_', ' ') if name in OPTIONS else name} {value}" for name, value in self.varied.items()
+        )
 
     @property
     def rows(self) -> int:
@@ -80,15 +85,30 @@ class Cell:
     @property
     def mathematics(self) -> str:
         """Cells that have this alike have one solution."""
-        return repr([item for item in self.varied.items() if item[0] not in tagged(Tag.WORLD)])
+        settings = (item for item in self.varied.items() if item[0] in OPTIONS)
+        return repr([item for item in settings if item[0] not in tagged(Tag.WORLD)])
 
     def tuning_key(self, curve: Curve) -> tuple[str, str]:
         is_own_world = self.tracking or curve.is_tuned_in_its_world(self.faults.may_change_network(self.plan.spec))
-        return (repr(self.varied) if is_own_world else self.mathematics), curve.name
+        here = self.as_here(curve)
+        what = repr((curve.name, here.method, here.given, self.walk_of(curve)))
+        return (repr(self.varied) if is_own_world else self.mathematics), what
+
+    def as_here(self, curve: Curve) -> Curve:
+        """With this cell's values of its method's parameters."""
+        return curve.with_values({title: v for (owner, title), v in self.parameters.items() if curve.is_called(owner)})
+
+    def given_value(self, curve: Curve) -> float | None:
+        """Of the curve's step or β, if the user has set that."""
+        return (self.given | dict(self.as_here(curve).given)).get(curve.kind.parameter or "")
 
     def walk_of(self, curve: Curve) -> str:
-        """Empty for a gossip method."""
-        return "" if issubclass(curve.kind, Rival) else curve.walk or self.walk or curve.kind.walk
+        """With its parameters. Empty for a gossip method."""
+        if issubclass(curve.kind, Rival):
+            return ""
+        walk = curve.walk or self.walk or curve.kind.walk
+        bare, values = parsed(walk)
+        return written(bare, values | {t: v for (owner, t), v in self.parameters.items() if is_named(walk, owner)})
 
     def why_not(self, curve: Curve) -> str:
         uses = uses_of_problem(self.plan.spec.problem)
@@ -100,13 +120,14 @@ class Cell:
         why = why_not(curve.method, uses | uses_if(waves=walk == "wave"))
         return why or self.plan.conditions.why_not(replace(self.plan.spec, walk=walk))
 
-    def trial(self, curve: Curve, number: int) -> Trial:
+    def trial(self, curve: Curve, count: int) -> Trial:
         """With the parameter that tuning has chosen, if it has."""
         plan = self.plan
         walk = self.walk_of(curve)
         tuning = self.tuning.get(curve.name)
-        chosen: dict[str, Any] = self.given | ({tuning["parameter"]: tuning["choice"]} if tuning else {})
-        spec = replace(replace(plan.spec, **chosen), tol=NEVER, seed=plan.spec.seed + number, snapshot_every=1)
+        curve = self.as_here(curve).with_values(chosen_values(tuning))
+        chosen: dict[str, Any] = self.given | dict(curve.given)
+        spec = replace(replace(plan.spec, **chosen), tol=NEVER, seed=plan.spec.seed + count, snapshot_every=1)
         if curve.gossips:
             spec = replace(spec, method=curve.method)
         else:
@@ -131,7 +152,7 @@ def make_cells(
     shards: Shards | None, options: dict[str, Any], vary: Mapping[str, Any], curves: list[Curve], metric: str, test: Any
 ) -> list[Cell]:
     """With no `curves`, the problem suits the usual ones."""
-    values = {_varied_name(name): _values(name, listed) for name, listed in vary.items()}
+    values = {varied_name(name): _values(name, listed) for name, listed in vary.items()}
     if (count := int(np.prod([float(len(listed)) for listed in values.values()]))) > MAX_CELLS:
         raise InputError(f"--vary gives {count:,} combinations, and the limit is {MAX_CELLS}")
     free_intercept = bool(curves) and all(Use.FREE_INTERCEPT in curve.kind.abilities for curve in curves)
@@ -140,6 +161,7 @@ def make_cells(
     for combination in itertools.product(*(listed.items() for listed in values.values())):
         shown, chosen = ({name: pair[k] for name, pair in zip(values, combination, strict=True)} for k in (0, 1))
         cells.append(cell := _cell(shards, options | chosen, shown, free_intercept))
+        _check_parameters(cell, curves or list(map(curve_of, USUAL_CURVES)))
         if cell.plan.spec.problem.decision:
             cell.metrics = _allocation_metrics(cell, metric, test)
             continue
@@ -160,7 +182,23 @@ def _allocation_metrics(cell: Cell, metric: str, test: Any) -> Metrics:
     return AllocationMetrics.of_problem(cell.plan.shards, cell.plan.spec, cell.goal)
 
 
+def _check_parameters(cell: Cell, curves: list[Curve]) -> None:
+    for owner, title in cell.parameters:
+        methods = [curve for curve in curves if curve.is_called(owner)]
+        walks = [walk for walk in map(cell.walk_of, curves) if walk and is_named(walk, owner)]
+        if not (methods or walks):
+            raise InputError(f'--vary has {owner}.{title}, and no method or walk of this study is called "{owner}"')
+        for curve in methods:
+            if title in parsed(curve.name.partition("@")[0])[1]:
+                raise InputError(f'--vary has {owner}.{title}, which "{curve.name}" sets too; drop one of them')
+            cell.as_here(curve)
+        for walk in walks:
+            load_walk(walk)
+
+
 def _cell(shards: Shards | None, options: dict[str, Any], shown: dict[str, Any], free_intercept: bool) -> Cell:
+    parameters = {_owner_and_title(name): options[name] for name in shown if name not in OPTIONS}
+    options = {name: value for name, value in options.items() if name in OPTIONS or name not in shown}
     settings = settings_of(options)
     refuse_clashes(uses_if(compare=True, path=bool(settings.objective.path)))
     refuse_clashes(uses_if(compare=True, survival=loss_class(settings.objective.loss).is_survival))
@@ -176,15 +214,25 @@ def _cell(shards: Shards | None, options: dict[str, Any], shown: dict[str, Any],
         if (walk == "transitions") != (plan.spec.walk == "transitions"):
             raise InputError("--transitions and --walk transitions go together, and with no other --walk")
         load_walk(walk)
-    return Cell(shown, plan, "transitions" if plan.spec.walk == "transitions" else walk, given, faults_of(plan))
+    walk = "transitions" if plan.spec.walk == "transitions" else walk
+    return Cell(shown, plan, walk, given, faults_of(plan), parameters)
 
 
-def _varied_name(written: str) -> str:
-    name = str(written).strip().lstrip("-").replace("-", "_")
+def _owner_and_title(name: str) -> tuple[str, str]:
+    owner, _, title = name.rpartition(".")
+    return owner, title
+
+
+def varied_name(typed: str) -> str:
+    """A setting's name; or OWNER.PARAMETER, for one of a method or a walk."""
+    name = str(typed).strip().lstrip("-")
+    if "." in name:
+        return name
+    name = name.replace("-", "_").lstrip("_")
     name = "max_hops" if name == "hops" else name
     if name not in OPTIONS:
         hint = f"did you mean {near}?" if (near := nearest(name, OPTIONS)) else "see --help"
-        raise InputError(f'--vary has the unknown setting "{written}"; {hint}')
+        raise InputError(f'--vary has the unknown setting "{typed}"; {hint}')
     if name == "method":
         raise InputError("--vary cannot take method; list the methods with --methods")
     if name in tagged(Tag.RUN_ONLY):
@@ -194,15 +242,19 @@ def _varied_name(written: str) -> str:
 
 def _values(name: str, given: Any) -> dict[Any, Any]:
     """Each by the form that tables show."""
-    if isinstance(given, Mapping):
+    listed = given.split(",") if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
+    found: dict[Any, Any]
+    if varied_name(name) not in OPTIONS:
+        shown = given if isinstance(given, Mapping) else {v.strip() if isinstance(v, str) else v: v for v in listed}
+        found = {label: number(value, f"each value of --vary {name}") for label, value in shown.items()}
+    elif isinstance(given, Mapping):
         found = dict(given)
     else:
-        listed = given.split(",") if isinstance(given, str) else given if isinstance(given, Iterable) else [given]
         found = {}
         for k, value in enumerate(listed, 1):
             if isinstance(value, str):
-                found[value.strip()] = _meaning(_varied_name(name), value.strip())
-            elif isinstance(value, tuple) and OPTIONS[_varied_name(name)].kind == "pair":
+                found[value.strip()] = _meaning(varied_name(name), value.strip())
+            elif isinstance(value, tuple) and OPTIONS[varied_name(name)].kind == "pair":
                 found[":".join(map(str, value))] = value
             elif value is None or np.isscalar(value):
                 found[value] = value

@@ -14,7 +14,7 @@ from launch.settings import OPTIONS
 from launch.studies.cells import Cell, make_cells
 from launch.studies.idle_settings import idle_settings
 from launch.studies.parallel import Failure, Map
-from launch.studies.tuning import tune
+from launch.studies.tuning import chosen_values, tune, with_values
 from launch.trials import gossip_trials
 from launch.trials.curves import USUAL_CURVES, Curve, curve_of, run_of
 from launch.trials.gossip_trials import Iterates
@@ -142,8 +142,7 @@ class Study:
     def run(self, spread: Map) -> Iterator[None]:
         """Yields once for each job. What is done so far stands in the cells, and the first trials come first."""
         jobs = [
-            partial(_prepare, curve, cell.trial(curve, 0), cell.given.get(curve.kind.parameter or ""))
-            for cell, curve in self._to_prepare
+            partial(_prepare, curve, cell.trial(curve, 0), cell.given_value(curve)) for cell, curve in self._to_prepare
         ]
         for (first, curve), found in zip(self._to_prepare, spread(_call, jobs), strict=True):
             self._prepared[first.tuning_key(curve)] = found
@@ -198,8 +197,7 @@ def _prepare(curve: Curve, trial: Trial, given: float | None) -> Prepared:
     tuning = tune(curve, trial, given) if curve.kind.parameter else None
     if not curve.has_barrier or trial.tracking or trial.faults.stages:
         return Prepared(tuning, None)
-    chosen: dict[str, Any] = {tuning["parameter"]: tuning["choice"]} if tuning else {}
-    iterates = gossip_trials.iterates_of(replace(trial, spec=replace(trial.spec, **chosen)))
+    iterates = gossip_trials.iterates_of(with_values(trial, chosen_values(tuning)))
     return Prepared(tuning, None if iterates.is_random else iterates)
 
 

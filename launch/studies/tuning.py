@@ -2,9 +2,11 @@
 Where the optimum moves, it is the least tracking error, in the study's own world.
 
 The search starts from the method's own values. It goes on by octaves for as long as that gains, and is then refined to
-an eighth of an octave. It is free, and it uses the true solution.
+an eighth of an octave. A method with more parameters is searched so for each of their values.
+Tuning is free, and it uses the true solution.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,6 +16,7 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.methods.walkman import GradientWalkman, Walkman
+from agent.problem.parameters import SETTINGS, number, parsed, written
 from agent.problem.plugins import is_own
 from launch.problem.step_sizes import natural_size, smoothness
 from launch.trials.curves import Curve, run_of
@@ -28,6 +31,7 @@ DUAL_STARTS = (1, 4, 1 / 4, 16, 1 / 16, 64, 1 / 64, 512, 4096)  # a dual's curva
 RANDOM_RUNS = 3  # to score a value by, where chance plays a part
 FIRST_SEED = 1_000_000  # so that no curve is shown on the walks that tuned it
 TAIL = 20  # the last error is the mean over this fraction of the hops, since some methods wander
+SLACK = 1.5  # a later search's runs may take this many times the best one's hops, so that it can find its way
 THEORY_MARGIN = 1.01  # the paper takes this times the least β that Walkman's theory allows
 # How a parameter was chosen.
 TUNED = "tuned"
@@ -44,6 +48,15 @@ class Score(NamedTuple):
     spent: float  # hops, on average
 
 
+class _Search(NamedTuple):
+    """For the step or β, with the other parameters fixed."""
+
+    score: Score
+    choice: float
+    others: dict[str, float]
+    scores: dict[float, Score]
+
+
 def tune(curve: Curve, trial: Trial, given: float | None) -> dict[str, Any]:
     """What was tried and chosen, as tuning.json has it."""
     spec = trial.spec
@@ -51,24 +64,55 @@ def tune(curve: Curve, trial: Trial, given: float | None) -> dict[str, Any]:
     assert parameter
     L = _curvature(trial)
     size = natural_size(parameter, L, spec.problem, 1 if curve.gossips else spec.agents)
-    found = {"parameter": parameter, "L": L}
-    if fixed := given or (curve.keeps_theory and THEORY_MARGIN * Walkman.proven_beta(L)):
-        return found | {"how": GIVEN if given else THEORY, "grid": [fixed], "errors": [], "choice": fixed}
+    fixed = given or (curve.keeps_theory and THEORY_MARGIN * Walkman.proven_beta(L))
+    found = {"parameter": parameter, "L": L, "how": GIVEN if given else THEORY if fixed else TUNED}
+    others = _other_values(curve, trial.method)
+    if fixed and others == [{}]:
+        return found | {"grid": [fixed], "errors": [], "choice": fixed}
     starts = [size * multiple for multiple in getattr(curve.kind, "grid", ()) or [curve.kind.usual]]
     if curve.kind is GradientWalkman:
         starts.append(THEORY_MARGIN * GradientWalkman.proven_beta(L))
     if spec.problem.decision:
         starts = [start * multiple for multiple in DUAL_STARTS for start in starts]
-    scorer = _Scorer(curve, trial, parameter)
-    best = _search(starts, scorer.score)
-    tried = sorted(scorer.scores)
-    return found | {
-        "how": TUNED,
+    searches: list[_Search] = []
+    for values in others:
+        to_beat = min((search.score.hops for search in searches), default=math.inf)
+        scorer = _Scorer(curve, with_values(trial, values), parameter, SLACK * to_beat)
+        choice = fixed or _search(starts, scorer.score)
+        searches.append(_Search(scorer.score(choice), choice, values, scorer.scores))
+        starts = [min(searches, key=lambda search: search.score).choice]
+    best = min(searches, key=lambda search: search.score)
+    tried = sorted(best.scores)
+    found |= {
         "grid": tried,
-        "errors": [scorer.scores[value].error for value in tried],
-        "iterations": [scorer.scores[value].spent for value in tried],
-        "choice": best,
+        "errors": [best.scores[value].error for value in tried],
+        "iterations": [best.scores[value].spent for value in tried],
+        "choice": best.choice,
     }
+    if best.others:
+        found["others"] = best.others
+        found["others_tried"] = [s.others | {parameter: s.choice, "iterations": s.score.spent} for s in searches]
+    return found
+
+
+def chosen_values(tuning: dict[str, Any] | None) -> dict[str, float]:
+    """Of every parameter that `tune` has dealt with."""
+    return {tuning["parameter"]: tuning["choice"], **tuning.get("others", {})} if tuning else {}
+
+
+def _other_values(curve: Curve, method: str) -> list[dict[str, float]]:
+    """Each combination, of those parameters that the user has not set."""
+    free = {title: tried for title, tried in curve.kind.tunes.items() if title not in parsed(method)[1]}
+    numbers = [[number(value, f"each value of {title} in tunes") for value in tried] for title, tried in free.items()]
+    return [dict(zip(free, values, strict=True)) for values in itertools.product(*numbers)]
+
+
+def with_values(trial: Trial, values: dict[str, float]) -> Trial:
+    """Of its method's parameters, the step and β among them."""
+    bare, own = parsed(trial.method)
+    method = written(bare, own | {title: value for title, value in values.items() if title not in SETTINGS})
+    settings: dict[str, Any] = {title: value for title, value in values.items() if title in SETTINGS}
+    return replace(trial, method=method, spec=replace(trial.spec, method=method, **settings))
 
 
 def _curvature(trial: Trial) -> float:
@@ -91,8 +135,9 @@ def _search(starts: list[float], score: Callable[[float], Score]) -> float:
 
 
 class _Scorer:
-    def __init__(self, curve: Curve, trial: Trial, parameter: str) -> None:
+    def __init__(self, curve: Curve, trial: Trial, parameter: str, most_hops: float) -> None:
         """With no other metric."""
+        self._most_hops = most_hops
         self._trial = replace(trial, metrics=replace(trial.metrics, shards=None, test=None), stops=True)
         self._curve = curve
         self._parameter = parameter
@@ -114,6 +159,7 @@ class _Scorer:
     def _tried(self, value: float) -> Score:
         """A run is cut short once its value can no longer be the best."""
         to_beat = min((score.hops for score in self.scores.values()), default=math.inf)
+        to_beat = min(to_beat, self._most_hops)
         if self._trial.faults.stages:  # a smaller budget would cut the earlier revisions short too
             to_beat = math.inf
         budget = self._trial.spec.max_hops

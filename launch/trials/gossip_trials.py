@@ -11,11 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Vector
+from agent.problem.plugins import load_with_parameters
 from launch.rivals.gossip import Gossip
+from launch.rivals.methods import RIVALS
 from launch.trials.outages import Lineup
 from launch.trials.rival_trials import Progress, Renewal, make_rival, trace_of
 from launch.trials.rival_world import RivalWorld
 from launch.trials.trial import WAITS_FOR_EVER, Trace, Trial
+from launch.world.centre import trees_from_centre
 
 
 class Iterates(NamedTuple):
@@ -43,11 +46,12 @@ class _Clocks:
         self._times[:] = lineup.since
 
     def exchange(self, count: int) -> None:
-        world = self.world
-        times = self._times
-        ways = self._ways
         for _ in range(count):
-            np.maximum.at(times, world.receivers[ways], world.arrivals(ways, times[world.senders[ways]]))
+            self._send(self._ways)
+
+    def _send(self, ways: np.ndarray) -> None:
+        world = self.world
+        np.maximum.at(self._times, world.receivers[ways], world.arrivals(ways, self._times[world.senders[ways]]))
 
     def iterate(self, exchanges: int) -> float:
         """Return when the last agent is done."""
@@ -62,11 +66,53 @@ class _Clocks:
         return list(zip(self._agents.tolist(), ends.tolist(), strict=True))
 
 
+class _TreeClocks(_Clocks):
+    """The tree is that of our waves, and is given for free. An agent passes the point on before it works on it."""
+
+    def __init__(self, trial: Trial) -> None:
+        self._delays_s = {way: trial.conditions.delay_s(*way) for way in trial.conditions.delays_s}
+        super().__init__(trial)
+
+    def line_up(self, lineup: Lineup) -> None:
+        super().line_up(lineup)
+        agents = self._agents.tolist()
+        place = {agent: k for k, agent in enumerate(agents)}
+        way_of = {(place[a], place[b]): way for way in self._ways.tolist() for a, b in [self.world.ways[way]]}
+        neighbours: list[list[int]] = [[] for _ in agents]
+        for a, b in way_of:
+            neighbours[a].append(b)
+        delays_s = {link: self._delays_s.get(self.world.ways[way], 0.0) for link, way in way_of.items()}
+        trees = trees_from_centre(neighbours, delays_s if self._delays_s else {})
+        self._down: list[np.ndarray] = []  # the ways into each level
+        self._up: list[np.ndarray] = []
+        level = [k for k, tree in enumerate(trees) if tree.parent is None]
+        while links := [(parent, child) for parent in level for child in trees[parent].children]:
+            self._down.append(np.array([way_of[parent, child] for parent, child in links]))
+            self._up.insert(0, np.array([way_of[child, parent] for parent, child in links]))
+            level = [child for _, child in links]
+
+    def exchange(self, count: int) -> None:
+        for ways in self._down * count:
+            self._send(ways)
+
+    def iterate(self, exchanges: int) -> float:
+        super().iterate(exchanges)
+        for ways in self._up:
+            self._send(ways)
+        return float(self._times[self._agents].max())
+
+
+def _clocks_of(trial: Trial) -> _Clocks:
+    kind = load_with_parameters("method", trial.method, RIVALS, Gossip)
+    assert issubclass(kind, Gossip)
+    return _TreeClocks(trial) if kind._uses_tree else _Clocks(trial)
+
+
 class _Iterations:
     """A rival on its clocks. Where the rows change, each agent works on the newest that it could have by then."""
 
     def __init__(self, trial: Trial) -> None:
-        self.clocks = _Clocks(trial)
+        self.clocks = _clocks_of(trial)
         self._trial = trial
         self._renewal = Renewal(trial) if trial.spec.problem.is_moving else None
         self._paid = 0  # exchanges
@@ -111,7 +157,7 @@ def iterates_of(trial: Trial) -> Iterates:
 
 
 def pay(trial: Trial, iterates: Iterates) -> Trace:
-    clocks = _Clocks(trial)
+    clocks = _clocks_of(trial)
     costs = list[tuple[float, ...]]()
     for iteration, exchanges in enumerate(np.diff(iterates.exchanges, prepend=0), 1):
         if (seconds := clocks.iterate(exchanges)) == math.inf:

@@ -10,7 +10,7 @@ from agent.arrays import Vector, norm
 from agent.data.scaling import carried_x
 from agent.errors import InputError
 from agent.problem.agents import NOBODY, Agents
-from agent.problem.plugins import instance, load_class
+from agent.problem.plugins import instance, load_with_parameters
 from agent.streams.feed import Feed, period_at
 from launch.rivals.gossip import Rival
 from launch.rivals.methods import RIVALS
@@ -36,7 +36,7 @@ def make_rival(trial: Trial, base: type[R], lineup: Lineup | None = None, old: t
     before = {agent: k for k, agent in enumerate(old[1].agents(trial))} if old else {}
     if old and spec.problem.is_moving:  # with the rows that they had come to
         shards = [old[0]._shards[before[i]] for i in place]
-    kind = load_class("method", trial.method, RIVALS, base)
+    kind = load_with_parameters("method", trial.method, RIVALS, base)
     make = partial(kind, replace(spec, agents=len(place)), shards, neighbours)
     rival = instance("method", trial.method, make, ("start", "iterate"), lambda *_: "")
     assert isinstance(rival, base)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,11 @@ def _row(cell: Cell, curve: Curve) -> list[str]:
         f"{walk} walk" if walk else "gossip",
         "failed" if np.isnan(mean) else f"{mean:.1e}",
         ", ".join(f"{name.replace('_', ' ')} {value:.4g}" for name, value in others),
-        f"{tuning['parameter']} = {tuning['choice']:.3g} ({HOW[tuning['how']]})" if tuning else "",
+        _tuning_text(tuning) if tuning else "",
         costs,
     ]
+
+
+def _tuning_text(tuning: dict[str, Any]) -> str:
+    others = (f", {title} = {value:.3g} ({HOW[TUNED]})" for title, value in tuning.get("others", {}).items())
+    return f"{tuning['parameter']} = {tuning['choice']:.3g} ({HOW[tuning['how']]})" + "".join(others)

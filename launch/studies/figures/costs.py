@@ -82,7 +82,7 @@ def _numbers(cells: list[Cell], name: str) -> list[float]:
 
 def _varied_half(cells: list[Cell], name: str) -> int | None:
     """Of a setting that is two numbers, the one that varies, if just one does."""
-    if not OPTIONS[name].halves:
+    if name not in OPTIONS or not OPTIONS[name].halves:
         return None
     varied = [half for half in (0, 1) if len({_pair_of(cell, name)[half] for cell in cells}) > 1]
     return varied[0] if len(varied) == 1 else None

@@ -21,16 +21,18 @@ HIGHEST_ERROR = 3  # that is drawn
 
 
 def setting_name(name: str) -> str:
-    return OPTIONS[name].label or name.replace("_", " ")
+    """Or a parameter's."""
+    return OPTIONS[name].label or name.replace("_", " ") if name in OPTIONS else _short(name)
 
 
 def axis_name(name: str) -> str:
-    return OPTIONS[name].axis or setting_name(name)
+    return (name in OPTIONS and OPTIONS[name].axis) or setting_name(name)
 
 
 def settings_text(values: dict[str, Any]) -> str:
     """Such as "ring30, latency = 0.01 s". A file goes by its own name."""
-    shown = {name: str(value).rpartition("/")[2] + OPTIONS[name].unit for name, value in values.items()}
+    units = {name: OPTIONS[name].unit for name in values if name in OPTIONS}
+    shown = {name: str(value).rpartition("/")[2] + units.get(name, "") for name, value in values.items()}
     return ", ".join(
         text if name in ("topology", "contacts", "data") else f"{setting_name(name)} = {text}"
         for name, text in shown.items()
@@ -50,6 +52,7 @@ def legend_entry(study: Study, curve: Curve) -> str:
         facts.append(
             {TUNED: f"tuned {name}", GIVEN: f"given {name}", THEORY: f"theory's {name}, not tuned"}[tuning["how"]]
         )
+        facts += [f"tuned {title}" for title in tuning.get("others", ())]
     traces = [trace for cell in cells for trace in cell.traces.get(curve.name, {}).values()]
     if diverged := sum(trace.has_diverged for trace in traces):
         facts.append("diverged" if diverged == len(traces) else f"diverged in {diverged} of {len(traces)}")

@@ -1,0 +1,18 @@
+"""MC-SAG (Even, 2023), with a prox for f0: a step along the sum of every agent's latest gradient."""
+
+from agent.methods.base import Method
+from agent.token.token import Token
+
+
+class MCSAG(Method):
+    parameter = "step"
+    usual = 0.02
+    grid = ()
+    settings_read = ()
+
+    def visit(self, token: Token) -> None:
+        gradient = self.gradient(token.x).copy()
+        token.total += gradient - self.share
+        self.share = gradient
+        t = self.step / self.agents
+        token.x = self.f0.prox(token.x - t * token.total, t)
