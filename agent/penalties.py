@@ -90,6 +90,10 @@ class Penalty:
         """f0(x) for x inside the box."""
         return float((self.l1 * np.sign(x) + self.l2 / 2 * x).dot(x))
 
+    def rise(self, x: Vector, new: Vector) -> float:
+        """f0(new) − f0(x), in a form that does not cancel."""
+        return float(np.sum(self.l1 * (np.abs(new) - np.abs(x)) + self.l2 / 2 * (new - x) * (new + x)))
+
     def subgradient(self, x: Vector) -> Vector:
         return self.l1 * np.sign(x) + self.l2 * x
 

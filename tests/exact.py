@@ -54,6 +54,8 @@ class Draw:
         self.tol = choose.choice([1e-6, 1e-10, 1e-12, 1e-13])
         self.waves = self.method in ("accelerated", "newton", "masked") and choose.random() < 0.2
         self.beside = [name for name in ("weights", "offset") if choose.random() < 0.35]
+        if self.method == "accelerated" and random.Random(f"lbfgs {seed}").random() < 0.4:
+            self.method = "lbfgs"
         self._fill(np.random.default_rng(seed), choose.randint(3, 4), choose.randint(1, 3))
 
     def _fill(self, rng, sites, columns):

@@ -23,6 +23,7 @@ from tests import oracle
 OWN = {"counts": "tests.losses:Counts", "quantile": "tests.losses:Quantile", "quadratic": "tests.losses:Quadratic"}
 LOSSES = ("squared", "squared", "logistic", "hinge", "huber", "absolute", *OWN)
 KINKED = ("hinge", "absolute", "quantile")
+LBFGS_SHARE = 0.5
 CONTAINERS = ("arrays", "frames", "array and frames", "sparse", "repeated cells", "csv", "folder")
 
 
@@ -52,8 +53,14 @@ class Draw:
             self.l1, self.l2 = rng.choice([0.03, 0.1], p), self.pick(0, rng.choice([0, 0.1], p))
 
         self._draw_more(np.random.default_rng([seed, 1]))
+        self._draw_lbfgs(np.random.default_rng([seed, 4]))
         self._draw_links(np.random.default_rng([seed, 2]))
         self.turned, self.marked = np.random.default_rng([seed, 3]).random(2) < 0.3  # --reference, --missing
+
+    def _draw_lbfgs(self, rng):
+        suits = self.method == "accelerated" and self.loss not in KINKED and not (self.penalty or self.constraints)
+        if suits and rng.random() < LBFGS_SHARE:
+            self.method = "lbfgs"
 
     def _draw_links(self, rng):
         self.links = {"message_loss": 0.2, "bandwidth": 1e6} if rng.random() < 0.15 else {}
@@ -205,7 +212,7 @@ def check(seed):
         assert not one_class, "one class was fitted"
         if draw.chance(0.25):
             result = solve(config=Path(scratch) / "run/run.toml")
-        checks_classes = draw.intercept or draw.method == "newton"
+        checks_classes = draw.intercept or draw.method in ("newton", "lbfgs")
         if checks_classes and draw.loss in ("logistic", "hinge") and len(set(draw.y[draw.owner != draw.removed])) == 1:
             assert result.status == "stopped" and "one class" in result.reason
             return

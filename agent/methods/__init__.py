@@ -9,8 +9,9 @@ import numpy as np
 from agent.errors import InputError
 from agent.methods.accelerated import Accelerated
 from agent.methods.base import Method
-from agent.methods.gathering import GatheringMethod
+from agent.methods.gathering import GatheringMethod as GatheringMethod
 from agent.methods.interface import TokenMethod
+from agent.methods.lbfgs import Lbfgs
 from agent.methods.newton import Newton
 from agent.methods.sgd import DecayingSGD, TokenSGD
 from agent.methods.sharing import Sharing
@@ -32,12 +33,14 @@ METHODS: dict[str, type[TokenMethod]] = {
     "stochalm": StochaLM,
     "accelerated": Accelerated,
     "newton": Newton,
+    "lbfgs": Lbfgs,
     "walkman": Walkman,
     "walkman-grad": GradientWalkman,
     "sgd": TokenSGD,
     "sgd-decay": DecayingSGD,
 }
 PAPERS_METHOD = "stochalm"
+WIDE_METHOD = "lbfgs"  # for a path or for masks, where there are too many features for a Hessian
 RIVAL_NAMES = ("admm", "async-admm", "nids", "pg-extra")  # the launcher has their classes
 
 
@@ -101,7 +104,7 @@ def proves(spec: Spec) -> str:
 
 
 def bounds_error(spec: Spec) -> bool:
-    return bool(spec.problem.convexity) or issubclass(load_method(spec.method), GatheringMethod)
+    return bool(spec.problem.convexity) or load_method(spec.method).needs_no_convexity
 
 
 def takes(method: str, use: Use) -> bool:

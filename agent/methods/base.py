@@ -45,7 +45,7 @@ class Method(TokenMethod):
     """Write `visit`. `token.total` must stay the sum of all agents' `share`, and rounds repair it so."""
 
     # With no certificate to give, it needs nothing to hold x.
-    abilities = frozenset({Use.KINK, Use.NO_CONCORDANCE, Use.WIDE, Use.NO_L2, Use.NO_PENALTY})
+    abilities = frozenset({Use.KINK, Use.NO_CONCORDANCE, Use.WIDE, Use.NO_L2, Use.NO_PENALTY, Use.MOVING})
     settings_read: ClassVar[tuple[str, ...]] = ("solver",)
     Sums = ShareSums
     _drawing: "tuple[int, np.random.Generator] | None" = None  # the hop, and its generator

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import Vector
-from agent.methods.interface import TokenMethod
+from agent.errors import Cause
+from agent.methods.interface import Obstacle, TokenMethod
+from agent.privacy.span import carried_by_few
 from agent.problem.declared import Problem
 from agent.problem.rules import Use
 from agent.token.sums import RoundKind, Sums, bits
@@ -18,10 +20,24 @@ LARGEST_SUM = 1e120  # of one agent's, so that totals and their squares stay fin
 
 OVERFLOWED = 1
 WITHHELD = 2
+MOST_WITHHELD = 5  # steps. One that only overshoots is shortened, and the fit goes on
+
+OVERFLOW = Obstacle(Cause.DIVERGED, "the loss overflows; rescale the data, or check --offset and --loss")
+WITHHOLDS = Obstacle(
+    Cause.DECLINED,
+    "a site has declined to go on, since this fit puts nearly all of its weight on fewer rows than its --min-count, "
+    "as when the columns separate the classes; give --l2 above 0, or fit fewer columns",
+)
 
 
 class Withheld(OverflowError):
     """By a site's rules, since the sums at this point would be those of a few rows."""
+
+
+def check_spread(bend: Vector, min_count: int) -> None:
+    """Raises `Withheld`. Near a fit that separates them, only the rows at the boundary have any weight."""
+    if carried_by_few(bend, min_count - 1):
+        raise Withheld
 
 
 def fault_of(error: OverflowError) -> int:

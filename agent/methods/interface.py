@@ -72,6 +72,7 @@ class TokenMethod(ABC):
     proof: ClassVar[str] = ""  # what its certificate is called, if it has one
     abilities: ClassVar[frozenset[Use]] = frozenset()  # those of `rules.FOR_METHODS` that it can take
     settings_read: ClassVar[tuple[str, ...]] = ()  # of those that only some methods read, beside `parameter`
+    needs_no_convexity: ClassVar[bool] = False  # whether it bounds the error, and not the gap, where some l2 is 0
     exposes_rows: ClassVar[bool] = False  # whether its sums can show a site's rows, unless they are masked
     saves_before_sending: ClassVar[bool] = False  # whether a result needs what the agent has just added to a round
     faster_method: ClassVar[str] = ""  # to suggest where this one is slow

@@ -17,6 +17,11 @@ from agent.problem.settings import MethodSettings
 MIN_COUNT = 3  # under --private, unless it is given
 ROWS_PER_ENTRY = 3  # of x
 LABELS = ("cluster", "fold")  # of a shard's arrays, those that are never summed
+MOST_CHECKED_FEATURES = 5000  # the search for rows that are singled out needs a few square matrices, of 200 MB each
+TOO_WIDE = (
+    f"a site's rules can check at most {MOST_CHECKED_FEATURES:,} features; fit fewer, "
+    "or give --min-count 0, which turns all of the rules off"
+)
 MOST_NAMED = 3  # columns, in a message
 RULES_OFF = "--min-count 0 has turned the rules on disclosure off, so the totals may give rows away"
 OWN_SUMS_SHOW = "a column has one value in all of some site's rows, so the totals may show that site's own sums"
@@ -37,6 +42,8 @@ def objection(
     rows = len(shard.y)
     if not (least and rows):
         return ""
+    if shard.A.shape[1] > MOST_CHECKED_FEATURES:
+        return TOO_WIDE
     for group, count in _groups(shard, recipe, labels):
         if 0 < count < least:
             fix = "merge it with another, or leave it out" if group.startswith("the level") else "it needs more rows"

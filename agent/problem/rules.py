@@ -84,7 +84,7 @@ FOR_METHODS = (
     Use.PATH,
     *(Use.DECISION,),
     *(Use.CONSTRAINTS, Use.PENALTY, Use.OBJECTIVE, Use.SURVIVAL, Use.NO_CONCORDANCE, Use.KINK, Use.WIDE),
-    *(Use.NO_PENALTY, Use.NO_L2, Use.FREE_INTERCEPT, Use.ERRORS, Use.WAVES, Use.PRIVATE),
+    *(Use.NO_PENALTY, Use.NO_L2, Use.FREE_INTERCEPT, Use.ERRORS, Use.WAVES, Use.PRIVATE, Use.MOVING),
 )
 
 # How a run can do without one, where that takes more than dropping an option.
@@ -195,12 +195,16 @@ def uses_of_problem(problem: Problem, features: list[str] | None = None) -> Uses
         free_intercept=problem.constant == "free",
         errors=problem.errors != "model" and its_errors,
         quasi_errors=problem.errors == "quasi",
-        wide=problem.coefficients > MOST_NARROW_FEATURES and f"{Use.WIDE.value} (this has {problem.coefficients:,})",
+        wide=_too_wide(problem.coefficients),
         wide_statistics=wide_statistics,
         path=bool(problem.path),
         folds=bool(problem.fold_count),
         moving=problem.is_moving and ("--stream" if problem.stream else "--drift"),
     )
+
+
+def _too_wide(features: int) -> str:
+    return f"{Use.WIDE.value} (this has {features:,})" if features > MOST_NARROW_FEATURES else ""
 
 
 def _loose_feature(problem: Problem, features: list[str] | None) -> str:

@@ -13,7 +13,7 @@ from agent.losses.base import Targets
 from agent.methods import check_problem, takes
 from agent.privacy import disclosure
 from agent.problem.declared import Problem
-from agent.problem.rules import MOST_NARROW_FEATURES, Use
+from agent.problem.rules import Use
 from agent.problem.spec import Spec
 
 NOT_MASKED = "it takes part only under --private, and this model is not masked; deploy it with --private"
@@ -43,7 +43,7 @@ def fitted(spec: Spec, shard: Shard, where: Path) -> Spec:
     if not problem.scaling and list(shard.row_arrays) != problem.beside:
         raise InputError(f"{where} and config.toml differ in weights or offset; write it with: stochalm site")
     if "intercept" in problem.prepare and problem.constant == "none" and not is_dense(shard.A):
-        raise InputError(f"{where} is sparse, so --intercept needs the method accelerated or newton")
+        raise InputError(f"{where} is sparse, so --intercept needs the method accelerated, newton or lbfgs")
     if shard.constraints and not takes(spec.method, Use.CONSTRAINTS):
         raise InputError(f"{where} has constraints, which need the method stochalm or accelerated")
     if problem.constant == "free" and not (problem.prepare or _ends_above_zero(shard)):
@@ -78,8 +78,9 @@ def broken_rule(spec: Spec, own: dict[str, Any]) -> str:
         return NOT_MASKED
     if spec.private and problem.guessed_levels:
         return "its neighbours would be told which levels its table has; deploy with --levels for each category"
-    if _has_own_rows(problem) and spec.min_count and problem.coefficients > MOST_NARROW_FEATURES:
-        return f"--min-count has a limit of {MOST_NARROW_FEATURES:,} features"
+    is_too_wide = problem.coefficients > disclosure.MOST_CHECKED_FEATURES
+    if is_too_wide and _has_own_rows(problem) and disclosure.min_count_of(spec):
+        return disclosure.TOO_WIDE
     return ""
 
 

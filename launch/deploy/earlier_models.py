@@ -16,7 +16,6 @@ from agent.formats.config import load_config
 from agent.privacy import disclosure
 from agent.privacy.span import Columns, singled_out
 from agent.problem.recipe import Recipe
-from agent.problem.rules import MOST_NARROW_FEATURES
 from launch.data.formula.steps import is_on, sides
 from launch.data.table import Table
 from launch.deploy.next_model import number_of
@@ -97,7 +96,7 @@ def _read(folder: Path) -> Earlier | None:
         shard = shard_from(arrays, folder / "data.npz")
     except InputError as error:
         raise InputError(f"{error}. The site's rules need its earlier models; restore that file") from None
-    if not len(shard.y) or shard.A.shape[1] > MOST_NARROW_FEATURES:
+    if not len(shard.y) or shard.A.shape[1] > disclosure.MOST_CHECKED_FEATURES:
         return None
     parts = {name.removeprefix(PART): values for name, values in arrays.items() if name.startswith(PART)}
     cells = {name.removeprefix(CELL): values for name, values in arrays.items() if name.startswith(CELL)}

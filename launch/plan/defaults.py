@@ -8,10 +8,11 @@ import topologies
 from agent.decisions import DECISIONS
 from agent.errors import InputError
 from agent.losses import LOSSES
-from agent.methods import METHODS, default_method, load_method, resolved
+from agent.methods import METHODS, WIDE_METHOD, default_method, load_method, resolved, takes
 from agent.problem.options import Tag, flag
 from agent.problem.plugins import short_name
-from agent.problem.rules import refuse_clashes, uses_if
+from agent.problem.rules import MOST_NARROW_FEATURES, Use, refuse_clashes, uses_if
+from agent.problem.settings import MethodSettings
 from agent.walks import WALKS
 from launch.plan.tracking import check_tracking
 from launch.problem.folds import check_folds
@@ -69,6 +70,17 @@ def with_defaults(settings: Settings, own: bool, matrix: bool = False) -> Settin
         transport=run.transport or ("tcp" if run.engine == "dask" else "ipc"),
         snapshot_every=solving.snapshot_every or (1 if is_slow else 10),
     )
+
+
+def for_width(settings: Settings, asked: MethodSettings, features: int) -> Settings:
+    """Once the number of features is known, which may be too many for a default method. `asked` has no defaults."""
+    solving = settings.solving
+    if asked.method or features <= MOST_NARROW_FEATURES or takes(solving.method, Use.WIDE):
+        return settings
+    if not (solving.private or settings.objective.path):
+        return settings
+    walk = "transitions" if solving.walk == "transitions" else asked.walk
+    return replace(settings, solving=resolved(replace(solving, method=WIDE_METHOD, walk=walk)))
 
 
 def _is_file(name: str, path: str) -> bool:

@@ -18,12 +18,12 @@ from agent.data.scaling import Scaling
 from agent.data.shard import Constraints, Shard, checked, fingerprint
 from agent.errors import InputError
 from agent.losses.base import Targets
-from agent.methods import check_problem, load_method
+from agent.methods import check_problem, load_method, takes
 from agent.problem.declared import MAX_FEATURES, Problem
 from agent.problem.plugins import is_own, load_loss
 from agent.problem.recipe import INTERCEPT, Recipe
 from agent.problem.remarks import Remark, Remarks
-from agent.problem.rules import MOST_NARROW_FEATURES
+from agent.problem.rules import MOST_NARROW_FEATURES, Use
 from agent.problem.settings import MethodSettings, ObjectiveSettings
 from agent.problem.spec import Spec, digest
 from launch.data.generated import generate, streamed
@@ -32,7 +32,7 @@ from launch.data.sources import read_data
 from launch.data.survival import centring_means
 from launch.data.table import NoFeatures, Table
 from launch.plan import sites
-from launch.plan.defaults import with_defaults
+from launch.plan.defaults import for_width, with_defaults
 from launch.plan.idle_options import idle_options
 from launch.plan.python_inputs import Inputs
 from launch.plan.tracking import drift_of, movement_text
@@ -97,6 +97,7 @@ def _build(
     inputs = Inputs(tables and list(map(copy, tables)), graph is not None, transitions=transitions is not None)
     own = tables is not None or bool(settings.table.data)
     remarks = Remarks(said)
+    asked = settings.solving
     settings = with_defaults(settings, own, transitions is not None)
     remarks += (on_method := Remarks(map(Remark, idle_options(settings))))
     loss = load_loss(settings.objective.loss)
@@ -113,6 +114,7 @@ def _build(
         read = OwnArrays(settings.objective, settings.generated.features, settings.table, remarks).of_all
     network, graph, tables = sites.place_tables(settings.network, settings.table, seed, read, remarks, tables, graph)
     settings = replace(settings, network=network)
+    settings = for_width(settings, asked, len(tables[0].names) if tables else settings.generated.features)
     if settings.solving.walk == "transitions":
         add_transitions(graph, network.transitions if transitions is None else transitions)
     conditions = conditions_of(settings, graph)
@@ -206,9 +208,8 @@ def _declare(
     sparse = not all(is_dense(table.A) for table in tables)
     intercept = intercept_kind(settings, not sparse)
     is_narrow = len(recipe.features) <= MOST_NARROW_FEATURES
-    if settings.solving.min_count and not is_narrow:
-        raise InputError(f"--min-count has a limit of {MOST_NARROW_FEATURES:,} features")
-    if is_narrow and check_rules(named, len(recipe.features) + model.intercept, labels, settings, remarks):
+    may_run = is_narrow or takes(settings.solving.method, Use.WIDE)  # else it is refused later, by name
+    if may_run and check_rules(named, len(recipe.features) + model.intercept, labels, settings, remarks):
         recipe = replace(recipe, own_sums_show=True)
     if own and is_narrow and load_method(settings.solving.method).exposes_rows and not settings.solving.private:
         warn_of_exposure(named, len(recipe.features) + model.intercept, labels, exposed := Remarks())

@@ -9,7 +9,7 @@ from agent.arrays import EMPTY, Vector
 from agent.formats.state import Codec, Counters, revision_in
 from agent.formats.wire import Wire
 from agent.methods.base import or_zero
-from agent.methods.newton.sums import NewtonSums
+from agent.methods.gathering import GatheredSums
 from agent.problem.agents import NOBODY
 from agent.protocol import Memory, Note, Protocol
 from agent.protocol.messages import Down, Message, Outcome, Pass, Up
@@ -191,5 +191,5 @@ def _has_passed_on(saved: Memory | None, key: Key) -> bool:
 
 def _vector_sums(part: Token) -> Vector:
     """A masked wave has no gradient to read. Its masks cancel only if it has each agent once."""
-    gathered = getattr(part.sums, "gradient" if isinstance(part.sums, NewtonSums) else "shares", EMPTY)
+    gathered = getattr(part.sums, "gradient" if isinstance(part.sums, GatheredSums) else "shares", EMPTY)
     return np.array([part.total, np.zeros_like(part.x) + or_zero(gathered)])

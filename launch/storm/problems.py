@@ -74,10 +74,11 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
     method = load_method(settings.solving.method)
     if method.faster_method and agents > 5:  # where it would take many thousands of slow visits
         name = "squared"
-    newton = issubclass(method, GatheringMethod)
+    gathers = issubclass(method, GatheringMethod)
+    newton = Use.ERRORS in method.abilities
     takes_any_sizes = Use.NO_L2 in method.abilities and not newton
-    if newton:
-        name = more.choice(["squared", "logistic", "poisson"])
+    if gathers:
+        name = more.choice(["squared", "logistic", "poisson", *([] if newton else ["huber"])])
     elif loss_class(name).takes_proportions and more.random() < 0.4:
         name = "poisson"
     kinds = random.Random(f"models {settings.solving.seed}")
@@ -117,13 +118,13 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
         for k, table in enumerate(tables):
             table.cluster = k * rows + np.arange(rows) // 2.0
         settings = settings.changed(errors=errors)
-    if rng.random() < 0.04 and not newton:
+    if rng.random() < 0.04 and not gathers:
         points = [objective_table({"point": truth + numbers.normal(size=p)}, p, "the storm") for _ in range(agents)]
         return build(
             settings.changed(objective=f"{__name__}:Distance", features=p, tol=1e-4, standardize=False), points
         )
     constraints = {}
-    if rng.random() < 0.1 and not newton:  # they hold at a point inside the bounds
+    if rng.random() < 0.1 and not gathers:  # they hold at a point inside the bounds
         C = numbers.normal(size=(1, p))
         equal = rng.random() < 0.3
         constraints[rng.randrange(agents)] = Constraints(C, C.sum(axis=1) * 0.1, np.array([equal]))
@@ -134,7 +135,7 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
         intercept=Use.FREE_INTERCEPT in method.abilities and rng.random() < 0.4,
         tol=1e-4 if loss.has_kink or constraints else 1e-6,
     )
-    if (form := rng.random()) < 0.05 and not newton:
+    if (form := rng.random()) < 0.05 and not gathers:
         settings = settings.changed(penalty=f"{__name__}:Length", tol=1e-4)
     elif form < 0.1:
         settings = settings.changed(l1=[0.0, *[0.02] * (p - 1)], l2=[0.3, *[0.1] * (p - 1)])

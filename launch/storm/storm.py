@@ -35,6 +35,7 @@ from topologies import FAMILIES
 
 HEALED_HOPS = 200_000
 HEALED_S = 1_000_000
+LBFGS_SHARE = 0.12
 LIVING_SHARE = 0.4  # of the schedules that are not private
 CHANGE_SHARE = 0.3  # of their faults
 
@@ -69,7 +70,10 @@ class Storm(Simulation):
         self._living = living = random.Random(f"living {seed}")
         lives = not private and living.random() < LIVING_SHARE
         settings = settings.changed(standardize=lives and living.random() < 0.3)
-        plan = draw_problem(settings.changed(method="newton") if more.random() < 0.2 else settings, rng, more)
+        settings = settings.changed(method="newton") if more.random() < 0.2 else settings
+        if random.Random(f"lbfgs {seed}").random() < LBFGS_SHARE:
+            settings = settings.changed(method="lbfgs", walk=settings.solving.walk or "sweep")
+        plan = draw_problem(settings, rng, more)
         lives = lives and not plan.spec.problem.path
         self._narrate = narrate
         # Some runs count their rows on the token, as a deployment does.

@@ -18,6 +18,7 @@ NAMES = (
     "start",
     "peers",
     "waves",
+    "lbfgs",
     "scale",
     "big",
     "glm",

@@ -9,7 +9,7 @@ from agent.methods.accelerated import safeguard, state
 from agent.methods.accelerated.metric import choose_metric
 from agent.methods.accelerated.outer_step import outer_step
 from agent.methods.accelerated.state import METRIC, Phase, Z, metric_of, stiffness
-from agent.methods.dual.gap_sums import GapSums
+from agent.methods.dual.gap_bound import admitted_scale
 from agent.methods.dual.method import DualMethod
 from agent.penalties import Penalty
 from agent.problem.declared import Problem
@@ -124,19 +124,11 @@ class Accelerated(DualMethod):
         count = problem.coefficients if problem.constant == "free" else problem.features
         f0 = self.f0.head(count)
         (slope, gap_of_h) = self.dual_point(token, self.f0, candidate, S)
-        theta = 1.0 if problem.convexity else self._admit(f0, candidate[:count], slope[:count], token.sums)
+        theta = 1.0
+        if not problem.convexity:
+            theta = admitted_scale(f0, candidate[:count], slope[:count], token.sums, self.agents)
         gap = gap_of_h + f0.gap(candidate[:count], theta * slope[:count])
         return F0Terms(gap, theta, abs(float(slope[count:].sum())))
-
-    def _admit(self, f0: Penalty, candidate: Vector, slope: Vector, sums: GapSums) -> float:
-        """θ, with room for the rounding of S. Towards a bound no room is needed, but that rounding adds to the gap."""
-        rounding = sums.share_rounding(self.agents)
-        theta = f0.admitted(slope, rounding)
-        if extent := f0.exposed_extent(theta * slope, rounding):
-            if sums.has_floor:  # f0(x*) is then at most F(x̂) less the floor, which may hold x* closer than the bounds
-                extent = min(extent, f0.radius(max(0.0, sums.value + f0.value(candidate) - sums.floor)))
-            sums.gap_rounding += rounding * extent
-        return theta
 
     def after_round(self, token: Token, f0_gap: float, intercept_slope: float) -> None:
         problem = self.spec.problem

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from agent.arrays import ROUNDING, norm
+from agent.arrays import ROUNDING, Vector, norm
 from agent.methods.dual.gap_sums import GapSums
 from agent.methods.interface import Assessment, Bound
+from agent.penalties import Penalty
 from agent.problem.spec import Spec
 from agent.token.token import F0Terms, Round
 
@@ -16,8 +17,22 @@ MOST_NARROWING = 16
 WIDTH_SHARE = 0.25  # of R·D, so that δ adds little to the bound
 
 
+def admitted_scale(f0: Penalty, candidate: Vector, slope: Vector, sums: GapSums, agents: int) -> float:
+    """θ, with room for the rounding of S. Towards a bound no room is needed, but that rounding adds to the gap."""
+    rounding = sums.share_rounding(agents)
+    theta = f0.admitted(slope, rounding)
+    if extent := f0.exposed_extent(theta * slope, rounding):
+        if sums.has_floor:  # f0(x*) is then at most F(x̂) less the floor, which may hold x* closer than the bounds
+            extent = min(extent, f0.radius(max(0.0, sums.value + f0.value(candidate) - sums.floor)))
+        sums.gap_rounding += rounding * extent
+    return theta
+
+
 class GapBound:
-    def __init__(self, spec: Spec, round: Round, sums: GapSums, f0_terms: F0Terms) -> None:
+    def __init__(
+        self, spec: Spec, round: Round, sums: GapSums, f0_terms: F0Terms, slope_rounding: float | None = None
+    ) -> None:
+        """`slope_rounding` is that of S at a free intercept, if it is known apart from that of all S."""
         self._spec = spec
         self._problem = spec.problem
         self._sums = sums
@@ -26,6 +41,7 @@ class GapBound:
         self._slope = f0_terms.intercept_slope
         self._is_free = spec.problem.constant == "free"
         self._rounding = sums.share_rounding(spec.agents)
+        self._slope_rounding = self._rounding if slope_rounding is None else slope_rounding
 
     def assess(self, gap: float) -> Assessment:
         bound, distance = self._on_distance(gap) if self._problem.convexity else self._on_objective(gap)
@@ -34,18 +50,18 @@ class GapBound:
 
     def _on_distance(self, gap: float) -> tuple[Bound, float]:
         """|x̂ − x*|, and D."""
-        exact = self._distance(gap, 0.0)
-        safe = self._distance(gap + self._sums.gap_rounding, self._rounding)
+        exact = self._distance(gap, 0.0, 0.0)
+        safe = self._distance(gap + self._sums.gap_rounding, self._rounding, self._slope_rounding)
         if not self._is_free:
             return Bound.on_distance(exact, safe, norm(self._candidate)), safe
         whole = (math.hypot(D, self._intercept_error(D)) if math.inf > D else D for D in (exact, safe))
         # A large intercept must not hide an error in the coefficients, so it is no part of the size.
         return Bound.on_distance(next(whole), next(whole), norm(self._candidate[:-1])), safe
 
-    def _distance(self, gap: float, rounding: float) -> float:
+    def _distance(self, gap: float, rounding: float, slope_rounding: float) -> float:
         """D ≥ |ŵ − w*|, over the penalised entries w. It solves (l2/2)·D² = gap + |S_b|·(δ + R·D), for a free b."""
         l2 = self._problem.convexity
-        slope = self._slope + rounding if self._is_free else 0.0
+        slope = self._slope + slope_rounding if self._is_free else 0.0
         half = slope * self._sums.reach / l2
         root = half + math.sqrt(half * half + 2 * (gap + slope * self._width) / l2)
         # The gap is that of a problem whose private limits are moved, by `shift`, to fit x̂.
@@ -72,7 +88,7 @@ class GapBound:
             distance = norm(w) + f0.head(len(w)).radius(above_floor)
             if (error := self._intercept_error(distance)) < math.inf:
                 exact = exact + self._slope * error
-                safe = safe + (self._slope + rounding) * error
+                safe = safe + (self._slope + self._slope_rounding) * error
             else:
                 exact = safe = math.inf
         relative = safe / abs(value) if value else math.inf if safe else 0.0

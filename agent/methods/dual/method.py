@@ -29,6 +29,7 @@ class DualMethod(Method):
 
     proof = "the duality gap"
     abilities = frozenset({Use.KINK, Use.NO_CONCORDANCE, Use.WIDE, Use.CONSTRAINTS, Use.PENALTY, Use.OBJECTIVE})
+    abilities |= {Use.MOVING}
     Sums = GapSums
 
     def __init__(self, spec: Spec, local: Local) -> None:

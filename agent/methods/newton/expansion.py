@@ -11,8 +11,7 @@ from agent.arrays import EMPTY, Matrix, Vector, column_sums, dense, is_dense, no
 from agent.data.shard import Shard
 from agent.losses import Loss, SmoothLoss
 from agent.losses.likelihood import Likelihood
-from agent.methods.gathering import Withheld
-from agent.privacy.span import carried_by_few
+from agent.methods.gathering import check_spread
 from agent.solvers.least_squares import compress
 from agent.token.cholesky import merged_cholesky
 
@@ -54,12 +53,6 @@ class Movement(NamedTuple):
 
     helpful: Vector = EMPTY  # the way in which its loss falls for ever
     other: Vector = EMPTY
-
-
-def check_spread(bend: Vector, min_count: int) -> None:
-    """Raises `Withheld`. Near a fit that separates them, only the rows at the boundary have any weight."""
-    if carried_by_few(bend, min_count - 1):
-        raise Withheld
 
 
 class Expander:

@@ -8,7 +8,7 @@ import numpy as np
 
 from agent.arrays import ROUNDING, Vector, norm
 from agent.data.shard import Shard
-from agent.methods.gathering import WITHHELD, GatheringMethod
+from agent.methods.gathering import MOST_WITHHELD, OVERFLOW, WITHHELD, WITHHOLDS, GatheringMethod
 from agent.methods.interface import Assessment, Bound, Obstacle
 from agent.methods.newton import moving, obstacles
 from agent.methods.newton.active_set import model_step
@@ -33,7 +33,6 @@ SETTLED_CURVATURE = 2e-4  # the most that the last step may change any row's, as
 SHORTENING = 4  # what a step that raises F is divided by
 MOST_CUTS = 20  # of one step
 MOST_CUTS_FOR_OVERFLOW = 100
-MOST_WITHHELD = 5  # steps. One that only overshoots is shortened, and the fit goes on
 VALUE_ROUNDING = 1e-11  # F has not risen unless by this share of all that was summed into it
 LARGEST_X = 1e90  # so that its squares stay finite
 NEARLY_DEPENDENT = 1e-5  # the least singular value, as for DEPENDENT, below which rounding is blamed on the columns
@@ -56,6 +55,8 @@ class Newton(GatheringMethod):
     extra = 2
     proof = "Newton's bound on the error"
     abilities = GatheringMethod.abilities | {Use.NO_L2, Use.NO_PENALTY, Use.FREE_INTERCEPT, Use.SURVIVAL, Use.ERRORS}
+    abilities |= {Use.MOVING}
+    needs_no_convexity = True
     exposes_rows = True
     Sums = NewtonSums
 
@@ -127,10 +128,10 @@ class Newton(GatheringMethod):
         if sums.overflows & WITHHELD:
             notes.withheld += not notes.cuts
             if is_first or notes.withheld > MOST_WITHHELD or notes.cuts > MOST_CUTS:
-                return Assessment(obstacle=obstacles.WITHHELD)
+                return Assessment(obstacle=WITHHOLDS)
         if not sums.is_whole:
             if is_first or notes.cuts > MOST_CUTS_FOR_OVERFLOW:
-                return Assessment(obstacle=obstacles.OVERFLOW)
+                return Assessment(obstacle=OVERFLOW)
             return self._go_back(token)
 
         value = sums.value + self.f0.value(x)

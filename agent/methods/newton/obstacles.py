@@ -8,14 +8,8 @@ from agent.problem.declared import Problem
 
 MOST_NAMED = 12  # columns, in a message
 
-OVERFLOW = Obstacle(Cause.DIVERGED, "the loss overflows; rescale the data, or check --offset and --loss")
 BEYOND_FLOATS = Obstacle(
     Cause.NO_MINIMUM, "the loss has no minimum within float64; rescale the data, or give --l2 above 0"
-)
-WITHHELD = Obstacle(
-    Cause.DECLINED,
-    "a site has declined to go on, since this fit puts nearly all of its weight on fewer rows than its --min-count, "
-    "as when the columns separate the classes; give --l2 above 0, or fit fewer columns",
 )
 
 

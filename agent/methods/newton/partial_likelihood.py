@@ -18,7 +18,8 @@ from scipy.linalg.lapack import dtbtrs
 
 from agent.arrays import Vector, dense, middle_row
 from agent.data.shard import Shard
-from agent.methods.newton.expansion import STRAIGHT_FROM, Expansion, Movement, Reach, check_spread, cholesky_of
+from agent.methods.gathering import check_spread
+from agent.methods.newton.expansion import STRAIGHT_FROM, Expansion, Movement, Reach, cholesky_of
 from agent.token.cholesky import merged_cholesky
 
 TIED = 1.5e-8  # times that differ by less than this part of their size differ by rounding
