@@ -79,7 +79,9 @@ def options_page() -> str:
 def as_code(text: str) -> str:
     """With each option, and its value if it has one, in backticks."""
     return re.sub(
-        r"--[a-z][\w-]*( (?:wave|sweep|uniform|quasi|robust|dask|ipc|tcp|accelerated|newton|0)\b)?", r"`\g<0>`", text
+        r"--[a-z][\w-]*( (?:wave|sweep|uniform|quasi|robust|dask|ipc|tcp|accelerated|newton|lbfgs|0)\b)?",
+        r"`\g<0>`",
+        text,
     )
 
 

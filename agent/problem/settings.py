@@ -29,7 +29,8 @@ class ObjectiveSettings:
     l2: float | list[float] = option(0.1, OBJECTIVE, "weights",
         "the weight of |x|^2 / 2, or one for each feature; 0 gives the lasso", "L2,...", most=LARGEST)
     path: int | list[float] = option([], OBJECTIVE, "grid",
-        "fit N values of l1, from the least that zeroes all down by 1,000; or these values. It picks newton",
+        "fit N values of l1, from the least that zeroes all down by 1,000; or these values. "
+        "It picks newton, or lbfgs beyond 1,000 features",
         "N|L1,...", most=LARGEST, commands=("deploy",))
     penalty: str = option("", OBJECTIVE, "text", "a regulariser of your own, added to those", "module:Class",
         tags=(Tag.PLUGIN,))
@@ -81,7 +82,8 @@ class MethodSettings:
         commands=("deploy",), tags=(Tag.PLUGIN,))
     walk: str = option("", METHOD, "text",
         "{walks}, or module:Class; wave splits the token, for large networks "
-        "(default: sweep for accelerated and newton, else metropolis)", "WALK", tags=(Tag.PLUGIN,))
+        "(default: sweep for accelerated and newton, wave for lbfgs, else metropolis)",
+        "WALK", tags=(Tag.PLUGIN,))
     epsilon: float = option(0.01, METHOD, "number", "the paper's split of f0, for stochalm", "E", most=0.999999,
         label="ε")
     solver: str = option("auto", METHOD, "text", "the local solver: auto, {solvers}", "SOLVER", fixed=False)
@@ -110,7 +112,8 @@ class MethodSettings:
         tags=(Tag.WORLD,), unit=" s")
 
     private: bool = option(False, PRIVACY, "flag",
-        "mask every sum, so that only totals can be read, and check each site's rules; it picks newton",
+        "mask every sum, so that only totals can be read, and check each site's rules; "
+        "it picks newton, or lbfgs beyond 1,000 features",
         commands=("deploy", "site"), tags=(Tag.SITE_RULE,))
     min_count: int | None = option(None, PRIVACY, "count",
         "the fewest rows, other than none, that a site may have of a level or a class; 0 turns its rules off "

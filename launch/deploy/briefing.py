@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from agent.methods import load_method
 from agent.privacy.disclosure import min_count_of
 from agent.problem.path import point_count
 from agent.problem.remarks import Remarks, listing
@@ -32,6 +33,8 @@ def what_is_learnt(spec: Spec, table: Table) -> list[str]:
         "  - the number of rows, and of those in each level and class",
         f'  - the sums of "{target[:60]}" and of {listing(table.names)}, of their squares, and of their products',
     ]
+    if not load_method(spec.method).exposes_rows:
+        lines.append("  - the loss and its gradient at each step of the fit. The products come only through those")
     if not spec.problem.loss_class.is_quadratic:
         lines.append("  - those products again at each step of the fit, with each row weighted by its prediction")
     if spec.problem.needs_scores:

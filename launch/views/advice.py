@@ -16,6 +16,29 @@ NEWTON_ROUNDS_SQUARED = 3
 NEWTON_ROUNDS = 10
 NEWTON_GAIN = 5  # in hops
 NEWTON_FEATURES = 300  # beyond, its token of p²/2 numbers and its solves eat up the gain
+# Visits to each agent, from which lbfgs is much faster. With one token a visit does more good than in a wave.
+LBFGS_VISITS = 250
+LBFGS_WAVES = 60
+
+
+def method_advice(spec: Spec, result: dict[str, Any], sparse: bool) -> str:
+    """Empty unless another method would be much faster."""
+    return newton_advice(spec, result, sparse) or lbfgs_advice(spec, result)
+
+
+def lbfgs_advice(spec: Spec, result: dict[str, Any]) -> str:
+    visits = result["hops"] // spec.member_count
+    if not _may_take_lbfgs(spec) or visits < (LBFGS_WAVES if spec.walk == "wave" else LBFGS_VISITS):
+        return ""
+    return f"this run took about {visits:,} visits to each agent; --method lbfgs usually takes several times fewer"
+
+
+def _may_take_lbfgs(spec: Spec) -> bool:
+    """In place of a method of ours that visits."""
+    method = load_method(spec.method)
+    if is_own(spec.method) or not method.proof or issubclass(method, GatheringMethod) or spec.contact_s:
+        return False
+    return not why_not("lbfgs", uses_of_problem(spec.problem))
 
 
 def newton_advice(spec: Spec, result: dict[str, Any], sparse: bool) -> str:
@@ -53,7 +76,8 @@ def wave_advice(spec: Spec, neighbours: list[list[int]]) -> str:
     if spec.member_count < GAIN * across:
         return ""
     fix = "--walk wave" if Use.WAVES in method.abilities else f"--method {method.faster_method} --walk wave"
+    better = ", and --method lbfgs faster still" if _may_take_lbfgs(spec) else ""
     return (
         f"one token crosses {spec.member_count:,} links or more in a round, and a wave about {across}; "
-        f"where links take time, {fix} is much faster"
+        f"where links take time, {fix} is much faster{better}"
     )

@@ -16,7 +16,7 @@ from launch.folder.run_folder import RunFolder
 from launch.folder.tracking import NEVER_CERTIFIED
 from launch.problem.labels import positive_name
 from launch.views import allocation_table
-from launch.views.advice import newton_advice, wave_advice
+from launch.views.advice import method_advice, wave_advice
 from launch.views.model_table import as_text
 
 PIPE_INTERVAL_S = 2.0
@@ -193,7 +193,7 @@ class Display:
         unsaid = [n for n in result["notes"] if Remark(n) not in self._folder.declared.remarks and n not in shown]
         spec = self._folder.spec
         sparse = self._folder.declared.sparse
-        advice = wave_advice(spec, self._folder.neighbours), newton_advice(spec, result, sparse)
+        advice = wave_advice(spec, self._folder.neighbours), method_advice(spec, result, sparse)
         for note in filter(None, [*unsaid, *advice]):
             self.say(f"  note             {note}")
         for warning in self._folder.shared_state_warnings():

@@ -47,6 +47,7 @@ def changed(cluster, shards):
         {"method": "stochalm"},
         {"method": "accelerated", "walk": "wave"},
         {"method": "newton"},
+        {"method": "lbfgs"},
         pytest.param({"engine": "processes"}, marks=pytest.mark.slow),
         pytest.param({"engine": "dask"}, marks=pytest.mark.slow),
     ],

@@ -63,8 +63,9 @@ class Rows:
         if not np.abs(values).sum() + np.abs(slopes).sum() + curvature.sum() < HUGE:
             raise OverflowError
         slope_sizes = np.abs(slopes) + weights * curvature * u_sizes
+        if self._min_count:
+            check_spread(weights * curvature * self._is_curved(u), self._min_count)
         if isinstance(self._loss, SmoothLoss):
-            check_spread(weights * curvature, self._min_count)
             slope_sizes += weights * curvature  # as exp(u) − y cancels
         own = {
             "value": float(values.sum()),
@@ -88,6 +89,14 @@ class Rows:
             return np.full(len(u), 1 / self._loss.softness)
         assert isinstance(self._loss, SmoothLoss)
         return np.maximum(self._loss.curvature(u, self._y), 0.0)
+
+    def _is_curved(self, u: Vector) -> Any:
+        """For each row, or for all, whether it is off the loss's straight pieces."""
+        if not isinstance(self._loss, PiecewiseLoss):
+            return True
+        low, high = self._loss.slopes(self._y)
+        slopes = self._loss.derivative(u, self._y)
+        return (low < slopes) & (slopes < high)
 
     def _sizes_of_products(self, x: Vector) -> Vector:
         """|A|·|x|, with no second copy of dense rows."""

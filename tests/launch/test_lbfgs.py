@@ -1,0 +1,123 @@
+"""L-BFGS by rounds, against scikit-learn and against its own claims."""
+
+import numpy as np
+import pytest
+from scipy import optimize, sparse
+from sklearn.linear_model import ElasticNet, Lasso
+
+from agent.methods.lbfgs import Lbfgs
+from agent.methods.lbfgs.history import Pair
+from agent.methods.lbfgs.model import Model
+from agent.penalties import Penalty
+from agent.privacy import disclosure
+from launch import solve
+from launch.views.advice import lbfgs_advice
+from tests import oracle
+from tests.support import Recording, random_shards, watch_proofs
+
+SHARDS = random_shards(0, agents=4, rows=30, features=6)
+A = np.vstack([rows for rows, _ in SHARDS])
+Y = np.concatenate([y for _, y in SHARDS])
+SIM = {"method": "lbfgs", "engine": "sim", "standardize": False}
+TIGHT = {"tol": 1e-14, "max_iter": 100_000}
+
+
+@pytest.mark.parametrize("options", [{}, {"walk": "sweep"}, {"private": True}])
+def test_it_certifies_an_elastic_net_with_an_intercept(options, tmp_path):
+    result = solve(SHARDS, out=tmp_path / "run", intercept=True, l1=0.01, l2=0.1, **SIM | options)
+    theirs = ElasticNet(0.11, l1_ratio=1 / 11, **TIGHT).fit(A, Y)
+    assert result.status == "converged"
+    assert oracle.error(result.coefficients, theirs.coef_) <= result.certified_error + 1e-12
+    assert result.intercept == pytest.approx(theirs.intercept_, abs=1e-5)
+
+
+def test_it_certifies_the_gap_of_a_sparse_lasso(tmp_path):
+    def objective(x):
+        return np.mean((A @ x - Y) ** 2) / 2 + 0.05 * np.abs(x).sum()
+
+    shards = [(sparse.csr_array(rows), y) for rows, y in SHARDS]
+    result = solve(shards, out=tmp_path / "run", l1=0.05, l2=0, **SIM)
+    least = objective(Lasso(0.05, fit_intercept=False, **TIGHT).fit(A, Y).coef_)
+    assert (result.status, result.certified_error) == ("converged", None)
+    assert objective(result.coefficients) - least <= result.certified_gap * least + 1e-14
+
+
+def test_the_step_minimises_the_dense_bfgs_model():
+    rng = np.random.default_rng(0)
+    H = A.T @ A
+    pairs = [Pair(s, H @ s) for s in rng.normal(size=(3, 6))]
+    D = H.diagonal()
+    s, y = pairs[-1]
+    B = np.diag(D) * np.sqrt(y.dot(y / D) / s.dot(D * s))
+    for s, y in pairs:
+        B += np.outer(y, y) / s.dot(y) - np.outer(B @ s, B @ s) / s.dot(B @ s)
+    gradient = 50 * rng.normal(size=6)
+    f0 = Penalty(2.0, 0.0, (np.zeros(6), np.full(6, np.inf)))
+    R = np.linalg.cholesky(B).T
+    best = optimize.nnls(R, -np.linalg.solve(R.T, gradient + 2.0))[0]
+    assert 0 < np.count_nonzero(best) < 6
+    assert Model(D, pairs, f0).minimiser(np.zeros(6), gradient) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("walk", ["wave", "sweep"])
+def test_lost_pairs_cost_rounds_and_no_bound_is_false(walk, monkeypatch):
+    def forgetful(self, token):
+        if token.round.number % 5 == 4:
+            self._history.restart(0)
+        return close(self, token)
+
+    options = {"topology": "ring5", "features": 10, "method": "lbfgs", "walk": walk}
+    calm = Recording(**options).solve()
+    close = Lbfgs.close
+    monkeypatch.setattr(Lbfgs, "close", forgetful)
+    proofs = watch_proofs(monkeypatch)
+    world = Recording(**options)
+    outcome = world.solve()
+    truth = oracle.minimise(world.pairs, 1 / 5)
+    assert outcome.status == "converged" and outcome.hops > calm.hops
+    assert proofs and all(oracle.error(x, truth) <= bound + 1e-9 for x, bound, _ in proofs)
+
+
+@pytest.mark.parametrize(("walk", "vectors"), [("wave", 0), ("sweep", 3)])
+def test_the_pairs_never_travel(walk, vectors, monkeypatch):
+    def counted(self, token):
+        seen.append(len(token.extra))
+        return gather(self, token)
+
+    seen = []
+    gather = Lbfgs.gather
+    monkeypatch.setattr(Lbfgs, "gather", counted)
+    assert Recording(topology="ring5", features=10, method="lbfgs", walk=walk).solve().status == "converged"
+    assert max(seen) == vectors
+
+
+@pytest.mark.slow
+def test_a_path_ends_at_the_fit_of_its_last_value(tmp_path):
+    result = solve(SHARDS, out=tmp_path / "run", path=[0.1, 0.01], l2=0.1, intercept=True, **SIM)
+    theirs = ElasticNet(0.11, l1_ratio=1 / 11, **TIGHT).fit(A, Y)
+    assert oracle.error(result.coefficients, theirs.coef_) <= 1e-6
+
+
+def test_wide_masked_tables_pick_it_and_keep_the_rules(tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    shards = [(rng.normal(size=(8, 1001)), rng.normal(size=8)) for _ in range(3)]
+    options = {"out": tmp_path / "run", "engine": "sim", "private": True}
+    with pytest.raises(ValueError, match="1,001 coefficients need 3,003"):
+        solve(shards, **options)
+    monkeypatch.setattr(disclosure, "MOST_CHECKED_FEATURES", 1000)
+    with pytest.raises(ValueError, match="rules can check at most"):
+        solve(shards, **options)
+
+
+def test_what_it_cannot_take_is_refused_by_name():
+    with pytest.raises(ValueError, match="--method lbfgs cannot take --drift"):
+        Recording(method="lbfgs", drift=0.1, max_hops=10)
+    with pytest.raises(ValueError, match="--method lbfgs cannot take hinge loss"):
+        Recording(method="lbfgs", loss="hinge")
+
+
+def test_it_is_suggested_only_after_a_slow_run_that_it_could_take():
+    spec = Recording(topology="ring5").spec
+    assert "--method lbfgs" in lbfgs_advice(spec, {"hops": 5000})
+    assert not lbfgs_advice(spec, {"hops": 100})
+    assert not lbfgs_advice(Recording(topology="ring5", loss="hinge").spec, {"hops": 5000})
