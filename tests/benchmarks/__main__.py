@@ -37,6 +37,7 @@ NAMES = (
     "world",
     "private",
     "living",
+    "disropt",
     "sharing",
 )
 
