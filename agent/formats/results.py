@@ -85,7 +85,7 @@ def describe_fit(outcome: Outcome, spec: Spec, model: Model, rows: int, rows_lef
         "rows": rows or None,
         "dropped_rows": recipe.dropped_rows,
         **fit,
-        **describe_path(outcome, spec.problem, model.scaling),
+        **describe_path(outcome, spec.problem, model.scaling, proves(spec)),
     }
 
 

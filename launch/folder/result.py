@@ -31,8 +31,9 @@ class PenaltyPath:
     l1: Vector
     coefficients: Vector  # in the data's original units
     intercept: Vector
-    certified_error: Vector
     absolute: np.ndarray
+    certified_error: Vector | None = None
+    certified_gap: Vector | None = None  # in its place, as for a single fit
     held_out_loss: Vector | None = None  # the mean over the folds of each one's mean loss
 
 

@@ -13,6 +13,7 @@ from agent.privacy import disclosure
 from launch import solve
 from launch.views.advice import lbfgs_advice
 from tests import oracle
+from tests.sites import Deployment
 from tests.support import Recording, random_shards, watch_proofs
 
 SHARDS = random_shards(0, agents=4, rows=30, features=6)
@@ -96,6 +97,37 @@ def test_a_path_ends_at_the_fit_of_its_last_value(tmp_path):
     result = solve(SHARDS, out=tmp_path / "run", path=[0.1, 0.01], l2=0.1, intercept=True, **SIM)
     theirs = ElasticNet(0.11, l1_ratio=1 / 11, **TIGHT).fit(A, Y)
     assert oracle.error(result.coefficients, theirs.coef_) <= 1e-6
+
+
+@pytest.mark.slow
+def test_a_path_of_lassos_calls_its_bounds_gaps(tmp_path):
+    result = solve(SHARDS, out=tmp_path / "run", path=[0.1, 0.01], l2=0, **SIM)
+    assert result.path.certified_error is None and (result.path.certified_gap <= 1e-6).all()
+    assert "certified_gap" in (tmp_path / "run/path.csv").read_text()
+
+
+@pytest.mark.slow
+def test_a_masked_deployment_agrees_with_the_pooled_fit(tmp_path):
+    files = [tmp_path / f"{i}.csv" for i in range(len(SHARDS))]
+    for file, (rows, y) in zip(files, SHARDS, strict=True):
+        np.savetxt(file, np.c_[rows, y], delimiter=",", header="a,b,c,d,e,f,y", comments="")
+    options = [
+        "--private",
+        "--method",
+        "lbfgs",
+        "--target",
+        "y",
+        "--intercept",
+        "--no-standardize",
+        "--l1",
+        "0.01",
+        "--l2",
+        "0.1",
+    ]
+    sites = Deployment(tmp_path / "sites", files, *options)
+    theirs = ElasticNet(0.11, l1_ratio=1 / 11, **TIGHT).fit(A, Y)
+    assert "the loss and its gradient at each step" in sites.said[0]
+    assert all(oracle.error(np.array(result["coefficients"]), theirs.coef_) <= 1e-6 for result in sites.results)
 
 
 def test_wide_masked_tables_pick_it_and_keep_the_rules(tmp_path, monkeypatch):
