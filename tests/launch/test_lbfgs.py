@@ -111,19 +111,7 @@ def test_a_masked_deployment_agrees_with_the_pooled_fit(tmp_path):
     files = [tmp_path / f"{i}.csv" for i in range(len(SHARDS))]
     for file, (rows, y) in zip(files, SHARDS, strict=True):
         np.savetxt(file, np.c_[rows, y], delimiter=",", header="a,b,c,d,e,f,y", comments="")
-    options = [
-        "--private",
-        "--method",
-        "lbfgs",
-        "--target",
-        "y",
-        "--intercept",
-        "--no-standardize",
-        "--l1",
-        "0.01",
-        "--l2",
-        "0.1",
-    ]
+    options = ["--private", "--method", "lbfgs", "--target", "y", "--intercept", "--l1", 0.01, "--l2", 0.1]
     sites = Deployment(tmp_path / "sites", files, *options)
     theirs = ElasticNet(0.11, l1_ratio=1 / 11, **TIGHT).fit(A, Y)
     assert "the loss and its gradient at each step" in sites.said[0]
