@@ -38,6 +38,7 @@ from topologies import FAMILIES
 
 HEALED_HOPS = 200_000
 HEALED_S = 1_000_000
+LBFGS_SHARE = 0.12
 LIVING_SHARE = 0.4  # of the schedules that are not private
 SHARING_SHARE = 0.08  # of those that have neither waves nor masks
 CHANGE_SHARE = 0.3  # of their faults
@@ -76,7 +77,10 @@ class Storm(Simulation):
         if draws_decisions(seed) and not (waves or private):
             plan = draw_sharing(settings)
         else:
-            plan = draw_problem(settings.changed(method="newton") if more.random() < 0.2 else settings, rng, more)
+            settings = settings.changed(method="newton") if more.random() < 0.2 else settings
+            if random.Random(f"lbfgs {seed}").random() < LBFGS_SHARE:
+                settings = settings.changed(method="lbfgs", walk=settings.solving.walk or "sweep")
+            plan = draw_problem(settings, rng, more)
         lives = lives and not plan.spec.problem.path
         self._narrate = narrate
         # Some runs count their rows on the token, as a deployment does.
