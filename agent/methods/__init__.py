@@ -11,6 +11,7 @@ from agent.methods.accelerated import Accelerated
 from agent.methods.base import Method
 from agent.methods.gathering import GatheringMethod
 from agent.methods.interface import TokenMethod
+from agent.methods.lbfgs import Lbfgs
 from agent.methods.mc_sag import MCSAG
 from agent.methods.newton import Newton
 from agent.methods.sgd import DecayingSGD, TokenSGD
@@ -34,6 +35,7 @@ METHODS: dict[str, type[TokenMethod]] = {
     "stochalm": StochaLM,
     "accelerated": Accelerated,
     "newton": Newton,
+    "lbfgs": Lbfgs,
     "walkman": Walkman,
     "walkman-grad": GradientWalkman,
     "sgd": TokenSGD,
@@ -43,6 +45,7 @@ METHODS: dict[str, type[TokenMethod]] = {
 PAPERS_METHOD = "stochalm"
 # The launcher has their classes.
 RIVAL_NAMES = ("admm", "relaxed-admm", "async-admm", "nids", "pg-extra", "tree-fista")
+WIDE_METHOD = "lbfgs"  # for a path or for masks, where there are too many features for a Hessian
 
 
 def load_method(name: str) -> type[TokenMethod]:
@@ -118,7 +121,7 @@ def proves(spec: Spec) -> str:
 
 
 def bounds_error(spec: Spec) -> bool:
-    return bool(spec.problem.convexity) or issubclass(load_method(spec.method), GatheringMethod)
+    return bool(spec.problem.convexity) or load_method(spec.method).needs_no_convexity
 
 
 def takes(method: str, use: Use) -> bool:
