@@ -13,7 +13,7 @@ from agent.methods import load_method, resolved
 from agent.problem.declared import Problem
 from agent.problem.options import checked
 from agent.problem.recipe import NO_RECIPE, Recipe
-from agent.problem.revision import Revision
+from agent.problem.revision import FIRST, Revision
 from agent.problem.spec import MAX_AGENTS, Spec
 from agent.world.timetable import Contacts, Flaky, Timetable
 from agent.world.world import World
@@ -114,7 +114,7 @@ def read_spec(table: Any, path: Path) -> Spec:
     except (TypeError, AttributeError) as error:
         raise InputError(f"{where}: the recipe is damaged ({error}); write it again with: stochalm site") from None
     try:
-        revision = Revision.from_table(table.pop("revision", {}))
+        revision = Revision.from_table(table.pop("revision")) if "revision" in table else FIRST
     except TypeError as error:
         raise InputError(f"{where}: the revision is damaged ({error})") from None
     declared = {item.name for item in fields(Problem)}

@@ -67,5 +67,5 @@ def _birth(pid: int) -> str:
     with contextlib.suppress(OSError):
         state, *facts = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
         if state != b"Z":
-            return f"{Path('/proc/sys/kernel/random/boot_id').read_text().strip()}/{int(facts[18])}"
+            return f"{Path('/proc/sys/kernel/random/boot_id').read_bytes().decode().strip()}/{int(facts[18])}"
     return ""
