@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from agent.world.chance import draw, stream
@@ -70,9 +71,15 @@ class Flaky(Timetable):
         return self._known[1]
 
     def _events(self, block: int) -> list[tuple[float, bool]]:
-        seed = stream(self._seed, "block", block)
-        offset_s = 0.0
-        events = list[tuple[float, bool]]()
-        while (offset_s := offset_s - self._gap_s * math.log1p(-draw(seed, 2 * len(events)))) < self._block_s:
-            events.append((block * self._block_s + offset_s, draw(seed, 2 * len(events) + 1) < self._share_up))
-        return events
+        return _block_events(self._seed, self._gap_s, self._share_up, block)
+
+
+@lru_cache(maxsize=256)  # each change of a link looks at its block again, and in a simulation so does its other end
+def _block_events(link_seed: int, gap_s: float, share_up: float, block: int) -> list[tuple[float, bool]]:
+    seed = stream(link_seed, "block", block)
+    block_s = BLOCK_EVENTS * gap_s
+    offset_s = 0.0
+    events = list[tuple[float, bool]]()
+    while (offset_s := offset_s - gap_s * math.log1p(-draw(seed, 2 * len(events)))) < block_s:
+        events.append((block * block_s + offset_s, draw(seed, 2 * len(events) + 1) < share_up))
+    return events
