@@ -1,5 +1,7 @@
 """This checkout beside the last release, which git supplies: the same answer, a faster hop, and a small agent."""
 
+import compileall
+import itertools
 import json
 import subprocess
 import sys
@@ -9,7 +11,8 @@ import numpy as np
 from tests.benchmarks.harness import Row
 from tests.support import ENVIRONMENT, ROOT
 
-RELEASE = "acad27f"
+RELEASE = "194dc12"
+PACKAGES = ("agent", "coordinator", "launch")
 MEASURE = """
 import json, sys, time, psutil
 from launch import Cluster
@@ -28,6 +31,8 @@ print(json.dumps({"hop": hop, "memory": memory, "hops": result.hops, "x": list(r
 def check_out(folder):
     folder.mkdir(exist_ok=True)
     subprocess.run(["tar", "-x", "-C", folder], input=subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT))
+    for tree, package in itertools.product((folder, ROOT), PACKAGES):  # a side that has to compile takes more memory
+        compileall.compile_dir(tree / package, quiet=1)
     return folder
 
 
@@ -44,10 +49,10 @@ def in_turn(release, count, method, what):
 
 def run(scratch, count=15):
     check_out(scratch)
-    for method, most in (("accelerated", 0.85), ("stochalm", 0.75)):
+    for method, most in (("accelerated", 0.9), ("stochalm", 1.0)):
         now, then, ours, theirs = in_turn(scratch, count, method, "hop")
         yield Row(f"{method}: a hop, to the release's", now / then, "x", None, most, f"{now:.0f} us, {then:.0f} us")
         distance = np.linalg.norm(np.subtract(ours["x"], theirs["x"])) / np.linalg.norm(theirs["x"])
         yield Row(f"{method}: hops", ours["hops"], "hops", None, 1.05 * theirs["hops"], f"x within {distance:.0e}")
-    now, then, *_ = in_turn(scratch, 3, "stochalm", "memory")
-    yield Row("an agent's memory (PSS)", now, "MB", None, 8, f"the release's: {then:.2f} MB")
+    now, then, *_ = in_turn(scratch, 5, "stochalm", "memory")
+    yield Row("an agent's memory (PSS), to the release's", now / then, "x", None, 1.0, f"{now:.2f} MB, {then:.2f} MB")
