@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 
 import numpy as np
+from numpy import asarray, maximum, minimum  # looking these up in numpy would slow each visit
 
 from agent.arrays import Vector
 
@@ -39,7 +40,7 @@ class Penalty:
         self.each_l1 = type(l1) is np.ndarray
         self.has_l1 = self.each_l1 or l1 > 0
         # For `minimiser`, which every visit calls. Converting floats would take numpy half of its time.
-        self._operands = np.asarray(-l1), np.asarray(l1), np.asarray(l2)
+        self._operands = asarray(-l1), asarray(l1), asarray(l2)
 
     def scaled(self, k: float, kappa: Weights = 0.0) -> "Penalty":
         """k·f0 + Σ (κ/2)·x_k²."""
@@ -96,7 +97,7 @@ class Penalty:
     def minimiser(self, v: Vector) -> Vector:
         """argmin f0(x) − <v, x>, which is ∇f0*(v)."""
         minus_l1, l1, l2 = self._operands
-        x = v - np.minimum(np.maximum(v, minus_l1), l1)
+        x = v - minimum(maximum(v, minus_l1), l1)
         x /= l2
         return x if self.box is None else self.project(x)
 

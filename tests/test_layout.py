@@ -115,7 +115,7 @@ import sys
 before = set(sys.modules)
 from importlib import metadata
 import agent.runtime.process, agent.runtime.rehearsal
-agent.runtime.rehearsal.rehearse_all()
+agent.runtime.rehearsal.rehearse_all(agent.runtime.process.Process.understudy)
 loaded = {name.partition(".")[0] for name in set(sys.modules) - before}
 print(*{owner for name, owners in metadata.packages_distributions().items() if name in loaded for owner in owners})
 """

@@ -2,6 +2,7 @@
 
 import math
 import struct
+from collections.abc import Callable
 from operator import attrgetter, itemgetter
 from typing import Any
 
@@ -11,6 +12,15 @@ from agent.problem.declared import Problem
 from agent.token.sums import Form, OpenSums, RoundKind
 
 LONGEST_LIST = 64  # that a message may hold. A path's sums can be more, and then go as a list of lists
+
+
+def getter(names: list[str]) -> Callable[[Any], tuple[Any, ...]]:
+    """Of those attributes, as a tuple however few they are."""
+    if len(names) > 1:
+        return attrgetter(*names)
+    if names:
+        return lambda found: (getattr(found, names[0]),)
+    return lambda _: ()
 
 
 class SumsCodec:
@@ -24,7 +34,7 @@ class SumsCodec:
         self._signed = len(counts) + len(numbers)
         scalars = counts + numbers + signed
         unsent = [name for name in sums.declared() if name not in sent]
-        self._scalars_of = attrgetter(*scalars) if len(scalars) > 1 else lambda found: (getattr(found, scalars[0]),)
+        self._scalars_of = getter(scalars)
         self._arrays = [(name, sent[name].length(problem), sent[name].dtype) for name in arrays]
         self._is_nested = len(arrays) >= LONGEST_LIST
         self._sums = sums

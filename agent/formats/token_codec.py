@@ -10,12 +10,12 @@ from collections.abc import Hashable
 from dataclasses import fields
 from typing import Any
 
-import numpy as np
+from numpy import frombuffer  # looking it up in numpy would slow each hop
 
 from agent.arrays import EMPTY
 from agent.data import survey as surveys
 from agent.formats.fields import LARGEST_COUNT, need, read_count, read_number, read_set, read_times
-from agent.formats.sums_codec import SumsCodec
+from agent.formats.sums_codec import SumsCodec, getter
 from agent.privacy.masks import NONCE_BYTES
 from agent.problem.agents import NOBODY, Agents
 from agent.problem.plugins import is_own
@@ -24,7 +24,7 @@ from agent.protocol.rounds.path import kind_of
 from agent.protocol.route import history_length
 from agent.token.cholesky import triangle_length
 from agent.token.masked import sent_as
-from agent.token.sums import RoundKind
+from agent.token.sums import PROVING, RoundKind
 from agent.token.token import (
     EXTRA,
     NO_PATROL,
@@ -43,6 +43,7 @@ from agent.token.token import (
 
 _HEADER = struct.Struct("<IIQQdd")  # as far as `Header.weight`. The method's notes follow it
 _ROUND = struct.Struct("<QIIQB3Q5d3d")  # as far as `Round.f0_terms`. x̂ and the opening ḡ follow it
+_ROUND_BYTES = _ROUND.size
 _LARGEST_GENERATION = 1 << 31  # so that the next one fits too
 _KINDS = tuple(RoundKind)
 _named = tuple.__new__  # makes a named tuple with no call into Python, each of which is slow in a cold process
@@ -57,6 +58,7 @@ class TokenCodec:
         kind = kind_of(spec)
         problem = spec.problem
         self._problem = problem
+        self._needs_survey = bool(problem.prepare)
         self._agents = spec.agents
         self._features = spec.features
         self._row_bytes = 8 * spec.features
@@ -64,6 +66,7 @@ class TokenCodec:
         self._rows = [EXTRA + count for count in kind.extra_counts()]
         self._nonce_bytes, self._basis = (NONCE_BYTES, triangle_length(problem)) if spec.private else (0, 0)
         self._notes = kind.Notes
+        self._notes_of = getter([item.name for item in fields(kind.Notes)])
         self._measures = bool(kind.proof)
         self._numbers = struct.Struct(f"{_HEADER.format}{len(fields(kind.Notes))}d")
         self.sums = [SumsCodec(sent_as(kind.Sums, spec.private), round_kind, problem) for round_kind in RoundKind]
@@ -71,7 +74,7 @@ class TokenCodec:
         self.derives_x = kind.derives_x(problem) and not is_own(spec.method)
         self._last_round: tuple[Round | None, bytes] = None, b""  # a round does not change, so neither do its bytes
         self._last_survey = b""
-        arrays = (self._rows[-1] + 2) * self._row_bytes + self.sums[RoundKind.PROVING].most_bytes
+        arrays = (self._rows[-1] + 2) * self._row_bytes + self.sums[PROVING].most_bytes
         arrays += 8 * len(fields(kind.Notes)) if problem.path else 0
         arrays += self._nonce_bytes + 8 * self._basis
         arrays += 0 if problem.weight else surveys.packed_length(problem)
@@ -81,10 +84,12 @@ class TokenCodec:
         h = token.header
         round = token.round
         left_out = self._left_out(token)
-        numbers = h.generation, h.issuer, h.hop, h.lossy_until, h.started_s, h.weight, *vars(token.notes).values()
+        numbers = h.generation, h.issuer, h.hop, h.lossy_until, h.started_s, h.weight, *self._notes_of(token.notes)
         vectors = token.vectors.tobytes()
         row = self._row_bytes
-        if left_out:
+        if left_out == NO_X:
+            vectors = vectors[row:]
+        elif left_out:
             x = b"" if left_out & NO_X else vectors[:row]
             total = b"" if left_out & NO_TOTAL else vectors[row : 2 * row]
             vectors = b"".join((x, total, vectors[2 * row :]))
@@ -107,7 +112,7 @@ class TokenCodec:
         round = token.round
         shape: tuple[int, ...]
         shape = len(token.vectors), self._left_out(token), round.kind, header.visited.bits.bit_length() + 7 >> 3
-        if round.kind == RoundKind.PROVING:
+        if round.kind == PROVING:
             shape = *shape, len(round.opening), len(round.basis), *self.sums[round.kind].lengths(token.sums)
         if _is_usual(header):
             return shape
@@ -121,7 +126,7 @@ class TokenCodec:
         own = (len(token.vectors) - self._left_out(token).bit_count()) * self._row_bytes
         if not self._measures:
             return own
-        opening = round.opening.nbytes if round.kind == RoundKind.PROVING else 0
+        opening = round.opening.nbytes if round.kind == PROVING else 0
         return own + round.candidate.nbytes + round.basis.nbytes + opening + self.sums[round.kind].payload(token.sums)
 
     def as_received(self, token: Token) -> Token:
@@ -151,7 +156,7 @@ class TokenCodec:
             zeros = bytes(self._row_bytes)
             vectors = zeros + vectors if left_out & NO_X else vectors
             vectors = vectors[:row] + zeros + vectors[row:] if left_out & NO_TOTAL else vectors
-        entries = np.frombuffer(bytearray(b"" + vectors))
+        entries = frombuffer(bytearray(b"" + vectors))
         has_x = not left_out & NO_X
         if not (
             float(entries.dot(entries)) + abs(sum(values)) < math.inf
@@ -163,7 +168,7 @@ class TokenCodec:
             and len(visits) == self._history
             and len(entries) // self._features in self._rows
             and (has_x or self.derives_x or is_part)
-            and (header.survey or not (weight and self._problem.prepare))
+            and (header.survey or not (weight and self._needs_survey))
         ):
             raise ValueError
         notes = self._notes(*values[6:])
@@ -175,9 +180,9 @@ class TokenCodec:
         candidate = EMPTY
         opening = EMPTY
         basis = EMPTY
-        nonce = data[_ROUND.size : _ROUND.size + self._nonce_bytes]
-        if len(data) > _ROUND.size:
-            vectors = np.frombuffer(data, offset=_ROUND.size + self._nonce_bytes)
+        nonce = data[_ROUND_BYTES : _ROUND_BYTES + self._nonce_bytes]
+        if len(data) > _ROUND_BYTES:
+            vectors = frombuffer(data, offset=_ROUND_BYTES + self._nonce_bytes)
             split = self._features if self._measures else 0
             candidate = vectors[:split]
             opening = vectors[split:]
@@ -185,7 +190,7 @@ class TokenCodec:
         if self._basis:  # a private round has it in place of an opening ḡ
             basis = opening
             opening = EMPTY
-            need(len(basis) in (0, self._basis) and kind == RoundKind.PROVING)
+            need(len(basis) in (0, self._basis) and kind == PROVING)
         bounds = values[8:]
         if not (
             min(bounds) >= 0
@@ -226,5 +231,5 @@ def _unusual(header: Header) -> list[Any]:
 
 def _round_bytes(round: Round) -> bytes:
     numbers = _ROUND.pack(round.number, *round.opened, round.kind, *round.record, *round.f0_terms)
-    opening = round.opening.tobytes() if round.kind == RoundKind.PROVING else b""
+    opening = round.opening.tobytes() if round.kind == PROVING else b""
     return b"".join((numbers, round.nonce, round.candidate.tobytes(), opening, round.basis.tobytes()))

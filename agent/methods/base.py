@@ -56,7 +56,8 @@ class Method(TokenMethod):
         self.step = spec.step
         self.beta = spec.beta
         self.share = np.zeros(spec.features)
-        vars(self).update({name: np.zeros(spec.features) for name in self.keeps})
+        for name in self.keeps:  # `vars` would slow every later use of an attribute
+            setattr(self, name, np.zeros(spec.features))
 
     @_Overridable
     def rows(self) -> int:
@@ -118,7 +119,8 @@ class Method(TokenMethod):
         return [np.asarray(getattr(self, name), float) for name in ("share", *self.keeps)]
 
     def restore(self, state: list[Vector]) -> None:
-        vars(self).update(zip(("share", *self.keeps), state, strict=True))
+        for name, vector in zip(("share", *self.keeps), state, strict=True):
+            setattr(self, name, vector)
 
     def own_share(self, x: Vector) -> Vector:
         return np.array(self.share, float)

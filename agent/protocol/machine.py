@@ -130,9 +130,9 @@ class Protocol:
     def memory(self) -> Memory:
         keeper = self.keeper
         own = self.rounds.participant
-        outcome = self.outcome
+        outcome = keeper.ending.outcome if keeper.ending else None
         vectors = self.rounds.own_vectors
-        if keeper.token:
+        if keeper.token and not keeper.token.has_x:  # never after a visit
             self.rounds.derive_x(keeper.token)
         return Memory(
             keeper.token,

@@ -24,6 +24,12 @@ from agent.world.imitation import Computing
 
 
 class Driver(ABC):
+    # With its subclass's, these are too many for Python's quick way of keeping attributes.
+    __slots__ = (
+        *("protocol", "wire", "spec", "journal", "me", "counters", "cut", "caught", "cuts_up", "solve_s", "computing"),
+        *("_codec", "_data", "_row_logged", "_task", "_task_s", "_task_ends", "_acted_at", "_proves"),
+    )
+
     def __init__(self, protocol: Protocol, wire: Wire, journal: Journal | None) -> None:
         self._adopt(protocol, wire)
         self.journal = journal

@@ -141,9 +141,11 @@ def main() -> int:
     try:
         for module in sys.argv[3:]:
             importlib.import_module(module)
+        from agent.runtime.process import Process
         from agent.runtime.rehearsal import rehearse_all
 
-        rehearse_all()
+        sys._clear_type_cache()  # else a child, in replacing an entry, would touch a page of some library's
+        rehearse_all(Process.understudy)
         gc.freeze()  # a collection would touch, and so copy, every shared page
         server.serve()
     finally:

@@ -12,7 +12,7 @@ import threading
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -58,6 +58,12 @@ class Process(Driver):
     One that declines is given a `scratch` folder, and writes nothing in its own.
     """
 
+    __slots__ = (
+        *("_config", "_folder", "_supervised", "_epoch", "_store", "_log", "_transport", "_attendance", "_boots"),
+        *("_delayed", "_delays_s", "_order", "_imitation"),
+        *("_slowest_s", "_waiting", "_visiting", "_stopping", "_chores_at", "_ended_at", "_settled_at"),
+    )
+
     def __init__(self, config: Config, home: Path, shard: Shard, supervised: bool, scratch: Path | None = None) -> None:
         folder = scratch or home
         self._config = config
@@ -95,6 +101,15 @@ class Process(Driver):
         rows, features = shard.A.shape
         held = f"{features} features, masked" if masks else f"{rows} rows, {features} features"
         journal.write(f"{journal.label(config.id)} started as process {os.getpid()}: {held}", self.now())
+
+    @classmethod
+    def understudy(cls, protocol: Protocol, wire: Wire, props: Any) -> "Process":
+        """For a rehearsal, with `props` for its sockets and its disk. Python specialises code for one exact class."""
+        process = cls.__new__(cls)
+        Driver.__init__(process, protocol, wire, None)
+        process._transport = props
+        process._store = props
+        return process
 
     def _new_protocol(self, config: Config, shard: Shard, masks: Masks | None) -> Protocol:
         boot = int.from_bytes(os.urandom(6)) + 1
@@ -348,7 +363,7 @@ def run_agent(path: Path, supervised: bool = False) -> int:
     config = replace(config, spec=fitted(config.spec, shard, folder / "data.npz"))
     if why := broken_rule(config.spec, config.own) or objection_to_rows(config.spec, shard):
         _decline(config, folder, Declined(config.spec.run, why, config.spec))
-    rehearse(config.spec.method, config.spec.walk, 3)
+    rehearse(Process.understudy, config.spec.method, config.spec.walk, 3)
     process = Process(config, folder, shard, supervised)
     del shard
     return process.run()

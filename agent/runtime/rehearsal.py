@@ -5,8 +5,8 @@ page that it touches. A fork server that rehearses shares that work among its ch
 that rehearses does the rest while it waits for its neighbours, not while it holds the token.
 """
 
-import io
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -19,39 +19,42 @@ from agent.problem.declared import Problem
 from agent.problem.plugins import is_own
 from agent.problem.spec import Spec
 from agent.protocol import Protocol
-from agent.protocol.messages import Snapshot
 from agent.runtime.data_check import fitted
 from agent.runtime.driver import Driver
 
 
-class _Understudy(Driver):
-    mail: list[tuple[int, bytes]]
+class Props:
+    """In place of a `Transport` and a `Store`."""
 
-    def transmit(self, to: int, data: bytes) -> bool:
+    def __init__(self) -> None:
+        self.mail = list[tuple[int, bytes]]()
+
+    def send(self, to: int, data: bytes) -> bool:
         self.mail.append((to, data))
         return True
 
-    def observe(self, snapshot: Snapshot) -> None:
-        self.wire.encode(self.me, snapshot)
+    def snapshot(self, data: bytes) -> None:
+        """Nobody watches."""
 
-    def save(self, sent: bytes | None) -> None:
-        self.packed(sent)
+    def write(self, body: bytes) -> None:
+        """Nothing is kept."""
 
 
-def rehearse_all() -> None:
-    """For the fork server: reading an agent's two files as well, and both usual methods."""
+Understudy = Callable[[Protocol, Wire, Props], Driver]
+
+
+def rehearse_all(understudy: Understudy) -> None:
+    """For the fork server: reading an agent's config as well, and both usual methods."""
     for _ in range(10):
         tomllib.loads(b'a = "b"\nc = [{ d = 1, e = 0.5 }]\n[f]\ng = []\n'.decode("utf-8-sig"))
-        np.savez(file := io.BytesIO(), A=np.ones((3, 120)), y=np.ones(3))
-        file.seek(0)
         spec = Spec(run="", agents=1, problem=Problem())
-        fitted(read_spec(spec.table(), Path()), checked(Shard(**np.load(file)), "the rehearsal"), Path())
-    rehearse("stochalm", "metropolis", 100)
-    rehearse("stochalm", "sweep", 20)
-    rehearse("accelerated", "sweep", 100)
+        fitted(read_spec(spec.table(), Path()), checked(Shard(np.ones((3, 120)), np.ones(3)), "the rehearsal"), Path())
+    rehearse(understudy, "stochalm", "metropolis", 100)
+    rehearse(understudy, "stochalm", "sweep", 20)
+    rehearse(understudy, "accelerated", "sweep", 100)
 
 
-def rehearse(method: str, walk: str, hops: int) -> None:
+def rehearse(understudy: Understudy, method: str, walk: str, hops: int) -> None:
     # A user's code sees only the real problem, and Newton's few visits gain nothing.
     if is_own(method) or is_own(walk) or issubclass(load_method(method), GatheringMethod):
         return
@@ -64,23 +67,21 @@ def rehearse(method: str, walk: str, hops: int) -> None:
         method=method,
         walk="sweep" if walk in ("wave", "transitions") else walk,
         tol=1e-300,
-        max_hops=hops,
         snapshot_every=2,
     )
     wire = Wire(spec)
-    mail = list[tuple[int, bytes]]()
+    props = Props()
     cast = []
     for me in (0, 1):
         shard = Shard(np.cos(np.arange(360.0).reshape(3, 120) ** 2 + me), np.ones(3))
-        cast.append(_Understudy(Protocol(spec, me, {1 - me: 1.0}, shard, me + 1, 0.0), wire, None))
-        cast[me].mail = mail
+        cast.append(understudy(Protocol(spec, me, {1 - me: 1.0}, shard, me + 1, 0.0), wire, props))
         cast[me].protocol.rounds.measures_moves = me == 0  # as the log asks in an agent's first visits
         cast[me].act(0.0)
-    while mail:
-        to, data = mail.pop(0)
+    while props.mail and sum(agent.counters.visits for agent in cast) < hops:
+        to, data = props.mail.pop(0)
         if decoded := cast[to].decode(data, None, 0.0):
-            cast[to].protocol.receive(*decoded, 0.0)
+            cast[to].receive(*decoded, 0.0)
         cast[to].act(0.0)
-        while cast[to].is_ready(0.0):
+        while cast[to].visit_due <= 0 and cast[to].counters.visits < hops and cast[to].is_ready(0.0):
             cast[to].visit(0.0)
             cast[to].act(0.0)

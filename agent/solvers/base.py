@@ -39,11 +39,11 @@ class Local(ABC):
     """f_j, with a dual point that is always valid: an inexact solve costs speed, never correctness."""
 
     d: Vector  # (p,) the current subgradient of f_j
-    batches: Batches | None = None  # only where they may be asked for, since they keep the rows in memory
     kinked = False  # whether the loss is not differentiable
 
     def __init__(self, shard: Shard) -> None:
         self.rows = len(shard.y)
+        self.batches: Batches | None = None  # only where they may be asked for, since they keep the rows in memory
         self.sums = column_sums(shard.A, shard.weights)
 
     @abstractmethod

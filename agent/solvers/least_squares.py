@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
+from numpy import sign  # looking it up in numpy would slow each visit
 from scipy.linalg.lapack import dposv
 
 from agent.arrays import (
+    EMPTY,
     ROUNDING,
     Matrix,
     Vector,
@@ -64,6 +66,12 @@ class LeastSquares(Local):
         self._uniform = False
         self._l1 = math.nan  # the one that `_l1_term` is for
         self._identity = np.eye(m if self._small else 0)
+        # `_prepare` sets the rest.
+        self._active = EMPTY
+        self._gram = EMPTY
+        self._l1_term = EMPTY
+        self._system = EMPTY
+        self._offset = EMPTY
 
     def solve(self, penalty: Penalty, v: Vector) -> Vector:
         if self._small and penalty.box is None:
@@ -78,7 +86,7 @@ class LeastSquares(Local):
                 x = penalty.minimiser(v - d)
                 if (
                     not penalty.has_l1
-                    or (signs := penalty.signs(x) if penalty.each_l1 else np.sign(x)).tobytes() == self._key
+                    or (signs := penalty.signs(x) if penalty.each_l1 else sign(x)).tobytes() == self._key
                 ):
                     self._beta = beta
                     self.d = d

@@ -33,6 +33,11 @@ class RoundKind(IntEnum):
     PROVING = 2  # also S and the opening ḡ, so that the gap is right whatever has happened, and ḡ can be repaired
 
 
+# For the token's path, where looking a member up in its class is slow.
+PLAIN = RoundKind.PLAIN
+PROVING = RoundKind.PROVING
+
+
 class Form(Enum):
     COUNT = auto()  # a whole number from 0
     NUMBER = auto()  # from 0 to infinity

@@ -18,7 +18,7 @@ from agent.problem.rules import Use
 from agent.problem.spec import Spec
 from agent.solvers.base import Local, Terms
 from agent.solvers.proximal import SharedTerm
-from agent.token.sums import RoundKind
+from agent.token.sums import PLAIN, PROVING, RoundKind
 from agent.token.token import F0Terms, Record, Round, Token
 
 UNBOUNDED = "the loss falls without bound, so the problem may be unbounded; give --l2 above 0"
@@ -61,7 +61,7 @@ class DualMethod(Method):
     @classmethod
     def with_vectors(cls, round: Round, token: Token) -> Round:
         round = super().with_vectors(round, token)
-        return round if round.kind == RoundKind.PLAIN else round._replace(candidate=token.x.copy())
+        return round if round.kind == PLAIN else round._replace(candidate=token.x.copy())
 
     def prepared(self, round: Round, token: Token) -> Round:
         """With no fault, S will turn out to be ḡ as it is now."""
@@ -73,10 +73,10 @@ class DualMethod(Method):
     def contribute(self, token: Token) -> None:
         round = token.round
         sums = token.sums
-        if round.kind == RoundKind.PLAIN:
+        if round.kind == PLAIN:
             return
         sums.add_terms(self.terms(round.candidate))
-        if round.kind == RoundKind.PROVING:
+        if round.kind == PROVING:
             sums.add_share(self.share)
         if self._has_intercept:
             sums.add_bracket(self.local.bracket(round.candidate, round.record.width))
@@ -87,12 +87,12 @@ class DualMethod(Method):
         round = token.round
         sums = token.sums
         problem = self.spec.problem
-        if round.kind == RoundKind.PLAIN:
+        if round.kind == PLAIN:
             return None
         if not (sums.has_floor or problem.objective or problem.is_boxed):
             return Assessment(obstacle=Obstacle(Cause.NO_MINIMUM, UNBOUNDED))
         terms = round.f0_terms
-        if round.kind == RoundKind.PROVING:
+        if round.kind == PROVING:
             terms = self.f0_terms(token, round.candidate, np.zeros(problem.features) + or_zero(sums.shares))
         f0_gap = terms.gap
         if terms.scale < 1:  # the agents' part grows by this, as their dual points shrink with θ
@@ -103,4 +103,4 @@ class DualMethod(Method):
     def next_round(self, closed: int, record: Record) -> RoundKind:
         """The term of a user's regulariser is more than one number, so only a closer can work it out."""
         kind = forecast.kind_needed(closed, record, self.spec.tol)
-        return RoundKind.PROVING if self.h and kind != RoundKind.PLAIN else kind
+        return PROVING if self.h and kind != PLAIN else kind

@@ -27,7 +27,7 @@ from agent.protocol.rounds.start_check import StartCheck
 from agent.protocol.rounds.verdict import Verdict, judge, recorded, while_moving
 from agent.protocol.route import history_length
 from agent.token.masked import sent_as
-from agent.token.sums import POOR_START, RoundKind
+from agent.token.sums import POOR_START, PROVING, RoundKind
 from agent.token.token import EXTRA, NO_KEY, Header, Record, Round, Token, X
 
 PROVE_EVERY = 10  # rounds, at least. So a fault that no agent has noticed is repaired too
@@ -40,6 +40,7 @@ class Rounds:
     def __init__(self, spec: Spec, me: int, shard: Shard, prove_every: int = PROVE_EVERY) -> None:
         self._spec = spec
         self._me = me
+        self._member_count = spec.member_count
         self._kind = kind_of(spec)
         self._Sums = sent_as(self._kind.Sums, spec.private)
         self._prove_every = prove_every
@@ -87,11 +88,11 @@ class Rounds:
         header = Header(0, 0, hop, 0, start.started_s, own.weight, NOBODY, history, survey=own.survey)
         if self.start:
             header.times = start.times.plus(waiting_s=now - start.at)
-        round = Round(0, NO_KEY, RoundKind.PROVING, Record())
+        round = Round(0, NO_KEY, PROVING, Record())
         token = Token(vectors, kind.Notes(*start.notes), header, round, self._Sums())
         if spec.revision.starts_warm:
             kind.start_at_x(token, spec)
-        self._open(token, 0, RoundKind.PROVING, Record())
+        self._open(token, 0, PROVING, Record())
         return token
 
     def visit(self, token: Token) -> Verdict | None:
@@ -101,12 +102,13 @@ class Rounds:
             return self.work(token, False, 1.0)
         header.visited = header.visited.plus(self._me)
         verdict = self.work(token, True, 1.0)
-        return self.close(token) if not verdict and len(header.visited) == self._spec.member_count else verdict
+        return self.close(token) if not verdict and len(header.visited) == self._member_count else verdict
 
     def work(self, token: Token, first: bool, portion: float) -> Verdict | None:
         """Add to the round if this is the `first` visit in it, and update the token, or that portion of one."""
         header = token.header
         own = self.participant
+        is_first_round = not token.round.number
         method = own.method_for(header)
         if (lineage := (header.generation, header.issuer)) != self._lineage:
             self._lineage = lineage
@@ -115,18 +117,18 @@ class Rounds:
             own.renew(self.now - header.started_s)
         if method:
             method.visit_hop = header.hop
-        if not token.round.number and self._start_check.is_poor(token.round.candidate):
+        if is_first_round and self._start_check.is_poor(token.round.candidate):
             token.sums.include(disturbed=POOR_START)
             if isinstance(method, Method):  # whose share could overflow
                 self._restore_x(token)
                 return None
-        if self._primes and not token.round.number and isinstance(method, Method):
+        if self._primes and is_first_round and isinstance(method, Method):
             return self._prime(token, method, first)
         if self.measures_moves:  # now, since this agent's sums can change the x that follows from the token
             self.derive_x(token, portion)
         if method and own.blank:
             own.blank = False
-            if token.round.number or not first:  # the token holds a share that this agent has forgotten
+            if not (is_first_round and first):  # the token holds a share that this agent has forgotten
                 self.derive_x(token, portion)
                 method.rejoin(token)
                 token.sums.include(disturbed=1)
@@ -177,7 +179,7 @@ class Rounds:
     def reopen(self, token: Token) -> None:
         """Drop the open round, after a fault or a change of members."""
         self.derive_x(token)
-        self._open(token, token.round.number, RoundKind.PROVING, token.round.record)
+        self._open(token, token.round.number, PROVING, token.round.record)
         token.sums.include(disturbed=1)
 
     def close(self, token: Token) -> Verdict | None:
@@ -189,7 +191,7 @@ class Rounds:
             token.vectors[:] = 0.0
             self._start_again(token)
             return None
-        proves = round.kind == RoundKind.PROVING
+        proves = round.kind == PROVING
         if proves and (objection := self._census.objection(token.header, sums)):
             return Verdict(Cause.DATA, objection)
         if (proves and self._census.changes_problem(token.header, sums)) or not method:
@@ -198,7 +200,7 @@ class Rounds:
         if self._primes and not round.number:
             self._restore_x(token)
             method.repair(token)
-            self._open(token, 1, RoundKind.PROVING, Record())
+            self._open(token, 1, PROVING, Record())
             return None
         record, verdict, has_missed = self._measure(token, method)
         self._note_closing(token, record)
@@ -212,7 +214,7 @@ class Rounds:
         # A proof that has missed is tried again at once. Else misses could fall on the proving rounds for ever.
         is_due = (proves and has_missed) or closed + 1 - record.last_proof >= self._prove_every
         must_prove = verdict or sums.disturbed or is_due
-        self._open(token, closed, RoundKind.PROVING if must_prove else method.next_round(closed, record), record)
+        self._open(token, closed, PROVING if must_prove else method.next_round(closed, record), record)
         return None
 
     def _measure(self, token: Token, method: TokenMethod) -> tuple[Record, Verdict | None, bool]:
@@ -222,7 +224,7 @@ class Rounds:
         if disturbed:  # the bound may well rise, which is no stall
             round = round._replace(record=round.record._replace(least=math.inf))
         found = method.close(token)
-        if found is None or (disturbed and round.kind != RoundKind.PROVING):  # then an estimate is wrong
+        if found is None or (disturbed and round.kind != PROVING):  # then an estimate is wrong
             return round.record, None, False
         if self.participant.feed:
             return *while_moving(round, found), False
@@ -235,20 +237,20 @@ class Rounds:
         header = token.header
         self.closed = ClosedRound(round.number + 1, header.hop, round.kind, record)
         to_beat = best.bound if best and best.removed == header.removed else math.inf
-        if round.kind == RoundKind.PROVING and record.last_estimate > round.number and record.certified < to_beat:
+        if round.kind == PROVING and record.last_estimate > round.number and record.certified < to_beat:
             self.best_proof = Proof(record.certified, round.candidate, header.removed, record.violation)
 
     def _contribute(self, token: Token, method: TokenMethod | None) -> Verdict | None:
         round = token.round
         is_late = self.contributed > round.opened
         self.contributed = max(self.contributed, round.opened)
-        if round.kind == RoundKind.PROVING:
+        if round.kind == PROVING:
             # Two rounds that both cover this agent are ordered here, which keeps the result unique.
             token.sums.overtaken |= is_late
         return self._add(token, method)
 
     def _add(self, token: Token, method: TokenMethod | None) -> Verdict | None:
-        proves = token.round.kind == RoundKind.PROVING
+        proves = token.round.kind == PROVING
         if proves and (verdict := self._census.add(token.sums, None if method else self.participant.own_survey())):
             return verdict
         if method:
@@ -270,7 +272,7 @@ class Rounds:
         token.vectors = token.vectors[: EXTRA + self._kind.extra]
         token.notes = self._kind.Notes()
         token.total = 0.0
-        self._open(token, 0, RoundKind.PROVING, Record())
+        self._open(token, 0, PROVING, Record())
 
     def _diverged(self, token: Token) -> Verdict:
         np.nan_to_num(token.vectors, copy=False).clip(-LARGEST_ENTRY, LARGEST_ENTRY, out=token.vectors)  # to be saved
