@@ -24,8 +24,9 @@ def read_set(value: Any) -> Agents:
 
 
 def read_count(value: Any) -> int:
-    need(type(value) is int and 0 <= value < LARGEST_COUNT)
-    return value
+    if type(value) is int and 0 <= value < LARGEST_COUNT:
+        return value
+    raise ValueError
 
 
 def read_flag(value: Any) -> bool:

@@ -40,7 +40,7 @@ from agent.problem.spec import Spec
 from agent.protocol import Memory
 from agent.protocol.memory import Proof, Start, carried
 from agent.protocol.messages import Done, Pass
-from agent.token.token import EXTRA
+from agent.token.token import EXTRA, X
 
 SLOTS = ("state.0", "state.1")
 _MAGIC = b"SLM\0"
@@ -95,7 +95,7 @@ class Codec:
                 arrays,
                 ended,
                 survey,
-                token.x.tobytes() if token and self._wire.tokens.derives_x else None,
+                token.vectors[X].tobytes() if token and self._wire.tokens.derives_x else None,
                 None if own_x is None else own_x.tobytes(),
                 best and (best.bound, best.candidate.tobytes(), best.removed.to_bytes(), best.violation),
                 token_at,

@@ -151,13 +151,13 @@ class TokenCodec:
         if round_bytes != self._last_round[1] or not (round := self._last_round[0]):
             round = self._read_round(round_bytes)
             self._last_round = round, round_bytes
-        if left_out:
-            row = self._row_bytes
-            zeros = bytes(self._row_bytes)
-            vectors = zeros + vectors if left_out & NO_X else vectors
-            vectors = vectors[:row] + zeros + vectors[row:] if left_out & NO_TOTAL else vectors
-        entries = frombuffer(bytearray(b"" + vectors))
         has_x = not left_out & NO_X
+        row = self._row_bytes
+        whole = bytearray(0 if has_x else row)
+        whole += vectors
+        if left_out & NO_TOTAL:
+            whole[row:row] = bytes(row)
+        entries = frombuffer(whole)
         if not (
             float(entries.dot(entries)) + abs(sum(values)) < math.inf
             and started_s >= 0
@@ -186,7 +186,8 @@ class TokenCodec:
             split = self._features if self._measures else 0
             candidate = vectors[:split]
             opening = vectors[split:]
-            need(vectors.dot(vectors) < math.inf)
+            if not vectors.dot(vectors) < math.inf:
+                raise ValueError
         if self._basis:  # a private round has it in place of an opening ḡ
             basis = opening
             opening = EMPTY

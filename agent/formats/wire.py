@@ -46,6 +46,7 @@ KINDS: tuple[Any, ...] = (
 _ANY_SETTINGS = (m.Hello, m.Snapshot, m.Decline, m.Piece, m.Receipt, m.Command, m.Reply)
 _OPEN_KINDS = [KINDS.index(kind) for kind in _ANY_SETTINGS]
 _CARRIER_KINDS = [KINDS.index(kind) for kind in m.CARRIERS]
+_PLAIN_TYPES = frozenset({int, float, bool, str, bytes, tuple})  # which msgpack takes as they are
 REVISION_BYTES_EACH_FEATURE = 80  # three moments, as text
 REVISION_BYTES_EACH_AGENT = 30
 
@@ -141,22 +142,27 @@ class Wire:
         if limited and len(data) > self.limit:
             raise BadMessage("too large")
         version, tag, sender, kind, *values = unpack(data)
-        if version != VERSION:
-            named = type(version) is type(sender) is int
-            raise OtherVersion(version, sender) if named else BadMessage("not a whole message")
-        if kind in _OPEN_KINDS and tag != self._run and type(sender) is int:
-            raise BadMessage(f"agent {sender} is in another run; in a deployment, all must take the same model's file")
-        if tag != (self._run if kind in _OPEN_KINDS else self.tag):
-            if type(tag) is str and kind not in _OPEN_KINDS and "".join(tag.partition(".")[1:]) != self._suffix:
-                raise OtherRevision("from another revision")
-            raise BadMessage("from another run, or from other settings")
+        if version != VERSION or tag != (self._run if kind in _OPEN_KINDS else self.tag):
+            raise self._refusal(version, tag, sender, kind)
         try:
-            need(type(sender) is type(kind) is int and m.CONTROL <= sender < MAX_AGENTS and kind >= 0)
+            if not (type(sender) is type(kind) is int and m.CONTROL <= sender < MAX_AGENTS and kind >= 0):
+                raise ValueError
             if kind == 0:
                 return sender, m.Pass(read_count(values[0]), self.tokens.read(values[1:]))
             return sender, self._record(KINDS[kind], values)
         except (TypeError, ValueError, LookupError, struct.error):
             raise BadMessage("a field of the wrong type, shape or value") from None
+
+    def _refusal(self, version: Any, tag: Any, sender: Any, kind: Any) -> BadMessage:
+        """Of a message with the wrong version or tag."""
+        if version != VERSION:
+            named = type(version) is type(sender) is int
+            return OtherVersion(version, sender) if named else BadMessage("not a whole message")
+        if kind in _OPEN_KINDS and type(sender) is int:
+            return BadMessage(f"agent {sender} is in another run; in a deployment, all must take the same model's file")
+        if type(tag) is str and kind not in _OPEN_KINDS and "".join(tag.partition(".")[1:]) != self._suffix:
+            return OtherRevision("from another revision")
+        return BadMessage("from another run, or from other settings")
 
     def payload(self, message: m.Message) -> int:
         """The bytes of its vectors alone."""
@@ -192,6 +198,8 @@ class Wire:
     def _plain(self, message: Any) -> list[Any]:
         values = list(message)
         for i, value in enumerate(values):
+            if type(value) in _PLAIN_TYPES:
+                continue
             if type(value) is Agents or type(value) is Revision:
                 values[i] = value.to_bytes()
             elif type(value) is np.ndarray:

@@ -194,9 +194,10 @@ class Driver(ABC):
         return now >= self._task_ends
 
     def visit(self, now: float) -> None:
+        rounds = self.protocol.rounds
         if self.journal:
-            self.protocol.rounds.measures_moves = self.journal.wants_visit(self.counters.visits + 1, now)
-        self.protocol.rounds.now = now
+            rounds.measures_moves = self.journal.wants_visit(self.counters.visits + 1, now)
+        rounds.now = now
         start = time.perf_counter()
         if self.protocol.carrier.visit(self._task_s):
             self.counters.visits += 1
@@ -213,11 +214,12 @@ class Driver(ABC):
         protocol.tick(now)
         for action in out:  # `undelivered` may add to it
             if type(action) is Send:
-                if protocol.links.all[action.to].away:  # an answer or a retry, which can wait for the next contact
+                to, message = action
+                if protocol.links.all[to].away:  # an answer or a retry, which can wait for the next contact
                     continue
-                if (data := self.send(*action)) is None:
-                    protocol.undelivered(*action, now)
-                elif type(action.message) is Pass:
+                if (data := self.send(to, message)) is None:
+                    protocol.undelivered(to, message, now)
+                elif type(message) is Pass:
                     sent = data or None
             elif type(action) is Visited:
                 self._after_visit(action, sent, now)
@@ -288,7 +290,7 @@ class Driver(ABC):
     def _after_visit(self, visit: Visited, sent: bytes | None, now: float) -> None:
         token = visit.token
         every = self.spec.snapshot_every
-        hop = visit.token.header.hop
+        hop = token.header.hop
         self.save(sent)
         if every and (hop % every == 0 or hop == 1 or self.protocol.keeper.ending):
             self._show(token, now)

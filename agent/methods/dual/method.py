@@ -73,10 +73,11 @@ class DualMethod(Method):
     def contribute(self, token: Token) -> None:
         round = token.round
         sums = token.sums
-        if round.kind == PLAIN:
+        kind = round.kind
+        if kind == PLAIN:
             return
         sums.add_terms(self.terms(round.candidate))
-        if round.kind == PROVING:
+        if kind == PROVING:
             sums.add_share(self.share)
         if self._has_intercept:
             sums.add_bracket(self.local.bracket(round.candidate, round.record.width))

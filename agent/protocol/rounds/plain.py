@@ -243,7 +243,8 @@ class Rounds:
     def _contribute(self, token: Token, method: TokenMethod | None) -> Verdict | None:
         round = token.round
         is_late = self.contributed > round.opened
-        self.contributed = max(self.contributed, round.opened)
+        if not is_late:
+            self.contributed = round.opened
         if round.kind == PROVING:
             # Two rounds that both cover this agent are ordered here, which keeps the result unique.
             token.sums.overtaken |= is_late
