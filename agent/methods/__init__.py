@@ -9,6 +9,7 @@ import numpy as np
 from agent.errors import InputError
 from agent.methods.accelerated import Accelerated
 from agent.methods.base import Method
+from agent.methods.gathering import GatheringMethod as GatheringMethod
 from agent.methods.interface import TokenMethod
 from agent.methods.lbfgs import Lbfgs
 from agent.methods.mc_sag import MCSAG

@@ -8,8 +8,7 @@ gains nothing by a second visit, so its sweep is one patrol for each round.
 import math
 from collections.abc import Iterable
 
-from agent.methods import load_method
-from agent.methods.gathering import GatheringMethod
+from agent.methods import GatheringMethod, load_method
 from agent.problem.agents import NOBODY
 from agent.problem.plugins import is_own, load_walk, shared_state
 from agent.problem.spec import Spec
