@@ -141,3 +141,19 @@ class Namesake(Descent):
     def visit(self, token):
         assert self.rng == self.rows == "mine"
         super().visit(token)
+
+
+class Shifting(Method):
+    by = 1.0
+    times = 1
+
+    def visit(self, token):
+        for _ in range(self.times):
+            token.x = token.x + self.by * self.step
+
+
+class Lingering(Walk):
+    stay = 0.5
+
+    def row(self, here):
+        return dict.fromkeys(here.neighbours, (1 - self.stay) / len(here.neighbours))

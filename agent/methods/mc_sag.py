@@ -6,7 +6,7 @@ from agent.token.token import Token
 
 class MCSAG(Method):
     parameter = "step"
-    usual = 0.02
+    usual = 0.1
     grid = ()
     settings_read = ()
 

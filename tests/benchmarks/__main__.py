@@ -19,6 +19,7 @@ NAMES = (
     "peers",
     "waves",
     "lbfgs",
+    "rivals",
     "scale",
     "big",
     "glm",

@@ -17,7 +17,10 @@ from tests.studies import study
 
 SECONDS = AXES.index("seconds")
 SMALL = {"topology": "ring4", "features": 4, "l2": 0.5, "tol": 1e-6, "beta": 1.0, "step": 0.1}
-METHODS = "stochalm@sweep,accelerated,accelerated@wave,newton,walkman-tuned@sweep,admm,async-admm,nids,pg-extra"
+METHODS = (
+    "stochalm@sweep,accelerated,accelerated@wave,newton,walkman-tuned@sweep,admm,async-admm,nids,pg-extra,"
+    "relaxed-admm(alpha=0.9),tree-fista(momentum=1)"
+)
 
 
 @pytest.fixture

@@ -180,7 +180,7 @@ def test_an_interrupt_keeps_the_finished_trials(tmp_path, monkeypatch):
         ("--vary l2=1,-1", "--l2 must be"),
         ("--axis time", "use hops, messages"),
         ("--methods nids --loss hinge", "nids cannot take hinge loss"),
-        ("--methods amdm", "admm, nids"),
+        ("--methods amdm", "admm, relaxed-admm"),
         ("--methods admm@sweep", "passes no token"),
         ("--methods sgd@stroll", 'unknown walk "stroll"'),
         ("--methods sgd@wave", "cannot take --walk wave"),

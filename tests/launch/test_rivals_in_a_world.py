@@ -112,6 +112,8 @@ def test_all_methods_go_on_without_an_agent_to_the_solution_of_the_rest(plan, gi
     for method, run in (
         ("accelerated", walk_token),
         ("admm", run_gossip),
+        ("relaxed-admm", run_gossip),
+        ("tree-fista", run_gossip),
         ("nids", run_gossip),
         ("pg-extra", run_gossip),
         ("async-admm", run_by_edges),

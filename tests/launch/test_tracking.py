@@ -121,7 +121,7 @@ def test_an_iterate_is_judged_for_as_long_as_it_stands():
 
 @pytest.mark.slow
 def test_every_method_of_a_study_lags_in_step_with_the_drift_over_the_same_time():
-    methods = "stochalm@sweep,accelerated,newton@wave,admm,async-admm,nids,pg-extra"
+    methods = "stochalm@sweep,accelerated,newton@wave,admm,async-admm,nids,pg-extra,tree-fista(momentum=0.5)"
     made = study(methods, hops=200, vary={"drift": [2, 8]}, period=0.001, l2=1.0, beta=1.0, step=0.15, **SMALL)
     errors = frame(summary_rows(made)).pivot(index="method", columns="drift", values="tracking_error")
     assert (errors[8] / errors[2]).between(3, 5).all() and (errors[2] < 0.01).all()

@@ -1,0 +1,99 @@
+"""relaxed-admm, tree-fista and mc-sag: each against its equations, and what it is charged."""
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from launch import compare, solve
+from launch.rivals.gossip import Gossip
+from launch.studies.cells import make_cells
+from launch.studies.tuning import tune
+from launch.trials.curves import curve_of
+from launch.trials.gossip_trials import run_gossip
+from launch.trials.rival_trials import make_rival
+from launch.trials.trial import AXES
+from tests.support import random_shards
+
+L1, L2 = 0.01, 0.1
+
+
+def trial_of(method, **options):
+    given = {"topology": "grid2x3", "features": 4, "max_hops": 3000, "tol": 1e-6} | options
+    (cell,) = make_cells(None, given, {}, [curve_of(method)], "error", None)
+    return cell.trial(curve_of(method), 0)
+
+
+def shrink(v, by):
+    return np.sign(v) * np.maximum(np.abs(v) - by, 0)
+
+
+def test_relaxed_admm_follows_its_papers_equations():
+    rho, alpha = 0.7, 0.85
+    trial = trial_of(f"relaxed-admm(beta={rho}, alpha={alpha})", l1=0)
+    rival = make_rival(trial, Gossip)
+    z = {(i, j): np.zeros(4) for i, around in enumerate(trial.neighbours) for j in around}
+    for _ in range(12):
+        x = []
+        for i, (shard, around) in enumerate(zip(trial.shards, trial.neighbours, strict=True)):
+            matrix = shard.A.T @ shard.A + (L2 + rho * len(around)) * np.eye(4)
+            x.append(np.linalg.solve(matrix, shard.A.T @ shard.y + sum(z[i, j] for j in around)))
+        z = {(i, j): (1 - alpha) * z[i, j] + alpha * (2 * rho * x[j] - z[j, i]) for i, j in z}
+        rival.iterate()
+        np.testing.assert_allclose(rival.x, x, atol=1e-9)
+
+
+def test_tree_fista_follows_its_papers_equations_until_it_restarts():
+    step = 0.02
+    trial = trial_of(f"tree-fista(step={step})")
+    rival = make_rival(trial, Gossip)
+    A, y = np.vstack([s.A for s in trial.shards]), np.concatenate([s.y for s in trial.shards])
+    x, ahead, t = np.zeros(4), np.zeros(4), 1.0
+    for _ in range(6):
+        before, x = x, shrink(ahead - step * (A.T @ (A @ ahead - y) / 6 + L2 * ahead), step * L1)
+        t, earlier = (1 + np.sqrt(1 + 4 * t * t)) / 2, t
+        ahead = x + (earlier - 1) / t * (x - before)
+        rival.iterate()
+        np.testing.assert_allclose(rival.x, np.tile(x, (6, 1)), atol=1e-12)
+
+
+@pytest.mark.parametrize("topology", ["grid3x4", "ring7", "star5"])
+def test_tree_fista_pays_for_one_wave_in_each_iteration(topology):
+    trial = trial_of("tree-fista(step=0.01)", topology=topology, latency=1, compute=0.5, max_hops=10)
+    graph = nx.Graph(dict(enumerate(trial.neighbours)))
+    costs = dict(zip(AXES, run_gossip(trial).points[-1], strict=False))
+    assert costs["seconds"] == pytest.approx(10 * (2 * nx.radius(graph) + 0.5), rel=1e-3)
+    assert costs["messages"] == 10 * 2 * (len(graph) - 1)
+
+
+def test_mc_sag_follows_its_papers_equations():
+    shards, step = random_shards(0, 2, 5, 3), 0.3
+    found = solve(shards, topology="path2", method=f"mc-sag(step={step})", walk="sweep", l1=L1, l2=L2, max_hops=20,
+                  engine="sim")  # fmt: skip
+    x, table = np.zeros(3), np.zeros((2, 3))
+    for hop in range(20):
+        A, y = shards[hop % 2]
+        table[hop % 2] = A.T @ (A @ x - y) / 5
+        x = shrink(x - step / 2 * table.mean(axis=0), step / 2 * L1) / (1 + step / 2 * L2)
+    np.testing.assert_allclose(found.x, x, atol=1e-12)
+
+
+def test_both_parameters_are_tuned_unless_one_is_given():
+    def tuned(name, given=None):
+        return tune(curve_of(name), trial_of(name, topology="ring6"), given)
+
+    both, plain, fixed = tuned("relaxed-admm"), tuned("relaxed-admm(alpha=0.5)"), tuned("relaxed-admm", 2.0)
+    assert both["others"]["alpha"] > 0.5 and "others" not in plain
+    assert (
+        min(tried["iterations"] for tried in both["others_tried"])
+        < plain["iterations"][plain["grid"].index(plain["choice"])]
+    )
+    assert {tried["beta"] for tried in fixed["others_tried"]} == {2.0} and len(fixed["others_tried"]) > 3
+
+
+@pytest.mark.slow
+def test_they_reach_the_solution_with_bounds_and_an_intercept():
+    methods = ["relaxed-admm(alpha=0.9)", "tree-fista(momentum=1)", "mc-sag@sweep"]
+    options = {"topology": "ring3", "loss": "logistic", "l1": L1, "l2": L2, "lower": -0.1, "intercept": True}
+    with pytest.warns(match="intercept"):
+        _, summary = compare(random_shards(1, 3, 20, 3, labels=True), methods=methods, trials=1, tol=1e-6, **options)
+    assert list(summary["reached"]) == [1, 1, 1]
