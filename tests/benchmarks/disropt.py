@@ -76,9 +76,10 @@ def studied(shards, limit, topology):
         options = {"decision": "quadratic", "topology": topology, "tol": GOAL, **limit}
         summaries = [
             compare(shards, methods=[method], trials=1, hops=hops, **options).summary.iloc[0]
-            for method, hops in (("accelerated", 30_000), ("admm", 600))
+            for method, hops in (("accelerated", 30_000), ("admm", 600), ("relaxed-admm", 600))
         ]
-    return summaries
+    ours, *rivals = summaries
+    return ours, min((rival for rival in rivals if rival.reached), key=lambda rival: rival.hops)
 
 
 def cases():

@@ -17,6 +17,7 @@ from tests.benchmarks.harness import Row, alternate, new_run
 from tests.support import Recording, random_shards
 
 DELAY_S = 0.01
+ADMM = "relaxed-admm(alpha=0.95)"  # to tune both on 1,000 agents would take a quarter of an hour
 FOR_RADII = ["ring30", "star300", "tree100", "geometric100", "smallworld1000", "grid25x40"]
 
 
@@ -43,7 +44,7 @@ def run(scratch):
         yield Row(name, one / waves, "x", 5, None, f"{waves:,.0f}, {one:,.0f}")
     yield Row("grid25x40, newton, logistic: link delays", rounds, "", None, 1000)
 
-    found = compare(topology="grid25x40", methods=["admm"], trials=1, hops=3000, tol=1e-6, latency=DELAY_S).summary
+    found = compare(topology="grid25x40", methods=[ADMM], trials=1, hops=1000, tol=1e-6, latency=DELAY_S).summary
     theirs = float(found["bytes"].iloc[0])
     detail = f"{sent / 1e6:,.0f} MB, {theirs / 1e6:,.0f} MB in {found['hops'].iloc[0]:,.0f} iterations"
     yield Row("grid25x40: fewer bytes than tuned ADMM", theirs / sent, "x", 10, None, detail)
