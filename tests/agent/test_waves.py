@@ -148,6 +148,15 @@ def test_a_quick_restart_costs_its_downtime_and_keeps_the_tree(victim):
     assert not any(type(message) is Explore for message in story.sent) and not story.events("walking")
 
 
+def test_a_parent_that_a_stale_greeting_has_misled_is_put_right():
+    story = waves()
+    story.until_hop(3)
+    child = inner_agent(story)
+    story.agents[tree_of(story)[1][child]].protocol.links.all[child].boot += 1
+    story.until_hop(6)
+    story.finish()
+
+
 def test_a_cut_tree_link_is_built_around_and_the_token_never_walks():
     story = waves()
     story.until_hop(3)

@@ -155,7 +155,7 @@ class Member:
     def _on_down(self, sender: int, down: Down, now: float) -> None:
         job = self.job
         if down.boot != self._links.boot:  # its sender will call again, once it knows of the restart
-            return
+            return self._links.greet(sender, self._keeper.last, now)
         if job and job.call == down.call:
             if job.answer and sender == job.parent:  # which has restarted
                 self.calls.answer(sender, job.answer, now)
