@@ -8,7 +8,7 @@ import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future
 from dataclasses import replace
 from pathlib import Path
@@ -87,7 +87,7 @@ def compare(
     trials: int = 20,
     hops: int = 6000,
     axis: str = "hops",
-    metric: str | None = None,
+    metric: str | Callable[[Any], float] | None = None,
     test: Any = None,
     labels: str | Iterable[str] | None = None,
     x_scale: str | None = None,
@@ -99,6 +99,7 @@ def compare(
 
     methods: names, or classes of your own; also "admm", "async-admm", "nids" and "pg-extra". "METHOD@WALK", or a pair
         (method, walk), gives a method a walk of its own.
+    metric: a name, "module:function", or a function of x that returns a number.
     test: rows to score each iterate on: a file, a data frame with the target's column, or a pair (A, y).
     vary: {setting: [values]}, or {setting: {label: value}} for values such as graphs.
     out: a folder for the tables and the figure.
@@ -137,7 +138,7 @@ def compare(
         write_study(study, folder)
         if folder != Path(out):
             said.append(f"something else was saved in {out} during the study, so its files are in {folder}")
-    for text in said + study.faults:
+    for text in said + study.warnings:
         warnings.warn(text, stacklevel=2)
     each, summary = (pd.DataFrame(rows, columns=head) for head, *rows in (trial_rows(study), summary_rows(study)))
     return Comparison(each, summary.astype(dict.fromkeys(AXES, float)))

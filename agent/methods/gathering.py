@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -57,6 +57,7 @@ class GatheringMethod(TokenMethod):
 
     walk = "sweep"
     abilities = frozenset({Use.WAVES, Use.PRIVATE, Use.PATH})
+    forms_hessian: ClassVar[bool] = False  # whether `gather` does, beside the gradient
     Sums = GatheredSums
 
     @dataclass

@@ -211,10 +211,14 @@ def _compare(name: str) -> Parser:
     parser.add_argument(
         "--axis",
         default="hops",
-        metavar="hops|messages|bytes|payload|seconds",
+        metavar="hops|messages|bytes|payload|seconds|gradients",
         help="the cost to compare by (default: hops)",
     )
-    parser.add_argument("--metric", metavar="error|objective|test|accuracy", help="(default: error; with --test, test)")
+    parser.add_argument(
+        "--metric",
+        metavar="error|objective|test|accuracy|worst|consensus|module:function",
+        help="(default: error; with --test, test)",
+    )
     parser.add_argument("--test", metavar="FILE", help="rows that are not fitted, to score each iterate on")
     parser.add_argument("--labels", metavar="A,B,...", help="the legend's names, in the order of --methods")
     parser.add_argument("--x-scale", metavar="linear|log", help="(default: linear for a token's hops, else log)")

@@ -48,6 +48,7 @@ class Rival:
         self._penalties: tuple[bytes, list[Penalty]] = b"", []
         self.exchanges = 0  # so far
         self._after_exchange: Callable[[], None] = lambda: None  # for a trial in which the rows change meanwhile
+        self._work: Any = None
         self.is_random = False
         self.agents = len(shards)
         self.f0 = problem.f0()
@@ -63,11 +64,19 @@ class Rival:
     def start(self) -> None:
         """Set up any other variables."""
 
+    def _count_in(self, work: Any) -> None:
+        """A trial's `Work`, which is shown each local function."""
+        self._work = work
+        for local, shard in zip(self._locals, self._shards, strict=True):
+            work.watch(local, shard)
+
     def _take_rows(self, i: int, shard: Shard) -> None:
         """Agent i has these from now on. All the method's variables stay."""
         problem = self._spec.problem
         local = local_of(shard, problem, problem.weight, self._spec.solver)
         local.start_from(self._locals[i])
+        if self._work:
+            self._work.watch(local, shard)
         self._locals[i] = local
         self._shards[i] = shard
         self.rows[i] = len(shard.y)
@@ -159,7 +168,10 @@ class Gossip(Rival, ABC):
 
     @cached_property
     def _batches(self) -> list[Batches]:
-        return [Batches(shard, self._spec.problem, self._spec.problem.weight) for shard in self._shards]
+        made = [Batches(shard, self._spec.problem, self._spec.problem.weight) for shard in self._shards]
+        for batches in made if self._work else ():
+            self._work.watch_batches(batches)
+        return made
 
 
 def adjacency(neighbours: list[list[int]]) -> Any:

@@ -31,7 +31,7 @@ from launch.studies.tuning import chosen_values
 from launch.trials.allocations import AllocationMetrics
 from launch.trials.curves import USUAL_CURVES, Curve, curve_of, is_named
 from launch.trials.faults import Faults, faults_of
-from launch.trials.metrics import Metrics, metrics_of
+from launch.trials.metrics import Metric, Metrics, metrics_of
 from launch.trials.tracking import Tracking, horizon_s
 from launch.trials.trial import Trace, Trial
 from launch.world.network import chances_of, neighbours_of
@@ -149,7 +149,12 @@ def _why_not_rival(curve: Curve, uses: Uses) -> str:
 
 
 def make_cells(
-    shards: Shards | None, options: dict[str, Any], vary: Mapping[str, Any], curves: list[Curve], metric: str, test: Any
+    shards: Shards | None,
+    options: dict[str, Any],
+    vary: Mapping[str, Any],
+    curves: list[Curve],
+    metric: Metric,
+    test: Any,
 ) -> list[Cell]:
     """With no `curves`, the problem suits the usual ones."""
     values = {varied_name(name): _values(name, listed) for name, listed in vary.items()}
@@ -175,7 +180,7 @@ def make_cells(
     return cells
 
 
-def _allocation_metrics(cell: Cell, metric: str, test: Any) -> Metrics:
+def _allocation_metrics(cell: Cell, metric: Metric, test: Any) -> Metrics:
     if test is not None or metric != "error":
         what = f"--metric {metric}" if test is None else "--test"
         raise InputError(f"{what} cannot go with --decision: the error there is that of the cost and the imbalance")

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from agent.errors import InputError
+from agent.problem.plugins import is_own
 from agent.problem.remarks import Remark
 from launch.plan.keywords import Shards
 from launch.run.fault_commands import HOLDER
@@ -18,20 +19,24 @@ from launch.studies.tuning import chosen_values, tune, with_values
 from launch.trials import gossip_trials
 from launch.trials.curves import USUAL_CURVES, Curve, curve_of, run_of
 from launch.trials.gossip_trials import Iterates
-from launch.trials.metrics import METRICS
+from launch.trials.measuring.own_metric import OwnMetric
+from launch.trials.metrics import METRICS, Metric
 from launch.trials.shortfalls import explained
-from launch.trials.trial import AXES, Trace, Trial
+from launch.trials.trial import AXES, SOLVES, Trace, Trial, median_work
 
 MAX_POINTS = 200_000_000  # errors held in memory
 FEW_PERIODS = 4
 SCALES = ("linear", "log")
+DRAWN_AXES = AXES[:SOLVES]
+# A user's metric cannot have one of these names, which columns have or may have.
+TAKEN_NAMES = frozenset({*AXES, *METRICS.values(), *OPTIONS, "trial", "hop", "walk_used"})
 
 
 class View(NamedTuple):
     """What a study's figures show."""
 
     axis: str = "hops"
-    metric: str | None = None  # by default the error; with test rows, the loss on them
+    metric: str | Callable[..., Any] | None = None  # by default the error; with test rows, the loss on them
     labels: list[str] | None = None  # for the legend, in the order of the methods
     x_scale: str | None = None  # by default, linear for the hops of token methods, and else log
 
@@ -134,6 +139,23 @@ class Study:
                     said.append(f"{name}{where}, in {len(found)} of {len(traces)} trials: {found[0]}")
         return list(dict.fromkeys(said))
 
+    @property
+    def warnings(self) -> list[str]:
+        """The faults, and whatever may make a curve look better than it is."""
+        said = self.faults
+        for cell, curve, traces in self.results():
+            who = f"{curve.name}, at {cell.label}" if cell.varied else curve.name
+            if apart := [trace.disagreement for trace in traces.values() if trace.disagreement]:
+                scored = "that mean, which no agent has" if curve.gossips else "the token's x"
+                said.append(
+                    f"{who}, in {len(apart)} of {len(traces)} trials: its agents disagree, and are far from their mean "
+                    f"(a consensus error of up to {max(apart):.2g}); its error is that of {scored}"
+                    + ("" if cell.metrics.of_agents else "; see --metric worst")
+                )
+            if self.view.axis == "gradients" and (solves := median_work(list(traces.values()))[1]):
+                said.append(f"{who} also makes {solves:,.0f} local solves a trial, which --axis gradients leaves out")
+        return said
+
     def results(self) -> Iterator[tuple[Cell, Curve, dict[int, Trace]]]:
         """Of the curves that have any trials yet."""
         pairs = ((cell, curve) for cell in self.cells for curve in self.curves)
@@ -163,7 +185,7 @@ class Study:
             return partial(Trace.failed, why)
         trial = cell.trial(curve, number)
         if isinstance(found, Prepared) and found.iterates and not trial.faults.may_change_network(trial.spec):
-            bare = replace(trial, shards=[], metrics=replace(trial.metrics, shards=None, test=None))
+            bare = replace(trial, shards=[], metrics=trial.metrics.only_error())
             return partial(gossip_trials.pay, bare, found.iterates)
         return partial(_run, curve, trial)
 
@@ -173,10 +195,12 @@ def _run(curve: Curve, trial: Trial) -> Trace:
     return trace if curve.has_barrier else explained(trace, trial)
 
 
-def _checked_metric(view: View, has_test: bool, methods: int) -> str:
+def _checked_metric(view: View, has_test: bool, methods: int) -> Metric:
+    metric = view.metric
+    is_users = callable(metric) or (isinstance(metric, str) and is_own(metric))
     for name, value, known in (
-        ("axis", view.axis, AXES),
-        ("metric", view.metric, METRICS),
+        ("axis", view.axis, DRAWN_AXES),
+        ("metric", None if is_users else metric, (*METRICS, "module:function")),
         ("x-scale", view.x_scale, SCALES),
     ):
         if (value is not None or name == "axis") and not (isinstance(value, str) and value in known):
@@ -185,7 +209,9 @@ def _checked_metric(view: View, has_test: bool, methods: int) -> str:
         raise InputError(f"--metric {view.metric} needs rows that are not fitted; give --test FILE")
     if view.labels is not None and (len(view.labels) != methods or not all(view.labels)):
         raise InputError(f"--labels needs a name for each of the {methods} in --methods, and it has {len(view.labels)}")
-    return view.metric or ("test" if has_test else "error")
+    if metric is None:
+        return "test" if has_test else "error"
+    return metric if isinstance(metric, str) and not is_users else OwnMetric.of(metric, TAKEN_NAMES)
 
 
 def _is_default(value: Any, name: str) -> bool:

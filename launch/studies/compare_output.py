@@ -11,61 +11,51 @@ import numpy as np
 from agent.errors import InputError
 from agent.formats.results import csv_text, finite, write_json, write_whole
 from launch.studies.compare import Study
-from launch.trials.trial import AXES, median_costs, median_tracking_error
+from launch.trials.trial import AXES, GRADIENTS, median_costs, median_tracking_error
 
 Table = Iterator[list[Any]]  # with its heading first
+WORK = AXES[GRADIENTS:]
+COUNTS = ("hop", "messages", "bytes", "payload", *WORK)
 
 
 def trial_rows(study: Study) -> Table:
     """A trial that failed has one row, with no numbers."""
-    metrics = _metric_columns(study)
-    yield [
-        *study.cells[0].varied,
-        "method",
-        "trial",
-        "hop",
-        *AXES[1:-1],
-        "relative_error",
-        *metrics,
-        *_last_columns(study),
-    ]
+    early = list(dict.fromkeys(name for cell in study.cells for name in cell.metrics.early_columns))
+    late = study.cells[0].metrics.late_columns
+    columns = ["hop", "messages", "bytes", "seconds", "relative_error", *early, *_last_columns(study), *WORK, *late]
+    yield [*study.cells[0].varied, "method", "trial", *columns]
     for cell, curve, traces in study.results():
-        own = cell.metrics.columns
+        names = ["hop", *AXES[1:], "relative_error", *cell.metrics.columns]
+        walk = {_last_columns(study)[0]: cell.walk_of(curve)}
         for number, trace in traces.items():
             first = [*cell.varied.values(), curve.name, number]
-            walk = cell.walk_of(curve)
             if not len(trace.points):
-                yield [*first, *[None] * (len(AXES) + len(metrics)), walk, None]
-            for hop, messages, sent, seconds, payload, error, *others in trace.points.tolist():
-                measured = map(dict(zip(own, others, strict=True)).get, metrics)
-                yield [
-                    *first,
-                    int(hop),
-                    int(messages),
-                    int(sent),
-                    round(seconds, 9),
-                    error,
-                    *measured,
-                    walk,
-                    int(payload),
-                ]
+                yield [*first, *map(walk.get, columns)]
+            for point in trace.points.tolist():
+                found: dict[str, Any] = dict(zip(names, point, strict=True))
+                found |= {name: int(found[name]) for name in COUNTS}
+                found |= walk | {"seconds": round(found["seconds"], 9)}
+                yield [*first, *map(found.get, columns)]
 
 
 def summary_rows(study: Study) -> Table:
     tracked = ["tracking_error"] if study.tracks else []
-    yield [*study.cells[0].varied, "method", "trials", "reached", *AXES[:-1], *_last_columns(study), *tracked]
-    for cell, curve, traces in study.results():
-        reached = sum(trace.reached is not None for trace in traces.values())
-        *costs, payload = (
-            _plain(cost) if cost < math.inf else None for cost in median_costs(list(traces.values())).tolist()
-        )
-        error = median_tracking_error(list(traces.values()))
-        steady = [None if math.isnan(error) else error] if tracked else []
-        yield [*cell.varied.values(), curve.name, len(traces), reached, *costs, cell.walk_of(curve), payload, *steady]
-
-
-def _metric_columns(study: Study) -> list[str]:
-    return list(dict.fromkeys(name for cell in study.cells for name in cell.metrics.columns))
+    late = study.cells[0].metrics.late_columns
+    costs = ["hops", "messages", "bytes", "seconds"]
+    columns = ["trials", "reached", *costs, *_last_columns(study), *tracked, *WORK, *late]
+    yield [*study.cells[0].varied, "method", *columns]
+    for cell, curve, by_number in study.results():
+        traces = list(by_number.values())
+        medians = zip(AXES, median_costs(traces).tolist(), strict=True)
+        found: dict[str, Any] = {name: _plain(cost) for name, cost in medians if cost < math.inf}
+        found["trials"] = len(traces)
+        found["reached"] = sum(trace.reached is not None for trace in traces)
+        found[_last_columns(study)[0]] = cell.walk_of(curve)
+        if not math.isnan(error := median_tracking_error(traces)):
+            found["tracking_error"] = error
+        if late and (ends := [trace.points[-1, -len(late) :] for trace in traces if len(trace.points)]):
+            found |= zip(late, np.median(ends, axis=0).tolist(), strict=True)
+        yield [*cell.varied.values(), curve.name, *map(found.get, columns)]
 
 
 def _last_columns(study: Study) -> list[str]:

@@ -138,7 +138,7 @@ class _Scorer:
     def __init__(self, curve: Curve, trial: Trial, parameter: str, most_hops: float) -> None:
         """With no other metric."""
         self._most_hops = most_hops
-        self._trial = replace(trial, metrics=replace(trial.metrics, shards=None, test=None), stops=True)
+        self._trial = replace(trial, metrics=trial.metrics.only_error(), stops=True)
         self._curve = curve
         self._parameter = parameter
         self._runs = RANDOM_RUNS

@@ -25,6 +25,8 @@ class Iterates(NamedTuple):
     measures: Vector  # as `Course` gives them
     exchanges: Vector  # before each iterate
     is_random: bool
+    work: list[tuple[int, int]]  # until each iterate
+    disagreement: float = 0.0
 
     @property
     def errors(self) -> Vector:
@@ -147,13 +149,15 @@ class _Iterations:
 def iterates_of(trial: Trial) -> Iterates:
     progress = Progress(trial)
     exchanges = []
+    work = []
     with np.errstate(all="ignore"):
         gossip = make_rival(trial, Gossip)  # type: ignore[type-abstract]
         while not progress.is_over:
             gossip.iterate()
             progress.measure(gossip)
             exchanges.append(gossip.exchanges)
-    return Iterates(progress.measures(), np.array(exchanges), gossip.is_random)
+            work.append(progress.work)
+    return Iterates(progress.measures(), np.array(exchanges), gossip.is_random, work, progress.disagreement())
 
 
 def pay(trial: Trial, iterates: Iterates) -> Trace:
@@ -162,8 +166,8 @@ def pay(trial: Trial, iterates: Iterates) -> Trace:
     for iteration, exchanges in enumerate(np.diff(iterates.exchanges, prepend=0), 1):
         if (seconds := clocks.iterate(exchanges)) == math.inf:
             return trace_of(trial, costs, iterates.measures, WAITS_FOR_EVER)
-        costs.append(clocks.world.costs(iteration, seconds))
-    return trace_of(trial, costs, iterates.measures, "")
+        costs.append(clocks.world.costs(iteration, seconds, iterates.work[iteration - 1]))
+    return trace_of(trial, costs, iterates.measures, "")._replace(disagreement=iterates.disagreement)
 
 
 def run_gossip(trial: Trial) -> Trace:

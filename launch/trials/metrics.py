@@ -1,4 +1,4 @@
-"""What a study measures of an iterate: its error, and on request its objective and its fit to test rows."""
+"""What a study measures of an iterate: its error, and on request its objective, its fit to test rows, and more."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,9 +21,20 @@ from launch.data.arrays import from_arrays
 from launch.data.new_rows import read_rows
 from launch.plan.plan import Plan
 from launch.problem.labels import signs_of
+from launch.trials.measuring.agreement import Agreement
+from launch.trials.measuring.own_metric import OwnMetric
 
 # The column of trials.csv that each --metric draws.
-METRICS = {"error": "relative_error", "objective": "objective_gap", "test": "test_loss", "accuracy": "test_accuracy"}
+METRICS = {
+    "error": "relative_error",
+    "objective": "objective_gap",
+    "test": "test_loss",
+    "accuracy": "test_accuracy",
+    "worst": "worst_error",
+    "consensus": "consensus_error",
+}
+OF_AGENTS = ("worst", "consensus")  # these are measured together, of every agent's own x
+Metric = str | OwnMetric
 TEST_ROWS = "the pair (A, y)"
 
 
@@ -69,10 +80,21 @@ class Metrics:
     shards: list[Shard] | None = None  # if the objective is to be measured
     test: Shard | None = None  # in the data's own units
     scaling: Scaling | None = None
+    of_agents: bool = False  # whether those metrics are to be measured
+    own: OwnMetric | None = None
 
     @property
     def columns(self) -> list[str]:
         """Beyond the error."""
+        return self.early_columns + self.late_columns
+
+    @property
+    def late_columns(self) -> list[str]:
+        """Those that come last in trials.csv."""
+        return [METRICS[name] for name in OF_AGENTS if self.of_agents] + ([self.own.name] if self.own else [])
+
+    @property
+    def early_columns(self) -> list[str]:
         names = ["objective"] if self.shards else []
         if self.test:
             names += ["test", "accuracy"] if self.problem.load_loss().classifies else ["test"]
@@ -81,11 +103,22 @@ class Metrics:
     def error(self, x: Vector) -> float:
         return relative_error(x, self.solution) or 0.0
 
-    def of(self, x: Vector) -> list[float]:
-        """In the order of `columns`. An x that has diverged gives infinities."""
+    def only_error(self) -> "Metrics":
+        return replace(self, shards=None, test=None, of_agents=False, own=None)
+
+    def agreement(self, each: Vector) -> Agreement:
+        with np.errstate(all="ignore"):
+            return Agreement.of(each, self.solution)
+
+    def of(self, x: Vector, each: Vector | None = None) -> list[float]:
+        """In the order of `columns`. `each` has every agent's own x. An x that has diverged gives infinities."""
         with np.errstate(all="ignore"):
             found = [self._gap(x)] if self.shards else []
             found += self._on_test(self.test, self.scaling, x) if self.test and self.scaling else []
+            if self.of_agents:
+                agreement = self.agreement(x[None] if each is None else each)
+                found += [agreement.worst, agreement.consensus]
+            found += [self.own(self._in_own_units(x))] if self.own else []
         return [np.inf if np.isnan(value) else value for value in found]
 
     def of_only(self, shards: list[Shard], spec: Spec) -> "Metrics":
@@ -98,6 +131,13 @@ class Metrics:
     def _gap(self) -> ObjectiveGap:
         return ObjectiveGap(self.shards or [], self.problem, self.solution)
 
+    def _in_own_units(self, x: Vector) -> Vector:
+        """The coefficients, and then any intercept."""
+        if not self.scaling:
+            return x
+        coefficients, intercept = self.scaling.original(x)
+        return np.append(coefficients, intercept) if self.scaling.constant or self.scaling.centre else coefficients
+
     def _on_test(self, rows: Shard, scaling: Scaling, x: Vector) -> list[float]:
         loss = self.problem.load_loss()
         (coefficients, intercept) = scaling.original(x)
@@ -109,13 +149,22 @@ class Metrics:
         return [mean_loss, float(np.average(is_right, weights=rows.weights))]
 
 
-def metrics_of(plan: Plan, solution: Vector, metric: str, test: Any, remarks: Remarks) -> Metrics:
+def metrics_of(plan: Plan, solution: Vector, metric: Metric, test: Any, remarks: Remarks) -> Metrics:
     """`test` is a file, a data frame with the target's column, a pair (A, y), or None."""
     problem = plan.spec.problem
     if metric == "accuracy" and not problem.load_loss().classifies:
         raise InputError(f"--metric accuracy needs a loss with classes, and {problem.loss} has none; use --metric test")
     rows = None if test is None else _test_rows(plan, test, remarks)
-    return Metrics(problem, solution, plan.shards if metric == "objective" else None, rows, plan.declared.scaling)
+    metrics = Metrics(problem, solution, plan.shards if metric == "objective" else None, rows, plan.declared.scaling)
+    if not isinstance(metric, OwnMetric):
+        return replace(metrics, of_agents=metric in OF_AGENTS)
+    metrics = replace(metrics, own=metric)
+    metrics.of(np.pad(solution, (0, problem.features - len(solution))))  # so that a broken one fails before any trial
+    return metrics
+
+
+def column_of(metric: Metric) -> str:
+    return metric.name if isinstance(metric, OwnMetric) else METRICS[metric]
 
 
 def _test_rows(plan: Plan, test: Any, remarks: Remarks) -> Shard:

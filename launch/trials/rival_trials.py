@@ -15,6 +15,7 @@ from agent.streams.feed import Feed, period_at
 from launch.rivals.gossip import Rival
 from launch.rivals.methods import RIVALS
 from launch.trials.allocations import totals
+from launch.trials.measuring.work import Work
 from launch.trials.outages import Lineup
 from launch.trials.rival_world import RivalWorld
 from launch.trials.trial import NO_CHANGE, Course, LastChange, Trace, Trial
@@ -40,6 +41,7 @@ def make_rival(trial: Trial, base: type[R], lineup: Lineup | None = None, old: t
     make = partial(kind, replace(spec, agents=len(place)), shards, neighbours)
     rival = instance("method", trial.method, make, ("start", "iterate"), lambda *_: "")
     assert isinstance(rival, base)
+    rival._count_in(old[0]._work if old else Work())
     if not old:
         rival.start()
         return rival
@@ -59,6 +61,7 @@ class Progress:
         self._has_diverged = False
         self._costs: list[tuple[float, ...]] = []
         self.iterations = 0
+        self.work = 0, 0  # until the last iterate
         self._revised_at = 0  # the iteration
         self.is_over = False
         self.is_resting = False  # until the next change, at rounding or with this revision's budget spent
@@ -66,7 +69,7 @@ class Progress:
 
     def line_up(self, lineup: Lineup, world: RivalWorld) -> None:
         if lineup.revision != self._course.revision:
-            self._course.revise(world.costs(self.iterations, lineup.since))
+            self._course.revise(world.costs(self.iterations, lineup.since, self.work))
             self._revised_at = self.iterations
             self.is_resting = False
 
@@ -77,7 +80,11 @@ class Progress:
             raise InputError(f'the method "{trial.method}" must keep x an array of shape {shape}')
         mean = np.mean(x, axis=0)
         decides = bool(trial.spec.problem.decision)
-        error = self._course.add(totals(term.choice for term in rival._locals) if decides else mean, removed, seconds)
+        if decides:
+            error = self._course.add(totals(term.choice for term in rival._locals), removed, seconds)
+        else:
+            error = self._course.add(mean, removed, seconds, np.array(x, float).view)  # x may change in place
+        self.work = rival._work.counts
         self.iterations = self.iterations + 1
         self.distance = error * norm(mean)
         # Copies can swing ever wider about a mean that stays put.
@@ -92,17 +99,21 @@ class Progress:
 
     def add(self, rival: Rival, world: RivalWorld, seconds: float, removed: Agents) -> None:
         self.measure(rival, removed, seconds)
-        self._costs.append(world.costs(self.iterations, seconds))
+        self._costs.append(world.costs(self.iterations, seconds, self.work))
 
     def measures(self) -> Vector:
         return self._course.measures(self._has_diverged)
+
+    def disagreement(self) -> float:
+        return self._course.disagreement(self._has_diverged)
 
     def trace(self, fault: str = "") -> Trace:
         measures = self.measures() if self._costs else np.empty(0)
         if self._trial.tracking and self.is_over and not self._course.is_late:
             fault = fault or TAKES_NO_TIME
         trace = trace_of(self._trial, self._costs, measures, fault, self._course.warning, self._course.last_change)
-        return trace._replace(tracking_error=self._course.tracking_error(self._has_diverged))
+        tracking_error = self._course.tracking_error(self._has_diverged)
+        return trace._replace(tracking_error=tracking_error, disagreement=self.disagreement())
 
 
 class Renewal:

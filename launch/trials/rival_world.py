@@ -5,6 +5,7 @@ finding that out, and one for an agent that is down waits for it.
 """
 
 import math
+from collections.abc import Sequence
 
 import msgpack
 import numpy as np
@@ -44,9 +45,9 @@ class RivalWorld:
         self._timetables = [conditions.timetable(*way, spec.seed) for way in self.ways if conditions.links_change]
         self._has_cuts = any(order.action == "cut" for _, order in trial.faults.written)
 
-    def costs(self, iteration: int, seconds: float) -> tuple[float, ...]:
+    def costs(self, iteration: int, seconds: float, work: Sequence[int]) -> tuple[float, ...]:
         """So far, along AXES."""
-        return iteration, self._messages, self._messages * self._size, seconds, self._messages * self._payload
+        return iteration, self._messages, self._messages * self._size, seconds, self._messages * self._payload, *work
 
     def link(self, way: int, now: float) -> State:
         state = self._timetables[way].at(now) if self._timetables else State(True, math.inf)

@@ -2,19 +2,29 @@
 
 import contextlib
 import math
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from agent.arrays import Vector
 from agent.data.scaling import carried_x
+from agent.data.shard import Shard
 from agent.errors import Cause
+from agent.methods import load_method
+from agent.methods.gathering import GatheringMethod
+from agent.problem.agents import Agents
 from agent.problem.revision import Revision
-from agent.protocol import Note
+from agent.problem.spec import Spec
+from agent.protocol import Note, Protocol
 from agent.protocol.messages import Message, Outcome, Snapshot
 from agent.protocol.route import SHARED_STATE
+from agent.token.token import X
 from launch.engines.virtual_network import Parcel, SimulatedAgent, Simulation
 from launch.run.fault_commands import Order
 from launch.trials.allocations import PresentDecisions
 from launch.trials.faults import Striker
+from launch.trials.measuring.work import Work, rows_of
 from launch.trials.trial import WAITS_FOR_EVER, Course, Trace, Trial
 
 USUAL_ENDS = (Cause.CERTIFIED, Cause.HOPS, Cause.PRECISION)
@@ -30,6 +40,18 @@ class _Enough(Exception):
 
 class _Counted(SimulatedAgent):
     simulation: "_Measured"
+    _watched: GatheringMethod | None = None
+
+    def visit(self, now: float) -> None:
+        simulation = self.simulation
+        rounds = self.protocol.rounds
+        if simulation.gathers and isinstance(method := rounds.method, GatheringMethod) and method is not self._watched:
+            self._watched = method
+            simulation.work.watch_gathering(method, partial(simulation.rows.__getitem__, self.me))
+        visits = self.counters.visits
+        super().visit(now)
+        if self.counters.visits > visits and rounds.own_vectors is not None:
+            simulation.note_own_x(self.me, rounds.own_vectors[X], self.spec.revision)
 
     def send(self, to: int, message: Message) -> bytes | None:
         if (sent := super().send(to, message)) is not None:
@@ -59,6 +81,37 @@ class _Measured(Simulation):
         self._began = 0.0
         self._hop = 0
         self.costs: list[tuple[float, ...]] = []
+        self.work = Work()
+        self.rows: dict[int, int] = {}  # that each agent has now
+        self.gathers = issubclass(load_method(trial.spec.method), GatheringMethod)
+        self._own_x = np.zeros((len(trial.every_link), trial.spec.features))  # in the present revision's units
+        if trial.spec.revision.x0 and not self._decisions:
+            self._own_x[:] = trial.spec.problem.f0().project(np.array(trial.spec.revision.x0))
+
+    def new_protocol(self, me: int, spec: Spec, boot: int) -> Protocol:
+        protocol = super().new_protocol(me, spec, boot)
+        protocol.rounds.participant.watch = partial(self._watch, me)
+        return protocol
+
+    def _watch(self, me: int, local: Any, shard: Shard) -> None:
+        self.rows[me] = rows_of(shard)
+        self.work.watch(local, shard)
+
+    def note_own_x(self, me: int, x: Vector, revision: Revision) -> None:
+        """It stands until the agent's next visit, whatever happens to the agent, as a rival's does."""
+        is_behind = revision.number != self.course.revision and not self._decisions
+        self._own_x[me] = carried_x(x, revision, self.spec.revision) if is_behind else x
+
+    def _each(self, revision: int, removed: Agents) -> Vector:
+        return self._own_x[list(self._trial.members(revision) - removed)]
+
+    def _carry_own_x(self) -> None:
+        """Into the revision that has just come. A joiner starts from a neighbour's, as a rival's does."""
+        trial = self._trial
+        now = self.course.revision
+        self._own_x = np.array([carried_x(x, trial.revision(now - 1), trial.revision(now)) for x in self._own_x])
+        for joiner in trial.members(now) - trial.members(now - 1):
+            self._own_x[joiner] = self._own_x[trial.every_link[joiner][0]]
 
     def make_agent(self, me: int, boot: int) -> SimulatedAgent:
         return _Counted(self, me, boot)
@@ -80,7 +133,7 @@ class _Measured(Simulation):
         elif snapshot.revision != course.revision:  # this agent has yet to hear of a change
             x = carried_x(x, trial.revision(snapshot.revision), self.spec.revision)
         seconds = self.now - self._began if course.revision else snapshot.seconds
-        course.add(x, removed, seconds)
+        course.add(x, removed, seconds, None if self._decisions else partial(self._each, course.revision, removed))
         self._hop = snapshot.hop
         self.costs.append(self._costs(seconds))
         has_arrived = trial.stops and course.has_reached
@@ -89,14 +142,16 @@ class _Measured(Simulation):
             raise _Enough
 
     def _costs(self, seconds: float) -> tuple[float, ...]:
-        return self._hop, self._messages, self._bytes, seconds, self.payload
+        return self._hop, self._messages, self._bytes, seconds, self.payload, *self.work.counts
 
     def _carry_out(self, order: Order, striker: Striker) -> None:
         if not order.request:
             return striker.carry_out(order)
         stage = self._trial.faults.stages[self.course.revision]
         self.course.revise(self._costs(self.now - self._began))
-        if self._decisions and (agent := stage.change.agent) in stage.stored:
+        if not self._decisions:
+            self._carry_own_x()
+        elif (agent := stage.change.agent) in stage.stored:
             self._decisions.renew(agent, stage.fitted(agent), stage.revision.number)
         striker.revise(stage, self._hop, self._trial.spec.max_hops)
 
@@ -149,4 +204,6 @@ def walk_token(trial: Trial) -> Trace:
     measures = simulation.course.measures(diverged=cause == Cause.DIVERGED)
     warning = simulation.warning or simulation.course.warning
     trace = Trace.of(np.array(simulation.costs), measures, trial.goal, reason, warning, simulation.course.last_change)
+    if not simulation.gathers:  # whose agents keep no x, but only see each round's
+        trace = trace._replace(disagreement=simulation.course.disagreement(diverged=cause == Cause.DIVERGED))
     return trace._replace(tracking_error=simulation.course.tracking_error(diverged=cause == Cause.DIVERGED))

@@ -1,7 +1,7 @@
 """A trial of any method, and what is kept of it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -24,7 +24,9 @@ from launch.trials.tracking import SteadyError, Tracking
 from launch.world.conditions import Conditions
 
 # The columns of a trace's points are these costs, the error, and then any other metrics.
-AXES = ("hops", "messages", "bytes", "seconds", "payload")
+AXES = ("hops", "messages", "bytes", "seconds", "payload", "gradients", "solves")
+GRADIENTS = AXES.index("gradients")
+SOLVES = AXES.index("solves")
 ERROR = len(AXES)
 POINTS = 150  # that are kept at even spacing; half as many more are at geometric spacing
 SPACING = 1.01  # other metrics take a pass over rows, so they are measured at steps that grow by this
@@ -94,6 +96,8 @@ class Course:
         self._rows: list[list[float]] = []
         self._last: Vector | None = None  # the last x, if its other metrics have yet to be measured
         self._due = 0.0
+        self._each: Callable[[], Vector] | None = None  # that goes with the last x
+        self._apart_at_goal = 0.0
         self.has_reached = False
         self.is_late = False  # whether the time of a tracking trial is up
         self._steady = None
@@ -111,8 +115,14 @@ class Course:
         if self.revision == len(self._trial.faults.stages):
             self.last_change = LastChange(len(self._rows), costs)
 
-    def add(self, x: Vector, removed: Agents = NOBODY, seconds: float = 0.0) -> float:
-        """Returns its error, on the problem of that moment without those agents."""
+    def add(
+        self, x: Vector, removed: Agents = NOBODY, seconds: float = 0.0, each: Callable[[], Vector] | None = None
+    ) -> float:
+        """Returns its error, on the problem of that moment without those agents.
+
+        `each` gives the other agents' own x. It is seldom called, and at the latest before the next `add`.
+        """
+        self._each = each
         if self._trial.tracking:
             self._track(self._trial.tracking, x, removed, seconds)
         elif removed != self._removed or self._is_revised:
@@ -125,11 +135,26 @@ class Course:
         if self._unmeasured and (arrives or len(self._rows) >= self._due):
             self._last = None
             self._due = len(self._rows) * SPACING
-            self._rows.append([error, *self._metrics.of(x)])
+            self._rows.append([error, *self._others(x)])
         else:
             self._last = x.copy() if self._unmeasured else None
             self._rows.append([error, *self._unmeasured])
+        if arrives:
+            self._apart_at_goal = self._apart()
         return error
+
+    def _others(self, x: Vector) -> list[float]:
+        return self._metrics.of(x, self._each() if self._each and self._metrics.of_agents else None)
+
+    def _apart(self) -> float:
+        if not self._each:
+            return 0.0
+        agreement = self._metrics.agreement(self._each())
+        return agreement.consensus if agreement.is_far(self._rows[-1][0], self._goal) else 0.0
+
+    def disagreement(self, diverged: bool) -> float:
+        """The consensus error, if the agents were far from their mean at the goal or at the end. Else 0."""
+        return max(self._apart_at_goal, 0.0 if diverged else self._apart())
 
     def _metrics_without(self, removed: Agents) -> Metrics:
         trial = self._trial
@@ -168,7 +193,7 @@ class Course:
         """A row for each iterate: its error, and its other metrics or NaN."""
         rows = np.array(self._rows)
         if self._last is not None:
-            rows[-1, 1:] = self._metrics.of(self._last)
+            rows[-1, 1:] = self._others(self._last)
         if diverged:
             rows[-1] = [math.inf, *(0.0 if name == "test_accuracy" else math.inf for name in self._metrics.columns)]
         return rows
@@ -181,6 +206,7 @@ class Trace(NamedTuple):
     fault: str = ""
     warning: str = ""
     tracking_error: float = math.nan
+    disagreement: float = 0.0  # as `Course` gives it
 
     @classmethod
     def of(
@@ -248,3 +274,10 @@ def median_tracking_error(traces: Sequence[Trace]) -> float:
     """NaN if none has one. Else a trial that has failed counts as infinitely far."""
     errors = np.array([trace.tracking_error for trace in traces])
     return math.nan if np.isnan(errors).all() else float(np.median(np.where(np.isnan(errors), math.inf, errors)))
+
+
+def median_work(traces: Sequence[Trace]) -> tuple[float, float]:
+    """The gradients and the solves of whole trials."""
+    ends = [trace.points[-1, [GRADIENTS, SOLVES]] for trace in traces if len(trace.points)]
+    gradients, solves = np.median(ends, axis=0).tolist() if ends else (0.0, 0.0)
+    return gradients, solves

@@ -24,14 +24,14 @@ def summary_lines(study: Study) -> Iterator[str]:
             yield f"{title}: median tracking error in the second half of {cell.tracking.horizon_s:.3g} virtual s"
         else:
             yield f"{title}: mean error {when}"
-        rows = [_row(cell, curve) for curve in study.curves if curve.name in cell.traces]
+        rows = [_row(cell, curve, study.view.axis) for curve in study.curves if curve.name in cell.traces]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for row in rows:
             yield "  " + "  ".join(text.ljust(width) for text, width in zip(row, widths, strict=True) if width).rstrip()
-    yield from (f"warning: {fault}" for fault in study.faults)
+    yield from (f"warning: {text}" for text in study.warnings)
 
 
-def _row(cell: Cell, curve: Curve) -> list[str]:
+def _row(cell: Cell, curve: Curve, axis: str) -> list[str]:
     traces = list(cell.traces[curve.name].values())
     tuning = cell.tuning.get(curve.name)
     mean = np.mean([trace.padded(cell.hops)[-1] for trace in traces])
@@ -40,10 +40,11 @@ def _row(cell: Cell, curve: Curve) -> list[str]:
     others = zip(cell.metrics.columns, np.mean(last, axis=0), strict=True) if last else ()
     reached = sum(trace.reached is not None for trace in traces)
     costs = f"{reached} of {len(traces)} reached {cell.goal:g}"
-    hops, messages, sent, seconds, payload = median_costs(traces)
+    hops, messages, sent, seconds, payload, gradients, solves = median_costs(traces)
     if hops < math.inf:
         costs += f", at a median of {hops:,.0f} hops, {messages:,.0f} messages, {sent / 1e6:,.3g} MB"
         costs += f" ({payload / 1e6:,.3g} of payload), {seconds:.3g} virtual s"
+        costs += f", {gradients:,.0f} gradients, {solves:,.0f} solves" if axis == "gradients" else ""
     elif reached:
         costs += ", so the median is beyond the budget"
     if cell.tracking:

@@ -123,7 +123,7 @@ def test_a_rival_is_tuned_inside_its_grid_and_finds_cvxpys_answer(rival, scale):
 
 def test_a_rival_pays_for_every_link_and_for_each_lost_message():
     def cost(**options):
-        flat = gossip_trials.Iterates(np.ones((1001, 1)), np.arange(1001), False)
+        flat = gossip_trials.Iterates(np.ones((1001, 1)), np.arange(1001), False, [(0, 0)] * 1001)
         return gossip_trials.pay(trial_of("nids", topology="ring4", features=100, **options), flat).points[-1]
 
     _, messages, sent, seconds, *_ = cost(latency=0.01, bandwidth=1e5)
@@ -140,8 +140,9 @@ def test_a_study_from_python_has_a_row_for_each_cell_and_for_each_trial_that_fai
             random_shards(0), methods=methods, vary=vary, trials=2, tol=1e-4, axis="bytes", out=tmp_path
         )
     head = ["topology", "message_loss", "method"]
-    assert list(summary) == [*head, "trials", "reached", "hops", "messages", "bytes", "seconds", "walk", "payload"]
-    assert list(trials) == [*head, "trial", "hop", "messages", "bytes", "seconds", "relative_error", "walk", "payload"]
+    last = ["walk", "payload", "gradients", "solves"]
+    assert list(summary) == [*head, "trials", "reached", "hops", "messages", "bytes", "seconds", *last]
+    assert list(trials) == [*head, "trial", "hop", "messages", "bytes", "seconds", "relative_error", *last]
     assert list(summary["trials"]) == [2] * 16 and list(summary["reached"]) == [2, 2, 0, 0] * 4
     first = trials[trials["relative_error"] <= 1e-4].groupby([*head, "trial"], sort=False).first()
     assert list(first.groupby(head, sort=False)["bytes"].median()) == list(summary["bytes"].dropna())

@@ -58,7 +58,7 @@ def test_a_rival_goes_on_past_the_goal_unless_a_tolerance_stops_everyone():
 
 def test_trials_that_fall_short_count_as_beyond_the_budget():
     def trace(hops):
-        return Trace(np.ones(1), np.ones((1, 6)), None if hops is None else np.full(6, hops))
+        return Trace(np.ones(1), np.ones((1, 8)), None if hops is None else np.full(8, hops))
 
     assert median_costs(list(map(trace, [900, None, None])))[0] == np.inf
     assert median_costs(list(map(trace, [900, 1000, None])))[0] == 1000
@@ -93,7 +93,7 @@ def test_cost_is_drawn_against_a_varied_number(tmp_path):
         "compare", *options, "--vary=l2=0.1,1", "--vary=walk=sweep,uniform", "--topology=ring3", "--out", tmp_path
     )
     assert done.returncode == 0 and "Bytes of payload to an error of 1e-06" in (tmp_path / "summary.svg").read_text()
-    assert list(pd.read_csv(tmp_path / "summary.csv"))[-2:] == ["walk_used", "payload"]
+    assert list(pd.read_csv(tmp_path / "summary.csv"))[-4:-2] == ["walk_used", "payload"]
 
 
 @pytest.mark.parametrize(

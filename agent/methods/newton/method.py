@@ -58,6 +58,7 @@ class Newton(GatheringMethod):
     abilities |= {Use.MOVING}
     needs_no_convexity = True
     exposes_rows = True
+    forms_hessian = True
     Sums = NewtonSums
 
     @dataclass

@@ -1,5 +1,8 @@
 """An agent's data, and the method that is made from it once the token has told the agent the whole problem."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from agent.arrays import Vector
@@ -17,6 +20,7 @@ from agent.token.token import Header
 class Participant:
     def __init__(self, spec: Spec, shard: Shard, me: int) -> None:
         self._me = me
+        self.watch: Callable[[Any, Shard], None] | None = None  # a study is shown each local function, to count work
         self.feed = Feed(spec.problem) if spec.problem.is_moving else None
         self._spec = spec
         self._problem = spec.problem
@@ -37,10 +41,16 @@ class Participant:
             if self.survey and (moments := Survey.unpacked(self.survey, self._problem).moments):
                 shard = site_shard(shard, self._problem, moments)
             kind = kind_of(self._spec)
-            self.made = make_method(self._spec, kind.local_of(shard, self._spec, self.weight), kind)
+            self.made = make_method(self._spec, self._local_of(kind, shard), kind)
             if self._problem.weight and not self.feed:
                 self._shard = None  # the solver has what it needs
         return self.made
+
+    def _local_of(self, kind: type[TokenMethod], shard: Shard) -> Any:
+        local = kind.local_of(shard, self._spec, self.weight)
+        if self.watch:
+            self.watch(local, shard)
+        return local
 
     def method_for(self, header: Header) -> TokenMethod | None:
         """For the problem that this token is on."""
@@ -56,7 +66,7 @@ class Participant:
         if period != self._period and (method := self.method()) and self.feed and self._shard:
             rows = self.feed.rows(self._me, self._shard, period)
             if (checksum := fingerprint(rows)) != (self._checksum or fingerprint(self._shard)):
-                method.take_rows(method.local_of(rows, self._spec, self.weight))
+                method.take_rows(self._local_of(type(method), rows))
                 self._checksum = checksum
             self._period = period
 

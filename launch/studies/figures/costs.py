@@ -70,7 +70,9 @@ def _draw_panel(axes: Any, study: Study, cells: list[Cell], x: np.ndarray) -> No
 
 
 def _height(study: Study, traces: list[Trace]) -> float:
-    return median_tracking_error(traces) if study.tracks else median_costs(traces)[AXES.index(study.view.axis)]
+    if study.tracks:
+        return median_tracking_error(traces)
+    return math.nan if words.is_off_axis(study, traces) else median_costs(traces)[AXES.index(study.view.axis)]
 
 
 def _numbers(cells: list[Cell], name: str) -> list[float]:

@@ -8,13 +8,22 @@ from matplotlib.figure import Figure
 from launch.studies.compare import Study
 from launch.studies.figures import words
 from launch.studies.figures.page import Page, columns_for, styles_of
-from launch.trials.metrics import METRICS
+from launch.trials.metrics import METRICS, OF_AGENTS, column_of
 from launch.trials.trial import AXES, ERROR, Trace
 
-NAMES = {"error": "Relative error", "objective": "Objective gap", "test": "Test loss", "accuracy": "Test accuracy"}
-Y_LABELS = {"error": "‖x − x*‖ / ‖x*‖", "objective": "|F − F*| / |F*|", "test": "mean loss", "accuracy": "share right"}
+# Each metric's title, and the label of its axis.
+WORDS = {
+    "error": ("Relative error", "‖x − x*‖ / ‖x*‖"),
+    "objective": ("Objective gap", "|F − F*| / |F*|"),
+    "test": ("Test loss", "mean loss"),
+    "accuracy": ("Test accuracy", "share right"),
+    "worst": ("The worst agent's error", "max ‖xᵢ − x*‖ / ‖x*‖"),
+    "consensus": ("Consensus error", "rms ‖xᵢ − mean‖ / ‖x*‖"),
+}
+WIDE = 100  # a user's metric that is positive, and spans this ratio, goes on a logarithmic axis
 SMALLEST = 1e-17  # that is drawn
 LARGEST = 1e30  # likewise
+HIGHEST_END = 1e4  # of agents that disagree, for which the frame makes room
 SAMPLES = 400  # along each line
 MARKS = 7  # likewise
 
@@ -26,14 +35,17 @@ def draw_courses(study: Study, means: bool) -> Figure:
     gossips = any(curve.gossips for curve in study.curves)
     linear = study.view.x_scale == "linear" if study.view.x_scale else axis == "hops" and not gossips
     columns = columns_for(len(cells), len({str(list(cell.varied.values())[-1:]) for cell in cells}))
-    page = Page(study, len(cells), columns, f"{NAMES[metric]} against {words.COSTS[axis]}", _caption(study, means))
-    by_ratio = metric in ("error", "objective")
+    title, y_label = WORDS[metric] if isinstance(metric, str) else (metric.name, metric.name)
+    page = Page(study, len(cells), columns, f"{title} against {words.COSTS[axis]}", _caption(study, means))
+    by_ratio = metric in ("error", "objective", *OF_AGENTS) if isinstance(metric, str) else _is_wide(study)
     lines = []
     for cell, axes in zip(cells, page.panels, strict=True):
-        column = ERROR + [METRICS["error"], *cell.metrics.columns].index(METRICS[metric])
+        column = ERROR + [METRICS["error"], *cell.metrics.columns].index(column_of(metric))
         axes.set(xscale="linear" if linear else "log", yscale="log" if by_ratio else "linear")
         for k, (curve, style) in enumerate(zip(study.curves, styles_of(study), strict=True)):
-            found = cell.traces.get(curve.name, {}).values()
+            found = list(cell.traces.get(curve.name, {}).values())
+            if words.is_off_axis(study, found):
+                continue
             if traces := [trace for trace in found if trace.points[:, AXES.index(axis)].any()]:  # with some cost
                 x, y = _resampled(traces, AXES.index(axis), column, linear, by_ratio)
                 lines.append(middle := y.mean(axis=0) if means else np.median(y, axis=0))
@@ -48,11 +60,19 @@ def draw_courses(study: Study, means: bool) -> Figure:
         if metric == "error" and not cell.tracking:
             axes.axhline(cell.goal, color="#999999", lw=0.6)
         axes.minorticks_off()
-    if lines:
+    if lines and isinstance(metric, str):
         page.panels[0].set_ylim(_limits(metric, lines, min(cell.goal for cell in cells)))
     x_label = words.COSTS[axis] + (", or gossip's iterations" if gossips and axis == "hops" else "")
-    page.label([words.settings_text(cell.varied) for cell in cells], x_label, Y_LABELS[metric])
+    page.label([words.settings_text(cell.varied) for cell in cells], x_label, y_label)
     return page.figure
+
+
+def _is_wide(study: Study) -> bool:
+    """Of a user's metric, which is the last column."""
+    each = (trace.points[:, -1] for *_, traces in study.results() for trace in traces.values())
+    values = np.concatenate([np.empty(0), *each])
+    values = values[np.isfinite(values)]
+    return bool(len(values) and values.min() > 0 and values.max() >= WIDE * values.min())
 
 
 def _resampled(traces: list[Trace], axis: int, column: int, linear: bool, by_ratio: bool) -> tuple[Any, Any]:
@@ -81,6 +101,9 @@ def _limits(metric: str, lines: list[Any], goal: float) -> tuple[float, float]:
     first = float(np.median([line[0] for line in lines]))
     if metric == "error":
         return goal / 10, words.HIGHEST_ERROR
+    if metric in OF_AGENTS:
+        highest = max([words.HIGHEST_ERROR, *(2 * line[-1] for line in lines if line[-1] < HIGHEST_END)])
+        return goal / 10, highest
     if metric == "objective":
         return max(least / 3, goal**2 / 10), 3 * max(first, 1.0)
     most = max(line.max() for line in lines) if metric == "accuracy" else first

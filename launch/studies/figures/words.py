@@ -8,7 +8,8 @@ from launch.settings import OPTIONS, tagged
 from launch.studies.compare import Study
 from launch.studies.tuning import GIVEN, THEORY, TUNED
 from launch.trials.curves import Curve
-from launch.trials.trial import AXES, ERROR
+from launch.trials.metrics import OF_AGENTS
+from launch.trials.trial import AXES, ERROR, Trace, median_work
 
 COSTS = {
     "hops": "hops",
@@ -16,6 +17,7 @@ COSTS = {
     "bytes": "bytes",
     "payload": "bytes of payload",
     "seconds": "virtual seconds",
+    "gradients": "rows' gradients",
 }
 HIGHEST_ERROR = 3  # that is drawn
 
@@ -59,11 +61,21 @@ def legend_entry(study: Study, curve: Curve) -> str:
     if failed := sum(trace.has_failed for trace in traces):
         facts.append("failed" if failed == len(traces) else f"failed in {failed} of {len(traces)}")
     ends = [trace.points[-1] for trace in traces if len(trace.points) and not trace.has_diverged]
-    if ends and not any(end[AXES.index(study.view.axis)] for end in ends):
+    if apart := sum(bool(trace.disagreement) for trace in traces):
+        facts.append("agents disagree" if apart == len(traces) else f"agents disagree in {apart} of {len(traces)}")
+    if study.view.axis == "gradients" and (solves := median_work(traces)[1]):
+        facts.append(f"{'not drawn:' if is_off_axis(study, traces) else 'plus'} {solves:,.0f} local solves")
+    elif ends and not any(end[AXES.index(study.view.axis)] for end in ends):
         facts.append(f"no {COSTS[study.view.axis]}")
     elif ends and study.metric == "error" and all(end[ERROR] > HIGHEST_ERROR for end in ends):
         facts.append("ends above the frame")
     return f"{label} ({', '.join(facts)})"
+
+
+def is_off_axis(study: Study, traces: list[Trace]) -> bool:
+    """Whether the work of these trials is in solves, so that by their gradients they would look free."""
+    gradients, solves = median_work(traces)
+    return study.view.axis == "gradients" and solves > gradients
 
 
 def _short(name: str) -> str:
@@ -99,8 +111,13 @@ def advantages_text(study: Study) -> str:
     said = [f"{caveat[0].upper()}{caveat[1:]}." for caveat in study.caveats]
     if any(found["how"] == TUNED for cell in study.cells for found in cell.tuning.values()):
         said.append("Tuning uses the true solution, at no cost.")
+    if study.metric in OF_AGENTS and not all(curve.gossips for curve in study.curves):
+        said.append("Under a token, an agent's x is that of its last visit.")
+    if any(trace.disagreement for *_, traces in study.results() for trace in traces.values()):
+        said.append("Where agents disagree, they are far from their mean at the goal or at the end.")
     if any(curve.gossips for curve in study.curves):
-        said.append("Gossip is measured at the agents' mean, by an oracle.")
+        what = "Gossip's goal" if study.metric in OF_AGENTS else "Gossip"
+        said.append(f"{what} is measured at the agents' mean, by an oracle.")
         if any(cell.faults for cell in study.cells):
             said.append("It knows of each fault at once, and loses no work by it.")
     return " ".join(said)
