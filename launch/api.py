@@ -63,6 +63,8 @@ def solve(shards: Shards | None = None, **options: Any) -> Result:
 def load(folder: str | os.PathLike[str]) -> "StoredResult":
     """The `Result` of a stored run or site, with `trace` and `events` as data frames, and the agents' `states`.
 
+    Under `record`, `history[i]` has agent i's `hop`, `seconds`, `revision`, `x` and `g` at each recorded visit.
+
     Like `resume`, it imports any class of your own that the run names.
     """
     from launch.folder.stored import load_result
@@ -172,6 +174,8 @@ class Cluster:
             check_unused(Path(out))
         dask = _reach(options)
         plan = plan_of(shards, options)
+        if plan.spec.record and out is None:
+            raise InputError("record writes in the run's folder, which is kept only with out=; give one, and load it")
         for remark in plan.declared.remarks:
             if remark.warns:
                 warnings.warn(remark.text, stacklevel=3)

@@ -25,3 +25,15 @@ class Noisy(Gossip):
 class Raising(Gossip):
     def iterate(self):
         raise KeyError("oops")
+
+
+class Hermit(Gossip):
+    """Each agent fits its own rows, and never sends anything."""
+
+    def iterate(self):
+        self.x = self.solve(1e-6 * self.x, 1e-6)
+
+
+class Sampling(Gossip):
+    def iterate(self):
+        self.x = self.mix(self.x) - 0.01 * self.gradients(self.x, batch=2)

@@ -59,6 +59,7 @@ class Use(Enum):
     LONG_HISTORY = "a walk that remembers, on a network too large for its history"
     PRIVATE = "--private"
     GIVE_UP = "--give-up"
+    RECORD = "--record"
     WARM_START = "--x0"
     FOLLOW = "--follow"
     CHANGE = "join, leave or update"
@@ -127,6 +128,8 @@ CLASHES = (
     Clash(Use.NEW_MEMBERS, Use.CONTACTS, "the contacts are for the first members; use update, or start a new run"),
     Clash(Use.NEW_LINKS, Use.LINK_DELAYS, "a new link has no weight or length; use --latency"),
     Clash(Use.GIVE_UP, Use.PATH, NO_PATH_REMOVAL),
+    Clash(Use.RECORD, Use.PRIVATE, "it would keep a site's own gradients, unmasked, at many points; drop --record"),
+    Clash(Use.RECORD, Use.PATH, "an agent has an x for each fold and each l1; record a fit with one --l1"),
     Clash(Use.FOLDS, Use.SURVIVAL, "a row has no loss of its own to hold out; use --path alone"),
     Clash(Use.COMPARE, Use.PATH, "a study measures methods against one solution; give one --l1"),
     Clash(Use.DEPLOY, Use.CONSTRAINTS, "they need a launcher; take --constraints out of the settings"),
@@ -168,7 +171,12 @@ def refuse_clashes(uses: Uses) -> None:
 
 
 def uses_of_settings(settings: MethodSettings) -> Uses:
-    return uses_if(waves=settings.walk == "wave", private=settings.private, give_up=bool(settings.give_up))
+    return uses_if(
+        waves=settings.walk == "wave",
+        private=settings.private,
+        give_up=bool(settings.give_up),
+        record=bool(settings.record),
+    )
 
 
 def uses_of_problem(problem: Problem, features: list[str] | None = None) -> Uses:

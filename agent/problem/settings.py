@@ -109,6 +109,9 @@ class MethodSettings:
     log_every: int = option(0, ENGINE, "count",
         "log every K-th visit of each agent (default: the first two, and then one a second)", "K", positive=True,
         fixed=False, commands=("deploy",), tags=(Tag.RUN_ONLY,))
+    record: int = option(0, ENGINE, "count",
+        "keep each agent's x_i and g_i at every K-th of its visits, for launch.load", "K", positive=True,
+        fixed=False, commands=("deploy",), tags=(Tag.RUN_ONLY,))
     give_up: float = option(0.0, FAULTS, "number",
         "finish without agents that stay down this long (default: wait)", "SECONDS", positive=True, fixed=False,
         tags=(Tag.WORLD,), unit=" s")

@@ -7,6 +7,9 @@ it, and then greets its other neighbours, which tells them. No other message cro
 import math
 import time
 from abc import ABC, abstractmethod
+from pathlib import Path
+
+import numpy as np
 
 from agent.arrays import EMPTY
 from agent.formats.state import Codec, Counters, Unusable, revision_in
@@ -18,8 +21,9 @@ from agent.protocol import Note, Protocol, Save, Send, Visited
 from agent.protocol.actions import Closed, Look, Split
 from agent.protocol.memory import carried
 from agent.protocol.messages import Command, Hello, Message, Pass, Piece, Receipt, Reply, Snapshot
+from agent.runtime.history import append_record
 from agent.runtime.journal import Journal
-from agent.token.token import Token
+from agent.token.token import Token, X
 from agent.world.imitation import Computing
 
 
@@ -28,6 +32,7 @@ class Driver(ABC):
     __slots__ = (
         *("protocol", "wire", "spec", "journal", "me", "counters", "cut", "caught", "cuts_up", "solve_s", "computing"),
         *("_codec", "_data", "_row_logged", "_task", "_task_s", "_task_ends", "_acted_at", "_proves"),
+        "records_in",
     )
 
     def __init__(self, protocol: Protocol, wire: Wire, journal: Journal | None) -> None:
@@ -38,6 +43,7 @@ class Driver(ABC):
         self.cut: set[int] = set()  # neighbours whose messages are dropped, both ways
         self.caught = False  # whether to keep the token without visiting, so that its holder can be found
         self.cuts_up = False  # whether large messages go in pieces, as they must where links may be slow
+        self.records_in: Path | None = None  # the agent's folder, under --record
         self.solve_s = 0.0
         self.computing: Computing | None = None  # under --compute
         self._task: object = None  # what the agent is computing for, and then for how long and until when
@@ -224,6 +230,8 @@ class Driver(ABC):
             elif type(action) is Visited:
                 self._after_visit(action, sent, now)
             elif type(action) is Split:
+                if self.records_in and protocol.token:
+                    self._record(self.records_in, action.hop, now - protocol.token.header.started_s, now)
                 self.save(None)
                 self._write_log(action, now)
             elif type(action) is Closed:
@@ -291,12 +299,31 @@ class Driver(ABC):
         token = visit.token
         every = self.spec.snapshot_every
         hop = token.header.hop
+        if self.records_in:
+            self._record(self.records_in, hop, now - token.header.started_s, now)
         self.save(sent)
         if every and (hop % every == 0 or hop == 1 or self.protocol.keeper.ending):
             self._show(token, now)
         rounds = self.protocol.rounds
         if rounds.measures_moves or rounds.closed:
             self._write_log(visit, now)
+
+    def _record(self, folder: Path, hop: int, seconds: float, now: float) -> None:
+        """Once the token has left. It comes before the save, so that a kill between the two leaves no gap."""
+        rounds = self.protocol.rounds
+        method = rounds.participant.made
+        if self.counters.visits % (self.spec.record or 1) or not method or rounds.own_vectors is None:
+            return
+        x = rounds.own_vectors[X]
+        try:
+            g = method.own_share(x)
+        except OverflowError:  # a site's rules withhold it
+            g = np.full(len(x), np.nan)
+        try:
+            append_record(folder, hop, max(0.0, seconds), self.spec.revision.number, x, g)
+        except OSError as error:
+            if self.journal:
+                self.journal.trouble(f"cannot record a visit, and going on without: {error.strerror}", "error", now)
 
     def _write_log(self, visit: Visited | Split | None, now: float) -> None:
         journal = self.journal

@@ -83,6 +83,7 @@ class Process(Driver):
         if world.compute:
             mean_s = world.compute_time(config.id, config.spec.first_agents, seed)
             self.computing = Computing(world, mean_s, seed, config.id)
+        self.records_in = folder if config.spec.record else None
         self._store = Store(folder)
         self._log = journal
         self._transport = Transport(config, home, self.wire.limit, self._trouble)

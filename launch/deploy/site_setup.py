@@ -16,7 +16,7 @@ from agent.formats.config import Config, load_config
 from agent.formats.results import write_whole
 from agent.privacy import disclosure
 from agent.problem.remarks import Remarks
-from agent.runtime import declining, earlier_results
+from agent.runtime import declining, earlier_results, history
 from agent.runtime.data_check import NOT_MASKED
 from agent.runtime.declining import Declined
 from launch.deploy import earlier_models, ledger, site_rules
@@ -29,8 +29,8 @@ from launch.deploy.site_rules import RULES
 from launch.deploy.site_table import ADDED_TO, Reading, read_table
 
 _WITH_SUMS = ("data.npz", "state.?", "*result.json", "*coefficients.csv", "*path.csv", "report.html")
-_OF_A_MODEL = (*_WITH_SUMS, "agent.log*", "events.jsonl")
-_OF_A_TABLE = ("data.npz", "agent.log*")
+_OF_A_MODEL = (*_WITH_SUMS, "agent.log*", "events.jsonl", history.NAME)
+_OF_A_TABLE = ("data.npz", "agent.log*", history.NAME)
 SAID_NO = "its operator said no"
 
 
@@ -205,4 +205,6 @@ def _keep_last_table(home: Path, old: Config, shard: Shard) -> list[str]:
         said.append(f"the data has changed, and {kept}; {again}")
     if disclosure.min_count_of(old.spec) and (home / earlier_models.HAS_RUN).exists():
         said.append(f"the last table is kept in {_put_away(home, old, _OF_A_TABLE)}, for the site's rules")
+    elif (home / history.NAME).exists():  # the new table may have other features
+        said.append(f"the last table's history is kept in {_put_away(home, old, (history.NAME,))}")
     return said

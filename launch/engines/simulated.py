@@ -16,7 +16,7 @@ from agent.protocol.messages import Command, Reply, Snapshot
 from agent.runtime.journal import Journal
 from coordinator.trace import Recorder, last_row
 from launch.engines.base import Engine, Life
-from launch.engines.virtual_network import HOP_S, Simulation
+from launch.engines.virtual_network import HOP_S, SimulatedAgent, Simulation
 from launch.errands import Errand
 from launch.folder import addresses
 from launch.folder.run_folder import RunFolder
@@ -53,6 +53,11 @@ class _Recorded(Simulation):
         self.held: dict[int | str, list[tuple[str, float]]] = {
             i: [] for i in range(folder.spec.agents) if folder.bundled
         }
+
+    def make_agent(self, me: int, boot: int) -> SimulatedAgent:
+        agent = super().make_agent(me, boot)
+        agent.records_in = self._folder.of(me) if self.spec.record else None
+        return agent
 
     def observe(self, agent: int, snapshot: Snapshot) -> None:
         if self.recorder:

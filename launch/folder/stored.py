@@ -1,5 +1,6 @@
 """A stored run, or a site's folder, for a notebook."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from agent.problem.spec import Spec
 from agent.protocol import Memory
 from agent.protocol.rounds.participant import Participant
 from coordinator.trace import Row, header, read_rows
+from launch.folder.history import AgentHistory, History
 from launch.folder.result import Result, current_result, summarise
 from launch.folder.run_folder import RunFolder, read_events
 from launch.folder.site_folder import SiteFolder, find_folder
@@ -34,6 +36,7 @@ class StoredResult(Result):
     trace: Any = field(default=None, repr=False)  # this and the next are data frames
     events: Any = field(default=None, repr=False)
     states: list[AgentState] = field(default_factory=list, repr=False)
+    history: Mapping[int, AgentHistory] = field(default_factory=dict, repr=False)  # empty without --record
 
 
 def load_result(path: Path) -> StoredResult:
@@ -45,14 +48,18 @@ def load_result(path: Path) -> StoredResult:
         rows = list[Row]()
         table = {"messages": counters.messages, "bytes": counters.bytes} | table
         states = [_state(folder.config.id, memory, load_shard(folder.path / "data.npz"), folder.spec)]
+        homes = {folder.config.id: folder.path.absolute()}
     else:
         table = _table(folder)
         rows = read_rows(folder.trace)[0]
         states = [_state(i, folder.saved(i)[0], folder.fitted_shard(i), folder.spec) for i in folder.spec.members]
+        homes = {i: folder.of(i) for i in range(folder.spec.agents)}
     trace = pd.DataFrame(rows, columns=header(folder.spec).strip().split(","))
     trace[trace.columns[3:5]] = trace[trace.columns[3:5]].astype(float)
     events = pd.DataFrame(read_events(folder.events), columns=EVENT_COLUMNS)
-    return StoredResult.from_table(table | {"trace": trace, "events": events, "states": states}, folder.path)
+    history = History(homes, folder.spec.features, bool(folder.spec.record))
+    stored = {"trace": trace, "events": events, "states": states, "history": history}
+    return StoredResult.from_table(table | stored, folder.path)
 
 
 def _table(folder: RunFolder) -> dict[str, Any]:

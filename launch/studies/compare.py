@@ -12,7 +12,7 @@ from agent.problem.remarks import Remark
 from launch.plan.keywords import Shards
 from launch.run.fault_commands import HOLDER
 from launch.settings import OPTIONS
-from launch.studies.cells import Cell, make_cells
+from launch.studies.cells import Cell, make_cells, varied_name
 from launch.studies.idle_settings import idle_settings
 from launch.studies.parallel import Failure, Map
 from launch.studies.tuning import chosen_values, tune, with_values
@@ -28,8 +28,10 @@ MAX_POINTS = 200_000_000  # errors held in memory
 FEW_PERIODS = 4
 SCALES = ("linear", "log")
 DRAWN_AXES = AXES[:SOLVES]
-# A user's metric cannot have one of these names, which columns have or may have.
-TAKEN_NAMES = frozenset({*AXES, *METRICS.values(), *OPTIONS, "trial", "hop", "walk_used"})
+# A user's metric cannot have one of these names, which other columns have.
+TAKEN_NAMES = frozenset(
+    {*AXES, *METRICS.values(), "method", "trials", "reached", "trial", "hop", "walk", "walk_used", "tracking_error"}
+)
 
 
 class View(NamedTuple):
@@ -66,7 +68,7 @@ class Study:
             raise InputError("--trials and --hops must be whole numbers above 0")
         self.trials = trials
         self.view = view
-        self.metric = _checked_metric(view, test is not None, len(methods))
+        self.metric = _checked_metric(view, test is not None, len(methods), list(map(varied_name, vary)))
         asked = list(map(curve_of, methods))
         self.cells = make_cells(shards, {"max_hops": hops} | options, vary, asked, self.metric, test)
         reasons = {
@@ -195,7 +197,7 @@ def _run(curve: Curve, trial: Trial) -> Trace:
     return trace if curve.has_barrier else explained(trace, trial)
 
 
-def _checked_metric(view: View, has_test: bool, methods: int) -> Metric:
+def _checked_metric(view: View, has_test: bool, methods: int, varied: list[str]) -> Metric:
     metric = view.metric
     is_users = callable(metric) or (isinstance(metric, str) and is_own(metric))
     for name, value, known in (
@@ -211,7 +213,7 @@ def _checked_metric(view: View, has_test: bool, methods: int) -> Metric:
         raise InputError(f"--labels needs a name for each of the {methods} in --methods, and it has {len(view.labels)}")
     if metric is None:
         return "test" if has_test else "error"
-    return metric if isinstance(metric, str) and not is_users else OwnMetric.of(metric, TAKEN_NAMES)
+    return metric if isinstance(metric, str) and not is_users else OwnMetric.of(metric, TAKEN_NAMES.union(varied))
 
 
 def _is_default(value: Any, name: str) -> bool:
