@@ -148,10 +148,10 @@ class Study:
         for cell, curve, traces in self.results():
             who = f"{curve.name}, at {cell.label}" if cell.varied else curve.name
             if apart := [trace.disagreement for trace in traces.values() if trace.disagreement]:
-                scored = "that mean, which no agent has" if curve.gossips else "the token's x"
+                scored = "the mean, which no agent has" if curve.gossips else "the token's x"
                 said.append(
                     f"{who}, in {len(apart)} of {len(traces)} trials: its agents disagree, and are far from their mean "
-                    f"(a consensus error of up to {max(apart):.2g}); its error is that of {scored}"
+                    f"(a consensus error of up to {max(apart):.2g}); relative_error is for {scored}"
                     + ("" if cell.metrics.of_agents else "; see --metric worst")
                 )
             if self.view.axis == "gradients" and (solves := median_work(list(traces.values()))[1]):

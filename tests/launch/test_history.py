@@ -40,7 +40,7 @@ def test_a_torn_record_is_dropped_and_a_resumed_run_goes_on_after_the_whole_ones
     with (tmp_path / "agents/1/history.bin").open("ab") as file:
         file.write(b"torn")
     assert np.array_equal(load(tmp_path).history[1].x, before)
-    here("resume", "--run", tmp_path, "--max-hops", 40)
+    here("resume", "--run", tmp_path)
     own = load(tmp_path).history[1]
     assert np.array_equal(own.x[: len(before)], before)
     assert len(own.hop) > len(before) and 20 < own.hop[-1] <= 40 and (np.diff(own.hop) > 0).all()
