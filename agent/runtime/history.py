@@ -17,14 +17,17 @@ def record_type(features: int) -> np.dtype:
 
 
 def append_record(folder: Path, hop: int, seconds: float, revision: int, x: Vector, g: Vector) -> None:
+    append_records(folder, np.array((hop, seconds, revision, x, g), record_type(len(x))).tobytes(), len(x))
+
+
+def append_records(folder: Path, records: bytes, features: int) -> None:
     """Raises OSError. No file stays open, since a simulation may have thousands of agents."""
-    record = np.array((hop, seconds, revision, x, g), record_type(len(x)))
     folder.mkdir(exist_ok=True)  # a large simulation makes it late
     with opened_for_owner(folder / NAME, appends=True) as file:
         size = os.fstat(file.fileno()).st_size
-        if torn := size % record.itemsize:  # by a kill, or a full disk
+        if torn := size % record_type(features).itemsize:  # by a kill, or a full disk
             file.truncate(size - torn)
-        file.write(record.tobytes())
+        file.write(records)
 
 
 def mapped_records(folder: Path, features: int) -> np.ndarray:

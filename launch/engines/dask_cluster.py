@@ -16,6 +16,7 @@ from agent.files import opened_for_owner
 from agent.formats.state import Store
 from agent.problem.agents import NOBODY, Agents
 from agent.protocol.messages import Command, Reply
+from agent.runtime import history
 from agent.runtime.journal import LOG_BYTES, append
 from coordinator.trace import header
 from launch.engines import dask_worker
@@ -142,6 +143,8 @@ class Dask(Engine):
                     self._call(worker, "finish", coordinator)
             self._harvest(states=True)
             for worker in sorted(self._workers):
+                while self._fetch_records(worker):
+                    pass
                 self._call(worker, "close")
             for anchor in self._anchors.values():  # one that ends as a local cluster closes makes Dask log an error
                 with contextlib.suppress(Exception):  # Dask does not confine what it raises
@@ -183,7 +186,9 @@ class Dask(Engine):
         return True
 
     def _own_files(self, agent: int) -> list[Path]:
-        return [p for p in self._folder.of(agent).rglob("[!.]*") if p.is_file() and ".log" not in p.suffixes]
+        """But for those that only grow."""
+        files = (path for path in self._folder.of(agent).rglob("[!.]*") if path.is_file())
+        return [path for path in files if ".log" not in path.suffixes and path.name != history.NAME]
 
     def _anchor(self, worker: str) -> Any:
         """The scheduler unpickles each task on its event loop. A local function goes by value, and imports nothing."""
@@ -227,9 +232,21 @@ class Dask(Engine):
             for name, data in whole.items():
                 with contextlib.suppress(OSError), opened_for_owner(self._inside(name)) as file:
                     file.write(data)
+            self._fetch_records(worker)
         self._harvest_at = time.monotonic() + HARVEST_S
         if states:
             self._states_at = time.monotonic() + STATES_S + 0.01 * len(self._home)
+
+    def _fetch_records(self, worker: str) -> bool:
+        """Return whether it had any that were new."""
+        folder = self._folder
+        gained = (self._call(worker, "new_records") if folder.spec.record else None) or {}
+        for agent, records in gained.items():
+            try:
+                history.append_records(folder.of(int(agent)), records, folder.spec.features)
+            except OSError as error:
+                folder.record(self.now(), "error", agent, f"cannot keep its records: {error.strerror}")
+        return bool(gained)
 
     def _inside(self, name: str) -> Path:
         return self._folder.path / os.path.normpath(f"/{name}").lstrip("/")

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from agent.formats.state import SLOTS
 from agent.problem.spec import Spec
 from agent.protocol.messages import Command, Reply
+from agent.runtime import history
 from agent.transport.sockets import Keys, raise_descriptor_limit
 from launch.engines.base import Life
 from launch.engines.host import Host
@@ -26,6 +27,7 @@ QUIET_S = 2.5
 LAST_CHANCE_S = 2.5
 LONGEST_STALL_S = 120.0
 SHARED = ("events.jsonl", "trace.csv")
+RECORD_BYTES = 32_000_000  # of --record, in one answer
 _AT_WORK = ("running", "paused")  # of a worker's states
 
 _outposts: dict[tuple[str, str], "Outpost"] = {}  # by (the launcher's random ticket, worker)
@@ -48,6 +50,8 @@ class Outpost:
         self._run = Path(tempfile.mkdtemp(prefix="stochalm-", dir=scratch))
         self._host = Host(self._run, self._run, needs.spec, needs.control, needs.sparse)
         self._read: dict[str, tuple[int, int]] = {}  # each growing file's inode, and how much of it has been sent
+        self._features = needs.spec.features
+        self._records_sent: dict[int, int] = {}  # by agent
         self.lock = threading.Lock()
         self.called_at = time.monotonic()
         self.closed = False
@@ -92,6 +96,20 @@ class Outpost:
                     self._read[name] = (path.stat().st_ino, offset + len(data))
         kept = [path for name in (*SLOTS, "result.json") for path in self._run.glob(f"agents/*/{name}")] * states
         return gained, {str(path.relative_to(self._run)): path.read_bytes() for path in kept}
+
+    def new_records(self) -> dict[int, bytes]:
+        """Of --record, by agent. What is beyond the limit waits for the next call."""
+        gained = {}
+        room = RECORD_BYTES
+        for path in self._run.glob(f"agents/*/{history.NAME}"):
+            agent = int(path.parent.name)
+            sent = self._records_sent.get(agent, 0)
+            records = history.mapped_records(path.parent, self._features)
+            if room > 0 and len(new := records[sent : sent + 1 + room // records.itemsize]):
+                gained[agent] = new.tobytes()
+                room -= new.nbytes
+                self._records_sent[agent] = sent + len(new)
+        return gained
 
     def finish(self, coordinator: bool) -> None:
         self._host.supervisor.end(coordinator)

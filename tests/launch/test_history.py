@@ -47,10 +47,11 @@ def test_a_torn_record_is_dropped_and_a_resumed_run_goes_on_after_the_whole_ones
 
 
 @pytest.mark.slow
-def test_real_agents_record_what_simulated_ones_do(tmp_path):
-    for engine in ("sim", "processes"):
+@pytest.mark.parametrize("other", ["processes", "dask"])
+def test_real_agents_record_what_simulated_ones_do(tmp_path, other):
+    for engine in ("sim", other):
         solve(SHARDS, **PLAIN, max_hops=30, record=3, engine=engine, out=tmp_path / engine)
-    simulated, real = (load(tmp_path / engine).history[2] for engine in ("sim", "processes"))
+    simulated, real = (load(tmp_path / engine).history[2] for engine in ("sim", other))
     assert len(real.hop) == 3 and list(real.hop) == list(simulated.hop) and np.allclose(real.g, simulated.g)
 
 
