@@ -145,7 +145,8 @@ def _why_not_rival(curve: Curve, uses: Uses) -> str:
     if not lacked:
         return ""
     able = [name for name, kind in RIVALS.items() if not lacking(kind.abilities, uses)]
-    return f"{curve.method} cannot take {uses[lacked[0]]}" + (f"; {' and '.join(able)} can" if able else "")
+    listed = " and ".join(filter(None, [", ".join(able[:-1]), *able[-1:]]))
+    return f"{curve.method} cannot take {uses[lacked[0]]}" + (f"; {listed} can" if able else "")
 
 
 def make_cells(

@@ -43,7 +43,7 @@ def _row(cell: Cell, curve: Curve, axis: str) -> list[str]:
     hops, messages, sent, seconds, payload, gradients, solves = median_costs(traces)
     if hops < math.inf:
         costs += f", at a median of {hops:,.0f} hops, {messages:,.0f} messages, {sent / 1e6:,.3g} MB"
-        costs += f" ({payload / 1e6:,.3g} of payload), {seconds:.3g} virtual s"
+        costs += f" ({payload / 1e6:,.3g} of payload), {seconds:{'.3g' if seconds < 100 else ',.0f'}} virtual s"
         costs += f", {gradients:,.0f} gradients, {solves:,.0f} solves" if axis == "gradients" else ""
     elif reached:
         costs += ", so the median is beyond the budget"

@@ -19,7 +19,7 @@ from tests.decisions import least_cost, vehicles
 
 UNITS = [{"a": 0.02 * k, "b": 4.0 - k, "lower": 0.0, "upper": 50.0} for k in range(1, 5)]
 DISPATCH = {"decision": "quadratic", "demand": 90}
-METHODS = ["accelerated", "admm", "async-admm"]
+METHODS = ["accelerated", "admm", "relaxed-admm(alpha=0.9)", "async-admm"]
 
 
 def storms():
@@ -115,7 +115,7 @@ def test_admm_is_tuned_alike_in_any_units():
 @pytest.mark.parametrize(
     ("methods", "options", "view", "said"),
     [
-        (["nids"], {}, View(), "nids cannot take --decision; admm and async-admm can"),
+        (["nids"], {}, View(), "nids cannot take --decision; admm, relaxed-admm and async-admm can"),
         (["stochalm"], {}, View(), "stochalm cannot take --decision"),
         (["accelerated@wave"], {}, View(), "--decision cannot go with --walk wave"),
         (["admm"], {}, View(metric="objective"), "--metric objective cannot go with --decision"),
