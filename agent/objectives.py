@@ -16,7 +16,10 @@ ACCURACIES = (1e-13, 1e-10, 1e-8)  # to ask of the solver, until it manages one
 
 
 class Objective(ABC):
-    """Each agent builds one from its own arrays, as `Class(**arrays)`. By default they become attributes."""
+    """Each agent builds one from its own arrays, as `Class(**arrays)`. By default they become attributes.
+
+    For a method that takes gradients, also write `gradient(x)`, a subgradient of f at x.
+    """
 
     slack = 0.0  # if `prox` is inexact: how far f may dip below the tangent that its latest answer implies
 

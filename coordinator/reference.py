@@ -38,6 +38,8 @@ def solve_pooled(shards: Iterable[Shard], spec: Spec) -> Vector | None:
     if spec.problem.decision:  # its prices need not be unique
         return None
     loss = spec.problem.load_loss()
+    if not loss.convex:  # no method could vouch for a minimum
+        return None
     kept = []
     size = 0
     total_weight = 0.0

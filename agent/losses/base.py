@@ -31,9 +31,10 @@ class Targets(Enum):
 
 
 class Loss(ABC):
-    """A convex function of u."""
+    """A function of u."""
 
-    # A user's class may set these two.
+    # A user's class may set these three.
+    convex = True  # if not, nothing can be certified, and there is no solution to measure an error from
     classifies = False  # whether y holds two classes, which arrive as −1 and +1
     max_curvature = 1.0  # a bound on ℓ'', or else its usual size; it only sets starting step sizes
 

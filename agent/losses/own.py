@@ -6,6 +6,8 @@ inherits no shortcut, and declares nothing by accident.
 
 from typing import Any
 
+import numpy as np
+
 from agent.arrays import Vector
 from agent.losses.base import Loss, PiecewiseLoss, SmoothLoss
 
@@ -34,11 +36,14 @@ class _Own(Loss):
 class _OwnSmooth(_Own, SmoothLoss):
     def __init__(self, theirs: Any) -> None:
         super().__init__(theirs)
+        self.convex = bool(theirs.convex)
         if type(theirs).curvature is not SmoothLoss.curvature:  # differences are too rough for a certificate
             self.concordance = theirs.concordance
 
     def curvature(self, u: Vector, y: Vector) -> Vector:
-        return self._theirs.curvature(u, y)
+        """A local solve needs a convex model."""
+        bend = self._theirs.curvature(u, y)
+        return bend if self.convex else np.maximum(bend, 0.0)
 
     def divergence(self, u: Vector, anchor: Vector, y: Vector) -> Vector:
         return self._theirs.divergence(u, anchor, y)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from agent.problem.plugins import instance, is_own, load_walk, load_with_paramet
 from agent.problem.rules import REMEDIES, Use, Uses, lacking, uses_of_problem, uses_of_settings, why_they_clash
 from agent.problem.settings import LARGEST_PARAMETER, MethodSettings, ObjectiveSettings
 from agent.problem.spec import Spec
-from agent.solvers import SOLVERS
+from agent.solvers import SOLVERS, Local
 from agent.token.token import Token
 
 __all__ = ["Method", "Token"]
@@ -58,6 +58,7 @@ def load_method(name: str) -> type[TokenMethod]:
         "extra": (isinstance(kind.extra, int) and kind.extra >= 0, "a count"),
         "usual": (isinstance(kind.usual, int | float) and kind.usual > 0, "a number above 0"),
         "keeps": (isinstance(kind.keeps, tuple | list), "a tuple of names"),
+        "keeps_by_row": (isinstance(kind.keeps_by_row, tuple | list), "a tuple of names"),
     }
     for title, (met, wanted) in needs.items():
         if not met:
@@ -70,11 +71,18 @@ def method_for(spec: Spec) -> type[TokenMethod]:
     return Sharing if spec.problem.decision else load_method(spec.method)
 
 
-def make_method(spec: Spec, local: Any, kind: type[TokenMethod] | None = None) -> TokenMethod:
+def make_method(spec: Spec, local: Any, kind: type[TokenMethod] | None = None, agent: int = 0) -> TokenMethod:
     def misshapen(*_: Any) -> str:
-        wrong = (name for name in ("share", *made.keeps) if np.shape(getattr(made, name, ())) != (spec.features,))
-        return next((f"must keep {name} a vector of {spec.features} numbers" for name in wrong), "")
+        for name in ("share", *made.keeps):
+            if np.shape(getattr(made, name, ())) != (spec.features,):
+                return f"must keep {name} a vector of {spec.features} numbers"
+        for name in made.keeps_by_row:
+            if np.shape(getattr(made, name, ())) != (shape := (cast(Method, made).local.rows, spec.features)):
+                return f"must keep {name} an array of shape {shape}"
+        return ""
 
+    if isinstance(local, Local):
+        local.agent = agent
     make = partial(kind or load_method(spec.method), spec, local)
     made = instance("method", spec.method, make, ("visit", "rejoin"), misshapen)
     return made
@@ -137,7 +145,9 @@ def why_not(method: str, uses: Uses) -> str:
         return ""
     first = lacked[0]
     refusal = f"--method {method} cannot take {uses[first]}"
-    able = {name: lacking(kind.abilities, uses) for name, kind in METHODS.items() if kind.proof and takes(name, first)}
+    takers = [name for name in METHODS if takes(name, first)]
+    certified = [name for name in takers if METHODS[name].proof]
+    able = {name: lacking(METHODS[name].abilities, uses) for name in certified or takers}
     if suited := [name for name, others in able.items() if not others]:
         remedy = f", or {REMEDIES[first]}" if first in REMEDIES else ""
         return f"{refusal}; use --method {' or '.join(suited)}{remedy}"

@@ -8,6 +8,7 @@ import numpy as np
 
 from agent.arrays import EMPTY, Vector
 from agent.data.shard import Shard
+from agent.errors import InputError
 from agent.methods.interface import TokenMethod
 from agent.penalties import Penalty
 from agent.problem.plugins import is_own
@@ -45,7 +46,9 @@ class Method(TokenMethod):
     """Write `visit`. `token.total` must stay the sum of all agents' `share`, and rounds repair it so."""
 
     # With no certificate to give, it needs nothing to hold x.
-    abilities = frozenset({Use.KINK, Use.NO_CONCORDANCE, Use.WIDE, Use.NO_L2, Use.NO_PENALTY, Use.MOVING})
+    abilities = frozenset(
+        {Use.KINK, Use.NO_CONCORDANCE, Use.NOT_CONVEX, Use.OBJECTIVE, Use.WIDE, Use.NO_L2, Use.NO_PENALTY, Use.MOVING}
+    )
     settings_read: ClassVar[tuple[str, ...]] = ("solver",)
     Sums = ShareSums
     _drawing: "tuple[int, np.random.Generator] | None" = None  # the hop, and its generator
@@ -53,11 +56,18 @@ class Method(TokenMethod):
     def __init__(self, spec: Spec, local: Local) -> None:
         super().__init__(spec, local)
         self.local = local
+        self._asker = f'the method "{spec.method}"'
         self.step = spec.step
         self.beta = spec.beta
         self.share = np.zeros(spec.features)
         for name in self.keeps:  # `vars` would slow every later use of an attribute
             setattr(self, name, np.zeros(spec.features))
+        self._clear_tables()
+
+    @_Overridable
+    def agent(self) -> int:
+        """This agent's number, from 0."""
+        return self.local.agent
 
     @_Overridable
     def rows(self) -> int:
@@ -74,12 +84,18 @@ class Method(TokenMethod):
             self._drawing = self.visit_hop, np.random.default_rng([self.spec.seed, self.visit_hop])
         return self._drawing[1]
 
-    def gradient(self, x: Vector, batch: int | None = None) -> Vector:
-        """A subgradient of this agent's f_i at x; or an unbiased estimate of one, from a `batch` of its rows."""
+    def gradient(self, x: Vector, batch: int | None = None, rows: Any = None) -> Vector:
+        """A subgradient of this agent's f_i at x; or an unbiased estimate of one, from a `batch` of its rows.
+
+        With `rows`, a row's number or a list of them, it is those rows' terms alone. All the terms add up to the whole.
+        """
+        if rows is not None and self.local.batches:
+            if batch is not None:
+                raise InputError(f"{self._asker} asks for both a batch and rows; give one of them")
+            return self.local.batches.of_rows(x, rows, self._asker)
         if batch is not None and self.local.batches:
-            return self.local.batches.gradient(x, batch, self._generator(), f'the method "{self.spec.method}"')
-        self.local.linearise(x)
-        return self.local.d
+            return self.local.batches.gradient(x, batch, self._generator(), self._asker)
+        return self.local.gradient(x, self._asker)
 
     def prox(self, v: Vector, t: float) -> Vector:
         """The minimiser of t·f_i(x) + |x − v|²/2."""
@@ -93,7 +109,15 @@ class Method(TokenMethod):
 
     def take_rows(self, local: Local) -> None:
         local.start_from(self.local)
+        local.agent = self.local.agent
+        is_resized = local.rows != self.local.rows
         self.local = local
+        if is_resized:
+            self._clear_tables()
+
+    def _clear_tables(self) -> None:
+        for name in self.keeps_by_row:
+            setattr(self, name, np.zeros((self.local.rows, self.spec.features)))
 
     @classmethod
     def with_vectors(cls, round: Round, token: Token) -> Round:
@@ -116,11 +140,12 @@ class Method(TokenMethod):
         self.rejoin(token)
 
     def state(self) -> list[Vector]:
-        return [np.asarray(getattr(self, name), float) for name in ("share", *self.keeps)]
+        vectors = [np.asarray(getattr(self, name), float) for name in ("share", *self.keeps)]
+        return vectors + [np.asarray(getattr(self, name), float).ravel() for name in self.keeps_by_row]
 
     def restore(self, state: list[Vector]) -> None:
-        for name, vector in zip(("share", *self.keeps), state, strict=True):
-            setattr(self, name, vector)
+        for name, vector in zip(("share", *self.keeps, *self.keeps_by_row), state, strict=True):
+            setattr(self, name, vector.reshape(-1, self.spec.features) if name in self.keeps_by_row else vector)
 
     def own_share(self, x: Vector) -> Vector:
         return np.array(self.share, float)

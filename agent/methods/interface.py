@@ -65,6 +65,7 @@ class TokenMethod(ABC):
 
     walk: ClassVar[str] = "metropolis"  # its default
     keeps: ClassVar[tuple[str, ...]] = ()  # the agent's other vectors, which start at zero and outlive a restart
+    keeps_by_row: ClassVar[tuple[str, ...]] = ()  # likewise its tables, with a vector for each of its rows
     extra: ClassVar[int] = 0  # vectors in `token.extra`, which start at zero
     parameter: ClassVar[str | None] = None  # "step" or "beta", if it must be tuned
     # That setting's default, and the values that `compare` tries first, as multiples of its natural size.

@@ -1,6 +1,7 @@
 """Token subgradient descent (Johansson, Rabi and Johansson). A stay is a step."""
 
 from agent.methods.base import Method
+from agent.problem.rules import Use
 from agent.token.token import Token
 
 
@@ -8,6 +9,7 @@ class TokenSGD(Method):
     parameter = "step"
     usual = 0.05
     grid = ()
+    abilities = Method.abilities - {Use.OBJECTIVE}
     settings_read = ()
 
     def visit(self, token: Token) -> None:

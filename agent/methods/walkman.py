@@ -3,6 +3,7 @@
 from agent.arrays import Vector
 from agent.methods.base import Method
 from agent.problem.declared import Problem
+from agent.problem.rules import Use
 from agent.problem.spec import Spec
 from agent.token.token import Token
 
@@ -49,7 +50,8 @@ class Walkman(Method):
         token.total = spec.member_count * token.x
 
     def rejoin(self, token: Token) -> None:
-        self.restore([token.x.copy(), self.agents * self.gradient(token.x)])
+        self.local.linearise(token.x)  # which an objective with no gradient can do too
+        self.restore([token.x.copy(), self.agents * self.local.d])
 
     def state(self) -> list[Vector]:
         return [self.y, self.z]
@@ -61,6 +63,7 @@ class Walkman(Method):
 
 class GradientWalkman(Walkman):
     usual = 2.5
+    abilities = Method.abilities - {Use.OBJECTIVE}
     settings_read = ()
 
     @classmethod

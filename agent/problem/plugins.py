@@ -107,6 +107,8 @@ def loss_class(name: str) -> type[Loss]:
 def load_loss(name: str, settings: Any = None) -> Loss:
     """`settings` has the options that it is built from, unless their defaults will do."""
     kind = load_class("loss", short_name(name, LOSSES), LOSSES, SmoothLoss, PiecewiseLoss)
+    if issubclass(kind, PiecewiseLoss) and not kind.convex:
+        raise InputError(f'the loss "{name}" has convex = False, and a PiecewiseLoss is convex; subclass SmoothLoss')
     if kind not in LOSSES.values():
         return as_own(instance("loss", name, kind, METHODS, _nan))
     # A stored run that names our class as module:Class began without them.
@@ -162,6 +164,12 @@ def load_objective(name: str, arrays: Mapping[str, np.ndarray]) -> Objective:
     return instance("objective", name, lambda: kind(**own), ("value", "prox", "build"), _bad_answer)
 
 
+def gradient_of(function: Any, who: str) -> Callable[..., Any] | None:
+    """An objective's, if it has one. It is guarded only here, since the name may be that of a helper or an array."""
+    written = getattr(function, "gradient", None)
+    return _guarded(written, who, "gradient", _bad_answer) if callable(written) else None
+
+
 def decision_class(name: str) -> type[Decision]:
     return load_class("decision", name, DECISIONS, Decision, CvxpyDecision)
 
@@ -183,6 +191,6 @@ def load_regulariser(name: str) -> Regulariser:
 def _bad_answer(title: str, answer: Any, arguments: tuple[Any, ...]) -> str:
     if title == "value" and (np.ndim(answer) or not answer > -np.inf):
         return f"must return one number from value, or infinity, not {answer!r:.80}"
-    if title == "prox" and np.shape(answer) != arguments[0].shape:
-        return f"must return an array of shape {arguments[0].shape} from prox, not of shape {np.shape(answer)}"
+    if title in ("prox", "gradient") and np.shape(answer) != arguments[0].shape:
+        return f"must return an array of shape {arguments[0].shape} from {title}, not of shape {np.shape(answer)}"
     return "returned NaN or infinity from prox" if title == "prox" and not np.isfinite(answer).all() else ""

@@ -30,6 +30,7 @@ class Use(Enum):
 
     # Of the problem.
     KINK = "a loss with a kink"
+    NOT_CONVEX = "a loss that is not convex"
     NO_CONCORDANCE = "a loss with no bound on its third derivative"
     SURVIVAL = "cox loss"
     NO_LIKELIHOOD = "a loss that is no likelihood"
@@ -81,6 +82,7 @@ class Use(Enum):
 Uses: TypeAlias = dict[Use, str]  # those of one run, each in the words that suit it there
 
 FOR_METHODS = (
+    Use.NOT_CONVEX,
     Use.PATH,
     *(Use.DECISION,),
     *(Use.CONSTRAINTS, Use.PENALTY, Use.OBJECTIVE, Use.SURVIVAL, Use.NO_CONCORDANCE, Use.KINK, Use.WIDE),
@@ -138,6 +140,7 @@ CLASHES = (
     Clash(Use.MOVING, Use.TABLES, "a table's rows stay as they are; let a stream read and prepare your rows"),
     Clash(Use.MOVING, Use.PRIVATE, "a site's rules see only its first rows, and totals would show each change"),
     Clash(Use.MOVING, Use.CONSTRAINTS, "the present optimum is found from the rows alone; use --lower and --upper"),
+    Clash(Use.MOVING, Use.NOT_CONVEX, "there is no one optimum to track; use a convex loss"),
     Clash(Use.MOVING, Use.FOLLOW, "there is no certificate to rest at, and the run goes on as it is; drop --follow"),
     Clash(Use.STREAM, Use.PAPERS_PROBLEM, "a stream makes its own rows; drop one"),
 )
@@ -182,6 +185,7 @@ def uses_of_problem(problem: Problem, features: list[str] | None = None) -> Uses
     if problem.coefficients > MOST_MASKED_FEATURES and (problem.needs_information or problem.needs_scores):
         wide_statistics = f"{its_errors if problem.needs_scores else its_loss} on {problem.coefficients:,} features"
     return uses_if(
+        not_convex=not loss.convex and f"{its_loss}, which is not convex",
         kink=loss.has_kink and its_loss,
         no_concordance=loss.concordance is None and its_loss + ("" if loss.has_kink else ", which has no concordance"),
         survival=loss.is_survival and its_loss,

@@ -40,6 +40,7 @@ class Local(ABC):
 
     d: Vector  # (p,) the current subgradient of f_j
     kinked = False  # whether the loss is not differentiable
+    agent = 0  # whose function it is
 
     def __init__(self, shard: Shard) -> None:
         self.rows = len(shard.y)
@@ -53,6 +54,11 @@ class Local(ABC):
     @abstractmethod
     def linearise(self, x: Vector) -> None:
         """Set `d` to a subgradient of the loss at x."""
+
+    def gradient(self, x: Vector, who: str) -> Vector:
+        """A subgradient at x itself. `who` is asking."""
+        self.linearise(x)
+        return self.d
 
     @abstractmethod
     def terms(self, candidate: Vector) -> Terms: ...

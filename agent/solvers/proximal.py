@@ -14,6 +14,7 @@ from agent.data.shard import Shard
 from agent.errors import InputError
 from agent.objectives import Objective
 from agent.penalties import Penalty, Regulariser
+from agent.problem.plugins import gradient_of
 from agent.solvers.base import Level, Local, Terms
 
 MAX_STEPS = 12
@@ -53,6 +54,12 @@ class Proximal(Local):
 
     def linearise(self, x: Vector) -> None:
         self._step(x, 1 / self.lipschitz())
+
+    def gradient(self, x: Vector, who: str) -> Vector:
+        """`linearise` will not do: a prox gives a slope at another point than x."""
+        if not (written := gradient_of(self._f, self._who)):
+            raise InputError(f"{who} takes gradients, and {self._who} offers none; write its gradient(self, x)")
+        return np.array(written(x.copy()), dtype=float)
 
     def terms(self, candidate: Vector) -> Terms:
         at_y, allowance, t = self._facts

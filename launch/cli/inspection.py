@@ -69,7 +69,7 @@ def status(given: Namespace) -> int:
         print(f"hop {found['hops']:,}  certified {certified}" + (f"  waiting for agents {awaited}" if awaited else ""))
     else:
         waiting = waiting_line(found, not folder.declared.why_not_remove())
-        print(f"{progress_line(found, proves(folder.spec))}  {waiting}".strip())
+        print(f"{progress_line(found, proves(folder.spec), folder.declared.convex)}  {waiting}".strip())
         print(f"coordinator: {f'process {pid}' if (pid := found['coordinator']['pid']) else shown('down')}")
     print(f"{'agent':>6}  {'state':<8} {'pid':<8} name")
     for agent in found["agents"]:

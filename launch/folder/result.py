@@ -20,6 +20,7 @@ from coordinator.trace import last_row
 from launch.folder.best_bound import with_best_bound
 from launch.folder.prediction import Predictor, reference_means
 from launch.folder.run_folder import RunFolder
+from launch.folder.stationary import stationarity_of
 from launch.folder.tracking import tracking_of
 from launch.settings import OPTIONS, READING, make_settings
 
@@ -102,6 +103,9 @@ class Result:
     folds: int | None = None
     fold: str | None = None  # their column
     tracking_error: float | None = None  # where the rows change: the mean of the trace's errors in its second half
+    # Where the loss is not convex, these stand in place of any error. They are at x, which need be no minimum.
+    objective: float | None = None
+    gradient_norm: float | None = None  # with l1 or bounds, that of the prox-gradient mapping
     # Under --decision. The last two are None without a certificate.
     prices: Vector | None = None  # the cost of one more unit of each demand, or the saving from one more of supply
     cost: float | None = None  # of all the decisions
@@ -189,6 +193,7 @@ def summarise(
         **results.describe(outcome, spec, declared),
         "relative_error": results.finite(relative_error(outcome.x, read_reference(folder.path, spec, outcome.removed))),
         **tracking_of(folder, outcome),
+        **stationarity_of(folder, outcome),
         "messages": messages,
         "bytes": sent,
         **_fit(folder, outcome),

@@ -233,6 +233,7 @@ def _declare(
         standardized=model.standardize,
         cautions=cautions,
         sparse=sparse,
+        convex=loss.convex,
         remarks=remarks,
         rows=rows,
         reference_means=means,

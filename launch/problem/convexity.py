@@ -17,10 +17,13 @@ STEP_RATIO = 1.25
 MOST_STEPS = 150
 PLAIN = np.linspace(-8, 8, 65) + 0.0123  # predictions at which even a careless formula keeps its digits
 OVERFLOWING = 1e100  # formulas are often clipped beyond this
+IF_MEANT = "if that is meant, set convex = False in its class, and use a method with no certificate"
 
 
 def fault_of_loss(loss: Loss, targets: Vector) -> str:
     """Empty if, for each target, the slope never falls, from far below 0 and the target to far above them."""
+    if not loss.convex:
+        return ""
     y = np.unique(targets)
     y = y[np.linspace(0, len(y) - 1, min(len(y), MOST_TARGETS)).round().astype(int)]
     steps = _steps(NEAREST * min(1.0, y.std() or 1.0), FARTHEST * max(1.0, np.abs(y).max()))
@@ -37,7 +40,7 @@ def fault_of_loss(loss: Loss, targets: Vector) -> str:
     highest = np.fmax.accumulate(slopes, axis=0)
     falls = slopes < highest - 1e-4 * np.abs(highest) - 1e-9 * usual
     if falls.any():
-        return f"it is not convex: its slope falls {_place(falls, u, y)}"
+        return f"it is not convex: its slope falls {_place(falls, u, y)}; {IF_MEANT}"
 
     # A convex function's mean slope over a step lies between its slopes at the step's ends.
     values = _answers(loss.value, plain, y)

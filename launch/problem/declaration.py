@@ -30,6 +30,7 @@ class Change(NamedTuple):
 class Declaration(Model):
     title: str
     sparse: bool = False
+    convex: bool = True  # as the loss declares. It is kept here, so that reading a run needs none of its user's code
     remarks: list[Remark]  # all that was said of the input, with the model's cautions
     rows: list[int] = field(default_factory=list)  # of each agent
     reference_means: list[float] | None = None  # of a Cox model's features, for centred risks
@@ -50,7 +51,7 @@ class Declaration(Model):
         if missing := {"loss", "standardize"} - set(table["settings"]):
             raise KeyError(*missing)
         plain = {name: table[name] for name in ("title", "labels", "intercept", "sparse", "settings")}
-        later = ("rows", "reference_means", "checksums", "agreed", "moments", "prepare")
+        later = ("rows", "reference_means", "checksums", "agreed", "moments", "prepare", "convex")
         plain |= {name: table[name] for name in later if name in table}
         return cls(
             **plain,

@@ -1,9 +1,9 @@
 """Gossip methods, which `compare` sets beside the token's. To add one, subclass `Gossip`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Sized
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from scipy import sparse
@@ -30,7 +30,7 @@ class Rival:
     usual: ClassVar[float] = 1.0  # where tuning starts, as a multiple of 1/M for a step and of M for β
     # These three are as for a token's method.
     tunes: ClassVar[Mapping[str, Sequence[float]]] = {}
-    abilities: ClassVar[frozenset[Use]] = Method.abilities | {Use.CONSTRAINTS, Use.OBJECTIVE, Use.FREE_INTERCEPT}
+    abilities: ClassVar[frozenset[Use]] = Method.abilities | {Use.CONSTRAINTS, Use.FREE_INTERCEPT}
     settings_read: ClassVar[tuple[str, ...]] = ("solver",)
 
     def __init__(self, spec: Spec, shards: list[Shard], neighbours: list[list[int]]) -> None:
@@ -114,19 +114,25 @@ class Gossip(Rival, ABC):
     def neighbour_sums(self, v: Vector) -> Vector:
         return self._exchanged(self._links, v)
 
-    def gradients(self, x: Vector, batch: int | Any = None) -> Vector:
-        """A subgradient of each F_i at its row of x; or an estimate from a `batch`: one size, or one for each."""
-        if self._spec.problem.constraints:
-            raise InputError(f'the method "{self._spec.method}" takes gradients, which know no private constraints')
-        if self._spec.problem.decision:
-            raise InputError(f'the method "{self._spec.method}" takes gradients, and --decision offers only solve')
-        if batch is None:
-            for local, own in zip(self._locals, x, strict=True):
-                local.linearise(own)
-            return self.agents * np.array([local.d for local in self._locals])
-        each = zip(self._batches, x, np.broadcast_to(batch, self.agents).tolist(), strict=True)
+    def gradients(self, x: Vector, batch: int | Any = None, rows: Any = None) -> Vector:
+        """A subgradient of each F_i at its row of x; or an estimate from a `batch`: one size, or one for each.
+
+        `rows` has for each agent a row's number, or a list of them. It gives those rows' terms of the gradient alone.
+        """
         who = f'the method "{self._spec.method}"'
-        return self.agents * np.array([rows.gradient(own, size, self.rng, who) for rows, own, size in each])
+        if self._spec.problem.constraints:
+            raise InputError(f"{who} takes gradients, which know no private constraints")
+        if self._spec.problem.decision:
+            raise InputError(f"{who} takes gradients, and --decision offers only solve")
+        if rows is not None:
+            if batch is not None or not isinstance(rows, Sized) or len(rows) != self.agents:
+                raise InputError(f"{who} must give rows an entry for each of the {self.agents} agents, and no batch")
+            each = zip(self._batches, x, cast(Any, rows), strict=True)
+            return self.agents * np.array([data.of_rows(own, chosen, who) for data, own, chosen in each])
+        if batch is None:
+            return self.agents * np.array([f.gradient(own, who) for f, own in zip(self._locals, x, strict=True)])
+        each = zip(self._batches, x, np.broadcast_to(batch, self.agents).tolist(), strict=True)
+        return self.agents * np.array([data.gradient(own, size, self.rng, who) for data, own, size in each])
 
     def solve(self, v: Vector, pull: Vector | float) -> Vector:
         """Each agent's minimiser of F_i(x) + f0(x) + (pull_i/2)·|x|² − <v_i, x>. A pull must be above 0."""

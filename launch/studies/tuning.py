@@ -64,7 +64,8 @@ def tune(curve: Curve, trial: Trial, given: float | None) -> dict[str, Any]:
     assert parameter
     L = _curvature(trial)
     size = natural_size(parameter, L, spec.problem, 1 if curve.gossips else spec.agents)
-    fixed = given or (curve.keeps_theory and THEORY_MARGIN * Walkman.proven_beta(L))
+    has_theory = curve.keeps_theory and not spec.problem.objective  # whose L is not known
+    fixed = given or (has_theory and THEORY_MARGIN * Walkman.proven_beta(L))
     found = {"parameter": parameter, "L": L, "how": GIVEN if given else THEORY if fixed else TUNED}
     others = _other_values(curve, trial.method)
     if fixed and others == [{}]:

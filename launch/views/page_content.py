@@ -47,6 +47,7 @@ def describe(folder: RunFolder) -> dict[str, Any]:
     return {
         "name": folder.path.name,
         "proves": proves(folder.spec),
+        "nonconvex": not folder.declared.convex,
         "title": folder.declared.title,
         "notes": _notes(folder, result),
         "settings": _settings(folder),

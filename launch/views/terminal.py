@@ -30,14 +30,15 @@ def number(value: float | None) -> str:
     return "unknown" if value is None else f"{value:.2e}"
 
 
-def progress_line(status: dict[str, Any], proven: str) -> str:
+def progress_line(status: dict[str, Any], proven: str, convex: bool = True) -> str:
     agents = [agent for agent in status["agents"] if agent["state"] != "left"]
     revision = f"revision {status['revision']}  " if status.get("revision") else ""
     certified = "not yet" if status[proven] is None else number(status[proven])
     up = sum(agent["state"] == "up" for agent in agents)
     error = number(status["relative_error"])
     what = "certified gap" if proven == "certified_gap" else "certified"
-    return f"{revision}hop {status['hops']:,}  error {error}  {what} {certified}" + (
+    errors = f"  error {error}  {what} {certified}" if convex else ""
+    return f"{revision}hop {status['hops']:,}{errors}" + (
         f"  {up}/{len(agents)} up" if status["status"] == "running" or up else ""
     )
 
@@ -114,15 +115,16 @@ class Display:
         now = time.monotonic()
         self._warn_of_stall(status, now)
         self._tell_events()
+        line = progress_line(status, self._proves, self._folder.declared.convex)
         if self._live:
             width = shutil.get_terminal_size().columns - 1
-            self._write(f"\r\x1b[J{progress_line(status, self._proves)[:width]}\n{waiting[:width]}\x1b[A\r")
+            self._write(f"\r\x1b[J{line[:width]}\n{waiting[:width]}\x1b[A\r")
             self._drawn = True
         elif not status["resting"] and now > self._printed_at + (0.5 if waiting != self._waiting else self._interval_s):
             self._printed_at = now
             self._waiting = waiting
             self._interval_s = min(1.1 * self._interval_s, 60.0)
-            self.say(f"{progress_line(status, self._proves)}  {waiting}".strip())
+            self.say(f"{line}  {waiting}".strip())
 
     def _tell_events(self) -> None:
         """Every fault, and of the reissues the first few and then ever fewer."""
@@ -184,7 +186,11 @@ class Display:
         self.say(
             f"  {self._proves.replace('_', ' '):<17}{certified}{' (absolute)' if result['absolute'] else ''}{proven}"
         )
-        if not self._folder.spec.problem.decision:
+        if "gradient_norm" in result:
+            objective = "unknown" if result["objective"] is None else f"{result['objective']:.6g}"
+            self.say(f"  objective        {objective} (the loss is not convex, so a lower one may lie elsewhere)")
+            self.say(f"  gradient norm    {number(result['gradient_norm'])}")
+        elif not self._folder.spec.problem.decision:
             self.say(f"  true error       {number(result['relative_error'])}")
         if "tracking_error" in result:
             self.say(f"  tracking error   {number(result['tracking_error'])} (the mean over the run's second half)")

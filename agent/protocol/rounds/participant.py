@@ -37,7 +37,7 @@ class Participant:
             if self.survey and (moments := Survey.unpacked(self.survey, self._problem).moments):
                 shard = site_shard(shard, self._problem, moments)
             kind = kind_of(self._spec)
-            self.made = make_method(self._spec, kind.local_of(shard, self._spec, self.weight), kind)
+            self.made = make_method(self._spec, kind.local_of(shard, self._spec, self.weight), kind, self._me)
             if self._problem.weight and not self.feed:
                 self._shard = None  # the solver has what it needs
         return self.made

@@ -83,8 +83,8 @@ async function main() {
   showEvents(run);
   showRevisions(run, run.revisions ?? []);
   network.wave.showTree(Infinity);
+  byId("errors").hidden = Boolean(run.site || run.nonconvex);
   if (run.site) {
-    byId("errors").hidden = true;
     setText(byId("key"), "This agent and its neighbours.");
     return run.result ? showResult(run) : setText(byId("verdict"), "▶ No result yet");
   }

@@ -14,7 +14,9 @@ function showFigures(run, facts, more) {
   definitions(byId("figures"), [
     ["hops", whole(facts.hops)],
     [facts.absolute ? `${proven} (absolute)` : proven, tiny(facts[run.proves], "none")],
-    ["true error", tiny(facts.relative_error, "unknown")],
+    ...(run.nonconvex
+      ? [["objective", facts.objective?.toPrecision(6) ?? "unknown"], ["gradient norm", tiny(facts.gradient_norm, "unknown")]]
+      : [["true error", tiny(facts.relative_error, "unknown")]]),
     ...("tracking_error" in facts ? [["tracking error", tiny(facts.tracking_error, "unknown")]] : []),
     ...more,
   ]);
