@@ -59,12 +59,15 @@ def recording(function, results):
 def test_a_script_draws_a_right_answer_and_refuses_a_wrong_one(script, run, tmp_path, monkeypatch):
     solved = []
     monkeypatch.setattr(launch, "solve", recording(launch.solve, solved))
+    studies = []
+    monkeypatch.setattr(launch, "compare", recording(launch.compare, studies))
     run()
     (picture,) = tmp_path.iterdir()
     assert picture.name == f"{script.stem}.png"
     assert picture.stat().st_size < LARGEST_PICTURE_BYTES
 
     wait = launch.Cluster.wait
+    monkeypatch.setattr(launch, "compare", lambda *_, **__: studies.pop(0))
     monkeypatch.setattr(launch, "solve", lambda *_, **__: spoiled(solved.pop(0)))
     monkeypatch.setattr(launch.Cluster, "wait", lambda cluster: spoiled(wait(cluster)))
     with pytest.raises(AssertionError, match="Not equal to tolerance"):

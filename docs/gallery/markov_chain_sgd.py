@@ -15,6 +15,7 @@ METHODS = {"SGD": "sgd", "SGD, falling step": "sgd-decay", "MC-SAG": "mc-sag"}
 
 class SigmoidSquared(SmoothLoss):
     convex = False
+    max_curvature = 0.08
 
     def value(self, u, y):
         return (expit(u) - y) ** 2 / 2

@@ -15,7 +15,7 @@ from agent.errors import InputError
 from agent.methods import PAPERS_METHOD, default_method, why_not
 from agent.problem.options import Tag, flag
 from agent.problem.parameters import number, parsed, written
-from agent.problem.plugins import load_walk, loss_class
+from agent.problem.plugins import load_loss, load_walk, loss_class
 from agent.problem.remarks import Remarks
 from agent.problem.rules import Use, Uses, lacking, refuse_clashes, uses_if, uses_of_problem
 from agent.problem.settings import MethodSettings
@@ -27,6 +27,7 @@ from launch.plan.plan import Plan
 from launch.rivals.gossip import Rival
 from launch.rivals.methods import RIVALS
 from launch.settings import OPTIONS, tagged
+from launch.studies.stationary import StationaryMetrics
 from launch.studies.tuning import chosen_values
 from launch.trials.allocations import AllocationMetrics
 from launch.trials.curves import USUAL_CURVES, Curve, curve_of, is_named
@@ -170,6 +171,11 @@ def make_cells(
         if cell.plan.spec.problem.decision:
             cell.metrics = _allocation_metrics(cell, metric, test)
             continue
+        if cell.plan.declared.convex != cells[0].plan.declared.convex:
+            raise InputError("--vary cannot mix convex losses with others, as their measures differ; make two studies")
+        if not cell.plan.declared.convex:
+            cell.metrics = StationaryMetrics.of_plan(cell.plan, metric, test, cell.remarks)
+            continue
         if cell.mathematics not in solutions:
             solutions[cell.mathematics] = solve_pooled(cell.plan.shards, cell.plan.spec)
         if (solution := solutions[cell.mathematics]) is None:
@@ -212,6 +218,8 @@ def _cell(shards: Shards | None, options: dict[str, Any], shown: dict[str, Any],
     plain = PAPERS_METHOD if np.all(settings.objective.l2) else "sgd"
     needs_default = free_intercept or settings.objective.decision
     method = default_method(MethodSettings(), settings.objective, True) if needs_default else plain
+    if not load_loss(settings.objective.loss).convex:
+        method = "sgd"
     unshared = tagged(Tag.TRIAL) + tagged(Tag.RUN_ONLY)
     shared = {name: value for name, value in options.items() if name not in unshared}
     plan = plan_of(shards, shared | {"engine": "sim", "method": method, "walk": None})

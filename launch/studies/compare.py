@@ -15,6 +15,7 @@ from launch.settings import OPTIONS
 from launch.studies.cells import Cell, make_cells
 from launch.studies.idle_settings import idle_settings
 from launch.studies.parallel import Failure, Map
+from launch.studies.stationary import HEADINGS
 from launch.studies.tuning import chosen_values, tune, with_values
 from launch.trials import gossip_trials
 from launch.trials.curves import USUAL_CURVES, Curve, curve_of, run_of
@@ -29,7 +30,7 @@ FEW_PERIODS = 4
 SCALES = ("linear", "log")
 DRAWN_AXES = AXES[:SOLVES]
 # A user's metric cannot have one of these names, which columns have or may have.
-TAKEN_NAMES = frozenset({*AXES, *METRICS.values(), *OPTIONS, "trial", "hop", "walk_used"})
+TAKEN_NAMES = frozenset({*AXES, *METRICS.values(), *HEADINGS.values(), *OPTIONS, "trial", "hop", "walk_used"})
 
 
 class View(NamedTuple):
@@ -104,6 +105,11 @@ class Study:
         return any(cell.tracking for cell in self.cells)
 
     @property
+    def is_convex(self) -> bool:
+        """If not, the gradient's norm stands in place of the error."""
+        return self.cells[0].plan.declared.convex
+
+    @property
     def caveats(self) -> list[str]:
         """What a reader of the figures must know."""
         return list(dict.fromkeys(caveat for cell in self.cells for caveat in self._caveats_of(cell)))
@@ -116,7 +122,9 @@ class Study:
             yield f"trials last under {FEW_PERIODS} periods, too few for a steady error; raise --hops or lower --period"
         if problem.decision:
             yield "the error is the greater of the decisions' relative imbalance and their cost's relative error"
-        if cell.faults.stages:
+        if not self.is_convex:
+            yield "the loss is not convex: the goal is on the gradient's norm over that at 0, and proves no minimum"
+        if cell.faults.stages and self.is_convex:
             yield "errors are from the present revision's optimum, and costs to the goal count from the last change"
         if problem.constraints and self.metric == "objective":
             yield "iterates may break the private constraints, and so have a small or negative gap by chance"
@@ -143,13 +151,14 @@ class Study:
     def warnings(self) -> list[str]:
         """The faults, and whatever may make a curve look better than it is."""
         said = self.faults
+        measure = "error" if self.is_convex else "gradient norm"
         for cell, curve, traces in self.results():
             who = f"{curve.name}, at {cell.label}" if cell.varied else curve.name
             if apart := [trace.disagreement for trace in traces.values() if trace.disagreement]:
                 scored = "that mean, which no agent has" if curve.gossips else "the token's x"
                 said.append(
                     f"{who}, in {len(apart)} of {len(traces)} trials: its agents disagree, and are far from their mean "
-                    f"(a consensus error of up to {max(apart):.2g}); its error is that of {scored}"
+                    f"(a consensus error of up to {max(apart):.2g}); its {measure} is that of {scored}"
                     + ("" if cell.metrics.of_agents else "; see --metric worst")
                 )
             if self.view.axis == "gradients" and (solves := median_work(list(traces.values()))[1]):

@@ -23,7 +23,7 @@ def trial_rows(study: Study) -> Table:
     early = list(dict.fromkeys(name for cell in study.cells for name in cell.metrics.early_columns))
     late = study.cells[0].metrics.late_columns
     columns = ["hop", "messages", "bytes", "seconds", "relative_error", *early, *_last_columns(study), *WORK, *late]
-    yield [*study.cells[0].varied, "method", "trial", *columns]
+    yield [*study.cells[0].varied, "method", "trial", *map(study.cells[0].metrics.heading, columns)]
     for cell, curve, traces in study.results():
         names = ["hop", *AXES[1:], "relative_error", *cell.metrics.columns]
         walk = {_last_columns(study)[0]: cell.walk_of(curve)}
@@ -43,7 +43,7 @@ def summary_rows(study: Study) -> Table:
     late = study.cells[0].metrics.late_columns
     costs = ["hops", "messages", "bytes", "seconds"]
     columns = ["trials", "reached", *costs, *_last_columns(study), *tracked, *WORK, *late]
-    yield [*study.cells[0].varied, "method", *columns]
+    yield [*study.cells[0].varied, "method", *map(study.cells[0].metrics.heading, columns)]
     for cell, curve, by_number in study.results():
         traces = list(by_number.values())
         medians = zip(AXES, median_costs(traces).tolist(), strict=True)
@@ -69,7 +69,7 @@ def _plain(value: float) -> float:
 
 def _mean_rows(study: Study) -> Table:
     """These columns tell cells apart only by their rows, so any other varied setting joins the method's name."""
-    yield ["rows", "method", "hop", "mean_relative_error"]
+    yield ["rows", "method", "hop", "mean_" + study.cells[0].metrics.heading("relative_error")]
     for cell in study.cells:
         where = f" ({cell.label})" if cell.varied.keys() - {"rows"} else ""
         for curve, traces in cell.traces.items():

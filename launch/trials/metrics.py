@@ -83,6 +83,10 @@ class Metrics:
     of_agents: bool = False  # whether those metrics are to be measured
     own: OwnMetric | None = None
 
+    def heading(self, column: str) -> str:
+        """What a reader sees for it."""
+        return column
+
     @property
     def columns(self) -> list[str]:
         """Beyond the error."""
@@ -113,7 +117,7 @@ class Metrics:
     def of(self, x: Vector, each: Vector | None = None) -> list[float]:
         """In the order of `columns`. `each` has every agent's own x. An x that has diverged gives infinities."""
         with np.errstate(all="ignore"):
-            found = [self._gap(x)] if self.shards else []
+            found = [self._objective(x)] if self.shards else []
             found += self._on_test(self.test, self.scaling, x) if self.test and self.scaling else []
             if self.of_agents:
                 agreement = self.agreement(x[None] if each is None else each)
@@ -126,6 +130,9 @@ class Metrics:
         if (solution := solve_pooled(shards, spec)) is None:
             raise InputError("the agents that are left have no centralised solution to measure against")
         return replace(self, solution=solution, shards=self.shards and shards)
+
+    def _objective(self, x: Vector) -> float:
+        return self._gap(x)
 
     @cached_property
     def _gap(self) -> ObjectiveGap:

@@ -23,7 +23,7 @@ def summary_lines(study: Study) -> Iterator[str]:
         if cell.tracking:
             yield f"{title}: median tracking error in the second half of {cell.tracking.horizon_s:.3g} virtual s"
         else:
-            yield f"{title}: mean error {when}"
+            yield f"{title}: mean {'error' if study.is_convex else 'relative gradient norm'} {when}"
         rows = [_row(cell, curve, study.view.axis) for curve in study.curves if curve.name in cell.traces]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for row in rows:
@@ -37,7 +37,7 @@ def _row(cell: Cell, curve: Curve, axis: str) -> list[str]:
     mean = np.mean([trace.padded(cell.hops)[-1] for trace in traces])
     walk = cell.walk_of(curve)
     last = [trace.points[-1, ERROR + 1 :] for trace in traces if len(trace.points)]
-    others = zip(cell.metrics.columns, np.mean(last, axis=0), strict=True) if last else ()
+    others = zip(map(cell.metrics.heading, cell.metrics.columns), np.mean(last, axis=0), strict=True) if last else ()
     reached = sum(trace.reached is not None for trace in traces)
     costs = f"{reached} of {len(traces)} reached {cell.goal:g}"
     hops, messages, sent, seconds, payload, gradients, solves = median_costs(traces)

@@ -30,7 +30,8 @@ def draw_costs(study: Study) -> Figure | None:
         groups.setdefault(words.settings_text(others), []).append(cell)
     cost = words.COSTS[study.view.axis]
     goals = {cell.goal for cell in study.cells}
-    goal = f"an error of {goals.pop():g}" if len(goals) == 1 else "the tolerance"
+    measure = "an error" if study.is_convex else "a relative gradient norm"
+    goal = f"{measure} of {goals.pop():g}" if len(goals) == 1 else "the tolerance"
     title = f"{cost.capitalize()} to {goal}"
     about = "A median beyond the budget is marked above the frame."
     if study.tracks:

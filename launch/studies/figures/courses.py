@@ -20,6 +20,12 @@ WORDS = {
     "worst": ("The worst agent's error", "max ‖xᵢ − x*‖ / ‖x*‖"),
     "consensus": ("Consensus error", "rms ‖xᵢ − mean‖ / ‖x*‖"),
 }
+NOT_CONVEX_WORDS = WORDS | {
+    "error": ("Gradient norm", "‖∇F(x)‖ / ‖∇F(0)‖"),
+    "objective": ("Objective", "F(x)"),
+    "worst": ("The worst agent's gradient norm", "max ‖∇F(xᵢ)‖ / ‖∇F(0)‖"),
+    "consensus": ("Consensus error", "rms ‖xᵢ − mean‖ / ‖mean‖"),
+}
 WIDE = 100  # a user's metric that is positive, and spans this ratio, goes on a logarithmic axis
 SMALLEST = 1e-17  # that is drawn
 LARGEST = 1e30  # likewise
@@ -35,9 +41,12 @@ def draw_courses(study: Study, means: bool) -> Figure:
     gossips = any(curve.gossips for curve in study.curves)
     linear = study.view.x_scale == "linear" if study.view.x_scale else axis == "hops" and not gossips
     columns = columns_for(len(cells), len({str(list(cell.varied.values())[-1:]) for cell in cells}))
-    title, y_label = WORDS[metric] if isinstance(metric, str) else (metric.name, metric.name)
+    wording = WORDS if study.is_convex else NOT_CONVEX_WORDS
+    title, y_label = wording[metric] if isinstance(metric, str) else (metric.name, metric.name)
     page = Page(study, len(cells), columns, f"{title} against {words.COSTS[axis]}", _caption(study, means))
     by_ratio = metric in ("error", "objective", *OF_AGENTS) if isinstance(metric, str) else _is_wide(study)
+    is_plain_objective = metric == "objective" and not study.is_convex  # no gap, so it is drawn as a test loss is
+    by_ratio = by_ratio and not is_plain_objective
     lines = []
     for cell, axes in zip(cells, page.panels, strict=True):
         column = ERROR + [METRICS["error"], *cell.metrics.columns].index(column_of(metric))
@@ -61,7 +70,9 @@ def draw_courses(study: Study, means: bool) -> Figure:
             axes.axhline(cell.goal, color="#999999", lw=0.6)
         axes.minorticks_off()
     if lines and isinstance(metric, str):
-        page.panels[0].set_ylim(_limits(metric, lines, min(cell.goal for cell in cells)))
+        page.panels[0].set_ylim(
+            _limits("test" if is_plain_objective else metric, lines, min(cell.goal for cell in cells))
+        )
     x_label = words.COSTS[axis] + (", or gossip's iterations" if gossips and axis == "hops" else "")
     page.label([words.settings_text(cell.varied) for cell in cells], x_label, y_label)
     return page.figure

@@ -110,7 +110,8 @@ def trials_text(study: Study) -> str:
 def advantages_text(study: Study) -> str:
     said = [f"{caveat[0].upper()}{caveat[1:]}." for caveat in study.caveats]
     if any(found["how"] == TUNED for cell in study.cells for found in cell.tuning.values()):
-        said.append("Tuning uses the true solution, at no cost.")
+        known = "the true solution" if study.is_convex else "everyone's gradient"
+        said.append(f"Tuning uses {known}, at no cost.")
     if study.metric in OF_AGENTS and not all(curve.gossips for curve in study.curves):
         said.append("Under a token, an agent's x is that of its last visit.")
     if any(trace.disagreement for *_, traces in study.results() for trace in traces.values()):

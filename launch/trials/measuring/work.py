@@ -27,6 +27,7 @@ class Work:
         """Count what is asked of an agent's private function from now on."""
         if isinstance(local, Local):
             self._count(local, "linearise", gradients=rows_of(shard))
+            self._count(local, "gradient", gradients=rows_of(shard))
             if local.batches:
                 self.watch_batches(local.batches)
         if isinstance(local, Chooser):
