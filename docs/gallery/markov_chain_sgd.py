@@ -10,7 +10,8 @@ from launch import compare, solve
 
 AGENTS = 16
 L2 = 0.01
-METHODS = {"SGD": "sgd", "SGD, falling step": "sgd-decay", "MC-SAG": "mc-sag"}
+# `compare` tuned these steps. To tune them again, leave them out.
+METHODS = {"SGD": "sgd(step=1.13)", "SGD, falling step": "sgd-decay(step=543)", "MC-SAG": "mc-sag(step=31.6)"}
 
 
 class SigmoidSquared(SmoothLoss):
@@ -34,11 +35,11 @@ def main():
     shards = list(zip(np.split(A, AGENTS), np.split(y, AGENTS), strict=True))
     problem = {"loss": "markov_chain_sgd:SigmoidSquared", "l1": 0, "l2": L2, "topology": "grid4x4"}
 
-    result = solve(shards, method=METHODS["MC-SAG"], max_hops=1500, engine="sim", **problem)
+    result = solve(shards, method=METHODS["MC-SAG"], max_hops=600, engine="sim", **problem)
     pooled = minimize(lambda x: np.mean((expit(A @ x) - y) ** 2 + L2 * x @ x) / 2, np.zeros(5), tol=1e-9)
     np.testing.assert_allclose(result.x, pooled.x, rtol=2e-3)
 
-    trials = compare(shards, methods=METHODS.values(), trials=2, hops=1500, **problem).trials
+    trials = compare(shards, methods=METHODS.values(), trials=2, hops=1500, tol=1e-6, **problem).trials
 
     plt.style.use(Path(__file__).with_name("gallery.mplstyle"))
     figure, axes = plt.subplots()
