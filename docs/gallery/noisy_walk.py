@@ -9,7 +9,7 @@ from launch import compare, solve
 
 CLINICS = 12
 HOPS = 150
-NOISES = [0.25, 1, 4, 16, 64]
+NOISES = [0.25, 0.5, 1, 2, 4]
 
 
 class Noisy(Method):
