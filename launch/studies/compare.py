@@ -12,7 +12,7 @@ from agent.problem.remarks import Remark
 from launch.plan.keywords import Shards
 from launch.run.fault_commands import HOLDER
 from launch.settings import OPTIONS
-from launch.studies.cells import Cell, make_cells
+from launch.studies.cells import Cell, make_cells, varied_name
 from launch.studies.idle_settings import idle_settings
 from launch.studies.parallel import Failure, Map
 from launch.studies.stationary import HEADINGS
@@ -29,8 +29,11 @@ MAX_POINTS = 200_000_000  # errors held in memory
 FEW_PERIODS = 4
 SCALES = ("linear", "log")
 DRAWN_AXES = AXES[:SOLVES]
-# A user's metric cannot have one of these names, which columns have or may have.
-TAKEN_NAMES = frozenset({*AXES, *METRICS.values(), *HEADINGS.values(), *OPTIONS, "trial", "hop", "walk_used"})
+# A user's metric cannot have one of these names, which other columns have.
+TAKEN_NAMES = frozenset(
+    {*AXES, *METRICS.values(), "method", "trials", "reached", "trial", "hop", "walk", "walk_used", "tracking_error"}
+    | set(HEADINGS.values())
+)
 
 
 class View(NamedTuple):
@@ -67,7 +70,7 @@ class Study:
             raise InputError("--trials and --hops must be whole numbers above 0")
         self.trials = trials
         self.view = view
-        self.metric = _checked_metric(view, test is not None, len(methods))
+        self.metric = _checked_metric(view, test is not None, len(methods), list(map(varied_name, vary)))
         asked = list(map(curve_of, methods))
         self.cells = make_cells(shards, {"max_hops": hops} | options, vary, asked, self.metric, test)
         reasons = {
@@ -151,14 +154,14 @@ class Study:
     def warnings(self) -> list[str]:
         """The faults, and whatever may make a curve look better than it is."""
         said = self.faults
-        measure = "error" if self.is_convex else "gradient norm"
+        measure = self.cells[0].metrics.heading("relative_error")
         for cell, curve, traces in self.results():
             who = f"{curve.name}, at {cell.label}" if cell.varied else curve.name
             if apart := [trace.disagreement for trace in traces.values() if trace.disagreement]:
-                scored = "that mean, which no agent has" if curve.gossips else "the token's x"
+                scored = "the mean, which no agent has" if curve.gossips else "the token's x"
                 said.append(
                     f"{who}, in {len(apart)} of {len(traces)} trials: its agents disagree, and are far from their mean "
-                    f"(a consensus error of up to {max(apart):.2g}); its {measure} is that of {scored}"
+                    f"(a consensus error of up to {max(apart):.2g}); {measure} is for {scored}"
                     + ("" if cell.metrics.of_agents else "; see --metric worst")
                 )
             if self.view.axis == "gradients" and (solves := median_work(list(traces.values()))[1]):
@@ -204,7 +207,7 @@ def _run(curve: Curve, trial: Trial) -> Trace:
     return trace if curve.has_barrier else explained(trace, trial)
 
 
-def _checked_metric(view: View, has_test: bool, methods: int) -> Metric:
+def _checked_metric(view: View, has_test: bool, methods: int, varied: list[str]) -> Metric:
     metric = view.metric
     is_users = callable(metric) or (isinstance(metric, str) and is_own(metric))
     for name, value, known in (
@@ -220,7 +223,7 @@ def _checked_metric(view: View, has_test: bool, methods: int) -> Metric:
         raise InputError(f"--labels needs a name for each of the {methods} in --methods, and it has {len(view.labels)}")
     if metric is None:
         return "test" if has_test else "error"
-    return metric if isinstance(metric, str) and not is_users else OwnMetric.of(metric, TAKEN_NAMES)
+    return metric if isinstance(metric, str) and not is_users else OwnMetric.of(metric, TAKEN_NAMES.union(varied))
 
 
 def _is_default(value: Any, name: str) -> bool:
