@@ -12,6 +12,7 @@ from agent.problem.agents import Agents
 from agent.problem.spec import Spec
 from agent.protocol.messages import Snapshot
 from agent.runtime.journal import append
+from coordinator.mean import TokensMean
 from coordinator.moving import MovingOptimum
 from coordinator.reference import read_reference, reference_path, relative_error
 
@@ -47,6 +48,7 @@ class Recorder:
         self._solutions: dict[Which, Vector | None] = {}
         self._wanted_at: dict[Which, float] = {}  # when each solution was first missed
         self._waiting: list[tuple[int, Snapshot]] = []
+        self._mean = TokensMean(spec.tokens)
         self._moving = MovingOptimum(spec) if spec.problem.is_moving else None
         if not self._path.exists():
             append(self._path, header(spec))
@@ -65,8 +67,8 @@ class Recorder:
             return
         for which in {_which(snapshot) for _, snapshot in self._waiting}:
             self._is_early(which)
-        rows = [self._row(agent, snapshot) for agent, snapshot in self._waiting]
-        rows.sort(key=lambda row: (row.seconds, row.hop))
+        self._waiting.sort(key=lambda item: (item[1].seconds, item[1].hop))
+        rows = [self._row(agent, mean) for agent, snapshot in self._waiting if (mean := self._mean.after(snapshot))]
         append(self._path, "".join(_line(row, self._has_revisions) for row in rows))
         self._waiting.clear()
         for known in (self._solutions, self._wanted_at):

@@ -43,6 +43,7 @@ SAMPLES += [
     m.Decline(),
     m.Piece(9, (1, 2, 3), 10, 0, b"first"),
     m.Receipt(9, 0.5),
+    m.Numbered(1, m.Probe(0.5)),
 ]
 WIRES = [IN_WAVES.wire if isinstance(message, m.WaveMessage) else WIRE for message in SAMPLES]
 ENCODED = [wire.encode(1, message) for wire, message in zip(WIRES, SAMPLES, strict=True)]

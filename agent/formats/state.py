@@ -46,7 +46,7 @@ SLOTS = ("state.0", "state.1")
 _MAGIC = b"SLM\0"
 _HEADER = struct.Struct("<4sIQQ")
 _BODY = _HEADER.size + 4
-_REVISION = 17  # its place in a body. It and the start are left out in a run's first revision
+_REVISION = 17  # its place in a body. It and the start are left out in a run's first revision, if it has one token
 
 
 @dataclass(slots=True)
@@ -72,14 +72,16 @@ class Codec:
     def pack(self, memory: Memory, counters: Counters, data: int, sent: bytes | None = None) -> bytes:
         """`sent`, if given, is the message that holds `memory.token`."""
         token, holding, sent_to, contributed, removed, weight, peers, variables, outcome, survey = memory[:10]
-        own_x, best, token_at, start = memory[10:]
+        own_x, best, token_at, start, others = memory[10:]
         if sent is None and token:
             sent = self._wire.encode(0, Pass(0, token))
         tally = counters.visits, counters.solve_s, counters.messages, counters.bytes, counters.dropped
         ended = outcome and self._wire.encode(0, Done(outcome, 0))
         arrays = [v.tobytes() for v in variables]
         known = peers.tobytes()
-        revised = (self._revision, start and _packed_start(start)) if self._revision else ()
+        revised: tuple[Any, ...] = (self._revision, start and _packed_start(start)) if self._revision or others else ()
+        if others:
+            revised += ([self.pack(other, Counters(), data) for other in others],)
         return self._pack(
             (
                 VERSION,
@@ -143,7 +145,9 @@ class Codec:
     def _memory(self, *fields: Any) -> Memory:
         sent, holding, sent_to, contributed, removed, weight, peers, arrays, ended, survey, *rest = fields
         x, own_x, best, token_at, *revised = rest
-        _, start = revised or (None, None)
+        _, start, *more = revised or (None, None)
+        (others,) = more or ([],)
+        need(len(others) in (0, self._spec.tokens - 1))
         need(is_sound(survey, self._spec.problem))
         passed, done = (None if part is None else self._wire.decode(part)[1] for part in (sent, ended))
         if x is not None and isinstance(passed, Pass):  # so that a reader needs no method to work it out
@@ -167,6 +171,7 @@ class Codec:
             best_proof=None if best is None else self._proof(*best),
             token_at=token_at,
             start=None if start is None else self._start(*start),
+            others=tuple(self._read(body)[0] for body in others),
         )
 
     def _start(self, x: Any, hop: Any, started_s: Any, times: Any, at: Any, vectors: Any, notes: Any) -> Start:

@@ -38,12 +38,15 @@ KINDS: tuple[Any, ...] = (
     *(m.Pass, m.Hello, m.Probe, m.Status, m.Beacon, m.Query),
     *(m.Done, m.Ack, m.Snapshot, m.Command, m.Reply),
     *(m.Explore, m.Echo, m.Down, m.Up, m.Nudge, m.Progress),
-    *(m.Decline, m.Piece, m.Receipt),
+    *(m.Decline, m.Piece, m.Receipt, m.Numbered),
 )
 # These cross between different settings: a Hello to name the difference, a Snapshot because a
 # deployment's coordinator does not know the columns' names, and a Decline because its sender need not either.
 # A Hello may go in pieces. And a launcher speaks to agents that are in different revisions.
-_ANY_SETTINGS = (m.Hello, m.Snapshot, m.Decline, m.Piece, m.Receipt, m.Command, m.Reply)
+# What is inside a Numbered has a tag of its own.
+_ANY_SETTINGS = (m.Hello, m.Snapshot, m.Decline, m.Piece, m.Receipt, m.Command, m.Reply, m.Numbered)
+_NUMBERED = KINDS.index(m.Numbered)
+_FOR_SEVERAL = (m.Snapshot, m.Reply)  # their last field is for several tokens, and is left out at its default
 _OPEN_KINDS = [KINDS.index(kind) for kind in _ANY_SETTINGS]
 _CARRIER_KINDS = [KINDS.index(kind) for kind in m.CARRIERS]
 _PLAIN_TYPES = frozenset({int, float, bool, str, bytes, tuple})  # which msgpack takes as they are
@@ -93,7 +96,8 @@ def is_ack(data: bytes) -> bool:
 
 def is_carrier(data: bytes) -> bool:
     """Of a message that `encode` has made."""
-    return unpack(data)[3] in _CARRIER_KINDS
+    values = unpack(data)
+    return is_carrier(values[-1]) if values[3] == _NUMBERED else values[3] in _CARRIER_KINDS
 
 
 class Wire:
@@ -101,6 +105,7 @@ class Wire:
         if sys.byteorder != "little":
             raise InputError("the wire format needs a little-endian machine")
         self._agents = spec.agents
+        self._token_count = spec.tokens
         self._problem = spec.problem
         self._run = digest(spec.run)
         self.tag = digest(repr([spec.run, sorted(spec.agreed().items())]))
@@ -121,12 +126,12 @@ class Wire:
             "path": partial(fields.read_array, table_length(spec.problem)),
             "outline": partial(fields.read_text, longest=MOST_CHARACTERS),
             "survey": self._survey,
+            "tokens": lambda values: tuple(self._record(m.Sighting, value) for value in values),
             "sums": self._all_sums.read,
             "outcome": lambda value: None if value is None else self._record(m.Outcome, value),
         }
-        self._readers = {
-            kind: [self._reader(*field) for field in kind.__annotations__.items()] for kind in (*KINDS[1:], m.Outcome)
-        }
+        records = [kind for kind in (*KINDS, m.Outcome, m.Sighting) if kind not in (m.Pass, m.Numbered)]
+        self._readers = {kind: [self._reader(*field) for field in kind.__annotations__.items()] for kind in records}
         self._pack = msgpack.Packer(buf_size=1024).pack
         revision_bytes = REVISION_BYTES_EACH_FEATURE * spec.features + REVISION_BYTES_EACH_AGENT * spec.agents
         self.limit = max(self.tokens.most_bytes, revision_bytes) + spec.agents + 65536  # bytes in one message
@@ -135,7 +140,12 @@ class Wire:
         if type(message) is m.Pass:
             return self._pack((VERSION, self.tag, sender, 0, message.boot, *self.tokens.flatten(message.token)))
         tag = self._run if type(message) in _ANY_SETTINGS else self.tag
-        return self._pack((VERSION, tag, sender, KINDS.index(type(message)), *self._plain(message)))
+        if type(message) is m.Numbered:
+            return self._pack((VERSION, tag, sender, _NUMBERED, message.number, self.encode(sender, message.message)))
+        values = self._plain(message)
+        if type(message) in _FOR_SEVERAL and not values[-1]:
+            values.pop()
+        return self._pack((VERSION, tag, sender, KINDS.index(type(message)), *values))
 
     def decode(self, data: bytes, limited: bool = True) -> tuple[int, m.Message]:
         """Return (sender, message)."""
@@ -149,9 +159,19 @@ class Wire:
                 raise ValueError
             if kind == 0:
                 return sender, m.Pass(read_count(values[0]), self.tokens.read(values[1:]))
+            if kind == _NUMBERED:
+                return sender, self._numbered(sender, *values)
             return sender, self._record(KINDS[kind], values)
         except (TypeError, ValueError, LookupError, struct.error):
             raise BadMessage("a field of the wrong type, shape or value") from None
+
+    def _numbered(self, sender: int, number: Any, data: Any) -> m.Numbered:
+        if not 0 < read_count(number) < self._token_count:
+            raise BadMessage("for a token that this agent does not have")
+        need(unpack(data)[3] != _NUMBERED)
+        inner_sender, message = self.decode(data)
+        need(inner_sender == sender and isinstance(message, m.WalkMessage))
+        return m.Numbered(number, message)
 
     def _refusal(self, version: Any, tag: Any, sender: Any, kind: Any) -> BadMessage:
         """Of a message with the wrong version or tag."""
@@ -166,6 +186,7 @@ class Wire:
 
     def payload(self, message: m.Message) -> int:
         """The bytes of its vectors alone."""
+        message = m.bare(message)
         if isinstance(message, m.Pass | m.Down):
             return self.tokens.payload(message[-1])
         return message.total.nbytes + self._all_sums.payload(message.sums) if type(message) is m.Up else 0
@@ -178,7 +199,11 @@ class Wire:
         need(type(values) is list)
         if kind is m.Outcome and len(values) >= m.Outcome._fields.index("path"):  # the last arrays may be left out
             values = [*values, *[b""] * (len(m.Outcome._fields) - len(values))]
-        message = kind(*[read(value) for read, value in zip(self._readers[kind], values, strict=True)])
+        readers = self._readers[kind]
+        if kind in _FOR_SEVERAL and len(values) == len(readers) - 1:
+            readers = readers[:-1]
+        message = kind(*[read(value) for read, value in zip(readers, values, strict=True)])
+        need(kind is not m.Snapshot or message.token < self._token_count)
         need(kind is not m.Outcome or message.status in ("converged", "partial", "stopped"))
         need(kind is not m.Done or message.outcome)
         need(kind is not m.Down or 1e-12 < message.portion < 1.001)

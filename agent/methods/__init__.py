@@ -100,6 +100,8 @@ def resolved(settings: S, default: str = "") -> S:
     settings = replace(settings, method=method, walk=walk, **given)
     load_walk(settings.walk).longest_round(2)
     check_uses(method, uses_of_settings(settings))
+    if 0 < settings.max_hops < settings.tokens:
+        raise InputError(f"--max-hops is for all the tokens together, so it must be at least {settings.tokens}")
     if settings.solver not in ("auto", *SOLVERS):
         raise InputError(f'--solver cannot be "{settings.solver}"; use auto, {", ".join(SOLVERS)}')
     return settings
@@ -137,7 +139,13 @@ def why_not(method: str, uses: Uses) -> str:
         return ""
     first = lacked[0]
     refusal = f"--method {method} cannot take {uses[first]}"
+    if Use.TOKENS in lacked:
+        plain = ", ".join(name for name in METHODS if takes(name, Use.TOKENS))
+        need = "several tokens need a method with no certificate and no total"
+        return f"--method {method} cannot take {uses[Use.TOKENS]}: {need}; use {plain} or your own"
     able = {name: lacking(kind.abilities, uses) for name, kind in METHODS.items() if kind.proof and takes(name, first)}
+    if Use.TOKENS in uses:
+        return f"{refusal}, and no method that can takes {uses[Use.TOKENS]}; drop one of the two"
     if suited := [name for name, others in able.items() if not others]:
         remedy = f", or {REMEDIES[first]}" if first in REMEDIES else ""
         return f"{refusal}; use --method {' or '.join(suited)}{remedy}"

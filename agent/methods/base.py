@@ -45,10 +45,10 @@ class Method(TokenMethod):
     """Write `visit`. `token.total` must stay the sum of all agents' `share`, and rounds repair it so."""
 
     # With no certificate to give, it needs nothing to hold x.
-    abilities = frozenset({Use.KINK, Use.NO_CONCORDANCE, Use.WIDE, Use.NO_L2, Use.NO_PENALTY, Use.MOVING})
+    abilities = frozenset({Use.KINK, Use.NO_CONCORDANCE, Use.WIDE, Use.NO_L2, Use.NO_PENALTY, Use.MOVING, Use.TOKENS})
     settings_read: ClassVar[tuple[str, ...]] = ("solver",)
     Sums = ShareSums
-    _drawing: "tuple[int, np.random.Generator] | None" = None  # the hop, and its generator
+    _drawing: "tuple[list[int], np.random.Generator] | None" = None  # the seed and the hop, and their generator
 
     def __init__(self, spec: Spec, local: Local) -> None:
         super().__init__(spec, local)
@@ -70,8 +70,9 @@ class Method(TokenMethod):
         return self._generator()
 
     def _generator(self) -> "np.random.Generator":
-        if not self._drawing or self._drawing[0] != self.visit_hop:
-            self._drawing = self.visit_hop, np.random.default_rng([self.spec.seed, self.visit_hop])
+        visit = [self.visit_seed, self.visit_hop]
+        if not self._drawing or self._drawing[0] != visit:
+            self._drawing = visit, np.random.default_rng(visit)
         return self._drawing[1]
 
     def gradient(self, x: Vector, batch: int | None = None) -> Vector:

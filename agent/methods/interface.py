@@ -90,6 +90,7 @@ class TokenMethod(ABC):
         self.agents = spec.member_count
         self.f0 = spec.problem.f0()
         self.visit_hop = 0  # of the visit that is being made
+        self.visit_seed = spec.seed  # of its token
 
     def member_count(self, token: Token) -> int:
         return self.agents - len(token.header.removed)

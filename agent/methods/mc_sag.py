@@ -1,6 +1,7 @@
 """MC-SAG (Even, 2023), with a prox for f0: a step along the sum of every agent's latest gradient."""
 
 from agent.methods.base import Method
+from agent.problem.rules import Use
 from agent.token.token import Token
 
 
@@ -8,6 +9,7 @@ class MCSAG(Method):
     parameter = "step"
     usual = 0.02
     grid = ()
+    abilities = Method.abilities - {Use.TOKENS}  # it has a total
     settings_read = ()
 
     def visit(self, token: Token) -> None:

@@ -3,6 +3,7 @@
 from agent.arrays import Vector
 from agent.methods.base import Method
 from agent.problem.declared import Problem
+from agent.problem.rules import Use
 from agent.problem.spec import Spec
 from agent.token.token import Token
 
@@ -13,6 +14,7 @@ class Walkman(Method):
     parameter = "beta"
     usual = 0.05
     grid = ()
+    abilities = Method.abilities - {Use.TOKENS}  # it has a total
     keeps = ("y", "z")
     y: Vector
     z: Vector

@@ -54,6 +54,7 @@ class Use(Enum):
     TABLES = "--data, or an option for it"
     # Of the way to solve it.
     WAVES = "--walk wave"
+    TOKENS = "--tokens"
     TRANSITIONS = "--transitions"
     OTHER_WALK = "another --walk"
     LONG_HISTORY = "a walk that remembers, on a network too large for its history"
@@ -85,6 +86,7 @@ FOR_METHODS = (
     *(Use.DECISION,),
     *(Use.CONSTRAINTS, Use.PENALTY, Use.OBJECTIVE, Use.SURVIVAL, Use.NO_CONCORDANCE, Use.KINK, Use.WIDE),
     *(Use.NO_PENALTY, Use.NO_L2, Use.FREE_INTERCEPT, Use.ERRORS, Use.WAVES, Use.PRIVATE, Use.MOVING),
+    Use.TOKENS,
 )
 
 # How a run can do without one, where that takes more than dropping an option.
@@ -107,6 +109,8 @@ CLASHES = (
     Clash(Use.WAVES, Use.CHANGING_LINKS, "waves need a tree that lasts; use --walk sweep"),
     Clash(Use.LONG_HISTORY, Use.CHANGING_LINKS, "the token would have to follow a fixed tour; use --walk uniform"),
     Clash(Use.DECISION, Use.WAVES, "each decision answers the imbalance that the last one left; use --walk sweep"),
+    Clash(Use.TOKENS, Use.WAVES, "a wave splits one token over the whole network; use another --walk"),
+    Clash(Use.TOKENS, Use.PRIVATE, "masks hide only sums, and these tokens carry iterates; drop one"),
     Clash(Use.FLAKY, Use.CONTACTS, "both say when links are up; drop one"),
     Clash(Use.TRANSITIONS, Use.OTHER_WALK, "a matrix is a walk of its own; drop one"),
     Clash(Use.DASK, Use.IPC, "Dask spans machines, so it needs --transport tcp"),
@@ -168,7 +172,12 @@ def refuse_clashes(uses: Uses) -> None:
 
 
 def uses_of_settings(settings: MethodSettings) -> Uses:
-    return uses_if(waves=settings.walk == "wave", private=settings.private, give_up=bool(settings.give_up))
+    uses = uses_if(waves=settings.walk == "wave", private=settings.private, give_up=bool(settings.give_up))
+    return uses | uses_of_tokens(settings.tokens)
+
+
+def uses_of_tokens(tokens: int) -> Uses:
+    return uses_if(tokens=tokens > 1 and f"--tokens {tokens}")
 
 
 def uses_of_problem(problem: Problem, features: list[str] | None = None) -> Uses:

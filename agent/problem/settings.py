@@ -71,6 +71,7 @@ class ObjectiveSettings:
         """Whether the rows change with time, so that the optimum does, and nothing can be certified."""
         return bool(self.drift or self.stream)
 LARGEST_PARAMETER = 1e100  # of a step or a β
+MOST_TOKENS = 64
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +86,9 @@ class MethodSettings:
         "{walks}, or module:Class; wave splits the token, for large networks "
         "(default: sweep for accelerated and newton, wave for lbfgs, else metropolis)",
         "WALK", tags=(Tag.PLUGIN,))
+    tokens: int = option(1, METHOD, "count",
+        "how many walk at once, for a method with no certificate and no total; their mean is measured", "K",
+        positive=True, most=MOST_TOKENS, tags=(Tag.TRIAL,))
     epsilon: float = option(0.01, METHOD, "number", "the paper's split of f0, for stochalm", "E", most=0.999999,
         label="ε")
     solver: str = option("auto", METHOD, "text", "the local solver: auto, {solvers}", "SOLVER", fixed=False)

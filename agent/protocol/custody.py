@@ -103,7 +103,7 @@ class Custody:
         if status.last > key and not status.holding:
             self.release()
         elif status.last >= key and status.holding:
-            self._wait(now)
+            self.wait(now)
         elif status.asked_s < self._offered_at:  # it was asked before it could have had the token
             return False
         elif status.boot != self._sent.boot:
@@ -129,7 +129,7 @@ class Custody:
     def on_beacon(self, beacon: Beacon, now: float) -> None:
         if self.to is not None and beacon.key >= self._sent.token.key:
             if beacon.holder == self.to:
-                self._wait(now)
+                self.wait(now)
             elif beacon.key > self._sent.token.key:
                 self.release()
 
@@ -140,7 +140,7 @@ class Custody:
         link.delay_s = min(delay_s, most)
         self._timing.allow_for(max(self._timing.declared_s, *(other.delay_s for other in self._links.all.values())))
 
-    def _wait(self, now: float) -> None:
+    def wait(self, now: float) -> None:
         """While the run waits for an agent, the holder's beacons are sign enough."""
         timing = self._timing
         resting = self._sent.token.header.patrol.waited_s > REST_AFTER_S

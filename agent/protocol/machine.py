@@ -70,9 +70,9 @@ class Protocol:
         self._was_holding = False  # as it died; that is saved again until a token is heard of
         self._was_root = False  # likewise, until it has a link again
         self.transit = Transit(self.links, keeper.timing, self.out)
-        self._walking = Walking(keeper, self.route)
-        self.waves = Waves(keeper, self._walking) if spec.walk == "wave" else None
-        self.carrier = self.waves or self._walking  # which takes a token, and says when its visit is due
+        self.walking = Walking(keeper, self.route)
+        self.waves = Waves(keeper, self.walking) if spec.walk == "wave" else None
+        self.carrier = self.waves or self.walking  # which takes a token, and says when its visit is due
 
     def follow(self, timetables: Mapping[int, Timetable], now: float) -> None:
         """Before the first tick, where links come and go: each neighbour's."""
@@ -186,7 +186,7 @@ class Protocol:
         if search.beacon_at < self._token_crosses_until:
             due = min(due, search.beacon_at)
         if self.links.timetables:
-            due = min(due, self.links.changes_at, self._walking.leaves_at)
+            due = min(due, self.links.changes_at, self.walking.leaves_at)
         if keeper.founds:
             due = min(due, keeper.grace_ends)
         if self.spec.give_up:
@@ -268,6 +268,9 @@ class Protocol:
         """The answer to a `Look`."""
         self.undelivered(j, Probe(now), now)
 
+    def remove(self, agents: Agents, now: float) -> None:
+        self.keeper.remove(agents, now)
+
     def stand_in(self, now: float) -> None:
         """Show that the token is alive during a long visit. A busy agent passes on no beacon, so it sends its own."""
         if now >= self.links.changes_at:
@@ -280,8 +283,8 @@ class Protocol:
         keeper = self.keeper
         if now >= self.links.changes_at:
             self._follow_timetables(now)
-        if self._walking.visited:
-            self._walking.pass_on(now)
+        if self.walking.visited:
+            self.walking.pass_on(now)
             if not keeper.holding:  # any timer that is due can wait until the token has left
                 return
         if self.waves:
@@ -319,8 +322,8 @@ class Protocol:
         search = self._search
         if keeper.ending:
             return keeper.ending.tick(now) if now >= keeper.ending.due else None
-        if now >= self._walking.leaves_at:
-            self._walking.leave(now)
+        if now >= self.walking.leaves_at:
+            self.walking.leave(now)
         if now >= self.links.due:
             self.links.tick(keeper.last, now)
         if now >= self._custody.due and self._custody.tick(now):

@@ -50,6 +50,12 @@ class Memory(NamedTuple):
     best_proof: Proof | None = None
     token_at: float = 0.0  # when its `token` was last the live one; 0 if that is not known
     start: Start | None = None  # until it has seen a token of this revision
+    others: "tuple[Memory, ...]" = ()  # the same for each further token, but with no variables
+
+    @property
+    def each(self) -> "tuple[Memory, ...]":
+        """By the token's number."""
+        return self, *self.others
 
 
 def primes(spec: Spec) -> bool:
@@ -88,4 +94,15 @@ def carried(memory: Memory, old: Spec, new: Spec, has_same_rows: bool) -> Memory
         outcome=None,
         survey=b"",
         start=start and start._replace(x=carried_x(start.x, old.revision, new.revision)),
+        others=tuple(carried(other, old, new, has_same_rows) for other in memory.others),
+    )
+
+
+def from_zero(memory: Memory) -> Memory:
+    """One that has been carried over from a run that stopped, whose x may be far out."""
+    start = memory.start
+    return memory._replace(
+        variables=[] if start else memory.variables,
+        start=start and start._replace(x=0 * start.x, vectors=EMPTY, notes=()),
+        others=tuple(map(from_zero, memory.others)),
     )

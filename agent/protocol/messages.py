@@ -189,6 +189,7 @@ class Snapshot(NamedTuple):
     removed: Agents
     x: Vector
     revision: int = 0
+    token: int = 0  # its number
 
 
 class Command(NamedTuple):
@@ -200,6 +201,15 @@ class Command(NamedTuple):
     news: Revision = FIRST
 
 
+class Sighting(NamedTuple):
+    """What an agent knows of one of several tokens."""
+
+    key: Key
+    holding: bool
+    agent: int  # that holds it, or was sent it
+    has_ended: bool
+
+
 class Reply(NamedTuple):
     last: Key
     holding: bool
@@ -209,6 +219,14 @@ class Reply(NamedTuple):
     outcome: Outcome | None
     state: bytes = b""  # on request, from an agent that cannot save it
     revision: int = 0  # that all the above is for
+    tokens: tuple[Sighting, ...] = ()  # where there are several
+
+
+class Numbered(NamedTuple):
+    """A message about any token but the first."""
+
+    number: int
+    message: "Message"
 
 
 CARRIERS = (Pass, Down, Up, Explore, Echo)  # the messages that carry the work forward, unlike greetings and probes
@@ -216,4 +234,8 @@ WaveMessage: TypeAlias = Explore | Echo | Down | Up | Nudge | Progress
 TransitMessage: TypeAlias = Piece | Receipt
 LauncherMessage: TypeAlias = Snapshot | Command | Reply
 WalkMessage: TypeAlias = Pass | Hello | Probe | Status | Beacon | Query | Done | Ack | Decline
-Message: TypeAlias = WalkMessage | WaveMessage | TransitMessage | LauncherMessage
+Message: TypeAlias = WalkMessage | WaveMessage | TransitMessage | LauncherMessage | Numbered
+
+
+def bare(message: Message) -> Message:
+    return message.message if type(message) is Numbered else message

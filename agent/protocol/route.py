@@ -58,6 +58,7 @@ class Route:
     def __init__(self, spec: Spec, me: int, links: Links, chances: Row, out: list[Action]) -> None:
         self._spec = spec
         self._me = me
+        self.seed = spec.seed  # of the walk's draws
         self._links = links
         self._walk = load_walk(spec.walk)
         if isinstance(self._walk, Given):
@@ -111,7 +112,7 @@ class Route:
         hop_s = spec.link_delay_s + spec.visit_s
         mean_s = max(spec.contact_s / (HOPS_EACH_IN_A_CONTACT * spec.agents) - hop_s, hop_s * LEAST_PAUSE)
         # It is random, or else a walk could fall into step with contacts that repeat, and miss an agent for ever.
-        return -mean_s * math.log1p(-draw(stream(spec.seed, "pause"), header.hop))
+        return -mean_s * math.log1p(-draw(stream(self.seed, "pause"), header.hop))
 
     def _sought(self, token: Token, neighbours: Iterable[int]) -> list[int]:
         """Those of them that a very long round still lacks. The token waits for one, and then goes straight there.
@@ -180,7 +181,7 @@ class Route:
                 self._began_at = now
                 self._began_times = header.times
                 return self._step(header, None, now)
-        whither = sample(self._row(header), self._spec.seed, header.hop)
+        whither = sample(self._row(header), self.seed, header.hop)
         return None if whither is None or whither == self._me else int(whither)
 
     def _needs_patrol(self, header: Header, round_hops: int) -> bool:

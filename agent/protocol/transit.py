@@ -111,7 +111,7 @@ class Transit:
         link.sending_until = now + wait_s if wait_s else min(link.sending_until, now)
         link.piece_s = wait_s or link.piece_s
         if last := self._departures.get(sender):
-            self._vouch(last.key, wait_s, now)
+            self.vouch(last.key, wait_s, now)
             is_whole = receipt.number == last.number and not wait_s
             last.was_quick = is_whole and now < last.sent_at + RECEIPT_S + 2 * self._timing.declared_s
 
@@ -123,9 +123,9 @@ class Transit:
         link = self._links.all[sender]
         link.receiving_until = now + wait_s if wait_s else min(link.receiving_until, now)
         link.piece_s = wait_s or link.piece_s
-        self._vouch(arrival.key, wait_s, now)
+        self.vouch(arrival.key, wait_s, now)
 
-    def _vouch(self, key: Key, wait_s: float, now: float) -> None:
+    def vouch(self, key: Key, wait_s: float, now: float) -> None:
         if not wait_s:
             if key == self.token_key:
                 self.token_until = min(self.token_until, now)

@@ -56,6 +56,10 @@ class Walking:
             return math.inf
         return self._kept_at + self._route.pause_s(keeper.token)
 
+    def count_wait(self) -> None:
+        """The token may have queued behind others."""
+        self._is_held_up = True
+
     def visit(self, computed_s: float) -> bool:
         keeper = self._keeper
         token = self._keeper.token

@@ -1,8 +1,9 @@
 """An agent with no launcher says whom it has heard from, and whom it awaits. `status` reads the same events."""
 
 from agent.formats.config import Config
-from agent.protocol import Note, Protocol
+from agent.protocol import Note
 from agent.protocol.keeper import MOST_LISTED
+from agent.protocol.tokens import Machine
 from agent.runtime.journal import Journal
 
 STARTED = "start"
@@ -13,7 +14,7 @@ LAST_REMINDER_S = 600.0
 
 
 class Attendance:
-    def __init__(self, config: Config, protocol: Protocol, journal: Journal, now: float) -> None:
+    def __init__(self, config: Config, protocol: Machine, journal: Journal, now: float) -> None:
         self._addresses = {j.id: j.address for j in config.neighbours}
         self._protocol = protocol
         self._journal = journal

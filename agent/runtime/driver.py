@@ -8,16 +8,16 @@ import math
 import time
 from abc import ABC, abstractmethod
 
-from agent.arrays import EMPTY
 from agent.formats.state import Codec, Counters, Unusable, revision_in
 from agent.formats.wire import BadMessage, OtherRevision, OtherVersion, Wire
 from agent.methods import load_method, proves
 from agent.problem.revision import Revision
 from agent.problem.spec import Spec
-from agent.protocol import Note, Protocol, Save, Send, Visited
+from agent.protocol import Note, Save, Send, Visited
 from agent.protocol.actions import Closed, Look, Split
-from agent.protocol.memory import carried
-from agent.protocol.messages import Command, Hello, Message, Pass, Piece, Receipt, Reply, Snapshot
+from agent.protocol.memory import carried, from_zero
+from agent.protocol.messages import Command, Hello, Message, Numbered, Pass, Piece, Receipt, Reply, Snapshot, bare
+from agent.protocol.tokens import Machine
 from agent.runtime.journal import Journal
 from agent.token.token import Token
 from agent.world.imitation import Computing
@@ -30,7 +30,7 @@ class Driver(ABC):
         *("_codec", "_data", "_row_logged", "_task", "_task_s", "_task_ends", "_acted_at", "_proves"),
     )
 
-    def __init__(self, protocol: Protocol, wire: Wire, journal: Journal | None) -> None:
+    def __init__(self, protocol: Machine, wire: Wire, journal: Journal | None) -> None:
         self._adopt(protocol, wire)
         self.journal = journal
         self.me = protocol.me
@@ -46,7 +46,7 @@ class Driver(ABC):
         has_proof = journal and load_method(self.spec.method).proof and not self.spec.problem.is_moving
         self._proves = proves(self.spec).replace("_", " ") if has_proof else ""
 
-    def _adopt(self, protocol: Protocol, wire: Wire) -> None:
+    def _adopt(self, protocol: Machine, wire: Wire) -> None:
         self.protocol = protocol
         self.wire = wire
         self.spec: Spec = protocol.spec
@@ -54,7 +54,7 @@ class Driver(ABC):
         self._data = protocol.links.data
         self._row_logged = False
 
-    def protocol_for(self, revision: Revision, now: float) -> tuple[Protocol, Wire] | None:
+    def protocol_for(self, revision: Revision, now: float) -> tuple[Machine, Wire] | None:
         """Read this agent's rows and links anew, and make ready for what `Revision.to_take_up` gives, if anything."""
         return None
 
@@ -110,9 +110,8 @@ class Driver(ABC):
         self._adopt(*made)
         self._task_ends = 0.0
         memory = carried(old.memory(), old.spec, self.spec, old.links.data == self._data)
-        if memory.start and old.outcome and old.outcome.status == "stopped":  # x may be far out
-            cold = memory.start._replace(x=0 * memory.start.x, vectors=EMPTY, notes=())
-            memory = memory._replace(variables=[], start=cold)
+        if old.outcome and old.outcome.status == "stopped":
+            memory = from_zero(memory)
         out = self.protocol.out
         out.extend(action for action in old.out if type(action) is Note)
         if self.journal:
@@ -122,11 +121,12 @@ class Driver(ABC):
         out.append(Save())
 
     def receive(self, sender: int, message: Message, now: float) -> None:
-        if type(message) is Hello and message.revision.number != self.spec.revision.number:
-            self.take_up(message.revision, sender, now)
-            if sender not in self.protocol.links.all or message.revision.number > self.spec.revision.number:
+        hello = message.message if type(message) is Numbered else message
+        if type(hello) is Hello and hello.revision.number != self.spec.revision.number:
+            self.take_up(hello.revision, sender, now)
+            if sender not in self.protocol.links.all or hello.revision.number > self.spec.revision.number:
                 return
-            if message.revision.number < self.spec.revision.number:
+            if hello.revision.number < self.spec.revision.number:
                 return self.protocol.links.greet(sender, self.protocol.last, now)
         self.protocol.receive(sender, message, now)
 
@@ -161,7 +161,8 @@ class Driver(ABC):
         may_send = sender < 0 if isinstance(message, Command) else sender in self.protocol.links.all
         if may_send:
             return sender, message
-        if sender in self.spec.left or (type(message) is Hello and message.revision.number > self.spec.revision.number):
+        hello = bare(message)
+        if sender in self.spec.left or (type(hello) is Hello and hello.revision.number > self.spec.revision.number):
             raise OtherRevision("from an agent that has left, or that this one has yet to be told of")
         raise BadMessage("its sender is not a neighbour, or may not send that")
 
@@ -270,7 +271,7 @@ class Driver(ABC):
         if command.name == "revise":
             self.take_up(command.news, None, now)
         if command.name in ("remove", "revise"):
-            self.protocol.keeper.remove(command.agents, now)
+            self.protocol.remove(command.agents, now)
         elif command.name == "links":  # all is to be as normal, but for these cuts
             self.cut = set(command.agents)
             self.caught = False
@@ -280,12 +281,14 @@ class Driver(ABC):
         return reply._replace(state=self.packed()) if command.name == "state" else reply
 
     def _show(self, token: Token, now: float) -> None:
-        outcome = self.protocol.outcome
+        ending = self.protocol.keeper.ending
+        outcome = ending.outcome if ending else None
         header = token.header
         x, certified = (outcome.x, outcome.certified) if outcome else (token.x, token.round.record.certified)
         seconds = max(0.0, now - header.started_s)
         revision = self.spec.revision.number
-        self.observe(Snapshot(header.hop, header.generation, seconds, certified, header.removed, x, revision))
+        removed = header.removed
+        self.observe(Snapshot(header.hop, header.generation, seconds, certified, removed, x, revision, token.number))
 
     def _after_visit(self, visit: Visited, sent: bytes | None, now: float) -> None:
         token = visit.token
@@ -307,8 +310,9 @@ class Driver(ABC):
             self._row_logged = True
             chances = [f"{chance:.3g} to {journal.label(j)}" for j, chance in row.items()]
             journal.write(f"transition row: {', '.join([*chances, f'{abs(1 - sum(row.values())):.3f} to stay'])}", now)
+        whose = f"token {visit.token.number}: " if self.spec.tokens > 1 and type(visit) is Visited else ""
         if visit and rounds.measures_moves:
-            journal.visit(visit, self.counters.visits, rounds.moves, self.solve_s, now)
+            journal.visit(visit, self.counters.visits, rounds.moves, self.solve_s, now, whose)
         if rounds.closed:
-            journal.round(rounds.closed, self._proves, now)
+            journal.round(rounds.closed, self._proves, now, whose)
             rounds.closed = None

@@ -67,7 +67,9 @@ class Journal:
             return count % self._every == 0
         return count <= EVERY_VISIT_UP_TO or now >= self._visit_logged_at + VISIT_INTERVAL_S
 
-    def visit(self, visit: Visited | Split, count: int, moves: Moves | None, solve_s: float, now: float) -> None:
+    def visit(
+        self, visit: Visited | Split, count: int, moves: Moves | None, solve_s: float, now: float, whose: str = ""
+    ) -> None:
         self._visit_logged_at = now
         if isinstance(visit, Split):
             hop = visit.hop
@@ -78,9 +80,9 @@ class Journal:
             came = "kept" if visit.whence is None else f"from {self.label(visit.whence)}"
             goes = "stays" if visit.whither is None else f"to {self.label(visit.whither)}"
         moved = f"; x moved {moves.x:.2e}, g moved {moves.share:.2e}" if moves else ""
-        self.write(f"visit {count}, hop {hop}: {came}, solved in {solve_s * 1e6:.0f} us, {goes}{moved}", now)
+        self.write(f"{whose}visit {count}, hop {hop}: {came}, solved in {solve_s * 1e6:.0f} us, {goes}{moved}", now)
 
-    def round(self, closed: ClosedRound, what: str, now: float) -> None:
+    def round(self, closed: ClosedRound, what: str, now: float, whose: str = "") -> None:
         """`what` is the name of the certified quantity; empty if the method has none."""
         number, hop, kind, record = closed
         measured = record.last_estimate == number
@@ -91,7 +93,7 @@ class Journal:
         else:
             found = f"estimate {record.estimate:.2e}, not proven" if measured else "nothing measured"
             found += f"; last {what} {record.certified:.2e}" if record.certified < math.inf else ""
-        self.write(f"closed round {number} at hop {hop}: {found}", now)
+        self.write(f"{whose}closed round {number} at hop {hop}: {found}", now)
 
 
 def label(agent: int, name: str) -> str:

@@ -28,7 +28,8 @@ from agent.problem.plugins import is_own
 from agent.problem.revision import Revision
 from agent.problem.spec import Spec
 from agent.protocol import Note, Protocol, Send
-from agent.protocol.messages import CARRIERS, Command, Hello, Message, Snapshot
+from agent.protocol.messages import CARRIERS, Command, Hello, Message, Snapshot, bare
+from agent.protocol.tokens import Machine, machine_for
 from agent.runtime import earlier_results, lock
 from agent.runtime.attendance import Attendance
 from agent.runtime.data_check import broken_rule, fitted, objection_to_rows
@@ -111,10 +112,10 @@ class Process(Driver):
         process._store = props
         return process
 
-    def _new_protocol(self, config: Config, shard: Shard, masks: Masks | None) -> Protocol:
+    def _new_protocol(self, config: Config, shard: Shard, masks: Masks | None) -> Machine:
         boot = int.from_bytes(os.urandom(6)) + 1
         chances = {j.id: j.chance for j in config.neighbours}
-        protocol = Protocol(config.spec, config.id, chances, shard, boot, self.now(), masks)
+        protocol = machine_for(config.spec, config.id, chances, shard, boot, self.now(), masks)
         protocol.rounds.participant.method()  # off the token's path
         if timetables := config.timetables():
             protocol.follow(timetables, self.now())
@@ -122,7 +123,7 @@ class Process(Driver):
             protocol.take_place(tree)
         return protocol
 
-    def protocol_for(self, revision: Revision, now: float) -> tuple[Protocol, Wire] | None:
+    def protocol_for(self, revision: Revision, now: float) -> tuple[Machine, Wire] | None:
         """Only under a launcher. A deployment's sites take up a change together, as a new model."""
         path = self._folder / "config.toml"
         if not (self._supervised and revision.to_take_up(self.me, load_config(path).spec.revision)):
@@ -200,7 +201,7 @@ class Process(Driver):
                 delay_s = self._delays_s[sender]
                 due: float | None = now + delay_s
                 if self._imitation:
-                    carries = isinstance(message, CARRIERS)
+                    carries = isinstance(bare(message), CARRIERS)
                     due = self._imitation.arrival((sender, self.me), carries, len(received[2]), delay_s, now)
                 if due == now and not self._delayed:
                     self.receive(sender, message, now)

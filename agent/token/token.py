@@ -142,7 +142,7 @@ def _row(index: int) -> Any:
 
 @dataclass(slots=True)
 class Token:
-    """A method's business is `x`, `total`, `extra` and `hop`. Its vectors are views, which later visits overwrite."""
+    """A method's business is `x`, `total`, `extra`, `hop` and `number`. Later visits overwrite its vectors."""
 
     x = _row(X)  # the paper's x0
     total = _row(TOTAL)  # the paper's ḡ, the sum of the agents' shares
@@ -153,6 +153,7 @@ class Token:
     round: Round
     sums: Any  # the method's `Sums`
     has_x: bool = True  # False from its arrival until it is needed, where x follows from the rest and is not sent
+    number: int = 0  # among several tokens, from 0. It is set for each visit, and is not sent
 
     def copy(self) -> "Token":
         notes = type(self.notes)(*vars(self.notes).values())

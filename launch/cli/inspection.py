@@ -71,6 +71,9 @@ def status(given: Namespace) -> int:
         waiting = waiting_line(found, not folder.declared.why_not_remove())
         print(f"{progress_line(found, proves(folder.spec))}  {waiting}".strip())
         print(f"coordinator: {f'process {pid}' if (pid := found['coordinator']['pid']) else shown('down')}")
+    for token in found.get("tokens", ()):
+        place = "ended at" if token.get("ended") else "last seen at"
+        print("token {number}: {} agent {agent}, hop {hop:,}, generation {generation}".format(place, **token))
     print(f"{'agent':>6}  {'state':<8} {'pid':<8} name")
     for agent in found["agents"]:
         print(f"{agent['id']:>6}  {shown(agent['state']):<8} {agent['pid'] or '-':<8} {printable(agent['name'])}")

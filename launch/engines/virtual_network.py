@@ -15,8 +15,8 @@ from agent.privacy.masks import Masks
 from agent.problem.agents import NOBODY
 from agent.problem.revision import Revision
 from agent.problem.spec import Spec
-from agent.protocol import Protocol
 from agent.protocol.messages import Hello, Message, Outcome, Pass, Snapshot
+from agent.protocol.tokens import Machine, machine_for
 from agent.runtime.driver import Driver
 from agent.runtime.journal import Journal
 from agent.token.token import NO_KEY
@@ -44,7 +44,7 @@ class SimulatedAgent(Driver):
         self.backlog: list[Parcel] | None = None  # what arrives while it is paused
         self._sizes: dict[Hashable, int] = {}
 
-    def protocol_for(self, revision: Revision, now: float) -> tuple[Protocol, Wire] | None:
+    def protocol_for(self, revision: Revision, now: float) -> tuple[Machine, Wire] | None:
         simulation = self.simulation
         if not (newest := revision.to_take_up(self.me, simulation.own_revision(self.me))):
             return None
@@ -168,9 +168,9 @@ class Simulation:
     def new_boot(self) -> int:
         return self._boots.getrandbits(48) + 1
 
-    def new_protocol(self, me: int, spec: Spec, boot: int) -> Protocol:
+    def new_protocol(self, me: int, spec: Spec, boot: int) -> Machine:
         around = dict.fromkeys(self.neighbours[me], 0.0) | (self.chances[me] if self.chances else {})
-        protocol = Protocol(spec, me, around, self.shard_of(me), boot, self.now, self.masks_of(me))
+        protocol = machine_for(spec, me, around, self.shard_of(me), boot, self.now, self.masks_of(me))
         if self.conditions.links_change:
             protocol.follow({j: self.conditions.timetable(me, j, spec.seed, spec.epoch_s) for j in around}, self.now)
         if me in self.trees:

@@ -14,7 +14,10 @@ from agent.formats.allocation import describe_allocation
 from agent.methods.interface import Obstacle
 from agent.problem.agents import Agents
 from agent.problem.remarks import Remarks
+from agent.protocol.memory import Start
 from agent.protocol.messages import Outcome
+from agent.protocol.tokens import mean_times
+from agent.token.token import Token
 from coordinator.reference import read_reference, relative_error
 from coordinator.trace import last_row
 from launch.folder.best_bound import with_best_bound
@@ -154,8 +157,8 @@ def summarise(
     messages = 0
     sent = 0
     removed = folder.removed()
-    newest = None
-    starts = []
+    newest: dict[int, Token] = {}  # this and the next by the token's number
+    starts: dict[int, Start] = {}
     variables: dict[int, list[Vector]] = {agent: [] for agent in spec.members} if spec.problem.decision else {}
     proofs = []
     solve_s = 0.0
@@ -170,19 +173,24 @@ def summarise(
             removed |= memory.removed
             if agent in variables:
                 variables[agent] = memory.variables
-            starts += [memory.start] if memory.start else []
             proofs += [memory.best_proof] if memory.best_proof else []
-            if memory.token and (not newest or memory.token.key > newest.key):
-                newest = memory.token
+            for number, own in enumerate(memory.each):
+                if own.start and (number not in starts or own.start.hop > starts[number].hop):
+                    starts[number] = own.start
+                if own.token and (number not in newest or own.token.key > newest[number].key):
+                    newest[number] = own.token
     if not outcome:
-        last = newest or max(starts, key=lambda start: start.hop, default=None)
-        x, hops = (last.x, last.hop) if last else (np.zeros(spec.features), 0)
+        last: list[Start | Token] = list((starts | newest).values())
+        x = np.mean([one.x for one in last], axis=0) if last else np.zeros(spec.features)
+        hops = sum(one.hop for one in last)
         seconds = row.seconds if (row := last_row(folder.trace)) else 0.0
         cause, reason, _ = stop or Obstacle(Cause.UNKNOWN, "")
         outcome = Outcome("stopped", reason, x, hops=hops, seconds=seconds, removed=removed, cause=cause)
-        outcome = outcome._replace(times=newest.header.times) if newest else outcome
+        outcome = outcome._replace(times=mean_times([t.header.times for t in newest.values()])) if newest else outcome
     if folder.settings.run.engine != "sim" and spec.walk != "wave":  # there, real solves come one after another
-        outcome = outcome._replace(times=outcome.times.plus(min(solve_s, outcome.seconds - sum(outcome.times))))
+        outcome = outcome._replace(
+            times=outcome.times.plus(min(solve_s / spec.tokens, outcome.seconds - sum(outcome.times)))
+        )
     declared = folder.declared
     outcome = with_best_bound(outcome, proofs, spec)
     return {

@@ -93,7 +93,9 @@ class SiteFolder:
             if token
             else "not started"
         )
-        known = result or {"status": waiting, "hops": token.hop if token else 0}
+        tokens = self._tokens(memory)
+        hops = sum(one["hop"] for one in tokens)
+        known = result or {"status": waiting, "hops": hops}
         known = proven(token.round.record.certified if token else None, self.spec) | known
         states = self._neighbours_states(is_at_work=bool(pid) and not result)
         awaited = set()
@@ -114,7 +116,21 @@ class SiteFolder:
             ],
             "awaited": sorted(awaited),
             "cuts": [],
+            **({"tokens": tokens} if self.spec.tokens > 1 else {}),
         }
+
+    def _tokens(self, memory: Memory | None) -> list[dict[str, Any]]:
+        """As this agent last saw them."""
+        return [
+            {
+                "number": number,
+                "agent": self.config.id if own.sent_to is None else own.sent_to,
+                "hop": own.token.hop,
+                "generation": own.token.header.generation,
+            }
+            for number, own in enumerate(memory.each if memory else ())
+            if own.token
+        ]
 
     def _neighbours_states(self, is_at_work: bool) -> dict[int, str]:
         """By what the agent has logged since it last started. Only one that is at work can know who is up."""

@@ -64,7 +64,8 @@ def _table(folder: RunFolder) -> dict[str, Any]:
 def _state(agent: int, memory: Memory | None, shard: Shard, spec: Spec) -> AgentState:
     """The saved variables are the solver's own, so the share is worked out from them as a restart would."""
     own = Participant(spec, shard, agent)
-    if not (memory and memory.token and own.restore(memory.weight, memory.survey, memory.variables) and own.made):
+    token = next((one.token for one in memory.each if one.token), None) if memory else None
+    if not (memory and token and own.restore(memory.weight, memory.survey, memory.variables) and own.made):
         return AgentState(agent, None, None)
-    x = (memory.token.x if memory.own_x is None else memory.own_x).copy()
+    x = (token.x if memory.own_x is None else memory.own_x).copy()
     return AgentState(agent, x, own.made.own_share(x))

@@ -14,6 +14,7 @@ from launch.folder.run_folder import RunFolder
 from launch.names import COORDINATOR
 from launch.problem.declaration import Change
 from launch.run.fault_commands import HOLDER, Order
+from launch.run.whereabouts import Whereabouts
 
 ASK_S = 3.0
 CATCH_S = 10.0
@@ -28,6 +29,7 @@ class FaultInjector:
         self.removed = NOBODY
         self.cuts: set[tuple[int, int]] = set()
         self._caught: int | None = None
+        self._held = "the token"  # by that agent
         self._expected: set[int] = set()  # agents whose next change is our own doing
         self._untold: set[int] = set()  # agents that have yet to hear of cuts and removals
         self._unrevised: set[int] = set()  # and of a change that touches them
@@ -147,7 +149,7 @@ class FaultInjector:
         else:
             self._engine.signal(agent, order.action)
         done = {"kill": "killed", "restart": "restarted", "pause": "paused", "unpause": "unpaused"}[order.action]
-        text = f"{done} {self._folder.label(agent)}" + (", holding the token" if holds else "")
+        text = f"{done} {self._folder.label(agent)}" + (f", holding {self._held}" if holds else "")
         text += ", wiped" if order.wipe else ""
         self._record(order.action, agent, text)
         self.refresh()
@@ -164,7 +166,13 @@ class FaultInjector:
             replies = {agent: reply for agent, reply in replies.items() if reply.revision == revision}
             if any(reply.outcome for reply in replies.values()):
                 raise InputError("the run has its result, so there is no holder")
-            if holders := [(reply.last, agent) for agent, reply in replies.items() if reply.holding]:
+            if self._folder.spec.tokens > 1:
+                tokens = Whereabouts(replies.values())
+                holder = tokens.holder_among(replies)
+                if holder is not None and (held := tokens.held_by(holder)):
+                    self._held = " and ".join(f"token {number}" for number in held)
+                    return holder
+            elif holders := [(reply.last, agent) for agent, reply in replies.items() if reply.holding]:
                 return max(holders)[1]
             time.sleep(engine.advance(engine.now() + 0.005))
         raise InputError("no agent that is up holds the token; see status")

@@ -320,8 +320,16 @@ class Run:
     def _obey(self, words: list[str]) -> Any:
         self._injector.refresh()
         if words == ["status"]:
+            self._find_tokens()
             return self.status()
         return self._carry_out(parse_order(words, self.folder.names, self.folder.neighbours))
+
+    def _find_tokens(self) -> None:
+        """Polls ask one agent at a time, which is too slow to say where each of several is."""
+        spec = self.folder.spec
+        for reply in self._engine.ask(self._injector.up() if spec.tokens > 1 else [], _STATUS, 0.1).values():
+            if reply.revision == spec.revision.number:
+                self.progress.tokens.hear(reply)
 
     def _carry_out(self, order: Order) -> str:
         if order.request:

@@ -1,12 +1,13 @@
 """What a launcher has heard of the present revision."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from agent.problem.agents import NOBODY, Agents
 from agent.protocol.messages import Outcome, Reply
 from agent.token.token import NO_KEY, Key
+from launch.run.whereabouts import Whereabouts
 
 
 @dataclass
@@ -18,13 +19,18 @@ class Progress:
     outcome: Outcome | None = None
     ended_at: float = 0.0  # when that was heard
     result: dict[str, Any] | None = None  # made of it, once the run rests
+    tokens: Whereabouts = field(default_factory=Whereabouts)
 
     @property
     def hop(self) -> int:
-        return max(0, self.newest[2], self.outcome.hops if self.outcome else 0)
+        return max(0, self.newest[2], self.tokens.hops, self.outcome.hops if self.outcome else 0)
 
     def hear(self, reply: Reply, now: float) -> None:
-        if reply.last > self.newest:
+        hops = self.tokens.hops
+        self.tokens.hear(reply)
+        if self.tokens.hops != hops:
+            self.awaited = reply.awaited
+        if reply.last > self.newest and not reply.tokens:
             self.newest = reply.last
             self.certified = reply.certified
             self.awaited = reply.awaited

@@ -32,12 +32,14 @@ def prepare_resume(folder: RunFolder) -> Agents:
             if time.monotonic() > deadline:
                 raise InputError(f"{folder.label(agent)} is still running, as process {pid}; end it first")
             time.sleep(0.05)
-    hops = spec.revision.hop
+    each = [0] * spec.tokens  # token's hops
     removed = folder.removed()
     for agent in range(spec.agents):
         if memory := folder.saved(agent)[0]:
-            hops = max(hops, memory.token.hop if memory.token else 0)
+            for number, own in enumerate(memory.each):
+                each[number] = max(each[number], own.token.hop if own.token else 0)
             removed = removed | memory.removed
+    hops = max(spec.revision.hop, sum(each))
     free = {name: value for name, value in vars(folder.settings.solving).items() if not OPTIONS[name].fixed}
     spec = folder.conditions.allowed_for(replace(spec, **free))
     folder.set_spec(replace(spec, max_hops=spec.max_hops and hops + spec.max_hops))

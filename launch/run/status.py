@@ -40,6 +40,8 @@ def live_status(folder: RunFolder, injector: FaultInjector, progress: Progress, 
         "cuts": sorted(injector.cuts),
         "time": now,
     }
+    if folder.spec.tokens > 1:
+        found["tokens"] = progress.tokens.table()
     if result := progress.result:
         found |= {name: result[name] for name in FIGURES} | {"awaited": []}
     return found

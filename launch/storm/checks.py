@@ -11,8 +11,9 @@ from agent.formats.wire import Wire
 from agent.methods.base import or_zero
 from agent.methods.gathering import GatheredSums
 from agent.problem.agents import NOBODY
-from agent.protocol import Memory, Note, Protocol
+from agent.protocol import Memory, Note
 from agent.protocol.messages import Down, Message, Outcome, Pass, Up
+from agent.protocol.tokens import Machine
 from agent.protocol.waves.member import Job, Member
 from agent.token.sums import RoundKind
 from agent.token.token import NO_KEY, Key, Token
@@ -32,7 +33,7 @@ class Checked(SimulatedAgent):
         self._deeds_on_disk: tuple[object, ...] = ()
         self._first_revision = self.spec.revision.number  # which its folder has, so that it need not be saved
 
-    def _adopt(self, protocol: Protocol, wire: Wire) -> None:
+    def _adopt(self, protocol: Machine, wire: Wire) -> None:
         super()._adopt(protocol, wire)
         self._newest = NO_KEY  # of the tokens that it has visited with
         self._passed_on = NO_KEY  # and of those that it has sent

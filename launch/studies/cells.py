@@ -17,7 +17,7 @@ from agent.problem.options import Tag, flag
 from agent.problem.parameters import number, parsed, written
 from agent.problem.plugins import load_walk, loss_class
 from agent.problem.remarks import Remarks
-from agent.problem.rules import Use, Uses, lacking, refuse_clashes, uses_if, uses_of_problem
+from agent.problem.rules import Use, Uses, lacking, refuse_clashes, uses_if, uses_of_problem, uses_of_tokens
 from agent.problem.settings import MethodSettings
 from coordinator.moving import MovingOptimum
 from coordinator.reference import solve_pooled
@@ -117,7 +117,7 @@ class Cell:
         walk = self.walk_of(curve)
         if walk == "transitions" and self.plan.spec.walk != "transitions":
             return f"{curve.name} needs a matrix to walk by; give --transitions"
-        why = why_not(curve.method, uses | uses_if(waves=walk == "wave"))
+        why = why_not(curve.method, uses | uses_if(waves=walk == "wave") | uses_of_tokens(self.given.get("tokens", 1)))
         return why or self.plan.conditions.why_not(replace(self.plan.spec, walk=walk))
 
     def trial(self, curve: Curve, count: int) -> Trial:

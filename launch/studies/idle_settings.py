@@ -34,7 +34,7 @@ def _why_idle(cell: Cell, curve: Curve) -> dict[str, str]:
     found |= {"tol": "while the rows change"} if cell.tracking else {}
     unused = [name for name in ("step", "beta") if name != curve.kind.parameter and not is_own(curve.method)]
     unused += [name for name, _ in curve.given]
-    unused += ["epsilon"] if curve.gossips else []
+    unused += ["epsilon", "tokens"] if curve.gossips else []
     unused += ["solver"] if not (is_own(curve.method) or "solver" in curve.kind.settings_read) else []
     unused += ["walk"] if curve.gossips or curve.walk else []
     unused += ["transitions"] if cell.walk_of(curve) != "transitions" else []

@@ -16,6 +16,7 @@ from launch.names import COORDINATOR
 from launch.plan.plan import Plan
 from launch.run.fault_commands import HOLDER, Order
 from launch.run.fault_schedule import Schedule, crashes, read_schedule
+from launch.run.whereabouts import Whereabouts
 from launch.trials.revisions import Stage
 from launch.world.network import names_of, neighbours_of
 
@@ -156,6 +157,8 @@ class Striker:
     def _holder(self) -> int | None:
         """Or the agent that the token is on its way to."""
         agents = self._simulation.agents.values()
+        if self._simulation.spec.tokens > 1:
+            return Whereabouts(agent.protocol.reply() for agent in agents).holder_among(self.up)
         newest = max(agents, key=lambda agent: (agent.protocol.last, agent.protocol.holding), default=None)
         if not newest or newest.protocol.holding:
             return newest.me if newest else None

@@ -11,6 +11,7 @@ from agent.problem.revision import Revision
 from agent.protocol import Note
 from agent.protocol.messages import Message, Outcome, Snapshot
 from agent.protocol.route import SHARED_STATE
+from coordinator.mean import TokensMean
 from launch.engines.virtual_network import Parcel, SimulatedAgent, Simulation
 from launch.run.fault_commands import Order
 from launch.trials.allocations import PresentDecisions
@@ -54,6 +55,7 @@ class _Measured(Simulation):
         self._trial = trial
         self.course = Course(trial)
         self._decisions = PresentDecisions(trial.shards, trial.spec) if trial.spec.problem.decision else None
+        self._mean = TokensMean(trial.spec.tokens)
         self.warning = ""
         self._messages = self._bytes = self.payload = 0
         self._began = 0.0
@@ -69,6 +71,9 @@ class _Measured(Simulation):
         return super().travel(sender, to, parcel, size)
 
     def observe(self, agent: int, snapshot: Snapshot) -> None:
+        if not (mean := self._mean.after(snapshot)):
+            return
+        snapshot = mean
         trial = self._trial
         course = self.course
         x = snapshot.x

@@ -40,6 +40,7 @@ class Rounds:
     def __init__(self, spec: Spec, me: int, shard: Shard, prove_every: int = PROVE_EVERY) -> None:
         self._spec = spec
         self._me = me
+        self.seed = spec.seed  # of the method's draws
         self._member_count = spec.member_count
         self._kind = kind_of(spec)
         self._Sums = sent_as(self._kind.Sums, spec.private)
@@ -84,7 +85,7 @@ class Rounds:
             vectors = start.vectors.copy()
         vectors[X] = spec.problem.f0().project(start.x)
         history = array("I", [0]) * history_length(spec)
-        hop = max(start.hop, spec.revision.hop)
+        hop = max(start.hop, spec.revision.hop // spec.tokens)
         header = Header(0, 0, hop, 0, start.started_s, own.weight, NOBODY, history, survey=own.survey)
         if self.start:
             header.times = start.times.plus(waiting_s=now - start.at)
@@ -117,6 +118,7 @@ class Rounds:
             own.renew(self.now - header.started_s)
         if method:
             method.visit_hop = header.hop
+            method.visit_seed = self.seed
         if is_first_round and self._start_check.is_poor(token.round.candidate):
             token.sums.include(disturbed=POOR_START)
             if isinstance(method, Method):  # whose share could overflow
