@@ -9,7 +9,7 @@ class MCSAG(Method):
     parameter = "step"
     usual = 0.02
     grid = ()
-    abilities = Method.abilities - {Use.OBJECTIVE}
+    abilities = Method.abilities - {Use.OBJECTIVE, Use.TOKENS}  # it takes gradients, and has a total
     settings_read = ()
 
     def visit(self, token: Token) -> None:

@@ -14,6 +14,7 @@ class Walkman(Method):
     parameter = "beta"
     usual = 0.05
     grid = ()
+    abilities = Method.abilities - {Use.TOKENS}  # it has a total
     keeps = ("y", "z")
     y: Vector
     z: Vector
@@ -63,7 +64,7 @@ class Walkman(Method):
 
 class GradientWalkman(Walkman):
     usual = 2.5
-    abilities = Method.abilities - {Use.OBJECTIVE}
+    abilities = Walkman.abilities - {Use.OBJECTIVE}
     settings_read = ()
 
     @classmethod
