@@ -47,9 +47,9 @@ def main():
     for k, label in enumerate(METHODS):
         for tokens, trial in trials[trials.method == methods[k]].groupby("tokens"):
             style = {"color": f"C{k}", "linestyle": "-" if tokens > 1 else ":", "linewidth": 1.5}
-            left.semilogy(trial.gradients, trial.objective_gap, label=f"{label}, K = {tokens}", **style)
-            right.semilogy(trial.seconds, trial.objective_gap, **style)
-    left.set(title="K tokens", xlabel="rows' gradients", ylabel="objective gap")
+            left.semilogy(trial.gradients, trial.objective_gap.cummin(), label=f"{label}, K = {tokens}", **style)
+            right.semilogy(trial.seconds, trial.objective_gap.cummin(), **style)
+    left.set(title="K tokens", xlabel="rows' gradients", ylabel="least objective gap so far")
     right.set(xlabel="virtual seconds")
     figure.legend(loc="outside lower center", ncols=2)
     figure.savefig("several_tokens.png")

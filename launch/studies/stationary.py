@@ -32,7 +32,7 @@ class StationaryMetrics(Metrics):
     def of_plan(cls, plan: Plan, metric: Metric, test: Any, remarks: Remarks) -> "StationaryMetrics":
         """The objective is always measured, since a small gradient says little without it."""
         usual = metrics_of(plan, np.zeros(plan.spec.features), metric, test, remarks)
-        return cls(**vars(usual) | {"shards": plan.shards, "fitted": plan.shards})
+        return cls(**vars(replace(usual, shards=plan.shards)), fitted=plan.shards)
 
     def heading(self, column: str) -> str:
         return HEADINGS.get(column, column)

@@ -16,9 +16,10 @@ from agent.methods.gathering import GatheringMethod
 from agent.problem.agents import Agents
 from agent.problem.revision import Revision
 from agent.problem.spec import Spec
-from agent.protocol import Note, Protocol
+from agent.protocol import Note
 from agent.protocol.messages import Message, Outcome, Snapshot
 from agent.protocol.route import SHARED_STATE
+from agent.protocol.tokens import Machine
 from agent.token.token import X
 from coordinator.mean import TokensMean
 from launch.engines.virtual_network import Parcel, SimulatedAgent, Simulation
@@ -90,7 +91,7 @@ class _Measured(Simulation):
         if trial.spec.revision.x0 and not self._decisions:
             self._own_x[:] = trial.spec.problem.f0().project(np.array(trial.spec.revision.x0))
 
-    def new_protocol(self, me: int, spec: Spec, boot: int) -> Protocol:
+    def new_protocol(self, me: int, spec: Spec, boot: int) -> Machine:
         protocol = super().new_protocol(me, spec, boot)
         protocol.rounds.participant.watch = partial(self._watch, me)
         return protocol

@@ -31,6 +31,7 @@ ERROR = len(AXES)
 POINTS = 150  # that are kept at even spacing; half as many more are at geometric spacing
 SPACING = 1.01  # other metrics take a pass over rows, so they are measured at steps that grow by this
 PARTIAL = "some trials went on without agents; from then on, their error is from the solution of those that are left"
+PARTIAL_NOT_CONVEX = "some trials went on without agents; from then on, they are measured on the rows that are left"
 # Why a trial can fall short by its world, and by no failure of its method.
 WAITS_FOR_EVER = "it waits for an agent or a link that never comes back"
 SPENT_WAITING = "its budget ran out, mostly while agents or links were out; raise --hops"
@@ -106,7 +107,9 @@ class Course:
 
     @property
     def warning(self) -> str:
-        return PARTIAL if self._removed else ""
+        if not self._removed:
+            return ""
+        return PARTIAL if self._trial.spec.problem.load_loss().convex else PARTIAL_NOT_CONVEX
 
     def revise(self, costs: tuple[float, ...]) -> None:
         """The next change has come, after these costs."""
