@@ -1,9 +1,11 @@
 """One message of every kind, from a running simulation, and its bytes."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 
+from agent.formats.wire import Wire
 from agent.problem.agents import NOBODY, Agents
 from agent.protocol import messages as m
 from tests.story import Story
@@ -46,4 +48,5 @@ SAMPLES += [
     m.Numbered(1, m.Probe(0.5)),
 ]
 WIRES = [IN_WAVES.wire if isinstance(message, m.WaveMessage) else WIRE for message in SAMPLES]
+WIRES[-1] = Wire(replace(WORLD.spec, tokens=2))
 ENCODED = [wire.encode(1, message) for wire, message in zip(WIRES, SAMPLES, strict=True)]

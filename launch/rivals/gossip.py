@@ -31,6 +31,7 @@ class Rival:
     # These three are as for a token's method.
     tunes: ClassVar[Mapping[str, Sequence[float]]] = {}
     abilities: ClassVar[frozenset[Use]] = Method.abilities | {Use.CONSTRAINTS, Use.OBJECTIVE, Use.FREE_INTERCEPT}
+    abilities -= {Use.TOKENS}
     settings_read: ClassVar[tuple[str, ...]] = ("solver",)
 
     def __init__(self, spec: Spec, shards: list[Shard], neighbours: list[list[int]]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from agent.errors import Cause
 from agent.problem.agents import Agents
 from agent.problem.spec import Spec
 from agent.protocol.messages import Call, Outcome
+from agent.token.token import Key
 from launch.storm.allocation_truth import AllocationTruth
 from launch.storm.kept_decisions import KeptDecisions
 from launch.storm.path_truth import PathTruth
@@ -32,6 +34,15 @@ class Ledger:
     lives: set[tuple[int, int]] = field(default_factory=set)
 
 
+class Trail(NamedTuple):
+    """One of several tokens' latest visits, each of which went on from the one before."""
+
+    revision: int
+    key: Key
+    visited: Agents
+    hops: int
+
+
 class Referee:
     """One for a whole schedule, so it outlives the agents that report to it."""
 
@@ -45,6 +56,8 @@ class Referee:
         self._results: dict[tuple[int, Agents], Outcome] = {}
         self.masked: set[tuple[int, bytes]] = set()  # each agent's rounds, by their nonces
         self.ledgers: dict[Call, Ledger] = {}
+        self.taken: dict[tuple[int, int, int], Key] = {}  # by the agent, its boot, and the token's number
+        self.trails: dict[int, Trail] = {}
         self.visits = 0
         self.certificates = 0
 

@@ -32,6 +32,7 @@ from launch.storm.problems import (
     with_survey,
 )
 from launch.storm.referee import Referee, Violation
+from launch.storm.several import CheckedTokens, has_one_copy_each, with_tokens
 from launch.storm.truth import has_cvxpy
 from launch.world.network import neighbours_of
 from topologies import FAMILIES
@@ -96,6 +97,7 @@ class Storm(Simulation):
         chances = [] if waves else draw_chances(neighbours, links)
         conditions = draw_timing(conditions, neighbours, spec, random.Random(f"world {seed}"))
         spec = conditions.allowed_for(replace(spec, walk="transitions") if chances else spec)
+        spec = with_tokens(spec, seed)
         super().__init__(spec, neighbours, held.__getitem__, 0.0, conditions, chances)
         self.referee = Referee(replace(spec, problem=plan.spec.problem), dict(enumerate(fitted)), KeptDecisions(self))
         self._changes = Changes(plan, spec, living, not (chances or conditions.contacts)) if lives else None
@@ -107,6 +109,7 @@ class Storm(Simulation):
         self._removed = NOBODY
         self.faults = 0
         method = spec.method + (", masked" if private else "")
+        method += f", {spec.tokens} tokens" if spec.tokens > 1 else ""
         self.tell(f"{plan.declared.title}, intercept: {plan.declared.intercept}")
         self.tell(f"{settings.network.topology}, {method}, {spec.walk}, {self._loss:.0%} of messages lost")
         changes = "contacts" if conditions.contacts else "lasting"
@@ -137,13 +140,19 @@ class Storm(Simulation):
                 self._revive(me)
         limit = self.referee.visits + HEALED_HOPS
         deadline = self.now + HEALED_S
-        while not all(self._has_ended(me) for me in self.agents):
+        goal = "convergence" if self.spec.tokens == 1 else "one live copy of each token"
+        self.referee.trails.clear()
+        while not self._is_over():
             if self.referee.visits > limit or self.now > deadline:
-                raise Violation(f"no convergence in {self.referee.visits:,} visits and {self.now:.0f} s")
+                raise Violation(f"no {goal} in {self.referee.visits:,} visits and {self.now:.0f} s")
             self._tell_of_change(1.0)
             self._go(self.now + 1 + self.now / 100)
         self._check_disks()
         self.referee.check_still_kept()
+
+    def _is_over(self) -> bool:
+        living = Agents.of([me for me in self.agents if not self._has_ended(me)])
+        return not living or (self.spec.tokens > 1 and has_one_copy_each(self, self.referee.trails, living))
 
     def _has_ended(self, me: int) -> bool:
         outcome = self.agents[me].protocol.outcome
@@ -155,7 +164,7 @@ class Storm(Simulation):
             self._narrate(f"{self.now:9.3f}  {text}")
 
     def make_agent(self, me: int, boot: int) -> SimulatedAgent:
-        kind = CheckedInWaves if self._waves else Checked
+        kind = CheckedInWaves if self._waves else CheckedTokens if self.spec.tokens > 1 else Checked
         agent = kind(self, me, boot, self.referee, self.tell)
         agent.cuts_up = self._cuts_up
         return agent

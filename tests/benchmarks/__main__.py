@@ -30,6 +30,7 @@ NAMES = (
     "release",
     "faults",
     "soak",
+    "tokens",
     "pages",
     "cost",
     "logs",
