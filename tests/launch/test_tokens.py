@@ -148,10 +148,7 @@ def test_a_study_varies_the_tokens(tmp_path):
 @pytest.mark.parametrize(
     ("words", "why"),
     [
-        *(
-            (["--method", name], f"{name} cannot take --tokens 2")
-            for name in ("stochalm", "walkman", "mc-sag")
-        ),
+        *((["--method", name], f"{name} cannot take --tokens 2") for name in ("stochalm", "walkman", "mc-sag")),
         (["--method", "sgd", "--walk", "wave"], "--tokens 2 cannot go with --walk wave"),
         (["--method", "sgd", "--private"], "--tokens 2 cannot go with --private"),
         (["--method", "sgd", "--max-hops", "1"], "must be at least 2"),
