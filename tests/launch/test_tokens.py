@@ -138,20 +138,17 @@ def test_a_deployment_counts_its_rows_once_for_all_tokens(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_study_varies_the_tokens(tmp_path):
-    study = compare(topology="ring6", features=3, methods="sgd", step=0.05, hops=120, trials=1, latency=0.01,
-                    vary={"tokens": [1, 4]}, out=tmp_path)  # fmt: skip
-    ends = study.curves.groupby("tokens")[["hops", "seconds"]].max()
-    assert list(ends.hops) == [120, 120] and ends.seconds.iloc[1] < 0.3 * ends.seconds.iloc[0]
+def test_a_study_varies_the_tokens():
+    options = {"topology": "ring6", "features": 3, "step": 0.05, "latency": 0.01}
+    trials = compare(**options, methods="sgd", hops=120, trials=1, vary={"tokens": [1, 4]}).trials
+    ends = trials.groupby("tokens")[["hop", "seconds"]].max()
+    assert list(ends.hop) == [120, 120] and ends.seconds.iloc[1] < 0.3 * ends.seconds.iloc[0]
 
 
 @pytest.mark.parametrize(
     ("words", "why"),
     [
-        *(
-            (["--method", name], f"{name} cannot take --tokens 2")
-            for name in ("stochalm", "walkman", "mc-sag")
-        ),
+        *((["--method", name], f"{name} cannot take --tokens 2") for name in ("stochalm", "walkman", "mc-sag")),
         (["--method", "sgd", "--walk", "wave"], "--tokens 2 cannot go with --walk wave"),
         (["--method", "sgd", "--private"], "--tokens 2 cannot go with --private"),
         (["--method", "sgd", "--max-hops", "1"], "must be at least 2"),
@@ -165,10 +162,9 @@ def test_what_cannot_go_is_refused_by_name(words, why, tmp_path):
 
 @pytest.mark.slow
 def test_the_storm_passes_and_catches_a_token_that_is_never_reissued(monkeypatch):
-    seeds = [seed for seed in range(60) if random.Random(f"tokens {seed}").random() < 0.1]
-    seeds = [seed for seed in seeds if Storm(seed).spec.tokens > 1]
-    assert seeds and [weather(seed)[-1] for seed in seeds] == [""] * len(seeds)
+    seeds = (1, 48, 136)
+    assert all(Storm(seed).spec.tokens > 1 and not weather(seed)[-1] for seed in seeds)
     monkeypatch.setattr("launch.storm.storm.HEALED_HOPS", 2000)
     monkeypatch.setattr("launch.storm.storm.HEALED_S", 300)
-    monkeypatch.setattr("agent.protocol.machine.Protocol._reissue", lambda *_: None)
+    monkeypatch.setattr("agent.protocol.machine.Protocol._reissue", lambda own, now: own.keeper.search.alive(now))
     assert any("one live copy" in weather(seed)[-1] for seed in seeds)
