@@ -65,6 +65,7 @@ class TokenMethod(ABC):
 
     walk: ClassVar[str] = "metropolis"  # its default
     keeps: ClassVar[tuple[str, ...]] = ()  # the agent's other vectors, which start at zero and outlive a restart
+    keeps_by_row: ClassVar[tuple[str, ...]] = ()  # likewise its tables, with a vector for each of its rows
     extra: ClassVar[int] = 0  # vectors in `token.extra`, which start at zero
     parameter: ClassVar[str | None] = None  # "step" or "beta", if it must be tuned
     # That setting's default, and the values that `compare` tries first, as multiples of its natural size.
@@ -90,6 +91,7 @@ class TokenMethod(ABC):
         self.agents = spec.member_count
         self.f0 = spec.problem.f0()
         self.visit_hop = 0  # of the visit that is being made
+        self.visit_seed = spec.seed  # of its token
 
     def member_count(self, token: Token) -> int:
         return self.agents - len(token.header.removed)

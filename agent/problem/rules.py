@@ -30,6 +30,7 @@ class Use(Enum):
 
     # Of the problem.
     KINK = "a loss with a kink"
+    NOT_CONVEX = "a loss that is not convex"
     NO_CONCORDANCE = "a loss with no bound on its third derivative"
     SURVIVAL = "cox loss"
     NO_LIKELIHOOD = "a loss that is no likelihood"
@@ -54,6 +55,7 @@ class Use(Enum):
     TABLES = "--data, or an option for it"
     # Of the way to solve it.
     WAVES = "--walk wave"
+    TOKENS = "--tokens"
     TRANSITIONS = "--transitions"
     OTHER_WALK = "another --walk"
     LONG_HISTORY = "a walk that remembers, on a network too large for its history"
@@ -82,10 +84,12 @@ class Use(Enum):
 Uses: TypeAlias = dict[Use, str]  # those of one run, each in the words that suit it there
 
 FOR_METHODS = (
+    Use.NOT_CONVEX,
     Use.PATH,
     *(Use.DECISION,),
     *(Use.CONSTRAINTS, Use.PENALTY, Use.OBJECTIVE, Use.SURVIVAL, Use.NO_CONCORDANCE, Use.KINK, Use.WIDE),
     *(Use.NO_PENALTY, Use.NO_L2, Use.FREE_INTERCEPT, Use.ERRORS, Use.WAVES, Use.PRIVATE, Use.MOVING),
+    Use.TOKENS,
 )
 
 # How a run can do without one, where that takes more than dropping an option.
@@ -108,6 +112,8 @@ CLASHES = (
     Clash(Use.WAVES, Use.CHANGING_LINKS, "waves need a tree that lasts; use --walk sweep"),
     Clash(Use.LONG_HISTORY, Use.CHANGING_LINKS, "the token would have to follow a fixed tour; use --walk uniform"),
     Clash(Use.DECISION, Use.WAVES, "each decision answers the imbalance that the last one left; use --walk sweep"),
+    Clash(Use.TOKENS, Use.WAVES, "a wave splits one token over the whole network; use another --walk"),
+    Clash(Use.TOKENS, Use.PRIVATE, "masks hide only sums, and these tokens carry iterates; drop one"),
     Clash(Use.FLAKY, Use.CONTACTS, "both say when links are up; drop one"),
     Clash(Use.TRANSITIONS, Use.OTHER_WALK, "a matrix is a walk of its own; drop one"),
     Clash(Use.DASK, Use.IPC, "Dask spans machines, so it needs --transport tcp"),
@@ -141,6 +147,7 @@ CLASHES = (
     Clash(Use.MOVING, Use.TABLES, "a table's rows stay as they are; let a stream read and prepare your rows"),
     Clash(Use.MOVING, Use.PRIVATE, "a site's rules see only its first rows, and totals would show each change"),
     Clash(Use.MOVING, Use.CONSTRAINTS, "the present optimum is found from the rows alone; use --lower and --upper"),
+    Clash(Use.MOVING, Use.NOT_CONVEX, "there is no one optimum to track; use a convex loss"),
     Clash(Use.MOVING, Use.FOLLOW, "there is no certificate to rest at, and the run goes on as it is; drop --follow"),
     Clash(Use.STREAM, Use.PAPERS_PROBLEM, "a stream makes its own rows; drop one"),
 )
@@ -171,12 +178,16 @@ def refuse_clashes(uses: Uses) -> None:
 
 
 def uses_of_settings(settings: MethodSettings) -> Uses:
-    return uses_if(
+    return uses_of_tokens(settings.tokens) | uses_if(
         waves=settings.walk == "wave",
         private=settings.private,
         give_up=bool(settings.give_up),
         record=bool(settings.record),
     )
+
+
+def uses_of_tokens(tokens: int) -> Uses:
+    return uses_if(tokens=tokens > 1 and f"--tokens {tokens}")
 
 
 def uses_of_problem(problem: Problem, features: list[str] | None = None) -> Uses:
@@ -190,6 +201,7 @@ def uses_of_problem(problem: Problem, features: list[str] | None = None) -> Uses
     if problem.coefficients > MOST_MASKED_FEATURES and (problem.needs_information or problem.needs_scores):
         wide_statistics = f"{its_errors if problem.needs_scores else its_loss} on {problem.coefficients:,} features"
     return uses_if(
+        not_convex=not loss.convex and f"{its_loss}, which is not convex",
         kink=loss.has_kink and its_loss,
         no_concordance=loss.concordance is None and its_loss + ("" if loss.has_kink else ", which has no concordance"),
         survival=loss.is_survival and its_loss,

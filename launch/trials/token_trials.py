@@ -16,10 +16,12 @@ from agent.methods.gathering import GatheringMethod
 from agent.problem.agents import Agents
 from agent.problem.revision import Revision
 from agent.problem.spec import Spec
-from agent.protocol import Note, Protocol
+from agent.protocol import Note
 from agent.protocol.messages import Message, Outcome, Snapshot
 from agent.protocol.route import SHARED_STATE
+from agent.protocol.tokens import Machine
 from agent.token.token import X
+from coordinator.mean import TokensMean
 from launch.engines.virtual_network import Parcel, SimulatedAgent, Simulation
 from launch.run.fault_commands import Order
 from launch.trials.allocations import PresentDecisions
@@ -76,6 +78,7 @@ class _Measured(Simulation):
         self._trial = trial
         self.course = Course(trial)
         self._decisions = PresentDecisions(trial.shards, trial.spec) if trial.spec.problem.decision else None
+        self._mean = TokensMean(trial.spec.tokens)
         self.warning = ""
         self._messages = self._bytes = self.payload = 0
         self._began = 0.0
@@ -88,7 +91,7 @@ class _Measured(Simulation):
         if trial.spec.revision.x0 and not self._decisions:
             self._own_x[:] = trial.spec.problem.f0().project(np.array(trial.spec.revision.x0))
 
-    def new_protocol(self, me: int, spec: Spec, boot: int) -> Protocol:
+    def new_protocol(self, me: int, spec: Spec, boot: int) -> Machine:
         protocol = super().new_protocol(me, spec, boot)
         protocol.rounds.participant.watch = partial(self._watch, me)
         return protocol
@@ -122,6 +125,9 @@ class _Measured(Simulation):
         return super().travel(sender, to, parcel, size)
 
     def observe(self, agent: int, snapshot: Snapshot) -> None:
+        if not (mean := self._mean.after(snapshot)):
+            return
+        snapshot = mean
         trial = self._trial
         course = self.course
         x = snapshot.x

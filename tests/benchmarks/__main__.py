@@ -31,6 +31,7 @@ NAMES = (
     "release",
     "faults",
     "soak",
+    "tokens",
     "pages",
     "cost",
     "logs",
