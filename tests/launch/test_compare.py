@@ -33,7 +33,8 @@ def test_it_writes_its_files_and_dask_gives_the_same_numbers(tmp_path):
         rows = list(csv.DictReader(file))
     assert list(rows[0]) == ["rows", "method", "hop", "mean_relative_error"] and len(rows) == 2 * 7 * 120
     last = {row["method"]: float(row["mean_relative_error"]) for row in rows if row["rows"] == "3"}
-    assert set(last) == {*METHODS, "walkman-tuned"} - {"newton", "lbfgs", "mc-sag"} and min(last, key=last.get) == "accelerated"
+    assert set(last) == {*METHODS, "walkman-tuned"} - {"newton", "lbfgs", "mc-sag"}
+    assert min(last, key=last.get) == "accelerated"
     assert last["walkman-tuned"] < last["walkman"]
     for tuned in json.loads((tmp_path / "local/tuning.json").read_text())["baselines"]:
         if tuned["method"] == "walkman":
