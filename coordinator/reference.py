@@ -17,7 +17,7 @@ from agent.problem.declared import Problem
 from agent.problem.rules import Use, uses_of_problem
 from agent.problem.spec import Spec, digest
 from agent.protocol.rounds.plain import Rounds
-from agent.solvers import make_local
+from agent.solvers import local_of
 from agent.solvers.least_squares import compress
 
 # Pooled data beyond this many numbers has no reference: it would cost more than the run.
@@ -46,7 +46,7 @@ def solve_pooled(shards: Iterable[Shard], spec: Spec) -> Vector | None:
         if loss.is_quadratic and not (shard.constraints or spec.problem.objective):
             shard = compress(shard)[0]
         kept.append(shard)
-        size += shard.A.size if is_dense(shard.A) else SPARSE_COST * shard.A.size
+        size += spec.problem.predictions * shard.A.size * (1 if is_dense(shard.A) else SPARSE_COST)
         if size > (KINKED_LIMIT if loss.has_kink else SMOOTH_LIMIT):
             return None
     problem = replace(spec.problem, weight=spec.problem.weight or 1 / (total_weight or 1.0), errors="model")
@@ -69,7 +69,7 @@ def solve_pooled(shards: Iterable[Shard], spec: Spec) -> Vector | None:
 
 
 def _at_once(pooled: Shard, problem: Problem, enough: float) -> Vector | None:
-    local = make_local(pooled, problem.load_loss(), problem.weight)
+    local = local_of(pooled, problem, problem.weight)
     f0 = problem.f0()
     for attempt in range(4):
         x = local.solve(f0, np.zeros(problem.features))
@@ -104,6 +104,26 @@ def _by_rounds(shards: list[Shard], problem: Problem, enough: float, method: str
             is_zero = best is None and problem.convexity and norm(candidate) <= record.least <= enough
             return 0 * candidate if is_zero else best
     return best
+
+
+def with_best_intercepts(coefficients: Vector, shards: list[Shard], problem: Problem) -> Vector:
+    """The whole x, where each class has a free intercept."""
+    from scipy.optimize import minimize, root
+
+    rows = pooled(shards)
+    design = problem.design(rows.A)
+    loss = problem.load_loss()
+    weights = rows.row_array("weights") / rows.total_weight
+
+    def value(intercepts: Vector) -> float:
+        return float(weights.dot(loss.value(design @ np.append(coefficients, intercepts), rows.y)))
+
+    def slope(intercepts: Vector) -> Vector:
+        slopes = weights * loss.derivative(design @ np.append(coefficients, intercepts), rows.y)
+        return (design.T @ slopes)[len(coefficients) :]
+
+    rough = minimize(value, np.zeros(problem.features - len(coefficients)), jac=slope).x
+    return np.append(coefficients, root(slope, rough, tol=1e-14).x)  # values alone settle only half the digits
 
 
 def reference_path(run: Path, removed: Agents, revision: int = 0) -> Path:

@@ -20,9 +20,10 @@ from sklearn.utils.validation import check_array, check_consistent_length, check
 from agent.arrays import Vector
 from agent.errors import Cause, InputError
 from agent.losses.base import Link
+from agent.losses.multinomial import chances
 from agent.problem.plugins import load_loss, loss_class
 from launch.api import solve
-from launch.folder.prediction import range_doubt
+from launch.folder.prediction import class_scores, range_doubt
 from launch.folder.result import Result
 from launch.plan.keywords import class_name, settings_of
 from launch.settings import DATA, GENERATED, OPTIONS, READING
@@ -86,8 +87,8 @@ class _Estimator(BaseEstimator):
             if hasattr(self, name):
                 delattr(self, name)
 
-    def _fit(self, X: Any, y: np.ndarray, sample_weight: Any, groups: Any) -> None:
-        options = self._options()
+    def _fit(self, X: Any, y: np.ndarray, sample_weight: Any, groups: Any, **chosen: Any) -> None:
+        options = self._options() | chosen
         if sample_weight is not None:
             X = _with_column(X, _weights(sample_weight, len(y)))
             options["weights"] = X.shape[1]
@@ -130,6 +131,8 @@ class _Estimator(BaseEstimator):
     def _linear(self, X: Any) -> Vector:
         check_is_fitted(self)
         X = validate_data(self, X, accept_sparse="csr", dtype=float, reset=False)
+        if classes := self.result_.classes:
+            return class_scores(X, self.result_.coefficients, self.result_.intercept, len(classes)).T
         return X @ self.result_.coefficients + self.result_.intercept
 
 
@@ -232,7 +235,9 @@ class Regressor(RegressorMixin, _Estimator):
 
 
 class Classifier(ClassifierMixin, _Estimator):
-    """A linear classifier of two classes, under logistic or hinge loss, or one of your own.
+    """A linear classifier under logistic or hinge loss, or one of your own.
+
+    With three or more classes, logistic loss is multinomial loss. The others take only two.
 
     After `fit` it has `classes_`, `coef_`, `intercept_`, and `result_`, which is what `solve` returns.
     Given `path`, and perhaps `folds` as a count or as each row's fold, it has `l1_` and `path_` too.
@@ -257,34 +262,51 @@ class Classifier(ClassifierMixin, _Estimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
+        tags.classifier_tags.multi_class = self._gives_chances()
         return tags
+
+    def _gives_chances(self) -> bool:
+        loss = loss_class(self._loss_name())
+        return loss.link is Link.LOGIT or loss.has_many_classes
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """`groups` names each row's site. With a `topology`, the sites go to its nodes in sorted order."""
         self._forget()
         X, y = validate_data(self, X, y, accept_sparse="csr", dtype=float)
         check_classification_targets(y)
-        if type_of_target(y) != "binary":
-            raise InputError("Only binary classification is supported. For more classes, use OneVsRestClassifier")
+        if type_of_target(y) != "binary" and not self._gives_chances():
+            raise InputError(
+                "Only binary classification is supported. For more classes, use logistic loss or OneVsRestClassifier"
+            )
         self.classes_, which = np.unique(y, return_inverse=True)
         if len(self.classes_) < 2:
             raise InputError("y has only one class, and a classifier needs two")
-        self._fit(X, which, sample_weight, groups)
-        self.coef_ = self.result_.coefficients[None]
-        self.intercept_ = np.array([self.result_.intercept])
+        count = len(self.classes_)
+        self._fit(X, which, sample_weight, groups, **({"loss": "multinomial"} if count > 2 else {}))
+        lines = np.column_stack([np.atleast_2d(self.result_.coefficients), np.atleast_1d(self.result_.intercept)])
+        if fitted := self.result_.classes:
+            if len(fitted) < count:
+                self._forget()
+                raise InputError("every row of some class has a weight of zero; leave those rows out")
+            lines = np.pad(lines, ((count - len(lines), 0), (0, 0)))  # a reference has zeros
+            lines = lines if count > 2 else lines[1:] - lines[:1]
+        self.coef_ = lines[:, :-1]
+        self.intercept_ = lines[:, -1]
         return self
 
     def decision_function(self, X: Any) -> Vector:
-        return self._linear(X)
+        u = self._linear(X)
+        return u[:, 1] - u[:, 0] if u.shape[1:] == (2,) else u
 
     def predict(self, X: Any) -> np.ndarray:
-        is_positive = self._linear(X) > 0
-        return self.classes_[is_positive.astype(int)]
+        u = self.decision_function(X)
+        return self.classes_[u.argmax(axis=1) if u.ndim == 2 else (u > 0).astype(int)]
 
-    @available_if(lambda self: loss_class(self._loss_name()).link is Link.LOGIT)
+    @available_if(lambda self: self._gives_chances())
     def predict_proba(self, X: Any) -> Vector:
-        u = self._linear(X)
+        u = self.decision_function(X)
+        if u.ndim == 2:
+            return chances(u.T).T
         if doubt := range_doubt(expit(-np.abs(u)), -np.abs(u)):
             warnings.warn(doubt, stacklevel=2)
         return np.column_stack([expit(-u), expit(u)])

@@ -7,6 +7,7 @@ import numpy as np
 from agent.arrays import Matrix, Vector, dense, is_dense, middle_row, norm
 from agent.data.moments import Moments, exact_target
 from agent.data.shard import Shard
+from agent.losses.layout import Layout
 from agent.problem.declared import Problem
 from agent.problem.plugins import load_loss
 from agent.problem.revision import Revision
@@ -40,6 +41,11 @@ class Scaling:
             return x
         shift = coefficients.dot(self.centre) if self.centre else 0.0
         return np.append(x, (intercept + shift - self.offset) / self.constant)
+
+    def of_classes(self, x: Vector, layout: Layout) -> tuple[Vector, Vector]:
+        """As `original`, with a line of coefficients and an intercept for each class."""
+        coefficients, intercepts = zip(*map(self.original, layout.table(x).T), strict=True)
+        return np.array(coefficients), np.array(intercepts)
 
     def then(self, second: "Scaling") -> "Scaling":
         """This scaling, and then another of its result."""
@@ -204,11 +210,14 @@ def revised_shard(stored: Shard, revision: Revision) -> Shard:
     return replace(scaled, constraints=stored.constraints)
 
 
-def carried_x(x: Vector, old: Revision, new: Revision) -> Vector:
+def carried_x(x: Vector, old: Revision, new: Revision, layout: Layout | None = None) -> Vector:
     """The same model, in the new revision's units."""
     if not new.moments:
         return x
     before = Scaling([], [], 0.0, new.constant)
     if old.moments:
         before = scaler_from(old.moments, old.prepare).scaling(old.constant)
-    return scaler_from(new.moments, new.prepare).scaling(new.constant).fitted(*before.original(x))
+    after = scaler_from(new.moments, new.prepare).scaling(new.constant)
+    if layout:
+        return layout.x_of(np.column_stack([after.fitted(*before.original(own)) for own in layout.table(x).T]))
+    return after.fitted(*before.original(x))

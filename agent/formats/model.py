@@ -10,6 +10,7 @@ from agent.arrays import Vector
 from agent.data.scaling import Scaling
 from agent.formats import likelihood
 from agent.losses.likelihood import Tallies
+from agent.problem.declared import Problem
 from agent.problem.plugins import is_own
 from agent.problem.spec import Spec
 from agent.protocol.messages import Outcome
@@ -21,7 +22,8 @@ LEVEL = 0.95  # of the intervals
 def describe_model(outcome: Outcome, spec: Spec, scaling: Scaling) -> dict[str, Any]:
     problem = spec.problem
     scaling = Scaling([], [], constant=1.0) if problem.intercept_alone else scaling
-    coefficients, intercept = scaling.original(outcome.x)
+    layout = problem.layout
+    coefficients, intercept = _of_classes(outcome.x, problem, scaling) if layout else scaling.original(outcome.x)
     has_intercept = bool(scaling.constant or scaling.centre)
     # Centring the target fits an intercept too, though x has no entry for it.
     centred = problem.loss_class.is_quadratic and has_intercept and not scaling.constant
@@ -30,7 +32,7 @@ def describe_model(outcome: Outcome, spec: Spec, scaling: Scaling) -> dict[str, 
     table: dict[str, Any] = {
         "loss": "" if problem.own_function else problem.loss,
         "has_intercept": has_intercept,
-        "intercept": intercept,
+        "intercept": np.array(intercept).tolist(),
         "intercept_standard_error": None,
         "coefficients": coefficients.tolist(),
         "standard_errors": None,
@@ -42,6 +44,8 @@ def describe_model(outcome: Outcome, spec: Spec, scaling: Scaling) -> dict[str, 
     if why:
         return table
     table |= likelihood.figures(outcome, problem, freedom)
+    if layout:
+        return table | _errors_of_classes(outcome, problem, scaling, table)
     rows = _covariance_factor(outcome, spec, scaling, table["dispersion"], centred)[: len(coefficients) + has_intercept]
     errors = np.linalg.norm(rows, axis=1)
     table |= {"errors": problem.errors, "covariance": (rows @ rows.T).tolist()}
@@ -50,6 +54,32 @@ def describe_model(outcome: Outcome, spec: Spec, scaling: Scaling) -> dict[str, 
     if has_intercept:
         table |= {"intercept_standard_error": float(errors[-1]), "intercept_p_value": p_values[-1]}
     return table
+
+
+def _of_classes(x: Vector, problem: Problem, scaling: Scaling) -> tuple[Vector, Vector]:
+    """For each class but a reference. Free intercepts beside a penalty sum to 0, as scikit-learn's do."""
+    assert problem.layout
+    coefficients, intercepts = scaling.of_classes(x, problem.layout)
+    if problem.has_reference_class:
+        return coefficients[1:], intercepts[1:]
+    return coefficients, intercepts - intercepts.mean() if problem.constant == "free" else intercepts
+
+
+def _errors_of_classes(outcome: Outcome, problem: Problem, scaling: Scaling, table: dict[str, Any]) -> dict[str, Any]:
+    """The covariance goes class by class, each with its intercept last."""
+    count = problem.predictions
+    spread, factor = _spread(outcome, problem, None)
+    kept = len(table["coefficients"][0]) + table["has_intercept"]
+    rows = math.sqrt(factor) * np.vstack([_in_own_units(spread[k::count], scaling)[:kept] for k in range(count)])
+    errors = np.linalg.norm(rows, axis=1).reshape(count, kept)
+    values = np.column_stack([table["coefficients"], table["intercept"]])[:, :kept]
+    p_values = np.array(p_values_of(table, values, errors))
+    found = {"errors": problem.errors, "covariance": (rows @ rows.T).tolist()}
+    columns = kept - table["has_intercept"]
+    found |= {"standard_errors": errors[:, :columns].tolist(), "p_values": p_values[:, :columns].tolist()}
+    if table["has_intercept"]:
+        found |= {"intercept_standard_error": errors[:, -1].tolist(), "intercept_p_value": p_values[:, -1].tolist()}
+    return found
 
 
 def student_freedom(table: dict[str, Any]) -> int | None:
@@ -98,18 +128,25 @@ def _why_no_errors(outcome: Outcome, spec: Spec, freedom: int, only_centred: boo
 def _covariance_factor(
     outcome: Outcome, spec: Spec, scaling: Scaling, dispersion: float | None, centred: bool
 ) -> Vector:
-    """A row for each coefficient and one for the intercept, whose products are their covariances.
+    """A row for each coefficient and one for the intercept, whose products are their covariances."""
+    spread, factor = _spread(outcome, spec.problem, dispersion)
+    rows = _in_own_units(spread, scaling)
+    of_the_mean = np.append(np.zeros(len(rows) - 1), centred / math.sqrt(outcome.row_weights or 1.0))
+    return math.sqrt(factor) * np.column_stack([rows, of_the_mean])
 
-    Each is a linear function of x, whose covariance is R⁻¹·R⁻ᵀ, or a sandwich with that on either side.
-    """
-    spread = inverse = dtrtri(unpacked_triangle(outcome.cholesky))[0]
-    if len(outcome.scores):
-        clusters = Tallies(*outcome.tallies).clusters
-        factor = clusters / (clusters - 1) if spec.problem.errors == "cluster" else 1.0
-        spread = inverse @ (unpacked_triangle(outcome.scores) @ inverse).T
-    else:
-        factor = 1.0 if dispersion is None else dispersion
+
+def _spread(outcome: Outcome, problem: Problem, dispersion: float | None) -> tuple[Vector, float]:
+    """(S, c), where x has the covariance c·S·Sᵀ. That is R⁻¹·R⁻ᵀ, or a sandwich with that on either side."""
+    inverse = dtrtri(unpacked_triangle(outcome.cholesky))[0]
+    if not len(outcome.scores):
+        return inverse, 1.0 if dispersion is None else dispersion
+    clusters = Tallies(*outcome.tallies).clusters
+    factor = clusters / (clusters - 1) if problem.errors == "cluster" else 1.0
+    return inverse @ (unpacked_triangle(outcome.scores) @ inverse).T, factor
+
+
+def _in_own_units(spread: Vector, scaling: Scaling) -> Vector:
+    """The coefficients and then the intercept are each a linear function of x."""
     rows = (spread[:-1] if scaling.constant else spread) / np.reshape(scaling.scale or 1.0, (-1, 1))
     last = scaling.constant * spread[-1] - (np.array(scaling.centre) @ rows if scaling.centre else 0.0)
-    of_the_mean = np.append(np.zeros(len(rows)), centred / math.sqrt(outcome.row_weights or 1.0))
-    return math.sqrt(factor) * np.column_stack([np.vstack([rows, last]), of_the_mean])
+    return np.vstack([rows, last])

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from agent.data.model import Model
-from agent.problem.recipe import INTERCEPT, indicator_names
+from agent.problem.declared import Problem
+from agent.problem.recipe import INTERCEPT, indicator_names, name_in_class
 from agent.problem.remarks import listing
 from agent.protocol.messages import Outcome
 
@@ -13,15 +14,18 @@ _COLUMNS = re.compile(r"the columns? #[0-9]+(, #[0-9]+)*( and [0-9,]+ more)?")
 MOVES = 0.01  # a level moves if a step shifts it by this part of what it shifts the reference
 
 
-def named_reason(outcome: Outcome, model: Model) -> str:
+def named_reason(outcome: Outcome, model: Model, problem: Problem) -> str:
     features = model.recipe.features
+    if problem.classes:
+        fitted = problem.classes[-problem.predictions :]
+        features = [name_in_class(label, feature) for feature in features for label in fitted]
 
     def name(found: re.Match[str]) -> str:
         place = int(found[1]) - 1
         return f'"{features[place][:40]}"' if place < len(features) else INTERCEPT
 
     reason = outcome.reason
-    if len(outcome.separating) and (levels := _separating_levels(outcome, model)):
+    if len(outcome.separating) and not problem.classes and (levels := _separating_levels(outcome, model)):
         reason = _COLUMNS.sub(lambda _: f"the level{'s' if len(levels) > 1 else ''} {listing(levels)}", reason)
     return re.sub(r"(?<= )#([1-9][0-9]{0,6})\b", name, reason)
 

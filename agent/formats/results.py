@@ -23,7 +23,7 @@ from agent.formats.reasons import named_reason
 from agent.formats.versions import VERSION
 from agent.methods import proves
 from agent.privacy.disclosure import OWN_SUMS_SHOW, RULES_OFF
-from agent.problem.recipe import INTERCEPT, NAMED
+from agent.problem.recipe import INTERCEPT, NAMED, name_in_class
 from agent.problem.spec import Spec
 from agent.protocol.messages import Outcome
 
@@ -45,7 +45,7 @@ def describe(outcome: Outcome, spec: Spec, model: Model) -> dict[str, Any]:
         "format": VERSION,
         "status": outcome.status,
         "cause": str(outcome.cause),
-        "reason": named_reason(outcome, model),
+        "reason": named_reason(outcome, model, spec.problem),
         **proven(outcome.certified, spec),
         "absolute": outcome.absolute,
         "violation": finite(outcome.violation),
@@ -55,7 +55,8 @@ def describe(outcome: Outcome, spec: Spec, model: Model) -> dict[str, Any]:
         "agents": spec.member_count - len(outcome.removed),
         "left_out": list(outcome.removed),
         "revision": spec.revision.number,
-        "labels": model.labels,
+        "labels": None if spec.problem.classes else model.labels,
+        **({"classes": spec.problem.classes} if spec.problem.classes else {}),
     }
 
 
@@ -100,8 +101,26 @@ class Estimate(NamedTuple):
     upper: float | None = None
 
 
+BY_CLASS = ("intercept", "coefficients", "intercept_standard_error", "standard_errors")
+
+
+def fitted_classes(table: dict[str, Any]) -> list[str]:
+    """Those of a result that have coefficients: all but a reference."""
+    return table["classes"][-len(table["coefficients"]) :]
+
+
+def _line(by_class: list[Any] | None, k: int) -> Any:
+    return None if by_class is None else by_class[k]
+
+
 def estimates(table: dict[str, Any]) -> list[Estimate]:
-    """Of a result: the intercept if it has one, and then the features."""
+    """Of a result: the intercept if it has one, and then the features. With many classes, those of each in turn."""
+    if table.get("classes"):
+        return [
+            estimate._replace(feature=name_in_class(label, estimate.feature))
+            for k, label in enumerate(fitted_classes(table))
+            for estimate in estimates(table | {"classes": None} | {name: _line(table[name], k) for name in BY_CLASS})
+        ]
     first = slice(0 if table["has_intercept"] else 1, None)
     names = [INTERCEPT, *table["features"]][first]
     values = [table["intercept"], *table["coefficients"]][first]

@@ -34,9 +34,9 @@ def site_result(outcome: Outcome, spec: Spec, own: Mapping[int, list[Vector]] | 
 def _model(spec: Spec, packed_survey: bytes) -> Model:
     problem = spec.problem
     survey = Survey.unpacked(packed_survey, spec.problem) if packed_survey else None
-    features = spec.recipe.features or positions(problem.coefficients)
+    features = spec.recipe.features or positions(problem.table_width)
     if problem.constant != "none" and not (problem.prepare or problem.scaling):  # the data came with such a column
-        features = [*features[: problem.coefficients], "constant"]
+        features = [*features[: problem.table_width], "constant"]
     recipe = replace(spec.recipe, features=features)
     recipe = survey.findings.completed(recipe) if survey else replace(recipe, own_sums_show=False)
     scaler = None
@@ -46,10 +46,9 @@ def _model(spec: Spec, packed_survey: bytes) -> Model:
         scaling = scaler.scaling(constant)
     cautions = cautions_about(recipe, problem.loss, scaler) if scaler or not problem.prepare else []
     cautions += [Remark(doubt, warns=True) for doubt in (survey.findings.doubts() if survey else ())]
-    classifies = problem.load_loss().classifies
     return Model(
         recipe=recipe,
-        labels={"positive": problem.positive, "negative": problem.negative} if classifies else None,
+        labels=problem.labels,
         scaling=scaling,
         intercept="centred" if "intercept" in problem.prepare and problem.constant == "none" else problem.constant,
         standardized="standardize" in problem.prepare,

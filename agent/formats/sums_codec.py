@@ -28,6 +28,7 @@ class SumsCodec:
 
     def __init__(self, sums: type[OpenSums], kind: RoundKind, problem: Problem) -> None:
         sent = {name: declaration for name, declaration in sums.declared().items() if declaration.travels <= kind}
+        sent = {name: item for name, item in sent.items() if item.length(problem) or not item.is_optional}
         counts, numbers, signed, arrays = ([name for name in sent if sent[name].form is form] for form in Form)
         self._struct = struct.Struct(f"<{len(counts)}Q{len(numbers) + len(signed)}d")
         self._counts = len(counts)

@@ -8,6 +8,7 @@ from agent.losses.base import Loss, PiecewiseLoss, SmoothLoss
 from agent.losses.cox import Cox
 from agent.losses.gamma import Gamma
 from agent.losses.logistic import Logistic
+from agent.losses.multinomial import Multinomial
 from agent.losses.piecewise import Absolute, Hinge, Huber
 from agent.losses.poisson import Poisson
 from agent.losses.squared import Squared
@@ -17,6 +18,7 @@ __all__ = ["Loss", "PiecewiseLoss", "SmoothLoss"]
 LOSSES: dict[str, type[Loss]] = {
     "squared": Squared,
     "logistic": Logistic,
+    "multinomial": Multinomial,
     "poisson": Poisson,
     "gamma": Gamma,
     "cox": Cox,

@@ -40,7 +40,8 @@ class Loss(ABC):
     # Its data.
     targets = Targets.NUMBERS
     takes_proportions = False  # whether a y between the two classes is a share of positives among a row's trials
-    predictions: ClassVar[int] = 1  # for each row. x has that many entries for each column
+    # Whether y is the place of one of several classes, from 0. A row then has a prediction for each: see `Layout`.
+    has_many_classes: ClassVar[bool] = False
     options: ClassVar[tuple[str, ...]] = ()  # the settings that it is built from, in order
     link: ClassVar[Link] = Link.IDENTITY
     # Whether it compares a site's rows in the order of a column of times, with y = +1 for an event. It then has no

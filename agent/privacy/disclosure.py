@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from agent.arrays import Matrix, Vector, dense
+from agent.data.classes import many_classes, rows_by_class
 from agent.data.shard import Shard
 from agent.privacy.span import BLOCK_ENTRIES, Columns, Singled, singled_out
 from agent.problem.recipe import ROLES, Recipe, indicator_names
@@ -58,7 +59,7 @@ def objection(
         return f"its rows are in only {clusters} of the clusters, and --min-count is {least}; use --errors robust"
     if rows < (needed := max(least, ROWS_PER_ENTRY * entries)):
         return f"it has {rows_text(rows)}, and {entries:,} coefficients need {needed:,}; fit fewer columns"
-    columns = [*columns_of(shard, recipe), *parts]
+    columns = [*columns_of(shard, recipe, labels), *parts]
     found = singled_out(columns, max(least - 1, 1))
     if not found and shard.weights is not None:
         found = singled_out(columns[:1], 1, shard.weights)
@@ -89,11 +90,16 @@ def columns_by_fold(shard: Shard, groups: list[Columns]) -> list[Columns]:
     ]
 
 
-def columns_of(shard: Shard, recipe: Recipe) -> list[Columns]:
+def columns_of(shard: Shard, recipe: Recipe, labels: dict[str, str] | None = None) -> list[Columns]:
     """All that a fit sums: the features, and then the target with any weights and offset."""
     beside = {"target": shard.y} | {role: values for role, values in shard.row_arrays.items() if role in ROLES}
     names = [getattr(recipe, role) or role for role in beside]
-    return [Columns(_names(shard, recipe), shard.A), Columns(names, np.column_stack(list(beside.values())))]
+    values = list(beside.values())
+    if many_classes(labels):  # each has sums of its own
+        held = [(label, rows) for label, rows in rows_by_class(shard.y, labels) if rows.any()]
+        names[:1] = [f"{names[0]}={label}" for label, _ in held]
+        values[:1] = [rows.astype(float) for _, rows in held]
+    return [Columns(_names(shard, recipe), shard.A), Columns(names, np.column_stack(values))]
 
 
 def _singled_text(found: Singled, least: int) -> str:
@@ -121,8 +127,8 @@ def _groups(shard: Shard, recipe: Recipe, labels: dict[str, str] | None) -> Iter
             counts = [float(shard.A[:, [place[name]]].sum()) for name in indicator_names(column, levels)]
             for level, count in zip(levels, [len(shard.y) - sum(counts), *counts], strict=True):
                 yield f'the level "{level[:40]}" of the column "{column[:40]}"', count
-    for side, label in (labels or {}).items():
-        count = float((shard.y > -1 if side == "positive" else shard.y < 1).sum())
+    for label, rows in rows_by_class(shard.y, labels):
+        count = float(rows.sum())
         yield f'the class "{label[:40]}" of the column "{recipe.target[:40] or "y"}"', count
 
 

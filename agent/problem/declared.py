@@ -3,14 +3,16 @@
 import contextlib
 import math
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from agent.arrays import Matrix
 from agent.errors import InputError
 from agent.losses import Loss
+from agent.losses.layout import Design, Layout
 from agent.losses.likelihood import Likelihood
 from agent.penalties import Penalty, Weights
 from agent.problem.options import options_of
@@ -19,6 +21,7 @@ from agent.problem.settings import ObjectiveSettings
 
 MAX_FEATURES = 1_000_000
 MOST_FOLDS = 50
+MOST_CLASSES = 100
 LEAST_PERIOD_S = 1e-6
 ERRORS = ("model", "quasi", "robust", "cluster")
 PER_FEATURE = tuple(name for name, item in options_of(ObjectiveSettings).items() if item.kind in ("weights", "bounds"))
@@ -36,6 +39,7 @@ class Problem(ObjectiveSettings):
     margin: float = 100.0  # how far x* may move for each unit that the private constraints do
     positive: str = "1"  # the label that y = +1 stands for
     negative: str = ""  # and y = −1, if this site has seen it
+    classes: list[str] = field(default_factory=list)  # in place of those two, under a loss that has many; sorted
     columns: str = ""
     guessed_levels: str = ""  # of the categories that `levels` leaves to each site of a deployment
     scaling: str = ""
@@ -56,6 +60,10 @@ class Problem(ObjectiveSettings):
     def __post_init__(self) -> None:
         if self.constant not in ("none", "charged", "free"):
             raise InputError("constant must be none, charged or free")
+        if self.loss_class.has_many_classes != bool(self.classes) or len(self.classes) == 1:
+            raise InputError("classes must list two or more under multinomial loss, and none under any other")
+        if len(self.classes) > MOST_CLASSES:
+            raise InputError(f"there are {len(self.classes):,} classes, and the limit is {MOST_CLASSES}")
         if self.coefficients > MAX_FEATURES:
             raise InputError(f"there are {self.coefficients:,} features, and the limit is {MAX_FEATURES:,}")
         if set(self.prepare) - {"standardize", "intercept"} or (self.prepare and (self.weight or self.own_function)):
@@ -85,10 +93,46 @@ class Problem(ObjectiveSettings):
     def load_loss(self) -> Loss:
         return load_loss(self.loss, self)
 
-    @property
+    @cached_property
+    def has_reference_class(self) -> bool:
+        """Whether the first class's coefficients are held at 0, for want of a penalty that would settle them."""
+        return bool(self.classes) and not (np.any(self.l1) or np.any(self.l2) or self.penalty or self.path)
+
+    @cached_property
+    def predictions(self) -> int:
+        """How many entries of x each of the table's columns has."""
+        return len(self.classes) - self.has_reference_class if self.classes else 1
+
+    @cached_property
     def width(self) -> int:
-        """How many columns the agents fit, a constant one included. Each has an entry of x for each prediction."""
-        return self.features // self.loss_class.predictions
+        """How many columns the agents fit, a constant one included."""
+        return math.ceil(self.features / self.predictions)
+
+    def with_width(self, width: int) -> "Problem":
+        return replace(self, features=self.entries(width))
+
+    def entries(self, width: int) -> int:
+        """How long an x that many columns need."""
+        return self._layout(width).entries if self.classes and width else width
+
+    @cached_property
+    def layout(self) -> Layout | None:
+        """None where x has just one entry for each column."""
+        return self._layout(self.width) if self.classes else None
+
+    def _layout(self, width: int) -> Layout:
+        return Layout(width, len(self.classes), width if self.has_reference_class else int(self.constant == "free"))
+
+    def design(self, A: Matrix) -> Matrix:
+        """What x is multiplied by, to give these rows' predictions."""
+        return Design(A, self.layout) if self.layout else A
+
+    @property
+    def labels(self) -> dict[str, str] | None:
+        """Each class, under "positive" or "negative", or else under the y that stands for it."""
+        if self.classes:
+            return {str(place): label for place, label in enumerate(self.classes)}
+        return {"positive": self.positive, "negative": self.negative} if self.load_loss().classifies else None
 
     @property
     def table_width(self) -> int:
@@ -98,7 +142,7 @@ class Problem(ObjectiveSettings):
     @cached_property
     def coefficients(self) -> int:
         """How many entries of x belong to the table's columns."""
-        return self.table_width * self.loss_class.predictions
+        return self.table_width * self.predictions
 
     @cached_property
     def convexity(self) -> float:
@@ -169,8 +213,8 @@ class Problem(ObjectiveSettings):
         box = None
         if self.lower or self.upper:
             box = np.full(self.features, -np.inf), np.full(self.features, np.inf)
-            box[0][: self.coefficients] = self.lower or -np.inf
-            box[1][: self.coefficients] = self.upper or np.inf
+            box[0][: self.coefficients] = self._for_each_entry(self.lower or -np.inf)
+            box[1][: self.coefficients] = self._for_each_entry(self.upper or np.inf)
         return Penalty(self._weights(self.l1), self._weights(self.l2), box)
 
     def _weights(self, given: float | list[float]) -> Weights:
@@ -179,12 +223,16 @@ class Problem(ObjectiveSettings):
         if self.constant != "free" and not isinstance(given, list):
             return given
         weights = np.full(self.features, 0.0 if self.constant == "free" else np.max(given))
-        weights[: self.coefficients] = given
+        weights[: self.coefficients] = self._for_each_entry(given)
         return weights
+
+    def _for_each_entry(self, given: float | list[float]) -> Any:
+        """A feature's penalty or bound holds for each class's coefficient."""
+        return np.repeat(given, self.predictions) if np.size(given) > 1 else given
 
     def _check_lists(self) -> None:
         lengths = {name: np.size(getattr(self, name)) for name in PER_FEATURE}
-        count = self.coefficients or max(lengths.values())
+        count = self.table_width or max(lengths.values())
         for name, length in lengths.items():
             if length not in (0, 1, count):
                 raise InputError(f"--{name} has {length} values; give one, or one for each of {count} features")

@@ -80,6 +80,11 @@ def indicator_names(column: str, levels: list[str]) -> list[str]:
     return [f"{column}={level}" for level in levels[1:]]
 
 
+def name_in_class(label: str, feature: str) -> str:
+    """Of one class's coefficient."""
+    return f"{label}: {feature}"
+
+
 def common_unit(units: set[str]) -> str | None:
     """None if they clash. A bare number beside money is money; beside per cent, it could be a fraction."""
     written = units if "%" in units else units - {BARE}

@@ -32,6 +32,9 @@ class Use(Enum):
     KINK = "a loss with a kink"
     NO_CONCORDANCE = "a loss with no bound on its third derivative"
     SURVIVAL = "cox loss"
+    MANY_CLASSES = "multinomial loss"
+    FLAT_CLASSES = "multinomial loss with a penalty, but an l2 of 0"
+    OFFSET = "--offset"
     NO_LIKELIHOOD = "a loss that is no likelihood"
     CONSTRAINTS = "private constraints"
     PENALTY = "--penalty"
@@ -84,13 +87,14 @@ FOR_METHODS = (
     Use.PATH,
     *(Use.DECISION,),
     *(Use.CONSTRAINTS, Use.PENALTY, Use.OBJECTIVE, Use.SURVIVAL, Use.NO_CONCORDANCE, Use.KINK, Use.WIDE),
-    *(Use.NO_PENALTY, Use.NO_L2, Use.FREE_INTERCEPT, Use.ERRORS, Use.WAVES, Use.PRIVATE, Use.MOVING),
+    *(Use.NO_PENALTY, Use.NO_L2, Use.FLAT_CLASSES, Use.FREE_INTERCEPT, Use.ERRORS, Use.WAVES, Use.PRIVATE, Use.MOVING),
 )
 
 # How a run can do without one, where that takes more than dropping an option.
 REMEDIES = {
     Use.NO_PENALTY: "give it a small --l1 or --l2, such as 1e-6, or both --lower and --upper",
     Use.NO_L2: "give every feature a small --l2, such as 1e-6",
+    Use.FLAT_CLASSES: "give every feature a small --l2, such as 1e-6",
 }
 
 
@@ -114,6 +118,12 @@ CLASHES = (
     Clash(Use.ERRORS, Use.HELD, "standard errors need a fit with no penalty or bound; give --l1 0 --l2 0"),
     Clash(Use.ERRORS, Use.NO_LIKELIHOOD, "standard errors need a likelihood; drop --errors"),
     Clash(Use.QUASI_ERRORS, Use.SURVIVAL, "it has no dispersion; use --errors robust"),
+    Clash(Use.QUASI_ERRORS, Use.MANY_CLASSES, "it has no dispersion; use --errors robust"),
+    Clash(Use.OFFSET, Use.MANY_CLASSES, "a number that is added to every class's prediction changes nothing; drop it"),
+    Clash(Use.CONSTRAINTS, Use.MANY_CLASSES, "a constraint cannot say which class it is for; use --lower and --upper"),
+    Clash(Use.PATH, Use.MANY_CLASSES, "a path holds one coefficient for each feature; give one --l1"),
+    Clash(Use.WARM_START, Use.MANY_CLASSES, "a start holds one coefficient for each feature; drop --x0"),
+    Clash(Use.MOVING, Use.MANY_CLASSES, "the classes must be known from the start; use update, or another loss"),
     Clash(Use.PRIVATE, Use.WIDE_STATISTICS, f"that has a limit of {MOST_MASKED_FEATURES} features; fit fewer"),
     Clash(Use.CHANGE, Use.MOVING, "each agent's rows follow from its number and the time; use remove, or a new run"),
     Clash(Use.CHANGE, Use.PRIVATE, NO_PRIVATE_CHANGE),
@@ -185,6 +195,8 @@ def uses_of_problem(problem: Problem, features: list[str] | None = None) -> Uses
         kink=loss.has_kink and its_loss,
         no_concordance=loss.concordance is None and its_loss + ("" if loss.has_kink else ", which has no concordance"),
         survival=loss.is_survival and its_loss,
+        many_classes=loss.has_many_classes and its_loss,
+        flat_classes=loss.has_many_classes and not (problem.has_reference_class or problem.convexity),
         no_likelihood=not isinstance(loss, Likelihood) and its_loss,
         constraints=bool(problem.constraints),
         penalty=bool(problem.penalty),

@@ -87,5 +87,5 @@ def carried(memory: Memory, old: Spec, new: Spec, has_same_rows: bool) -> Memory
         variables=memory.variables if keeps_variables and has_same_rows else [],
         outcome=None,
         survey=b"",
-        start=start and start._replace(x=carried_x(start.x, old.revision, new.revision)),
+        start=start and start._replace(x=carried_x(start.x, old.revision, new.revision, new.problem.layout)),
     )

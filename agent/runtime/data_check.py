@@ -13,7 +13,7 @@ from agent.losses.base import Targets
 from agent.methods import check_problem, takes
 from agent.privacy import disclosure
 from agent.problem.declared import Problem
-from agent.problem.rules import Use
+from agent.problem.rules import Use, refuse_clashes, uses_if
 from agent.problem.spec import Spec
 
 NOT_MASKED = "it takes part only under --private, and this model is not masked; deploy it with --private"
@@ -27,7 +27,7 @@ def sized(spec: Spec, columns: int, where: Path) -> Spec:
         wanted = problem.width - added
         raise InputError(f"{where} has {columns} features, and the problem has {wanted}; check its columns")
     try:
-        return replace(spec, problem=replace(problem, features=(columns + added) * problem.loss_class.predictions))
+        return replace(spec, problem=problem.with_width(columns + added))
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 
@@ -61,7 +61,11 @@ def _check_targets(problem: Problem, shard: Shard, where: Path) -> None:
     loss = problem.load_loss()
     needs = f"{where}: the {problem.loss} loss needs"
     has_trials = loss.takes_proportions and shard.weights is not None
-    if loss.classifies and not (np.abs(shard.y) <= 1 if has_trials else np.abs(shard.y) == 1).all():
+    if problem.classes:
+        refuse_clashes(uses_if(many_classes=True, offset=shard.offset is not None, constraints=bool(shard.constraints)))
+        if not np.isin(shard.y, range(len(problem.classes))).all():
+            raise InputError(f"{needs} y from 0 to {len(problem.classes) - 1}; convert it with: stochalm site")
+    elif loss.classifies and not (np.abs(shard.y) <= 1 if has_trials else np.abs(shard.y) == 1).all():
         raise InputError(f"{needs} y of -1 and +1; convert it with: stochalm site")
     if problem.loss_class.targets is Targets.COUNTS and (shard.y < 0).any():
         raise InputError(f"{needs} counts, and y has {shard.y.min():g}")
@@ -78,7 +82,7 @@ def broken_rule(spec: Spec, own: dict[str, Any]) -> str:
         return NOT_MASKED
     if spec.private and problem.guessed_levels:
         return "its neighbours would be told which levels its table has; deploy with --levels for each category"
-    is_too_wide = problem.coefficients > disclosure.MOST_CHECKED_FEATURES
+    is_too_wide = problem.table_width > disclosure.MOST_CHECKED_FEATURES
     if is_too_wide and _has_own_rows(problem) and disclosure.min_count_of(spec):
         return disclosure.TOO_WIDE
     return ""
@@ -88,11 +92,10 @@ def objection_to_rows(spec: Spec, shard: Shard) -> str:
     problem = spec.problem
     if not _has_own_rows(problem):
         return ""
-    labels = {"positive": problem.positive, "negative": problem.negative} if problem.load_loss().classifies else None
     least = disclosure.min_count_of(spec)
 
     def objection(rows: Shard) -> str:
-        return disclosure.objection(rows, spec.recipe, labels, problem.features, least)
+        return disclosure.objection(rows, spec.recipe, problem.labels, problem.features, least)
 
     return objection(shard) or disclosure.objection_to_folds(
         shard, problem.fold_count, least, lambda rows: objection(shard.take(rows))

@@ -8,6 +8,7 @@ from agent.solvers import lbfgs, newton, proxgrad
 from agent.solvers.base import Local
 from agent.solvers.composite import Composite, Minimiser
 from agent.solvers.least_squares import LeastSquares
+from agent.solvers.many_classes import MOST_NEWTON_ENTRIES, ManyClasses
 from agent.solvers.proximal import Proximal
 
 __all__ = ["SOLVERS", "Local", "local_of", "make_local"]
@@ -35,4 +36,7 @@ def local_of(shard: Shard, problem: Problem, weight: float, solver: str = "auto"
     if problem.objective:
         objective = load_objective(problem.objective, shard.own or {})
         return Proximal(objective, problem.features, f'the objective "{problem.objective}"', largest(shard.own))
+    if problem.layout:
+        suited = "newton" if problem.features <= MOST_NEWTON_ENTRIES else "proxgrad"
+        return ManyClasses(shard, problem.layout, weight, SOLVERS[suited if solver == "auto" else solver])
     return make_local(shard, problem.load_loss(), weight, solver)

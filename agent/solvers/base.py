@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from agent.arrays import Vector, column_sums
+from agent.arrays import EMPTY, Vector, column_sums
 from agent.data.shard import Shard
 from agent.penalties import Penalty
 from agent.solvers.batches import Batches
@@ -25,6 +25,9 @@ class Bracket(NamedTuple):
     below: float  # at least the slope of f_j along that entry, a given width below x̂
     above: float  # at most the slope, that width above
     reach: float  # how far that entry must move to undo, for the slope, a unit move of the others
+    of_classes: Vector = (
+        EMPTY  # for many intercepts, in place of the first two: each below, then each above
+    )
 
 
 class Level(NamedTuple):

@@ -30,7 +30,7 @@ class Batches:
                 f"{who} asks for a batch of {batch:,} rows, and an agent has only {rows:,}; ask for no more than it has"
             )
         chosen = rng.choice(rows, batch, replace=False)
-        A = shard.A[chosen]
+        A = self._problem.design(shard.A[chosen])
         slopes = self._loss.derivative(A @ x + (0.0 if shard.offset is None else shard.offset[chosen]), shard.y[chosen])
         weights = 1.0 if shard.weights is None else shard.weights[chosen]
         return A.T @ (self._weight * rows / batch * weights * slopes)

@@ -1,9 +1,8 @@
 """Proximal Newton: minimise a quadratic model of the loss exactly, by semismooth Newton, and repeat."""
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf
 
-from agent.arrays import Matrix, Vector, is_dense, scale_rows
+from agent.arrays import Vector
 from agent.penalties import Penalty
 from agent.solvers.line import line_minimum
 from agent.solvers.ridge import solve_ridge
@@ -19,7 +18,7 @@ def minimise(rows: Rows, penalty: Penalty, v: Vector, x: Vector) -> Vector:
     first = 0.0
     for _ in range(MAX_STEPS):
         bend = rows.curvature(u)
-        B = _root(A, bend)
+        B = rows.root(bend)
         new, _ = solve_ridge(B, B @ x, penalty, v - A.T @ alpha, np.zeros(B.shape[0]))
         dx = new - x
         du = A @ dx
@@ -27,7 +26,7 @@ def minimise(rows: Rows, penalty: Penalty, v: Vector, x: Vector) -> Vector:
         first = first or size
         after = rows.slope(u + du)
         # Where the model's slope is the true one, the step has solved the problem.
-        surprise = penalty.dual_length(A.T @ (after - alpha - bend * du))
+        surprise = penalty.dual_length(A.T @ (after - alpha - rows.bent(bend, du)))
         if min(size, surprise) <= max(1e-10 * first, 1e-14 * penalty.length(new)):
             return new
         if not surprise <= size / 2:  # NaN too: the step may have made the loss overflow
@@ -52,14 +51,3 @@ def _damping(rows: Rows, penalty: Penalty, v: Vector, x: Vector, dx: Vector, u: 
         return float(rows.slope(u + t * du).dot(du) + (penalty.l1 * sign + penalty.l2 * at - v).dot(dx))
 
     return line_minimum(slope)
-
-
-def _root(A: Matrix, bend: Vector) -> Matrix:
-    """B with BᵀB = Aᵀ·diag(bend)·A, and no more rows than it needs."""
-    bent = np.flatnonzero(bend > 0)
-    B = scale_rows(A if len(bent) == len(bend) else A[bent], np.sqrt(bend[bent]))
-    if is_dense(B) and B.shape[0] > B.shape[1]:
-        gram = B.T @ B
-        R, failed = dpotrf(gram)
-        return np.linalg.qr(B, mode="r") if failed else R
-    return B

@@ -4,8 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
-from agent.arrays import Vector, row_norms, scale_columns, stack
+from agent.arrays import Matrix, Vector, is_dense, row_norms, scale_columns, scale_rows, stack
 from agent.data.shard import Shard
 from agent.losses import Loss, PiecewiseLoss, SmoothLoss
 from agent.penalties import Penalty
@@ -84,3 +85,17 @@ class Rows:
         if self.smooth:
             return np.concatenate([self.weight * self.smooth.curvature(u[: self.split] + self.offset, self.y), bend])
         return bend
+
+    def bent(self, bend: Vector, du: Vector) -> Vector:
+        """How that `curvature` changes the slope, along du."""
+        return bend * du
+
+    def root(self, bend: Vector) -> Matrix:
+        """B with BᵀB = Aᵀ·diag(bend)·A, and no more rows than it needs."""
+        bent = np.flatnonzero(bend > 0)
+        B = scale_rows(self.A if len(bent) == len(bend) else self.A[bent], np.sqrt(bend[bent]))
+        if is_dense(B) and B.shape[0] > B.shape[1]:
+            gram = B.T @ B
+            R, failed = dpotrf(gram)
+            return np.linalg.qr(B, mode="r") if failed else R
+        return B

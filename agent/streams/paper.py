@@ -12,6 +12,7 @@ from agent.losses import Loss
 from agent.losses.base import Targets
 from agent.problem.declared import Problem
 
+THIRD_QUANTILE = 0.43  # a third of a normal distribution lies within this many deviations of its mean
 LARGEST_EXPONENT = 30
 
 
@@ -30,6 +31,8 @@ def _hidden_vector(rng: "np.random.Generator", features: int) -> Vector:
 def _targets(A: Vector, truth: Vector, noise: float, loss: Loss, rng: "np.random.Generator") -> Vector:
     """For a classifying loss, the labels are the signs of y. Counts and amounts have the mean exp(y/√p)."""
     y = A @ truth + noise * rng.standard_normal(len(A))
+    if loss.has_many_classes:  # y has a variance of about p/9, so each of the three has about a third of the rows
+        return np.digitize(y, np.array([-1, 1]) * THIRD_QUANTILE * len(truth) ** 0.5 / 3).astype(float)
     if loss.classifies:
         return np.where(y > 0, 1.0, -1.0)
     if not _has_link(loss):

@@ -52,6 +52,7 @@ class Sum(NamedTuple):
     additive: Additive | None  # None if it cannot be masked
     length: Length = lambda _: 0  # of an array
     dtype: str = "<f8"
+    is_optional: bool = False  # whether a message has no place for it where its length is 0
 
 
 def field_of(declared: Sum) -> Any:
@@ -84,6 +85,15 @@ def largest(travels: RoundKind, power: int) -> Any:
 
 def array(travels: RoundKind, length: Length) -> Any:
     return field_of(Sum(Form.ARRAY, np.add, travels, additive.Numbers(length), length))
+
+
+def class_bracket(travels: RoundKind) -> Any:
+    """As a `Bracket` has it, where each class has a free intercept."""
+
+    def length(problem: Problem) -> int:
+        return 2 * (len(problem.classes) - 1) if problem.classes and problem.constant == "free" else 0
+
+    return field_of(Sum(Form.ARRAY, np.add, travels, additive.Numbers(length), length, is_optional=True))
 
 
 def hessian(travels: RoundKind) -> Any:

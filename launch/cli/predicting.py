@@ -11,7 +11,7 @@ from agent.problem.plugins import loss_class
 from agent.problem.remarks import Remarks
 from agent.runtime.journal import printable
 from launch.cli.running import given_settings, say
-from launch.folder.prediction import Predictor, reference_means
+from launch.folder.prediction import Predictor, class_columns, reference_means
 from launch.folder.result import current_result, doubt_about
 from launch.folder.site_folder import SiteFolder, find_folder
 from launch.settings import make_settings
@@ -38,7 +38,11 @@ def predict(given: Namespace) -> int:
         remarks.note(f'each prediction is the chance of "{result["labels"]["positive"]}"')
     for remark in remarks:
         say(printable(str(remark)))
-    text = csv_text([["prediction"], *([None if math.isnan(value) else value] for value in predictions.tolist())])
+    if classes := result.get("classes"):
+        columns = class_columns(predictions, classes)
+        text = csv_text([list(columns), *zip(*columns.values(), strict=True)])
+    else:
+        text = csv_text([["prediction"], *([None if math.isnan(value) else value] for value in predictions.tolist())])
     if given.out:
         write_whole(given.out, text, for_owner=True)
     else:

@@ -16,7 +16,7 @@ from agent.privacy.masks import LEAST_SITES, too_few_sites
 from agent.problem.declared import PER_FEATURE, Problem
 from agent.problem.levels import read_levels, read_references, write_levels
 from agent.problem.options import flag
-from agent.problem.plugins import is_own, load_regulariser, objective_class
+from agent.problem.plugins import is_own, load_regulariser, loss_class, objective_class
 from agent.problem.remarks import Remark, Remarks, listing
 from agent.problem.rules import refuse_clashes, uses_if
 from agent.runtime.journal import label
@@ -32,6 +32,7 @@ from launch.plan.idle_options import idle_options
 from launch.plan.plan import make_spec
 from launch.plan.tracking import check_tracking
 from launch.problem.folds import agreed_fold_count
+from launch.problem.labels import sorted_classes
 from launch.problem.rescaling import intercept_kind
 from launch.settings import OPTIONS, GeneratedSettings, Settings, TableSettings
 from launch.world.centre import as_neighbour, trees_from_centre
@@ -58,7 +59,8 @@ def checked_model(settings: Settings, features: int, remarks: Remarks) -> Model:
     settings = with_defaults(settings.changed(features=GeneratedSettings.features), own=True)
     has_constraints = bool(settings.model.constraints)  # from --config
     refuse_clashes(uses_if(deploy=True, constraints=has_constraints, contacts=bool(settings.network.contacts)))
-    problem = _problem(settings, len(settings.objective.amounts) or features)
+    settings, classes = _agreed_classes(settings)
+    problem = _problem(settings, len(settings.objective.amounts) or features, classes)
     solving = settings.solving
     remarks += map(Remark, idle_options(settings))
     check_problem(solving, problem)
@@ -124,7 +126,25 @@ def deploy(
     return dict(sorted(homes.items()))
 
 
-def _problem(settings: Settings, features: int) -> Problem:
+def _agreed_classes(settings: Settings) -> tuple[Settings, list[str]]:
+    """A site may lack a class, so --levels lists them for the target. The settings then keep only the features'."""
+    if not loss_class(settings.objective.loss).has_many_classes:
+        return settings, []
+    table = settings.table
+    refuse_clashes(uses_if(many_classes=True, offset=bool(table.offset)))
+    target = str(table.target or (table.formula or "").partition("~")[0]).strip(" `")
+    levels = read_levels(table.levels or [])
+    name = next((name for name in levels if folded(name) == folded(target)), None)
+    if name is None:
+        raise InputError(
+            f"the sites must agree on the classes of {settings.objective.loss} loss; "
+            "give --target COLUMN and --levels COLUMN=A,B,C"
+        )
+    classes = sorted_classes(levels.pop(name))
+    return settings.changed(levels=write_levels(levels) or None), classes
+
+
+def _problem(settings: Settings, features: int, classes: list[str]) -> Problem:
     objective = settings.objective
     model = settings.model
     kind = intercept_kind(settings, dense=True)
@@ -136,9 +156,11 @@ def _problem(settings: Settings, features: int) -> Problem:
         name: reference_first(name, declared_levels(listed), references.get(folded(name)))
         for name, listed in read_levels(settings.table.levels or []).items()
     }
+    width = features + 1 if features and constant != "none" else features
     return Problem(
         **vars(objective),
-        features=features + 1 if features and constant != "none" else features,
+        features=0 if classes else width,
+        classes=classes,
         weight=float(bool(objective.own_function)),
         constant=constant,
         prepare=[name for name in ("standardize", "intercept") if getattr(model, name)],
@@ -146,7 +168,7 @@ def _problem(settings: Settings, features: int) -> Problem:
         errors=settings.table.kind_of_errors,
         fold_count=agreed_fold_count(settings.table),
         intercept_alone=bool(settings.table.formula) and not parse(str(settings.table.formula)).terms,
-    )
+    ).with_width(width)
 
 
 def _say_unused(settings: Settings, remarks: Remarks) -> None:

@@ -100,7 +100,8 @@ def _read(folder: Path) -> Earlier | None:
         return None
     parts = {name.removeprefix(PART): values for name, values in arrays.items() if name.startswith(PART)}
     cells = {name.removeprefix(CELL): values for name, values in arrays.items() if name.startswith(CELL)}
-    groups = [*disclosure.columns_of(shard, spec.recipe), *parts_of(parts)]
+    labels = spec.problem.labels if spec.problem.classes else None
+    groups = [*disclosure.columns_of(shard, spec.recipe, labels), *parts_of(parts)]
     groups += disclosure.columns_by_fold(shard, groups)
     if not cells and not spec.problem.loss_class.classifies:
         cells[_target_name(spec.recipe)] = shard.y

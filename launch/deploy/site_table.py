@@ -30,7 +30,7 @@ from launch.deploy.site_rules import RULES
 from launch.problem.declaration import name_digests
 from launch.problem.exposure import warn_of_exposure
 from launch.problem.folds import deal_folds
-from launch.problem.labels import encode_target, positive_name
+from launch.problem.labels import encode_classes, encode_target, positive_name
 from launch.problem.modelling import check_beside_formula, survival_doubts, without_idle_arrays
 from launch.problem.site_check import own_sums_text, steady_columns
 from launch.problem.spot_checks import try_loss, try_own_function, try_penalty
@@ -77,7 +77,10 @@ def read_table(home: Path, config: Config, given: dict[str, Any], remarks: Remar
         table = without_idle_arrays(table, settings.changed(loss=problem.loss))
         if problem.fold_count and not settings.table.fold:
             deal_folds(table, problem.fold_count, config.id)
-    if loss.classifies:
+    if problem.classes:
+        labels = encode_classes([table], problem.classes)
+        said.append(f"the classes are {listing(problem.classes)}")
+    elif loss.classifies:
         labels = encode_target([table], problem.loss, settings.model.positive, remarks, whole=False)
         said.append(f'{positive_name(problem.loss)} is "{labels["positive"]}"; it must be so at every site')
     elif given.get("positive") and not problem.own_function:

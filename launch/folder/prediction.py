@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from agent.arrays import Vector, dense
+from agent.arrays import Matrix, Vector, dense
 from agent.data.shard import load_shard
 from agent.errors import InputError
 from agent.losses.base import Link
+from agent.losses.multinomial import chances
 from agent.problem.plugins import loss_class
 from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remarks
@@ -25,28 +26,36 @@ class Predictor:
     loss: str
     recipe: Recipe
     coefficients: Vector
-    intercept: float
+    intercept: Any  # with many classes, it and the coefficients have a line for each but a reference
+    classes: list[str]
 
     @classmethod
     def from_result(cls, table: dict[str, Any]) -> "Predictor":
         try:
-            return cls(table["loss"], Recipe.from_table(table), np.array(table["coefficients"]), table["intercept"])
+            recipe = Recipe.from_table(table | {"classes": None})
+            coefficients = np.array(table["coefficients"])
+            return cls(table["loss"], recipe, coefficients, table["intercept"], table.get("classes") or [])
         except (TypeError, KeyError) as error:
             raise InputError(f"result.json is damaged: {error}") from None
 
     def predict(self, given: Any, settings: TableSettings, remarks: Remarks, means: Vector | None = None) -> Vector:
         """The fitted mean for each row, or its hazard ratio; NaN in those that --drop-missing skips.
 
-        A hazard ratio is to a row of the features' `means`, or else of zeros.
+        A hazard ratio is to a row of the features' `means`, or else of zeros. With many classes, a row has each one's
+        chance.
         """
         if not self.loss:
             raise InputError("this run has an objective of your own, and no loss, so there is nothing to predict")
         rows = read_rows(given, self.recipe, settings, remarks)
+        if skipped := int((~rows.kept).sum()):
+            remarks.note(f"{skipped:,} rows have a missing or non-numeric cell, and get no prediction")
+        if self.classes:
+            found = np.full((len(rows.kept), len(self.classes)), np.nan)
+            found[rows.kept] = chances(class_scores(rows.A, self.coefficients, self.intercept, len(self.classes))).T
+            return found
         u = np.full(len(rows.kept), np.nan)
         A = rows.A if means is None else dense(rows.A) - means
         u[rows.kept] = A @ self.coefficients + self.intercept + rows.offset
-        if skipped := int(np.isnan(u).sum()):
-            remarks.note(f"{skipped:,} rows have a missing or non-numeric cell, and get no prediction")
         loss = loss_class(self.loss)
         if loss.link is Link.IDENTITY:
             return u
@@ -55,6 +64,23 @@ class Predictor:
         if doubt := range_doubt(found, u, may_centre=loss.is_survival and means is None):
             remarks.warn(doubt)
         return found
+
+
+def class_scores(A: Matrix, coefficients: Vector, intercepts: Vector, classes: int) -> Vector:
+    """With a line for each class. A reference has no coefficients, and its line is zeros."""
+    scores = np.zeros((classes, A.shape[0]))
+    scores[-len(coefficients) :] = (A @ coefficients.T + intercepts).T
+    return scores
+
+
+def class_columns(found: Vector, classes: list[str]) -> dict[str, list[Any]]:
+    """From each row's chances: its likeliest class, and then those. None in a row that was skipped."""
+    columns: dict[str, list[Any]] = {"prediction": [classes[k] for k in found.argmax(axis=1)]}
+    columns |= {f"chance of {label}": own.tolist() for label, own in zip(classes, found.T, strict=True)}
+    for row in np.flatnonzero(np.isnan(found[:, 0])):
+        for column in columns.values():
+            column[row] = None
+    return columns
 
 
 def range_doubt(predictions: Vector, u: Vector, may_centre: bool = False) -> str:

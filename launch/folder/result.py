@@ -18,7 +18,7 @@ from agent.protocol.messages import Outcome
 from coordinator.reference import read_reference, relative_error
 from coordinator.trace import last_row
 from launch.folder.best_bound import with_best_bound
-from launch.folder.prediction import Predictor, reference_means
+from launch.folder.prediction import Predictor, class_columns, reference_means
 from launch.folder.run_folder import RunFolder
 from launch.folder.tracking import tracking_of
 from launch.settings import OPTIONS, READING, make_settings
@@ -54,7 +54,7 @@ class Result:
     left_out: list[int]
     features: list[str]
     coefficients: Vector  # in the data's original units
-    intercept: float
+    intercept: Any  # a number, unless there are `classes`
     labels: dict[str, str] | None  # which class is "positive" and which "negative"
     folder: Path | None = None
     notes: list[str] = field(default_factory=list)  # what else a reader must know about the model
@@ -106,9 +106,14 @@ class Result:
     prices: Vector | None = None  # the cost of one more unit of each demand, or the saving from one more of supply
     cost: float | None = None  # of all the decisions
     decisions: list[np.ndarray | None] | None = None  # by agent; None for those that are absent, or at another site
+    # Under multinomial loss, sorted. The coefficients, the intercept, and their errors and p-values then have a line
+    # for each class; with no penalty, for each but the first.
+    classes: list[str] | None = None
 
     def predict(self, table: Any, *, centred: bool = False, **reading: Any) -> Any:
         """The fitted mean for each row, as a pandas Series: for logistic loss, the chance of the positive class.
+
+        Under multinomial loss it is a data frame: the likeliest class, and then each class's chance.
 
         table: a data frame or a file, with the model's columns in any order; or an array, with the features in order.
         centred: under Cox's loss, the hazard ratio to a row of the fitted means, as in R, and not to a row of zeros.
@@ -126,12 +131,17 @@ class Result:
         found = Predictor.from_result(vars(self)).predict(table, settings.table, remarks, means)
         for remark in (remark for remark in remarks if remark.warns):
             warnings.warn(remark.text, stacklevel=2)
-        return pd.Series(found, index=table.index if hasattr(table, "iloc") else None, name="prediction")
+        index = table.index if hasattr(table, "iloc") else None
+        if self.classes:
+            return pd.DataFrame(class_columns(found, self.classes), index=index)
+        return pd.Series(found, index=index, name="prediction")
 
     @classmethod
     def from_table(cls, table: dict[str, Any], folder: Path | None) -> Self:
         known: dict[str, Any] = {item.name: table.get(item.name) for item in fields(cls)}
-        arrays = ("x", "coefficients", "standard_errors", "p_values", "covariance", "prices")
+        arrays: tuple[str, ...] = ("x", "coefficients", "standard_errors", "p_values", "covariance", "prices")
+        if table.get("classes"):
+            arrays += ("intercept", "intercept_standard_error", "intercept_p_value")
         made: dict[str, Any] = {name: np.array(table[name]) for name in arrays if table.get(name) is not None}
         made |= {"folder": folder, **{name: bool(table.get(name)) for name in ("private", "own_sums_show")}}
         if path := table.get("path"):

@@ -5,10 +5,12 @@ import csv
 import os
 from typing import Any
 
+import numpy as np
+
 from agent.files import opened_for_owner
 from agent.formats.results import csv_text
 from agent.methods import proves
-from agent.problem.recipe import INTERCEPT
+from agent.problem.recipe import INTERCEPT, name_in_class
 from agent.runtime.journal import append
 from launch.folder.run_folder import RunFolder
 from launch.living.orders import described
@@ -33,10 +35,14 @@ class RevisionLog:
         number = spec.revision.number
         has_intercept = bool(declared.scaling.scale)
         names = [INTERCEPT] * has_intercept + declared.features
+        if classes := spec.problem.classes:
+            names = [name_in_class(label, name) for label in classes[-spec.problem.predictions :] for name in names]
         fit = [""] * (1 + len(names))
         if result and result["status"] != "stopped":
             intercept = [result["intercept"]] if has_intercept or spec.problem.intercept_alone else []
             fit = [result[proves(spec)], *intercept, *result["coefficients"]]
+            if classes:
+                fit[1:] = np.column_stack([*intercept, result["coefficients"]]).ravel().tolist()
         change = described(declared.changes[-1]) if number else "start"
         cost = max(0, hops - spec.revision.hop), round(max(0.0, seconds), 6)
         row = [number, change, status, spec.member_count, sum(declared.rows), *cost, *fit]

@@ -14,7 +14,7 @@ from agent.data.shard import Shard, fingerprint
 from agent.errors import InputError
 from agent.losses.base import Targets
 from agent.problem.agents import NOBODY, Agents
-from agent.problem.remarks import Remarks
+from agent.problem.remarks import Remarks, listing
 from agent.problem.revision import Revision
 from agent.problem.rules import refuse_clashes, uses_if
 from agent.problem.spec import MAX_AGENTS, Spec
@@ -185,13 +185,17 @@ def _pooled(spec: Spec, declared: Declaration, shard_of: Callable[[int], Shard])
     least = np.inf
     most = -np.inf
     moments = []
+    lacking = dict(enumerate(spec.problem.classes))
     for shard in map(shard_of, spec.members):
+        lacking = {place: label for place, label in lacking.items() if place not in shard.y}
         total += shard.total_weight
         least = min(least, shard.y.min(initial=np.inf))
         most = max(most, shard.y.max(initial=-np.inf))
         if declared.moments:
             moments.append(Moments.of(without_constant(shard, first_scaling.constant)))
     _check_rows(spec, sum(declared.rows), least, most)
+    if lacking:
+        raise InputError(f"that would leave no row of the class {listing(list(lacking.values()))}")
     first_weight = declared.revision.first_weight or spec.problem.weight
     revision = replace(spec.revision, weight=1 / total, first_weight=first_weight)
     declared = replace(declared, recipe=replace(declared.recipe, dropped_rows=None))  # they were not counted by agent
@@ -219,7 +223,7 @@ def _check_rows(spec: Spec, rows: int, least: float, most: float) -> None:
         raise InputError(f"that would leave {rows:,} rows for {problem.features:,} coefficients, with no penalty")
     if loss.is_survival and most < 1:
         raise InputError("that would leave no row with an event")
-    if problem.load_loss().classifies and not loss.is_survival and (least == 1 or most == -1):
+    if problem.load_loss().classifies and not (loss.is_survival or problem.classes) and (least == 1 or most == -1):
         raise InputError("that would leave only one class")
     if loss.targets is Targets.COUNTS and problem.has_intercept and most <= 0:
         raise InputError("that would leave only counts of 0, so that no intercept is low enough")

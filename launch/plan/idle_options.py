@@ -34,7 +34,11 @@ def why_idle(settings: Settings) -> dict[str, str]:
             for option in loss.options
         },
         "loss": objective.objective and "beside --objective",
-        "positive": not load_loss(objective.loss).classifies and f"under {objective.loss} loss, which has no classes",
+        "positive": (not load_loss(objective.loss).classifies and f"under {objective.loss} loss, which has no classes")
+        or (
+            loss_class(objective.loss).has_many_classes
+            and f"under {objective.loss} loss, which treats its classes alike"
+        ),
         "l1": objective.path and not isinstance(objective.l1, list) and "beside --path, unless it is a list",
         "epsilon": ours and "epsilon" not in method.settings_read and under,
         "beta": ours and method.parameter != "beta" and under,

@@ -12,6 +12,7 @@ import networkx as nx
 import numpy as np
 
 from agent.arrays import is_dense
+from agent.data.classes import many_classes
 from agent.data.findings import Findings
 from agent.data.model import cautions_about
 from agent.data.scaling import Scaling
@@ -23,7 +24,7 @@ from agent.problem.declared import MAX_FEATURES, Problem
 from agent.problem.plugins import is_own, load_loss
 from agent.problem.recipe import INTERCEPT, Recipe
 from agent.problem.remarks import Remark, Remarks
-from agent.problem.rules import MOST_NARROW_FEATURES, Use
+from agent.problem.rules import MOST_NARROW_FEATURES, Use, refuse_clashes, uses_if
 from agent.problem.settings import MethodSettings, ObjectiveSettings
 from agent.problem.spec import Spec, digest
 from launch.data.generated import generate, streamed
@@ -101,6 +102,7 @@ def _build(
     settings = with_defaults(settings, own, transitions is not None)
     remarks += (on_method := Remarks(map(Remark, idle_options(settings))))
     loss = load_loss(settings.objective.loss)
+    refuse_clashes(uses_if(many_classes=loss.has_many_classes, moving=settings.objective.is_moving))
     seed = settings.solving.seed
     read: Any = partial(
         read_data,
@@ -139,9 +141,12 @@ def _build(
     shards = [replace(table.shard(), constraints=held.get(i)) for i, table in enumerate(tables)]
     checksums = list(map(fingerprint, shards))
     total = sum(shard.total_weight for shard in shards)
+    classes = many_classes(declared.labels)
+    refuse_clashes(uses_if(many_classes=bool(classes), offset=any(shard.offset is not None for shard in shards)))
     problem = Problem(
         **vars(settings.objective),
-        features=shards[0].A.shape[1] * loss.predictions,
+        features=0 if classes else shards[0].A.shape[1],
+        classes=classes,
         weight=1.0 if settings.objective.own_function else 1 / (total if own or stream else len(graph)),
         constant=declared.intercept if declared.scaling.constant else "none",
         constraints=digest(repr([(i, checksums[i]) for i in held])) if held else "",
@@ -150,7 +155,7 @@ def _build(
         intercept_alone=declared.features == [INTERCEPT],
         **declared.digests(),
         **drift_of(settings),
-    )
+    ).with_width(shards[0].A.shape[1])
     check_problem(settings.solving, problem, declared.features)
     if problem.is_plain and load_method(settings.solving.method).proof and sum(declared.rows) < problem.features:
         raise InputError(
@@ -209,10 +214,11 @@ def _declare(
     intercept = intercept_kind(settings, not sparse)
     is_narrow = len(recipe.features) <= MOST_NARROW_FEATURES
     may_run = is_narrow or takes(settings.solving.method, Use.WIDE)  # else it is refused later, by name
-    if may_run and check_rules(named, len(recipe.features) + model.intercept, labels, settings, remarks):
+    entries = _entries(objective, len(recipe.features) + model.intercept, many_classes(labels), intercept)
+    if may_run and check_rules(named, entries, labels, settings, remarks):
         recipe = replace(recipe, own_sums_show=True)
     if own and is_narrow and load_method(settings.solving.method).exposes_rows and not settings.solving.private:
-        warn_of_exposure(named, len(recipe.features) + model.intercept, labels, exposed := Remarks())
+        warn_of_exposure(named, entries, labels, exposed := Remarks())
         remarks += exposed
         on_method += exposed
     has_risks = loss.is_survival and is_narrow
@@ -239,6 +245,15 @@ def _declare(
         moments=scaler.moments.packed().tolist() if scaler else [],
         prepare=scaler.prepare if scaler else [],
     )
+
+
+def _entries(objective: ObjectiveSettings, width: int, classes: list[str], intercept: str) -> int:
+    """How long x will be."""
+    if not classes:
+        return width
+    constant = "free" if intercept == "free" else "none"
+    problem = Problem(loss=objective.loss, classes=classes, constant=constant, l1=objective.l1, l2=objective.l2)
+    return problem.entries(width)
 
 
 def _agreed_recipe(tables: list[Table], standardize: bool) -> Recipe:

@@ -27,7 +27,7 @@ FORMS = "give a result.json, an .npy file, or a file with one number on each lin
 
 def started_at(spec: Spec, declared: Declaration, given: Any) -> Spec:
     """`given` is a path, a vector or a `Result`. It is in the data's own units, with any intercept last."""
-    refuse_clashes(uses_if(warm_start=True, path=bool(spec.problem.path)))
+    refuse_clashes(uses_if(warm_start=True, path=bool(spec.problem.path), many_classes=bool(spec.problem.classes)))
     if isinstance(given, str | os.PathLike):
         given = _read(Path(given))
     found = given if isinstance(given, dict) else vars(given) if hasattr(given, "coefficients") else None

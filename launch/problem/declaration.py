@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from agent.arrays import Vector
+from agent.data.classes import many_classes
 from agent.data.model import Model
 from agent.data.scaling import Scaling
 from agent.formats.versions import VERSION
@@ -100,7 +101,8 @@ class Declaration(Model):
 
 def name_digests(features: list[str], labels: dict[str, str] | None) -> dict[str, Any]:
     """Sites agree whatever their letter case, and whether they write 0 or −1 beside 1."""
-    positive, negative = (folded(labels[side]) for side in ("positive", "negative")) if labels else ("1", "")
+    two = None if many_classes(labels) else labels
+    positive, negative = (folded(two[side]) for side in ("positive", "negative")) if two else ("1", "")
     return {
         "columns": digest(repr([folded(name) for name in features])) if features else "",
         "positive": positive,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from agent.data.classes import rows_by_class
 from agent.errors import InputError
 from agent.privacy import disclosure
 from agent.privacy.disclosure import ROWS_PER_ENTRY
@@ -93,6 +94,6 @@ def _group_sizes(table: Table, recipe: Recipe, binary: np.ndarray, labels: dict[
         sizes |= {f"{column}={levels[0]}": rows - sum(own.values()), **own} if own else {}
     for name in (name for name, is_binary in zip(recipe.features, binary, strict=True) if is_binary and name in ones):
         sizes |= {f"{name}=1": ones[name], f"{name}=0": rows - ones[name]}
-    for side, label in (labels or {}).items():
-        sizes[f"{recipe.target or 'y'}={label}"] = float((table.y > -1 if side == "positive" else table.y < 1).sum())
+    for label, held in rows_by_class(table.y, labels):
+        sizes[f"{recipe.target or 'y'}={label}"] = float(held.sum())
     return sizes

@@ -1,11 +1,14 @@
-"""Any two labels → −1 and +1, and proportions → the numbers between."""
+"""Any two labels → −1 and +1, and proportions → the numbers between. Many classes → their places, from 0."""
 
 import re
 import shlex
+from collections.abc import Iterable
 
 import numpy as np
 
+from agent.data.classes import y_of_class
 from agent.errors import InputError
+from agent.problem.declared import MOST_CLASSES
 from agent.problem.plugins import loss_class
 from agent.problem.recipe import Recipe
 from agent.problem.remarks import Remarks, listing
@@ -28,6 +31,8 @@ def encode_target(
 ) -> dict[str, str]:
     """Under a loss that classifies; as `encode_labels`."""
     kind = loss_class(loss)
+    if kind.has_many_classes:
+        return encode_classes(tables)
     if kind.takes_proportions and _are_proportions(tables):
         if tables[0].weights is not None and not positive:
             return _encode_proportions(tables, remarks)
@@ -101,6 +106,7 @@ def encode_labels(tables: list[Table], positive: str | None, remarks: Remarks, w
         raise InputError(
             f"this loss needs a target with two classes, and it has {len(found):,}: {listing(found)}; "
             + ("check --target, or choose a regression loss" if whole or len(found) > 2 else "give --positive")
+            + ("; --loss multinomial takes more classes" if len(found) > 2 else "")
         )
     chosen = _canonical(positive) if positive else found[-1] if len(found) == 2 else "1"
     chosen = next((label for label in found if chosen not in found and label.casefold() == chosen.casefold()), chosen)
@@ -117,16 +123,40 @@ def encode_labels(tables: list[Table], positive: str | None, remarks: Remarks, w
     return {"positive": chosen, "negative": other}
 
 
+def encode_classes(tables: list[Table], agreed: list[str] | None = None) -> dict[str, str]:
+    """Set each table's y, and return the labels as a `Problem` has them. Unless `agreed`, they are those that occur."""
+    classes = agreed or sorted_classes(label for table in tables for label in distinct_targets(table.y)[0])
+    labels = {str(place): label for place, label in enumerate(classes)}
+    for table in tables:
+        table.y = signs_of(table.y, labels, table.source)
+    return labels
+
+
+def sorted_classes(labels: Iterable[object]) -> list[str]:
+    """Numbers by size, and then words. Letter case tells only single letters apart."""
+    found = sorted(set(map(_canonical, labels)), key=lambda label: (_rank(label), label))
+    if max(map(len, found), default=0) > 1:
+        first = {folded(label): label for label in reversed(found)}
+        found = [label for label in found if first[folded(label)] == label]
+    if not 2 <= len(found) <= MOST_CLASSES:
+        raise InputError(
+            f"this loss needs a target with 2 to {MOST_CLASSES} classes, and it has {len(found):,}: {listing(found)}; "
+            "check --target, or choose a regression loss"
+        )
+    return found
+
+
 def signs_of(y: np.ndarray, labels: dict[str, str], source: str) -> np.ndarray:
-    """+1 and −1 for new rows, by the labels that `encode_labels` chose."""
+    """+1 and −1 for new rows, by the labels that `encode_labels` chose; or their places among many classes."""
     values, which = distinct_targets(y)
-    known = {labels["negative"]: -1.0, labels["positive"]: 1.0}
+    known = {label: y_of_class(key) for key, label in reversed(labels.items())}
+    known = dict(sorted(known.items(), key=lambda item: item[1]))
     loose = {folded(label): sign for label, sign in known.items()}
-    signs = [known.get(label) or loose.get(folded(label)) for label in map(_canonical, values)]
+    signs = [known.get(label, loose.get(folded(label))) for label in map(_canonical, values)]
     if None in signs:
         other = _canonical(values[signs.index(None)])
         raise InputError(f'{source} has the label "{other[:40]}", and the model has only {listing(list(known))}')
-    return np.array(signs)[which]
+    return np.array(signs, float)[which]
 
 
 def _sounds_negative(label: str, other: str) -> bool:

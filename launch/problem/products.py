@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from agent.arrays import dense
+from agent.data.classes import rows_by_class
 from agent.privacy.disclosure import MOST_NAMED, rows_text
 from agent.privacy.span import Columns, singled_out
 from launch.data.formula.steps import Steps, sides
@@ -69,5 +70,5 @@ def _of_features(table: Table, steps: Steps) -> Conditions:
 def _of_target(table: Table, labels: dict[str, str] | None) -> Conditions:
     name = table.recipe.target or "y"
     if labels:
-        return {f"{name} is {labels['positive']}": table.y > -1, f"{name} is {labels['negative']}": table.y < 1}
+        return {f"{name} is {label}": rows for label, rows in rows_by_class(table.y, labels)}
     return sides(name, table.y)

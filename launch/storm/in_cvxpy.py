@@ -27,6 +27,11 @@ class Independent:
             self._value += Distance.weight * sum(cp.norm(x - (shard.own or {})["point"]) for shard in shards)
         elif problem.loss_class.is_survival:
             self._value += problem.weight * sum(term for shard in shards for term in _efron_terms(shard, x))
+        elif layout := problem.layout:
+            placed = np.eye(layout.width * layout.classes)[:, layout.places]
+            u = rows.A @ cp.reshape(placed @ x, (layout.width, layout.classes), order="C")
+            own = cp.sum(cp.multiply(np.eye(layout.classes)[rows.y.astype(int)], u), axis=1)
+            self._value += problem.weight * rows.row_array("weights") @ (cp.log_sum_exp(u, axis=1) - own)
         else:
             losses = _losses(problem, rows.A @ x + (0.0 if rows.offset is None else rows.offset), rows.y)
             self._value += problem.weight * cp.sum(

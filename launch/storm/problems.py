@@ -29,6 +29,7 @@ from launch.world.network import links_of, load_network
 # Given in their place now and then: any to a gathering method, and the last to the others.
 VARIANTS = {"logistic": ["cox", "logistic"], "poisson": ["gamma"]}
 LOSSES = {"squared": 12, "logistic": 2, "huber": 1, "hinge": 1, "absolute": 1}  # the others take far longer
+CLASSES = 3
 
 
 class Length(Regulariser):
@@ -84,16 +85,19 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
     kinds = random.Random(f"models {settings.solving.seed}")
     if name in VARIANTS and kinds.random() < 0.4:
         name = kinds.choice(VARIANTS[name]) if newton else VARIANTS[name][-1]
+    if loss_class(name).takes_proportions and random.Random(f"classes {settings.solving.seed}").random() < 0.4:
+        name = "multinomial"
     loss = load_loss(name)
     numbers = np.random.default_rng(settings.solving.seed)
     rows = rng.randint(2, 4) if loss.classifies else rng.randint(1, 3)
+    rows += loss.has_many_classes
     p = rng.randint(2, 6)
     plain = newton and not loss.classifies and more.random() < 0.6  # no penalty, so each agent's rows must settle x
     if plain:
         rows += p + 2
     extras = np.random.default_rng(more.getrandbits(32))
     weighted = more.random() < 0.15
-    shifted = more.random() < 0.15
+    shifted = more.random() < 0.15 and not loss.has_many_classes
     truth = numbers.uniform(-1, 1, p)
     sizes = np.ones(p)
     tables = []
@@ -101,7 +105,9 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
         sizes[0] = 10.0
     for A in numbers.uniform(-1, 1, (agents, rows, p)):
         y = A @ truth + numbers.normal(0.2, 0.1, rows)
-        if loss.classifies:  # both classes at every agent, so that any may be removed
+        if loss.has_many_classes:  # every class at every agent
+            y = np.argsort(np.argsort(y)) * CLASSES // rows * 1.0
+        elif loss.classifies:  # both classes at every agent, so that any may be removed
             y = np.where(y > min(y.max() - 1e-9, max(y.min(), 0)), 1.0, -1.0)
         elif loss.targets is Targets.COUNTS:
             y = np.ceil(np.exp(y))
@@ -124,7 +130,7 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
             settings.changed(objective=f"{__name__}:Distance", features=p, tol=1e-4, standardize=False), points
         )
     constraints = {}
-    if rng.random() < 0.1 and not gathers:  # they hold at a point inside the bounds
+    if rng.random() < 0.1 and not (gathers or loss.has_many_classes):  # they hold at a point inside the bounds
         C = numbers.normal(size=(1, p))
         equal = rng.random() < 0.3
         constraints[rng.randrange(agents)] = Constraints(C, C.sum(axis=1) * 0.1, np.array([equal]))
@@ -144,7 +150,7 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
     settings = settings.changed(l1=more.choice([0.0, 0.0, 0.03]), l2=0.0) if plain else settings
     is_held = np.any(settings.objective.l1) or settings.objective.lower
     settings = settings.changed(errors=None) if is_held else settings
-    return build(with_path(settings, rows), tables, None, constraints)
+    return build(settings if loss.has_many_classes else with_path(settings, rows), tables, None, constraints)
 
 
 def draw_conditions(neighbours: list[list[int]], spec: Spec, rng: random.Random) -> Conditions:
@@ -181,7 +187,7 @@ def draw_chances(neighbours: list[list[int]], rng: random.Random) -> list[Row]:
 
 def with_survey(spec: Spec, shards: list[Shard], standardize: bool) -> tuple[Spec, list[Shard], list[Shard]]:
     """As in a deployment: (the spec, the shards that agents start with, and those that they should come to fit)."""
-    p = spec.problem.coefficients
+    p = spec.problem.table_width
     free = spec.problem.constant == "free"
     problem = replace(spec.problem, prepare=(["standardize"] if standardize else []) + (["intercept"] if free else []))
     if not problem.prepare or problem.constraints:

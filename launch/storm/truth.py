@@ -15,7 +15,7 @@ from agent.arrays import Vector, norm
 from agent.data.shard import Shard, pooled
 from agent.methods import bounds_error
 from agent.problem.spec import Spec
-from coordinator.reference import solve_pooled
+from coordinator.reference import solve_pooled, with_best_intercepts
 from launch.engines.virtual_network import Simulation
 
 CVXPY = "CVXPY"
@@ -81,7 +81,10 @@ class Truth:
         error = norm(x[: len(solution.x)] - solution.x)
         if error > allowed:
             return f"an error of {error / (size or 1.0):.3e}"
-        if self._problem.constant == "free":  # of the best intercepts, one must be within what is left
+        if self._problem.constant == "free" and self._problem.classes:
+            if norm(x - self._completed(solution)) > allowed + INTERCEPT_ERROR:
+                return "intercepts that are farther from the best"
+        elif self._problem.constant == "free":  # of the best intercepts, one must be within what is left
             left = math.sqrt(allowed**2 - error**2)
             if self._slope(solution.x, x[-1] - left) > FLAT or self._slope(solution.x, x[-1] + left) < -FLAT:
                 return "an intercept that is farther from the best"
@@ -102,11 +105,14 @@ class Truth:
         project = self._problem.f0().project
         if self._problem.constant != "free":
             return project(solution.x)
+        if self._problem.classes:
+            return project(with_best_intercepts(solution.x, [self._rows], self._problem))
         best = minimize_scalar(lambda b: self._value(project(np.append(solution.x, b))), tol=1e-12)
         return project(np.append(solution.x, best.x))
 
     def _value(self, x: Vector) -> float:
-        fit = (self._weights * self._loss.value(self._rows.A @ x + self._offset, self._rows.y)).sum()
+        u = self._problem.design(self._rows.A) @ x + self._offset
+        fit = (self._weights * self._loss.value(u, self._rows.y)).sum()
         return self._problem.weight * fit + self._problem.f0().value(x)
 
     def _slope(self, coefficients: Vector, intercept: float) -> float:

@@ -16,9 +16,10 @@ from agent.problem.declared import Problem
 from agent.problem.plugins import load_objective, load_regulariser
 from agent.problem.remarks import Remarks
 from agent.problem.spec import Spec
-from coordinator.reference import relative_error, solve_pooled
+from coordinator.reference import relative_error, solve_pooled, with_best_intercepts
 from launch.data.arrays import from_arrays
 from launch.data.new_rows import read_rows
+from launch.folder.prediction import class_scores
 from launch.plan.plan import Plan
 from launch.problem.labels import signs_of
 
@@ -41,6 +42,8 @@ class ObjectiveGap:
         ]
         if len(solution) == problem.features:
             self._least = self._value(solution)
+        elif problem.classes:  # it lacks the free intercepts
+            self._least = self._value(with_best_intercepts(solution, shards, problem))
         else:  # it lacks the free intercept
             self._least = minimize_scalar(lambda b: self._value(np.append(solution, b)), tol=1e-12).fun
 
@@ -52,7 +55,9 @@ class ObjectiveGap:
         shared = self._f0.value(x) + (self._h.value(x[: problem.coefficients].copy()) if self._h else 0.0)
         if problem.objective:
             return shared + sum(own.value(x.copy()) for own in self._own)
-        return shared + problem.weight * sum(_loss_sum(self._loss, shard, shard.A @ x) for shard in self._shards)
+        return shared + problem.weight * sum(
+            _loss_sum(self._loss, shard, problem.design(shard.A) @ x) for shard in self._shards
+        )
 
 
 def _loss_sum(loss: Any, rows: Shard, u: Vector) -> float:
@@ -100,6 +105,10 @@ class Metrics:
 
     def _on_test(self, rows: Shard, scaling: Scaling, x: Vector) -> list[float]:
         loss = self.problem.load_loss()
+        if layout := self.problem.layout:
+            u = class_scores(rows.A, *scaling.of_classes(x, layout), layout.classes)
+            is_right = u.argmax(axis=0) == rows.y
+            return [_loss_sum(loss, rows, u) / rows.total_weight, float(np.average(is_right, weights=rows.weights))]
         (coefficients, intercept) = scaling.original(x)
         u = rows.A @ coefficients + intercept
         mean_loss = _loss_sum(loss, rows, u) / rows.total_weight

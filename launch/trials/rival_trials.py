@@ -44,7 +44,14 @@ def make_rival(trial: Trial, base: type[R], lineup: Lineup | None = None, old: t
         rival.start()
         return rival
     if lineup.revision != old[1].revision:
-        old[0]._carry(partial(carried_x, old=trial.revision(old[1].revision), new=trial.revision(lineup.revision)))
+        old[0]._carry(
+            partial(
+                carried_x,
+                layout=spec.problem.layout,
+                old=trial.revision(old[1].revision),
+                new=trial.revision(lineup.revision),
+            )
+        )
     sources = [before[i if i in before else trial.every_link[i][0]] for i in place]
     rival._go_on_from(old[0], sources, [place[i] for i in place if i not in before])
     return rival

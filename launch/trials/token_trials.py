@@ -78,7 +78,7 @@ class _Measured(Simulation):
                 self._decisions.look_at(me, live.protocol.rounds, live.spec.revision.number)
             x = self._decisions.totals(trial.members(course.revision) - removed)
         elif snapshot.revision != course.revision:  # this agent has yet to hear of a change
-            x = carried_x(x, trial.revision(snapshot.revision), self.spec.revision)
+            x = carried_x(x, trial.revision(snapshot.revision), self.spec.revision, self.spec.problem.layout)
         seconds = self.now - self._began if course.revision else snapshot.seconds
         course.add(x, removed, seconds)
         self._hop = snapshot.hop

@@ -10,6 +10,7 @@ from agent.formats.results import Estimate
 from agent.losses.likelihood import Likelihood
 from agent.privacy.disclosure import RULES_OFF
 from agent.problem.plugins import loss_class
+from agent.problem.remarks import listing
 from launch.problem.labels import positive_name
 
 SMALLEST_P = 1e-16  # that is shown
@@ -23,11 +24,23 @@ class Row(NamedTuple):
 def rows_of(result: dict[str, Any], most: int, in_order_up_to: int) -> list[Row]:
     """The intercept, then the features: in their own order if they are few, else the largest."""
     found = results.estimates(result)
+    if result.get("classes"):
+        return _rows_of_classes(result, found, most, in_order_up_to)
     count = len(result["features"])
     x = np.array(result["x"][:count])
     first = len(found) - count
     order = range(count) if count <= in_order_up_to else np.argsort(-np.abs(x), kind="stable")[:most].tolist()
     return [*(Row(own, None) for own in found[:first]), *(Row(found[first + i], float(x[i])) for i in order)]
+
+
+def _rows_of_classes(result: dict[str, Any], found: list[Estimate], most: int, in_order_up_to: int) -> list[Row]:
+    classes, features = np.shape(result["coefficients"])
+    by_class = np.reshape(result["x"][: classes * features], (features, classes)).T.tolist()
+    sizes = [size for own in by_class for size in [None] * result["has_intercept"] + own]
+    rows = list(map(Row, found, sizes))
+    if classes * features <= in_order_up_to:
+        return rows
+    return sorted((row for row in rows if row.x is not None), key=lambda row: -abs(row.x or 0.0))[:most]
 
 
 def ratio_name(result: dict[str, Any]) -> str:
@@ -72,7 +85,7 @@ def title(result: dict[str, Any]) -> str:
 def figures(result: dict[str, Any]) -> list[tuple[str, str]]:
     """Of the fit as a whole."""
     names = {"rows": "rows", "dropped_rows": "dropped for a gap", "event_count": "events", "clusters": "clusters"}
-    if not loss_class(result["loss"]).is_survival:
+    if not (loss_class(result["loss"]).is_survival or result.get("classes")):
         names["degrees_of_freedom"] = "residual degrees of freedom"
     counts = [(name, f"{result[key]:,.10g}") for key, name in names.items() if result.get(key)]
     names = {"deviance": "deviance", "null_deviance": "null deviance", "aic": "AIC"}
@@ -93,8 +106,10 @@ def about(result: dict[str, Any]) -> list[str]:
         said.append(f"this fit's l1, {result['l1']:.4g}, {how}, of the {len(path['l1']):,} values in path.csv")
         if result["folds"] and len(path["l1"]) > 1 and result["l1"] == path["l1"][-1]:
             said.append("that is the end of the path, so a smaller l1 may do better")
-    if zeros := len(result["features"]) - np.count_nonzero(result["coefficients"]):
-        said.append(f"{zeros:,} of {len(result['features']):,} features have a coefficient of 0")
+    count = np.size(result["coefficients"])
+    if zeros := count - np.count_nonzero(result["coefficients"]):
+        what = "coefficients are" if result.get("classes") else "features have a coefficient of"
+        said.append(f"{zeros:,} of {count:,} {what} 0")
     if result.get("own_sums_show"):
         said.append("every sum was masked, but this model may show a site's own sums")
     elif result.get("private"):
@@ -108,6 +123,10 @@ def about(result: dict[str, Any]) -> list[str]:
         said.append(f'the target is "{result["target"]}"')
     if labels := result.get("labels"):
         said.append(f'{positive_name(result["loss"])} is "{labels["positive"]}"')
+    if classes := result.get("classes"):
+        has_reference = len(results.fitted_classes(result)) < len(classes)
+        against = f'; each is set against "{classes[0]}"' if has_reference else ""
+        said.append(f"the classes are {listing(classes)}{against}")
     if references := [f"{name}={levels[0]}" for name, levels in result["levels"].items() if len(levels) > 1]:
         said.append(f"the levels are set against {', '.join(references[:20])}")
     said += [f'the {role} is "{result[role]}"' for role in ("time", "offset") if result.get(role)]
@@ -138,7 +157,7 @@ def as_text(result: dict[str, Any], most: int = 12, in_order_up_to: int = 25) ->
     cells = [[line[0][:40], *line[1:]] for line in as_cells(result, rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]) for line in cells]
-    if more := len(result["features"]) - sum(row.x is not None for row in rows):
+    if more := np.size(result["coefficients"]) - sum(row.x is not None for row in rows):
         lines.append(f"those are the largest; coefficients.csv has {more:,} more")
     facts = [f"{value} {name}" if name in _COUNTED else f"{name} {value}" for name, value in figures(result)]
     return [*lines, *warnings_of(result), *([", ".join(facts)] if facts else []), *about(result)]

@@ -4,6 +4,8 @@ import shlex
 from collections import Counter
 from typing import Any
 
+import numpy as np
+
 from agent.errors import Cause
 from agent.methods import proves
 from agent.methods.interface import Obstacle
@@ -210,7 +212,7 @@ def _solution(result: dict[str, Any], names: dict[int, str]) -> dict[str, Any]:
         return _allocation(result, names)
     rows = model_table.rows_of(result, MOST_FEATURES, in_order_up_to=50)
     heading, *cells = model_table.as_cells(result, rows)
-    about = (["the largest come first"] if len(result["features"]) > 50 else []) + model_table.about(result)
+    about = (["the largest come first"] if np.size(result["coefficients"]) > 50 else []) + model_table.about(result)
     return {
         "title": model_table.title(result),
         "heading": heading,

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 from agent.methods import load_method, proves
 from agent.problem.agents import Agents
-from agent.problem.remarks import Remark
+from agent.problem.remarks import Remark, listing
 from agent.protocol.keeper import listed
 from agent.runtime.journal import printable
 from launch.folder.logs import FAULT_EVENTS, REVISION_EVENTS, Tail, new_events
@@ -97,7 +97,9 @@ class Display:
         self.say(f"folder   {folder.shown}")
         if slow := folder.conditions.world.slow_agents(folder.spec.first_agents, settings.seed):
             self.say(f"slow     {listed(Agents.of(slow))}, by {folder.conditions.world.slowness:g} times")
-        if labels := folder.declared.labels:
+        if classes := folder.spec.problem.classes:
+            self.say(f"note     the classes are {listing(classes)}")
+        elif labels := folder.declared.labels:
             self.say(f'note     {positive_name(folder.spec.problem.loss)} is "{labels["positive"]}"')
         if not (method := load_method(settings.method)).proof:
             chosen = f" (--{method.parameter} {getattr(settings, method.parameter):.4g})" if method.parameter else ""

@@ -29,6 +29,7 @@ class Accelerated(DualMethod):
     walk = "sweep"
     extra = 1
     abilities = DualMethod.abilities | {Use.NO_L2, Use.FREE_INTERCEPT, Use.WAVES, Use.DECISION}
+    abilities |= {Use.FLAT_CLASSES}
     Notes = state.Notes  # type: ignore[assignment]
     Sums = state.Sums
 
@@ -128,7 +129,7 @@ class Accelerated(DualMethod):
         if not problem.convexity:
             theta = admitted_scale(f0, candidate[:count], slope[:count], token.sums, self.agents)
         gap = gap_of_h + f0.gap(candidate[:count], theta * slope[:count])
-        return F0Terms(gap, theta, abs(float(slope[count:].sum())))
+        return F0Terms(gap, theta, math.hypot(*slope[count:]))
 
     def after_round(self, token: Token, f0_gap: float, intercept_slope: float) -> None:
         problem = self.spec.problem

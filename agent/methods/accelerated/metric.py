@@ -31,9 +31,11 @@ def choose_metric(sums: Sums, weight: float, problem: Problem) -> Metric | None:
     coefficients = slice(problem.coefficients)
     mean, mean_square = sums.columns.reshape(2, -1) / rows
     # The means of all p columns make one direction between them, so each counts for a p-th.
-    variance = np.maximum(mean_square - mean * mean, 0.0) + mean * mean / problem.features
+    variance = np.maximum(mean_square - mean * mean, 0.0) + mean * mean / problem.width
     if problem.constant == "free":
         variance[-1] = mean_square[-1]
+    if problem.layout:
+        variance = problem.layout.for_each_entry(variance)
     W = weight * rows * variance + L2_SHARE * problem.f0().l2
     W[NEGLIGIBLE * W.max() >= W] = W.mean() or 1.0
     if problem.penalty:  # its prox knows no metric

@@ -56,7 +56,8 @@ class GapBound:
             return Bound.on_distance(exact, safe, norm(self._candidate)), safe
         whole = (math.hypot(D, self._intercept_error(D)) if math.inf > D else D for D in (exact, safe))
         # A large intercept must not hide an error in the coefficients, so it is no part of the size.
-        return Bound.on_distance(next(whole), next(whole), norm(self._candidate[:-1])), safe
+        size = norm(self._candidate[: self._problem.coefficients])
+        return Bound.on_distance(next(whole), next(whole), size), safe
 
     def _distance(self, gap: float, rounding: float, slope_rounding: float) -> float:
         """D ≥ |ŵ − w*|, over the penalised entries w. It solves (l2/2)·D² = gap + |S_b|·(δ + R·D), for a free b."""
@@ -102,6 +103,9 @@ class GapBound:
     @property
     def _is_bracketed(self) -> bool:
         """Whether the slope along the intercept changes sign within δ of the candidate's."""
+        if self._problem.classes:
+            below, above = self._sums.of_classes.reshape(2, -1)
+            return len(below) > 0 and below.max() <= 0 <= above.min()
         return self._sums.below <= 0 <= self._sums.above
 
     def _intercept_error(self, distance: float) -> float:

@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from agent.arrays import ROUNDING
+import numpy as np
+
+from agent.arrays import ROUNDING, Vector
 from agent.methods.base import ShareSums
 from agent.solvers.base import Bracket, Level, Terms
-from agent.token.sums import RoundKind, number, signed
+from agent.token.sums import RoundKind, class_bracket, number, signed
 
 # Signed sums must stay finite. An agent's value beyond HUGE counts as overflowed, and stands as BEYOND, which no
 # number of the others' values can cancel.
@@ -31,6 +33,7 @@ class GapSums(ShareSums):
     value: float = signed(RoundKind.ESTIMATING)
     floor: float = signed(RoundKind.ESTIMATING)
     relaxation: float = signed(RoundKind.ESTIMATING)
+    of_classes: Vector = class_bracket(RoundKind.ESTIMATING)
 
     def add_terms(self, terms: Terms) -> None:
         """This is on the token's path, so it does not go through `include`."""
@@ -49,6 +52,9 @@ class GapSums(ShareSums):
         below = max(bracket.below, -HUGE) if bracket.below < HUGE else BEYOND
         above = min(bracket.above, HUGE) if bracket.above > -HUGE else -BEYOND
         self.include(below=below, above=above, reach=bracket.reach)
+        if len(bracket.of_classes):
+            is_finite = np.abs(bracket.of_classes).max() < HUGE
+            self.include(of_classes=bracket.of_classes if is_finite else np.full(len(bracket.of_classes), BEYOND))
 
     def add_level(self, level: Level) -> None:
         self.include(floor=max(level.floor, -BEYOND))

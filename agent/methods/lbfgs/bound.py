@@ -1,5 +1,7 @@
 """The certificate. With each agent's gradient at x̂ as its dual point, the duality gap has only f0's term."""
 
+import math
+
 from agent.arrays import ROUNDING
 from agent.errors import Cause
 from agent.methods.dual.gap_bound import GapBound, admitted_scale
@@ -25,6 +27,7 @@ def assess(spec: Spec, round: Round, gathered: LbfgsSums, width: float) -> Asses
         below=gathered.below,
         above=gathered.above,
         reach=gathered.reach,
+        of_classes=gathered.of_classes,
     )
     if not (sums.has_floor or problem.is_boxed):
         return Assessment(obstacle=Obstacle(Cause.NO_MINIMUM, UNBOUNDED))
@@ -34,7 +37,7 @@ def assess(spec: Spec, round: Round, gathered: LbfgsSums, width: float) -> Asses
     if theta < 1:
         gap += (1 - theta) * max(0.0, sums.value - sums.floor)
         sums.gap_rounding += (1 - theta) * ROUNDING * (gathered.value_magnitude + abs(sums.floor))
-    terms = F0Terms(gap, theta, abs(float(gathered.gradient[count:].sum())))
+    terms = F0Terms(gap, theta, math.hypot(*gathered.gradient[count:]))
     slope_rounding = GapSums(magnitude=gathered.intercept_magnitude).share_rounding(spec.agents)
     round = round._replace(record=round.record._replace(width=width))
     return GapBound(spec, round, sums, terms, slope_rounding).assess(gap)

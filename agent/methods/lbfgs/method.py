@@ -15,6 +15,7 @@ from agent.data.shard import Shard
 from agent.methods.gathering import MOST_WITHHELD, OVERFLOW, WITHHELD, WITHHOLDS, GatheringMethod
 from agent.methods.interface import Assessment
 from agent.methods.lbfgs.bound import assess
+from agent.methods.lbfgs.class_rows import ClassRows
 from agent.methods.lbfgs.history import History, Point, loss_rise
 from agent.methods.lbfgs.model import Model
 from agent.methods.lbfgs.sums import ALWAYS, FOR_INTERCEPT, LbfgsSums, Rows
@@ -41,6 +42,7 @@ class Lbfgs(GatheringMethod):
     walk = "wave"
     proof = "the duality gap"
     abilities = GatheringMethod.abilities | {Use.NO_CONCORDANCE, Use.WIDE, Use.NO_L2, Use.FREE_INTERCEPT}
+    abilities |= {Use.FLAT_CLASSES}
     Sums = LbfgsSums
 
     @dataclass
@@ -62,6 +64,8 @@ class Lbfgs(GatheringMethod):
 
     @classmethod
     def local_of(cls, shard: Shard, spec: Spec, weight: float) -> Site:
+        if layout := spec.problem.layout:
+            return Site(ClassRows(shard, layout, weight, min_count_of(spec)), History())
         return Site(Rows(shard, spec.problem.load_loss(), weight, min_count_of(spec)), History())
 
     @classmethod
@@ -81,6 +85,8 @@ class Lbfgs(GatheringMethod):
             names.append("floor")
         if problem.constant == "free":
             names += FOR_INTERCEPT
+        if problem.constant == "free" and problem.layout:
+            names.append("of_classes")
         return names
 
     def gather(self, token: Token) -> dict[str, Any]:

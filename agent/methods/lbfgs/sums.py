@@ -12,7 +12,7 @@ from agent.losses import Loss, SmoothLoss
 from agent.losses.base import PiecewiseLoss
 from agent.methods.dual.gap_sums import HUGE
 from agent.methods.gathering import GatheredSums, check_spread
-from agent.token.sums import RoundKind, array, each_feature, largest, number, signed
+from agent.token.sums import RoundKind, array, class_bracket, each_feature, largest, number, signed
 
 ALWAYS = ("value", "gradient", "magnitude", "value_magnitude")
 FOR_INTERCEPT = ("below", "above", "reach", "intercept_magnitude")
@@ -35,6 +35,7 @@ class LbfgsSums(GatheredSums):
     below: float = signed(RoundKind.PROVING)
     above: float = signed(RoundKind.PROVING)
     reach: float = largest(RoundKind.PROVING, power=4)
+    of_classes: Vector = class_bracket(RoundKind.PROVING)
 
 
 class Rows:

@@ -123,7 +123,7 @@ def cholesky_of(A: Matrix, bend: Vector) -> Vector:
     """Of Aᵀ·diag(bend)·A."""
     (m, p) = A.shape
     scale = np.sqrt(bend)
-    if m > 4 * p and (factor := _gram_cholesky(sum(B.T @ B for B in _scaled(A, scale)))) is not None:
+    if m > 4 * p and (factor := gram_cholesky(sum(B.T @ B for B in _scaled(A, scale)))) is not None:
         return factor
     factor = np.zeros((p, p))
     for B in _scaled(A, scale, made_dense=True):
@@ -143,7 +143,7 @@ def _blocks(A: Matrix) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, m, step))
 
 
-def _gram_cholesky(gram: Matrix) -> Vector | None:
+def gram_cholesky(gram: Matrix) -> Vector | None:
     """A column of zeros, such as a level that this site lacks, does no harm."""
     gram = dense(gram)
     sizes = np.sqrt(gram.diagonal())

@@ -14,6 +14,7 @@ from agent.methods.newton import moving, obstacles
 from agent.methods.newton.active_set import model_step
 from agent.methods.newton.bound import DEPENDENT, Inverse, distance, weakest_columns
 from agent.methods.newton.expansion import GRAM_ERROR, Expander, Movement, Reach
+from agent.methods.newton.many_classes import ClassExpander, ClassStatistics
 from agent.methods.newton.partial_likelihood import PartialLikelihood
 from agent.methods.newton.statistics import Statistics
 from agent.methods.newton.sums import STATISTICS, NewtonSums
@@ -47,8 +48,8 @@ LEAST_HELP = 0.1  # to a prediction; a shorter step is on its way to a finite fi
 
 
 class Site(NamedTuple):
-    expander: Expander | PartialLikelihood
-    statistics: Statistics | None  # of a maximum likelihood fit
+    expander: Expander | PartialLikelihood | ClassExpander
+    statistics: Statistics | ClassStatistics | None  # of a maximum likelihood fit
 
 
 class Newton(GatheringMethod):
@@ -84,6 +85,9 @@ class Newton(GatheringMethod):
     def local_of(cls, shard: Shard, spec: Spec, weight: float) -> Site:
         loss = spec.problem.load_loss()
         least = min_count_of(spec)
+        if layout := spec.problem.layout:
+            statistics = ClassStatistics(shard, spec.problem) if spec.problem.likelihood else None
+            return Site(ClassExpander(shard, layout, weight, least), statistics)
         expander = PartialLikelihood(shard, weight, least) if loss.is_survival else Expander(shard, loss, weight, least)
         has_statistics = spec.problem.likelihood and not spec.problem.is_moving
         with np.errstate(all="ignore"):

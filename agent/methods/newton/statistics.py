@@ -69,7 +69,7 @@ class Statistics:
             cluster = shard.cluster
         if self._problem.errors == "robust" or cluster is None or not len(cluster):
             return cholesky_of(rows, slopes**2)
-        summed = _summed_by(cluster, scale_rows(rows, slopes))
+        summed = summed_by(cluster, scale_rows(rows, slopes))
         return cholesky_of(summed, np.ones(summed.shape[0]))
 
 
@@ -77,7 +77,7 @@ def _predictions(shard: Shard, x: Vector) -> Vector:
     return shard.A @ x + shard.row_array("offset")
 
 
-def _summed_by(cluster: Vector, rows: Matrix) -> Matrix:
+def summed_by(cluster: Vector, rows: Matrix) -> Matrix:
     which = np.unique(cluster, return_inverse=True)[1]
     if is_dense(rows):
         return np.column_stack([np.bincount(which, column) for column in rows.T])

@@ -33,7 +33,8 @@ class Census:
         self._loss = spec.problem.load_loss()
         self._rows = len(shard.y)
         self._row_weights = shard.total_weight
-        needs_positives = self._loss.classifies or self._loss.targets is Targets.COUNTS
+        has_two_classes = self._loss.classifies and not self._loss.has_many_classes
+        needs_positives = has_two_classes or self._loss.targets is Targets.COUNTS
         self._positives = int(np.count_nonzero(shard.y > 0)) if needs_positives else 0
         self._mark = _mark_of(spec.problem.negative)
         if self._loss.takes_proportions and (np.abs(shard.y) < 1).any():
@@ -72,7 +73,7 @@ class Census:
             return "no agent that takes part has any rows of data"
         if loss.is_survival:
             return "" if sums.positives else "the agents that take part have no events; check --target and --positive"
-        if loss.classifies and _has_one_class(sums):
+        if loss.classifies and not loss.has_many_classes and _has_one_class(sums):
             return "the agents that take part hold only one class; check --target and --positive"
         has_free_intercept = self._problem.constant == "free" or self._problem.intercept_alone
         if self._problem.loss_class.targets is Targets.COUNTS and has_free_intercept and not sums.positives:

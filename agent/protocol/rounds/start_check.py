@@ -13,7 +13,7 @@ class StartCheck:
     def __init__(self, spec: Spec, shard: Shard) -> None:
         self._problem = problem = spec.problem
         is_at_risk = spec.revision.starts_warm and problem.weight and not problem.own_function
-        self._A = shard.A if is_at_risk and problem.load_loss().concordance else None
+        self._A = problem.design(shard.A) if is_at_risk and problem.load_loss().concordance else None
 
     def is_poor(self, x: Vector) -> bool:
         if self._A is None or not len(x) or np.array_equal(x, self._problem.f0().project(0 * x)):

@@ -112,7 +112,8 @@ def _success(candidate: Vector, found: Assessment, spec: Spec, at_floor: bool) -
         return Verdict(Cause.CERTIFIED, reason, certified=bound.relative)
     if not _is_nearly_zero(found, spec):
         return None
-    intercept = abs(candidate[-1]) if spec.problem.constant == "free" and bounds_error(spec) else 0.0
+    has_intercept = spec.problem.constant == "free" and bounds_error(spec)
+    intercept = math.hypot(*candidate[spec.problem.coefficients :]) if has_intercept else 0.0
     if not (at_floor or bound.safe <= spec.tol * intercept):
         return None
     what = "the coefficients are" if intercept else "x is" if bounds_error(spec) else "the objective is"
