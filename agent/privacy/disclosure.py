@@ -90,7 +90,7 @@ def columns_by_fold(shard: Shard, groups: list[Columns]) -> list[Columns]:
     ]
 
 
-def columns_of(shard: Shard, recipe: Recipe, labels: dict[str, str] | None = None) -> list[Columns]:
+def columns_of(shard: Shard, recipe: Recipe, labels: dict[str, str] | None) -> list[Columns]:
     """All that a fit sums: the features, and then the target with any weights and offset."""
     beside = {"target": shard.y} | {role: values for role, values in shard.row_arrays.items() if role in ROLES}
     names = [getattr(recipe, role) or role for role in beside]

@@ -25,9 +25,7 @@ class Bracket(NamedTuple):
     below: float  # at least the slope of f_j along that entry, a given width below x̂
     above: float  # at most the slope, that width above
     reach: float  # how far that entry must move to undo, for the slope, a unit move of the others
-    of_classes: Vector = (
-        EMPTY  # for many intercepts, in place of the first two: each below, then each above
-    )
+    of_classes: Vector = EMPTY  # for many intercepts, in place of the first two: each below, then each above
 
 
 class Level(NamedTuple):

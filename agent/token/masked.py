@@ -14,8 +14,8 @@ from agent.token.additive import Additive, Hessian, Length
 from agent.token.sums import OpenSums, Sums, other_array
 
 
-def _integers(kind: Integers, length: Length) -> Any:
-    return other_array(lambda problem: kind.items_each * length(problem), kind.add, None, kind.dtype)
+def _integers(kind: Integers, length: Length, is_optional: bool = False) -> Any:
+    return other_array(lambda problem: kind.items_each * length(problem), kind.add, None, kind.dtype, is_optional)
 
 
 @dataclass(slots=True)
@@ -39,7 +39,7 @@ class Masking:
                 raise TypeError(f"the sum {name} has no additive form, so it cannot be masked")
         self.has_matrices = any(isinstance(form, Hessian) for form in self._forms.values())
         fields = [
-            (_field_name(name, kind), np.ndarray, _integers(kind, length))
+            (_field_name(name, kind), np.ndarray, _integers(kind, length, plain.declared()[name].is_optional))
             for name, form in self._forms.items()
             for kind, length in form.lengths.items()
         ]

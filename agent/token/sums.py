@@ -110,9 +110,11 @@ def matrix(travels: RoundKind, is_wanted: Callable[[Problem], bool]) -> Any:
     return field_of(Sum(Form.ARRAY, merged_packed_cholesky, travels, additive.WideMatrix(length), length))
 
 
-def other_array(length: Length, merge: Merge, form: Additive | None, dtype: str = "<f8") -> Any:
+def other_array(
+    length: Length, merge: Merge, form: Additive | None, dtype: str = "<f8", is_optional: bool = False
+) -> Any:
     """For proving rounds."""
-    return field_of(Sum(Form.ARRAY, merge, RoundKind.PROVING, form, length, dtype))
+    return field_of(Sum(Form.ARRAY, merge, RoundKind.PROVING, form, length, dtype, is_optional))
 
 
 def each_feature(problem: Problem) -> int:

@@ -47,7 +47,7 @@ def objection(home: Path, table: Table, labels: dict[str, str] | None, least: in
     earlier = [model for folder in _folders_that_have_run(home) if (model := _read(folder))] if least > 1 else []
     if not (earlier and len(table.y)):
         return ""
-    present, others = _on_common_rows(table, earlier)
+    present, others = _on_common_rows(table, labels, earlier)
     found = singled_out([*present, *_joined(others)], least - 1) if others else None
     if found and singled_out(_joined(others), least - 1):  # they were run under weaker rules
         found = singled_out([*present, *_joined(_harmless(others, least))], least - 1)
@@ -129,7 +129,9 @@ def _rows_in_use(table: Table) -> np.ndarray:
     return table.origin.sheet_rows[table.places] if table.origin else np.arange(len(table.y))
 
 
-def _on_common_rows(table: Table, earlier: list[Earlier]) -> tuple[list[Columns], list[list[Columns]]]:
+def _on_common_rows(
+    table: Table, labels: dict[str, str] | None, earlier: list[Earlier]
+) -> tuple[list[Columns], list[list[Columns]]]:
     """This model's columns, and each earlier one's. After the sheet's rows come those that it no longer has."""
     in_use = _rows_in_use(table)
     count = table.origin.length if table.origin else len(table.y)
@@ -141,7 +143,7 @@ def _on_common_rows(table: Table, earlier: list[Earlier]) -> tuple[list[Columns]
         rows[is_gone] = count + np.arange(is_gone.sum())
         count += int(is_gone.sum())
         placed.append((model, rows))
-    present = [*disclosure.columns_of(table.shard(), table.recipe), *parts_of(table.steps().values)]
+    present = [*disclosure.columns_of(table.shard(), table.recipe, labels), *parts_of(table.steps().values)]
     present += disclosure.columns_by_fold(table.shard(), present)
     others = [_placed(model.groups, rows, count, f" of model {model.number}") for model, rows in placed]
     return _placed(present, in_use, count, ""), others

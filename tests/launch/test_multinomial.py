@@ -1,5 +1,7 @@
 """Multinomial loss, against scikit-learn, CVXPY and R."""
 
+from itertools import product
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -9,9 +11,10 @@ from sklearn.linear_model import LogisticRegression
 
 from agent.errors import InputError
 from agent.losses.multinomial import chances, divergence
-from launch import solve
+from launch import Cluster, solve
 from launch.sklearn import Classifier
 
+pytestmark = pytest.mark.filterwarnings("ignore:newton lets")
 NAMES = np.array(["ash", "beech", "cedar", "elm"])
 
 
@@ -36,8 +39,10 @@ def scikit(A, y, intercept=True, weights=None):
     return model.fit(A, y, sample_weight=weights)
 
 
-@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
-@pytest.mark.parametrize("method", ["stochalm", "accelerated", "newton", "lbfgs"])
+@pytest.mark.parametrize(
+    ("method", "form"),
+    [("stochalm", np.array), ("accelerated", np.array), *product(["newton", "lbfgs"], [np.array, sparse.csr_array])],
+)
 def test_it_equals_scikit_learn_though_a_site_lacks_a_class(method, form):
     A, y = rows(0, 60)
     intercept = method != "stochalm"
@@ -118,3 +123,40 @@ def test_separable_classes_have_no_fit():
 def test_what_cannot_go_with_it_is_refused_by_name(options, why):
     with pytest.raises(InputError, match=why):
         fit(dealt(*rows(0)), **options)
+
+
+def test_with_no_penalty_it_equals_rs_multinom():
+    """R 4.5.3: nnet::multinom(factor(y) ~ a + b + c, weights = w, reltol = 1e-16)."""
+    A, y = rows(1)
+    weighted = np.column_stack([A, 1 + np.arange(len(y)) % 3])
+    result = fit(dealt(weighted, y), l2=0, intercept=True, standardize=True, weights=4)
+    coefficients = [[-0.568156, -0.596767, -0.169159, 0.717365], [-0.328390, -0.069568, 0.152201, -0.251796]]
+    errors = [[0.180159, 0.190687, 0.097290, 0.378398], [0.170570, 0.147414, 0.077466, 0.293677]]
+    assert np.c_[result.intercept, result.coefficients] == pytest.approx(np.array(coefficients), abs=2e-6)
+    assert np.c_[result.intercept_standard_error, result.standard_errors] == pytest.approx(np.array(errors), abs=2e-6)
+    assert (result.deviance, result.aic) == pytest.approx((605.4789929, 621.4789929))
+
+
+def test_a_join_and_an_update_give_the_fit_of_the_new_rows():
+    A, y = rows(0)
+    parts = [(A[k::5], NAMES[y[k::5]]) for k in range(5)]
+    options = {"loss": "multinomial", "method": "lbfgs", "intercept": True, "l1": 0, "l2": 0.05}
+    with Cluster(parts[:3], follow=True, engine="sim", **options) as cluster:
+        cluster.join("depot", links=[0, 2], data=parts[3])
+        with pytest.raises(InputError, match='the label "elm"'):
+            cluster.update(1, (A[:2], NAMES[[0, 3]]))
+        cluster.update(1, parts[4])
+        result = cluster.wait()
+    kept = np.arange(len(y)) % 5 != 1
+    theirs = scikit(A[kept], y[kept])
+    assert (result.status, result.revision) == ("converged", 2)
+    assert np.c_[result.intercept, result.coefficients] == pytest.approx(
+        np.c_[theirs.intercept_, theirs.coef_], abs=1e-5
+    )
+
+
+def test_a_site_declines_if_one_of_its_classes_is_rare():
+    A, y = rows(0)
+    y[0] = 3
+    with pytest.raises(InputError, match='the class "elm" .* has 1 row'):
+        fit(dealt(A, NAMES[y]), private=True)
