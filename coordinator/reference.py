@@ -106,26 +106,6 @@ def _by_rounds(shards: list[Shard], problem: Problem, enough: float, method: str
     return best
 
 
-def with_best_intercepts(coefficients: Vector, shards: list[Shard], problem: Problem) -> Vector:
-    """The whole x, where each class has a free intercept."""
-    from scipy.optimize import minimize, root
-
-    rows = pooled(shards)
-    design = problem.design(rows.A)
-    loss = problem.load_loss()
-    weights = rows.row_array("weights") / rows.total_weight
-
-    def value(intercepts: Vector) -> float:
-        return float(weights.dot(loss.value(design @ np.append(coefficients, intercepts), rows.y)))
-
-    def slope(intercepts: Vector) -> Vector:
-        slopes = weights * loss.derivative(design @ np.append(coefficients, intercepts), rows.y)
-        return (design.T @ slopes)[len(coefficients) :]
-
-    rough = minimize(value, np.zeros(problem.features - len(coefficients)), jac=slope).x
-    return np.append(coefficients, root(slope, rough, tol=1e-14).x)  # values alone settle only half the digits
-
-
 def reference_path(run: Path, removed: Agents, revision: int = 0) -> Path:
     """Where the launcher puts the solution without the `removed` agents, once it has it."""
     without = f"-{digest(f'{removed.bits:x}')}" if removed else ""

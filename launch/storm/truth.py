@@ -15,8 +15,9 @@ from agent.arrays import Vector, norm
 from agent.data.shard import Shard, pooled
 from agent.methods import bounds_error
 from agent.problem.spec import Spec
-from coordinator.reference import solve_pooled, with_best_intercepts
+from coordinator.reference import solve_pooled
 from launch.engines.virtual_network import Simulation
+from launch.problem.intercepts import with_best_intercepts
 
 CVXPY = "CVXPY"
 # The relative errors to allow in the solutions themselves.

@@ -16,11 +16,12 @@ from agent.problem.declared import Problem
 from agent.problem.plugins import load_objective, load_regulariser
 from agent.problem.remarks import Remarks
 from agent.problem.spec import Spec
-from coordinator.reference import relative_error, solve_pooled, with_best_intercepts
+from coordinator.reference import relative_error, solve_pooled
 from launch.data.arrays import from_arrays
 from launch.data.new_rows import read_rows
 from launch.folder.prediction import class_scores
 from launch.plan.plan import Plan
+from launch.problem.intercepts import with_best_intercepts
 from launch.problem.labels import signs_of
 
 # The column of trials.csv that each --metric draws.

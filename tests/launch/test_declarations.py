@@ -54,11 +54,10 @@ def test_a_class_of_your_own_declares_nothing_by_inheritance_or_by_accident():
     assert loss.link is losses.Loss.link and loss.value(np.array([3.0]), np.array([1.0])) == [2.0]
 
 
-def test_the_columns_are_counted_apart_from_the_entries_of_x(monkeypatch):
-    monkeypatch.setitem(LOSSES, "triple", type("Triple", (losses.Logistic,), {"predictions": 3}))
-    problem = Problem(loss="triple", features=15, constant="free", l2=0.5)
+def test_the_columns_are_counted_apart_from_the_entries_of_x():
+    problem = Problem(loss="multinomial", classes=["a", "b", "c"], constant="free", l2=0.5).with_width(5)
     assert (problem.width, problem.table_width, problem.coefficients) == (5, 4, 12)
-    assert list(problem.f0().l2) == [0.5] * 12 + [0.0] * 3
+    assert list(problem.f0().l2) == [0.5] * 12 + [0.0] * 2
 
 
 @dataclass(slots=True)

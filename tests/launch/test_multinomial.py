@@ -10,7 +10,7 @@ from scipy.special import logsumexp, softmax
 from sklearn.linear_model import LogisticRegression
 
 from agent.errors import InputError
-from agent.losses.multinomial import chances, divergence
+from agent.losses.multinomial import chances, divergence, intercept_bracket
 from launch import Cluster, solve
 from launch.sklearn import Classifier
 
@@ -87,6 +87,25 @@ def test_the_divergence_is_never_below_the_true_one(seed):
     assert (divergence(move, chances(u), 0.0) >= exact - 1e-12).all()
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_the_bracket_holds_only_if_the_intercepts_are_that_near(seed):
+    """The counts are made to suit intercepts of 0, so those are the best."""
+    rng = np.random.default_rng(seed)
+    classes = rng.integers(2, 7)
+    u = np.repeat(rng.normal(size=(classes, 10)) * 3, classes, axis=1)
+    y = np.tile(np.arange(classes), 10)
+    weights = softmax(u, axis=0)[y, np.arange(len(y))]
+    error = np.append(0.0, rng.normal(size=classes - 1)) / 100
+    ones = np.ones(len(y))
+
+    def holds(width):
+        below, above, _ = intercept_bracket(u + error[:, None], y, weights, ones, ones, width, 0 * ones)
+        return below.max() <= 0 <= above.min()
+
+    assert not holds(0.999 * np.linalg.norm(error))
+    assert holds(100.0)
+
+
 def test_the_classifier_takes_many_classes_with_weights():
     A, y = rows(2, classes=4)
     weights = 1.0 + np.arange(len(y)) % 3
@@ -158,5 +177,5 @@ def test_a_join_and_an_update_give_the_fit_of_the_new_rows():
 def test_a_site_declines_if_one_of_its_classes_is_rare():
     A, y = rows(0)
     y[0] = 3
-    with pytest.raises(InputError, match='the class "elm" .* has 1 row'):
+    with pytest.raises(InputError, match=r'the class "elm" .* has 1 row'):
         fit(dealt(A, NAMES[y]), private=True)

@@ -1,6 +1,5 @@
 """Multinomial loss to second order, and what a site adds to the statistics of its fit."""
 
-import itertools
 import math
 from collections.abc import Iterator
 
@@ -47,8 +46,9 @@ class ClassExpander:
         if not value + norm(alpha.ravel()) < LARGEST_VALUE:
             return None
         p = chances(u)
-        for one, other in itertools.combinations(p if self._min_count else (), 2):  # each is a block of the Hessian
-            check_spread(weights * one * other, self._min_count)
+        for k in range(len(p) if self._min_count else 0):
+            for other in p[:k]:  # each pair of classes has a block of the Hessian
+                check_spread(weights * p[k] * other, self._min_count)
         rounding = len(p) * float((p * (1 - p) @ weights).sum())
         slope_squares = float(np.square(alpha).sum())
         return Expansion(value, self._design.T @ alpha, self._cholesky(u), self._squares, slope_squares, rounding)
