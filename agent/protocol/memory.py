@@ -93,7 +93,7 @@ def carried(memory: Memory, old: Spec, new: Spec, has_same_rows: bool) -> Memory
         variables=memory.variables if keeps_variables and has_same_rows else [],
         outcome=None,
         survey=b"",
-        start=start and start._replace(x=carried_x(start.x, old.revision, new.revision)),
+        start=start and start._replace(x=carried_x(start.x, old.revision, new.revision, new.problem.layout)),
         others=tuple(carried(other, old, new, has_same_rows) for other in memory.others),
     )
 

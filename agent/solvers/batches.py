@@ -49,7 +49,7 @@ class Batches:
 
     def _sum(self, x: Vector, chosen: np.ndarray, weight: float) -> Vector:
         shard = self._shard
-        A = shard.A[chosen]
+        A = self._problem.design(shard.A[chosen])
         slopes = self._loss.derivative(A @ x + (0.0 if shard.offset is None else shard.offset[chosen]), shard.y[chosen])
         weights = 1.0 if shard.weights is None else shard.weights[chosen]
         return A.T @ (weight * weights * slopes)

@@ -52,6 +52,7 @@ class Sum(NamedTuple):
     additive: Additive | None  # None if it cannot be masked
     length: Length = lambda _: 0  # of an array
     dtype: str = "<f8"
+    is_optional: bool = False  # whether a message has no place for it where its length is 0
 
 
 def field_of(declared: Sum) -> Any:
@@ -86,6 +87,15 @@ def array(travels: RoundKind, length: Length) -> Any:
     return field_of(Sum(Form.ARRAY, np.add, travels, additive.Numbers(length), length))
 
 
+def class_bracket(travels: RoundKind) -> Any:
+    """As a `Bracket` has it, where each class has a free intercept."""
+
+    def length(problem: Problem) -> int:
+        return 2 * (len(problem.classes) - 1) if problem.classes and problem.constant == "free" else 0
+
+    return field_of(Sum(Form.ARRAY, np.add, travels, additive.Numbers(length), length, is_optional=True))
+
+
 def hessian(travels: RoundKind) -> Any:
     """As a packed factor. Read its total with `penalised_cholesky`."""
     return field_of(Sum(Form.ARRAY, merged_packed_cholesky, travels, additive.Hessian(), triangle_length))
@@ -100,9 +110,11 @@ def matrix(travels: RoundKind, is_wanted: Callable[[Problem], bool]) -> Any:
     return field_of(Sum(Form.ARRAY, merged_packed_cholesky, travels, additive.WideMatrix(length), length))
 
 
-def other_array(length: Length, merge: Merge, form: Additive | None, dtype: str = "<f8") -> Any:
+def other_array(
+    length: Length, merge: Merge, form: Additive | None, dtype: str = "<f8", is_optional: bool = False
+) -> Any:
     """For proving rounds."""
-    return field_of(Sum(Form.ARRAY, merge, RoundKind.PROVING, form, length, dtype))
+    return field_of(Sum(Form.ARRAY, merge, RoundKind.PROVING, form, length, dtype, is_optional))
 
 
 def each_feature(problem: Problem) -> int:
