@@ -103,7 +103,7 @@ class _Measured(Simulation):
     def note_own_x(self, me: int, x: Vector, revision: Revision) -> None:
         """It stands until the agent's next visit, whatever happens to the agent, as a rival's does."""
         is_behind = revision.number != self.course.revision and not self._decisions
-        self._own_x[me] = carried_x(x, revision, self.spec.revision) if is_behind else x
+        self._own_x[me] = carried_x(x, revision, self.spec.revision, self.spec.problem.layout) if is_behind else x
 
     def _each(self, revision: int, removed: Agents) -> Vector:
         return self._own_x[list(self._trial.members(revision) - removed)]
@@ -112,7 +112,8 @@ class _Measured(Simulation):
         """Into the revision that has just come. A joiner starts from a neighbour's, as a rival's does."""
         trial = self._trial
         now = self.course.revision
-        self._own_x = np.array([carried_x(x, trial.revision(now - 1), trial.revision(now)) for x in self._own_x])
+        before, after = trial.revision(now - 1), trial.revision(now)
+        self._own_x = np.array([carried_x(x, before, after, self.spec.problem.layout) for x in self._own_x])
         for joiner in trial.members(now) - trial.members(now - 1):
             self._own_x[joiner] = self._own_x[trial.every_link[joiner][0]]
 

@@ -6,7 +6,7 @@ from launch import solve
 from tests.benchmarks.harness import Row, alternate, timed
 from tests.benchmarks.waves import delays
 
-ADMM_DELAYS = 671  # on grid25x40, as the benchmark `waves` finds it
+ADMM_DELAYS = 436  # on grid25x40, as the benchmark `waves` finds it
 
 
 def run(scratch):
