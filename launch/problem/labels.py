@@ -32,7 +32,9 @@ def encode_target(
     """Under a loss that classifies; as `encode_labels`."""
     kind = loss_class(loss)
     if kind.has_many_classes:
-        return encode_classes(tables)
+        labels = encode_classes(tables)
+        _warn_of_lone_classes(tables, labels, remarks)
+        return labels
     if kind.takes_proportions and _are_proportions(tables):
         if tables[0].weights is not None and not positive:
             return _encode_proportions(tables, remarks)
@@ -130,6 +132,12 @@ def encode_classes(tables: list[Table], agreed: list[str] | None = None) -> dict
     for table in tables:
         table.y = signs_of(table.y, labels, table.source)
     return labels
+
+
+def _warn_of_lone_classes(tables: list[Table], labels: dict[str, str], remarks: Remarks) -> None:
+    counts = np.bincount(np.concatenate([table.y for table in tables]).astype(int), minlength=len(labels))
+    if lone := [label for label, count in zip(labels.values(), counts, strict=True) if count == 1]:
+        remarks.warn(f"only one row has the class {listing(lone)}; if that is a misspelling, it changes the whole fit")
 
 
 def sorted_classes(labels: Iterable[object]) -> list[str]:

@@ -179,3 +179,11 @@ def test_a_site_declines_if_one_of_its_classes_is_rare():
     y[0] = 3
     with pytest.raises(InputError, match=r'the class "elm" .* has 1 row'):
         fit(dealt(A, NAMES[y]), private=True)
+
+
+def test_a_class_of_one_row_may_be_a_misspelling():
+    A, y = rows(0)
+    names = NAMES[y].astype(object)
+    names[7] = "ash."
+    with pytest.warns(match='only one row has the class "ash."'):
+        fit(dealt(A, names), method="lbfgs")
