@@ -42,7 +42,7 @@ class Penalty:
         # For `minimiser`, which every visit calls. Converting floats would take numpy half of its time.
         self._operands = asarray(-l1), asarray(l1), asarray(l2)
 
-    def scaled(self, k: float, kappa: Weights = 0.0) -> "Penalty":
+    def scaled(self, k: Weights, kappa: Weights = 0.0) -> "Penalty":
         """k·f0 + Σ (κ/2)·x_k²."""
         return Penalty(k * self.l1, k * self.l2 + kappa, self.box)
 
@@ -105,7 +105,7 @@ class Penalty:
         x /= l2
         return x if self.box is None else self.project(x)
 
-    def prox(self, v: Vector, t: float) -> Vector:
+    def prox(self, v: Vector, t: Weights) -> Vector:
         """The minimiser of t·f0(x) + |x − v|²/2."""
         return self.scaled(t, 1.0).minimiser(v)
 

@@ -16,6 +16,7 @@ from agent.penalties import Penalty
 from agent.problem.rules import Use
 from agent.problem.spec import Spec
 from agent.solvers import local_of
+from agent.solvers.base import step_scales
 from agent.solvers.batches import Batches
 from launch.rivals.dual import DualTerm
 
@@ -28,10 +29,11 @@ class Rival:
 
     parameter: ClassVar[str | None] = None  # "step" or "beta", if it must be tuned
     usual: ClassVar[float] = 1.0  # where tuning starts, as a multiple of 1/M for a step and of M for β
-    # These three are as for a token's method.
+    # These are as for a token's method.
     tunes: ClassVar[Mapping[str, Sequence[float]]] = {}
     abilities: ClassVar[frozenset[Use]] = Method.abilities | {Use.CONSTRAINTS, Use.FREE_INTERCEPT}
     abilities -= {Use.TOKENS}
+    scales_steps: ClassVar[bool] = False  # whether it makes up for the size of an intercept's column
     settings_read: ClassVar[tuple[str, ...]] = ("solver",)
 
     def __init__(self, spec: Spec, shards: list[Shard], neighbours: list[list[int]]) -> None:
@@ -164,6 +166,11 @@ class Gossip(Rival, ABC):
     def _count_exchange(self) -> None:
         self.exchanges += 1
         self._after_exchange()
+
+    @cached_property
+    def _steps(self) -> Vector:
+        """For each entry of x."""
+        return self.step * step_scales(self._shards, self._spec.problem)
 
     @cached_property
     def _metropolis(self) -> Any:

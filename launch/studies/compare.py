@@ -121,6 +121,9 @@ class Study:
         problem = cell.plan.spec.problem
         if problem.constant == "charged":
             yield "the intercept is penalised a little for every method, since some of them cannot leave it free"
+        slowed = [curve.name for curve in self.curves if curve.kind.parameter and not curve.kind.scales_steps]
+        if problem.constant != "none" and slowed:
+            yield f"the intercept's column is scaled to suit our own methods, which can slow {', '.join(slowed)}"
         if cell.tracking and problem.is_moving and cell.tracking.horizon_s < FEW_PERIODS * problem.period:
             yield f"trials last under {FEW_PERIODS} periods, too few for a steady error; raise --hops or lower --period"
         if problem.decision:

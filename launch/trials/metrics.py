@@ -16,7 +16,7 @@ from agent.problem.declared import Problem
 from agent.problem.plugins import load_objective, load_regulariser
 from agent.problem.remarks import Remarks
 from agent.problem.spec import Spec
-from coordinator.reference import relative_error, solve_pooled
+from coordinator.reference import FIRST_ORDER, relative_error, solve_pooled
 from launch.data.arrays import from_arrays
 from launch.data.new_rows import read_rows
 from launch.folder.prediction import class_scores
@@ -133,7 +133,7 @@ class Metrics:
 
     def of_only(self, shards: list[Shard], spec: Spec) -> "Metrics":
         """For the problem that these agents have between them."""
-        if (solution := solve_pooled(shards, spec)) is None:
+        if (solution := solve_pooled(shards, replace(spec, method=FIRST_ORDER))) is None:  # the trial's may be a rival
             raise InputError("the agents that are left have no centralised solution to measure against")
         return replace(self, solution=solution, shards=self.shards and shards)
 

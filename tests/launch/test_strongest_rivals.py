@@ -97,3 +97,25 @@ def test_they_reach_the_solution_with_bounds_and_an_intercept():
     with pytest.warns(match="intercept"):
         _, summary = compare(random_shards(1, 3, 20, 3, labels=True), methods=methods, trials=1, tol=1e-6, **options)
     assert list(summary["reached"]) == [1, 1, 1]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the intercept is penalised")
+def test_a_charged_intercept_does_not_hold_back_a_gradient_step():
+    def hops(*methods):
+        options = {"topology": "ring3", "loss": "logistic", "intercept": True, "trials": 1, "hops": 400, "tol": 1e-5}
+        return compare(random_shards(1, 3, 20, 3, labels=True), methods=methods, **options).summary["hops"]
+
+    rivals = "nids", "tree-fista(momentum=1)"
+    charged = hops(*rivals, "mc-sag@sweep")
+    assert all(charged[:2] < 1.5 * hops(*rivals)) and charged[2] < 400
+    with pytest.warns(match="scaled to suit our own methods, which can slow sgd"):
+        hops("sgd(step=0.01)")
+
+
+def test_a_rival_with_a_free_intercept_goes_on_without_an_agent(tmp_path):
+    (tmp_path / "plan").write_text("0.001 remove 2\n")
+    options = {"topology": "ring3", "loss": "logistic", "intercept": True, "faults": tmp_path / "plan", "tol": 1e-4}
+    with pytest.warns(match="went on without agents"):
+        _, summary = compare(random_shards(1, 3, 20, 3, labels=True), methods="nids(step=1)", trials=1, **options)
+    assert summary["reached"][0] == 1
