@@ -208,6 +208,12 @@ class Problem(ObjectiveSettings):
             names = " or ".join(name for name in (self.loss, self.penalty) if is_own(name))
             raise InputError(f"{names} does not answer as it did when the problem was declared; start a new run")
 
+    @property
+    def hint_on_classes(self) -> str:
+        """For a fit that finds no minimum. No sum counts each class's rows."""
+        is_at_risk = self.classes and self.constant == "free"
+        return "; and check that each class has rows at an agent that takes part" if is_at_risk else ""
+
     def f0(self) -> Penalty:
         """Without a user's regulariser."""
         box = None

@@ -32,7 +32,7 @@ from launch.plan.idle_options import idle_options
 from launch.plan.plan import make_spec
 from launch.plan.tracking import check_tracking
 from launch.problem.folds import agreed_fold_count
-from launch.problem.labels import sorted_classes
+from launch.problem.labels import merged_spellings, sorted_classes
 from launch.problem.rescaling import intercept_kind
 from launch.settings import OPTIONS, GeneratedSettings, Settings, TableSettings
 from launch.world.centre import as_neighbour, trees_from_centre
@@ -140,6 +140,8 @@ def _agreed_classes(settings: Settings) -> tuple[Settings, list[str]]:
             f"the sites must agree on the classes of {settings.objective.loss} loss; "
             "give --target COLUMN and --levels COLUMN=A,B,C"
         )
+    if merged := merged_spellings(levels[name]):
+        raise InputError(f"--levels: {merged}; rename one")
     classes = sorted_classes(levels.pop(name))
     return settings.changed(levels=write_levels(levels) or None), classes
 
@@ -186,11 +188,12 @@ def _say_unused(settings: Settings, remarks: Remarks) -> None:
         )
     listed, dropped = ({folded(name) for name in names or ()} for names in (table.columns, table.drop))
     by_name = not any(name.isdigit() for name in listed)
+    classes_in = str(table.target) if loss_class(settings.objective.loss).has_many_classes else ""
     for option, names in declared_categories(table).items():
         if idle := [
             n
             for n in names
-            if folded(n) != folded(table.fold)
+            if folded(n) not in (folded(table.fold), folded(classes_in))
             and (folded(n) in dropped or (listed and by_name and folded(n) not in listed and not n.isdigit()))
         ]:
             remarks.warn(f"{option} has no effect on {listing(idle)}, which is not among the features")

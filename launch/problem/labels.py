@@ -17,6 +17,9 @@ from launch.data.survival import words_of
 from launch.data.table import Table, distinct_targets
 from topologies.names import folded
 
+LONGEST_CODE = 1e15
+_WHOLE_POINT = re.compile(r"(?<=[0-9])\.0+$")
+_LONG_CODE = re.compile(r"[1-9][0-9]{15,}")  # with more digits than a float keeps
 _SOUNDS_NEGATIVE = re.compile(r"-|n|neg|negative|none|absent|controls?|normal|healthy|(no|not|non)\b.*")
 _SOUNDS_LIKE_AN_EVENT = re.compile(r"-?[0-9.]+|y|yes|dead|death|died|deceased|event|fail(ed|ure)|relapsed?")
 _NAMES_NO_EVENT = re.compile(
@@ -32,6 +35,9 @@ def encode_target(
     """Under a loss that classifies; as `encode_labels`."""
     kind = loss_class(loss)
     if kind.has_many_classes:
+        spellings = [label for table in tables for label in distinct_targets(table.y)[0]]
+        if merged := merged_spellings(spellings):
+            remarks.warn(f"{merged}; if they differ, rename one")
         labels = encode_classes(tables)
         _warn_of_lone_classes(tables, labels, remarks)
         return labels
@@ -127,6 +133,11 @@ def encode_labels(tables: list[Table], positive: str | None, remarks: Remarks, w
 
 def encode_classes(tables: list[Table], agreed: list[str] | None = None) -> dict[str, str]:
     """Set each table's y, and return the labels as a `Problem` has them. Unless `agreed`, they are those that occur."""
+    for table in tables:
+        if table.y.dtype.kind == "f" and np.abs(table.y).max(initial=0) >= LONGEST_CODE:
+            raise InputError(
+                f"{table.source} has labels with more digits than a number keeps; put a letter before each"
+            )
     classes = agreed or sorted_classes(label for table in tables for label in distinct_targets(table.y)[0])
     labels = {str(place): label for place, label in enumerate(classes)}
     for table in tables:
@@ -138,6 +149,15 @@ def _warn_of_lone_classes(tables: list[Table], labels: dict[str, str], remarks: 
     counts = np.bincount(np.concatenate([table.y for table in tables]).astype(int), minlength=len(labels))
     if lone := [label for label, count in zip(labels.values(), counts, strict=True) if count == 1]:
         remarks.warn(f"only one row has the class {listing(lone)}; if that is a misspelling, it changes the whole fit")
+
+
+def merged_spellings(labels: Iterable[object]) -> str:
+    """Empty unless two that may be different codes are the same number. "2" and "2.0" are not in doubt."""
+    first: dict[str, str] = {}
+    for text in sorted({_WHOLE_POINT.sub("", str(label).strip()) for label in labels}):
+        if any(map(str.isdigit, text)) and folded(other := first.setdefault(_canonical(text), text)) != folded(text):
+            return f'the labels "{other[:40]}" and "{text[:40]}" are the same number, and so one class'
+    return ""
 
 
 def sorted_classes(labels: Iterable[object]) -> list[str]:
@@ -174,6 +194,8 @@ def _sounds_negative(label: str, other: str) -> bool:
 
 def _canonical(label: object) -> str:
     text = str(label).strip()
+    if _LONG_CODE.fullmatch(text):
+        return text
     try:
         return f"{float({'true': '1', 'false': '0'}.get(text.lower(), text)) + 0.0:.15g}"
     except ValueError:

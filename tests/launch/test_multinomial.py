@@ -187,3 +187,11 @@ def test_a_class_of_one_row_may_be_a_misspelling():
     names[7] = "ash."
     with pytest.warns(match='only one row has the class "ash."'):
         fit(dealt(A, names), method="lbfgs")
+
+
+def test_labels_that_are_merged_as_numbers_are_named():
+    A, y = rows(0)
+    with pytest.warns(match='"01" and "1" are the same number'):
+        fit(dealt(A, np.array(["01", "1", "2+"])[y]), method="lbfgs")
+    with pytest.raises(InputError, match="more digits than a number keeps"):
+        fit(dealt(A, y + 2.0**53))

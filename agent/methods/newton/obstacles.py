@@ -21,7 +21,8 @@ def stalled(rounds: int, problem: Problem) -> Obstacle:
 def separated(columns: list[int], step: Vector, problem: Problem) -> Obstacle:
     what = problem.loss_class.separation.format(columns=columns_text(columns))
     deed = "orders" if problem.loss_class.is_survival else "separates"
-    return Obstacle(Cause.NO_MINIMUM, f"{what}; give --l2 above 0, or leave out or merge what {deed} them", step)
+    remedy = f"give --l2 above 0, or leave out or merge what {deed} them{problem.hint_on_classes}"
+    return Obstacle(Cause.NO_MINIMUM, f"{what}; {remedy}", step)
 
 
 def dependent(columns: list[int], problem: Problem) -> Obstacle:

@@ -140,7 +140,9 @@ def _failure(
         advice = "try a larger --tol, or give each cost some curvature"
         return Verdict(Cause.STALLED, f"no progress in {idle} rounds; {advice}")
     scale = "" if problem.objective else "--standardize, or "
-    return Verdict(Cause.STALLED, f"no progress in {idle} rounds; try {scale}a larger --l2 or --tol")
+    return Verdict(
+        Cause.STALLED, f"no progress in {idle} rounds; try {scale}a larger --l2 or --tol{problem.hint_on_classes}"
+    )
 
 
 def _reachable(bound: Bound) -> str:
