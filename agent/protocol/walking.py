@@ -120,7 +120,8 @@ class Walking:
         keeper = self._keeper
         patrol = token.header.patrol
         reached = self._route.reached
-        if not (patrol.lost and 0 < keeper.spec.give_up <= patrol.waited_s):
+        is_cut_off = not (self._links.live or self._links.down)  # by removals, so that nobody can come back
+        if not (patrol.lost and 0 < keeper.spec.give_up <= (math.inf if is_cut_off else patrol.waited_s)):
             return False
         if 2 * len(reached) > keeper.spec.member_count:
             keeper.out.append(Note(f"gave up on {listed(patrol.lost)}", "give-up", None, patrol.waited_s))

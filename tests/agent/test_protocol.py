@@ -346,3 +346,12 @@ def test_restarts_beside_a_live_token_bring_no_search():
         restart(story, (story.until_hop(hop) - 2) % 6)
     assert story.now > story.agents[0].protocol.keeper.timing.silence_s
     assert not any(isinstance(message, Query) and message.overdue for message in story.sent)
+
+
+def test_an_agent_whose_every_neighbour_was_removed_stops_at_once():
+    story = Story(topology="path3", give_up=60)
+    story.until_hop(10)
+    story.kill(1), story.kill(2)
+    story.agents[0].obey(Command("remove", Agents.of([1])), story.now)
+    story.wait(10)
+    assert "no strict majority" in story.outcomes[0].reason
