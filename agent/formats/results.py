@@ -6,7 +6,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,8 +21,10 @@ from agent.formats.model import describe_model, interval_reach, p_values_of
 from agent.formats.path_result import UNFINISHED, describe_path, path_rows
 from agent.formats.reasons import named_reason
 from agent.formats.versions import VERSION
+from agent.losses.likelihood import Likelihood
 from agent.methods import proves
 from agent.privacy.disclosure import OWN_SUMS_SHOW, RULES_OFF
+from agent.problem.plugins import loss_class
 from agent.problem.recipe import INTERCEPT, NAMED, name_in_class
 from agent.problem.spec import Spec
 from agent.protocol.messages import Outcome
@@ -91,7 +93,7 @@ def describe_fit(outcome: Outcome, spec: Spec, model: Model, rows: int, rows_lef
 
 
 class Estimate(NamedTuple):
-    """A row of coefficients.csv."""
+    """A row of coefficients.csv, before its ratios."""
 
     feature: str
     coefficient: float
@@ -135,12 +137,34 @@ def estimates(table: dict[str, Any]) -> list[Estimate]:
     ]
 
 
+def ratio_name(table: dict[str, Any]) -> str:
+    """What exp of a result's coefficient is called; empty if it means nothing."""
+    loss = loss_class(table["loss"])
+    return loss.ratio if issubclass(loss, Likelihood) else ""
+
+
+def _coefficient_rows(table: dict[str, Any]) -> Iterator[Sequence[Any]]:
+    """Of coefficients.csv, with its header."""
+    has_ratios = bool(ratio_name(table))
+    yield [*Estimate._fields, "ratio", "ratio_lower", "ratio_upper"]
+    for estimate in estimates(table):
+        logarithms = (estimate.coefficient, estimate.lower, estimate.upper)
+        yield [*estimate, *(ratio_of(value) if has_ratios and value is not None else None for value in logarithms)]
+
+
+def ratio_of(coefficient: float) -> float:
+    try:
+        return math.exp(coefficient)
+    except OverflowError:
+        return math.inf
+
+
 def write_result(folder: Path, table: dict[str, Any]) -> None:
     """coefficients.csv, any path.csv, and last result.json, which others wait for."""
     if table["status"] == "stopped" and not np.any(table["x"]):  # it never moved, and zeros would pass for a fit
         (folder / "coefficients.csv").unlink(missing_ok=True)
     else:
-        write_whole(folder / "coefficients.csv", csv_text([Estimate._fields, *estimates(table)]), for_owner=True)
+        write_whole(folder / "coefficients.csv", csv_text(_coefficient_rows(table)), for_owner=True)
     if table.get("path"):
         write_whole(folder / "path.csv", csv_text(path_rows(table)), for_owner=True)
     write_json(folder / "result.json", table)

@@ -1,12 +1,13 @@
 """A result's model as rows for people: estimates, tests, 95% intervals, and ratios."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from agent.formats import results
 from agent.formats.model import student_freedom
-from agent.formats.results import Estimate
+from agent.formats.results import Estimate, ratio_name, ratio_of
 from agent.losses.likelihood import Likelihood
 from agent.privacy.disclosure import RULES_OFF
 from agent.problem.plugins import loss_class
@@ -14,6 +15,8 @@ from agent.problem.remarks import listing
 from launch.problem.labels import positive_name
 
 SMALLEST_P = 1e-16  # that is shown
+NEAR_ONE = 0.01  # nearer than this, four digits of a ratio would say little of its effect
+VERY_NEAR_ONE = 1e-9  # and nearer than this, nobody could count its digits
 
 
 class Row(NamedTuple):
@@ -40,13 +43,21 @@ def _rows_of_classes(result: dict[str, Any], found: list[Estimate], most: int, i
     rows = list(map(Row, found, sizes))
     if classes * features <= in_order_up_to:
         return rows
-    return sorted((row for row in rows if row.x is not None), key=lambda row: -abs(row.x or 0.0))[:most]
+    intercepts = [row for row in rows if row.x is None]
+    effects = sorted((row for row in rows if row.x is not None), key=lambda row: -abs(row.x or 0.0))
+    return intercepts[:most] + effects[:most]
 
 
-def ratio_name(result: dict[str, Any]) -> str:
-    """What exp of a coefficient is called; empty if it means nothing."""
-    loss = loss_class(result["loss"])
-    return loss.ratio if issubclass(loss, Likelihood) else ""
+def ratio_text(coefficient: float) -> str:
+    """exp of it, with at least two digits of its distance from 1."""
+    ratio = ratio_of(coefficient)
+    if coefficient == 0 or not abs(coefficient) < NEAR_ONE:
+        return f"{ratio:.4g}"
+    distance = math.expm1(coefficient)
+    if abs(distance) < VERY_NEAR_ONE:
+        return f"1{distance:+.1e}"
+    decimals = 1 - math.floor(math.log10(abs(distance)))
+    return f"{ratio:.{decimals}f}"
 
 
 def as_cells(result: dict[str, Any], rows: list[Row]) -> list[list[str]]:
@@ -54,7 +65,7 @@ def as_cells(result: dict[str, Any], rows: list[Row]) -> list[list[str]]:
     ratio = ratio_name(result)
     errors = result["standard_errors"] is not None
     heading = ["feature", "coefficient", *(["standard error", "p-value", "95% interval"] if errors else [])]
-    heading += [ratio, *(["95% interval"] if errors else [])] if ratio else []
+    heading += [ratio, *(["ratio's 95% interval"] if errors else [])] if ratio else []
     lines = [heading]
     for (name, value, error, p_value, lower, upper), _ in rows:
         line = [name, f"{value + 0.0:.6g}"]
@@ -62,11 +73,17 @@ def as_cells(result: dict[str, Any], rows: list[Row]) -> list[list[str]]:
             chance = f"{p_value:.3g}" if p_value >= SMALLEST_P else f"<{SMALLEST_P:g}"
             line += [f"{error:.4g}", chance, f"{lower:.4g} to {upper:.4g}"]
         if ratio:
-            with np.errstate(over="ignore"):
-                middle, low, high = np.exp([value, lower or 0.0, upper or 0.0])
-            line += [f"{middle:.4g}", *([f"{low:.4g} to {high:.4g}"] if errors else [])]
+            line.append(ratio_text(value))
+        if ratio and lower is not None and upper is not None:
+            line.append(f"{ratio_text(lower)} to {ratio_text(upper)}")
         lines.append(line)
     return lines
+
+
+def left_out(result: dict[str, Any], rows: list[Row]) -> list[str]:
+    """A line on the coefficients that these rows lack, if there are any."""
+    more = np.size(result["coefficients"]) - sum(row.x is not None for row in rows)
+    return [f"those are the largest; coefficients.csv has {more:,} more"] if more else []
 
 
 def title(result: dict[str, Any]) -> str:
@@ -157,8 +174,7 @@ def as_text(result: dict[str, Any], most: int = 12, in_order_up_to: int = 25) ->
     cells = [[line[0][:40], *line[1:]] for line in as_cells(result, rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]) for line in cells]
-    if more := np.size(result["coefficients"]) - sum(row.x is not None for row in rows):
-        lines.append(f"those are the largest; coefficients.csv has {more:,} more")
+    lines += left_out(result, rows)
     facts = [f"{value} {name}" if name in _COUNTED else f"{name} {value}" for name, value in figures(result)]
     return [*lines, *warnings_of(result), *([", ".join(facts)] if facts else []), *about(result)]
 

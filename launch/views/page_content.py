@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from agent.errors import Cause
+from agent.formats.results import ratio_name
 from agent.methods import proves
 from agent.methods.interface import Obstacle
 from agent.problem.recipe import NAMED
@@ -197,14 +198,14 @@ def _command(folder: RunFolder) -> str:
 
 def _allocation(result: dict[str, Any], names: dict[int, str]) -> dict[str, Any]:
     return {
-        "title": "Decisions",
+        "title": "Shared resources",
         "heading": ["agent", "decision"],
         "cells": allocation_table.decision_cells(result, names)[:MOST_FEATURES],
         "rows": [],
         "ratio": None,
         "figures": allocation_table.figures(result),
         "warnings": model_table.warnings_of(result),
-        "about": ["result.json has every number"],
+        "about": ["every number is in result.json"],
     }
 
 
@@ -219,9 +220,9 @@ def _solution(result: dict[str, Any], names: dict[int, str]) -> dict[str, Any]:
         "heading": heading,
         "cells": cells,
         "rows": [(row.estimate.coefficient, row.x, row.estimate.lower, row.estimate.upper) for row in rows],
-        "ratio": model_table.ratio_name(result) or None,
+        "ratio": ratio_name(result) or None,
         "figures": model_table.figures(result),
         "warnings": model_table.warnings_of(result),
-        "about": about,
+        "about": model_table.left_out(result, rows) + about,
         "path": path_content(result),
     }

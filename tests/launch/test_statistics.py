@@ -238,7 +238,7 @@ def test_a_cox_model_is_printed_stored_and_kept_out_of_studies(tmp_path):
     said = here(*words, "--l1", 0, "--l2", 0, "--engine", "sim", "--out", tmp_path / "run").stdout
     assert "hazard ratio" in said and "p-value" in said and "give --split-by the strata" in said
     rows, result = pd.read_csv(tmp_path / "run/coefficients.csv"), result_of(tmp_path / "run")
-    assert list(rows) == ["feature", "coefficient", "standard_error", "p_value", "lower", "upper"]
+    assert list(rows)[:6] == ["feature", "coefficient", "standard_error", "p_value", "lower", "upper"]
     assert rows["p_value"].tolist() == pytest.approx(result["p_values"])
     assert rows["upper"].tolist() == pytest.approx(list(rows["coefficient"] + 1.959964 * rows["standard_error"]))
     with pytest.raises(ValueError, match="cox loss"):
