@@ -1,4 +1,4 @@
-"""The page as one self-contained file."""
+"""A page as one self-contained file."""
 
 import base64
 import hashlib
@@ -6,7 +6,7 @@ import json
 import re
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from agent.errors import InputError
 from agent.formats.results import write_whole
@@ -14,25 +14,55 @@ from launch.folder.run_folder import RunFolder
 from launch.folder.site_folder import SiteFolder
 from launch.views.page_content import describe, describe_site
 
-SCRIPTS = ("dom.js", "charts.js", "wave.js", "network.js", "model.js", "path.js", "sections.js", "live.js", "main.js")
+STYLES = ("page.css", "results.css", "print.css")
+SHARED_SCRIPTS = ("dom.js", "print.js", "copying.js", "results.js")
+SCRIPTS = (
+    "charts.js",
+    "wave.js",
+    "network.js",
+    "forest.js",
+    "model.js",
+    "path.js",
+    "sections.js",
+    "live.js",
+    "main.js",
+)
 
 
-def render(content: dict[str, Any]) -> str:
-    own = resources.files("launch.views") / "static"
-    script = "\n".join((own / name).read_text("utf-8") for name in SCRIPTS)
+class Template(NamedTuple):
+    markup: str
+    scripts: tuple[str, ...]
+
+
+RUN_PAGE = Template("page.html", (*SHARED_SCRIPTS, *SCRIPTS))
+STUDY_PAGE = Template("study.html", (*SHARED_SCRIPTS, "study.js"))
+
+
+def _joined(*names: str) -> str:
+    static = resources.files("launch.views") / "static"
+    return "\n".join((static / name).read_text("utf-8") for name in names)
+
+
+def render(content: dict[str, Any], template: Template = RUN_PAGE) -> str:
+    script = _joined(*template.scripts)
     parts = {
         "digest": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        "style": (own / "page.css").read_text("utf-8"),
+        "style": _joined(*STYLES),
         "content": json.dumps(content, separators=(",", ":")).replace("<", "\\u003c"),
         "script": script,
     }
-    return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], (own / "page.html").read_text("utf-8"))
+    return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], _joined(template.markup))
+
+
+def save_page(folder: Path, page: str, shown: Path) -> None:
+    """`shown` is the folder as its user named it."""
+    try:
+        write_whole(folder / "report.html", page, for_owner=True)
+    except OSError as error:
+        raise InputError(f"cannot write report.html in {shown}: {error.strerror}") from None
 
 
 def write_report(folder: RunFolder | SiteFolder) -> Path:
     content = describe_site(folder) if isinstance(folder, SiteFolder) else describe(folder)
-    try:
-        write_whole(folder.path / "report.html", render(content), for_owner=True)
-    except OSError as error:
-        raise InputError(f"cannot write report.html in {folder.shown}: {error.strerror}") from None
+    save_page(folder.path, render(content), folder.shown)
     return folder.shown / "report.html"

@@ -7,19 +7,24 @@ const VERDICTS = {
   crashed: "■ Crashed",
 };
 
+const STOPPED_WITH_BOUND = "■ Stopped before it converged";
+const MOST_NAMED = 20; // of the agents that were left out
+
 const secondsLabel = (run) => (run.virtual ? "virtual seconds" : "seconds");
+const hasBound = (run) => run.result[run.proves] != null;
 
 function showFigures(run, facts, more) {
   const proven = run.proves === "certified_gap" ? "certified gap of the objective" : "certified error";
-  definitions(byId("figures"), [
-    ["hops", whole(facts.hops)],
-    [facts.absolute ? `${proven} (absolute)` : proven, tiny(facts[run.proves], "none")],
-    ...(run.nonconvex
-      ? [["objective", facts.objective?.toPrecision(6) ?? "unknown"], ["gradient norm", tiny(facts.gradient_norm, "unknown")]]
-      : [["true error", tiny(facts.relative_error, "unknown")]]),
-    ...("tracking_error" in facts ? [["tracking error", tiny(facts.tracking_error, "unknown")]] : []),
-    ...more,
-  ]);
+  const figures = [["hops", whole(facts.hops)]];
+  if (run.nonconvex) {
+    figures.push(["objective", facts.objective?.toPrecision(6) ?? "unknown"]);
+    figures.push(["gradient norm", tiny(facts.gradient_norm, "unknown")]);
+  } else {
+    figures.push([facts.absolute ? `${proven} (absolute)` : proven, tiny(facts[run.proves], "none")]);
+    if (!("prices" in facts)) figures.push(["true error", tiny(facts.relative_error, "unknown")]);
+  }
+  if ("tracking_error" in facts) figures.push(["tracking error", tiny(facts.tracking_error, "unknown")]);
+  definitions(byId("figures"), [...figures, ...more]);
   byId("figures").querySelector("dd").id = "hops";
 }
 
@@ -60,18 +65,29 @@ function showTimeSpent(run) {
   const total = spent.reduce((sum, [, seconds]) => sum + seconds, 0);
   const [, bar, list] = byId("spent").children;
   byId("spent").hidden = !total;
-  bar.replaceChildren(...spent.filter(([, seconds]) => seconds).map(([what, seconds]) => html("div", { class: what, style: `flex: ${seconds / total}` })));
-  definitions(list, spent.map(([what, seconds]) => [
-    html("span", {}, html("span", { class: `swatch ${what}` }), what === "waiting" ? "waiting for a link or an agent" : what),
-    `${seconds.toFixed(2)} s (${Math.round((100 * seconds) / total)}%)`,
-  ]));
+  bar.replaceChildren();
+  const entries = [];
+  for (const [what, seconds] of spent) {
+    const share = seconds / total;
+    const words = what === "waiting" ? "waiting for a link or an agent" : what;
+    const name = html("span", {}, html("span", { class: `swatch ${what}` }), words);
+    if (seconds) bar.append(html("div", { class: what, style: `flex: ${share}` }));
+    entries.push([name, `${seconds.toFixed(2)} s (${Math.round(100 * share)}%)`]);
+  }
+  definitions(list, entries);
+}
+
+function showVerdict(run) {
+  const { status, reason, left_out: leftOut } = run.result;
+  const names = leftOut.slice(0, MOST_NAMED).map((i) => (run.site ? i : agentName(run, i)));
+  const sentences = names.length ? [reason, `left out: ${names.join(", ")}`] : [reason];
+  setText(byId("verdict"), status === "stopped" && hasBound(run) ? STOPPED_WITH_BOUND : VERDICTS[status]);
+  setText(byId("reason"), sentences.map(sentence).join(" "));
 }
 
 function showResult(run) {
   const { result } = run;
-  const leftOut = result.left_out.slice(0, 20).map((i) => (run.site ? i : agentName(run, i))).join(", ");
-  setText(byId("verdict"), VERDICTS[result.status]);
-  setText(byId("reason"), `${result.reason[0].toUpperCase()}${result.reason.slice(1)}.${leftOut && ` Left out: ${leftOut}.`}`);
+  showVerdict(run);
   showFigures(run, result, [
     [secondsLabel(run), result.seconds.toFixed(2)],
     ["agents", whole(result.agents)],
