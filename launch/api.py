@@ -104,7 +104,7 @@ def compare(
     metric: a name, "module:function", or a function of x that returns a number.
     test: rows to score each iterate on: a file, a data frame with the target's column, or a pair (A, y).
     vary: {setting: [values]}, or {setting: {label: value}} for values such as graphs.
-    out: a folder for the tables and the figure.
+    out: a folder for the tables, the figures and report.html.
 
     A trial that fails brings a warning. So does an interrupt, which returns the trials that have finished.
     """
@@ -136,8 +136,11 @@ def compare(
         except KeyboardInterrupt:
             said.append("interrupted, so these are only the trials that had finished")
     if out is not None:
+        from launch.views.study_report import write_study_report
+
         folder = still_free(Path(out), "compare")
-        write_study(study, folder)
+        figures = write_study(study, folder)
+        write_study_report(study, folder, figures)
         if folder != Path(out):
             said.append(f"something else was saved in {out} during the study, so its files are in {folder}")
     for text in said + study.warnings:

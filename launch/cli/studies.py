@@ -24,6 +24,7 @@ def compare(given: Namespace) -> int:
     from launch.studies.cells import varied_name
     from launch.studies.compare import Study, View
     from launch.studies.compare_output import write_study
+    from launch.views.study_report import write_study_report
     from launch.views.study_table import summary_lines
 
     # A run's own budget and parameters, in --config, are not the trials'.
@@ -62,10 +63,12 @@ def compare(given: Namespace) -> int:
             status = Exit.INTERRUPTED
     out = still_free(out, "compare")
     figures = write_study(study, out, means=given.paper)
+    write_study_report(study, out, figures)
     for line in summary_lines(study):
         print(printable(line))
     drawn = " and ".join(f"{name}.png" for name in figures)
-    print(f"wrote summary.csv, trials.csv, compare.csv, tuning.json, and {drawn} (with .svg and .pdf) in {out}")
+    written = "report.html, summary.csv, trials.csv, compare.csv, tuning.json"
+    print(f"wrote {written}, and {drawn} (with .svg and .pdf) in {out}")
     return status
 
 

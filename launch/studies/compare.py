@@ -70,6 +70,7 @@ class Study:
             raise InputError("--trials and --hops must be whole numbers above 0")
         self.trials = trials
         self.view = view
+        self.test = test
         self.metric = _checked_metric(view, test is not None, len(methods), list(map(varied_name, vary)))
         asked = list(map(curve_of, methods))
         self.cells = make_cells(shards, {"max_hops": hops} | options, vary, asked, self.metric, test)

@@ -10,7 +10,7 @@ from launch.studies.cells import Cell
 from launch.studies.compare import Study
 from launch.studies.tuning import GIVEN, THEORY, TUNED
 from launch.trials.curves import Curve
-from launch.trials.trial import ERROR, median_costs, median_tracking_error
+from launch.trials.trial import ERROR, Trace, median_costs, median_tracking_error
 
 HOW = {TUNED: "tuned", GIVEN: "given", THEORY: "the theory's"}
 
@@ -31,13 +31,19 @@ def summary_lines(study: Study) -> Iterator[str]:
     yield from (f"warning: {text}" for text in study.warnings)
 
 
+def last_means(cell: Cell, traces: list[Trace]) -> dict[str, float]:
+    """Of the trials' last values, by heading: the error, and then any other measures."""
+    means = {"relative_error": np.mean([trace.padded(cell.hops)[-1] for trace in traces])}
+    if last := [trace.points[-1, ERROR + 1 :] for trace in traces if len(trace.points)]:
+        means |= zip(cell.metrics.columns, np.mean(last, axis=0), strict=True)
+    return {cell.metrics.heading(column): float(mean) for column, mean in means.items()}
+
+
 def _row(cell: Cell, curve: Curve, axis: str) -> list[str]:
     traces = list(cell.traces[curve.name].values())
     tuning = cell.tuning.get(curve.name)
-    mean = np.mean([trace.padded(cell.hops)[-1] for trace in traces])
+    (_, mean), *others = last_means(cell, traces).items()
     walk = cell.walk_of(curve)
-    last = [trace.points[-1, ERROR + 1 :] for trace in traces if len(trace.points)]
-    others = zip(map(cell.metrics.heading, cell.metrics.columns), np.mean(last, axis=0), strict=True) if last else ()
     reached = sum(trace.reached is not None for trace in traces)
     costs = f"{reached} of {len(traces)} reached {cell.goal:g}"
     hops, messages, sent, seconds, payload, gradients, solves = median_costs(traces)
@@ -55,11 +61,11 @@ def _row(cell: Cell, curve: Curve, axis: str) -> list[str]:
         f"{walk} walk" if walk else "gossip",
         "failed" if np.isnan(mean) else f"{mean:.1e}",
         ", ".join(f"{name.replace('_', ' ')} {value:.4g}" for name, value in others),
-        _tuning_text(tuning) if tuning else "",
+        tuning_text(tuning) if tuning else "",
         costs,
     ]
 
 
-def _tuning_text(tuning: dict[str, Any]) -> str:
+def tuning_text(tuning: dict[str, Any]) -> str:
     others = (f", {title} = {value:.3g} ({HOW[TUNED]})" for title, value in tuning.get("others", {}).items())
     return f"{tuning['parameter']} = {tuning['choice']:.3g} ({HOW[tuning['how']]})" + "".join(others)

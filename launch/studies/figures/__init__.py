@@ -10,6 +10,8 @@ from launch.studies.figures.costs import draw_costs
 from launch.studies.figures.courses import draw_courses
 from launch.studies.figures.page import LOOK
 
+DOTS_PER_INCH = 200
+
 
 def save_figures(study: Study, out: Path, means: bool) -> list[str]:
     """Returns their names."""
@@ -19,6 +21,6 @@ def save_figures(study: Study, out: Path, means: bool) -> list[str]:
         figures = {name: figure for name, figure in drawn.items() if figure}
         for name, figure in figures.items():
             for kind in ("png", "svg", "pdf"):
-                figure.savefig(out / f"{name}.{kind}", dpi=200)
+                figure.savefig(out / f"{name}.{kind}", dpi=DOTS_PER_INCH)
                 figure.set_layout_engine("none")  # once is enough, and it is slow
     return list(figures)
