@@ -20,7 +20,7 @@ from launch.views.study_table import last_means, tuning_text
 Columns = dict[str, str]  # of one row, by their headings
 FIGURE_TITLES = {"compare": "The course of the trials", "summary": "Across the varied setting"}
 COST_HEADINGS = {"seconds": "virtual seconds", "payload": "payload bytes"}
-ALWAYS_SHOWN = ("loss", "l1", "l2", "seed")
+MODEL_SETTINGS = ("loss", "l1", "l2")  # shown even at their defaults, where there is a loss
 LONGEST_VALUE = 200
 NONE = "–"
 PNG_WIDTH = slice(16, 20)  # the bytes of the file that hold it
@@ -31,7 +31,7 @@ def write_study_report(study: Study, out: Path, figures: list[str]) -> None:
     remarks = study.remarks
     content = {
         "name": out.resolve().name,
-        "title": f"A study of {_counted(len(study.curves), 'method')}, in {words.trials_text(study)} each",
+        "title": f"A study of {_counted(len(study.curves), 'method')}",
         "problem": words.problem_text(study),
         "warnings": [*_unfinished(study), *(remark.text for remark in remarks if remark.warns), *study.warnings],
         "notes": [remark.text for remark in remarks if not remark.warns],
@@ -74,8 +74,10 @@ def _tables(study: Study) -> list[dict[str, Any]]:
     goal = f"{goals.pop():g}" if len(goals) == 1 else "the tolerance"
     costs = _table(study, "costs", _names, _costs)
     costs["title"] = f"Median costs to {'an error' if study.is_convex else 'a relative gradient norm'} of {goal}"
+    iterations = "A rival's hops are its iterations. " if any(curve.gossips for curve in study.curves) else ""
     costs["about"] = (
         "A trial that falls short counts as beyond the budget, so there is no median unless more than half got there. "
+        + iterations
         + words.advantages_text(study)
     )
     return [costs, ends]
@@ -155,9 +157,10 @@ def _settings(study: Study) -> dict[str, str]:
 def _settings_of(cell: Cell) -> dict[str, Any]:
     """A cell's plan has stand-ins for the method, its walk and the engine, so those come from elsewhere."""
     stand_ins = {"format", "method", "walk", "engine", *tagged(Tag.TRIAL), *tagged(Tag.RUN_ONLY)}
+    always = () if cell.plan.spec.problem.own_function else MODEL_SETTINGS
     planned = {
         name: value
         for name, value in to_table(cell.plan.settings).items()
-        if name not in stand_ins and (name in ALWAYS_SHOWN or value != OPTIONS[name].default)
+        if name not in stand_ins and (name in always or value != OPTIONS[name].default)
     }
     return cell.given | {"tol": cell.goal} | ({"walk": cell.walk} if cell.walk else {}) | planned | cell.varied
