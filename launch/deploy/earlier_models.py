@@ -19,8 +19,8 @@ from agent.problem.recipe import Recipe
 from launch.data.formula.steps import is_on, sides
 from launch.data.table import Table
 from launch.deploy.next_model import number_of
-from launch.problem.products import Conditions, small_cell
-from launch.problem.site_check import parts_of
+from launch.problem.site_rules.products import Conditions, small_cell
+from launch.problem.site_rules.site_check import parts_of
 
 HAS_RUN = "agent.log"  # a folder with this may have sent its totals
 PART = "part."  # in data.npz, these come before the name of a part, and of a column

@@ -28,11 +28,11 @@ from launch.data.sources import read_data
 from launch.data.table import Table
 from launch.deploy.site_rules import RULES
 from launch.problem.declaration import name_digests
-from launch.problem.exposure import warn_of_exposure
 from launch.problem.folds import deal_folds
 from launch.problem.labels import encode_classes, encode_target, positive_name
 from launch.problem.modelling import check_beside_formula, survival_doubts, without_idle_arrays
-from launch.problem.site_check import own_sums_text, steady_columns
+from launch.problem.site_rules.exposure import warn_of_exposure
+from launch.problem.site_rules.site_check import own_sums_text, steady_columns
 from launch.problem.spot_checks import try_loss, try_own_function, try_penalty
 from launch.settings import Settings, make_settings, tagged
 from topologies.names import folded

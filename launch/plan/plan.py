@@ -40,12 +40,12 @@ from launch.plan.tracking import drift_of, movement_text
 from launch.plan.warm_start import started_at
 from launch.problem import feasibility
 from launch.problem.declaration import Declaration
-from launch.problem.exposure import check_rules, warn_of_exposure
 from launch.problem.folds import number_folds
 from launch.problem.labels import encode_target
 from launch.problem.modelling import as_intercept_alone, say_of_sites, survival_doubts, without_idle_arrays
 from launch.problem.rescaling import intercept_kind, pooled_scaler, rescale
 from launch.problem.sharing import sharing_title
+from launch.problem.site_rules.exposure import check_rules, warn_of_exposure
 from launch.problem.spot_checks import Patience, try_loss, try_own_function, try_penalty
 from launch.problem.step_sizes import natural_size, smoothness
 from launch.settings import Settings, fixed_settings

@@ -11,7 +11,7 @@ from agent.problem.plugins import load_loss
 from agent.problem.recipe import Recipe, indicator_names
 from agent.problem.remarks import Remarks, listing
 from launch.data.table import Table
-from launch.problem.site_check import has_linear_sums, objection, own_sums_text, steady_columns
+from launch.problem.site_rules.site_check import has_linear_sums, objection, own_sums_text, steady_columns
 from launch.settings import Settings
 
 

@@ -9,7 +9,7 @@ from agent.privacy.span import Columns
 from agent.problem.recipe import INTERCEPT, Recipe
 from agent.problem.remarks import listing
 from launch.data.table import Table
-from launch.problem.products import small_cell
+from launch.problem.site_rules.products import small_cell
 
 DEPENDENT_CUTS = "a sum of the formula's conditions"
 

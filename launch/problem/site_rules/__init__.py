@@ -1,0 +1,1 @@
+"""What a model would show of a site's rows, and whether its rules allow that."""
