@@ -14,7 +14,7 @@ from agent.runtime.data_check import broken_rule
 from launch.data.table import Table
 from launch.deploy import earlier_models
 from launch.deploy.briefing import columns_read
-from launch.problem import site_check
+from launch.problem.site_rules import site_check
 from launch.settings import make_settings, tagged
 from topologies.names import folded
 
