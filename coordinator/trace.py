@@ -25,7 +25,8 @@ Which: TypeAlias = tuple[Agents, int]  # of the problems that a run has had: the
 
 
 def header(spec: Spec) -> str:
-    return HEADER.replace("certified_error", proves(spec))
+    names = HEADER.replace("certified_error", proves(spec))
+    return names.replace("\n", ",token\n") if spec.tokens > 1 else names
 
 
 class Row(NamedTuple):
@@ -36,6 +37,7 @@ class Row(NamedTuple):
     certified: float | None
     generation: int
     revision: int = 0
+    token: int | None = None  # that made the visit, where there are several
 
 
 class Recorder:
@@ -80,9 +82,10 @@ class Recorder:
         if self._moving:
             solution = self._moving.at(snapshot.seconds, snapshot.removed)
         error = relative_error(snapshot.x, solution)
-        return Row(
+        row = Row(
             snapshot.hop, snapshot.seconds, agent, error, snapshot.certified, snapshot.generation, snapshot.revision
         )
+        return row._replace(token=snapshot.token) if self._spec.tokens > 1 else row
 
     def _is_early(self, which: Which) -> bool:
         """Look for the solution, and say whether it is still worth waiting for."""
@@ -99,6 +102,8 @@ def _which(snapshot: Snapshot) -> Which:
 def _line(row: Row, has_revision: bool) -> str:
     errors = ("" if e is None or not math.isfinite(e) else f"{e:.6e}" for e in row[3:5])
     revision = f",{row.revision}" if has_revision else ""
+    if row.token is not None:
+        revision += f",{row.token}"
     return f"{row.hop},{row.seconds:.6f},{row.agent},{','.join(errors)},{row.generation}{revision}\n"
 
 
@@ -113,9 +118,9 @@ def read_rows(path: Path, offset: int = 0) -> tuple[list[Row], int]:
     rows = []
     for line in data.split(b"\n")[offset < 0 : -1]:
         try:
-            hop, seconds, agent, true, certified, generation, *revision = line.split(b",")
+            hop, seconds, agent, true, certified, generation, *later = line.split(b",")
             errors = float(true) if true else None, float(certified) if certified else None
-            rows.append(Row(int(hop), float(seconds), int(agent), *errors, int(generation), *map(int, revision[:1])))
+            rows.append(Row(int(hop), float(seconds), int(agent), *errors, int(generation), *map(int, later[:2])))
         except ValueError:  # the header, or a row that a kill cut short
             continue
     return rows, start + data.rfind(b"\n") + 1

@@ -26,6 +26,7 @@ from agent.privacy.disclosure import OWN_SUMS_SHOW, RULES_OFF
 from agent.problem.recipe import INTERCEPT, NAMED, name_in_class
 from agent.problem.spec import Spec
 from agent.protocol.messages import Outcome
+from agent.token.token import Times
 
 
 def finite(number: float | None) -> float | None:
@@ -51,7 +52,7 @@ def describe(outcome: Outcome, spec: Spec, model: Model) -> dict[str, Any]:
         "violation": finite(outcome.violation),
         "hops": outcome.hops,
         "seconds": outcome.seconds,
-        "time_spent": _time_spent(outcome),
+        "time_spent": time_spent(outcome.times, outcome.seconds),
         "agents": spec.member_count - len(outcome.removed),
         "left_out": list(outcome.removed),
         "revision": spec.revision.number,
@@ -60,9 +61,9 @@ def describe(outcome: Outcome, spec: Spec, model: Model) -> dict[str, Any]:
     }
 
 
-def _time_spent(outcome: Outcome) -> dict[str, float]:
-    computing, waiting, recovering = outcome.times
-    travelling = max(0.0, outcome.seconds - sum(outcome.times))
+def time_spent(times: Times, seconds: float) -> dict[str, float]:
+    computing, waiting, recovering = times
+    travelling = max(0.0, seconds - sum(times))
     return {"computing": computing, "travelling": travelling, "waiting": waiting, "recovering": recovering}
 
 

@@ -46,7 +46,11 @@ KINDS: tuple[Any, ...] = (
 # What is inside a Numbered has a tag of its own.
 _ANY_SETTINGS = (m.Hello, m.Snapshot, m.Decline, m.Piece, m.Receipt, m.Command, m.Reply, m.Numbered)
 _NUMBERED = KINDS.index(m.Numbered)
-_FOR_SEVERAL = (m.Snapshot, m.Reply)  # their last field is for several tokens, and is left out at its default
+# The fields from these places on are left out at the end of a message, while they are zero or empty.
+_OPTIONAL_FROM: dict[Any, int] = {
+    m.Snapshot: m.Snapshot._fields.index("token"),
+    m.Reply: m.Reply._fields.index("tokens"),
+}
 _OPEN_KINDS = [KINDS.index(kind) for kind in _ANY_SETTINGS]
 _CARRIER_KINDS = [KINDS.index(kind) for kind in m.CARRIERS]
 _PLAIN_TYPES = frozenset({int, float, bool, str, bytes, tuple})  # which msgpack takes as they are
@@ -127,10 +131,12 @@ class Wire:
             "outline": partial(fields.read_text, longest=MOST_CHARACTERS),
             "survey": self._survey,
             "tokens": lambda values: tuple(self._record(m.Sighting, value) for value in values),
+            "glances": lambda values: tuple(self._record(m.Glance, value) for value in values),
+            "prices": partial(fields.read_array, spec.features),
             "sums": self._all_sums.read,
             "outcome": lambda value: None if value is None else self._record(m.Outcome, value),
         }
-        records = [kind for kind in (*KINDS, m.Outcome, m.Sighting) if kind not in (m.Pass, m.Numbered)]
+        records = [kind for kind in (*KINDS, m.Outcome, m.Sighting, m.Glance) if kind not in (m.Pass, m.Numbered)]
         self._readers = {kind: [self._reader(*field) for field in kind.__annotations__.items()] for kind in records}
         self._pack = msgpack.Packer(buf_size=1024).pack
         revision_bytes = REVISION_BYTES_EACH_FEATURE * spec.features + REVISION_BYTES_EACH_AGENT * spec.agents
@@ -143,7 +149,10 @@ class Wire:
         if type(message) is m.Numbered:
             return self._pack((VERSION, tag, sender, _NUMBERED, message.number, self.encode(sender, message.message)))
         values = self._plain(message)
-        if type(message) in _FOR_SEVERAL and not values[-1]:
+        if type(message) is m.Reply:
+            values[-1] = [self._plain(glance) for glance in message.glances]
+        optional_from = _OPTIONAL_FROM.get(type(message))
+        while optional_from and len(values) > optional_from and not values[-1]:
             values.pop()
         return self._pack((VERSION, tag, sender, KINDS.index(type(message)), *values))
 
@@ -200,8 +209,8 @@ class Wire:
         if kind is m.Outcome and len(values) >= m.Outcome._fields.index("path"):  # the last arrays may be left out
             values = [*values, *[b""] * (len(m.Outcome._fields) - len(values))]
         readers = self._readers[kind]
-        if kind in _FOR_SEVERAL and len(values) == len(readers) - 1:
-            readers = readers[:-1]
+        if kind in _OPTIONAL_FROM and len(values) >= _OPTIONAL_FROM[kind]:
+            readers = readers[: len(values)]
         message = kind(*[read(value) for read, value in zip(readers, values, strict=True)])
         need(kind is not m.Snapshot or message.token < self._token_count)
         need(kind is not m.Outcome or message.status in ("converged", "partial", "stopped"))

@@ -210,6 +210,21 @@ class Sighting(NamedTuple):
     has_ended: bool
 
 
+class Glance(NamedTuple):
+    """What an agent is doing with one token, for someone who watches the run."""
+
+    key: Key
+    agent: int  # that holds it, or was sent it
+    doing: str  # a `Doing`
+    since_s: float  # up to when `times` are complete
+    started_s: float  # the time of hop 1
+    times: Times
+    is_computing: bool  # this and the next are of the agent, whatever the token
+    solve_s: float
+    prices: Vector = EMPTY  # under --decision
+    imbalance: float = math.inf  # likewise: the largest, in the last round that closed
+
+
 class Reply(NamedTuple):
     last: Key
     holding: bool
@@ -220,6 +235,7 @@ class Reply(NamedTuple):
     state: bytes = b""  # on request, from an agent that cannot save it
     revision: int = 0  # that all the above is for
     tokens: tuple[Sighting, ...] = ()  # where there are several
+    glances: tuple[Glance, ...] = ()  # on request, one for each token
 
 
 class Numbered(NamedTuple):

@@ -21,6 +21,7 @@ from agent.protocol.actions import Closed, Look, Split
 from agent.protocol.memory import carried, from_zero
 from agent.protocol.messages import Command, Hello, Message, Numbered, Pass, Piece, Receipt, Reply, Snapshot, bare
 from agent.protocol.tokens import Machine
+from agent.runtime.glances import GLANCE, glances
 from agent.runtime.history import append_record
 from agent.runtime.journal import Journal
 from agent.token.token import Token, X
@@ -272,7 +273,10 @@ class Driver(ABC):
 
     def log_end(self, now: float) -> None:
         c = self.counters
-        tally = f"{c.visits} visits, {c.solve_s:.3f} s solving, {c.messages} messages sent, {c.dropped} dropped as bad"
+        work = f"{c.solve_s:.3f} s solving"
+        if self.computing:
+            work = f"{self.computing.total_s(c.visits):.3f} s computing, {work}"
+        tally = f"{c.visits} visits, {work}, {c.messages} messages sent, {c.dropped} dropped as bad"
         self.note(Note(f"ended{'' if self.protocol.outcome else ' with no result'}: {tally}"), now)
 
     def obey(self, command: Command, now: float) -> Reply:
@@ -286,6 +290,9 @@ class Driver(ABC):
         elif command.name in ("catch", "release"):
             self.caught = command.name == "catch"
         reply = self.protocol.reply()
+        if command.text == GLANCE.text:
+            is_computing = now < self._task_ends
+            return reply._replace(glances=glances(self.protocol, is_computing, self.counters.solve_s, now))
         return reply._replace(state=self.packed()) if command.name == "state" else reply
 
     def _show(self, token: Token, now: float) -> None:
@@ -339,7 +346,7 @@ class Driver(ABC):
             journal.write(f"transition row: {', '.join([*chances, f'{abs(1 - sum(row.values())):.3f} to stay'])}", now)
         whose = f"token {visit.token.number}: " if self.spec.tokens > 1 and type(visit) is Visited else ""
         if visit and rounds.measures_moves:
-            journal.visit(visit, self.counters.visits, rounds.moves, self.solve_s, now, whose)
+            journal.visit(visit, self.counters.visits, rounds.moves, self.solve_s, now, whose, self._task_s)
         if rounds.closed:
             journal.round(rounds.closed, self._proves, now, whose)
             rounds.closed = None

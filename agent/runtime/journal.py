@@ -68,8 +68,16 @@ class Journal:
         return count <= EVERY_VISIT_UP_TO or now >= self._visit_logged_at + VISIT_INTERVAL_S
 
     def visit(
-        self, visit: Visited | Split, count: int, moves: Moves | None, solve_s: float, now: float, whose: str = ""
+        self,
+        visit: Visited | Split,
+        count: int,
+        moves: Moves | None,
+        solve_s: float,
+        now: float,
+        whose: str = "",
+        computed_s: float = 0.0,
     ) -> None:
+        """`computed_s` is the time that --compute gave the visit."""
         self._visit_logged_at = now
         if isinstance(visit, Split):
             hop = visit.hop
@@ -79,6 +87,8 @@ class Journal:
             hop = visit.token.hop
             came = "kept" if visit.whence is None else f"from {self.label(visit.whence)}"
             goes = "stays" if visit.whither is None else f"to {self.label(visit.whither)}"
+        if computed_s:
+            came += f", computed for {computed_s:.3g} s"
         moved = f"; x moved {moves.x:.2e}, g moved {moves.share:.2e}" if moves else ""
         self.write(f"{whose}visit {count}, hop {hop}: {came}, solved in {solve_s * 1e6:.0f} us, {goes}{moved}", now)
 

@@ -62,3 +62,9 @@ class Computing:
     def seconds(self, visit: int) -> float:
         """Visits count from 0."""
         return float(self._world.visit_s(self._mean_s, self._seed, visit))
+
+    def total_s(self, visits: int) -> float:
+        """Of the first so many."""
+        if not self._world.jitter:
+            return visits * self._mean_s
+        return sum(map(self.seconds, range(visits)))

@@ -21,6 +21,7 @@ from agent.token.token import Token
 from coordinator.reference import read_reference, relative_error
 from coordinator.trace import last_row
 from launch.folder.best_bound import with_best_bound
+from launch.folder.pauses import with_pauses
 from launch.folder.prediction import Predictor, class_columns, reference_means
 from launch.folder.run_folder import RunFolder
 from launch.folder.stationary import stationarity_of
@@ -201,6 +202,7 @@ def summarise(
         cause, reason, _ = stop or Obstacle(Cause.UNKNOWN, "")
         outcome = Outcome("stopped", reason, x, hops=hops, seconds=seconds, removed=removed, cause=cause)
         outcome = outcome._replace(times=mean_times([t.header.times for t in newest.values()])) if newest else outcome
+    outcome = outcome._replace(times=with_pauses(outcome.times, outcome.seconds, folder.read_events()))
     if folder.settings.run.engine != "sim" and spec.walk != "wave":  # there, real solves come one after another
         outcome = outcome._replace(
             times=outcome.times.plus(min(solve_s / spec.tokens, outcome.seconds - sum(outcome.times)))

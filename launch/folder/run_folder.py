@@ -373,6 +373,14 @@ class RunFolder:
     def record(self, now: float, event: str, agent: int | None, text: str, **facts: Any) -> None:
         record_event(self.events, now, event, "coordinator" if agent == COORDINATOR else agent, text, **facts)
 
+    def mean_compute_s(self, agent: int) -> float:
+        """What --compute gives that agent's visits."""
+        return self._compute_s[agent] if agent < len(self._compute_s) else self.conditions.world.compute
+
+    @cached_property
+    def _compute_s(self) -> list[float]:
+        return list(self.conditions.world.compute_times(self.spec.first_agents, self.spec.seed))
+
     def read_events(self) -> list[dict[str, Any]]:
         return read_events(self.events)
 

@@ -27,6 +27,7 @@ from launch.living.situation import Situation
 from launch.names import COORDINATOR
 from launch.plan.plan import Plan
 from launch.plan.python_inputs import Inputs
+from launch.run.activity import Activity
 from launch.run.centralised import References
 from launch.run.changing import Changer, as_of_now, check_schedule
 from launch.run.control_socket import ADDRESS_FILE, Listener
@@ -36,7 +37,7 @@ from launch.run.fault_schedule import Schedule, crashes, read_schedule
 from launch.run.progress import Progress
 from launch.run.resume import prepare_resume
 from launch.run.socket_folders import new_socket_folder
-from launch.run.status import live_status
+from launch.run.status import WITH_ACTIVITY, live_status
 from launch.world.network import names_of, neighbours_of
 
 POLL_S = 0.05
@@ -147,6 +148,7 @@ class Run:
         stack.callback(self._listener.close)
         self._injector = FaultInjector(folder, engine, self._on_death)
         self._injector.note_removed(self._removed)
+        self._activity = Activity(folder, engine, self._injector)
         if not folder.bundled:  # else it would hold up the first hop
             self._references.want(self._removed)
         engine.halted = self._halted
@@ -164,7 +166,7 @@ class Run:
         return bool(self.stopping)
 
     def _obey_at_once(self, words: list[str]) -> Any:
-        return self.status() if words == ["status"] else self._stop()
+        return self.status() if words[0] == "status" else self._stop()
 
     def _check_budget(self) -> None:
         if time.monotonic() > self._deadline:
@@ -319,6 +321,9 @@ class Run:
 
     def _obey(self, words: list[str]) -> Any:
         self._injector.refresh()
+        if words == WITH_ACTIVITY:
+            activity = self._activity.describe(self.progress.result)
+            return self.status() | activity
         if words == ["status"]:
             self._find_tokens()
             return self.status()
@@ -334,7 +339,8 @@ class Run:
     def _carry_out(self, order: Order) -> str:
         if order.request:
             return self._change(order.request)
-        return self._stop() if order.action == "stop" else self._injector.carry_out(order)
+        with self._activity.accounting_for(order.action):
+            return self._stop() if order.action == "stop" else self._injector.carry_out(order)
 
     def _stop(self) -> str:
         self.stop()

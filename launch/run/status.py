@@ -14,6 +14,7 @@ from launch.run.fault_injector import FaultInjector
 from launch.run.progress import Progress
 
 FIGURES = ("hops", "relative_error", "certified_error", "certified_gap")
+WITH_ACTIVITY = ["status", "activity"]  # the request of a live page
 
 
 def live_status(folder: RunFolder, injector: FaultInjector, progress: Progress, now: float) -> dict[str, Any]:
@@ -47,9 +48,10 @@ def live_status(folder: RunFolder, injector: FaultInjector, progress: Progress, 
     return found
 
 
-def read_status(folder: RunFolder) -> dict[str, Any]:
+def read_status(folder: RunFolder, with_activity: bool = False) -> dict[str, Any]:
     with contextlib.suppress(control_socket.NotRunning):
-        return control_socket.call(folder, "status") | {"revisions": read_revisions(folder)}
+        words = WITH_ACTIVITY if with_activity else ["status"]
+        return control_socket.call(folder, *words) | {"revisions": read_revisions(folder)}
     revision = folder.spec.revision.number
     result = folder.read_result()
     result = result if result and result.get("revision", 0) == revision else None

@@ -4,6 +4,7 @@ import asyncio
 import hmac
 import json
 import logging
+import re
 import secrets
 import threading
 import time
@@ -23,6 +24,7 @@ from launch.views import page_content
 from launch.views.report import render
 
 LOG_LINES = 200
+ACTIONS = ("kill", "restart", "pause", "unpause", "cut", "heal")
 
 
 class Server:
@@ -98,7 +100,7 @@ class _Handler(web.RequestHandler):
     def _state(self) -> dict[str, Any]:
         folder = self._folder
         folder.refresh()
-        status = read_status(folder)
+        status = read_status(folder, with_activity=True)
         status["revisions"] = status["revisions"][-page_content.MOST_EVENTS :]
         rows, offset = read_rows(folder.trace, self._number("offset"))
         size = folder.events.stat().st_size
@@ -121,21 +123,20 @@ class _Handler(web.RequestHandler):
         lines = Tail(self._folder.log_of(agent)).read()
         return "\n".join(lines if self._number("all") else lines[-LOG_LINES:])
 
-    def _order(self) -> dict[str, str]:
+    def _order(self) -> dict[str, Any]:
+        """What was done, and to which agent; or why nothing was."""
         try:
             words = json.loads(self.request.body)
         except (ValueError, RecursionError):
             words = None
-        if (
-            not isinstance(words, list)
-            or not words
-            or words[0] not in ("kill", "restart", "pause", "unpause", "cut", "heal")
-        ):
+        if not isinstance(words, list) or not words or words[0] not in ACTIONS:
             raise InputError('send a list such as ["kill", 7]')
         try:
-            return {"text": control_socket.call(self._folder, *map(str, words))}
+            text = control_socket.call(self._folder, *map(str, words))
         except InputError as error:
-            return {"text": str(error)}
+            return {"done": False, "text": str(error), "agent": None}
+        hit = re.match(r"\w+ agent (\d+)", text)
+        return {"done": True, "text": text, "agent": int(hit[1]) if hit else None}
 
     def _number(self, name: str) -> int:
         text = self.get_query_argument(name, "0")

@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 
 from agent.errors import Cause
+from agent.formats.state import Counters
 from agent.methods import proves
 from agent.methods.interface import Obstacle
 from agent.problem.recipe import NAMED
 from agent.problem.remarks import Remark
+from agent.world.imitation import Computing
 from coordinator.trace import Row, read_rows
 from launch.folder.result import current_result, summarise
 from launch.folder.revisions import read_revisions
 from launch.folder.run_folder import RunFolder, read_events
 from launch.folder.site_folder import SiteFolder
 from launch.settings import OPTIONS, to_arguments, to_table
-from launch.views import allocation_table, model_table
+from launch.views import allocation_table, model_table, replay
 from launch.views.network_layout import positions
 from launch.views.path_content import path_content
 
@@ -46,6 +48,9 @@ def describe(folder: RunFolder) -> dict[str, Any]:
     counters = [folder.saved(i)[1] for i in range(n)]
     links = drawn_links(folder)
     trace = thinned(rows, MOST_ROWS)
+    moments = [] if running else replay.moments(folder, rows)
+    past = history(folder)
+    work_s = _work_s(folder, counters)
     return {
         "name": folder.path.name,
         "proves": proves(folder.spec),
@@ -71,21 +76,38 @@ def describe(folder: RunFolder) -> dict[str, Any]:
         "links": links,
         "slow": folder.conditions.world.slow_agents(folder.spec.first_agents, folder.spec.seed),
         "slowness": folder.conditions.world.slowness,
-        "away": _away(folder, links, trace) if folder.conditions.links_change else None,
-        "agents": [[c.visits, round(c.solve_s, 6), c.bytes, restarts[i]] for i, c in enumerate(counters)],
+        "away": _away(folder, links, moments) if folder.conditions.links_change else None,
+        "agents": [[c.visits, round(work_s[i], 6), c.bytes, restarts[i]] for i, c in enumerate(counters)],
         "trace": trace,
         "offset": offset,
-        **history(folder),
+        "tokens": folder.spec.tokens,
+        "moments": [moment._replace(seconds=round(moment.seconds, 6)) for moment in moments],
+        "removals": replay.removals(past["events"], result["left_out"] if result else []),
+        **past,
     }
+
+
+def _work_s(folder: RunFolder, counters: list[Counters]) -> list[float]:
+    """Each agent's real solves, and the time that --compute gave its visits."""
+    world = folder.conditions.world
+    if not world.compute:
+        return [own.solve_s for own in counters]
+    return [
+        own.solve_s + Computing(world, folder.mean_compute_s(agent), folder.spec.seed, agent).total_s(own.visits)
+        for agent, own in enumerate(counters)
+    ]
 
 
 def drawn_links(folder: RunFolder) -> list[tuple[int, int]]:
     return folder.links[:: len(folder.links) // MOST_LINKS + 1]
 
 
-def _away(folder: RunFolder, links: list[tuple[int, int]], trace: list[Row]) -> list[tuple[float, list[int]]]:
+def _away(
+    folder: RunFolder, links: list[tuple[int, int]], moments: list[replay.Moment]
+) -> list[tuple[float, list[int]]]:
     """For the replay: seconds since the first hop, and the places of the links that are away from then on."""
-    seconds = sorted(row.seconds for row in thinned(trace, max(1, MOST_LINK_STATES // (len(links) or 1))))
+    step = len(moments) * len(links) // MOST_LINK_STATES + 1
+    seconds = [round(moment.seconds, 6) for moment in moments[::step]]
     started_s = _started_s(folder, folder.spec.epoch_s)
     found = folder.conditions.links_away(links, folder.spec, [started_s + at for at in seconds])
     return [(seconds[k], away) for k, away in enumerate(found) if not k or away != found[k - 1]]
@@ -156,7 +178,8 @@ def _settings(folder: RunFolder) -> dict[str, str]:
 
 def _facts(result: dict[str, Any]) -> dict[str, Any]:
     long = ("x", "coefficients", "features", "standard_errors", "levels", "p_values", "covariance", "decisions", "path")
-    return {name: value for name, value in result.items() if name not in long}
+    facts = {name: value for name, value in result.items() if name not in long}
+    return facts | {"violation": None} if "prices" in result else facts  # it is shown as the prices' imbalance
 
 
 def thinned(rows: list[Row], most: int) -> list[Row]:
@@ -196,13 +219,14 @@ def _command(folder: RunFolder) -> str:
 
 
 def _allocation(result: dict[str, Any], names: dict[int, str]) -> dict[str, Any]:
+    imbalance = [] if result["violation"] is None else [("largest imbalance", f"{result['violation']:.1e}")]
     return {
         "title": "Decisions",
         "heading": ["agent", "decision"],
         "cells": allocation_table.decision_cells(result, names)[:MOST_FEATURES],
         "rows": [],
         "ratio": None,
-        "figures": allocation_table.figures(result),
+        "figures": allocation_table.figures(result) + imbalance,
         "warnings": model_table.warnings_of(result),
         "about": ["result.json has every number"],
     }

@@ -14,7 +14,8 @@ from launch.folder.run_folder import RunFolder
 from launch.folder.site_folder import SiteFolder
 from launch.views.page_content import describe, describe_site
 
-SCRIPTS = ("dom.js", "charts.js", "wave.js", "network.js", "model.js", "path.js", "sections.js", "live.js", "main.js")
+NETWORK_SCRIPTS = ("wave.js", "viewport.js", "labels.js", "network.js", "panel.js", "activity.js", "replay.js")
+SCRIPTS = ("dom.js", "charts.js", *NETWORK_SCRIPTS, "model.js", "path.js", "sections.js", "live.js", "main.js")
 
 
 def render(content: dict[str, Any]) -> str:

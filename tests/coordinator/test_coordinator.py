@@ -27,6 +27,6 @@ def test_a_trace_is_read_in_whole_rows(tmp_path):
     path = tmp_path / "trace.csv"
     path.write_text(HEADER + "1,0.0,0,1e-1,,0\n2,0.1,1,1e-")
     rows, offset = read_rows(path)
-    assert rows == [(1, 0.0, 0, 0.1, None, 0, 0)] == [last_row(path)]
+    assert rows == [(1, 0.0, 0, 0.1, None, 0, 0, None)] == [last_row(path)]
     path.write_text(path.read_text() + "2,1e-1,3,2\n")
-    assert read_rows(path, offset)[0] == [(2, 0.1, 1, 0.01, 0.1, 3, 2)]
+    assert read_rows(path, offset)[0] == [(2, 0.1, 1, 0.01, 0.1, 3, 2, None)]

@@ -1,5 +1,9 @@
 // Building the page. Strings become text nodes, so nothing from a user's file is ever markup.
 
+const SVG_NAMESPACE = "http://www.w3.org/2000/svg";
+const ROWS_AT_ONCE = 200; // so that a large network's page opens quickly
+const BYTE_UNITS = ["B", "kB", "MB", "GB"];
+
 const byId = (id) => document.getElementById(id);
 
 function fill(node, attributes, children) {
@@ -12,24 +16,26 @@ function fill(node, attributes, children) {
 }
 
 const html = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
-const svg = (tag, attributes = {}, ...children) =>
-  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+const svg = (tag, attributes = {}, ...children) => fill(document.createElementNS(SVG_NAMESPACE, tag), attributes, children);
 
 function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
 function definitions(list, pairs) {
-  list.replaceChildren(...pairs.map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value))));
+  const items = pairs.map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value)));
+  list.replaceChildren(...items);
 }
 
-// Rows are added a few hundred at a time, so that a large network's page opens quickly.
 function table(home, headings, count, cellsOf) {
   const body = html("tbody");
   const more = html("button", { onclick: extend }, "Show more");
   function extend() {
-    for (let i = body.rows.length, end = Math.min(count, i + 200); i < end; i++)
-      body.append(html("tr", {}, ...cellsOf(i).map((cell) => html("td", {}, cell))));
+    const end = Math.min(count, body.rows.length + ROWS_AT_ONCE);
+    for (let i = body.rows.length; i < end; i++) {
+      const cells = cellsOf(i).map((cell) => html("td", {}, cell));
+      body.append(html("tr", {}, ...cells));
+    }
     more.hidden = body.rows.length === count;
   }
   extend();
@@ -39,11 +45,15 @@ function table(home, headings, count, cellsOf) {
 
 const whole = (n) => n.toLocaleString("en-US");
 const tiny = (x, otherwise) => (x == null ? otherwise : x.toExponential(1));
+const duration = (seconds) => (seconds < 1 ? `${(1000 * seconds).toFixed(1)} ms` : `${seconds.toFixed(2)} s`);
+const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 const idOf = (run, i) => String(run.ids?.[i] ?? i);
 const agentName = (run, i) => (run.names[i] === idOf(run, i) ? run.names[i] : `${idOf(run, i)} (${run.names[i]})`);
+const linkName = (run, [a, b]) => `${run.names[a]} – ${run.names[b]}`;
 const withKey = (route, query = "") => `${route}${location.search}${query}`;
+const prefersStillness = () => matchMedia("(prefers-reduced-motion)").matches;
 
 function bytes(n) {
-  const power = Math.min(3, Math.floor(Math.log10(n || 1) / 3));
-  return `${(n / 1000 ** power).toFixed(power ? 1 : 0)} ${["B", "kB", "MB", "GB"][power]}`;
+  const power = Math.min(BYTE_UNITS.length - 1, Math.floor(Math.log10(n || 1) / 3));
+  return `${(n / 1000 ** power).toFixed(power ? 1 : 0)} ${BYTE_UNITS[power]}`;
 }

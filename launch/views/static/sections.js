@@ -85,10 +85,10 @@ function showResult(run) {
   showPath(run);
   showTimeSpent(run);
   byId("agents").hidden = false;
-  table(byId("agents").lastElementChild, ["agent", "visits", "solving", "sent", "restarts", "log"], run.agents.length, (i) => {
+  table(byId("agents").lastElementChild, ["agent", "visits", "computing", "sent", "restarts", "log"], run.agents.length, (i) => {
     const [visits, seconds, sent, restarts] = run.agents[i];
     const href = run.served ? withKey("log", `&agent=${i}&all=1`) : run.site ? "agent.log" : `agents/${i}/agent.log`;
     const link = html("a", { href, "aria-label": `The log of agent ${i}` }, "log");
-    return [agentName(run, i) + (run.slow?.includes(i) ? ", slow" : ""), whole(visits), `${(1000 * seconds).toFixed(1)} ms`, bytes(sent), whole(restarts), link];
+    return [agentName(run, i) + (run.slow?.includes(i) ? ", slow" : ""), whole(visits), duration(seconds), bytes(sent), whole(restarts), link];
   });
 }
