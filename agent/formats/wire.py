@@ -149,11 +149,11 @@ class Wire:
         if type(message) is m.Numbered:
             return self._pack((VERSION, tag, sender, _NUMBERED, message.number, self.encode(sender, message.message)))
         values = self._plain(message)
-        if type(message) is m.Reply:
-            values[-1] = [self._plain(glance) for glance in message.glances]
-        optional_from = _OPTIONAL_FROM.get(type(message))
-        while optional_from and len(values) > optional_from and not values[-1]:
-            values.pop()
+        if type(message) in _OPTIONAL_FROM:
+            if type(message) is m.Reply:
+                values[-1] = [self._plain(glance) for glance in message.glances]
+            while not values[-1] and len(values) > _OPTIONAL_FROM[type(message)]:
+                values.pop()
         return self._pack((VERSION, tag, sender, KINDS.index(type(message)), *values))
 
     def decode(self, data: bytes, limited: bool = True) -> tuple[int, m.Message]:

@@ -10,6 +10,8 @@ from agent.arrays import Vector
 
 WIDTH = 1000.0
 REFINED_UP_TO = 200  # agents; the refinements cost n² a step
+FEW = 32  # agents, which are drawn at their full size
+ON_A_MAP = 0.75  # of their size, for more than a few at their coordinates: cities crowd, and their links must show
 
 
 def positions(nodes: list[dict[str, Any]], neighbours: list[list[int]]) -> tuple[Vector, float]:
@@ -17,7 +19,8 @@ def positions(nodes: list[dict[str, Any]], neighbours: list[list[int]]) -> tuple
     n = len(nodes)
     points = np.array([node.get("pos", (np.nan, np.nan)) for node in nodes], dtype=float) * [1, -1]
     known = ~np.isnan(points[:, 0])
-    if 2 * known.sum() > n and np.ptp(points[known], axis=0).any():
+    is_map = 2 * known.sum() > n and np.ptp(points[known], axis=0).any()
+    if is_map:
         while not known.all():  # the rest go among their neighbours
             for i in np.flatnonzero(~known):
                 if placed := [j for j in neighbours[i] if known[j]]:
@@ -28,9 +31,9 @@ def positions(nodes: list[dict[str, Any]], neighbours: list[list[int]]) -> tuple
     points = _fitted(points)
     radius = float(np.clip(210 / np.sqrt(n), 1.5, 34))
     if n <= REFINED_UP_TO:
-        radius *= 1 if n <= 32 else 0.75
+        radius *= 1 if n <= FEW else 0.75
         points = _fitted(_spread(points, 2.3 * radius))
-    return points, radius
+    return points, ON_A_MAP * radius if is_map and n > FEW else radius
 
 
 def _fitted(points: Vector) -> Vector:

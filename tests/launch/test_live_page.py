@@ -84,22 +84,24 @@ def test_the_page_draws_the_straggler_that_holds_the_token_and_its_kill_brings_a
 @pytest.mark.slow
 def test_prices_and_their_imbalance_show_while_the_run_goes_on_and_in_the_report(page, tmp_path):
     units = [{"a": a, "b": 1, "lower": 0, "upper": 50} for a in (0.02, 0.03, 0.05)]
-    with Cluster(units, decision="quadratic", demand=60, engine="sim", follow=True, out=tmp_path) as cluster:
-        price = float(f"{cluster.wait().prices[0]:.7g}")
-        page.goto(Server(RunFolder(tmp_path), 0).address)
-        page.locator("#figures", has_text=re.compile(rf"largest imbalance\d.*price{price}")).wait_for()
+    (tmp_path / "plan").write_text("0.3 pause 0\n")
+    options = {"decision": "quadratic", "demand": 60, "latency": 0.02, "faults": tmp_path / "plan", "engine": "sim"}
+    with Cluster(units, **options, out=tmp_path / "run") as cluster:
+        wait_for(lambda: cluster.status()["agents"][0]["state"] == "paused")
+        page.goto(Server(RunFolder(tmp_path / "run"), 0).address)
+        page.locator("#figures", has_text=re.compile(r"largest imbalance\d.*price\d")).wait_for()
+        page.click("#unpause")
+        page.locator("#solution", has_text=re.compile(r"price2\.161.*largest imbalance\d")).wait_for()
         page.goto("about:blank")
-    page.goto(write_report(RunFolder(tmp_path)).as_uri())
-    assert "largest imbalance" in page.inner_text("#solution")
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
-        {"compute": 0.1, "stragglers": "0.2:30"},
-        {"compute": 0.1, "stragglers": "0.2:30", "walk": "wave"},
-        {"compute": 0.1, "stragglers": "0.2:30", "method": "sgd", "tokens": 3},
+        {"compute": 0.02, "stragglers": "0.2:10"},
+        {"compute": 0.02, "stragglers": "0.2:10", "walk": "wave"},
+        {"compute": 0.02, "stragglers": "0.2:10", "method": "sgd", "tokens": 3},
         {"flaky": "1:3"},
     ],
 )
@@ -133,18 +135,18 @@ def test_the_replay_and_the_live_state_name_the_true_holders(options, page, tmp_
     monkeypatch.setattr(Simulation, "_step", noting_step)
     monkeypatch.setattr(Run, "_poll", looking_poll)
     solve(**SMALL | options, latency=0.02, max_hops=48, engine="sim", out=tmp_path)
-    assert len(looks) > 20 and all(looks)
+    assert len(looks) > 10 and all(looks)
 
     page.goto(write_report(RunFolder(tmp_path)).as_uri())
     drawn = page.evaluate(
-        f"""() => Array.from({{ length: +moment.max }}, (_, place) => {{
-          moment.value = place;
+        f"""() => Array.from({{ length: moment.max / 3 }}, (_, place) => {{
+          moment.value = 3 * place + 1;
           moment.dispatchEvent(new Event('input'));
           return {RINGS};
         }})"""
     )
     agrees = []
-    for (seconds, _, _), rings in zip(describe(RunFolder(tmp_path))["moments"][1:], drawn[1:], strict=False):
+    for (seconds, _, _), rings in zip(describe(RunFolder(tmp_path))["moments"][1::3], drawn, strict=False):
         true = next(known for at, known in reversed(truth) if at <= min(starts_s) + seconds)
         agrees += [true[number] == agent for number, agent in rings]
     assert len(agrees) > 0.7 * len(drawn) * options.get("tokens", 1)

@@ -1,6 +1,6 @@
 // In words: what a live run is doing, and why it is slow.
 
-const MOST_IN_A_LINE = 6;
+const MOST_TOKEN_LINES = 6;
 const MOST_PRICES = 8;
 const PRICE_DIGITS = 7;
 const TOKEN_DOES = {
@@ -20,11 +20,6 @@ const TIME_GOES = {
   waiting: "waiting for a link or an agent",
   recovering: "recovering from faults",
 };
-
-function someOf(items, nameOf, most = MOST_IN_A_LINE) {
-  const named = items.slice(0, most).map(nameOf).join(", ");
-  return items.length > most ? `${named}, and ${whole(items.length - most)} more` : named;
-}
 
 function holderSentence(run, { number, agent, doing, generation }) {
   const token = run.tokens > 1 ? `Token ${number}` : "The token";
@@ -65,12 +60,16 @@ function hindrances(run, state) {
   const nameOf = (agent) => agentName(run, agent);
   const withSpeed = (agent) => (run.slow.includes(agent) ? `${nameOf(agent)}, ${run.slowness} times slower` : nameOf(agent));
   const inState = (wanted) => [...state.agents.keys()].filter((agent) => state.agents[agent] === wanted);
+  const holding = state.holders.map(({ agent }) => agent);
+  const isByToken = (link) => link.some((agent) => holding.includes(agent));
+  const away = state.away.map((place) => run.links[place]);
+  away.sort((a, b) => isByToken(b) - isByToken(a));
   const kinds = [
     ["Computing: agent", state.computing, withSpeed],
     ["Down: agent", inState("down"), nameOf],
     ["Paused: agent", inState("paused"), nameOf],
     ["Cut:", state.cuts, (link) => linkName(run, link)],
-    ["Away:", state.away, (place) => linkName(run, run.links[place])],
+    ["Away for now:", away, (link) => linkName(run, link)],
   ];
   return kinds.filter(([, items]) => items.length).map(([kind, items, name]) => `${kind} ${someOf(items, name)}.`);
 }
@@ -87,7 +86,7 @@ function showActivity(run, state) {
     ...priceFigures(state),
   ]);
 
-  const tokens = state.holders.slice(0, MOST_IN_A_LINE).map((holder) => holderSentence(run, holder));
+  const tokens = state.holders.slice(0, MOST_TOKEN_LINES).map((holder) => holderSentence(run, holder));
   const lines = [...tokens, ...hindrances(run, state)];
   byId("now").hidden = false;
   byId("now").replaceChildren(...lines.map((line) => html("li", {}, line)));

@@ -2,6 +2,7 @@
 
 const SVG_NAMESPACE = "http://www.w3.org/2000/svg";
 const ROWS_AT_ONCE = 200; // so that a large network's page opens quickly
+const MOST_IN_A_LINE = 6;
 const BYTE_UNITS = ["B", "kB", "MB", "GB"];
 
 const byId = (id) => document.getElementById(id);
@@ -52,6 +53,11 @@ const agentName = (run, i) => (run.names[i] === idOf(run, i) ? run.names[i] : `$
 const linkName = (run, [a, b]) => `${run.names[a]} – ${run.names[b]}`;
 const withKey = (route, query = "") => `${route}${location.search}${query}`;
 const prefersStillness = () => matchMedia("(prefers-reduced-motion)").matches;
+
+function someOf(items, nameOf, most = MOST_IN_A_LINE) {
+  const named = items.slice(0, most).map((item) => nameOf(item)).join(", ");
+  return items.length > most ? `${named}, and ${whole(items.length - most)} more` : named;
+}
 
 function bytes(n) {
   const power = Math.min(BYTE_UNITS.length - 1, Math.floor(Math.log10(n || 1) / 3));

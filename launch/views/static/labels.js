@@ -38,6 +38,7 @@ class Labels {
       const name = this.run.names[agent];
       const inside = name.length <= LONGEST_INSIDE ? name : idOf(this.run, agent);
       const number = this.inside(inside, pixels[agent], radiusPx);
+      number?.classList.toggle("absent", states[agent] !== "up"); // so that its sign shows
       if (number) labels.push(number);
       if (number && inside === name) continue;
       const text = name.length > LONGEST_LABEL ? `${name.slice(0, LONGEST_LABEL - 1)}…` : name;

@@ -7,7 +7,8 @@ const NAMED_MARGIN = 60;
 const LEAST_MARGIN = 14;
 const LEAST_SIGN = 9;
 const SHRINKING = 0.75; // agents shrink by this power of the zoom, so that crowds come apart
-const RING_PX = 12; // that a token's ring adds to its agent, and each further token's
+const RING_RADII = 2.2; // a token's ring is this many of its agent's radii across,
+const RING_PX = 12; // and this much more
 
 function mapOf({ points, radius, names }) {
   const isNamed = names.some((name) => name.length > LONGEST_INSIDE);
@@ -169,14 +170,14 @@ class Network {
   // Each is { number, agent, doing }.
   showHolders(holders) {
     this.holders = holders;
-    const counts = new Map();
+    const size = RING_RADII * this.radiusPx + RING_PX;
     const rings = holders.map(({ number, agent, doing }) => {
-      counts.set(agent, (counts.get(agent) ?? 0) + 1);
-      const size = 2.2 * this.radiusPx + RING_PX * counts.get(agent);
       const [x, y] = this.viewport.pixelOf(this.run.points[agent]);
       const style = `width: ${size}px; height: ${size}px; transform: translate(${x - size / 2}px, ${y - size / 2}px)`;
-      const ring = html("div", { class: "token", "data-token": number, "data-holder": agent, "data-doing": doing ?? "", style });
-      if (this.run.tokens > 1) ring.append(html("b", { style: `--place: ${counts.get(agent) - 1}` }, String(number)));
+      const facts = { "data-token": number, "data-holder": agent, "data-doing": doing ?? "" };
+      const ring = html("div", { class: "token", ...facts, style });
+      const together = holders.filter((other) => other.agent === agent).map((other) => other.number);
+      if (this.run.tokens > 1 && number === together.at(-1)) ring.append(html("b", {}, someOf(together, String)));
       return ring;
     });
     this.rings.replaceChildren(...rings);
