@@ -28,6 +28,7 @@ class Activity:
         self._engine = engine
         self._injector = injector
         self._solve_s: dict[int, float] = {}  # as each agent last said
+        self._shown: dict[tuple[int, int], Glance] = {}  # last, by the revision and the token's number
         self._waits = [event for event in folder.read_events() if event["event"] == WAITED]
         self._paused_at: dict[int, float] = {}
         self._recovering_s = 0.0  # the tokens' mean, as the present pauses were last accounted for
@@ -38,7 +39,7 @@ class Activity:
             shared = {"prices": result.get("prices", []), "imbalance": result["violation"]}
             return {"holders": [], "computing": [], "time_spent": result["time_spent"], **shared}
         answers = self._ask()
-        newest = _newest(answers)
+        newest = self._with_silent_holders(answers)
         doings = {number: self._doing(glance, answers) for number, glance in newest.items()}
         holders = [
             {"number": number, "agent": glance.agent, "doing": doings[number], "generation": glance.key[0]}
@@ -101,6 +102,17 @@ class Activity:
         answers = {agent: reply.glances for agent, reply in replies.items() if reply.revision == revision}
         self._solve_s |= {agent: glances[0].solve_s for agent, glances in answers.items()}
         return answers
+
+    def _with_silent_holders(self, answers: dict[int, tuple[Glance, ...]]) -> dict[int, Glance]:
+        """A holder that no longer answers may have no sender to speak for it. It stays until there is newer word."""
+        revision = self._folder.spec.revision.number
+        newest = _newest(answers)
+        for (shown_in, number), shown in self._shown.items():
+            is_silent = shown_in == revision and shown.agent not in answers and shown.doing != Doing.ENDED
+            if is_silent and all(glances[number].key <= shown.key for glances in answers.values()):
+                newest.setdefault(number, shown._replace(doing=Doing.SENT))
+        self._shown = {(revision, number): glance for number, glance in newest.items()}
+        return newest
 
     def _doing(self, glance: Glance, answers: dict[int, tuple[Glance, ...]]) -> str:
         if glance.doing != Doing.SENT:

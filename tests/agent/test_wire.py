@@ -13,6 +13,7 @@ from agent.errors import InputError
 from agent.formats.wire import KINDS, BadMessage, Wire
 from agent.problem.agents import Agents
 from agent.protocol import messages as m
+from agent.token.token import Times
 from tests.messages import ENCODED, SAMPLES, TOKEN, WIRE, WIRES, WORLD, running
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # agents run with numpy's warnings off
@@ -31,6 +32,12 @@ def test_every_kind_survives_the_round_trip():
         sender, decoded = wire.decode(data)
         assert sender == 1 and wire.encode(1, decoded) == data
         assert type(message) is m.Pass or repr(decoded) == repr(message)
+
+
+def test_a_reply_carries_its_glances_with_their_prices():
+    glance = m.Glance((1, 2, 3), 1, "computing", 0.5, 0.1, Times(0.2, 0.1, 0.0), True, 0.01, TOKEN.x, 0.3)
+    reply = m.Reply((1, 2, 3), True, np.inf, Agents(2), Agents(4), None, glances=(glance,))
+    assert repr(WIRE.decode(WIRE.encode(1, reply))[1]) == repr(reply)
 
 
 def test_the_token_is_msgpack_with_a_version_and_raw_float64():

@@ -10,6 +10,7 @@ from launch import Cluster, solve
 from launch.engines.virtual_network import Simulation
 from launch.folder.run_folder import RunFolder
 from launch.run.lifecycle import Run
+from launch.run.status import read_status
 from launch.views.live_server import Server
 from launch.views.page_content import describe
 from launch.views.report import write_report
@@ -213,6 +214,20 @@ def test_a_pause_counts_as_waiting(pause_s, walk, tmp_path):
     result = solve(**SMALL, walk=walk, latency=0.02, faults=tmp_path / "plan", engine="sim")
     assert 0.7 * pause_s < result.time_spent["waiting"] <= pause_s
     assert sum(result.time_spent.values()) == pytest.approx(result.seconds)
+
+
+@pytest.mark.slow
+def test_a_paused_holder_that_had_no_sender_is_still_shown(tmp_path):
+    with Cluster(**SMALL | {"topology": "ring3"}, compute=1000, out=tmp_path) as cluster:
+
+        def holders():
+            status = read_status(RunFolder(tmp_path), with_activity=True)
+            return [(holder["agent"], holder["doing"]) for holder in status.get("holders", ())]
+
+        cluster.status()
+        wait_for(lambda: holders() == [(0, "computing")])
+        cluster.pause("holder")
+        assert holders() == [(0, "paused")]
 
 
 def test_the_table_of_agents_and_the_logs_count_the_time_of_compute(tmp_path):

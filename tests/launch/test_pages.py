@@ -13,7 +13,7 @@ from launch.folder.run_folder import RunFolder
 from launch.run.control_socket import call
 from launch.views.live_server import Server
 from tests.browser import open_page
-from tests.support import LAUNCH, background, here, result_of, status_at
+from tests.support import LAUNCH, background, here, result_of, status_at, wait_for
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", "</script><img src=x onerror=alert(1)>", "{{script}}"]
 
@@ -44,7 +44,7 @@ def test_watch_follows_a_run_through_a_kill_a_cut_and_a_restart_to_its_end(tmp_p
 
             page.reload()  # a finished run is replayed
             page.locator("#play", has_text="Pause").wait_for()
-            page.locator("#moment-text").filter(has_text=re.compile(r"^hop \d\d$")).wait_for()
+            wait_for(lambda: 2 < int(page.input_value("#moment")) < int(page.get_attribute("#moment", "max")))
 
 
 def test_the_report_shows_users_names_as_text_and_its_command_repeats_the_run(tmp_path):

@@ -23,7 +23,7 @@ const TIME_GOES = {
 
 function holderSentence(run, { number, agent, doing, generation }) {
   const token = run.tokens > 1 ? `Token ${number}` : "The token";
-  const reissued = generation ? ` It is of generation ${generation}.` : "";
+  const reissued = generation ? ` It has been reissued: this is generation ${generation}.` : "";
   return `${token} ${TOKEN_DOES[doing](`agent ${agentName(run, agent)}`)}.${reissued}`;
 }
 
@@ -57,7 +57,7 @@ function priceFigures({ prices, imbalance }) {
 }
 
 function hindrances(run, state) {
-  const nameOf = (agent) => agentName(run, agent);
+  const nameOf = (agent) => `agent ${agentName(run, agent)}`;
   const withSpeed = (agent) => (run.slow.includes(agent) ? `${nameOf(agent)}, ${run.slowness} times slower` : nameOf(agent));
   const inState = (wanted) => [...state.agents.keys()].filter((agent) => state.agents[agent] === wanted);
   const holding = state.holders.map(({ agent }) => agent);
@@ -65,9 +65,9 @@ function hindrances(run, state) {
   const away = state.away.map((place) => run.links[place]);
   away.sort((a, b) => isByToken(b) - isByToken(a));
   const kinds = [
-    ["Computing: agent", state.computing, withSpeed],
-    ["Down: agent", inState("down"), nameOf],
-    ["Paused: agent", inState("paused"), nameOf],
+    ["Computing:", state.computing, withSpeed],
+    ["Down:", inState("down"), nameOf],
+    ["Paused:", inState("paused"), nameOf],
     ["Cut:", state.cuts, (link) => linkName(run, link)],
     ["Away for now:", away, (link) => linkName(run, link)],
   ];

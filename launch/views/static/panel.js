@@ -36,7 +36,7 @@ class Panel {
     }
     for (const action of HOLDER_ACTIONS) {
       const act = () => this.hitHolder(action);
-      byId("holder-buttons").append(controlButton({ id: `${action}-holder` }, `${capitalised(action)} the holder`, act));
+      byId("hit").before(controlButton({ id: `${action}-holder` }, `${capitalised(action)} the holder`, act));
     }
   }
 
@@ -97,7 +97,7 @@ class Panel {
     for (const [action, states] of Object.entries(ALLOWED)) {
       byId(action).ariaDisabled = !states.includes(state.agents[this.agent]);
     }
-    for (const button of byId("holder-buttons").children) button.ariaDisabled = state.resting || this.isCatching;
+    for (const action of HOLDER_ACTIONS) byId(`${action}-holder`).ariaDisabled = state.resting || this.isCatching;
     this.links.forEach((link, place) => {
       const action = this.isCut(link) ? "Heal" : "Cut";
       setText(byId("link-buttons").children[place], `${action} ${linkName(this.run, link)}`);
