@@ -16,17 +16,8 @@ from launch.views.page_content import describe, describe_site
 
 STYLES = ("page.css", "results.css", "print.css")
 SHARED_SCRIPTS = ("dom.js", "print.js", "copying.js", "results.js")
-SCRIPTS = (
-    "charts.js",
-    "wave.js",
-    "network.js",
-    "forest.js",
-    "model.js",
-    "path.js",
-    "sections.js",
-    "live.js",
-    "main.js",
-)
+NETWORK_SCRIPTS = ("wave.js", "viewport.js", "labels.js", "network.js", "panel.js", "activity.js", "replay.js")
+SCRIPTS = ("charts.js", *NETWORK_SCRIPTS, "forest.js", "model.js", "path.js", "sections.js", "live.js", "main.js")
 
 
 class Template(NamedTuple):
