@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -50,6 +51,11 @@ class Revision:
     @property
     def starts_warm(self) -> bool:
         return bool(self.number or self.x0)
+
+    def can_spread(self, neighbours: Sequence[Sequence[int]], removed: Container[int]) -> bool:
+        """Whether some agent that it touches is left, with a neighbour to tell. Else a launcher tells everyone."""
+        tellers = (agent for agent in self.newly_touched if agent not in removed)
+        return any(j not in removed for agent in tellers for j in neighbours[agent])
 
     @property
     def newly_touched(self) -> list[int]:

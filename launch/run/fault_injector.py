@@ -84,7 +84,7 @@ class FaultInjector:
 
     def spread_news(self, agent: int) -> None:
         """That agent is a revision behind. It is told only if nobody is left who could tell it."""
-        if not set(self._folder.spec.revision.newly_touched) - set(self.removed):
+        if not self._folder.spec.revision.can_spread(self._folder.neighbours, self.removed):
             self._unrevised.add(agent)
 
     def refresh(self) -> None:

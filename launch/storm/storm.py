@@ -225,10 +225,10 @@ class Storm(Simulation):
             self.start(change.agent)
 
     def _tell_of_change(self, chance: float) -> None:
-        """Those that a change has touched, each with that chance. Others only if all of those have been removed."""
+        """Those that a change has touched, each with that chance. Others only if those cannot spread it."""
         revision = self.spec.revision
         gone = self._gone()
-        is_lost = not set(revision.newly_touched) - set(gone)
+        is_lost = not revision.can_spread(self.neighbours, gone)
         for me, agent in self.agents.items():
             is_behind = agent.spec.revision.number < (revision.number if is_lost else self.own_revision(me).number)
             if is_behind and agent.backlog is None and self._living.random() < chance:

@@ -120,11 +120,11 @@ class Striker:
             self._tell(agent)
 
     def _tell_of_change(self, me: int) -> None:
-        """As in a run, only those that it touches are told; or everyone, if all of those have been removed."""
+        """As in a run, only those that it touches are told; or everyone, if those cannot spread it."""
         simulation = self._simulation
         revision = simulation.spec.revision
         agent = simulation.agents[me]
-        is_lost = not set(revision.newly_touched) - set(self._removed)
+        is_lost = not revision.can_spread(simulation.neighbours, self._removed)
         wanted = revision if is_lost else simulation.own_revision(me)
         if agent.backlog is None and agent.spec.revision.number < wanted.number:
             agent.obey(Command("revise", self._removed, news=revision), simulation.now)

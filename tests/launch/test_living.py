@@ -326,3 +326,9 @@ def test_new_rows_lose_their_total_and_cannot_be_other_sites(tmp_path):
         assert cluster.wait(60).rows == 9
         with pytest.raises(ValueError, match='several values of "site"'):
             cluster.update("b", tmp_path / "all.csv")
+
+
+def test_a_joiner_whose_links_all_lead_to_removed_agents_can_tell_nobody():
+    joined = Revision(number=1, joined=1, touched={"2": 1, "3": 1})
+    path = [[1], [0, 2], [1, 3], [2]]
+    assert joined.can_spread(path, {0}) and not joined.can_spread(path, {2})
