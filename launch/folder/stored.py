@@ -54,7 +54,8 @@ def load_result(path: Path) -> StoredResult:
         rows = read_rows(folder.trace)[0]
         states = [_state(i, folder.saved(i)[0], folder.fitted_shard(i), folder.spec) for i in folder.spec.members]
         homes = {i: folder.of(i) for i in range(folder.spec.agents)}
-    trace = pd.DataFrame(rows, columns=header(folder.spec).strip().split(","))
+    columns = header(folder.spec).strip().split(",")
+    trace = pd.DataFrame([row[: len(columns)] for row in rows], columns=columns)
     trace[trace.columns[3:5]] = trace[trace.columns[3:5]].astype(float)
     events = pd.DataFrame(read_events(folder.events), columns=EVENT_COLUMNS)
     history = History(homes, folder.spec.features, bool(folder.spec.record))
