@@ -38,7 +38,7 @@ def main():
     # A result holds only the last estimate. The simulation repeats exactly, so stop it at several moments.
     options = {"topology": "ring6", "l1": 0, "l2": 0, "period": PERIOD_S, "latency": 0.1, "engine": "sim"}
     stream = "tracking:Bearings"  # agents import the class, so it is named by this file's module
-    results = [solve(stream=stream, max_hops=hops, **options) for hops in range(20, 180, 20)]
+    results = [solve(stream=stream, max_hops=hops, **options) for hops in range(18, 200, 24)]
     print("tracking error:", results[-1].tracking_error)
 
     for result in results:
