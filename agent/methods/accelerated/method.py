@@ -163,7 +163,8 @@ class Accelerated(DualMethod):
         token.notes = state.Notes(old.phase, old.kappa, old.first_kappa, old.roughness, curvature=old.curvature)
 
     def rejoin(self, token: Token) -> None:
-        self.share = self.gradient(token.x)
+        self.local.linearise(token.x)  # any valid share will do, so an objective needs no gradient
+        self.share = self.local.d
 
     def state(self) -> list[Vector]:
         return self.local.state()
