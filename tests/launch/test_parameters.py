@@ -12,6 +12,7 @@ from launch.folder.run_folder import RunFolder
 from launch.studies.compare import Study, View
 from launch.studies.figures.words import legend_entry
 
+pytestmark = pytest.mark.usefixtures("studies_in_this_process")
 SHIFTING = "tests.plugins:Shifting"
 SMALL = {"topology": "ring3", "features": 2}
 

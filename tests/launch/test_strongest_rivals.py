@@ -14,6 +14,7 @@ from launch.trials.rival_trials import make_rival
 from launch.trials.trial import AXES
 from tests.support import random_shards
 
+pytestmark = pytest.mark.usefixtures("studies_in_this_process")
 L1, L2 = 0.01, 0.1
 
 
