@@ -72,6 +72,8 @@ def _is_number(value: Any) -> bool:
 
 def check_parameters(kind: type, titles: list[str], who: str, settings: tuple[str, ...] = ()) -> None:
     """`settings` are those that it reads."""
+    if not titles:  # looking at every attribute would give each forked agent its own copy of their pages
+        return
     known = [*settings, *parameters_of(kind)]
     if unknown := [title for title in titles if title not in known]:
         has = (
