@@ -137,6 +137,7 @@ def main() -> int:
     """Arguments: the socket folder to remove at the end, then "--", then modules to load."""
     if sys.argv[2] != "--":
         return _run(*sys.argv[1:])
+    gc.disable()  # a collection now would leave holes in shared pages, which each child would fill, and so copy
     server = ForkServer()
     try:
         for module in sys.argv[3:]:
@@ -147,6 +148,7 @@ def main() -> int:
         sys._clear_type_cache()  # else a child, in replacing an entry, would touch a page of some library's
         rehearse_all(Process.understudy)
         gc.freeze()  # a collection would touch, and so copy, every shared page
+        gc.enable()
         server.serve()
     finally:
         server.close()
