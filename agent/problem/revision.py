@@ -2,9 +2,11 @@
 
 import json
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
+
+from agent.problem.agents import Agents
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Revision:
     def starts_warm(self) -> bool:
         return bool(self.number or self.x0)
 
-    def can_spread(self, neighbours: Sequence[Sequence[int]], removed: Container[int]) -> bool:
+    def can_spread(self, neighbours: Sequence[Sequence[int]], removed: Agents) -> bool:
         """Whether some agent that it touches is left, with a neighbour to tell. Else a launcher tells everyone."""
         tellers = (agent for agent in self.newly_touched if agent not in removed)
         return any(j not in removed for agent in tellers for j in neighbours[agent])

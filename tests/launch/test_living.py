@@ -11,6 +11,7 @@ from sklearn.linear_model import ElasticNet, LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from agent.problem.agents import Agents
 from agent.problem.revision import Revision
 from launch import Cluster, load, solve
 from launch.folder.run_folder import NEXT_DATA, RunFolder
@@ -331,4 +332,4 @@ def test_new_rows_lose_their_total_and_cannot_be_other_sites(tmp_path):
 def test_a_joiner_whose_links_all_lead_to_removed_agents_can_tell_nobody():
     joined = Revision(number=1, joined=1, touched={"2": 1, "3": 1})
     path = [[1], [0, 2], [1, 3], [2]]
-    assert joined.can_spread(path, {0}) and not joined.can_spread(path, {2})
+    assert joined.can_spread(path, Agents.of([0])) and not joined.can_spread(path, Agents.of([2]))
