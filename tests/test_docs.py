@@ -23,6 +23,7 @@ from launch.settings import make_settings
 from tests import manual
 from tests.support import ENVIRONMENT, LAUNCH, ROOT, background, here, status_at, wait_for
 
+pytestmark = pytest.mark.usefixtures("studies_in_this_process")
 DOCS = ROOT / "docs"
 INDEX = DOCS / "README.md"
 TOPICS = sorted(set(DOCS.rglob("*.md")) - {INDEX})

@@ -12,6 +12,7 @@ import pytest
 import launch
 from tests.support import ROOT
 
+pytestmark = pytest.mark.usefixtures("studies_in_this_process")
 GALLERY = ROOT / "docs/gallery"
 SCRIPTS = sorted(GALLERY.glob("*.py"))
 LARGEST_PICTURE_BYTES = 80_000

@@ -15,6 +15,8 @@ from tests import oracle
 from tests.studies import frame, study
 from tests.support import here, random_shards
 
+pytestmark = pytest.mark.usefixtures("studies_in_this_process")
+
 
 def patients(seed, rows):
     rng = np.random.default_rng(seed)

@@ -14,6 +14,7 @@ from launch.folder.run_folder import RunFolder
 from tests import oracle, plugins
 from tests.support import random_shards, result_of
 
+pytestmark = pytest.mark.usefixtures("studies_in_this_process")
 SHARDS = random_shards(0)
 
 

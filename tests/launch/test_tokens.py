@@ -15,6 +15,7 @@ from tests.sites import Deployment
 from tests.story import Story
 from tests.support import events_of, here, random_shards, result_of, wait_for
 
+pytestmark = pytest.mark.usefixtures("studies_in_this_process")
 SMALL = {"topology": "ring4", "features": 3, "engine": "sim"}
 
 
