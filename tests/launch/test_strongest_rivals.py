@@ -93,7 +93,7 @@ def test_both_parameters_are_tuned_unless_one_is_given():
 
 @pytest.mark.slow
 def test_they_reach_the_solution_with_bounds_and_an_intercept():
-    methods = ["relaxed-admm(alpha=0.9)", "tree-fista(momentum=1)", "mc-sag@sweep"]
+    methods = ["relaxed-admm(alpha=0.9,beta=1)", "tree-fista(momentum=1,step=1)", "mc-sag(step=1)@sweep"]
     options = {"topology": "ring3", "loss": "logistic", "l1": L1, "l2": L2, "lower": -0.1, "intercept": True}
     with pytest.warns(match="intercept"):
         _, summary = compare(random_shards(1, 3, 20, 3, labels=True), methods=methods, trials=1, tol=1e-6, **options)
