@@ -14,6 +14,7 @@ from agent.problem.declared import Problem
 from launch.storm.problems import Distance, Length
 
 TIGHT = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-12)
+TIGHT_FOR_SCS = {"eps_abs": 1e-12, "eps_rel": 1e-12, "max_iters": 100_000}
 
 
 class Independent:
@@ -46,14 +47,24 @@ class Independent:
         self._least = math.inf
 
     def solve(self) -> Vector | None:
+        """By Clarabel, which is quick, but can stop at the fifth digit."""
+        return self._answer() if self._status(cp.CLARABEL, TIGHT) in cp.settings.SOLUTION_PRESENT else None
+
+    def solve_exactly(self) -> Vector | None:
+        """By SCS, which is slower. Only if it reaches its tolerance."""
+        return self._answer() if self._status(cp.SCS, TIGHT_FOR_SCS) == cp.OPTIMAL else None
+
+    def _status(self, solver: str, tolerances: dict[str, float]) -> str:
+        problem = cp.Problem(cp.Minimize(self._value), self._limits)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # that so tight a tolerance was not quite reached
             try:
-                cp.Problem(cp.Minimize(self._value), self._limits).solve(solver=cp.CLARABEL, **TIGHT)
+                problem.solve(solver=solver, **tolerances)
             except cp.SolverError:
-                return None
-        if self._x.value is None:
-            return None
+                return cp.SOLVER_ERROR
+        return problem.status
+
+    def _answer(self) -> Vector:
         answer = np.array(self._x.value)
         if self._problem.lower:  # it may be a hair outside, and have too low a value for that
             coefficients = answer[: self._problem.coefficients]

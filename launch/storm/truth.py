@@ -5,6 +5,7 @@ Our own centralised solution is the sharper, and CVXPY's is independent. Where C
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from importlib.util import find_spec
 from typing import NamedTuple
 
@@ -71,7 +72,8 @@ class Truth:
         for solution in self._solutions:
             fault = self._fault_on_x(x, bound, absolute, solution, 0.0)
             if fault and solution.source == CVXPY:
-                fault = self._fault_on_x(x, bound, absolute, solution, self._cvxpys_doubt(x))
+                sharper = self._cvxpys_sharper or solution
+                fault = self._fault_on_x(x, bound, absolute, sharper, self._cvxpys_doubt(x))
             if fault:
                 return f"a certificate of {bound:.3e} for {fault}, by {solution.source}"
         return ""
@@ -90,6 +92,13 @@ class Truth:
             if self._slope(solution.x, x[-1] - left) > FLAT or self._slope(solution.x, x[-1] + left) < -FLAT:
                 return "an intercept that is farther from the best"
         return ""
+
+    @cached_property
+    def _cvxpys_sharper(self) -> Solution | None:
+        """A second solver's answer, which is sought only when the first's would refute a certificate."""
+        if self._independent is None or (theirs := self._independent.solve_exactly()) is None:
+            return None
+        return Solution(theirs[: self._problem.coefficients], CVXPY_ERROR, CVXPY)
 
     def _cvxpys_doubt(self, x: Vector) -> float:
         """Where x or our own solution has the lower objective, how far that alone could put CVXPY's from the best.

@@ -30,6 +30,12 @@ def test_an_answer_of_cvxpys_that_is_a_hair_outside_its_bounds_blames_no_true_ce
     assert weather(536, private=True)[-1] == ""
 
 
+def test_a_true_certificate_that_clarabel_would_refute_is_held_to_scs(monkeypatch):
+    assert weather(1968)[-1] == ""
+    monkeypatch.setattr("launch.storm.in_cvxpy.Independent.solve_exactly", lambda _: None)
+    assert "by CVXPY" in weather(1968)[-1]
+
+
 def first_failure():
     quick = (seed for seed in range(200) if Storm(seed).spec.problem.loss == "squared")
     return next(problem for *_, problem in map(weather, quick) if problem)
