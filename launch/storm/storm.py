@@ -37,7 +37,7 @@ from launch.storm.truth import has_cvxpy
 from launch.world.network import neighbours_of
 from topologies import FAMILIES
 
-HEALED_HOPS = 200_000
+HEALED_HOPS = 1_000_000  # where links are seldom up, one round of a random walk can take over 100,000
 HEALED_S = 1_000_000
 LBFGS_SHARE = 0.12
 LIVING_SHARE = 0.4  # of the schedules that are not private
