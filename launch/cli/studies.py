@@ -98,22 +98,17 @@ def storm(given: Namespace) -> int:
         print("passed")
         return Exit.OK
     seeds = list(range(given.seed, given.seed + given.schedules))
+    weathered = partial(weather, waves=bool(given.walk), private=given.private)
+    counts = []
+    failures = 0
     with in_parallel() as spread:
-        found = list(
-            _with_progress(
-                spread(partial(weather, waves=bool(given.walk), private=given.private), seeds), len(seeds), "schedule"
-            )
-        )
-    visits, certificates, faults, problems = zip(
-        *(
-            (0, 0, 0, f"{one.why}, at seed {seed}") if isinstance(one, Failure) else one
-            for seed, one in zip(seeds, found, strict=True)
-        ),
-        strict=True,
-    )
-    failures = [problem for problem in problems if problem]
-    for failure in failures:
-        print(f"FAILED: {failure}")
-    counted = f"{sum(faults):,} faults, {sum(visits):,} visits, {sum(certificates):,} certificates checked"
-    print(f"{len(seeds) - len(failures):,} of {len(seeds):,} schedules passed: {counted}")
+        for seed, one in zip(seeds, _with_progress(spread(weathered, seeds), len(seeds), "schedule"), strict=True):
+            *counted, problem = (0, 0, 0, f"{one.why}, at seed {seed}") if isinstance(one, Failure) else one
+            counts.append(counted)
+            if problem:
+                failures += 1
+                print(f"FAILED: {problem}", flush=True)
+    visits, certificates, faults = map(sum, zip(*counts, strict=True))
+    totals = f"{faults:,} faults, {visits:,} visits, {certificates:,} certificates checked"
+    print(f"{len(seeds) - failures:,} of {len(seeds):,} schedules passed: {totals}")
     return Exit.CRASHED if failures else Exit.OK
