@@ -102,14 +102,8 @@ def _encode_proportions(tables: list[Table], remarks: Remarks) -> dict[str, str]
 def encode_labels(tables: list[Table], positive: str | None, remarks: Remarks, whole: bool = True) -> dict[str, str]:
     """Set each table's y, and return which label is which. Data that is not `whole` may hold one class."""
     distinct = [distinct_targets(table.y) for table in tables]
-    found = sorted(
-        {_canonical(label) for values, _ in distinct for label in values}, key=lambda label: (_rank(label), label)
-    )
-    same = {label: label for label in found}
-    if len(found) > 2 or min(map(len, found), default=0) > 1:  # letter case tells only two single letters apart
-        first = {folded(label): label for label in reversed(found)}
-        same = {label: first[folded(label)] for label in found}
-        found = [label for label in found if same[label] == label]
+    same = _classes_of((label for values, _ in distinct for label in values), most=2)
+    found = list(dict.fromkeys(same.values()))
     if len(found) > 2 or (len(found) < 2 and (whole or not (positive or set(found) <= {"-1", "0", "1"}))):
         raise InputError(
             f"this loss needs a target with two classes, and it has {len(found):,}: {listing(found)}; "
@@ -161,17 +155,25 @@ def merged_spellings(labels: Iterable[object]) -> str:
 
 
 def sorted_classes(labels: Iterable[object]) -> list[str]:
-    """Numbers by size, and then words. Letter case tells only single letters apart."""
-    found = sorted(set(map(_canonical, labels)), key=lambda label: (_rank(label), label))
-    if max(map(len, found), default=0) > 1:
-        first = {folded(label): label for label in reversed(found)}
-        found = [label for label in found if first[folded(label)] == label]
+    found = list(dict.fromkeys(_classes_of(labels, MOST_CLASSES).values()))
     if not 2 <= len(found) <= MOST_CLASSES:
         raise InputError(
             f"this loss needs a target with 2 to {MOST_CLASSES} classes, and it has {len(found):,}: {listing(found)}; "
             "check --target, or choose a regression loss"
         )
     return found
+
+
+def _classes_of(labels: Iterable[object], most: int) -> dict[str, str]:
+    """Each label's class, in the classes' order: numbers by size, and then words.
+
+    Letter case tells only single letters apart, and only while the loss takes that many classes.
+    """
+    found = sorted(set(map(_canonical, labels)), key=lambda label: (_rank(label), label))
+    if len(found) <= most and all(len(label) <= 1 for label in found):
+        return {label: label for label in found}
+    first = {folded(label): label for label in reversed(found)}
+    return {label: first[folded(label)] for label in found}
 
 
 def signs_of(y: np.ndarray, labels: dict[str, str], source: str) -> np.ndarray:
