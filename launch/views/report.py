@@ -21,12 +21,16 @@ SCRIPTS = ("charts.js", *NETWORK_SCRIPTS, "forest.js", "model.js", "path.js", "s
 
 
 class Template(NamedTuple):
-    markup: str
+    """What goes into frame.html."""
+
+    body: str
     scripts: tuple[str, ...]
+    connects: str  # what its scripts may fetch, as a Content-Security-Policy says it
+    files: str  # for a reader with no JavaScript
 
 
-RUN_PAGE = Template("page.html", (*SHARED_SCRIPTS, *SCRIPTS))
-STUDY_PAGE = Template("study.html", (*SHARED_SCRIPTS, "study.js"))
+RUN_PAGE = Template("page.html", (*SHARED_SCRIPTS, *SCRIPTS), "'self'", "result.json and trace.csv")
+STUDY_PAGE = Template("study.html", (*SHARED_SCRIPTS, "study.js"), "'none'", "summary.csv, trials.csv and tuning.json")
 
 
 def _joined(*names: str) -> str:
@@ -38,11 +42,14 @@ def render(content: dict[str, Any], template: Template = RUN_PAGE) -> str:
     script = _joined(*template.scripts)
     parts = {
         "digest": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        "connects": template.connects,
         "style": _joined(*STYLES),
+        "body": _joined(template.body).rstrip(),
+        "files": template.files,
         "content": json.dumps(content, separators=(",", ":")).replace("<", "\\u003c"),
         "script": script,
     }
-    return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], _joined(template.markup))
+    return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], _joined("frame.html"))
 
 
 def save_page(folder: Path, page: str, shown: Path) -> None:
