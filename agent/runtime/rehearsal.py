@@ -5,6 +5,7 @@ page that it touches. A fork server that rehearses shares that work among its ch
 that rehearses does the rest while it waits for its neighbours, not while it holds the token.
 """
 
+import functools
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
@@ -58,6 +59,21 @@ def rehearse(understudy: Understudy, method: str, walk: str, hops: int) -> None:
     # A user's code sees only the real problem, and Newton's few visits gain nothing.
     if is_own(method) or is_own(walk) or issubclass(load_method(method), GatheringMethod):
         return
+    cast, props = _company(understudy, method, "sweep" if walk in ("wave", "transitions") else walk)
+    last = hops + sum(agent.counters.visits for agent in cast)
+    while props.mail and sum(agent.counters.visits for agent in cast) < last:
+        to, data = props.mail.pop(0)
+        if decoded := cast[to].decode(data, None, 0.0):
+            cast[to].receive(*decoded, 0.0)
+        cast[to].act(0.0)
+        while cast[to].visit_due <= 0 and cast[to].counters.visits < last and cast[to].is_ready(0.0):
+            cast[to].visit(0.0)
+            cast[to].act(0.0)
+
+
+@functools.cache
+def _company(understudy: Understudy, method: str, walk: str) -> tuple[list[Driver], Props]:
+    """A forked agent plays on with its server's. To make its own, it would copy pages that it has no other use for."""
     spec = Spec(
         run="rehearsal",
         agents=2,
@@ -65,7 +81,7 @@ def rehearse(understudy: Understudy, method: str, walk: str, hops: int) -> None:
         beta=1.0,
         step=1.0,
         method=method,
-        walk="sweep" if walk in ("wave", "transitions") else walk,
+        walk=walk,
         tol=1e-300,
         snapshot_every=2,
     )
@@ -77,11 +93,4 @@ def rehearse(understudy: Understudy, method: str, walk: str, hops: int) -> None:
         cast.append(understudy(Protocol(spec, me, {1 - me: 1.0}, shard, me + 1, 0.0), wire, props))
         cast[me].protocol.rounds.measures_moves = me == 0  # as the log asks in an agent's first visits
         cast[me].act(0.0)
-    while props.mail and sum(agent.counters.visits for agent in cast) < hops:
-        to, data = props.mail.pop(0)
-        if decoded := cast[to].decode(data, None, 0.0):
-            cast[to].receive(*decoded, 0.0)
-        cast[to].act(0.0)
-        while cast[to].visit_due <= 0 and cast[to].counters.visits < hops and cast[to].is_ready(0.0):
-            cast[to].visit(0.0)
-            cast[to].act(0.0)
+    return cast, props
