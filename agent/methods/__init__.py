@@ -10,6 +10,7 @@ from agent.errors import InputError
 from agent.methods.accelerated import Accelerated
 from agent.methods.base import Method
 from agent.methods.gathering import GatheringMethod as GatheringMethod
+from agent.methods.intercept_step import INTERCEPT_STEP
 from agent.methods.interface import TokenMethod
 from agent.methods.lbfgs import Lbfgs
 from agent.methods.mc_sag import MCSAG
@@ -120,7 +121,8 @@ def apart_from_settings(bare: str, kind: Any, values: dict[str, float]) -> tuple
     read = SETTINGS if is_own(bare) else tuple(filter(None, [kind.parameter]))
     check_parameters(kind, list(values), f'the method "{bare}"', read)
     given = {title: float(value) for title, value in values.items() if title in SETTINGS}
-    if wrong := [title for title, value in given.items() if not 0 < value <= LARGEST_PARAMETER]:
+    sizes = (title for title in values if title in (*SETTINGS, INTERCEPT_STEP))
+    if wrong := [title for title in sizes if not 0 < values[title] <= LARGEST_PARAMETER]:
         raise InputError(f'the {wrong[0]} of "{bare}" must be above 0, and at most {LARGEST_PARAMETER:g}')
     return written(bare, {title: value for title, value in values.items() if title not in given}), given
 

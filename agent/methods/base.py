@@ -9,8 +9,9 @@ import numpy as np
 from agent.arrays import EMPTY, Vector
 from agent.data.shard import Shard
 from agent.errors import InputError
+from agent.methods.intercept_step import INTERCEPT_STEP, step_factors
 from agent.methods.interface import TokenMethod
-from agent.penalties import Penalty
+from agent.penalties import Penalty, Weights
 from agent.problem.plugins import is_own
 from agent.problem.rules import Use
 from agent.problem.spec import Spec
@@ -56,8 +57,9 @@ class Method(TokenMethod):
         super().__init__(spec, local)
         self.local = local
         self._asker = f'the method "{spec.method}"'
-        self.step = spec.step
-        self.beta = spec.beta
+        factors = step_factors(spec.problem, getattr(self, INTERCEPT_STEP, 1.0))
+        self.step: Any = spec.step * factors
+        self.beta: Any = spec.beta / factors
         self.share = np.zeros(spec.features)
         for name in self.keeps:  # `vars` would slow every later use of an attribute
             setattr(self, name, np.zeros(spec.features))
@@ -97,7 +99,7 @@ class Method(TokenMethod):
             return self.local.batches.gradient(x, batch, self._generator(), self._asker)
         return self.local.gradient(x, self._asker)
 
-    def prox(self, v: Vector, t: float) -> Vector:
+    def prox(self, v: Vector, t: Weights) -> Vector:
         """The minimiser of t·f_i(x) + |x − v|²/2."""
         return self.local.solve(Penalty(0.0, 1 / t), v / t).copy()
 

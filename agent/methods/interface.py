@@ -72,7 +72,6 @@ class TokenMethod(ABC):
     usual: ClassVar[float] = 0.05
     grid: ClassVar[tuple[float, ...]] = tuple(np.logspace(-3, 1, 13))
     tunes: ClassVar[Mapping[str, Sequence[float]]] = {}  # other parameters to tune, with the values to try
-    scales_steps: ClassVar[bool] = False  # whether it makes up for the size of an intercept's column
     proof: ClassVar[str] = ""  # what its certificate is called, if it has one
     abilities: ClassVar[frozenset[Use]] = frozenset()  # those of `rules.FOR_METHODS` that it can take
     settings_read: ClassVar[tuple[str, ...]] = ()  # of those that only some methods read, beside `parameter`

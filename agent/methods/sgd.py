@@ -9,6 +9,7 @@ class TokenSGD(Method):
     parameter = "step"
     usual = 0.05
     grid = ()
+    intercept_step = 1.0
     abilities = Method.abilities - {Use.OBJECTIVE}
     settings_read = ()
 

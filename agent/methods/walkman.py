@@ -14,6 +14,7 @@ class Walkman(Method):
     parameter = "beta"
     usual = 0.05
     grid = ()
+    intercept_step = 1.0
     abilities = Method.abilities - {Use.TOKENS}  # it has a total
     keeps = ("y", "z")
     y: Vector

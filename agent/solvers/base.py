@@ -3,12 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-import numpy as np
-
-from agent.arrays import EMPTY, Vector, column_sums, row_norms
+from agent.arrays import EMPTY, Vector, column_sums
 from agent.data.shard import Shard
 from agent.penalties import Penalty
-from agent.problem.declared import Problem
 from agent.solvers.batches import Batches
 
 
@@ -45,7 +42,6 @@ class Local(ABC):
     d: Vector  # (p,) the current subgradient of f_j
     kinked = False  # whether the loss is not differentiable
     agent = 0  # whose function it is
-    step_scales: Vector  # only for a method that sets it
 
     def __init__(self, shard: Shard) -> None:
         self.rows = len(shard.y)
@@ -92,16 +88,3 @@ class Local(ABC):
 
     @abstractmethod
     def restore(self, state: list[Vector]) -> None: ...
-
-
-def step_scales(shards: list[Shard], problem: Problem) -> Vector:
-    """A gradient step's factor for each entry of x. It is as if the intercept's column were of the others' usual size.
-
-    That column's value is chosen for our own methods, and would hold back any that has one step size.
-    """
-    scales = np.ones(problem.features)
-    if problem.constant != "none" and (held := [shard.A for shard in shards if shard.A.shape[0]]):
-        constant = held[0][0, -1]
-        usual = np.mean(np.concatenate([row_norms(A[:, :-1]) for A in held]) ** 2) / max(held[0].shape[1] - 1, 1)
-        scales[problem.coefficients :] = usual / constant**2 if usual and constant else 1.0
-    return scales

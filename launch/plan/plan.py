@@ -20,6 +20,7 @@ from agent.data.shard import Constraints, Shard, checked, fingerprint
 from agent.errors import InputError
 from agent.losses.base import Targets
 from agent.methods import check_problem, load_method, takes
+from agent.methods.intercept_step import INTERCEPT_STEP
 from agent.problem.declared import MAX_FEATURES, Problem
 from agent.problem.plugins import is_own, load_loss
 from agent.problem.recipe import INTERCEPT, Recipe
@@ -293,7 +294,8 @@ def _with_parameter(solving: MethodSettings, problem: Problem, shards: list[Shar
     method = load_method(solving.method)
     if not method.parameter or getattr(solving, method.parameter):
         return solving
-    size = natural_size(method.parameter, smoothness(shards, problem), problem, len(shards))
+    L = smoothness(shards, problem, getattr(method, INTERCEPT_STEP, 1.0))
+    size = natural_size(method.parameter, L, problem, len(shards))
     chosen: dict[str, Any] = {method.parameter: method.usual * size}
     return replace(solving, **chosen)
 

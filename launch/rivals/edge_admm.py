@@ -24,14 +24,14 @@ class EdgeADMM(Rival):
 
     parameter = "beta"
     usual = 1 / 8
+    intercept_step = 1.0
     abilities = Rival.abilities | {Use.DECISION}
 
     def start(self) -> None:
         self._middles: dict[Link, Vector] = {}  # z̄; 0 if it is not here
         self._duals: dict[Link, Vector] = {}  # λ of the lesser end; the other's is its negative
         self._pulled_to = np.zeros_like(self.x)  # for each agent, Σ ρ·z̄_m − λ_m(q)
-        pulls = self.beta * np.maximum(self.degrees.ravel(), 1) / self.agents
-        self._own_penalties = [self.f0.scaled(1 / self.agents, pull) for pull in pulls.tolist()]
+        self._own_penalties = self._pulled_f0s(self.beta * np.maximum(self.degrees, 1))
         if self._spec.revision.x0:
             self._start_links(range(self.agents))
 

@@ -12,11 +12,11 @@ from agent.arrays import Vector
 from agent.data.shard import Shard
 from agent.errors import InputError
 from agent.methods import Method
+from agent.methods.intercept_step import INTERCEPT_STEP, step_factors
 from agent.penalties import Penalty
 from agent.problem.rules import Use
 from agent.problem.spec import Spec
 from agent.solvers import local_of
-from agent.solvers.base import step_scales
 from agent.solvers.batches import Batches
 from launch.rivals.dual import DualTerm
 
@@ -33,7 +33,6 @@ class Rival:
     tunes: ClassVar[Mapping[str, Sequence[float]]] = {}
     abilities: ClassVar[frozenset[Use]] = Method.abilities | {Use.CONSTRAINTS, Use.FREE_INTERCEPT}
     abilities -= {Use.TOKENS}
-    scales_steps: ClassVar[bool] = False  # whether it makes up for the size of an intercept's column
     settings_read: ClassVar[tuple[str, ...]] = ("solver",)
 
     def __init__(self, spec: Spec, shards: list[Shard], neighbours: list[list[int]]) -> None:
@@ -55,8 +54,9 @@ class Rival:
         self.is_random = False
         self.agents = len(shards)
         self.f0 = problem.f0()
-        self.step = spec.step
-        self.beta = spec.beta
+        factors = step_factors(problem, getattr(self, INTERCEPT_STEP, 1.0))
+        self.step: Any = spec.step * factors
+        self.beta: Any = spec.beta / factors
         self.rows = np.array([len(shard.y) for shard in shards])
         self.degrees = self._links.sum(axis=1)[:, None]
         self.x = np.zeros((self.agents, spec.features))  # the error is that of its mean row
@@ -88,6 +88,11 @@ class Rival:
     def _carry(self, rescaled: Callable[[Vector], Vector]) -> None:
         """Put its points in the units of the next revision, in which the columns may be scaled anew."""
         self.x = np.array([rescaled(x) for x in self.x])
+
+    def _pulled_f0s(self, pulls: Vector) -> list[Penalty]:
+        """Each agent's share of f0 + (pull/2)·|x|². Its pull is a number, or a row with one for each entry of x."""
+        each = (pulls / self.agents).reshape(self.agents, -1)
+        return [self.f0.scaled(1 / self.agents, pull.item() if pull.size == 1 else pull) for pull in each]
 
     def _growth_since(self, old: Self) -> float:
         """Of each F_i, and so of the duals."""
@@ -148,12 +153,10 @@ class Gossip(Rival, ABC):
 
     def solve(self, v: Vector, pull: Vector | float) -> Vector:
         """Each agent's minimiser of F_i(x) + f0(x) + (pull_i/2)·|x|² − <v_i, x>. A pull must be above 0."""
-        pulls = np.broadcast_to(np.ravel(pull), self.agents).astype(float)
+        is_by_entry = np.shape(pull) == np.shape(self.x)
+        pulls = np.asarray(pull if is_by_entry else np.broadcast_to(np.ravel(pull), self.agents), float)
         if pulls.tobytes() != self._penalties[0]:  # a solver keeps its factors for as long as its penalty is the same
-            self._penalties = (
-                pulls.tobytes(),
-                [self.f0.scaled(1 / self.agents, p / self.agents) for p in pulls.tolist()],
-            )
+            self._penalties = pulls.tobytes(), self._pulled_f0s(pulls)
         each = zip(self._locals, self._penalties[1], v / self.agents, strict=True)
         return np.array([local.solve(penalty, own) for local, penalty, own in each])
 
@@ -166,11 +169,6 @@ class Gossip(Rival, ABC):
     def _count_exchange(self) -> None:
         self.exchanges += 1
         self._after_exchange()
-
-    @cached_property
-    def _steps(self) -> Vector:
-        """For each entry of x."""
-        return self.step * step_scales(self._shards, self._spec.problem)
 
     @cached_property
     def _metropolis(self) -> Any:

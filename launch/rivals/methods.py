@@ -20,6 +20,7 @@ class ADMM(Gossip):
 
     parameter = "beta"
     usual = 1 / 16
+    intercept_step = 1.0
     abilities = Gossip.abilities | {Use.DECISION}
 
     def start(self) -> None:
@@ -46,32 +47,32 @@ class _ProximalGradient(Gossip):
     """The smooth parts take the l2 term, and the prox takes l1 and the bounds."""
 
     parameter = "step"
+    intercept_step = 1.0
     abilities = Gossip.abilities - {Use.OBJECTIVE, Use.CONSTRAINTS, Use.KINK}
-    scales_steps = True
     settings_read = ()
 
     def start(self) -> None:
         self.before: Vector | None = None  # the iterate before x
         self.slope = self.slopes()
         self.mixed = self.x.copy()  # W·before, for PG-EXTRA
-        self.z = self.x - self._steps * self.slope
+        self.z = self.x - self.step * self.slope
 
     def iterate(self) -> None:
         if self.before is not None:
             earlier = self.slope
             self.slope = self.slopes()
-            self.z = self.next_z(self.before, self._steps * (self.slope - earlier))
+            self.z = self.next_z(self.before, self.step * (self.slope - earlier))
         self.before = self.x
-        self.x = Penalty(self.f0.l1, 0.0, self.f0.box).prox(self.z, self._steps)
+        self.x = Penalty(self.f0.l1, 0.0, self.f0.box).prox(self.z, self.step)
 
     def _go_on_from(self, old: Self, kept: list[int], joined: list[int]) -> None:
         """What z holds beyond a gradient step is a dual. Those must still sum to 0, which is granted for free."""
         self.start()
         self.x = old.x[kept] if old.before is None else old.before[kept]
-        dual = (old.z + old._steps * old.slope)[kept] - self.x
+        dual = (old.z + old.step * old.slope)[kept] - self.x
         dual[joined] = 0.0
         self.slope = self.slopes()
-        self.z = self.x - self._steps * self.slope + dual - dual.mean(axis=0)
+        self.z = self.x - self.step * self.slope + dual - dual.mean(axis=0)
         self.mixed = self.mix(self.x)
 
     def _carry(self, rescaled: Callable[[Vector], Vector]) -> None:

@@ -24,6 +24,7 @@ class RelaxedADMM(Gossip):
     parameter = "beta"
     usual = 1 / 8
     alpha = 0.9
+    intercept_step = 1.0
     tunes = MappingProxyType({"alpha": (0.95, 0.98, 1.0, 0.9, 0.8, 0.65, 0.5)})
     abilities = Gossip.abilities | {Use.DECISION}
 

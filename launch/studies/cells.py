@@ -13,6 +13,7 @@ import numpy as np
 from agent.arrays import Vector
 from agent.errors import InputError
 from agent.methods import PAPERS_METHOD, default_method, why_not
+from agent.methods.intercept_step import INTERCEPT_STEP
 from agent.problem.options import Tag, flag
 from agent.problem.parameters import number, parsed, written
 from agent.problem.plugins import load_loss, load_walk, loss_class
@@ -24,6 +25,7 @@ from coordinator.reference import solve_pooled
 from launch.names import nearest
 from launch.plan.keywords import Shards, plan_of, settings_of
 from launch.plan.plan import Plan
+from launch.problem.step_sizes import even_intercept_step
 from launch.rivals.gossip import Rival
 from launch.rivals.methods import RIVALS
 from launch.settings import OPTIONS, tagged
@@ -97,7 +99,15 @@ class Cell:
 
     def as_here(self, curve: Curve) -> Curve:
         """With this cell's values of its method's parameters."""
-        return curve.with_values({title: v for (owner, title), v in self.parameters.items() if curve.is_called(owner)})
+        values = {title: v for (owner, title), v in self.parameters.items() if curve.is_called(owner)}
+        is_given = INTERCEPT_STEP in values or INTERCEPT_STEP in parsed(curve.method)[1]
+        if curve.has_intercept_step and self.plan.spec.problem.constant != "none" and not is_given:
+            values[INTERCEPT_STEP] = self._intercept_step
+        return curve.with_values(values)
+
+    @cached_property
+    def _intercept_step(self) -> float:
+        return even_intercept_step(self.plan.shards)
 
     def given_value(self, curve: Curve) -> float | None:
         """Of the curve's step or β, if the user has set that."""

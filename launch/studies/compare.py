@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from agent.errors import InputError
+from agent.methods.intercept_step import INTERCEPT_STEP
 from agent.problem.plugins import is_own
 from agent.problem.remarks import Remark
 from launch.plan.keywords import Shards
@@ -122,9 +123,12 @@ class Study:
         problem = cell.plan.spec.problem
         if problem.constant == "charged":
             yield "the intercept is penalised a little for every method, since some of them cannot leave it free"
-        slowed = [curve.name for curve in self.curves if curve.kind.parameter and not curve.kind.scales_steps]
+        slowed = [curve.name for curve in self.curves if curve.kind.parameter and not curve.has_intercept_step]
         if problem.constant != "none" and slowed:
-            yield f"the intercept's column is scaled to suit our own methods, which can slow {', '.join(slowed)}"
+            yield (
+                f"the intercept's column is scaled to suit our own methods, which can slow {', '.join(slowed)}; "
+                f"to make up for it, declare {INTERCEPT_STEP} = 1.0 in the class"
+            )
         if cell.tracking and problem.is_moving and cell.tracking.horizon_s < FEW_PERIODS * problem.period:
             yield f"trials last under {FEW_PERIODS} periods, too few for a steady error; raise --hops or lower --period"
         if problem.decision:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agent.arrays import Vector
+from agent.methods.intercept_step import INTERCEPT_STEP
 from agent.methods.walkman import GradientWalkman, Walkman
 from agent.problem.parameters import SETTINGS, number, parsed, written
 from agent.problem.plugins import is_own
@@ -67,6 +68,7 @@ def tune(curve: Curve, trial: Trial, given: float | None) -> dict[str, Any]:
     has_theory = curve.keeps_theory and not spec.problem.objective  # whose L is not known
     fixed = given or (has_theory and THEORY_MARGIN * Walkman.proven_beta(L))
     found = {"parameter": parameter, "L": L, "how": GIVEN if given else THEORY if fixed else TUNED}
+    found |= {title: value for title, value in parsed(trial.method)[1].items() if title == INTERCEPT_STEP}
     others = _other_values(curve, trial.method)
     if fixed and others == [{}]:
         return found | {"grid": [fixed], "errors": [], "choice": fixed}
@@ -120,7 +122,8 @@ def _curvature(trial: Trial) -> float:
     problem = trial.spec.problem
     if problem.decision:  # as if the amounts were worth the least cost
         return 1 / (abs(float(trial.metrics.solution[0])) or 1.0)
-    return 1.0 if problem.objective else smoothness(trial.shards, problem)
+    intercept_step = parsed(trial.method)[1].get(INTERCEPT_STEP, 1.0)
+    return 1.0 if problem.objective else smoothness(trial.shards, problem, intercept_step)
 
 
 def _search(starts: list[float], score: Callable[[float], Score]) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 
 from agent.errors import InputError
 from agent.methods import METHODS, Method, apart_from_settings, load_method
+from agent.methods.intercept_step import INTERCEPT_STEP
 from agent.methods.interface import TokenMethod
 from agent.methods.walkman import Walkman
 from agent.problem.parameters import check_parameters, parsed, written
@@ -47,6 +48,11 @@ class Curve:
     @property
     def has_barrier(self) -> bool:
         return issubclass(self.kind, Gossip)
+
+    @property
+    def has_intercept_step(self) -> bool:
+        """A user's class must say so itself: one that only inherits the parameter may take its step for a number."""
+        return INTERCEPT_STEP in (vars(self.kind) if is_own(self.method) else dir(self.kind))
 
     def is_tuned_in_its_world(self, network_may_change: bool) -> bool:
         """And not in a calm one, whose best parameter may be a poor one there."""

@@ -4,6 +4,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from agent.errors import InputError
+from agent.methods.sgd import TokenSGD
 from launch import compare, solve
 from launch.rivals.gossip import Gossip
 from launch.studies.cells import make_cells
@@ -100,18 +102,62 @@ def test_they_reach_the_solution_with_bounds_and_an_intercept():
     assert list(summary["reached"]) == [1, 1, 1]
 
 
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:the intercept is penalised")
-def test_a_charged_intercept_does_not_hold_back_a_gradient_step():
-    def hops(*methods):
-        options = {"topology": "ring3", "loss": "logistic", "intercept": True, "trials": 1, "hops": 400, "tol": 1e-5}
-        return compare(random_shards(1, 3, 20, 3, labels=True), methods=methods, **options).summary["hops"]
+class OwnSGD(TokenSGD):
+    """It inherits the parameter, and needs its step to be a number."""
 
-    rivals = "nids", "tree-fista(momentum=1)"
-    charged = hops(*rivals, "mc-sag@sweep")
-    assert all(charged[:2] < 1.5 * hops(*rivals)) and charged[2] < 400
-    with pytest.warns(match="scaled to suit our own methods, which can slow sgd"):
-        hops("sgd(step=0.01)")
+    def visit(self, token):
+        token.x = token.x - float(self.step) * self.gradient(token.x)
+
+
+class OwnEvenSGD(TokenSGD):
+    intercept_step = 1.0
+
+
+STEPPED = ["nids(step=1)", "pg-extra(step=0.5)", "tree-fista(step=1,momentum=1)", "mc-sag(step=1)", "sgd(step=0.3)"]
+PULLED = ["admm(beta=0.2)", "relaxed-admm(beta=0.2,alpha=0.9)", "async-admm(beta=0.2)", "walkman(beta=0.5)"]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("method", [*STEPPED, *PULLED, "walkman-grad(beta=3)", f"{__name__}:OwnEvenSGD(step=0.3)"])
+def test_with_an_intercept_a_rival_steps_as_on_a_column_of_the_others_size(method, studies_in_this_process):
+    """By hand: centred columns of ±1 and one of ones, which has the charge that the study says it has."""
+    shards = [(np.sign(np.r_[A[:10], -A[:10]]), y) for A, y in random_shards(1, 3, 20, 3, labels=True)]
+    seen = []
+
+    def watch(x):
+        seen.append(x.copy())
+        return 1.0
+
+    def iterates(shards, **options):
+        seen.clear()
+        options |= {"topology": "ring3", "loss": "logistic", "trials": 1, "hops": 12, "tol": 1e-12}
+        compare(shards, methods=[method, "sgd-decay(step=1)"][: 1 + options["intercept"]], metric=watch, **options)
+        return np.array(seen)
+
+    constant = 5 * 10 * 0.1**0.5
+    by_hand = [(np.c_[A, np.ones(len(A))], y) for A, y in shards]
+    theirs = iterates(by_hand, intercept=False, l1=0, l2=[0.1, 0.1, 0.1, 0.1 / constant**2])
+    ours = iterates(shards, intercept=True, l1=0, l2=0.1)
+    assert np.abs(theirs[:, -1]).max() > 1e-3
+    assert all(np.abs(ours - x).max(axis=1).min() < 1e-7 for x in theirs)
+
+
+@pytest.mark.filterwarnings("ignore:the intercept is penalised")
+def test_a_class_that_only_inherits_the_intercepts_step_keeps_one_step_and_is_named(studies_in_this_process):
+    options = {"topology": "ring3", "loss": "logistic", "intercept": True, "trials": 1, "hops": 20, "step": 0.01}
+    with pytest.warns(match=f"scaled to suit our own methods, which can slow {__name__}:OwnSGD;") as caught:
+        compare(random_shards(1, 3, 20, 3, labels=True), methods=["sgd", f"{__name__}:OwnSGD"], **options)
+    assert not [warning for warning in caught if "TypeError" in str(warning.message)]
+
+
+def test_a_run_takes_an_intercept_step_above_0_and_reaches_the_same_solution():
+    shards = random_shards(1, 3, 20, 3, labels=True)
+    options = {"topology": "ring3", "loss": "logistic", "intercept": True, "engine": "sim", "walk": "sweep"}
+    ours = solve(shards, method="stochalm", **options)
+    theirs = solve(shards, method="walkman(intercept_step=0.004)", beta=0.5, max_hops=300, **options)
+    assert np.allclose([*theirs.x, theirs.intercept], [*ours.x, ours.intercept], atol=1e-5)
+    with pytest.raises(InputError, match='the intercept_step of "walkman" must be above 0'):
+        solve(shards, method="walkman(intercept_step=0)", beta=0.5, **options)
 
 
 def test_a_rival_with_a_free_intercept_goes_on_without_an_agent(tmp_path):
