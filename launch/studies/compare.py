@@ -17,7 +17,7 @@ from launch.studies.cells import Cell, make_cells, varied_name
 from launch.studies.idle_settings import idle_settings
 from launch.studies.parallel import Failure, Map
 from launch.studies.stationary import HEADINGS
-from launch.studies.tuning import chosen_values, tune, with_values
+from launch.studies.tuning import chosen_values, tune, with_parameters
 from launch.trials import gossip_trials
 from launch.trials.curves import USUAL_CURVES, Curve, curve_of, run_of
 from launch.trials.gossip_trials import Iterates
@@ -243,7 +243,7 @@ def _prepare(curve: Curve, trial: Trial, given: float | None) -> Prepared:
     tuning = tune(curve, trial, given) if curve.kind.parameter else None
     if not curve.has_barrier or trial.tracking or trial.faults.stages:
         return Prepared(tuning, None)
-    iterates = gossip_trials.iterates_of(with_values(trial, chosen_values(tuning)))
+    iterates = gossip_trials.iterates_of(with_parameters(trial, curve, chosen_values(tuning)))
     return Prepared(tuning, None if iterates.is_random else iterates)
 
 

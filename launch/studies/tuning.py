@@ -17,7 +17,7 @@ import numpy as np
 from agent.arrays import Vector
 from agent.methods.intercept_step import INTERCEPT_STEP
 from agent.methods.walkman import GradientWalkman, Walkman
-from agent.problem.parameters import SETTINGS, number, parsed, written
+from agent.problem.parameters import number, parsed
 from agent.problem.plugins import is_own
 from launch.problem.step_sizes import natural_size, smoothness
 from launch.trials.curves import Curve, run_of
@@ -80,7 +80,7 @@ def tune(curve: Curve, trial: Trial, given: float | None) -> dict[str, Any]:
     searches: list[_Search] = []
     for values in others:
         to_beat = min((search.score.hops for search in searches), default=math.inf)
-        scorer = _Scorer(curve, with_values(trial, values), parameter, SLACK * to_beat)
+        scorer = _Scorer(curve, with_parameters(trial, curve, values), parameter, SLACK * to_beat)
         choice = fixed or _search(starts, scorer.score)
         searches.append(_Search(scorer.score(choice), choice, values, scorer.scores))
         starts = [min(searches, key=lambda search: search.score).choice]
@@ -110,12 +110,11 @@ def _other_values(curve: Curve, method: str) -> list[dict[str, float]]:
     return [dict(zip(free, values, strict=True)) for values in itertools.product(*numbers)]
 
 
-def with_values(trial: Trial, values: dict[str, float]) -> Trial:
-    """Of its method's parameters, the step and β among them."""
-    bare, own = parsed(trial.method)
-    method = written(bare, own | {title: value for title, value in values.items() if title not in SETTINGS})
-    settings: dict[str, Any] = {title: value for title, value in values.items() if title in SETTINGS}
-    return replace(trial, method=method, spec=replace(trial.spec, method=method, **settings))
+def with_parameters(trial: Trial, curve: Curve, values: dict[str, float]) -> Trial:
+    """Those of its method, the step and β among them."""
+    chosen = replace(curve, method=trial.method, given=()).with_values(values)
+    settings: dict[str, Any] = dict(chosen.given)
+    return replace(trial, method=chosen.method, spec=replace(trial.spec, method=chosen.method, **settings))
 
 
 def _curvature(trial: Trial) -> float:
