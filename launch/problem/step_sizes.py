@@ -32,10 +32,15 @@ def natural_size(parameter: str, L: float, problem: Problem, agents: int) -> flo
     return M if parameter == "beta" else agents / M
 
 
-def even_intercept_step(shards: list[Shard]) -> float:
-    """With this, the intercept's column is in effect of the others' usual size."""
-    held = [shard.A for shard in shards if shard.A.shape[0]]
-    columns = held[0].shape[1] - 1
-    usual = np.mean(np.concatenate([row_norms(A[:, :-1]) for A in held]) ** 2) / max(columns, 1)
-    constant = held[0][0, -1]
-    return float(usual / constant**2) if usual and constant else 1.0
+def even_intercept_step(shards: list[Shard], problem: Problem) -> float:
+    """With this, F is in effect as curved along the intercept as along a usual coefficient, penalty and all."""
+    held = [shard for shard in shards if len(shard.y)]
+    columns = problem.table_width
+    if not (held and columns):
+        return 1.0
+    loss = problem.load_loss()
+    curvature = np.mean([loss.usual_curvature(shard.y) for shard in held])
+    mean_square = np.mean(np.concatenate([row_norms(shard.A[:, :-1]) for shard in held]) ** 2) / columns
+    l2 = np.broadcast_to(problem.f0().l2, problem.features)
+    usual = curvature * mean_square + l2[: problem.coefficients].mean()
+    return float(usual / (curvature * held[0].A[0, -1] ** 2 + l2[-1])) or 1.0

@@ -107,7 +107,7 @@ class Cell:
 
     @cached_property
     def _intercept_step(self) -> float:
-        return even_intercept_step(self.plan.shards)
+        return even_intercept_step(self.plan.shards, self.plan.spec.problem)
 
     def given_value(self, curve: Curve) -> float | None:
         """Of the curve's step or β, if the user has set that."""

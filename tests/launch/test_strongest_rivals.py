@@ -119,8 +119,8 @@ PULLED = ["admm(beta=0.2)", "relaxed-admm(beta=0.2,alpha=0.9)", "async-admm(beta
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("method", [*STEPPED, *PULLED, "walkman-grad(beta=3)", f"{__name__}:OwnEvenSGD(step=0.3)"])
-def test_with_an_intercept_a_rival_steps_as_on_a_column_of_the_others_size(method, studies_in_this_process):
-    """By hand: centred columns of ±1 and one of ones, which has the charge that the study says it has."""
+def test_with_an_intercept_a_rival_steps_as_on_an_even_column(method, studies_in_this_process):
+    """By hand: centred columns of ±1, and one that is as curved as they are, with the same charge on the intercept."""
     shards = [(np.sign(np.r_[A[:10], -A[:10]]), y) for A, y in random_shards(1, 3, 20, 3, labels=True)]
     seen = []
 
@@ -135,11 +135,20 @@ def test_with_an_intercept_a_rival_steps_as_on_a_column_of_the_others_size(metho
         return np.array(seen)
 
     constant = 5 * 10 * 0.1**0.5
-    by_hand = [(np.c_[A, np.ones(len(A))], y) for A, y in shards]
-    theirs = iterates(by_hand, intercept=False, l1=0, l2=[0.1, 0.1, 0.1, 0.1 / constant**2])
+    size = ((1 / 4 + 0.1) / (1 / 4 + 0.1 / constant**2)) ** 0.5
+    by_hand = [(np.c_[A, np.full(len(A), size)], y) for A, y in shards]
+    theirs = iterates(by_hand, intercept=False, l1=0, l2=[0.1, 0.1, 0.1, 0.1 * (size / constant) ** 2])
+    theirs[:, -1] *= size
     ours = iterates(shards, intercept=True, l1=0, l2=0.1)
     assert np.abs(theirs[:, -1]).max() > 1e-3
     assert all(np.abs(ours - x).max(axis=1).min() < 1e-7 for x in theirs)
+
+
+def test_the_intercepts_step_allows_for_an_l2_that_outweighs_the_columns(studies_in_this_process):
+    shards = [(A / 100, y) for A, y in random_shards(1, 3, 20, 3, labels=True)]
+    options = {"topology": "ring3", "loss": "logistic", "intercept": True, "trials": 1, "hops": 100, "l1": 0}
+    hops = compare(shards, methods="nids,nids(intercept_step=1)", tol=1e-6, **options).summary["hops"]
+    assert hops[0] <= hops[1]
 
 
 @pytest.mark.filterwarnings("ignore:the intercept is penalised")
