@@ -208,6 +208,8 @@ def _pooled(spec: Spec, declared: Declaration, shard_of: Callable[[int], Shard])
     scaler = scaler_from(packed, declared.prepare)
     _check_digits(scaler, declared)
     scaling = first_scaling.then(scaler.scaling(first_scaling.constant))
+    # A constant column is not scaled. It is all zeros by now, but a bound may hold its coefficient away from zero.
+    scaling = replace(scaling, scale=np.where(scaler.spread > 0, scaling.scale, 1.0).tolist())
     cautions = [remark for remark in declared.cautions if FLAT not in remark.text]
     cautions += [remark for remark in cautions_about(declared.recipe, spec.problem.loss, scaler) if FLAT in remark.text]
     return revision, replace(declared, scaling=scaling, first_scaling=first_scaling, cautions=cautions)

@@ -295,6 +295,13 @@ def test_a_column_that_was_constant_counts_once_new_rows_vary_in_it():
     assert not result.notes
 
 
+def test_a_column_that_becomes_constant_is_not_scaled():
+    flat = [(A * [1, 0, 1] + [0, 1.5, 0], y) for A, y in SHARDS[:3]]
+    result, fresh = after_update([flat[0], SHARDS[1], flat[2]], flat[1], intercept=True, standardize=True, lower=0.02)
+    assert result.coefficients[1] == pytest.approx(0.02)
+    assert result.intercept == pytest.approx(fresh.intercept, abs=1e-5)
+
+
 def test_new_arrays_have_their_columns_chosen_as_the_first_ones_had():
     result, _ = after_update(SHARDS[:3], SHARDS[3], columns="3,1")
     chosen = [(A[:, [2, 0]], y) for A, y in (SHARDS[0], SHARDS[3], SHARDS[2])]
