@@ -23,11 +23,14 @@ WITHHELD = 2
 MOST_WITHHELD = 5  # steps. One that only overshoots is shortened, and the fit goes on
 
 OVERFLOW = Obstacle(Cause.DIVERGED, "the loss overflows; rescale the data, or check --offset and --loss")
-WITHHOLDS = Obstacle(
-    Cause.DECLINED,
-    "a site has declined to go on, since this fit puts nearly all of its weight on fewer rows than its --min-count, "
-    "as when the columns separate the classes; give --l2 above 0, or fit fewer columns",
-)
+
+
+def withholding(problem: Problem) -> Obstacle:
+    cause = "as when the columns separate the classes; give --l2 above 0, or fit fewer columns"
+    if problem.loss == "huber":
+        cause = "as when few residuals are within --huber-delta; give a larger one, such as the target's deviation"
+    reason = "a site has declined to go on, since this fit puts nearly all of its weight on fewer rows than its"
+    return Obstacle(Cause.DECLINED, f"{reason} --min-count, {cause}")
 
 
 class Withheld(OverflowError):

@@ -12,7 +12,7 @@ import numpy as np
 
 from agent.arrays import Vector
 from agent.data.shard import Shard
-from agent.methods.gathering import MOST_WITHHELD, OVERFLOW, WITHHELD, WITHHOLDS, GatheringMethod
+from agent.methods.gathering import MOST_WITHHELD, OVERFLOW, WITHHELD, GatheringMethod, withholding
 from agent.methods.interface import Assessment
 from agent.methods.lbfgs.bound import assess
 from agent.methods.lbfgs.class_rows import ClassRows
@@ -153,7 +153,7 @@ class Lbfgs(GatheringMethod):
         if token.sums.overflows & WITHHELD:
             notes.withheld += not notes.cuts
             if is_stuck or notes.withheld > MOST_WITHHELD or notes.cuts > MOST_CUTS:
-                return Assessment(obstacle=WITHHOLDS)
+                return Assessment(obstacle=withholding(self.spec.problem))
         if is_stuck or notes.cuts > MOST_CUTS_FOR_OVERFLOW:
             return Assessment(obstacle=OVERFLOW)
         token.x = self.f0.project(origin + (x - origin) / SHORTENING)

@@ -8,7 +8,7 @@ import numpy as np
 
 from agent.arrays import ROUNDING, Vector, norm
 from agent.data.shard import Shard
-from agent.methods.gathering import MOST_WITHHELD, OVERFLOW, WITHHELD, WITHHOLDS, GatheringMethod
+from agent.methods.gathering import MOST_WITHHELD, OVERFLOW, WITHHELD, GatheringMethod, withholding
 from agent.methods.interface import Assessment, Bound, Obstacle
 from agent.methods.newton import moving, obstacles
 from agent.methods.newton.active_set import model_step
@@ -133,7 +133,7 @@ class Newton(GatheringMethod):
         if sums.overflows & WITHHELD:
             notes.withheld += not notes.cuts
             if is_first or notes.withheld > MOST_WITHHELD or notes.cuts > MOST_CUTS:
-                return Assessment(obstacle=WITHHOLDS)
+                return Assessment(obstacle=withholding(self._problem))
         if not sums.is_whole:
             if is_first or notes.cuts > MOST_CUTS_FOR_OVERFLOW:
                 return Assessment(obstacle=OVERFLOW)
