@@ -223,7 +223,7 @@ def uses_of_problem(problem: Problem, features: list[str] | None = None) -> Uses
         objective=bool(problem.objective),
         held=not problem.is_plain,
         no_l2=not problem.convexity,
-        no_penalty=not problem.path and _loose_feature(problem, features),
+        no_penalty=_loose_feature(problem, features),
         free_intercept=problem.constant == "free",
         errors=problem.errors != "model" and its_errors,
         quasi_errors=problem.errors == "quasi",
@@ -242,7 +242,7 @@ def _too_wide(features: int) -> str:
 def _loose_feature(problem: Problem, features: list[str] | None) -> str:
     """The first that nothing holds, so that no duality gap is finite; empty if there is none."""
     loose = np.atleast_1d(problem.loose)
-    if not loose.any():
+    if not loose.any() or (problem.path and not np.any(problem.l1)):  # a path's l1 then reaches every feature
         return ""
     first = int(loose.argmax())
     which = f'the feature "{features[first]}"' if features else f"feature {first + 1}"

@@ -107,6 +107,7 @@ class Layout:
         point, closed, rows = map(int, numbers[:_COUNTERS])
         end = _COUNTERS + len(Record._fields)
         record = Record._make(math.inf if value == INFINITE else value for value in numbers[_COUNTERS:end])
+        record = record._replace(last_progress=int(record.last_progress))
         vectors = token.extra[lane * self._rows :][:rows].copy()
         return Lane(lane, point, self._token(token, vectors, self.inner.Notes(*numbers[end:]), closed, record))
 
