@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, sparse
 from sklearn.linear_model import ElasticNet, Lasso
 
+from agent.errors import InputError
 from agent.methods.lbfgs import Lbfgs
 from agent.methods.lbfgs.history import Pair
 from agent.methods.lbfgs.model import Model
@@ -141,3 +142,32 @@ def test_it_is_suggested_only_after_a_slow_run_that_it_could_take():
     assert "--method lbfgs" in lbfgs_advice(spec, {"hops": 5000})
     assert not lbfgs_advice(spec, {"hops": 100})
     assert not lbfgs_advice(Recording(topology="ring5", loss="hinge").spec, {"hops": 5000})
+
+
+@pytest.mark.parametrize("options", [{}, {"walk": "sweep"}, {"path": [0.1, 0.01]}])
+def test_a_step_that_overshoots_is_not_taken_for_the_floor_of_rounding(options):
+    """Each group's rate is its mean count, less what l1 takes."""
+    shards = [(np.eye(2), np.array([40.0 + k, 60.0 - k])) for k in (-3, -1, 1, 3)]
+    penalty = {} if "path" in options else {"l1": 0.01}
+    result = solve(shards, loss="poisson", l2=0, **SIM | penalty | options)
+    assert result.status == "converged"
+    assert result.coefficients == pytest.approx(np.log([40 - 0.02, 60 - 0.02]), abs=1e-4)
+
+
+def test_a_tolerance_below_the_floor_of_a_lasso_is_named():
+    result = solve(SHARDS, l1=0.05, l2=0, tol=1e-18, **SIM)
+    assert result.cause == "precision" and result.certified_gap < 1e-10
+
+
+def test_a_path_refuses_a_feature_that_nothing_holds():
+    with pytest.raises(InputError, match="which has neither l1 nor l2"):
+        solve(SHARDS, l1=[1, 1, 0, 1, 1, 1], l2=0, path=4, **SIM)
+
+
+def test_a_site_that_declines_under_huber_loss_names_delta():
+    shards = [(rows, 500 * y) for rows, y in SHARDS]
+    for _, y in shards:
+        y[0] = 0.5
+    options = SIM | {"loss": "huber", "private": True}
+    assert "--huber-delta" in solve(shards, **options).reason
+    assert solve(shards, huber_delta=500 * Y.std(), **options).status == "converged"
