@@ -15,6 +15,7 @@ from agent.methods.gathering import GatheringMethod
 from agent.methods.newton import Newton
 from launch import load, solve
 from launch.sklearn import Regressor
+from tests import oracle
 from tests.sites import Deployment, Refused, must
 
 pytestmark = pytest.mark.filterwarnings("ignore:newton lets neighbours", "ignore:the default penalty")
@@ -225,3 +226,17 @@ def test_a_site_declines_a_model_that_differs_from_an_earlier_one_in_one_row_of_
     must("deploy", "--next", tmp_path / "out", *model(41, "--folds", "3"))
     must("site", made.homes[0], "--model", tmp_path / "out" / "model-3.toml")
     assert (made.homes[0] / "model-1" / "path.csv").exists() and not (made.homes[0] / "path.csv").exists()
+
+
+@pytest.mark.parametrize("method", ["newton", "lbfgs"])
+def test_a_lane_waits_while_another_comes_back_from_an_overflow(method):
+    rng = np.random.default_rng(1)
+    A = rng.uniform(-1, 1, (18, 3))
+    y = np.ceil(100 * np.exp(A @ rng.uniform(-1, 1, 3)))
+    options = {"loss": "poisson", "l2": 0.01, "method": method, "engine": "sim", "standardize": False}
+    result = solve([(A[i::3], y[i::3]) for i in range(3)], path=3, folds=2, **options)
+    x = cp.Variable(3)
+    loss = cp.sum(cp.exp(A @ x) - cp.multiply(y, A @ x)) / len(y)
+    cp.Problem(cp.Minimize(loss + result.l1 * cp.norm1(x) + 0.005 * cp.sum_squares(x))).solve(**oracle.TIGHT)
+    assert result.status == "converged"
+    assert result.coefficients == pytest.approx(x.value, abs=1e-4)

@@ -111,8 +111,11 @@ class Path(GatheringMethod):
             _check_folds(token)
             if not notes.has_grid:
                 self._find_grid(lanes[0], table, notes, token)
-            for lane in running if notes.has_grid else ():
-                self._descend(lane, table, notes, token)
+            if notes.has_grid and token.sums.overflows:
+                self._go_back(running, table, notes, token)
+            elif notes.has_grid:
+                for lane in running:
+                    self._descend(lane, table, notes, token)
         except Blocked as blocked:
             return Assessment(obstacle=blocked.obstacle)
 
@@ -151,6 +154,19 @@ class Path(GatheringMethod):
         notes.has_null_fit = float(bool(proof))
         if proof:
             lane.token.x = proof.x
+
+    def _go_back(self, running: list[Lane], table: PathTable, notes: PathNotes, token: Token) -> None:
+        """The sums do not say which lane is at fault. So one that has no way back waits, as long as another has."""
+        stuck = []
+        for lane in running:
+            before = lane.token.copy()
+            try:
+                self._descend(lane, table, notes, token)
+            except Blocked as blocked:
+                lane.token = before
+                stuck.append(blocked)
+        if len(stuck) == len(running):
+            raise stuck[0]
 
     def _descend(self, lane: Lane, table: PathTable, notes: PathNotes, token: Token) -> None:
         """As far as this round's sums can certify, and then one step."""
