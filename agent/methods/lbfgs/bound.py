@@ -40,10 +40,4 @@ def assess(spec: Spec, round: Round, gathered: LbfgsSums, width: float) -> Asses
     terms = F0Terms(gap, theta, math.hypot(*gathered.gradient[count:]))
     slope_rounding = GapSums(magnitude=gathered.intercept_magnitude).share_rounding(spec.agents)
     round = round._replace(record=round.record._replace(width=width))
-    found = GapBound(spec, round, sums, terms, slope_rounding).assess(gap)
-    if problem.convexity:
-        return found
-    # Far from the solution, rounding can be larger than l1. What even the kindest rounding would leave is no floor.
-    kindest = f0.admitted(slope, -sums.share_rounding(spec.agents))
-    exact = max(found.bound.exact, (1 - kindest) * max(0.0, sums.value - sums.floor))
-    return found._replace(bound=found.bound._replace(exact=exact))
+    return GapBound(spec, round, sums, terms, slope_rounding).assess(gap)

@@ -20,6 +20,10 @@ LATE_ROUNDS = 20
 # A bound this small is at that floor too, after so many idle rounds and a quarter of those before.
 TINY = 1e-10
 TINY_ROUNDS = 30
+# A relative bound above LOOSE is at a floor only after so many idle rounds, and within so many times the least so far.
+LOOSE = 0.5
+LOOSE_ROUNDS = 5
+FAR_ABOVE = 100
 STALLED_ROUNDS = 1000  # idle, beyond as many as it took to get there
 CLEAR_VIOLATION = 1e-3  # relative to |x̂|: too much to be rounding
 
@@ -68,7 +72,9 @@ def judge(round: Round, record: Record, found: Assessment, spec: Spec) -> Verdic
     if found.lacks_statistics:
         return None
     idle = round.number + 1 - record.last_progress
-    at_floor = _is_at_floor(found, spec, idle, record.last_progress)
+    at_floor = not _may_be_astray(found.bound, record, spec, idle) and _is_at_floor(
+        found, spec, idle, record.last_progress
+    )
     if verdict := _success(round.candidate, found, spec, at_floor):
         x = round.candidate if found.better is None else found.better
         verdict = verdict._replace(path=found.path, allocation=found.allocation)
@@ -96,6 +102,12 @@ def while_moving(round: Round, found: Assessment) -> tuple[Record, Verdict | Non
 def _is_nearly_zero(found: Assessment, spec: Spec) -> bool:
     bound = found.bound
     return bound.size <= bound.safe <= spec.tol and (bounds_error(spec) or not found.limits_moved)
+
+
+def _may_be_astray(bound: Bound, record: Record, spec: Spec, idle: int) -> bool:
+    """Far from the solution, as after a step that overshoots, rounding can be vast. That says nothing of the floor."""
+    says_little = bound.relative > LOOSE and bound.safe > spec.tol
+    return says_little and (idle < LOOSE_ROUNDS or bound.safe > FAR_ABOVE * record.least)
 
 
 def _is_at_floor(found: Assessment, spec: Spec, idle: int, busy: int) -> bool:
