@@ -31,14 +31,17 @@ class PathTruth:
                 return f"at l1 = {l1:g}, {fault}"
             if problem.fold_count and problem.constant != "free":  # the centralised solution has no intercept
                 true = np.mean([self._held_out(l1, k) for k in range(problem.fold_count)])
-                if abs(held_out - true) > HELD_OUT_ERROR * (1 + abs(true)):
+                if not abs(held_out - true) <= HELD_OUT_ERROR * (1 + abs(true)):
                     return f"at l1 = {l1:g}, a held-out loss of {held_out:g} for {true:g}"
         return ""
 
     def _held_out(self, l1: float, fold: int) -> float:
         rows = pooled(self._shards)
         held = rows.take(rows.row_array("fold") == fold)
-        problem = replace(problem_at(self._spec.problem, l1), weight=0.0)  # so the mean is over the rows that are kept
-        x = solve_pooled([rows.take(rows.row_array("fold") != fold)], replace(self._spec, problem=problem))
+        kept = rows.take(rows.row_array("fold") != fold)
+        problem = replace(problem_at(self._spec.problem, l1), weight=1 / kept.total_weight)
+        spec = replace(self._spec, problem=problem)
+        if (x := solve_pooled([kept], spec)) is None:
+            x = Truth([kept], spec).solution
         losses = problem.load_loss().value(held.A @ x + held.row_array("offset"), held.y)
         return float(np.average(losses, weights=held.weights))

@@ -30,6 +30,7 @@ from launch.world.network import links_of, load_network
 VARIANTS = {"logistic": ["cox", "logistic"], "poisson": ["gamma"]}
 LOSSES = {"squared": 12, "logistic": 2, "huber": 1, "hinge": 1, "absolute": 1}  # the others take far longer
 CLASSES = 3
+LARGE_LEVEL = 100.0  # of counts and amounts, at which a first step from zero overshoots by far
 
 
 class Length(Regulariser):
@@ -103,6 +104,7 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
     tables = []
     if takes_any_sizes and rng.random() < 0.2:
         sizes[0] = 10.0
+    level = random.Random(f"level {settings.solving.seed}").choice([1.0, LARGE_LEVEL]) if gathers else 1.0
     for A in numbers.uniform(-1, 1, (agents, rows, p)):
         y = A @ truth + numbers.normal(0.2, 0.1, rows)
         if loss.has_many_classes:  # every class at every agent
@@ -110,9 +112,9 @@ def draw_problem(settings: Settings, rng: random.Random, more: random.Random) ->
         elif loss.classifies:  # both classes at every agent, so that any may be removed
             y = np.where(y > min(y.max() - 1e-9, max(y.min(), 0)), 1.0, -1.0)
         elif loss.targets is Targets.COUNTS:
-            y = np.ceil(np.exp(y))
+            y = np.ceil(level * np.exp(y))
         elif loss.targets is Targets.AMOUNTS:
-            y = np.exp(y)
+            y = level * np.exp(y)
         tables.append(table := Table("the storm", A * sizes, y, unnamed(p)))
         table.weights = extras.uniform(0.5, 2, rows) if weighted else None
         table.offset = extras.normal(0, 0.3, rows) if shifted else None

@@ -62,6 +62,11 @@ class Truth:
         values = () if self._on_x else map(self._value, map(self._completed, self._solutions))
         self._least = min(values, default=math.inf)
 
+    @property
+    def solution(self) -> Vector:
+        """The coefficients, from the best source that has any; NaN if none has."""
+        return self._solutions[0].x if self._solutions else np.full(self._problem.coefficients, np.nan)
+
     def fault(self, x: Vector, bound: float, absolute: bool) -> str:
         """What is false about this certificate, if anything."""
         if not self._solutions:
