@@ -57,6 +57,8 @@ class Loss(ABC):
     # What a step has done if the loss falls along it for ever; empty if no step can. "{columns}" stands for those that
     # do it.
     separation: ClassVar[str] = "the loss falls for ever along {columns}, so no finite fit is best"
+    # How a few rows come to have nearly all the curvature, and the remedy.
+    few_curved: ClassVar[str] = "as when the columns separate the classes; give --l2 above 0, or fit fewer columns"
 
     @abstractmethod
     def value(self, u: Vector, y: Vector) -> Vector:

@@ -12,6 +12,7 @@ class Huber(PiecewiseLoss):
     softness = 1.0
     is_residual = True
     options = ("huber_delta",)
+    few_curved = "as when few residuals are within --huber-delta; give a larger one, such as the target's deviation"
 
     def __init__(self, delta: float = 1.0) -> None:
         self.delta = delta

@@ -26,11 +26,8 @@ OVERFLOW = Obstacle(Cause.DIVERGED, "the loss overflows; rescale the data, or ch
 
 
 def withholding(problem: Problem) -> Obstacle:
-    cause = "as when the columns separate the classes; give --l2 above 0, or fit fewer columns"
-    if problem.loss == "huber":
-        cause = "as when few residuals are within --huber-delta; give a larger one, such as the target's deviation"
     reason = "a site has declined to go on, since this fit puts nearly all of its weight on fewer rows than its"
-    return Obstacle(Cause.DECLINED, f"{reason} --min-count, {cause}")
+    return Obstacle(Cause.DECLINED, f"{reason} --min-count, {problem.loss_class.few_curved}")
 
 
 class Withheld(OverflowError):
