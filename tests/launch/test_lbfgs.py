@@ -154,10 +154,10 @@ def test_a_step_that_overshoots_is_not_taken_for_the_floor_of_rounding(options):
     assert result.coefficients == pytest.approx(np.log([40 - 0.02, 60 - 0.02]), abs=1e-4)
 
 
-def test_a_far_start_within_bounds_is_not_taken_for_the_floor_of_rounding():
-    shards = [(np.eye(2), np.array([40.0 + k, 60.0 - k])) for k in (-3, -1, 1, 3)]
-    result = solve(shards, loss="poisson", l1=0, l2=1e-3, lower=0, x0=[70, 70], **SIM)
-    rates = [optimize.brentq(lambda x, mean=mean: (np.exp(x) - mean) / 2 + 1e-3 * x, 0, 9) for mean in (40, 60)]
+def test_a_step_that_overshoots_away_from_a_bound_is_not_taken_for_the_floor_of_rounding():
+    shards = [(np.eye(2), np.array([140.0 + k, 160.0 - k])) for k in (-3, -1, 1, 3)]
+    result = solve(shards, loss="poisson", l1=0, l2=1e-3, lower=0, **SIM)
+    rates = [optimize.brentq(lambda x, mean=mean: (np.exp(x) - mean) / 2 + 1e-3 * x, 0, 9) for mean in (140, 160)]
     assert result.status == "converged"
     assert result.coefficients == pytest.approx(rates, abs=1e-5)
 

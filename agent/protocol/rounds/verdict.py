@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from agent.arrays import EMPTY, Vector, norm
 from agent.errors import Cause
-from agent.methods import bounds_error, method_for
+from agent.methods import GatheringMethod, bounds_error, method_for
 from agent.methods.interface import Assessment, Bound
 from agent.problem.spec import Spec
 from agent.token.sums import RoundKind
@@ -105,9 +105,10 @@ def _is_nearly_zero(found: Assessment, spec: Spec) -> bool:
 
 
 def _may_be_astray(bound: Bound, record: Record, spec: Spec, idle: int) -> bool:
-    """Far from the solution, as after a step that overshoots, rounding can be vast. That says nothing of the floor."""
-    says_little = bound.relative > LOOSE and bound.safe > spec.tol
-    return says_little and (idle < LOOSE_ROUNDS or bound.safe > FAR_ABOVE * record.least)
+    """A gathering method's step may overshoot to where rounding is vast. That says nothing of the floor."""
+    is_loose = bound.relative > LOOSE and bound.safe > spec.tol
+    is_unsettled = idle < LOOSE_ROUNDS or bound.safe > FAR_ABOVE * record.least
+    return is_loose and is_unsettled and issubclass(method_for(spec), GatheringMethod)
 
 
 def _is_at_floor(found: Assessment, spec: Spec, idle: int, busy: int) -> bool:
