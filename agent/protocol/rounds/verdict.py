@@ -72,9 +72,8 @@ def judge(round: Round, record: Record, found: Assessment, spec: Spec) -> Verdic
     if found.lacks_statistics:
         return None
     idle = round.number + 1 - record.last_progress
-    at_floor = not _may_be_astray(found.bound, record, spec, idle) and _is_at_floor(
-        found, spec, idle, record.last_progress
-    )
+    may_be_astray = _may_be_astray(found.bound, record, spec, idle)
+    at_floor = not may_be_astray and _is_at_floor(found, spec, idle, record.last_progress)
     if verdict := _success(round.candidate, found, spec, at_floor):
         x = round.candidate if found.better is None else found.better
         verdict = verdict._replace(path=found.path, allocation=found.allocation)
