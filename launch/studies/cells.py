@@ -100,7 +100,7 @@ class Cell:
     def as_here(self, curve: Curve) -> Curve:
         """With this cell's values of its method's parameters."""
         values = {title: v for (owner, title), v in self.parameters.items() if curve.is_called(owner)}
-        is_given = INTERCEPT_STEP in values or INTERCEPT_STEP in parsed(curve.method)[1]
+        is_given = INTERCEPT_STEP in (*values, *parsed(curve.method)[1], *curve.kind.tunes)
         if curve.has_intercept_step and self.plan.spec.problem.constant != "none" and not is_given:
             values[INTERCEPT_STEP] = self._intercept_step
         return curve.with_values(values)

@@ -1,5 +1,8 @@
 """relaxed-admm, tree-fista and mc-sag: each against its equations, and what it is charged."""
 
+import json
+from types import MappingProxyType
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -149,6 +152,20 @@ def test_the_intercepts_step_allows_for_an_l2_that_outweighs_the_columns(studies
     options = {"topology": "ring3", "loss": "logistic", "intercept": True, "trials": 1, "hops": 100, "l1": 0}
     hops = compare(shards, methods="nids,nids(intercept_step=1)", tol=1e-6, **options).summary["hops"]
     assert hops[0] <= hops[1]
+
+
+class OwnTunedSGD(TokenSGD):
+    intercept_step = 1.0
+    tunes = MappingProxyType({"intercept_step": (0.5,)})
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_study_leaves_an_intercept_step_that_is_given_or_tuned(tmp_path, studies_in_this_process):
+    methods = ["sgd(intercept_step=0.25)", f"{__name__}:OwnTunedSGD"]
+    options = {"topology": "ring3", "loss": "logistic", "intercept": True, "trials": 1, "hops": 10, "step": 0.01}
+    compare(random_shards(1, 3, 20, 3, labels=True), methods=methods, out=tmp_path, **options)
+    given, tuned = json.loads((tmp_path / "tuning.json").read_text())["baselines"]
+    assert given["intercept_step"] == 0.25 and tuned["others"] == {"intercept_step": 0.5}
 
 
 @pytest.mark.filterwarnings("ignore:the intercept is penalised")
