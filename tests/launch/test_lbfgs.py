@@ -7,7 +7,7 @@ from sklearn.linear_model import ElasticNet, Lasso
 
 from agent.errors import InputError
 from agent.methods.lbfgs import Lbfgs
-from agent.methods.lbfgs.history import Pair
+from agent.methods.lbfgs.history import History, Pair, Point
 from agent.methods.lbfgs.model import Model
 from agent.penalties import Penalty
 from agent.privacy import disclosure
@@ -179,3 +179,18 @@ def test_a_site_that_declines_under_huber_loss_names_delta():
     options = SIM | {"loss": "huber", "private": True}
     assert "--huber-delta" in solve(shards, **options).reason
     assert solve(shards, huber_delta=500 * Y.std(), **options).status == "converged"
+
+
+@pytest.mark.parametrize(("step", "pairs"), [(1e-19, 0), (1e-9, 1)])
+def test_a_step_within_the_gradients_rounding_gives_no_pair(step, pairs):
+    history = History()
+    history.diagonal = np.array([40.0, 100.0])
+    history.add(Point(np.zeros(2), np.array([1.8, 1e-17]), 0.1, 1.0), True)
+    history.add(Point(np.array([0.0, step]), np.array([1.8, 100 * step - 1e-16]), 0.1, 1.0), True)
+    assert len(history.pairs) == pairs
+
+
+def test_a_model_that_proposes_no_step_loses_its_pairs(monkeypatch):
+    minimiser = Model.minimiser
+    monkeypatch.setattr(Model, "minimiser", lambda self, x, g: x if len(self._signs) > 4 else minimiser(self, x, g))
+    assert solve(SHARDS, max_hops=1000, **SIM).status == "converged"

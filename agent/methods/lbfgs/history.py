@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.arrays import EMPTY, Vector
+from agent.arrays import EMPTY, Vector, norm
 
 PAIRS = 30
 # Along a step, a parabola rises above its tangent by half of s·y. A loss that rises by under this share has met a
 # wall near the end, as an exponential does, and the pair says nothing of the curvature at the start.
 WALL = 0.1
 VALUE_ROUNDING = 1e-13  # of all that was summed into a value
+GRADIENT_ROUNDING = 1e-13  # of its length
 
 
 class Point(NamedTuple):
@@ -46,11 +47,16 @@ class History:
         if base and not np.array_equal(point.x, self._last_x):
             pair = Pair(point.x - base.x, point.gradient - base.gradient)
             above_tangent = point.value - base.value - base.gradient.dot(pair.s) + _rounding(base, point)
-            if pair.s.any() and (is_accepted or above_tangent >= WALL * pair.s.dot(pair.y)):
+            if self._is_measurable(pair.s, base) and (is_accepted or above_tangent >= WALL * pair.s.dot(pair.y)):
                 self.pairs.append(pair)
         self._last_x = point.x
         if is_accepted or not base:
             self.base = point
+
+    def _is_measurable(self, step: Vector, base: Point) -> bool:
+        """Along a shorter step, the gradient changes only by its rounding. Such pairs can bring the model to a halt."""
+        root = np.sqrt(np.where(self.diagonal > 0, self.diagonal, 1.0)) if len(self.diagonal) else 1.0
+        return norm(step * root) > GRADIENT_ROUNDING * norm(base.gradient / root)
 
 
 def loss_rise(base: Point, point: Point) -> float:

@@ -138,6 +138,9 @@ class Lbfgs(GatheringMethod):
             return self.f0.project(base.x + tried / SHORTENING)
         model = Model(history.diagonal, history.pairs, self.f0)
         new = model.minimiser(base.x, base.gradient)
+        if history.pairs and np.array_equal(new, base.x):  # the same point would come again and again
+            history.pairs.clear()
+            new = Model(history.diagonal, [], self.f0).minimiser(base.x, base.gradient)
         longest = AFTER_REFUSAL * model.length(tried)
         if not is_accepted and (length := model.length(new - base.x)) > longest:
             new = base.x + (new - base.x) * (longest / length)
