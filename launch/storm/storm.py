@@ -86,7 +86,7 @@ class Storm(Simulation):
         self._narrate = narrate
         # Some runs count their rows on the token, as a deployment does.
         counts = rng.random() < 0.5 and not (plan.spec.give_up or plan.spec.problem.own_function or lives)
-        spec = replace(plan.spec, snapshot_every=0)
+        spec = replace(plan.spec, snapshot_every=0, run=f"storm{seed}")  # its name seeds the dither of masked sums
         spec = replace(spec, problem=replace(spec.problem, weight=0.0)) if counts else spec
         held = fitted = plan.shards
         if counts and more.random() < 0.5:  # and some work out their own scaling too

@@ -153,3 +153,12 @@ def test_it_catches_a_run_that_takes_an_estimate_as_a_proof(monkeypatch):
 
     monkeypatch.setattr(rounds, "recorded", credulous)
     assert "could prove nothing" in first_failure()
+
+
+def test_a_masked_schedule_replays_to_the_last_bit():
+    def result():
+        storm = Storm(0, private=True)
+        storm.play()
+        return next(iter(storm.outcomes.values())).x.tobytes()
+
+    assert len({result() for _ in range(4)}) == 1
