@@ -118,7 +118,7 @@ class Ports:
 
     def __init__(self) -> None:
         self._held: list[socket.socket] = []
-        self._untried = random.SystemRandom().sample(PORTS, len(PORTS))
+        self._untried = random.Random().sample(PORTS, len(PORTS))  # seeded by the system, so runs differ
 
     def reserve(self, ip: str) -> str:
         while self._untried:
