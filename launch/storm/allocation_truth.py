@@ -41,7 +41,7 @@ class AllocationTruth:
         problem = cp.Problem(cp.Minimize(sum(costs)), [shared, *limits])
         with warnings.catch_warnings(action="ignore"):  # that so tight a tolerance was not quite reached
             problem.solve(solver=cp.CLARABEL, **TIGHT)
-        return float(problem.value), shared.dual_value
+        return float(np.asarray(problem.value).item()), shared.dual_value
 
     def fault(self, outcome: Outcome, decisions: Mapping[int, Vector]) -> str:
         """What is false about this result, if anything. Sums are checked if every member's decision is given."""

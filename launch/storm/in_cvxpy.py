@@ -69,14 +69,16 @@ class Independent:
         if self._problem.lower:  # it may be a hair outside, and have too low a value for that
             coefficients = answer[: self._problem.coefficients]
             np.maximum(coefficients, self._problem.lower, out=coefficients)
-        self._x.value = answer
-        self._least = float(self._value.value)
+        self._least = self._value_at(answer)
         return answer
 
     def excess_over(self, x: Vector) -> float:
         """How much higher the objective is at CVXPY's answer than at x. That much is surely CVXPY's own error."""
+        return max(0.0, self._least - self._value_at(x))
+
+    def _value_at(self, x: Vector) -> float:
         self._x.value = x
-        return max(0.0, self._least - float(self._value.value))
+        return float(np.asarray(self._value.value).item())
 
 
 def _efron_terms(rows: Shard, x: Any) -> Iterator[Any]:
